@@ -1,0 +1,3 @@
+from taxiduck.commands import main
+
+main()

@@ -1,0 +1,57 @@
+"""The SQL that ties sql/ to one workspace: its settings as macros, and its files behind the stored tables."""
+
+from pathlib import Path
+
+from taxiduck.workspace.manifest import Source
+from taxiduck.workspace.quoting import identifier, literal, read_parquet
+from taxiduck.workspace.settings import Layout
+
+RAW_TABLES = {"stored.raw_trips": "trips", "stored.raw_counts": "counts", "stored.raw_flows": "flows"}
+"""The stored tables that read users' own files, and the kind of source behind each."""
+
+
+def setting_macros(layout: Layout) -> dict[str, str]:
+    chosen = f"list_contains({literal(layout.services)}, service)" if layout.services else "true"
+    # Left bare where it can be, so that a filter on the slot reaches the Parquet statistics.
+    slot = "tick" if layout.tick == layout.step else f"time_bucket({literal(layout.step)}, tick)"
+    bodies = {
+        "step": ("", literal(layout.step)),
+        "in_demand": ("service", chosen),
+        "staging.tick_us": ("", f"{int(layout.tick.total_seconds()) * 1_000_000}::BIGINT"),
+        "staging.slot_of_tick": ("tick", slot),
+        "staging.no_area": ("", f"NULL::{layout.code_type}"),
+        "staging.area_text": ("code", layout.code_text),
+    }
+    return {name: f"CREATE OR REPLACE MACRO {name}({given}) AS {body}" for name, (given, body) in bodies.items()}
+
+
+def raw_table_query(shape: str, columns: dict[str, str], sources: list[Source]) -> str:
+    """Users' files in one shape. Files alike share a scan, which keeps ten years of months quick to bind."""
+    scans: dict[tuple[str, str], list[Source]] = {}
+    branches = []
+    for source in sources:
+        state = source.file_state()
+        if state == "ok":
+            scans.setdefault((source.schema, repr(source.fields)), []).append(source)
+        elif state != "overwritten":
+            branches.append(_failing_branch(columns, source, state))
+    for alike in scans.values():
+        fields = {"source_id": "_source_id", "row": "_row", **alike[0].fields}
+        selected = ", ".join(
+            f"CAST({fields.get(name, 'NULL')} AS {type_}) AS {identifier(name)}" for name, type_ in columns.items()
+        )
+        ids = [source.id for source in alike]
+        source_id = f"{literal(ids)}[file_index::INTEGER + 1]" if len(ids) > 1 else ids[0]
+        files = read_parquet(Path(source.path) for source in alike)
+        branches.append(
+            f"SELECT {selected} FROM (SELECT *, {source_id} AS _source_id, file_row_number AS _row FROM {files})"
+        )
+    return "\nUNION ALL\n".join(branches) or shape
+
+
+def _failing_branch(columns: dict[str, str], source: Source, state: str) -> str:
+    """Fails when queried, not when defined: leaving the file's rows out would give wrong answers in silence."""
+    problem = "is missing" if state == "missing" else "has changed since it was ingested"
+    message = f"{source.path} {problem}. Ingest it again from where it is now, or forget it with `taxiduck remove`."
+    selected = ", ".join(f"error({literal(message)})::{type_} AS {identifier(name)}" for name, type_ in columns.items())
+    return f"SELECT {selected}"

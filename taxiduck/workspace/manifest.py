@@ -1,0 +1,122 @@
+"""manifest.json: which stored files are current, and where each came from. Renaming it into place is the commit."""
+
+import json
+from dataclasses import dataclass, field
+from datetime import timedelta
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from taxiduck.errors import TaxiduckError
+from taxiduck.workspace.files import digest, replace_file
+from taxiduck.workspace.settings import FORMAT, Layout, check_format
+
+MANIFEST_FILE = "manifest.json"
+
+
+class Span(NamedTuple):
+    """A half-open stretch of wall-clock time, in seconds since 1970."""
+
+    start: int
+    stop: int
+
+
+@dataclass
+class Source:
+    id: int
+    path: str
+    size: int
+    modified_ns: int
+    digest: str
+    kind: str
+    service: str | None = None
+    options: dict[str, Any] = field(default_factory=dict)
+    """What the user said at ingest, so that a rebuild reads the file the same way."""
+    overwritten: bool = False
+    """A later source has the same path, so only this one's rollups are left."""
+    rows_read: int = 0
+    fields: dict[str, str] = field(default_factory=dict)
+    """SQL for each column of the kind's canonical shape, over the file's own columns."""
+    schema: str = ""
+    """Equal for files with the same column names and types, which one scan can read together."""
+    has_dropoffs: bool = False
+    runs: list[Span] = field(default_factory=list)
+    """First to last row of each stretch that the file fills. Rows outside them are strays."""
+    by_hour: list[int] = field(default_factory=list)
+    """Trips by hour of day, to judge whether a silence is believable."""
+    superseded: list[Span] = field(default_factory=list)
+    """Where another source counts instead."""
+
+    @property
+    def key(self) -> str:
+        return f"source-{self.id}"
+
+    @property
+    def name(self) -> str:
+        return f"{self.path} (earlier version {self.id})" if self.overwritten else self.path
+
+    def file_state(self) -> str:
+        """ok, missing, changed or overwritten."""
+        if self.overwritten:
+            return "overwritten"
+        try:
+            stat = Path(self.path).stat()
+            untouched = (stat.st_size, stat.st_mtime_ns) == (self.size, self.modified_ns)
+            return "ok" if untouched or digest(Path(self.path)) == self.digest else "changed"
+        except OSError:
+            return "missing"
+
+
+@dataclass
+class SavedModel:
+    kind: str
+    files: dict[str, str]
+    digests: dict[str, str]
+    facts: dict[str, Any]
+
+
+@dataclass
+class Manifest:
+    layout: Layout
+    commit: str = ""
+    sources: list[Source] = field(default_factory=list)
+    tables: dict[str, dict[str, str]] = field(default_factory=dict)
+    """Stored table, then key, then the file's path within the workspace."""
+    models: dict[str, SavedModel] = field(default_factory=dict)
+    counters: dict[str, int] = field(default_factory=dict)
+    retired: dict[str, float] = field(default_factory=dict)
+    """Superseded files and since when. An open connection may still be reading them."""
+
+    def current_files(self) -> set[str]:
+        groups = [*self.tables.values(), *(model.files for model in self.models.values())]
+        return {path for group in groups for path in group.values()}
+
+
+def read_manifest(root: Path) -> Manifest:
+    path = root / MANIFEST_FILE
+    try:
+        document = json.loads(path.read_bytes())
+        check_format(document.pop("format"), path)
+        layout = document.pop("layout")
+        layout.update(
+            step=timedelta(seconds=layout["step"]),
+            tick=timedelta(seconds=layout["tick"]),
+            services=tuple(layout["services"]),
+        )
+        sources = [Source(**source) for source in document.pop("sources")]
+        for source in sources:
+            source.runs = [Span(*span) for span in source.runs]
+            source.superseded = [Span(*span) for span in source.superseded]
+        models = {name: SavedModel(**model) for name, model in document.pop("models").items()}
+        return Manifest(Layout(**layout), sources=sources, models=models, **document)
+    except (FileNotFoundError, ValueError, KeyError, TypeError, AttributeError) as error:
+        cause = "missing" if isinstance(error, FileNotFoundError) else f"damaged ({error})"
+        raise TaxiduckError(
+            f"{path} is {cause}. Restore it from a backup, or ingest your files into a new workspace."
+        ) from None
+
+
+def write_manifest(root: Path, manifest: Manifest) -> None:
+    def plain(value: object) -> object:
+        return int(value.total_seconds()) if isinstance(value, timedelta) else vars(value)
+
+    replace_file(root / MANIFEST_FILE, json.dumps({"format": FORMAT, **vars(manifest)}, default=plain).encode())

@@ -1,0 +1,183 @@
+"""SQL over one state of a workspace, in a private in-memory DuckDB that defines only what each query needs."""
+
+from __future__ import annotations
+
+import logging
+import re
+import tempfile
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, Self, TypeVar
+
+import duckdb
+
+from taxiduck.errors import TaxiduckError
+from taxiduck.workspace.bindings import RAW_TABLES, raw_table_query, setting_macros
+from taxiduck.workspace.files import digest, unique_token
+from taxiduck.workspace.manifest import Manifest, Source
+from taxiduck.workspace.quoting import identifier, read_parquet
+from taxiduck.workspace.settings import Layout
+from taxiduck.workspace.sql_files import declared_shape, read_sql, references, sql_files
+
+if TYPE_CHECKING:
+    import polars as pl
+
+log = logging.getLogger(__name__)
+
+VIEWS_FOLDER = "views"
+Result = TypeVar("Result")
+
+
+class Session:
+    def __init__(self, root: Path, manifest: Manifest, database: Path | None = None) -> None:
+        self.root = root
+        self.manifest = manifest
+        self.connection = duckdb.connect(
+            database or ":memory:",
+            config={
+                "autoinstall_known_extensions": False,
+                "python_enable_replacements": False,
+                "enable_external_file_cache": False,  # it would hold every ingested file in memory
+                "temp_directory": str(Path(tempfile.gettempdir()) / f"taxiduck-{unique_token()}"),
+            },
+        )
+        self.connection.execute("SET enable_progress_bar = false; CREATE SCHEMA staging; CREATE SCHEMA stored")
+        self._defined: set[str] = set()
+        self._stale: set[str] = set()
+        self._only: list[Source] | None = None
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+    def close(self) -> None:
+        self.connection.close()
+
+    @property
+    def layout(self) -> Layout:
+        return self.manifest.layout
+
+    def sql(self, query: str) -> duckdb.DuckDBPyRelation:
+        """A lazy relation; None for a statement that has no result."""
+        return self._run(self.connection.sql, query)
+
+    def execute(self, statement: str) -> duckdb.DuckDBPyConnection:
+        return self._run(self.connection.execute, statement)
+
+    def _run(self, run: Callable[[str], Result], query: str) -> Result:
+        self.define(references(query))
+        try:
+            return run(query)
+        except duckdb.CatalogException:
+            # A name that the quick scan missed, or a typo, for which DuckDB can then suggest the right name.
+            self.define_all()
+            return run(query)
+
+    def frame(self, query: str) -> pl.DataFrame:
+        return self.sql(query).pl()
+
+    def rows(self, query: str) -> list[tuple[Any, ...]]:
+        return self.sql(query).fetchall()
+
+    def value(self, query: str) -> Any:
+        """The first column of the first row, or None."""
+        row = self.sql(query).fetchone()
+        return row[0] if row else None
+
+    def register(self, name: str, frame: object) -> None:
+        self.connection.register(name, frame)
+
+    def model_file(self, name: str, filename: str) -> bytes:
+        model = self.manifest.models[name]
+        path = self.root / model.files[filename]
+        if not path.is_file() or digest(path) != model.digests[filename]:
+            raise TaxiduckError(f"The model {name!r} is damaged: {path} is missing or altered. Train it again.")
+        return path.read_bytes()
+
+    def define(self, names: Iterable[str]) -> None:
+        """Create these views and macros, after those that they use. Names that are not ours are passed over."""
+        macros = setting_macros(self.layout)
+        stale, self._stale = self._stale, set()
+        self._defined -= stale
+        for name in [*stale, *names]:
+            if name in self._defined or not (name in macros or name in sql_files()):
+                continue
+            self._defined.add(name)
+            try:
+                statement = macros.get(name) or self._statement(name)
+                self.define(references(statement))
+                self.connection.execute(statement)
+            except BaseException:
+                self._defined.discard(name)
+                raise
+
+    def define_all(self) -> None:
+        self.define([*setting_macros(self.layout), *sql_files()])
+
+    def define_analyst_views(self) -> None:
+        """Run views/*.sql. One may use another, so go round until no more succeed; the rest are reported."""
+        pending = dict.fromkeys(sorted((self.root / VIEWS_FOLDER).glob("*.sql")), "")
+        while pending:
+            failed = {}
+            for path in pending:
+                try:
+                    self._define_analyst_view(path)
+                except (duckdb.Error, UnicodeDecodeError, TaxiduckError, OSError) as error:
+                    failed[path] = str(error).splitlines()[0]
+            if len(failed) == len(pending):
+                for path, cause in failed.items():
+                    log.warning("%s is left out until it is mended: %s", path, cause)
+                return
+            pending = failed
+
+    def _define_analyst_view(self, path: Path) -> None:
+        for statement in self.connection.extract_statements(path.read_text(encoding="utf-8-sig")):
+            query = statement.query
+            if statement.type == duckdb.StatementType.SELECT:
+                query = f"CREATE VIEW {identifier(path.stem)} AS {query}"
+            head = r"(?:\s|--[^\n]*)*(?:comment\s+on|create\s+(?:or\s+replace\s+)?(?:view|macro|function)\s+\"?(\w+))"
+            match = re.match(head, query, flags=re.I)
+            if not match:
+                raise TaxiduckError("it may hold only a SELECT, or CREATE VIEW, CREATE MACRO and COMMENT statements")
+            if (name := (match[1] or "").lower()) in sql_files() or name in setting_macros(self.layout):
+                raise TaxiduckError(f"{name} is one of taxiduck's own names")
+            self.sql(re.sub(r"(?i)\bcreate\s+(?=view|macro|function)", "CREATE OR REPLACE ", query, count=1))
+
+    def columns(self, table: str) -> dict[str, str]:
+        """The declared names and types of a stored table."""
+        relation = self.sql(declared_shape(f"stored.{table}"))
+        return dict(zip(relation.columns, map(str, relation.types), strict=True))
+
+    def refresh(self, tables: Iterable[str]) -> None:
+        """Note that the manifest lists other files for these stored tables now."""
+        self._stale |= {f"stored.{table}" for table in tables} & self._defined
+
+    @contextmanager
+    def narrowed(self, sources: list[Source]) -> Iterator[None]:
+        """Let the views see only these sources, so that work on one file never opens the others."""
+        by_source = [name.removeprefix("stored.") for name in RAW_TABLES]
+        self._only = sources
+        try:
+            self.refresh([*by_source, *self.manifest.tables])
+            yield
+        finally:
+            self._only = None
+            self.refresh([*by_source, *self.manifest.tables])
+
+    def _statement(self, name: str) -> str:
+        if not name.startswith("stored."):
+            return read_sql(name)
+        table = name.removeprefix("stored.")
+        sources = self.manifest.sources if self._only is None else self._only
+        if name in RAW_TABLES:
+            sources = [source for source in sources if source.kind == RAW_TABLES[name]]
+            query = raw_table_query(declared_shape(name), self.columns(table), sources)
+        else:
+            seen = {source.key for source in sources}
+            files = sorted(self.manifest.tables.get(table, {}).items())
+            paths = [self.root / path for key, path in files if key in seen or not key.startswith("source-")]
+            query = f"FROM {read_parquet(paths)}" if paths else declared_shape(name)
+        return f"CREATE OR REPLACE VIEW {name} AS {query}"
