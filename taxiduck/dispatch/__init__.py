@@ -1,0 +1,1 @@
+"""Replay a day's requests against a fleet, under a dispatch policy."""

@@ -1,0 +1,90 @@
+"""What a policy may expect of the coming minutes, from what was known at the time."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+
+from taxiduck.dispatch.state import DAY, MINUTE, Floats, Ints, Requests
+
+LATEST_RATE_MINUTES = 30
+
+
+@dataclass(frozen=True)
+class Destinations:
+    """The share of an origin's riders who go to each destination, for the pairs that have any."""
+
+    origin: Ints
+    destination: Ints
+    share: Floats
+
+
+class Outlook:
+    """Expected requests and destinations through one day.
+
+    `forecasts[slot, horizon - 1, area]` is the count forecast at the start of `slot`, or NaN.
+    `destinations` are by slot. Whatever those lack comes from the requests made so far, which
+    are only ever read up to the time of asking.
+    """
+
+    def __init__(
+        self,
+        requests: Requests,
+        step: int,
+        forecasts: Floats,
+        destinations: Mapping[int, Destinations],
+    ) -> None:
+        self._requests = requests
+        self._step = step
+        self._forecasts = forecasts
+        self._destinations = destinations
+        self._areas = forecasts.shape[2]
+        self._latest: tuple[int, Destinations] | None = None
+
+    @classmethod
+    def without_forecasts(cls, requests: Requests, areas: int) -> Self:
+        return cls(requests, DAY, np.full((1, 1, areas), np.nan), {})
+
+    def rates(self, now: int, minutes: int) -> Floats:
+        """Expected requests in each of the next minutes, by area. None come after the day."""
+        starts = np.arange(now, min(now + minutes * MINUTE, DAY), MINUTE)
+        rates = np.zeros((minutes, self._areas))
+        if not len(starts):
+            return rates
+        issued = self._forecasts[now // self._step]
+        ahead = starts // self._step - now // self._step
+        expected = np.full((len(starts), self._areas), np.nan)
+        in_reach = ahead < len(issued)
+        expected[in_reach] = issued[ahead[in_reach]] * MINUTE / self._step
+        rates[: len(starts)] = np.where(np.isnan(expected), self._latest_rate(now), expected)
+        return rates
+
+    def destinations(self, now: int) -> Destinations:
+        """Where riders are expected to go. An origin that nothing is known of is absent."""
+        # Destinations change slowly, so they are worked out only as each half-hour or slot starts.
+        since = max(now - now % self._step, now - now % (LATEST_RATE_MINUTES * MINUTE))
+        if self._latest is None or self._latest[0] != since:
+            self._latest = (since, self._destinations_at(since))
+        return self._latest[1]
+
+    def _latest_rate(self, now: int) -> Floats:
+        first, last = np.searchsorted(self._requests.at, [now - LATEST_RATE_MINUTES * MINUTE, now])
+        recent = np.bincount(self._requests.origin[first:last], minlength=self._areas)
+        return recent / LATEST_RATE_MINUTES
+
+    def _destinations_at(self, now: int) -> Destinations:
+        made = np.searchsorted(self._requests.at, now)
+        origins, destinations = self._requests.origin[:made], self._requests.destination[:made]
+        pairs, trips = np.unique(origins * self._areas + destinations, return_counts=True)
+        origin, destination = np.divmod(pairs, self._areas)
+        share = trips / np.bincount(origins, minlength=self._areas)[origin]
+        usual = self._destinations.get(now // self._step)
+        if usual is None:
+            return Destinations(origin, destination, share)
+        new = ~np.isin(origin, usual.origin)
+        return Destinations(
+            np.concatenate([usual.origin, origin[new]]),
+            np.concatenate([usual.destination, destination[new]]),
+            np.concatenate([usual.share, share[new]]),
+        )

@@ -1,0 +1,10 @@
+"""The dispatch policies by name. A new one is a file here and a line in `POLICIES`."""
+
+from taxiduck.dispatch.policies.base import BasePolicy
+from taxiduck.dispatch.policies.lookahead import Lookahead
+from taxiduck.dispatch.policies.nearest import Nearest
+
+POLICIES: dict[str, type[BasePolicy]] = {
+    "nearest": Nearest,
+    "lookahead": Lookahead,
+}

@@ -1,0 +1,55 @@
+"""How far and how long a drive is."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Self
+
+import numpy as np
+
+from taxiduck.dispatch.state import HOUR, MINUTE, Floats, Ints
+
+PAPER_KMH = 64.0
+DEFAULT_KMH = 18.0
+PICKUP_MINUTES = 2.0
+PICKUP_KM = 0.6
+
+
+@dataclass(frozen=True)
+class Travel:
+    """Distances between areas, speeds by hour, and the cost of a pickup inside an area."""
+
+    trip_km: Floats  # origin by destination; the diagonal is a ride inside an area
+    kmh: Floats  # by hour of the day
+    pickup_minutes: float = PICKUP_MINUTES
+    pickup_km: float = PICKUP_KM
+
+    @classmethod
+    def paper(cls, trip_km: Floats) -> Self:
+        """Xu et al.'s travel: one high speed, and free pickups inside an area."""
+        return cls(trip_km, np.full(24, PAPER_KMH), pickup_minutes=0.0, pickup_km=0.0)
+
+    @property
+    def areas(self) -> int:
+        return len(self.trip_km)
+
+    @cached_property
+    def empty_km(self) -> Floats:
+        """The length of an empty drive. None is shorter than a pickup inside an area."""
+        km = np.maximum(self.trip_km, self.pickup_km)
+        np.fill_diagonal(km, self.pickup_km)
+        return km
+
+    def empty_seconds(self, origin: Ints, destination: Ints, at: int | Ints) -> Ints:
+        """The time of empty drives that start at `at`."""
+        between = self._seconds(self.empty_km[origin, destination], at)
+        inside = round(self.pickup_minutes * MINUTE)
+        return np.where(origin == destination, inside, np.maximum(between, inside))
+
+    def ride_seconds(self, origin: Ints, destination: Ints, at: int | Ints) -> Ints:
+        """The estimated time of rides that start at `at`: a minute at least."""
+        km = np.maximum(self.trip_km[origin, destination], self.pickup_km)
+        return np.maximum(self._seconds(km, at), MINUTE)
+
+    def _seconds(self, km: Floats, at: int | Ints) -> Ints:
+        seconds: Ints = np.rint(km / self.kmh[at // HOUR % 24] * HOUR).astype(np.int64)
+        return seconds

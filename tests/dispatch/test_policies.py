@@ -1,0 +1,94 @@
+import numpy as np
+import pytest
+
+from taxiduck.dispatch.outlook import Destinations, Outlook
+from taxiduck.dispatch.policies import POLICIES
+from taxiduck.dispatch.policies.lookahead import Lookahead
+from taxiduck.dispatch.simulator import simulate
+
+from .cities import drives, hourly_outlook, ints, requests_of, snapshot, street
+
+STREET = street(0, 2, 9)
+
+
+def policy(name, per_hour=(0, 0, 0), lookahead=10, destinations=None):
+    return POLICIES[name](STREET, hourly_outlook(requests_of(), per_hour, destinations), lookahead)
+
+
+@pytest.mark.parametrize("name", POLICIES)
+def test_riders_take_their_own_areas_taxis_and_then_the_nearest(name):
+    decision = policy(name).decide(snapshot(idle=(1, 1, 5), waiting=(2, 0, 0)))
+    assert drives(decision.pickups) == [[0, 0, 1], [1, 0, 1]]
+    assert drives(decision.rebalancing) == []
+
+
+@pytest.mark.parametrize("name", POLICIES)
+@pytest.mark.parametrize(("remote_minutes", "chosen"), [(20, 1), (200, 2)])
+def test_the_last_taxi_goes_to_the_nearer_rider_unless_the_other_has_waited_long(name, remote_minutes, chosen):
+    state = snapshot(idle=(1, 0, 0), waiting=(0, 1, 1), waited=(0, 30, remote_minutes * 60))
+    assert drives(policy(name).decide(state).pickups) == [[0, chosen, 1]]
+
+
+def test_lookahead_covers_predicted_riders_less_the_taxis_due():
+    # 18 an hour is 3 in the window. One taxi lands in it, and one too late.
+    state = snapshot(idle=(0, 1, 5), waiting=(0, 0, 0), arrivals=[(0, 600), (0, 601)])
+    decision = policy("lookahead", (18, 0, 0)).decide(state)
+    assert drives(decision.rebalancing) == [[1, 0, 1], [2, 0, 1]]
+
+
+def test_lookahead_keeps_the_taxis_that_their_own_area_will_need():
+    decision = policy("lookahead", (18, 6, 0)).decide(snapshot((0, 2, 0), (0, 0, 0)))
+    assert drives(decision.rebalancing) == [[1, 0, 1]]
+
+
+def test_lookahead_counts_on_predicted_rides_to_bring_taxis():
+    # Area 1's riders reach area 0 four minutes after they ask, in time for its one rider.
+    state = snapshot(idle=(0, 20, 0), waiting=(0, 0, 0))
+    for destination, moves in [(0, []), (2, [[1, 0, 1]])]:
+        rides = Destinations(ints(1), ints(destination), np.ones(1))
+        decision = policy("lookahead", (6, 60, 0), destinations=rides).decide(state)
+        assert drives(decision.rebalancing) == moves
+
+
+@pytest.mark.parametrize("per_hour", [(0, 60, 0), (60, 0, 0)])
+def test_a_far_real_rider_comes_before_near_predicted_ones(per_hour):
+    decision = policy("lookahead", per_hour).decide(snapshot((1, 0, 0), (0, 0, 1)))
+    assert drives(decision.pickups) == [[0, 2, 1]]
+    assert drives(decision.rebalancing) == []
+
+
+@pytest.mark.parametrize(("waited", "pickups"), [(30, []), (601, [[1, 0, 1]])])
+def test_a_rider_waits_for_a_taxi_due_in_their_area_but_not_for_ever(waited, pickups):
+    state = snapshot((0, 1, 0), (1, 0, 0), waited, arrivals=[(0, 300)])
+    assert drives(policy("lookahead").decide(state).pickups) == pickups
+
+
+def test_no_lookahead_means_no_rebalancing():
+    decision = policy("lookahead", (60, 0, 0), lookahead=0).decide(snapshot((0, 5, 0), (0, 0, 0)))
+    assert drives(decision.rebalancing) == []
+
+
+def test_a_quiet_areas_forecast_is_not_rounded_away():
+    # One rider an hour is a sixth of one in any window, yet a taxi is there when one comes.
+    requests = requests_of((3000, 2, 0, 60))
+    lookahead = Lookahead(STREET, hourly_outlook(requests, (0, 0, 1)), 10)
+    log = simulate(requests, ints(0), STREET, lookahead)
+    assert log.picked_up_at.tolist() == [3060 + 120]
+
+
+def test_the_outlook_reads_the_forecast_issued_in_the_current_slot():
+    forecasts = np.zeros((24, 2, 1))
+    forecasts[0, :, 0], forecasts[1, :, 0] = (60, 120), (6000, 6000)
+    outlook = Outlook(requests_of(), 3600, forecasts, {})
+    assert outlook.rates(3600 - 120, 4)[:, 0].tolist() == [1, 1, 2, 2]
+
+
+def test_without_a_forecast_the_outlook_repeats_the_last_half_hour():
+    seen = [(0, 0, 1, 60), (1800, 0, 1, 60), (2000, 0, 0, 60), (3599, 0, 1, 60)]
+    outlook = hourly_outlook(requests_of(*seen, (3600, 1, 1, 60)), (np.nan, np.nan))
+    assert outlook.rates(3600, 1).tolist() == [[0.1, 0]]
+    rides = outlook.destinations(3600)
+    assert np.c_[rides.origin, rides.destination, rides.share].tolist() == [
+        [0, 0, 0.25],
+        [0, 1, 0.75],
+    ]
