@@ -1,0 +1,78 @@
+"""What every model is given, and what it gives back."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from typing import Any, ClassVar, Generic, Self, TypeVar
+
+import numpy as np
+from numpy.typing import NDArray
+
+Floats = NDArray[np.float32]
+Weights = dict[str, NDArray[Any]]
+Progress = Callable[[int, int], None]
+"""Called with the work done so far, and the most that there can be."""
+
+SettingsT = TypeVar("SettingsT")
+
+
+class ModelError(Exception):
+    """A model cannot work with these settings or this history. The text is for users."""
+
+
+@dataclass(frozen=True)
+class Panel:
+    """Demand on an unbroken grid of wall-clock slots. NaN is unknown, which is not zero."""
+
+    counts: Floats  # [slots, areas]
+    features: Mapping[str, Floats]  # each [slots, areas]: those that the model names
+    slots_per_day: int
+    first_slot: int  # row 0, in steps since a Monday's midnight
+
+
+@dataclass(frozen=True)
+class Prediction:
+    """Each array is [origins, horizons, areas]. NaN marks what the model cannot forecast."""
+
+    mean: Floats
+    median: Floats
+    p10: Floats
+    p90: Floats
+
+
+class Forecaster(ABC, Generic[SettingsT]):
+    """A trained model. It is rebuilt from its settings and `weights`, which are plain arrays."""
+
+    settings_type: ClassVar[type]
+    """A dataclass of int, float, bool and str fields with defaults, which `--set` reaches."""
+    features: ClassVar[tuple[str, ...]] = ()
+    """The columns that it wants in `Panel.features`."""
+    least_training_days: ClassVar[int]
+
+    @classmethod
+    @abstractmethod
+    def fit(cls, panel: Panel, settings: SettingsT, horizon: int, seed: int, progress: Progress) -> Self:
+        """Learn to forecast 1 to `horizon` steps ahead. The same seed gives the same model."""
+
+    @abstractmethod
+    def history_slots(self, slots_per_day: int) -> int:
+        """How far back a forecast can look, through its features too."""
+
+    @abstractmethod
+    def predict(self, panel: Panel, origins: range, horizon: int) -> Prediction:
+        """Forecast rows `origin` to `origin + horizon - 1`, from the counts before `origin`.
+
+        The panel starts `history_slots` before the first origin and reaches the last target.
+        It also holds counts that earlier origins must not see.
+        """
+
+    @abstractmethod
+    def weights(self) -> Weights:
+        """Everything that was learnt."""
+
+    @classmethod
+    @abstractmethod
+    def restore(cls, settings: SettingsT, weights: Weights) -> Self:
+        """The model that gave these `weights`."""

@@ -1,0 +1,120 @@
+"""The training loop that torch models share: averaged weights and early stopping."""
+
+from __future__ import annotations
+
+import copy
+import math
+import os
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from typing import TypeVar
+
+import torch
+from torch import Tensor, nn
+
+from .base import ModelError, Progress
+
+NetworkT = TypeVar("NetworkT", bound=nn.Module)
+
+
+@dataclass(frozen=True)
+class TrainingSettings:
+    steps: int = 2000  # the most batches to learn from
+    learning_rate: float = 0.004
+    weight_decay: float = 0.05
+    averaging: float = 0.99  # the share of the averaged weights that each step keeps
+    check_every: int = 100  # steps between looks at the validation days
+    patience: int = 5  # looks without a gain before training stops
+    validation_days: int = 5
+    threads: int = 1  # fixed, since the order of sums, and so the model, depends on it
+    device: str = "auto"  # auto, cpu or cuda
+
+    def __post_init__(self) -> None:
+        self.require_positive("steps", "learning_rate", "check_every", "patience", "validation_days", "threads")
+        self.require_share("averaging", "weight_decay")
+        if self.device not in ("auto", "cpu", "cuda"):
+            raise ModelError("device must be auto, cpu or cuda")
+
+    def require_positive(self, *names: str) -> None:
+        for name in names:
+            if not getattr(self, name) > 0:
+                raise ModelError(f"{name} must be above 0")
+
+    def require_share(self, *names: str) -> None:
+        for name in names:
+            if not 0 <= getattr(self, name) < 1:
+                raise ModelError(f"{name} must be at least 0 and below 1")
+
+
+def choose_device(name: str = "auto") -> torch.device:
+    if name == "cpu":
+        return torch.device("cpu")
+    if torch.cuda.is_available():
+        return torch.device("cuda")
+    if name == "cuda":
+        raise ModelError("device is cuda, but torch finds no GPU")
+    return torch.device("cpu")
+
+
+@contextmanager
+def reproducible(seed: int, threads: int, device: torch.device) -> Iterator[None]:
+    """Seed torch and fix its threads, then give the caller's own state back."""
+    on_gpu = device.type == "cuda"
+    threads_before = torch.get_num_threads()
+    strict_before = torch.are_deterministic_algorithms_enabled()
+    with torch.random.fork_rng(devices=[device] if on_gpu else []):
+        torch.manual_seed(seed)
+        torch.set_num_threads(threads)
+        if on_gpu:
+            os.environ.setdefault("CUBLAS_WORKSPACE_CONFIG", ":4096:8")
+            torch.use_deterministic_algorithms(True)
+        try:
+            yield
+        finally:
+            torch.set_num_threads(threads_before)
+            if on_gpu:
+                torch.use_deterministic_algorithms(strict_before)
+
+
+def train(
+    network: NetworkT,
+    batch_loss: Callable[[NetworkT], Tensor],
+    validation_loss: Callable[[NetworkT], Tensor],
+    settings: TrainingSettings,
+    progress: Progress,
+) -> NetworkT:
+    """The running average of the weights, as it was when its validation loss was lowest."""
+    optimiser = torch.optim.AdamW(
+        network.parameters(), settings.learning_rate, weight_decay=settings.weight_decay, fused=True
+    )
+    averaged = copy.deepcopy(network).eval()
+    best_weights, best_loss, looks_since_best = None, math.inf, 0
+    network.train()
+    for step in range(1, settings.steps + 1):
+        warm_up, cool_down = step / 20, 2 * (1.05 - step / settings.steps)
+        optimiser.param_groups[0]["lr"] = settings.learning_rate * min(1, warm_up, cool_down)
+        optimiser.zero_grad()
+        batch_loss(network).backward()
+        nn.utils.clip_grad_norm_(network.parameters(), 1.0)
+        optimiser.step()
+
+        with torch.no_grad():
+            # A short memory at first, so that the random start fades quickly.
+            keep = min(settings.averaging, step / (step + 9))
+            for mean, latest in zip(averaged.parameters(), network.parameters(), strict=True):
+                mean.lerp_(latest, 1 - keep)
+            if step % settings.check_every == 0 or step == settings.steps:
+                loss = float(validation_loss(averaged))
+                looks_since_best += 1
+                if loss < best_loss:
+                    best_weights = copy.deepcopy(averaged.state_dict())
+                    best_loss, looks_since_best = loss, 0
+        progress(step, settings.steps)
+        if looks_since_best >= settings.patience:
+            break
+
+    if best_weights is None:
+        raise ModelError("training diverged; try a lower learning_rate")
+    averaged.load_state_dict(best_weights)
+    return averaged

@@ -1,0 +1,17 @@
+-- stored.backtests: every row that a model was asked for in its latest evaluation. The forecast is NULL where it had
+-- none, and a row is scored only if every model of that evaluation had one.
+CREATE OR REPLACE VIEW stored.backtests AS
+SELECT
+    NULL::INTEGER AS evaluation,
+    NULL::VARCHAR AS model,
+    NULL::VARCHAR AS service,
+    NULL::VARCHAR AS area,
+    NULL::TIMESTAMP AS slot,
+    NULL::INTEGER AS horizon,
+    NULL::INTEGER AS actual,
+    NULL::DOUBLE AS forecast,
+    NULL::DOUBLE AS median,
+    NULL::DOUBLE AS p10,
+    NULL::DOUBLE AS p90,
+    NULL::BOOLEAN AS scored
+WHERE false;

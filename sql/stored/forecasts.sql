@@ -1,0 +1,14 @@
+-- stored.forecasts: every forecast that was issued.
+CREATE OR REPLACE VIEW stored.forecasts AS
+SELECT
+    NULL::VARCHAR AS model,
+    NULL::TIMESTAMP AS issued_at,
+    NULL::VARCHAR AS area,
+    NULL::TIMESTAMP AS slot,
+    NULL::INTEGER AS horizon,
+    NULL::DOUBLE AS forecast,
+    NULL::DOUBLE AS median,
+    NULL::DOUBLE AS p10,
+    NULL::DOUBLE AS p90,
+    NULL::VARCHAR AS service
+WHERE false;

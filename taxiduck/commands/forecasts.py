@@ -1,0 +1,84 @@
+"""train, evaluate and forecast."""
+
+from typing import Any
+
+import click
+
+from taxiduck.commands.shared import command, format_option, show, workspace
+from taxiduck.models import DEFAULT_MODEL, MODELS
+
+
+def _parse_settings(_context: click.Context, _parameter: click.Parameter, pairs: tuple[str, ...]) -> dict[str, str]:
+    for pair in pairs:
+        if "=" not in pair:
+            raise click.BadParameter(f"{pair!r} is not KEY=VALUE.")
+    return {key.strip(): value for key, _, value in (pair.partition("=") for pair in pairs)}
+
+
+@command()
+@click.argument("model", default=DEFAULT_MODEL)
+@click.option("--from", "start", metavar="TIME", help="Learn from here on. Default: the start of the data.")
+@click.option("--until", metavar="TIME", help="Learn up to here, exclusive. Default: two weeks before the data ends.")
+@click.option("--all", "use_all", is_flag=True, help="Learn from the last two weeks too.")
+@click.option("--service", metavar="NAME", help="Forecast one service. Default: what `demand` sums.")
+@click.option("--min-daily", type=float, default=0, metavar="N", help="Keep only areas with N pickups a day or more.")
+@click.option("--horizon", type=int, metavar="N", help="The most steps ahead to forecast. Default: two days' worth.")
+@click.option("--name", metavar="NAME", help="Save it under this name. Default: its kind.")
+@click.option("--seed", type=int, default=0, metavar="N", help="The same seed gives the same model. Default: 0.")
+@click.option(
+    "--set", "settings", multiple=True, metavar="KEY=VALUE", callback=_parse_settings, help="Change a model's setting."
+)
+@format_option
+def train(model: str, format_: str, **options: Any) -> None:
+    """Train a forecasting model and save it.
+
+    The last two weeks are held back for `evaluate`, unless you give --until or --all.
+
+    Example: taxiduck train --until 2024-03-01 --set hidden=64
+    """
+    show(workspace().train(model, **options), format_)
+
+
+train.epilog = f"MODEL is one of: {', '.join(MODELS)}. The default is {DEFAULT_MODEL}."
+
+
+@command()
+@click.argument("names", nargs=-1, metavar="[NAME]...")
+@click.option("--from", "start", metavar="TIME", help="Score from here on. Default: two weeks before the end.")
+@click.option("--to", metavar="TIME", help="Score up to here, exclusive. Default: the end of the data.")
+@click.option("--horizon", type=int, default=1, metavar="N", help="Score 1 to N steps ahead. Default: 1.")
+@click.option("--service", metavar="NAME", help="Score one service. Default: the one that the models were trained for.")
+@format_option
+def evaluate(names: tuple[str, ...], format_: str, **options: Any) -> None:
+    """Score models on a past period, beside the historical average.
+
+    Each slot is forecast from what was known before it, without retraining. A NAME is a saved model's, or a
+    baseline's: historical-average, last-week, last-slot or zero. The default is the saved models. The results stay
+    in the views `backtests` and `scores`.
+
+    Example: taxiduck evaluate count-rnn last-week --from 2024-03-01 --horizon 3
+    """
+    scores = workspace().evaluate(*names, **options)
+    # A reader has just been told the period, and the table must fit a terminal.
+    show(scores.drop("evaluation", "service", "first_slot", "last_slot") if format_ == "table" else scores, format_)
+
+
+@command()
+@click.argument("name", required=False)
+@click.option("--at", metavar="TIME", help="Issue it at this slot, knowing nothing later. Default: the data's end.")
+@click.option("--horizon", type=int, metavar="N", help="Forecast N steps. Default: a day's worth.")
+@click.option("--day", metavar="DATE", help="Forecast this day: a date, today or tomorrow.")
+@click.option(
+    "--service", metavar="NAME", help="Forecast one service. Default: the one that the model was trained for."
+)
+@format_option
+def forecast(name: str | None, format_: str, **options: Any) -> None:
+    """Forecast the pickups in every area.
+
+    NAME is a saved model's or a baseline's. The default is count-rnn, else the newest saved model, else the
+    historical average. The results stay in the views `forecasts` and `latest_forecasts`.
+
+    Example: taxiduck forecast --day tomorrow --format csv
+    """
+    rows = workspace().forecast(name, **options)
+    show(rows.drop("issued_at", "service") if format_ == "table" else rows, format_)

@@ -1,0 +1,129 @@
+"""`evaluate`: replay a period with each model, and store the rows that the scores views read."""
+
+import logging
+from collections.abc import Sequence
+from datetime import datetime
+
+import polars as pl
+
+from taxiduck.errors import TaxiduckError, UsageError
+from taxiduck.forecasting.baselines import BASELINES, HISTORICAL_AVERAGE, Baseline
+from taxiduck.forecasting.history import HELD_BACK, History, ceil_to, check_horizon, when
+from taxiduck.forecasting.replay import Model, find_model, shared_history, usable_models
+from taxiduck.forecasting.saved import Trained
+from taxiduck.workspace import Session, Transaction, literal
+
+log = logging.getLogger(__name__)
+
+
+def evaluate(
+    transaction: Transaction,
+    names: Sequence[str],
+    *,
+    start: datetime | None,
+    to: datetime | None,
+    horizon: int,
+    service: str | None,
+) -> pl.DataFrame:
+    """Returns this evaluation's rows of `scores`, the best model first."""
+    session = transaction.session()
+    check_horizon(horizon, session.layout.step)
+    if start is not None and to is not None and start >= to:
+        raise UsageError(f"--from ({when(start)}) must be before --to ({when(to)}).")
+    named = [find_model(session, name) for name in names] or _default_models(session, service, start, to)
+    models = list({model.name: model for model in [*named, Baseline(HISTORICAL_AVERAGE)]}.values())
+    history = shared_history(session, models, service)
+    trained = [model for model in models if isinstance(model, Trained)]
+    start, stop = _period(history, trained, start, to)
+
+    # Further horizons are issued before the period, but never while a model was still learning.
+    first_issue = max([start - (horizon - 1) * history.step, *(model.trained_until for model in trained)])
+    log.info("Replaying %s from %s up to %s.", history.label, when(start), when(stop))
+    session.execute("CREATE OR REPLACE TEMP TABLE replayed AS FROM stored.forecasts LIMIT 0")
+    for model in models:
+        query = model.replay(history, first_issue, stop, horizon)
+        session.execute(f"INSERT INTO replayed BY NAME SELECT {literal(model.name)} AS model, * FROM ({query})")
+    session.execute(f"""
+        CREATE OR REPLACE TEMP TABLE asked AS
+        SELECT area, slot, horizon, pickups AS actual, coalesce(answers, 0) = {len(models)} AS scored
+        FROM staging.forecast_steps({literal(first_issue)}, {literal(stop)}, {horizon})
+        JOIN slots_between({literal(start)}, {literal(stop)}) USING (slot)
+        JOIN demand_of({literal(history.service)}) USING (slot)
+        LEFT JOIN (SELECT area, slot, horizon, count(*) AS answers FROM replayed GROUP BY ALL)
+            USING (area, slot, horizon)
+        WHERE stretch = 1
+    """)
+    if not session.value("SELECT bool_or(scored) FROM asked"):
+        raise TaxiduckError(
+            f"Too little history: no slot from {when(start)} up to {when(stop)} can be forecast by every model. "
+            f"The historical average needs the same slot in one of the five weeks before. {history.extent()}"
+        )
+
+    number = transaction.next_number("evaluation")
+    for model in models:
+        rows = f"""
+            SELECT {number} AS evaluation, {literal(model.name)} AS model, {literal(history.label)} AS service,
+                asked.*, forecast, median, p10, p90
+            FROM asked LEFT JOIN (FROM replayed WHERE model = {literal(model.name)}) USING (area, slot, horizon)
+            ORDER BY horizon, slot, area
+        """
+        transaction.put("backtests", _key(model.name), rows)
+    session.execute("DROP TABLE replayed; DROP TABLE asked")
+    scores = session.frame(f"FROM scores WHERE evaluation = {number} ORDER BY horizon, rmse, model")
+    for name, missed in scores.group_by("model", maintain_order=True).agg(pl.sum("missed")).iter_rows():
+        if missed:
+            log.info("%s has no forecast for %s rows, which are scored for no model.", name, f"{missed:,}")
+    return scores
+
+
+def forget_backtest(transaction: Transaction, name: str) -> None:
+    transaction.drop("backtests", _key(name))
+
+
+def _key(name: str) -> str:
+    return f"model-{name}"
+
+
+def _default_models(session: Session, service: str | None, start: datetime | None, to: datetime | None) -> list[Model]:
+    """The saved models that can be scored together on the period, or else the baselines."""
+    usable = [model for model in usable_models(session) if service is None or model.services == (service,)]
+    if not usable:
+        History.of(session, service).span()  # with no data at all, that is the thing to say
+        log.info("No saved model fits, so these are the baselines alone. `taxiduck train` makes one.")
+        return [Baseline(name) for name in BASELINES]
+    end = usable[0].history(session).span()[1]
+    alike = [model for model in usable if model.services == usable[0].services]
+    unseen = [
+        model
+        for model in alike
+        if (model.trained_until <= start if start else model.trained_until < min(to or end, end))
+    ]
+    for model in Trained.all(session).values():
+        if unseen and model not in unseen:
+            reason = "it was trained on this period" if model in alike else f"it forecasts {'+'.join(model.services)}"
+            log.info("%s is left out: %s.", model.name, model.misfit(session) or reason)
+    return [*(unseen or alike)]  # with none left, the check of the period says why
+
+
+def _period(
+    history: History, trained: list[Trained], start: datetime | None, to: datetime | None
+) -> tuple[datetime, datetime]:
+    """From the first covered slot to be scored to the end of the last."""
+    stop = ceil_to(to, history.step) if to else history.span()[1]
+    latest = max(trained, key=lambda model: model.trained_until, default=None)
+    if start is None:
+        start = min(stop, history.span()[1]) - HELD_BACK
+        if latest and start < latest.trained_until < min(stop, history.span()[1]):
+            start = latest.trained_until
+    slots = history.slots(start, stop)
+    if slots.is_empty():
+        period = f"from {when(start)} up to {when(stop)}" if start < stop else f"from {when(start)} on"
+        raise TaxiduckError(f"There is no data {period}. {history.extent()}")
+    if latest and slots[0] < latest.trained_until:
+        later_data = latest.trained_until < history.span()[1]
+        remedy = f"Evaluate --from '{when(latest.trained_until)}'" if later_data else "Ingest later data"
+        raise TaxiduckError(
+            f"The model {latest.name!r} was trained on data up to {when(latest.trained_until)}, so it cannot be "
+            f"scored fairly from {when(slots[0])}. {remedy}, or train it again with an earlier --until."
+        )
+    return slots[0], slots[-1] + history.step

@@ -1,0 +1,136 @@
+"""The demand that a model learns from or is scored on, and its form as arrays."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from datetime import datetime, timedelta
+
+import numpy as np
+import polars as pl
+
+from taxiduck.errors import TaxiduckError, UsageError
+from taxiduck.forecasting.features import compute_features
+from taxiduck.models.base import Panel
+from taxiduck.workspace import Session, literal
+from taxiduck.workspace.times import floor_to, format_duration
+
+DAY = timedelta(days=1)
+HELD_BACK = timedelta(days=14)
+"""What `train` keeps from a model by default, and so what `evaluate` scores by default."""
+FURTHEST = timedelta(days=35)
+_A_MONDAY = datetime(1970, 1, 5)
+
+
+def when(moment: datetime) -> str:
+    return f"{moment:%Y-%m-%d %H:%M}".removesuffix(" 00:00")
+
+
+def ceil_to(moment: datetime, step: timedelta) -> datetime:
+    return floor_to(moment + step - timedelta.resolution, step)
+
+
+def check_horizon(horizon: int, step: timedelta) -> int:
+    if not isinstance(horizon, int) or not 1 <= horizon <= FURTHEST // step:
+        raise UsageError(
+            f"The horizon must be from 1 to {FURTHEST // step} steps of {format_duration(step)}, "
+            f"which is {FURTHEST.days} days, not {horizon!r}."
+        )
+    return horizon
+
+
+def summed_services(session: Session) -> tuple[str, ...]:
+    """The services that `demand` adds up at present."""
+    query = "SELECT DISTINCT service FROM staging.service_slots WHERE in_demand(service) ORDER BY service"
+    return tuple(service for (service,) in session.rows(query))
+
+
+@dataclass(frozen=True)
+class History:
+    """The `demand` view, or one service's own demand."""
+
+    session: Session
+    service: str | None
+    """The argument of `demand_of`: None for the `demand` view."""
+    services: tuple[str, ...]
+
+    @classmethod
+    def of(cls, session: Session, service: str | None = None) -> History:
+        summed = summed_services(session)
+        if service is None or summed == (service,):
+            return cls(session, None, summed)
+        known = [name for (name,) in session.rows("SELECT DISTINCT service FROM staging.service_slots ORDER BY 1")]
+        if service not in known:
+            raise TaxiduckError(
+                f"There is no data for the service {service!r}. There is: {', '.join(known) or 'none'}."
+            )
+        return cls(session, service, (service,))
+
+    @property
+    def label(self) -> str:
+        return "+".join(self.services)
+
+    @property
+    def step(self) -> timedelta:
+        return self.session.layout.step
+
+    @property
+    def slots_per_day(self) -> int:
+        return DAY // self.step
+
+    def span(self) -> tuple[datetime, datetime]:
+        """The first covered slot, and the end of the last."""
+        [(first, last)] = self.session.rows(f"SELECT min(slot), max(slot) FROM {self._covered}")
+        if first is None and self.services:
+            raise TaxiduckError(
+                f"`demand` is empty, since {' and '.join(self.services)} cover no slot together. "
+                "Name one with --service, or set `services` in taxiduck.toml."
+            )
+        if first is None:
+            raise TaxiduckError("There is no demand in this workspace yet. Add trip files with `taxiduck ingest`.")
+        return first, last + self.step
+
+    def extent(self) -> str:
+        """A sentence for messages."""
+        first, end = self.span()
+        return f"The data runs from {when(first)} up to {when(end)}; `taxiduck status` shows any gaps."
+
+    def slots(self, start: datetime, stop: datetime) -> pl.Series:
+        """The covered slots of a period, in order."""
+        query = f"SELECT slot FROM {self._covered} WHERE slot >= {literal(start)} AND slot < {literal(stop)} ORDER BY 1"
+        return self.session.frame(query)["slot"]
+
+    def busy_areas(self, start: datetime, stop: datetime, min_daily: float) -> list[str]:
+        """The areas with pickups in a period, and at least `min_daily` a day."""
+        query = f"""
+            SELECT area FROM {self._rates(start, stop)} GROUP BY area
+            HAVING sum(rate) > 0 AND sum(rate) * {self.slots_per_day} >= {literal(min_daily)} * count(*) ORDER BY area
+        """
+        return [area for (area,) in self.session.rows(query)]
+
+    def panel(
+        self, areas: Sequence[str], start: datetime, known_until: datetime, stop: datetime, features: Iterable[str]
+    ) -> Panel:
+        """Arrays for the slots from `start` up to `stop`. Those from `known_until` on are left unknown."""
+        counts = np.full(((stop - start) // self.step, len(areas)), np.nan, dtype=np.float32)
+        covered = self.slots(start, known_until).to_numpy()
+        counts[(covered - np.datetime64(start)) // np.timedelta64(self.step)] = 0
+        self.session.register("panel_areas", pl.DataFrame({"area": areas}).with_row_index("position"))
+        cells = self.session.sql(f"""
+            SELECT (epoch(slot - {literal(start)}) / epoch(step()))::INTEGER, position, rate::FLOAT
+            FROM {self._rates(start, known_until)} JOIN panel_areas USING (area) WHERE rate > 0
+        """)
+        for batch in cells.to_arrow_reader():
+            rows, columns, rates = (column.to_numpy() for column in batch.columns)
+            counts[rows, columns] = rates
+        first_slot = (start - _A_MONDAY) // self.step
+        return Panel(counts, compute_features(counts, self.slots_per_day, features), self.slots_per_day, first_slot)
+
+    @property
+    def _covered(self) -> str:
+        if self.service is None:
+            return "(SELECT slot FROM slots)"
+        return f"(SELECT slot FROM staging.service_slots WHERE service = {literal(self.service)})"
+
+    def _rates(self, start: datetime, stop: datetime) -> str:
+        return f"staging.demand_rates({literal(self.service)}, {literal(start)}, {literal(stop)})"

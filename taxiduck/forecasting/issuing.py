@@ -1,0 +1,131 @@
+"""`forecast`: issue one forecast and keep it."""
+
+import logging
+from datetime import date, datetime, timedelta
+from zoneinfo import ZoneInfo
+
+import polars as pl
+
+from taxiduck.errors import TaxiduckError, UsageError
+from taxiduck.forecasting.baselines import HISTORICAL_AVERAGE, Baseline
+from taxiduck.forecasting.history import DAY, FURTHEST, History, check_horizon, when
+from taxiduck.forecasting.replay import Model, find_model, shared_history, usable_models
+from taxiduck.forecasting.saved import Trained
+from taxiduck.workspace import Session, Transaction, literal
+from taxiduck.workspace.times import floor_to, parse_time
+
+log = logging.getLogger(__name__)
+
+_STALEST = timedelta(days=7)
+_RELATIVE_DAYS = {"today": 0, "tomorrow": 1}
+
+
+def forecast(
+    transaction: Transaction,
+    name: str | None,
+    *,
+    at: datetime | None,
+    horizon: int | None,
+    day: str | date | None,
+    service: str | None,
+) -> pl.DataFrame:
+    """Returns the new rows of `forecasts`: slot by slot, the busiest area first."""
+    session = transaction.session()
+    step = session.layout.step
+    if horizon is not None and day is not None:
+        raise UsageError("Give --horizon or --day, not both.")
+    if horizon is not None:
+        check_horizon(horizon, step)
+    model = _default_model(session, service) if name is None else find_model(session, name)
+    history = shared_history(session, [model], service)
+    end = history.span()[1]
+
+    if day is None:
+        first_slot = issued_at = _issue_slot(history, at or end)
+        horizon = horizon or min(
+            history.slots_per_day, model.horizon if isinstance(model, Trained) else FURTHEST // step
+        )
+    else:
+        first_slot = _midnight(day, at or _present(history))
+        issued_at = _issue_slot(history, at or _issue_for_day(first_slot, end))
+        if not issued_at < first_slot + DAY <= issued_at + FURTHEST:
+            raise TaxiduckError(
+                f"{when(first_slot)} is not within {FURTHEST.days} days after {when(issued_at)}, "
+                f"when the forecast is issued. {history.extent()}"
+            )
+        horizon = (first_slot + DAY - issued_at) // step
+    _check_knowledge(history, model, issued_at)
+
+    rows = session.frame(f"""
+        SELECT {literal(model.name)} AS model, *, {literal(history.label)} AS service
+        FROM ({model.replay(history, issued_at, issued_at + step, horizon)})
+        WHERE slot >= {literal(first_slot)}
+        ORDER BY slot, forecast DESC, area
+    """)
+    if rows.is_empty():
+        raise TaxiduckError(
+            f"Too little history: {model.name} can forecast nothing at {when(issued_at)}. {history.extent()}"
+        )
+    start, stop = max(first_slot, issued_at), issued_at + horizon * step
+    asked = session.value(f"SELECT count(*) FROM slots_between({literal(start)}, {literal(stop)})")
+    if lacking := asked - rows["slot"].n_unique():
+        log.warning("%s has too little history for %d of the %d slots, which are left out.", model.name, lacking, asked)
+    transaction.put("forecasts", f"{issued_at:%Y%m%d-%H%M}-{model.name}", rows)
+    return rows
+
+
+def _default_model(session: Session, service: str | None) -> Model:
+    for model in usable_models(session):
+        if service is None or model.services == (service,):
+            return model
+    History.of(session, service).span()  # with no data at all, that is the thing to say
+    log.info("No saved model fits, so this is the historical average. `taxiduck train` makes one.")
+    return Baseline(HISTORICAL_AVERAGE)
+
+
+def _issue_slot(history: History, moment: datetime) -> datetime:
+    """The slot that holds `moment`, or the next one where the clock skips it."""
+    slot = floor_to(moment, history.step)
+    first: datetime = history.session.value(
+        f"SELECT min(slot) FROM slots_between({literal(slot)}, {literal(slot + DAY)})"
+    )
+    return first
+
+
+def _present(history: History) -> datetime:
+    """The time on the wall if the data is live, and otherwise the data's last slot."""
+    end = history.span()[1]
+    now = datetime.now(ZoneInfo(history.session.layout.timezone)).replace(tzinfo=None)
+    return now if abs(now - end) < DAY else end - history.step
+
+
+def _midnight(day: str | date, present: datetime) -> datetime:
+    if day in _RELATIVE_DAYS:
+        return floor_to(present, DAY) + _RELATIVE_DAYS[str(day)] * DAY
+    midnight = parse_time(day)
+    if midnight != floor_to(midnight, DAY):
+        raise UsageError(f"--day takes a date, today or tomorrow, not {day!r}.")
+    return midnight
+
+
+def _issue_for_day(midnight: datetime, end: datetime) -> datetime:
+    """A day that is over is forecast from its eve, and any other from the end of the data."""
+    return midnight if midnight + DAY <= end else end
+
+
+def _check_knowledge(history: History, model: Model, issued_at: datetime) -> None:
+    recent = history.slots(issued_at - _STALEST, issued_at)
+    if recent.is_empty():
+        raise TaxiduckError(
+            f"There is no data in the week before {when(issued_at)} to forecast from. {history.extent()}"
+        )
+    known_until = recent[-1] + history.step
+    if _issue_slot(history, known_until) < issued_at:
+        log.warning("The data stops at %s, so this forecast knows nothing of the time since.", when(known_until))
+    if isinstance(model, Trained) and issued_at < model.trained_until:
+        log.warning(
+            "%s was trained on data up to %s, so it has already seen the time after %s.",
+            model.name,
+            when(model.trained_until),
+            when(issued_at),
+        )

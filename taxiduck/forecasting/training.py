@@ -1,0 +1,112 @@
+"""`train`: choose the period and the areas, fit a model and save it."""
+
+import logging
+import math
+from collections.abc import Mapping
+from datetime import datetime
+
+import polars as pl
+
+from taxiduck.errors import TaxiduckError, UsageError
+from taxiduck.forecasting.backtest import forget_backtest
+from taxiduck.forecasting.baselines import BASELINES
+from taxiduck.forecasting.history import DAY, HELD_BACK, History, ceil_to, check_horizon, when
+from taxiduck.forecasting.saved import Trained, layout_facts
+from taxiduck.forecasting.settings import build_settings
+from taxiduck.models import MODELS, model_class
+from taxiduck.models.base import ModelError
+from taxiduck.progress import progress_bar
+from taxiduck.workspace import Transaction
+from taxiduck.workspace.times import floor_to
+
+log = logging.getLogger(__name__)
+
+_RESERVED_NAMES = {*BASELINES, *MODELS, "oracle"}
+
+
+def train(
+    transaction: Transaction,
+    kind: str,
+    *,
+    start: datetime | None,
+    until: datetime | None,
+    use_all: bool,
+    service: str | None,
+    min_daily: float,
+    horizon: int | None,
+    name: str,
+    seed: int,
+    changes: Mapping[str, object],
+) -> pl.DataFrame:
+    """Returns one row that describes the saved model."""
+    _check_names(kind, name)
+    if use_all and until is not None:
+        raise UsageError("Give --all or --until, not both.")
+    if start is not None and until is not None and start >= until:
+        raise UsageError(f"--from ({when(start)}) must be before --until ({when(until)}).")
+    if not 0 <= seed < 2**63:
+        raise UsageError(f"The seed must be a whole number from 0 to 2^63 - 1, not {seed}.")
+    if not 0 <= min_daily < math.inf:
+        raise UsageError(f"--min-daily must be a number from 0 up, not {min_daily}.")
+    settings = build_settings(kind, changes)
+    history = History.of(transaction.session(), service)
+    # Two days reach the end of tomorrow from any hour of today.
+    horizon = check_horizon(max(2 * history.slots_per_day, 7) if horizon is None else horizon, history.step)
+
+    start, stop = _period(history, kind, start, until, hold_back=until is None and not use_all)
+    areas = history.busy_areas(start, stop, min_daily)
+    if not areas:
+        wanted = f"{min_daily:g} pickups a day" if min_daily else "any pickups"
+        raise TaxiduckError(f"No area has {wanted} from {when(start)} up to {when(stop)}.")
+
+    log.info(
+        "Training %s on %d areas of %s, from %s up to %s.", name, len(areas), history.label, *map(when, (start, stop))
+    )
+    panel = history.panel(areas, start, stop, stop, model_class(kind).features)
+    with progress_bar(None, f"Training {name}") as bar:
+
+        def progress(done: int, total: int) -> None:
+            bar.total = total
+            bar.update(done - bar.n)
+
+        try:
+            model = model_class(kind).fit(panel, settings, horizon, seed, progress)
+        except ModelError as error:
+            raise TaxiduckError(f"{kind} could not be trained: {error}.") from None
+
+    trained = Trained(name, kind, history.services, start, stop, horizon, seed, layout_facts(history.session.layout))
+    trained.save(transaction, model, settings, areas)
+    forget_backtest(transaction, name)  # it scored the model that this one replaces
+    summary = {"model": name, "kind": kind, "service": history.label, "areas": len(areas)}
+    return pl.DataFrame([summary | {"trained_from": start, "trained_until": stop, "horizon": horizon, "seed": seed}])
+
+
+def _check_names(kind: str, name: str) -> None:
+    if kind in BASELINES:
+        raise UsageError(f"{kind} is a baseline and needs no training. Try `taxiduck evaluate {kind}`.")
+    if kind not in MODELS:
+        raise UsageError(f"There is no kind of model {kind!r}. Choose from: {', '.join(MODELS)}.")
+    if name != kind and name in _RESERVED_NAMES:
+        raise UsageError(f"The name {name!r} belongs to another model. Choose another with --name.")
+    if not 0 < len(name) <= 100 or not name.isprintable() or name != name.strip():
+        raise UsageError(f"A model's name is 1 to 100 printable characters with no space at either end, not {name!r}.")
+
+
+def _period(
+    history: History, kind: str, start: datetime | None, until: datetime | None, hold_back: bool
+) -> tuple[datetime, datetime]:
+    """From the first slot that the model learns from to the end of the last."""
+    first, end = history.span()
+    # A slot that straddles --until holds later trips, so it is left out.
+    until = end - HELD_BACK if hold_back else floor_to(until or end, history.step)
+    slots = history.slots(ceil_to(start or first, history.step), until)
+    days, needed = len(slots) * history.step / DAY, model_class(kind).least_training_days
+    if round(days, 1) < needed:
+        remedy = f" The last {HELD_BACK.days} days are held back for `evaluate`; --all uses them too." * hold_back
+        raise TaxiduckError(
+            f"Too little history: {kind} needs {needed} days, and the period to train on has {round(days, 1):g}. "
+            f"{history.extent()}{remedy}"
+        )
+    if hold_back:
+        log.info("Holding back the last two weeks, from %s, for `taxiduck evaluate`. --all uses them too.", when(until))
+    return slots[0], slots[-1] + history.step

@@ -1,0 +1,172 @@
+"""What every registered model must do, on arrays alone."""
+
+import numpy as np
+import pytest
+import torch
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from scipy import stats
+
+from taxiduck.forecasting.features import FEATURES, compute_features
+from taxiduck.forecasting.settings import build_settings
+from taxiduck.models import MODELS, model_class, negative_binomial
+from taxiduck.models.base import ModelError, Panel
+from taxiduck.models.training import TrainingSettings, train
+
+QUICK = {"count-rnn": {"steps": 120, "hidden": 16, "batch": 32, "check_every": 40, "learning_rate": 0.01}}
+DAY, TRAINED, END = 12, 12 * 90, 12 * 104
+
+
+@pytest.fixture(scope="module")
+def city():
+    """True rates and counts: a daily rhythm, times a city-wide mood that drifts. The last area is all but dead."""
+    random = np.random.default_rng(1)
+    mood = np.zeros(END)
+    for slot in range(1, END):
+        mood[slot] = 0.9 * mood[slot - 1] + random.normal(0, 0.12)
+    rhythm = 1 + 0.7 * np.sin(2 * np.pi * np.arange(END) / DAY)
+    rates = (rhythm * np.exp(mood))[:, None] * np.array([80, 40, 20, 10, 3, 0.5, 0.003])
+    return rates, random.poisson(rates).astype(np.float32)
+
+
+def panel_of(kind, counts, first_slot=0):
+    return Panel(counts, compute_features(counts, DAY, model_class(kind).features), DAY, first_slot)
+
+
+def fit(kind, counts, seed=0, **changes):
+    chosen = build_settings(kind, QUICK[kind] | changes)
+    return model_class(kind).fit(panel_of(kind, counts), chosen, 100, seed, lambda done, total: None)
+
+
+@pytest.fixture(scope="module", params=MODELS)
+def kind(request):
+    return request.param
+
+
+@pytest.fixture(scope="module")
+def model(kind, city):
+    return fit(kind, city[1][:TRAINED])
+
+
+def test_it_follows_a_drift_that_weekly_averages_miss(kind, model, city):
+    counts = city[1]
+    forecast = model.predict(panel_of(kind, counts), range(TRAINED, END), 1)
+    actual = counts[TRAINED:]
+    weekly = np.mean([counts[TRAINED - 7 * DAY * weeks : END - 7 * DAY * weeks] for weeks in range(1, 6)], axis=0)
+    assert np.mean((forecast.mean[:, 0] - actual) ** 2) < 0.5 * np.mean((weekly - actual) ** 2)
+    assert forecast.mean[:, 0, -1].mean() < 0.03
+    inside = (forecast.p10[:, 0] <= actual) & (actual <= forecast.p90[:, 0])
+    assert 0.74 < inside[:, :3].mean() < 0.92
+
+
+@pytest.mark.parametrize("origin", [TRAINED, TRAINED + 5, TRAINED + 23])
+def test_no_horizon_reads_the_origin_or_later(kind, model, city, origin):
+    """Horizon 100 is past both the day and the week, where the seasonal inputs could leak."""
+    counts = city[1]
+    altered = counts.copy()
+    altered[origin:] = 999
+    origins = range(origin - 3, origin + 3)
+    honest, tempted = (model.predict(panel_of(kind, values), origins, 100).mean for values in (counts, altered))
+    np.testing.assert_array_equal(honest[:4], tempted[:4])
+    assert not np.allclose(honest[4], tempted[4])
+
+
+@pytest.mark.parametrize("origin", [TRAINED, TRAINED + 7, TRAINED + 23])
+def test_a_forecast_is_the_same_alone_as_in_a_replay(kind, model, city, origin):
+    counts, lead = city[1], model.history_slots(DAY)
+    replayed = model.predict(panel_of(kind, counts), range(TRAINED - 2, TRAINED + 30), 3).mean[origin - TRAINED + 2]
+    window = counts[origin - lead : origin + 3].copy()
+    window[lead:] = np.nan
+    alone = model.predict(panel_of(kind, window, origin - lead), range(lead, lead + 1), 3).mean[0]
+    np.testing.assert_allclose(alone, replayed, rtol=1e-4)
+
+
+def test_a_gap_is_not_taken_for_zero_demand(kind, model, city):
+    rates, counts = city
+    broken = counts.copy()
+    broken[:TRAINED] = np.nan
+    forecast = model.predict(panel_of(kind, broken), range(TRAINED, TRAINED + 3 * DAY), 2)
+    assert np.isfinite(forecast.mean).all()
+    assert forecast.mean[:, 0].sum() == pytest.approx(rates[TRAINED : TRAINED + 3 * DAY].sum(), rel=0.25)
+
+
+def test_it_trains_across_a_gap_and_on_one_area(kind, city):
+    counts = city[1][:, :1].copy()
+    counts[200:900] = np.nan
+    forecast = fit(kind, counts[:TRAINED], steps=10).predict(panel_of(kind, counts), range(TRAINED, END), 1)
+    assert forecast.mean.sum() == pytest.approx(counts[TRAINED:].sum(), rel=0.15)
+
+
+def test_the_seed_decides_the_model_and_torch_is_left_as_it_was(kind, city):
+    before = torch.get_rng_state(), torch.get_num_threads()
+    first, again, other = (fit(kind, city[1][:TRAINED], seed, steps=5).weights() for seed in (3, 3, 4))
+    assert all(np.array_equal(first[name], again[name]) for name in first)
+    assert not all(np.array_equal(first[name], other[name]) for name in first)
+    assert torch.equal(torch.get_rng_state(), before[0])
+    assert torch.get_num_threads() == before[1]
+
+
+def test_its_weights_restore_it(kind, model, city):
+    restored = model_class(kind).restore(build_settings(kind, QUICK[kind]), model.weights())
+    panel, origins = panel_of(kind, city[1]), range(TRAINED, TRAINED + 4)
+    np.testing.assert_array_equal(restored.predict(panel, origins, 2).mean, model.predict(panel, origins, 2).mean)
+
+
+@pytest.mark.skipif(not torch.cuda.is_available(), reason="needs a GPU")
+def test_a_gpu_gives_the_same_model_twice(kind, city):
+    first, again = (fit(kind, city[1][:TRAINED], device="cuda").weights() for _ in range(2))
+    assert all(np.array_equal(first[name], again[name]) for name in first)
+
+
+def test_training_stops_early_and_keeps_the_best_weights():
+    losses, seen, steps = iter([3.0, 1.0, 2.0, 2.0, 0.0]), [], []
+
+    def validation_loss(network):
+        seen.append(network.bias.item())
+        return torch.tensor(next(losses))
+
+    chosen = TrainingSettings(steps=100, check_every=2, patience=2)
+    best = train(
+        torch.nn.Linear(1, 1), lambda net: net.bias.sum(), validation_loss, chosen, lambda n, _: steps.append(n)
+    )
+    assert steps == list(range(1, 9))
+    assert best.bias.item() == seen[1] != seen[-1]
+
+
+def test_divergence_is_an_error_and_not_a_model():
+    def broken(network):
+        return network.bias.sum() * torch.nan
+
+    with pytest.raises(ModelError, match="diverged"):
+        train(torch.nn.Linear(1, 1), broken, broken, TrainingSettings(steps=2), lambda *_: None)
+
+
+@settings(max_examples=40, derandomize=True, deadline=None)
+@given(mean=st.floats(0.001, 300), shape=st.floats(0.2, 1000))
+def test_the_negative_binomial_agrees_with_scipy_and_with_summing_it_up(mean, shape):
+    counts = torch.arange(20_000, dtype=torch.float64)
+    ours = negative_binomial.log_likelihood(counts, *torch.tensor([mean, shape], dtype=torch.float64)).numpy()
+    np.testing.assert_allclose(ours, stats.nbinom.logpmf(counts, shape, shape / (shape + mean)), rtol=1e-6, atol=1e-6)
+    summary = negative_binomial.summarise(np.array([mean]), np.array([shape]))
+    by_summing = np.searchsorted(np.exp(ours).cumsum(), [0.1, 0.5, 0.9])
+    assert [summary.p10[0], summary.median[0], summary.p90[0]] == by_summing.tolist()
+
+
+def test_features_agree_with_a_plain_loop(monkeypatch):
+    monkeypatch.setattr("taxiduck.forecasting.features._CELLS_AT_ONCE", 400)  # several blocks of areas
+    random = np.random.default_rng(2)
+    counts = random.poisson(5, (160, 5)).astype(np.float32)
+    counts[random.random(160) < 0.3] = np.nan
+    features = compute_features(counts, 2, FEATURES)
+    for name, stride, terms, decay in [
+        ("day_before", 2, 1, 1),
+        ("week_before", 14, 1, 1),
+        ("daily_level", 2, 7, 0.8),
+        ("monthly_level", 2, 28, 0.97),
+        ("weekly_level", 14, 10, 0.85),
+    ]:
+        for row in range(160):
+            earlier = [(row - stride * (term + 1), decay**term) for term in range(terms)]
+            known = {at: weight for at, weight in earlier if at >= 0 and not np.isnan(counts[at, 0])}
+            expected = np.average(counts[list(known)], axis=0, weights=list(known.values())) if known else np.nan
+            np.testing.assert_allclose(features[name][row], expected, rtol=1e-5)
