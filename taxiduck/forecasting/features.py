@@ -6,6 +6,7 @@ A feature at a slot reads only earlier days, and skips those that are unknown.
 """
 
 from collections.abc import Callable, Iterable, Sequence
+from functools import reduce
 
 import numpy as np
 import polars as pl
@@ -20,12 +21,17 @@ _DAYS: Lags = [(day + 1, 0.8**day) for day in range(7)]
 _MONTH: Lags = [(day + 1, 0.97**day) for day in range(28)]
 
 
+def _sum(terms: Iterable[pl.Expr]) -> pl.Expr:
+    # Not sum_horizontal: it adds in an order that varies from run to run, and the rounding would change the model.
+    return reduce(pl.Expr.add, terms)
+
+
 def _weight(before: DaysBefore, lags: Lags) -> pl.Expr:
-    return pl.sum_horizontal(before(days).is_not_null().cast(pl.Float32) * weight for days, weight in lags)
+    return _sum(before(days).is_not_null().cast(pl.Float32) * weight for days, weight in lags)
 
 
 def _level(before: DaysBefore, lags: Lags) -> pl.Expr:
-    total = pl.sum_horizontal(before(days).fill_null(0) * weight for days, weight in lags)
+    total = _sum(before(days).fill_null(0) * weight for days, weight in lags)
     return total / _weight(before, lags)
 
 

@@ -41,7 +41,11 @@ def check_horizon(horizon: int, step: timedelta) -> int:
 
 def summed_services(session: Session) -> tuple[str, ...]:
     """The services that `demand` adds up at present."""
-    query = "SELECT DISTINCT service FROM staging.service_slots WHERE in_demand(service) ORDER BY service"
+    return _services(session, "in_demand(service)")
+
+
+def _services(session: Session, condition: str = "true") -> tuple[str, ...]:
+    query = f"SELECT DISTINCT service FROM stored.coverage WHERE service IS NOT NULL AND {condition} ORDER BY service"
     return tuple(service for (service,) in session.rows(query))
 
 
@@ -59,7 +63,7 @@ class History:
         summed = summed_services(session)
         if service is None or summed == (service,):
             return cls(session, None, summed)
-        known = [name for (name,) in session.rows("SELECT DISTINCT service FROM staging.service_slots ORDER BY 1")]
+        known = _services(session)
         if service not in known:
             raise TaxiduckError(
                 f"There is no data for the service {service!r}. There is: {', '.join(known) or 'none'}."
@@ -128,9 +132,7 @@ class History:
 
     @property
     def _covered(self) -> str:
-        if self.service is None:
-            return "(SELECT slot FROM slots)"
-        return f"(SELECT slot FROM staging.service_slots WHERE service = {literal(self.service)})"
+        return f"(SELECT slot FROM staging.covered_slots WHERE service IS NOT DISTINCT FROM {literal(self.service)})"
 
     def _rates(self, start: datetime, stop: datetime) -> str:
         return f"staging.demand_rates({literal(self.service)}, {literal(start)}, {literal(stop)})"
