@@ -1,0 +1,60 @@
+-- dispatch_runs: Every simulated day, with its settings and its results.
+-- Grain: one row for each simulation.
+-- Columns:
+--   run: The simulation's number, from 1.
+--   day: The day replayed.
+--   policy: The dispatch policy.
+--   model: The forecast that the policy read: a saved model, a baseline or 'latest-rate'. NULL if it reads none.
+--   fleet: The number of taxis.
+--   lookahead: Minutes of forecast that the policy read. NULL if it reads none.
+--   requests: Requests made.
+--   served: Requests picked up.
+--   mean_wait_min: The mean of the minutes from request to pickup.
+--   p95_wait_min: The wait that 95% of riders did not exceed, interpolated.
+--   empty_km_per_taxi: Distance driven empty, to riders and to rebalance, over the fleet's size.
+--   solve_seconds: Wall-clock time that the policy spent deciding.
+--   max_wait_min: The longest wait.
+--   fleet_floor: The most taxis in use at once, were every request served at once from its own area.
+--   travel: 'observed' for recorded durations and speeds, or 'paper' for 64 km/h and free pickups inside an area.
+--   pickup_minutes: The time of a pickup inside an area.
+--   pickup_km: The distance of a pickup inside an area.
+--   request_times: 'recorded' from trips, 'seeded' within each slot from flows, or 'mixed'.
+--   seed: The seed of whatever the data lacks: request times and unknown destinations.
+CREATE OR REPLACE VIEW dispatch_runs AS
+WITH waits AS (
+    SELECT
+        run,
+        count(*) AS requests,
+        count(picked_up_at) AS served,
+        avg(wait_min) AS mean_wait_min,
+        quantile_cont(wait_min, 0.95) AS p95_wait_min,
+        max(wait_min) AS max_wait_min
+    FROM dispatch_requests
+    GROUP BY run
+),
+driven AS (
+    SELECT run, sum(km) AS empty_km FROM dispatch_moves GROUP BY run
+)
+SELECT
+    run,
+    day,
+    policy,
+    model,
+    fleet,
+    lookahead,
+    requests,
+    served,
+    mean_wait_min,
+    p95_wait_min,
+    coalesce(empty_km, 0) / fleet AS empty_km_per_taxi,
+    solve_seconds,
+    max_wait_min,
+    fleet_floor,
+    travel,
+    pickup_minutes,
+    pickup_km,
+    request_times,
+    seed
+FROM stored.dispatch_runs
+JOIN waits USING (run)
+LEFT JOIN driven USING (run);

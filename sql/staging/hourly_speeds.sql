@@ -1,0 +1,13 @@
+-- staging.hourly_speeds(on_day): Total distance over total time of the believable trips in each hour of the day,
+-- on that day and in the five weeks before. An hour with no such trips has no row.
+CREATE OR REPLACE MACRO staging.hourly_speeds(on_day) AS TABLE
+WITH by_time_of_day AS (
+    SELECT epoch(slot::TIME) AS starts, sum(km) AS km, sum(minutes) AS minutes
+    FROM staging.flows
+    WHERE in_demand(service) AND measured > 0 AND slot >= on_day - INTERVAL 35 DAY AND slot < on_day + INTERVAL 1 DAY
+    GROUP BY starts
+)
+SELECT hour, sum(km) / sum(minutes) * 60 AS kmh
+FROM range(24) AS hours (hour)
+JOIN by_time_of_day ON starts < (hour + 1) * 3600 AND hour * 3600 < starts + epoch(step())
+GROUP BY hour;

@@ -1,0 +1,12 @@
+-- stored.dispatch_requests: each simulation's requests, a run to a file.
+CREATE OR REPLACE VIEW stored.dispatch_requests AS
+SELECT
+    NULL::INTEGER AS run,
+    NULL::INTEGER AS request,
+    NULL::INTEGER AS taxi,
+    NULL::VARCHAR AS origin,
+    NULL::VARCHAR AS destination,
+    NULL::TIMESTAMP AS requested_at,
+    NULL::TIMESTAMP AS picked_up_at,
+    NULL::TIMESTAMP AS dropped_off_at
+WHERE false;

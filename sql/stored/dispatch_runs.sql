@@ -1,0 +1,17 @@
+-- stored.dispatch_runs: the settings of each simulation. Its results are worked out from the event log.
+CREATE OR REPLACE VIEW stored.dispatch_runs AS
+SELECT
+    NULL::INTEGER AS run,
+    NULL::DATE AS day,
+    NULL::VARCHAR AS policy,
+    NULL::VARCHAR AS model,
+    NULL::INTEGER AS fleet,
+    NULL::INTEGER AS lookahead,
+    NULL::INTEGER AS fleet_floor,
+    NULL::VARCHAR AS travel,
+    NULL::DOUBLE AS pickup_minutes,
+    NULL::DOUBLE AS pickup_km,
+    NULL::VARCHAR AS request_times,
+    NULL::BIGINT AS seed,
+    NULL::DOUBLE AS solve_seconds
+WHERE false;

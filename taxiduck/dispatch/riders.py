@@ -1,0 +1,107 @@
+"""A day's requests, from its trips or else from its flows."""
+
+import logging
+from datetime import date, timedelta
+
+import duckdb
+import numpy as np
+import polars as pl
+
+from taxiduck.dispatch.days import during, midnight, pickups_on
+from taxiduck.errors import TaxiduckError
+from taxiduck.workspace import Session, literal
+
+log = logging.getLogger(__name__)
+
+LONGEST_RIDE_MINUTES = 240  # beyond this a meter was left running
+
+
+def read_riders(session: Session, day: date, seed: int) -> pl.DataFrame:
+    """Requests in order of time: at (seconds), origin, destination, minutes (or null), and whether `at` is seeded."""
+    rng = np.random.default_rng(seed)
+    trips = _trips(session, day)
+    flows = _flows_without_trips(session, day, trips)
+    trips = trips.join(flows, on=["service", "slot"], how="anti")
+    riders = pl.concat([trips.drop("service", "slot"), _one_by_one(flows, session.layout.step, rng)])
+    pickups = pickups_on(session, day)
+    if riders.is_empty():
+        raise TaxiduckError(
+            f"The data for {day} is only counts, which do not say where riders go. Ingest trips or flows to dispatch."
+            if pickups
+            else f"There were no pickups on {day}, so there is nothing to replay."
+        )
+    if pickups > len(riders):
+        log.warning("%s of the day's pickups are known only as counts, and are left out.", f"{pickups - len(riders):,}")
+    if seeded := riders["seeded"].sum():
+        for source in session.manifest.sources:
+            if source.kind == "trips" and (trouble := source.trouble()):
+                log.warning("%s", trouble)
+        log.info(
+            "%s requests come from flows: their times within each slot are drawn with seed %d.", f"{seeded:,}", seed
+        )
+    return _with_destinations(riders.sort(riders.columns), rng)
+
+
+def _trips(session: Session, day: date) -> pl.DataFrame:
+    query = f"""
+        SELECT
+            date_diff('second', {literal(midnight(day))}, pickup_at) AS at,
+            pickup_area AS origin,
+            dropoff_area AS destination,
+            if(minutes > 0 AND minutes <= {LONGEST_RIDE_MINUTES}, minutes, NULL)::DOUBLE AS minutes,
+            false AS seeded,
+            service,
+            time_bucket(step(), pickup_at) AS slot
+        FROM trips
+        WHERE in_demand(service) AND {during(day, "pickup_at")}
+    """
+    try:
+        return session.frame(query)
+    except duckdb.InvalidInputException:
+        if not any(source.trouble() for source in session.manifest.sources):
+            raise
+        return session.frame(f"{query} LIMIT 0")  # a file has moved, and the stored flows stand in
+
+
+def _flows_without_trips(session: Session, day: date, trips: pl.DataFrame) -> pl.DataFrame:
+    """The flows of each service and slot whose trips are not all at hand."""
+    session.register("trips_at_hand", trips.group_by("service", "slot").len("at_hand"))
+    return session.frame(f"""
+        SELECT
+            date_diff('second', {literal(midnight(day))}, slot) AS at,
+            origin,
+            destination,
+            round(minutes / nullif(measured, 0), 6)::DOUBLE AS minutes,
+            true AS seeded,
+            service,
+            slot,
+            trips::BIGINT AS trips
+        FROM staging.flows
+        LEFT JOIN trips_at_hand USING (service, slot)
+        WHERE in_demand(service) AND {during(day, "slot")}
+        QUALIFY sum(trips) OVER (PARTITION BY service, slot) > coalesce(at_hand, 0)
+        ORDER BY ALL
+    """)
+
+
+def _one_by_one(flows: pl.DataFrame, step: timedelta, rng: np.random.Generator) -> pl.DataFrame:
+    riders = flows.drop("service", "slot", "trips")[np.repeat(np.arange(len(flows)), flows["trips"].to_numpy())]
+    return riders.with_columns(riders["at"] + rng.integers(0, int(step.total_seconds()), len(riders)))
+
+
+def _with_destinations(riders: pl.DataFrame, rng: np.random.Generator) -> pl.DataFrame:
+    """A rider with no known destination takes that of another from the same area, or else stays in it."""
+    unknown = riders["destination"].null_count()
+    if not unknown:
+        return riders
+    if unknown == len(riders):
+        log.warning("No trip of the day has a known destination, so each ride ends in the area where it began.")
+    else:
+        log.info("%s requests have no known destination: each takes that of another from its area.", f"{unknown:,}")
+    known = pl.col("destination").drop_nulls()
+    drawn = known.gather((pl.col("draw") * known.len()).cast(pl.Int64), null_on_oob=True).over("origin")
+    return (
+        riders.with_columns(draw=rng.random(len(riders)))
+        .with_columns(destination=pl.coalesce("destination", drawn, "origin"))
+        .drop("draw")
+    )
