@@ -25,16 +25,25 @@ def setting_macros(layout: Layout) -> dict[str, str]:
     return {name: f"CREATE OR REPLACE MACRO {name}({given}) AS {body}" for name, (given, body) in bodies.items()}
 
 
+SOURCE_MACROS = ("staging.unreadable_sources", "staging.absent_trip_files")
+
+
+def source_macro(name: str, sources: list[Source]) -> str:
+    """Tells the views which sources can no longer be read in place."""
+    unreadable = [source for source in sources if source.file_state() != "ok"]
+    if name == "staging.unreadable_sources":
+        return f"CREATE OR REPLACE MACRO {name}() AS {literal([source.id for source in unreadable])}::INTEGER[]"
+    messages = [source.trouble() for source in unreadable if source.kind == "trips" and not source.overwritten]
+    return f"CREATE OR REPLACE MACRO {name}() AS {literal(messages)}::VARCHAR[]"
+
+
 def raw_table_query(shape: str, columns: dict[str, str], sources: list[Source]) -> str:
     """Users' files in one shape. Files alike share a scan, which keeps ten years of months quick to bind."""
     scans: dict[tuple[str, str], list[Source]] = {}
     branches = []
     for source in sources:
-        state = source.file_state()
-        if state == "ok":
+        if source.file_state() == "ok":
             scans.setdefault((source.schema, repr(source.fields)), []).append(source)
-        elif state != "overwritten":
-            branches.append(_failing_branch(columns, source, state))
     for alike in scans.values():
         fields = {"source_id": "_source_id", "row": "_row", **alike[0].fields}
         selected = ", ".join(
@@ -47,11 +56,3 @@ def raw_table_query(shape: str, columns: dict[str, str], sources: list[Source]) 
             f"SELECT {selected} FROM (SELECT *, {source_id} AS _source_id, file_row_number AS _row FROM {files})"
         )
     return "\nUNION ALL\n".join(branches) or shape
-
-
-def _failing_branch(columns: dict[str, str], source: Source, state: str) -> str:
-    """Fails when queried, not when defined: leaving the file's rows out would give wrong answers in silence."""
-    problem = "is missing" if state == "missing" else "has changed since it was ingested"
-    message = f"{source.path} {problem}. Ingest it again from where it is now, or forget it with `taxiduck remove`."
-    selected = ", ".join(f"error({literal(message)})::{type_} AS {identifier(name)}" for name, type_ in columns.items())
-    return f"SELECT {selected}"

@@ -34,6 +34,9 @@ class Source:
     overwritten: bool = False
     """A later source has the same path, so only this one's rollups are left."""
     rows_read: int = 0
+    rows_kept: int = 0
+    first_at: str | None = None
+    last_at: str | None = None
     fields: dict[str, str] = field(default_factory=dict)
     """SQL for each column of the kind's canonical shape, over the file's own columns."""
     schema: str = ""
@@ -64,6 +67,15 @@ class Source:
             return "ok" if untouched or digest(Path(self.path)) == self.digest else "changed"
         except OSError:
             return "missing"
+
+    def trouble(self) -> str | None:
+        """Why the file cannot be read, and the cure."""
+        forget = "or forget it with `taxiduck remove`."
+        return {
+            "missing": f"{self.path} is missing. Ingest it again from where it is now, {forget}",
+            "changed": f"{self.path} has changed since it was ingested. Ingest it again, {forget}",
+            "overwritten": f"{self.name} was overwritten. Its counts are kept, but `trips` lacks its rows.",
+        }.get(self.file_state())
 
 
 @dataclass

@@ -13,7 +13,7 @@ from typing import TYPE_CHECKING, Any, Self, TypeVar
 import duckdb
 
 from taxiduck.errors import TaxiduckError
-from taxiduck.workspace.bindings import RAW_TABLES, raw_table_query, setting_macros
+from taxiduck.workspace.bindings import RAW_TABLES, SOURCE_MACROS, raw_table_query, setting_macros, source_macro
 from taxiduck.workspace.files import digest, unique_token
 from taxiduck.workspace.manifest import Manifest, Source
 from taxiduck.workspace.quoting import identifier, read_parquet
@@ -103,7 +103,7 @@ class Session:
         stale, self._stale = self._stale, set()
         self._defined -= stale
         for name in [*stale, *names]:
-            if name in self._defined or not (name in macros or name in sql_files()):
+            if name in self._defined or not (name in macros or name in SOURCE_MACROS or name in sql_files()):
                 continue
             self._defined.add(name)
             try:
@@ -168,6 +168,8 @@ class Session:
             self.refresh([*by_source, *self.manifest.tables])
 
     def _statement(self, name: str) -> str:
+        if name in SOURCE_MACROS:
+            return source_macro(name, self.manifest.sources)
         if not name.startswith("stored."):
             return read_sql(name)
         table = name.removeprefix("stored.")

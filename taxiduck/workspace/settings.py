@@ -55,7 +55,7 @@ def check_step(step: str | timedelta) -> timedelta:
     duration = parse_duration(step)
     if not duration or duration % timedelta(minutes=1) or timedelta(days=1) % duration:
         raise UsageError(
-            f"A step must be whole minutes that divide a day, such as 10m, 30m, 1h or 1d, not {format_duration(duration)}."
+            f"A step must be whole minutes that divide a day, such as 10m, 1h or 1d, not {format_duration(duration)}."
         )
     return duration
 

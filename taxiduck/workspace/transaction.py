@@ -43,8 +43,11 @@ class Transaction:
         self._session.close()
         self._session = _SharedSession(self.root, self.manifest)
 
-    def put(self, table: str, key: str, rows: str | pl.DataFrame | list[dict[str, Any]]) -> int:
-        """Store a query's result, a frame or records as the part `key` of a stored table. Returns the row count."""
+    def put(self, table: str, key: str, rows: str | pl.DataFrame | list[dict[str, Any]], sparse: bool = False) -> int:
+        """Store a query's result, a frame or records as the part `key` of a stored table. Returns the row count.
+
+        With `sparse`, columns that the rows lack are NULL.
+        """
         session = self._session
         columns = session.columns(table)
         if isinstance(rows, str):
@@ -55,8 +58,13 @@ class Transaction:
         else:
             session.register("incoming_rows", rows)
             query = "FROM incoming_rows"
-        selected = ", ".join(f"{identifier(name)}::{type_} AS {identifier(name)}" for name, type_ in columns.items())
-        query = f"SELECT {selected} FROM ({query.strip().rstrip(';')}\n)"
+        query = query.strip().rstrip(";")
+        given = session.sql(query).columns if sparse else columns
+        selected = ", ".join(
+            f"{identifier(name) if name in given else 'NULL'}::{type_} AS {identifier(name)}"
+            for name, type_ in columns.items()
+        )
+        query = f"SELECT {selected} FROM ({query}\n)"
         path = self.new_file(table, key, ".parquet")
         [(count,)] = session.execute(f"COPY ({query}) TO {literal(path)} (FORMAT parquet)").fetchall()
         self.manifest.tables.setdefault(table, {})[key] = self._relative(path)

@@ -1,0 +1,12 @@
+-- sources: The ingested files. Rows read equal rows kept plus rows rejected.
+-- Grain: one row for each file.
+-- Columns:
+--   kind: What the file holds, such as trips, counts, flows or area names.
+--   rows_read: Rows in the file.
+--   rows_kept: Rows that count.
+--   rows_rejected: Rows left out. `rejections` has the reasons.
+--   first_at: The time of the first row kept.
+--   last_at: The time of the last row kept.
+CREATE OR REPLACE VIEW sources AS
+SELECT source, kind, service, rows_read, rows_kept, rows_read - rows_kept AS rows_rejected, first_at, last_at
+FROM stored.sources;

@@ -1,0 +1,27 @@
+-- trip_stats: Daily totals of the accepted trips, by the area and day of their pickup.
+-- Grain: one row for each service, area and day that has trips.
+-- Columns:
+--   trips: Accepted trips.
+--   fares: Total of the fares.
+--   card_tips: Total of the tips on trips paid by card or in an app. Cash tips are not recorded.
+--   km: Total distance.
+--   minutes: Total duration.
+--   speed_kmh: Total distance over total time of the trips that took 30 seconds to 3 hours, at 1 to 130 km/h.
+CREATE OR REPLACE VIEW trip_stats AS
+WITH by_code AS (
+    SELECT
+        service,
+        origin AS area,
+        tick::DATE AS day,
+        sum(trips)::BIGINT AS trips,
+        sum(fares) AS fares,
+        sum(card_tips) AS card_tips,
+        sum(km) AS km,
+        sum(minutes) AS minutes,
+        60 * sum(measured_km) / sum(measured_minutes) AS speed_kmh
+    FROM staging.pickups
+    WHERE source_id IN (SELECT source_id FROM stored.sources WHERE kind = 'trips')
+    GROUP BY ALL
+)
+SELECT * REPLACE (staging.area_text(area) AS area)
+FROM by_code;

@@ -1,0 +1,10 @@
+-- stored.area_names: names of areas, from lookup tables.
+CREATE OR REPLACE VIEW stored.area_names AS
+SELECT
+    NULL::INTEGER AS source_id,
+    NULL::VARCHAR AS area,
+    NULL::VARCHAR AS name,
+    NULL::VARCHAR AS borough,
+    NULL::VARCHAR AS service_zone,
+    NULL::BOOLEAN AS is_area
+WHERE false;

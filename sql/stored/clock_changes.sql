@@ -1,0 +1,4 @@
+-- stored.clock_changes: the wall-clock stretches that the workspace's time zone skips or repeats.
+CREATE OR REPLACE VIEW stored.clock_changes AS
+SELECT NULL::TIMESTAMP AS start, NULL::TIMESTAMP AS stop, NULL::BOOLEAN AS repeated
+WHERE false;

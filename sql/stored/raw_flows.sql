@@ -1,0 +1,11 @@
+-- stored.raw_flows: every row of the tables of flows, typed but unchecked.
+CREATE OR REPLACE VIEW stored.raw_flows AS
+SELECT
+    NULL::INTEGER AS source_id,
+    NULL::BIGINT AS row,
+    NULL::TIMESTAMP AS slot,
+    staging.no_area() AS origin,
+    staging.no_area() AS destination,
+    NULL::VARCHAR AS pickup_id,
+    NULL::DOUBLE AS trips
+WHERE false;

@@ -1,0 +1,199 @@
+"""Changing what a workspace holds: ingest, remove and rebuild."""
+
+from __future__ import annotations
+
+import logging
+from collections.abc import Iterable
+from contextlib import suppress
+from dataclasses import replace
+from datetime import timedelta
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import duckdb
+
+from taxiduck.api.base import WorkspaceBase
+from taxiduck.errors import LockedError, TaxiduckError, UsageError
+from taxiduck.progress import progress_bar
+from taxiduck.workspace import Manifest, Session, Source, Store, Transaction, literal
+from taxiduck.workspace.quoting import read_parquet
+from taxiduck.workspace.settings import SETTINGS_FILE, Settings, check_step, check_timezone, write_settings
+
+if TYPE_CHECKING:
+    import polars as pl
+
+log = logging.getLogger(__name__)
+
+Paths = str | Path | Iterable[str | Path]
+
+
+class IngestError(TaxiduckError):
+    """Some files failed. The others, listed in `ingested`, are in the workspace."""
+
+    def __init__(self, problems: list[str], ingested: pl.DataFrame | None = None) -> None:
+        heading = [f"{len(problems)} files were not ingested:"] if len(problems) > 1 else []
+        super().__init__("\n  ".join([*heading, *problems]))
+        self.problems = problems
+        self.ingested = ingested
+
+
+class SourceJobs(WorkspaceBase):
+    def ingest(self, *paths: Paths, service: str | None = None) -> pl.DataFrame:
+        """Read files, folders and patterns. Returns their rows of `sources`."""
+        from taxiduck.ingest.paths import expand
+        from taxiduck.ingest.publish import coverage_by_service, publish, standing, warn_if_demand_shrank
+        from taxiduck.ingest.sources import BadFile, add_source
+
+        options: dict[str, Any] = {} if service is None else {"service": _check_service(service)}
+        files, problems = expand(
+            path for given in paths for path in ([given] if isinstance(given, str | Path) else given)
+        )
+        if not files:
+            raise IngestError(problems) if problems else UsageError("Name at least one file or folder to ingest.")
+        if not self.store.exists():
+            self._create_for(files)
+        follow_settings(self.store, strict=True)
+        added = []
+        with self.store.write() as transaction:
+            manifest = transaction.manifest
+            before, covered_before, listed = standing(manifest), coverage_by_service(manifest), repr(manifest.sources)
+            with progress_bar(len(files), "Ingesting", unit="file") as bar:
+                for file in files:
+                    try:
+                        added.append(add_source(transaction, file, options))
+                    except BadFile as error:
+                        problems.append(str(error))
+                    bar.update()
+            if repr(manifest.sources) != listed:
+                publish(transaction, before)
+                warn_if_demand_shrank(manifest, covered_before)
+            names = literal([source.name for source in added])
+            ingested = transaction.session().frame(f"FROM sources WHERE list_contains({names}::VARCHAR[], source)")
+        if problems:
+            raise IngestError(problems, ingested)
+        return ingested
+
+    def remove(self, *names: str | Path) -> None:
+        """Forget sources, by path or file name, and saved models. The user's own files stay."""
+        from taxiduck.ingest.publish import publish, standing
+        from taxiduck.ingest.sources import forget_sources
+
+        with self.store.write() as transaction:
+            manifest = transaction.manifest
+            before = standing(manifest)
+            removed = []
+            for name in dict.fromkeys(map(str, names)):
+                if _remove_model(transaction, name):
+                    removed.append(f"the model {name}")
+                else:
+                    sources = _sources_named(manifest, name)
+                    forget_sources(transaction, sources)
+                    removed += [source.name for source in sources]
+            if standing(manifest) != before:
+                publish(transaction, before)
+        for name in removed:
+            log.info("Removed %s.", name)
+
+    def rebuild(
+        self, areas: str | None = None, step: str | timedelta | None = None, timezone: str | None = None
+    ) -> None:
+        """Build everything again from the same sources, with these settings and otherwise those in taxiduck.toml."""
+        from taxiduck.ingest.rebuild import rebuild
+
+        settings = self.store.settings()
+        settings = replace(
+            settings,
+            areas=settings.areas if areas is None else areas,
+            step=settings.step if step is None else check_step(step),
+            timezone=settings.timezone if timezone is None else check_timezone(timezone),
+        )
+        with self.store.write() as transaction:
+            rebuild(transaction, settings)
+            transaction.commit()
+            write_settings(self.path, transaction.manifest.layout)
+        log.info("Rebuilt %s. Sources read again: %d.", self.path, len(transaction.manifest.sources))
+
+    def _create_for(self, files: list[Path]) -> None:
+        """The defaults are right for TLC's zone files. For anything else they would be guesses."""
+        from taxiduck.areas import parse_scheme
+        from taxiduck.ingest.layouts import recognise
+        from taxiduck.ingest.rebuild import make_layout
+        from taxiduck.ingest.table import open_table
+
+        suits, problems = {}, []
+        with Session(self.path, Manifest(make_layout(Settings()))) as session:
+            for file in files:
+                try:
+                    suits[file] = recognise(open_table(session, file), parse_scheme("zone")).is_tlc_zones
+                except (TaxiduckError, OSError, duckdb.Error) as error:
+                    problems.append(f"{file}: {error}")
+        if not suits:
+            raise IngestError(problems)
+        if other := next((file for file in suits if not suits[file]), None):
+            raise TaxiduckError(
+                f"{self.path} is not a workspace yet, and {other.name} is not one of TLC's zone files, so its areas "
+                "and time zone would be guesses. Run `taxiduck init` first; its --help shows the choices."
+            )
+        create(self.store, Settings())
+        log.info("Made a workspace in %s, with TLC's zones, 30m steps and New York time.", self.path)
+
+
+def create(store: Store, settings: Settings) -> None:
+    from taxiduck.ingest.rebuild import make_layout, store_clock_changes
+
+    with store.create(make_layout(settings)) as transaction:
+        store_clock_changes(transaction)
+
+
+def follow_settings(store: Store, strict: bool = False) -> None:
+    """Apply an edit of `services`. Other edits need a rebuild, which a `strict` caller insists on."""
+    settings, manifest = store.settings(), store.manifest()
+    if strict and (changed := settings.changed_from(manifest.layout)):
+        raise TaxiduckError(
+            f"{store.root / SETTINGS_FILE} has a new {' and '.join(changed)}. Run `taxiduck rebuild` to apply it."
+        )
+    if settings.services == manifest.layout.services:
+        return
+    from taxiduck.ingest.rebuild import choose_services
+
+    with suppress(LockedError, PermissionError), store.write(wait_seconds=0) as transaction:
+        choose_services(transaction, settings.services)
+        if absent := set(settings.services) - {source.service for source in manifest.sources}:
+            log.warning("`demand` is empty until every service in %s has data: %s.", SETTINGS_FILE, ", ".join(absent))
+
+
+def _check_service(name: str) -> str:
+    if not name.strip() or not name.isprintable():
+        raise UsageError(f"{name!r} cannot be the name of a service.")
+    return name.strip()
+
+
+def _sources_named(manifest: Manifest, name: str) -> list[Source]:
+    path = Path(name).expanduser()
+    full = str(path.parent.resolve() / path.name)
+    matches = [source for source in manifest.sources if name == source.name != source.path]
+    matches = matches or [source for source in manifest.sources if source.path == full]
+    matches = matches or [source for source in manifest.sources if Path(source.path).name == name]
+    if not matches:
+        raise TaxiduckError(
+            f"There is no source or model called {name!r}. `taxiduck status` lists the models, and "
+            '`taxiduck sql "from sources"` the sources.'
+        )
+    if len(paths := sorted({source.path for source in matches})) > 1:
+        raise TaxiduckError(f"{name!r} could be any of {', '.join(paths)}. Give the whole path.")
+    return matches
+
+
+def _remove_model(transaction: Transaction, name: str) -> bool:
+    """Forget a saved model, with its backtests and forecasts. Dispatch runs that used it stay, as a record."""
+    manifest, session = transaction.manifest, transaction.session()
+    if manifest.models.pop(name, None) is None:
+        return False
+    for table, parts in list(manifest.tables.items()):
+        if "model" not in session.columns(table) or table.startswith("dispatch"):
+            continue
+        for key, path in list(parts.items()):
+            scan = read_parquet([transaction.root / path])
+            if session.value(f"SELECT count(*) FROM {scan} WHERE model = {literal(name)}"):
+                transaction.put(table, key, f"FROM {scan} WHERE model IS DISTINCT FROM {literal(name)}")
+    return True

@@ -1,0 +1,111 @@
+"""What a workspace holds, where its gaps are, and what to run next."""
+
+from collections.abc import Iterator
+from datetime import datetime, timedelta
+from itertools import pairwise
+from typing import NamedTuple
+
+from taxiduck.workspace import Session
+from taxiduck.workspace.settings import SETTINGS_FILE, Settings
+from taxiduck.workspace.times import format_duration
+
+_MOST_GAPS = 8
+
+
+class Finding(NamedTuple):
+    topic: str
+    detail: str
+
+
+def findings(session: Session, settings: Settings) -> Iterator[Finding]:
+    layout, manifest = session.layout, session.manifest
+    yield Finding("workspace", str(session.root))
+    yield Finding("settings", f"areas {layout.areas}, step {format_duration(layout.step)}, time zone {layout.timezone}")
+    yield from _sources(session)
+    yield from _coverage(session)
+    for name, model in manifest.models.items():
+        until = f", trained until {model.facts['until']}" if "until" in model.facts else ""
+        yield Finding("model", f"{name} ({model.kind}{until})")
+    results = {
+        "models scored": "SELECT count(DISTINCT model) FROM backtests",
+        "forecasts issued": "SELECT count(DISTINCT (model, issued_at)) FROM forecasts",
+        "dispatch runs": "SELECT count(DISTINCT run) FROM dispatch_runs",
+    }
+    counts = {label: session.value(query) for label, query in results.items()}
+    if any(counts.values()):
+        yield Finding("results", ", ".join(f"{label}: {count}" for label, count in counts.items()))
+    if changed := settings.changed_from(layout):
+        yield Finding("problem", f"{SETTINGS_FILE} has a new {' and '.join(changed)}. Run `taxiduck rebuild`.")
+    for source in manifest.sources:
+        if trouble := source.trouble():
+            yield Finding("problem", trouble)
+    yield Finding("next", _next_step(session, counts))
+
+
+def _sources(session: Session) -> Iterator[Finding]:
+    query = "SELECT kind, service, count(*), sum(rows_kept), sum(rows_rejected) FROM sources GROUP BY ALL ORDER BY ALL"
+    for kind, service, files, kept, rejected in session.rows(query):
+        what = f"{service} {kind}" if service else kind
+        yield Finding("sources", f"{what}: {_count(files, 'file')}, {kept:,} rows kept, {rejected:,} rejected")
+    reasons = session.rows("SELECT reason, sum(rows_rejected) FROM rejections GROUP BY 1 ORDER BY 2 DESC")
+    if reasons:
+        yield Finding("rejected", ", ".join(f"{rows:,} {reason}" for reason, rows in reasons) + " (see rejected_trips)")
+
+
+def _coverage(session: Session) -> Iterator[Finding]:
+    periods: dict[str | None, list[tuple[datetime, datetime]]] = {}
+    for service, start, stop in session.rows("FROM coverage ORDER BY service, starts_at"):
+        periods.setdefault(service, []).append((start, stop))
+    demand = periods.pop(None, [])
+    last_rows = dict(session.rows("SELECT service, max(last_at) FROM sources WHERE service IS NOT NULL GROUP BY 1"))
+    for service, last_row in sorted(last_rows.items()):
+        covered = periods.get(service, [])
+        yield Finding("covers", f"{service}: {_period(covered[0][0], covered[-1][1]) if covered else 'no whole slot'}")
+        gaps = [(before[1], after[0]) for before, after in pairwise(covered)]
+        for gap in gaps[-_MOST_GAPS:]:
+            yield Finding("gap", f"{service}: {_period(*gap)}")
+        if len(gaps) > _MOST_GAPS:
+            yield Finding("gap", f"{service}: {len(gaps) - _MOST_GAPS} earlier ones (see the view coverage)")
+        if last_row and (not covered or last_row >= covered[-1][1]):
+            yield Finding("gap", f"{service}: the last slot is unfinished and left out; its data stops at {last_row}")
+    services = session.layout.services or tuple(sorted(last_rows))
+    if demand:
+        areas = session.value("SELECT count(*) FROM staging.demand_area_codes")
+        slots = session.value("SELECT count(*) FROM slots")
+        size = f"{_count(areas, 'area')} by {_count(slots, 'slot')}"
+        yield Finding("demand", f"{' + '.join(services)}: {size}, from {demand[0][0]} until {demand[-1][1]}")
+    if any(periods.get(service, []) != demand for service in services):
+        yield Finding(
+            "problem",
+            f"`demand` leaves out the slots that only some of {', '.join(services)} cover. "
+            f"Choose what it sums with `services` in {SETTINGS_FILE}.",
+        )
+
+
+def _next_step(session: Session, results: dict[str, int]) -> str:
+    days = (session.value("SELECT count(*) FROM slots") * session.layout.step) / timedelta(days=1)
+    if not any(source.runs for source in session.manifest.sources):
+        return "taxiduck ingest FILES, to add trips, counts or flows"
+    if not days:
+        return 'taxiduck sql "from coverage", to see why demand is empty'
+    if days < 28 and not session.manifest.models:
+        return 'taxiduck sql "from demand limit 10", or ingest four weeks or more and then taxiduck train'
+    steps = [
+        (session.manifest.models, "taxiduck train, to fit a forecaster"),
+        (results["models scored"], "taxiduck evaluate, to score it against the historical average"),
+        (results["forecasts issued"], "taxiduck forecast, for the slots after the data"),
+        (results["dispatch runs"], "taxiduck dispatch, to replay a day with a fleet"),
+    ]
+    return next((step for done, step in steps if not done), 'taxiduck sql "show tables", to explore the results')
+
+
+def _period(start: datetime, stop: datetime) -> str:
+    length = stop - start
+    if start.time() == stop.time() == datetime.min.time():
+        return f"{start:%Y-%m-%d} through {stop - timedelta(days=1):%Y-%m-%d} ({_count(length.days, 'day')})"
+    duration = f"{length / timedelta(days=1):.1f} days" if length.days else format_duration(length)
+    return f"{start:%Y-%m-%d %H:%M} until {stop:%Y-%m-%d %H:%M} ({duration})"
+
+
+def _count(number: int, noun: str) -> str:
+    return f"{number:,} {noun}{'s' * (number != 1)}"

@@ -1,0 +1,40 @@
+"""Opening and making workspaces."""
+
+import os
+from datetime import timedelta
+from pathlib import Path
+
+from taxiduck.api.dispatching import DispatchJobs
+from taxiduck.api.forecasts import ForecastJobs
+from taxiduck.api.queries import Queries
+from taxiduck.api.sources import SourceJobs, create, follow_settings
+from taxiduck.workspace import Store
+from taxiduck.workspace.settings import Settings, check_step, check_timezone
+
+
+class Workspace(Queries, SourceJobs, ForecastJobs, DispatchJobs):
+    """A folder of demand, models and results. Every call sees its latest state."""
+
+
+def locate(folder: str | Path | None = None) -> Store:
+    return Store(Path(folder or os.environ.get("TAXIDUCK_WORKSPACE") or "."))
+
+
+def open(folder: str | Path | None = None) -> Workspace:
+    """The workspace in `folder`, else in $TAXIDUCK_WORKSPACE, else in the current folder."""
+    store = locate(folder)
+    follow_settings(store)
+    store.mend_catalog()
+    return Workspace(store)
+
+
+def init(
+    folder: str | Path | None = None,
+    areas: str = "zone",
+    step: str | timedelta = "30m",
+    timezone: str = "America/New_York",
+) -> Workspace:
+    """Make an empty workspace."""
+    store = locate(folder)
+    create(store, Settings(areas, check_step(step), check_timezone(timezone)))
+    return Workspace(store)

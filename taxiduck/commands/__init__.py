@@ -1,0 +1,52 @@
+"""The command line: each command parses, calls the library and prints."""
+
+from pathlib import Path
+
+import click
+
+from taxiduck.commands import demo, dispatching, forecasts, queries, sources
+from taxiduck.commands.shared import invocation, quiet_option
+
+COMMANDS = [
+    sources.init,
+    sources.ingest,
+    sources.remove,
+    sources.rebuild,
+    queries.status,
+    queries.sql,
+    forecasts.train,
+    forecasts.evaluate,
+    forecasts.forecast,
+    dispatching.dispatch,
+    demo.demo,
+]
+
+
+class _InOrderOfUse(click.Group):
+    def list_commands(self, ctx: click.Context) -> list[str]:
+        return list(self.commands)
+
+
+@click.group(
+    "taxiduck",
+    cls=_InOrderOfUse,
+    commands=COMMANDS,
+    params=[quiet_option()],
+    context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
+)
+@click.option(
+    "-w",
+    "--workspace",
+    type=click.Path(file_okay=False, path_type=Path),
+    metavar="DIR",
+    help="The workspace. Default: $TAXIDUCK_WORKSPACE, else the current folder.",
+)
+@click.version_option(package_name="taxiduck")
+def main(workspace: Path | None) -> None:
+    """From raw taxi trip files to demand in SQL, to forecasts, to a dispatch plan.
+
+    New here? `taxiduck demo` runs the whole job on a synthetic city.
+
+    Exit codes: 0 done, 1 failed, 2 wrong usage, 75 another writer holds the lock.
+    """
+    invocation().folder = workspace

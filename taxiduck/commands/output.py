@@ -1,0 +1,123 @@
+"""Results as a table for reading, or as CSV and JSON in full precision."""
+
+import csv
+import math
+import shutil
+from collections.abc import Iterator, Sequence
+from typing import Any, TextIO
+
+from duckdb import DuckDBPyRelation
+
+FORMATS = ("table", "csv", "json")
+_TERMINAL_ROWS = 200
+_NARROWEST_TEXT = 12
+_FRACTIONS = {"float", "double", "decimal"}
+_NUMBERS = _FRACTIONS | {
+    sign + name for sign in ("", "u") for name in ("tinyint", "smallint", "integer", "bigint", "hugeint")
+}
+_FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
+
+
+def write_relation(relation: DuckDBPyRelation, format_: str, out: TextIO) -> None:
+    {"table": _write_table, "csv": _write_csv, "json": _write_json}[format_](relation, out)
+    out.flush()
+
+
+def _rows(relation: DuckDBPyRelation, cell: str) -> Iterator[tuple[Any, ...]]:
+    """Rows with each value made text by DuckDB, which knows all its types. `cell` is SQL with {} for the column."""
+    cells = ", ".join(cell.format(f"#{position + 1}") for position in range(len(relation.columns)))
+    text = relation.project(cells)
+    batch = text.fetchmany(4096)  # fails here, before anything is printed
+
+    def batches(batch: list[tuple[Any, ...]]) -> Iterator[tuple[Any, ...]]:
+        while batch:
+            yield from batch
+            batch = text.fetchmany(4096)
+
+    return batches(batch)
+
+
+def _write_csv(relation: DuckDBPyRelation, out: TextIO) -> None:
+    is_text = [type_.id in ("varchar", "enum") for type_ in relation.types]
+    rows = _rows(relation, "{}::VARCHAR")
+    writer = csv.writer(out, lineterminator="\n")
+    writer.writerow(map(_inert, relation.columns))
+    for row in rows:
+        writer.writerow([_inert(value) if text and value else value for value, text in zip(row, is_text, strict=True)])
+
+
+def _inert(text: str) -> str:
+    """A spreadsheet takes a leading apostrophe to mean text, not a formula."""
+    is_number = text[1:].replace(".", "", 1).isdecimal() and text[0] in "+-"
+    return f"'{text}" if text.startswith(_FORMULA_STARTS) and not is_number else text
+
+
+def _write_json(relation: DuckDBPyRelation, out: TextIO) -> None:
+    import json
+
+    keys = [json.dumps(name, ensure_ascii=False) for name in relation.columns]
+    rows = _rows(relation, "to_json({})::VARCHAR")
+    out.write("[")
+    for number, row in enumerate(rows):
+        values = ("null" if value in (None, "NaN", "Infinity", "-Infinity") else value for value in row)
+        fields = ", ".join(f"{key}: {value}" for key, value in zip(keys, values, strict=True))
+        out.write((",\n " if number else "") + "{" + fields + "}")
+    out.write("]\n")
+
+
+def _write_table(relation: DuckDBPyRelation, out: TextIO) -> None:
+    kinds = [type_.id for type_ in relation.types]
+    on_terminal = out.isatty()
+    rows = list(_rows(relation.limit(_TERMINAL_ROWS + 1) if on_terminal else relation, "{}::VARCHAR"))
+    cut_short = on_terminal and len(rows) > _TERMINAL_ROWS
+    rows = rows[:_TERMINAL_ROWS] if cut_short else rows
+    columns = [
+        [_visible(name), *_readable([row[position] for row in rows], kind)]
+        for position, (name, kind) in enumerate(zip(relation.columns, kinds, strict=True))
+    ]
+    widths = [max(map(len, column)) for column in columns]
+    room = shutil.get_terminal_size().columns if on_terminal else math.inf
+    for number, block in enumerate(_fit(widths, kinds, room)):
+        lines = [
+            "  ".join(_pad(columns[i][line], widths[i], kinds[i]) for i in block).rstrip()
+            for line in range(len(rows) + 1)
+        ]
+        lines.insert(1, "  ".join("-" * widths[i] for i in block))
+        out.write("\n" * bool(number) + "\n".join(lines) + "\n")
+    if cut_short:
+        out.write(f"(the first {_TERMINAL_ROWS} rows; --format csv or a pipe gives all)\n")
+
+
+def _fit(widths: list[int], kinds: Sequence[str], room: float) -> list[list[int]]:
+    """Columns in blocks that fit the window, each led by the first column. Narrows text that no block could hold."""
+    for position, kind in enumerate(kinds):
+        if kind not in _NUMBERS and sum(widths) + 2 * len(widths) - 2 > room:
+            widths[position] = min(widths[position], max(_NARROWEST_TEXT, int(room) // 2 - 1))
+    blocks = [[0]]
+    for position in range(1, len(widths)):
+        if len(blocks[-1]) > 1 and sum(widths[i] + 2 for i in blocks[-1]) + widths[position] > room:
+            blocks.append([0])
+        blocks[-1].append(position)
+    return blocks
+
+
+def _readable(values: list[str | None], kind: str) -> list[str]:
+    if kind not in _FRACTIONS:
+        return ["" if value is None else _visible(value) for value in values]
+    numbers = [None if value is None else float(value) for value in values]
+    sizes = sorted(abs(number) for number in numbers if number and math.isfinite(number))
+    typical = sizes[len(sizes) // 2] if sizes else 1
+    places = max(2, 3 - math.floor(math.log10(typical))) if typical < 10 else 2
+    if sizes and 0 < sizes[-1] - sizes[0] < min(1, typical / 50):
+        places = max(places, 4)  # values that differ only late, such as latitudes
+    return ["" if number is None else f"{number:.{places}f}" if places < 9 else f"{number:.4g}" for number in numbers]
+
+
+def _visible(text: str) -> str:
+    return text if text.isprintable() else "".join(c if c.isprintable() else repr(c)[1:-1] for c in text)
+
+
+def _pad(text: str, width: int, kind: str) -> str:
+    if len(text) > width:
+        text = text[: width // 3] + "…" + text[width // 3 + 1 - width :]
+    return text.rjust(width) if kind in _NUMBERS else text.ljust(width)

@@ -1,0 +1,113 @@
+"""What all commands share: the workspace, --quiet, --format, and how failures are shown."""
+
+from __future__ import annotations
+
+import errno
+import logging
+import os
+import sys
+from collections.abc import Callable
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, TypeVar
+
+import click
+import duckdb
+
+import taxiduck
+from taxiduck.commands.output import FORMATS, write_relation
+
+if TYPE_CHECKING:
+    import polars as pl
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+
+@dataclass
+class Invocation:
+    folder: Path | None = None
+    quiet: bool = False
+
+
+def invocation() -> Invocation:
+    return click.get_current_context().find_root().ensure_object(Invocation)
+
+
+def workspace() -> taxiduck.Workspace:
+    return taxiduck.open(invocation().folder)
+
+
+def _set_quiet(_context: click.Context, _parameter: click.Parameter, quiet: bool) -> None:
+    invocation().quiet |= quiet
+
+
+def quiet_option() -> click.Option:
+    return click.Option(
+        ["--quiet"], is_flag=True, expose_value=False, callback=_set_quiet, help="Print nothing on success."
+    )
+
+
+def format_option(function: Function) -> Function:
+    return click.option(
+        "--format", "format_", type=click.Choice(FORMATS), default="table", help="How to print the result."
+    )(function)
+
+
+def show(result: pl.DataFrame | duckdb.DuckDBPyRelation, format_: str) -> None:
+    """Print a result on standard output."""
+    if invocation().quiet:
+        return
+    relation = result if isinstance(result, duckdb.DuckDBPyRelation) else duckdb.connect().from_arrow(result.to_arrow())
+    write_relation(relation, format_, sys.stdout)
+
+
+class _Notes(logging.Handler):
+    def emit(self, record: logging.LogRecord) -> None:
+        prefix = {logging.WARNING: "Warning: ", logging.ERROR: "Error: "}.get(record.levelno, "")
+        if sys.stderr.isatty():
+            prefix = "\r\x1b[K" + prefix  # clears a progress bar from the line
+        click.echo(prefix + record.getMessage(), err=True)
+
+
+class Command(click.Command):
+    """Adds --quiet, sends notes to standard error, and turns foreseeable failures into one message."""
+
+    def __init__(self, *arguments: Any, **options: Any) -> None:
+        super().__init__(*arguments, **options)
+        self.params.append(quiet_option())
+
+    def invoke(self, ctx: click.Context) -> Any:
+        logger, notes = logging.getLogger("taxiduck"), _Notes()
+        logger.addHandler(notes)
+        logger.setLevel(logging.ERROR if invocation().quiet else logging.INFO)
+        try:
+            return super().invoke(ctx)
+        except taxiduck.TaxiduckError as error:
+            raise _failure(str(error), error.exit_code) from error
+        except (duckdb.InterruptException, KeyboardInterrupt) as error:
+            raise _failure("Interrupted.", 130) from error
+        except RuntimeError as error:
+            if str(error) != "Query interrupted":
+                raise
+            raise _failure("Interrupted.", 130) from error
+        except duckdb.Error as error:
+            raise _failure(str(error).removeprefix("Invalid Input Error: ")) from error
+        except OSError as error:
+            if error.errno == errno.EPIPE:  # as after `| head`
+                os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+                return None
+            raise _failure(f"{error.filename}: {error.strerror}" if error.filename else str(error)) from error
+        finally:
+            logger.removeHandler(notes)
+            logger.setLevel(logging.NOTSET)
+
+
+def _failure(message: str, exit_code: int = 1) -> click.ClickException:
+    failure = click.ClickException(message)
+    failure.exit_code = exit_code  # type: ignore[misc]
+    return failure
+
+
+def command(name: str | None = None) -> Callable[[Callable[..., Any]], click.Command]:
+    """Use in place of click.command."""
+    return click.command(name, cls=Command)

@@ -1,0 +1,92 @@
+"""init, ingest, remove and rebuild."""
+
+from __future__ import annotations
+
+import logging
+import shlex
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import click
+
+import taxiduck
+from taxiduck.api.sources import IngestError
+from taxiduck.api.workspace import locate
+from taxiduck.commands.shared import command, format_option, invocation, show, workspace
+
+if TYPE_CHECKING:
+    import polars as pl
+
+log = logging.getLogger(__name__)
+
+_AREAS = "zone (TLC's zones) or given (a table's own ids)."
+_STEP = "The length of a slot. It must divide a day."
+_TIMEZONE = "The city's time zone, as an IANA name."
+
+
+@command()
+@click.argument("folder", metavar="[DIR]", required=False, type=click.Path(file_okay=False, path_type=Path))
+@click.option("--areas", default="zone", show_default=True, help=_AREAS)
+@click.option("--step", default="30m", show_default=True, help=_STEP)
+@click.option("--timezone", default="America/New_York", show_default=True, help=_TIMEZONE)
+def init(folder: Path | None, areas: str, step: str, timezone: str) -> None:
+    """Make an empty workspace.
+
+    Example: taxiduck init nyc --step 1h
+    """
+    folder = folder or invocation().folder
+    made = taxiduck.init(folder, areas, step, timezone)
+    where = f" -w {shlex.quote(str(folder))}" if folder else ""
+    log.info("Made a workspace in %s. Next: taxiduck%s ingest FILES", made.path, where)
+
+
+@command()
+@click.argument("paths", metavar="PATH...", nargs=-1, required=True)
+@click.option("--service", metavar="NAME", help="The service that the files belong to. Default: told from each file.")
+@format_option
+def ingest(paths: tuple[str, ...], service: str | None, format_: str) -> None:
+    """Add files, folders or patterns to the workspace.
+
+    The kind of each file is recognised from its columns. Parquet files are read in place. A bad file fails the
+    command, and the good ones are still ingested.
+
+    Example: taxiduck ingest green_tripdata_2023-*.parquet taxi_zone_lookup.csv
+    """
+    store = locate(invocation().folder)
+    target = workspace() if store.exists() else taxiduck.Workspace(store)
+    try:
+        show_sources(target.ingest(paths, service=service), format_)
+    except IngestError as error:
+        if error.ingested is not None and error.ingested.height:
+            show_sources(error.ingested, format_)
+        raise
+
+
+def show_sources(sources: pl.DataFrame, format_: str) -> None:
+    if format_ == "table":
+        sources = sources.with_columns(source=sources["source"].str.replace(r"^.*[/\\]", ""))
+    show(sources, format_)
+
+
+@command()
+@click.argument("names", metavar="SOURCE|MODEL...", nargs=-1, required=True)
+def remove(names: tuple[str, ...]) -> None:
+    """Forget a source or a saved model. Your own files stay.
+
+    Example: taxiduck remove green_tripdata_2023-01.parquet
+    """
+    workspace().remove(*names)
+
+
+@command()
+@click.option("--areas", help=_AREAS)
+@click.option("--step", help=_STEP)
+@click.option("--timezone", help=_TIMEZONE)
+def rebuild(areas: str | None, step: str | None, timezone: str | None) -> None:
+    """Change a setting, and build again from the same sources.
+
+    A change clears backtests, forecasts and dispatch runs. With no options, it applies taxiduck.toml.
+
+    Example: taxiduck rebuild --step 10m
+    """
+    workspace().rebuild(areas, step, timezone)

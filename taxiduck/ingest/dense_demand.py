@@ -1,0 +1,94 @@
+"""Keep stored.demand, a dense file for each month, in step with the rollups. Only affected months are rewritten."""
+
+import hashlib
+from collections import defaultdict
+from collections.abc import Iterator
+from datetime import date, datetime, timedelta
+from typing import Any
+
+from taxiduck.ingest.spans import DAY
+from taxiduck.workspace import Source, Transaction, literal
+from taxiduck.workspace.times import from_seconds, to_seconds
+
+_MONTH_AREAS = """
+SELECT service, month, code, area FROM stored.month_areas WHERE list_contains({unchanged}::DATE[], month)
+UNION ALL
+SELECT *, staging.area_text(code)
+FROM (
+    SELECT DISTINCT service, date_trunc('month', tick)::DATE AS month, origin AS code
+    FROM staging.pickups WHERE feeds_demand AND trips > 0
+)
+WHERE list_contains({changed}::DATE[], month)
+"""
+_DENSE = """
+SELECT area, slot, coalesce(pickups, 0) AS pickups, CASE WHEN has_dropoffs THEN coalesce(dropoffs, 0) END AS dropoffs
+FROM (FROM staging.covered_slots WHERE service IS NULL AND slot >= {month} AND slot < {month} + INTERVAL 1 MONTH)
+CROSS JOIN staging.demand_area_codes
+LEFT JOIN month_counts USING (code, slot)
+ORDER BY slot, code
+"""
+_EARLY_DROPOFFS = """
+SELECT staging.area_text(code) AS area, slot, dropoffs
+FROM month_counts ANTI JOIN staging.demand_area_codes USING (code)
+"""
+_DEMAND_AREAS = """
+FROM stored.demand_areas WHERE list_contains({unchanged}::DATE[], month)
+UNION ALL
+SELECT month, area FROM (SELECT unnest({changed}::DATE[]) AS month) CROSS JOIN staging.demand_area_codes
+"""
+_LATE_AREAS = """
+SELECT month, area FROM (SELECT unnest({months}::DATE[]) AS month) CROSS JOIN staging.demand_area_codes
+EXCEPT
+SELECT month, area FROM stored.demand_areas
+"""
+
+
+def update_demand(transaction: Transaction, spans: list[dict[str, Any]], coverage: list[dict[str, Any]]) -> None:
+    session = transaction.session()
+    # A month's key names all that went into it, so a month is out of date exactly when its key has changed.
+    inputs: dict[date, list[object]] = defaultdict(list)
+    source_ids: dict[date, set[int]] = defaultdict(set)
+    for record in [*coverage, *(span for span in spans if span["left_out"] is None)]:
+        # Trips of a month's last day can end in the next.
+        for month, start, stop in _months(record["start"], record["stop"] + DAY * ("source_id" in record)):
+            inputs[month].append(
+                {**record, "start": max(record["start"], start - DAY), "stop": min(record["stop"], stop)}
+            )
+            source_ids[month].add(record.get("source_id", 0))
+    keys = {
+        month: f"{month:%Y-%m}-{hashlib.sha256(repr((session.layout.services, parts)).encode()).hexdigest()[:12]}"
+        for month, parts in inputs.items()
+    }
+    stored = set(transaction.keys("demand"))
+    changed = [month for month in sorted(keys) if keys[month] not in stored]
+
+    def sources_of(months: list[date]) -> list[Source]:
+        wanted = {source_id for month in months for source_id in source_ids[month]}
+        return [source for source in transaction.manifest.sources if source.id in wanted]
+
+    def months_sql() -> dict[str, str]:
+        return {"changed": literal(changed), "unchanged": literal([month for month in keys if month not in changed])}
+
+    with session.narrowed(sources_of(changed)):
+        transaction.put("month_areas", "all", _MONTH_AREAS.format(**months_sql()))
+    with_lost_areas = "SELECT DISTINCT month FROM stored.demand_areas ANTI JOIN staging.demand_area_codes USING (area)"
+    changed = sorted({*changed, *(month for (month,) in session.rows(with_lost_areas) if month in keys)})
+    for table in ("demand", "early_dropoffs"):
+        for key in set(transaction.keys(table)) - set(keys.values()):
+            transaction.drop(table, key)
+    for month in changed:
+        with session.narrowed(sources_of([month])):
+            session.execute(f"CREATE OR REPLACE TEMP TABLE month_counts AS FROM staging.month_counts({literal(month)})")
+            transaction.put("demand", keys[month], _DENSE.format(month=literal(month)))
+            transaction.put("early_dropoffs", keys[month], _EARLY_DROPOFFS)
+    transaction.put("demand_areas", "all", _DEMAND_AREAS.format(**months_sql()))
+    transaction.put("late_areas", "all", _LATE_AREAS.format(months=literal(list(keys))))
+
+
+def _months(start: int, stop: int) -> Iterator[tuple[date, int, int]]:
+    first = from_seconds(start)
+    month = datetime(first.year, first.month, 1)
+    while to_seconds(month) < stop:
+        following = (month + timedelta(days=32)).replace(day=1)
+        yield month.date(), to_seconds(month), to_seconds(following)
+        month = following

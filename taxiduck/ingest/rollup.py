@@ -1,0 +1,83 @@
+"""Roll one file of trips, counts or flows up, by the SQL that the views use, and find the periods it fills."""
+
+import math
+from datetime import timedelta
+
+from taxiduck.errors import TaxiduckError
+from taxiduck.ingest.periods import Tick, table_runs, trip_runs, trips_by_hour
+from taxiduck.ingest.spans import DAY
+from taxiduck.ingest.table import Table
+from taxiduck.workspace import Session, Source, Transaction
+from taxiduck.workspace.times import format_duration
+
+_IS_REPEATED = "(_source_id, _row) IN (SELECT (source_id, row) FROM stored.repeated_rows)"
+_FAULTS = {
+    "bad_time": "have no readable time",
+    "reversal": "have a negative total",
+    "repeated_ride": "repeat another",
+    "unknown_area": "are in no area of this workspace",
+    "bad_count": "have a count that is not a whole number from 0 up",
+}
+
+
+def roll_up_trips(transaction: Transaction, source: Source, table: Table) -> None:
+    session = transaction.session()
+    if "request_source" in source.fields and transaction.put("repeated_rows", source.key, "FROM staging.meter_copies"):
+        source.fields["repeated"] = _IS_REPEATED
+        session.refresh(["raw_trips"])
+    transaction.put("pickup_rollup", source.key, "FROM staging.trips_by_pickup")
+    ticks = _ticks(session, source)
+    source.runs = trip_runs(ticks)
+    source.by_hour = trips_by_hour(ticks, source.runs)
+    transaction.put("flow_rollup", source.key, "FROM staging.trips_by_pair")
+    source.has_dropoffs = bool(transaction.put("dropoff_rollup", source.key, "FROM staging.trips_by_dropoff"))
+
+
+def roll_up_counts(transaction: Transaction, source: Source, table: Table) -> None:
+    session = transaction.session()
+    transaction.put("pickup_rollup", source.key, "FROM staging.counts_by_pickup", sparse=True)
+    ticks = _ticks(session, source)
+    source.runs = table_runs(ticks, _table_step(session))
+    source.by_hour = trips_by_hour(ticks, source.runs)
+    if source.kind == "flows":
+        transaction.put("flow_rollup", source.key, "FROM staging.counts_by_pair", sparse=True)
+    else:
+        source.has_dropoffs = bool(transaction.put("dropoff_rollup", source.key, "FROM staging.counts_by_dropoff"))
+
+
+def _ticks(session: Session, source: Source) -> list[Tick]:
+    faults = dict(session.rows("SELECT fault, sum(row_count) FROM stored.pickup_rollup GROUP BY fault ORDER BY 2 DESC"))
+    source.rows_read = sum(faults.values())
+    if not faults:
+        raise TaxiduckError("it has no rows.")
+    if None not in faults:
+        causes = ", ".join(f"{rows:,} {_FAULTS[fault]}" for fault, rows in faults.items())
+        own_ids = "unknown_area" in faults and session.layout.areas != "given" and "pickup_id" in source.fields
+        cure = " To take its own ids as areas, use a workspace made with `init --areas given`." if own_ids else ""
+        raise TaxiduckError(f"none of its rows can be used: {causes}.{cure}")
+    query = """
+        SELECT epoch_us(min(first_at)) // 1000000, epoch_us(max(last_at)) // 1000000, sum(trips)
+        FROM stored.pickup_rollup WHERE fault IS NULL GROUP BY tick ORDER BY tick
+    """
+    return [Tick(*row) for row in session.rows(query)]
+
+
+def _table_step(session: Session) -> int:
+    """The length of the table's own slots, which must add up to the workspace's."""
+    step = int(session.layout.step.total_seconds())
+    query = "SELECT epoch(slot)::BIGINT FROM (SELECT DISTINCT slot FROM staging.checked_counts WHERE fault IS NULL)"
+    slots = [slot for (slot,) in session.rows(query)]
+    table_step = math.gcd(DAY, *slots)
+    spacing = math.gcd(*(slot - slots[0] for slot in slots))
+    if len(slots) < 4:  # too few to tell: two rows at 8:00 and 12:00 need not be four-hour counts
+        table_step = spacing = math.gcd(table_step, step)
+    if table_step % 60 or (spacing > table_step and step % spacing):
+        every = format_duration(timedelta(seconds=max(spacing, table_step)))
+        raise TaxiduckError(f"its slots, every {every}, do not line up with this workspace's slots.")
+    if step % table_step:
+        own, wanted = (format_duration(timedelta(seconds=seconds)) for seconds in (table_step, step))
+        raise TaxiduckError(
+            f"it has counts for every {own}, which cannot be split into this workspace's steps of {wanted}. "
+            f"Use `taxiduck rebuild --step {own}`, or a workspace made with `init --step {own}`."
+        )
+    return table_step

@@ -1,0 +1,113 @@
+"""Adding and forgetting sources. `publish` then brings the views in step, once for the whole change."""
+
+import hashlib
+import logging
+from pathlib import Path
+from typing import Any
+
+import duckdb
+
+from taxiduck.areas import parse_scheme
+from taxiduck.errors import TaxiduckError
+from taxiduck.ingest.layouts import recognise
+from taxiduck.ingest.overlaps import active, settle
+from taxiduck.ingest.table import open_table
+from taxiduck.workspace import Source, Transaction
+from taxiduck.workspace.files import digest
+
+log = logging.getLogger(__name__)
+
+
+class BadFile(TaxiduckError):
+    """One file cannot be ingested. Nothing of it is kept, and other files are not affected."""
+
+
+def add_source(transaction: Transaction, path: Path, options: dict[str, Any]) -> Source:
+    manifest = transaction.manifest
+    try:
+        if not path.is_file():
+            raise TaxiduckError("it is not a regular file.")
+        stat = path.stat()
+        number = manifest.counters.get("source", 0) + 1
+        source = Source(number, str(path), stat.st_size, stat.st_mtime_ns, digest(path), "", options=options)
+    except (OSError, TaxiduckError) as error:
+        raise BadFile(f"{path}: {getattr(error, 'strerror', error)}") from None
+    if known := _known(transaction, source):
+        return known
+    same_path = [other for other in manifest.sources if other.path == source.path and not other.overwritten]
+    reread = [other for other in same_path if other.digest == source.digest]  # with other options
+    read_source(transaction, source, [other for other in manifest.sources if other not in reread])
+    manifest.counters["source"] = number
+    for other in same_path:
+        other.overwritten = True
+    if reread:
+        forget_sources(transaction, reread)
+    step = int(manifest.layout.step.total_seconds())
+    for other in [other for other in manifest.sources if other.overwritten and not active(other, step)]:
+        _drop(transaction, other)
+    for other in same_path:
+        if other in manifest.sources:
+            log.warning("%s", other.trouble())
+    return source
+
+
+def read_source(transaction: Transaction, source: Source, earlier: list[Source]) -> None:
+    """Read the source's file into stored parts and append it to the manifest, or raise and leave no trace."""
+    session = transaction.session()
+    try:
+        table = open_table(session, Path(source.path))
+        reading = recognise(table, parse_scheme(session.layout.areas))
+        source.kind = reading.kind
+        source.service = reading.service and source.options.get("service", reading.service)
+        source.fields = {name: sql for name, sql in reading.fields.items() if sql}
+        source.schema = hashlib.sha256(repr(table.types).encode()).hexdigest()[:16]
+        with session.narrowed([source]):
+            reading.store(transaction, source, table)
+        if source.file_state() != "ok":
+            raise TaxiduckError("it changed while it was being read. Try again when it is complete.")
+        settle(session, source, earlier)
+    except (TaxiduckError, duckdb.Error, UnicodeDecodeError, OSError) as error:
+        _drop(transaction, source)
+        if isinstance(error, duckdb.InterruptException | duckdb.OutOfMemoryException) or "No space left" in str(error):
+            raise
+        cause = error if isinstance(error, TaxiduckError) else f"it cannot be read ({str(error).splitlines()[0]})."
+        raise BadFile(f"{source.path}: {cause}") from None
+    transaction.manifest.sources.append(source)
+
+
+def forget_sources(transaction: Transaction, sources: list[Source]) -> None:
+    """Whatever they had replaced counts again."""
+    for source in sources:
+        _drop(transaction, source)
+    services = {source.service for source in sources}
+    remaining = [source for source in transaction.manifest.sources if source.runs and source.service in services]
+    if any(source.superseded for source in remaining):
+        for source in remaining:
+            source.superseded = []
+        for position, source in enumerate(remaining):
+            settle(transaction.session(), source, remaining[:position], announce=False)
+
+
+def _known(transaction: Transaction, source: Source) -> Source | None:
+    """The same content, ingested before. If its file has moved, it is read from the new place from now on."""
+    for other in transaction.manifest.sources:
+        if other.digest != source.digest or other.overwritten:
+            continue
+        if {"service": other.service, **other.options} != {"service": other.service, **other.options, **source.options}:
+            continue
+        if other.path == source.path:
+            log.info("%s is ingested already.", source.path)
+        elif other.file_state() == "ok":
+            log.info("%s is a copy of %s, which is ingested already.", source.path, other.path)
+            return other
+        else:
+            log.info("%s has moved to %s.", other.path, source.path)
+        other.path, other.modified_ns = source.path, source.modified_ns
+        return other
+    return None
+
+
+def _drop(transaction: Transaction, source: Source) -> None:
+    for table in list(transaction.manifest.tables):
+        transaction.drop(table, source.key)
+    transaction.manifest.sources = [other for other in transaction.manifest.sources if other is not source]

@@ -1,0 +1,29 @@
+"""A query's result as the Polars frame that a user would expect."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+from duckdb import DuckDBPyRelation
+
+from taxiduck.workspace.quoting import identifier
+
+if TYPE_CHECKING:
+    import polars as pl
+
+# Polars cannot import DuckDB's intervals, and would make a decimal of every sum of integers.
+_CONVERSIONS = {"interval": "round(epoch({}) * 1e6)::BIGINT", "hugeint": "{}::BIGINT"}
+
+
+def to_polars(relation: DuckDBPyRelation) -> pl.DataFrame:
+    import polars as pl
+
+    kinds = [type_.id for type_ in relation.types]
+    if not _CONVERSIONS.keys() & kinds:
+        return relation.pl()
+    selected = ", ".join(
+        f"{_CONVERSIONS.get(kind, '{}').format(f'#{position}')} AS {identifier(name)}"
+        for position, (name, kind) in enumerate(zip(relation.columns, kinds, strict=True), start=1)
+    )
+    durations = [position for position, kind in enumerate(kinds) if kind == "interval"]
+    return relation.project(selected).pl().with_columns(pl.nth(durations).cast(pl.Duration("us")))

@@ -1,0 +1,138 @@
+"""Nothing counts twice."""
+
+import random
+import shutil
+
+import pytest
+
+import taxiduck
+from support import at, between, hourly_pickups, rows, steady_trips, stored_pickups, value, write
+
+ALL = steady_trips("2024-01-01", "2024-01-07", per_hour=60)
+
+
+def check(city, expected):
+    assert stored_pickups(city) == hourly_pickups(expected)
+    assert value(city, "select count(*) from trips") == len(expected)
+    assert value(city, "select sum(trips)::int from od_flows") == len(expected)
+    read, kept = rows(city, "select sum(rows_read)::int, sum(rows_kept)::int from sources")[0]
+    assert (kept, read - kept) == (len(expected), value(city, "select count(*) from rejected_trips"))
+
+
+def counts_of(trips, factor=1):
+    return [{"area": area, "slot": slot, "pickups": n * factor} for (area, slot), n in hourly_pickups(trips).items()]
+
+
+def test_a_revision_replaces_and_its_removal_restores(city, tmp_path):
+    revised = [row for number, row in enumerate(ALL) if number % 10]
+    city.ingest(write(tmp_path / "first.parquet", ALL), write(tmp_path / "revised.parquet", revised))
+    check(city, revised)
+
+    city.remove(tmp_path / "revised.parquet")
+    check(city, ALL)
+    assert (tmp_path / "revised.parquet").exists()
+
+
+def test_rolling_exports_replace_only_where_they_overlap(city, tmp_path):
+    windows = [("01 00:00", "04 03:17"), ("02 03:17", "05 03:17"), ("03 03:17", "07 00:00")]
+    for number, (start, stop) in enumerate(windows):
+        city.ingest(write(tmp_path / f"{number}.parquet", between(ALL, f"2024-01-{start}", f"2024-01-{stop}")))
+    check(city, ALL)
+
+
+def test_an_export_overwritten_in_place_keeps_its_earlier_days(city, tmp_path):
+    path = tmp_path / "export.parquet"
+    city.ingest(write(path, between(ALL, "2024-01-01", "2024-01-05")))
+    city.ingest(write(path, between(ALL, "2024-01-03", "2024-01-07")))
+    assert stored_pickups(city) == hourly_pickups(ALL)
+    assert any("overwritten" in finding.detail for finding in city.status())
+
+    city.ingest(write(path, ALL))
+    check(city, ALL)
+    assert value(city, "select count(*) from sources") == 1
+
+
+@pytest.mark.parametrize("sample_first", [True, False])
+@pytest.mark.parametrize("share", [0.01, 0.5])
+def test_a_sample_never_replaces_the_whole(city, tmp_path, sample_first, share):
+    sample = random.Random(0).sample(ALL, int(len(ALL) * share))
+    files = [write(tmp_path / "sample.parquet", sample), write(tmp_path / "whole.parquet", ALL)]
+    city.ingest(files if sample_first else files[::-1])
+    check(city, ALL)
+
+
+def test_parts_add_up_and_the_whole_replaces_them(city, tmp_path):
+    city.ingest([write(tmp_path / f"part-{part}.parquet", ALL[part::3]) for part in range(3)])
+    check(city, ALL)
+
+    city.ingest(write(tmp_path / "whole.parquet", ALL))
+    check(city, ALL)
+
+
+def test_the_same_file_again_or_a_copy_changes_nothing(city, tmp_path):
+    path = write(tmp_path / "a.parquet", ALL)
+    city.ingest(path)
+    commit = city.store.manifest().commit
+    city.ingest(path, shutil.copy(path, tmp_path / "copy.parquet"))
+
+    assert city.store.manifest().commit == commit
+    check(city, ALL)
+
+
+def test_the_same_file_under_another_service_is_relabelled(city, tmp_path):
+    path = write(tmp_path / "a.parquet", ALL)
+    city.ingest(path)
+    city.ingest(path, service="o'cab")
+
+    assert rows(city, "select service from sources") == [("o'cab",)]
+    check(city, ALL)
+
+
+@pytest.mark.parametrize("trips_first", [True, False])
+def test_trips_win_over_counts(city, tmp_path, trips_first):
+    middle = between(ALL, "2024-01-03", "2024-01-05")
+    files = [write(tmp_path / "trips.parquet", middle), write(tmp_path / "yellow_counts.parquet", counts_of(ALL, 2))]
+    city.ingest(files if trips_first else files[::-1])
+
+    assert stored_pickups(city) == hourly_pickups(ALL + ALL) - hourly_pickups(middle)
+    with_dropoffs = rows(city, "select min(slot), max(slot) from demand where dropoffs is not null")
+    assert with_dropoffs == [(at("2024-01-03"), at("2024-01-04 23:00"))]
+
+
+def test_tables_of_counts_are_versions_or_parts_by_their_areas(city, tmp_path):
+    east = steady_trips("2024-01-01", "2024-01-07", zones=(7, 8))
+    city.ingest(write(tmp_path / "old.parquet", counts_of(ALL, 5)), write(tmp_path / "new.parquet", counts_of(ALL)))
+    city.ingest(write(tmp_path / "east.parquet", counts_of(east)))
+
+    assert stored_pickups(city) == hourly_pickups(ALL + east)
+    assert rows(city, "select distinct service from sources") == [("taxi",)]
+
+
+def test_flows_feed_demand_by_origin_unless_counts_do(city, tmp_path):
+    flows = [
+        {"origin": "1", "destination": destination, "slot": at(f"2024-01-01 {time}"), "trips": 2}
+        for time in ("00:00", "00:30", "01:00", "01:30", "02:00")
+        for destination in ("2", "264")
+    ]
+    city.ingest(write(tmp_path / "flows.parquet", flows))
+    assert rows(city, "select hour(slot), pickups, dropoffs from demand order by 1") == [(0, 8, None), (1, 8, None)]
+
+    counts = [{"area": "1", "slot": at("2024-01-01 01:00"), "pickups": 9, "dropoffs": 3}]
+    city.ingest(write(tmp_path / "counts.parquet", counts))
+    assert rows(city, "select hour(slot), pickups, dropoffs from demand order by 1") == [(0, 8, None), (1, 9, 3)]
+    assert value(city, "select sum(trips)::int from od_flows") == 10
+
+
+def test_counts_coarser_than_the_step_are_refused(tmp_path):
+    city = taxiduck.init(tmp_path / "city", step="30m")
+    with pytest.raises(taxiduck.TaxiduckError, match=r"hourly\.parquet.*--step 1h"):
+        city.ingest(write(tmp_path / "hourly.parquet", counts_of(ALL)))
+
+
+def test_a_real_sample_does_not_replace_real_counts(city, shared):
+    city.ingest(shared / "zone-hourly" / "yellow_pickups_2024-01.parquet")
+    january = "select sum(pickups)::int from demand where slot < '2024-02-01'"
+    before = value(city, january)
+    city.ingest(shared / "samples" / "yellow_2024_sample.parquet")
+
+    assert value(city, january) == before > 2_900_000

@@ -1,0 +1,99 @@
+"""The catalog, as an analyst's own DuckDB sees it."""
+
+import shutil
+import subprocess
+import sys
+from datetime import timedelta
+
+import duckdb
+import pytest
+
+import taxiduck
+from support import rows, steady_trips, value, write
+from taxiduck.workspace.sql_files import sql_files
+
+TRIPS = steady_trips("2024-01-01", "2024-01-03")
+VIEWS = [name for name, path in sql_files().items() if path.parent.name == "marts"]
+
+
+def plain_client(folder, query):
+    with duckdb.connect() as connection:
+        path = str(folder / "taxiduck.duckdb").replace("'", "''")
+        connection.execute(f"ATTACH '{path}' AS under_another_name (READ_ONLY); USE under_another_name")
+        return connection.sql(query).fetchall()
+
+
+def test_every_view_is_there_and_empty_in_a_new_workspace(city):
+    assert {"trips", "demand", "historical_average", "scores", "dispatch_runs"} < set(VIEWS)
+    assert sorted(name for (name,) in plain_client(city.path, "show tables")) == sorted(VIEWS)
+    counts = " union all ".join(f"select count(*) from {view}" for view in VIEWS)
+    assert plain_client(city.path, counts) == [(0,)] * len(VIEWS)
+    assert plain_client(city.path, "from duckdb_tables()") == []
+
+
+def test_every_view_and_column_has_a_comment(city):
+    query = """
+        select view_name, null from duckdb_views()
+        where schema_name = 'main' and not internal and nullif(comment, '') is null
+        union all
+        select table_name, column_name from duckdb_columns()
+        where schema_name = 'main' and not internal and comment is null
+    """
+    assert plain_client(city.path, query) == rows(city, query) == []
+
+
+def test_awkward_folder_names(tmp_path):
+    folder = tmp_path / "it's [a] year=2023 *"
+    city = taxiduck.init(folder / "city")
+    city.ingest(write(folder / "t[1].parquet", TRIPS))
+
+    assert plain_client(city.path, "select count(*), (select sum(pickups) from demand) from trips") == [
+        (len(TRIPS),) * 2
+    ]
+
+
+@pytest.mark.parametrize("read_only", [True, False])
+def test_an_open_connection_neither_blocks_a_writer_nor_breaks(city, tmp_path, read_only):
+    city.ingest(write(tmp_path / "a.parquet", TRIPS))
+    later = write(tmp_path / "b.parquet", steady_trips("2024-01-03", "2024-01-04"))
+    with duckdb.connect(city.path / "taxiduck.duckdb", read_only=read_only) as analyst:
+        subprocess.run([sys.executable, "-m", "taxiduck", "--quiet", "-w", city.path, "ingest", later], check=True)
+        assert analyst.sql("select sum(pickups) from demand").fetchall() == [(len(TRIPS),)]
+    assert plain_client(city.path, "select sum(pickups) from demand") == [(len(TRIPS) + 720,)]
+
+
+def test_a_moved_workspace_or_deleted_catalog_is_mended(city, tmp_path):
+    city.ingest(write(tmp_path / "a.parquet", TRIPS))
+    moved = shutil.move(city.path, tmp_path / "moved")
+    taxiduck.open(moved)
+    assert plain_client(moved, "select sum(pickups) from demand") == [(len(TRIPS),)]
+
+    (moved / "taxiduck.duckdb").unlink()
+    taxiduck.open(moved)
+    assert plain_client(moved, "select count(*) from trips") == [(len(TRIPS),)]
+
+
+def test_analysts_views_survive_and_a_broken_one_is_named(city, tmp_path, caplog):
+    (city.path / "views" / "a.sql").write_text("-- uses a later file\nCREATE VIEW doubled AS SELECT 2 * n FROM total;")
+    (city.path / "views" / "total.sql").write_text("select sum(pickups)::int as n from demand")
+    (city.path / "views" / "broken.sql").write_text("select nothing from nowhere")
+    (city.path / "views" / "clash.sql").write_text("create or replace view demand as select 1")
+    city.ingest(write(tmp_path / "a.parquet", TRIPS))
+    city.rebuild(step="30m")
+
+    assert plain_client(city.path, "from doubled") == rows(city, "from doubled") == [(2 * len(TRIPS),)]
+    assert "broken.sql" in caplog.text and "clash.sql" in caplog.text
+
+
+def test_ibis_tables_join(city, tmp_path):
+    city.ingest(write(tmp_path / "a.parquet", TRIPS))
+    joined = city.table("demand").join(city.table("areas"), "area")
+
+    assert joined.pickups.sum().execute() == value(city, "select count(*) from trips") == len(TRIPS)
+    with pytest.raises(taxiduck.TaxiduckError, match="demand"):
+        city.table("demnd")
+
+
+def test_polars_gets_durations_and_whole_sums(city):
+    frame = city.sql("select interval 90 minute as ride, sum(i) as total from range(4) as t(i)")
+    assert repr(frame.row(0)) == repr((timedelta(minutes=90), 6))
