@@ -17,11 +17,19 @@ WITH by_code AS (
         sum(fares) AS fares,
         sum(card_tips) AS card_tips,
         sum(km) AS km,
-        sum(minutes) AS minutes,
-        60 * sum(measured_km) / sum(measured_minutes) AS speed_kmh
+        sum(minutes) AS minutes
     FROM staging.pickups
     WHERE source_id IN (SELECT source_id FROM stored.sources WHERE kind = 'trips')
     GROUP BY ALL
+),
+speeds AS (
+    SELECT service, origin AS area, tick::DATE AS day, 60 * sum(km) / sum(minutes) AS speed_kmh
+    FROM stored.flow_rollup AS rollup
+    JOIN stored.spans AS span
+        ON span.source_id = rollup.source_id AND rollup.tick >= span.start AND rollup.tick < span.stop
+    WHERE span.left_out IS NULL
+    GROUP BY ALL
 )
-SELECT * REPLACE (staging.area_text(area) AS area)
-FROM by_code;
+SELECT service, staging.area_text(area) AS area, day, trips, fares, card_tips, km, minutes, speed_kmh
+FROM by_code
+LEFT JOIN speeds USING (service, area, day);

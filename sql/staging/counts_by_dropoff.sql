@@ -1,7 +1,6 @@
 -- staging.counts_by_dropoff: what ingest stores of a table of counts as stored.dropoff_rollup.
 CREATE OR REPLACE VIEW staging.counts_by_dropoff AS
 SELECT
-    source_id,
     staging.tick_start(staging.tick_number(slot)) AS tick,
     origin AS destination,
     staging.tick_start(staging.tick_number(slot)) AS dropoff_tick,

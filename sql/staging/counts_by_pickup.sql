@@ -2,7 +2,6 @@
 CREATE OR REPLACE VIEW staging.counts_by_pickup AS
 WITH grouped AS (
     SELECT
-        source_id,
         CASE WHEN staging.is_time(slot) THEN staging.tick_number(slot) END AS number,
         origin,
         fault,

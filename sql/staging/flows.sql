@@ -9,8 +9,8 @@ WITH by_code AS (
         staging.slot_of_tick(tick) AS slot,
         sum(trips)::INTEGER AS trips,
         sum(measured)::INTEGER AS measured,
-        sum(km) AS km,
-        sum(minutes) AS minutes
+        coalesce(sum(km), 0) AS km,
+        coalesce(sum(minutes), 0) AS minutes
     FROM stored.flow_rollup AS rollup
     JOIN stored.spans AS span
         ON span.source_id = rollup.source_id AND rollup.tick >= span.start AND rollup.tick < span.stop

@@ -2,7 +2,6 @@
 CREATE OR REPLACE VIEW staging.trips_by_dropoff AS
 WITH grouped AS (
     SELECT
-        source_id,
         staging.tick_number(pickup_at) AS number,
         staging.tick_number(dropoff_at) AS dropoff_number,
         destination,
@@ -12,7 +11,6 @@ WITH grouped AS (
     GROUP BY ALL
 )
 SELECT
-    source_id,
     staging.tick_start(number) AS tick,
     destination,
     staging.tick_start(dropoff_number) AS dropoff_tick,

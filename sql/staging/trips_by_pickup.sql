@@ -2,7 +2,6 @@
 CREATE OR REPLACE VIEW staging.trips_by_pickup AS
 WITH grouped AS (
     SELECT
-        source_id,
         CASE WHEN staging.is_time(pickup_at) THEN staging.tick_number(pickup_at) END AS number,
         origin,
         fault,
@@ -10,11 +9,9 @@ WITH grouped AS (
         min(pickup_at) AS first_at,
         max(pickup_at) AS last_at,
         sum(fare) AS fares,
-        sum(CASE WHEN payment_code = 1 OR payment_code = 7 THEN tip END) AS card_tips,
+        sum(CASE WHEN payment_code IN (1, 7) THEN tip END) AS card_tips,
         sum(km) AS km,
-        sum(minutes) AS minutes,
-        sum(CASE WHEN measured THEN km END) AS measured_km,
-        sum(CASE WHEN measured THEN minutes END) AS measured_minutes
+        sum(minutes) AS minutes
     FROM staging.checked_trips
     GROUP BY ALL
 )

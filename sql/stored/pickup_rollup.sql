@@ -13,7 +13,5 @@ SELECT
     NULL::DOUBLE AS fares,
     NULL::DOUBLE AS card_tips,
     NULL::DOUBLE AS km,
-    NULL::DOUBLE AS minutes,
-    NULL::DOUBLE AS measured_km,
-    NULL::DOUBLE AS measured_minutes
+    NULL::DOUBLE AS minutes
 WHERE false;

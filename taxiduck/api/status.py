@@ -24,7 +24,7 @@ def findings(session: Session, settings: Settings) -> Iterator[Finding]:
     yield from _sources(session)
     yield from _coverage(session)
     for name, model in manifest.models.items():
-        until = f", trained until {model.facts['until']}" if "until" in model.facts else ""
+        until = f", trained until {model.facts['trained_until']}" if "trained_until" in model.facts else ""
         yield Finding("model", f"{name} ({model.kind}{until})")
     results = {
         "models scored": "SELECT count(DISTINCT model) FROM backtests",

@@ -43,7 +43,10 @@ def _believable(silence: Span, rest_of_slot: Span, sources: list[Source], step: 
     # The silences between files of the same day were observed too.
     observed = union([*runs, *(Span(a.stop, b.start) for a, b in pairwise(runs) if b.start - a.stop < DAY)])
     rhythm = DailyRhythm(by_hour, observed)
-    if rhythm.expected(silence) < UNBELIEVABLE:
+    levels = [source.edge_levels[0] for source in nearby if source.runs[0].start == silence.stop]
+    levels += [source.edge_levels[1] for source in nearby if source.runs[-1].stop == silence.start]
+    level = max(levels, default=1)
+    if level * rhythm.expected(silence) < UNBELIEVABLE:
         return silence
     short = rest_of_slot.stop - rest_of_slot.start <= _MOST_OF_SLOT_MISSING * step
-    return rest_of_slot if short and rhythm.expected(rest_of_slot) <= _MOST_TRIPS_MISSING else Span(0, 0)
+    return rest_of_slot if short and level * rhythm.expected(rest_of_slot) <= _MOST_TRIPS_MISSING else Span(0, 0)

@@ -25,7 +25,6 @@ SELECT area, slot, coalesce(pickups, 0) AS pickups, CASE WHEN has_dropoffs THEN 
 FROM (FROM staging.covered_slots WHERE service IS NULL AND slot >= {month} AND slot < {month} + INTERVAL 1 MONTH)
 CROSS JOIN staging.demand_area_codes
 LEFT JOIN month_counts USING (code, slot)
-ORDER BY slot, code
 """
 _EARLY_DROPOFFS = """
 SELECT staging.area_text(code) AS area, slot, dropoffs

@@ -55,6 +55,18 @@ def trips_by_hour(ticks: list[Tick], runs: list[Span]) -> list[int]:
     return by_hour
 
 
+def edge_levels(ticks: list[Tick], runs: list[Span], by_hour: list[int]) -> list[float]:
+    """A month that ends in a storm or a lockdown has longer silences than its average would allow."""
+    rhythm = DailyRhythm(by_hour, runs)
+    first, last = runs[0], runs[-1]
+    edges = [
+        Span(first.start, min(first.stop, ceiling(first.start + 3 * HOUR, HOUR))),
+        Span(max(last.start, floor(last.stop - 3 * HOUR, HOUR)), last.stop),
+    ]
+    seen = [sum(tick.trips for tick in ticks if edge.start <= tick.first < edge.stop) for edge in edges]
+    return [min(1, (trips + 1) / (rhythm.expected(edge) + 1)) for trips, edge in zip(seen, edges, strict=True)]
+
+
 def _daily(ticks: list[Tick]) -> dict[int, int]:
     daily: dict[int, int] = {}
     for tick in ticks:

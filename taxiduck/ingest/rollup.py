@@ -4,7 +4,7 @@ import math
 from datetime import timedelta
 
 from taxiduck.errors import TaxiduckError
-from taxiduck.ingest.periods import Tick, table_runs, trip_runs, trips_by_hour
+from taxiduck.ingest.periods import Tick, edge_levels, table_runs, trip_runs, trips_by_hour
 from taxiduck.ingest.spans import DAY
 from taxiduck.ingest.table import Table
 from taxiduck.workspace import Session, Source, Transaction
@@ -25,24 +25,31 @@ def roll_up_trips(transaction: Transaction, source: Source, table: Table) -> Non
     if "request_source" in source.fields and transaction.put("repeated_rows", source.key, "FROM staging.meter_copies"):
         source.fields["repeated"] = _IS_REPEATED
         session.refresh(["raw_trips"])
-    transaction.put("pickup_rollup", source.key, "FROM staging.trips_by_pickup")
+    _store(transaction, source, "pickup_rollup", "trips_by_pickup")
     ticks = _ticks(session, source)
     source.runs = trip_runs(ticks)
     source.by_hour = trips_by_hour(ticks, source.runs)
-    transaction.put("flow_rollup", source.key, "FROM staging.trips_by_pair")
-    source.has_dropoffs = bool(transaction.put("dropoff_rollup", source.key, "FROM staging.trips_by_dropoff"))
+    source.edge_levels = edge_levels(ticks, source.runs, source.by_hour)
+    _store(transaction, source, "flow_rollup", "trips_by_pair")
+    source.has_dropoffs = bool(_store(transaction, source, "dropoff_rollup", "trips_by_dropoff"))
 
 
 def roll_up_counts(transaction: Transaction, source: Source, table: Table) -> None:
     session = transaction.session()
-    transaction.put("pickup_rollup", source.key, "FROM staging.counts_by_pickup", sparse=True)
+    _store(transaction, source, "pickup_rollup", "counts_by_pickup")
     ticks = _ticks(session, source)
     source.runs = table_runs(ticks, _table_step(session))
     source.by_hour = trips_by_hour(ticks, source.runs)
+    source.edge_levels = edge_levels(ticks, source.runs, source.by_hour)
     if source.kind == "flows":
-        transaction.put("flow_rollup", source.key, "FROM staging.counts_by_pair", sparse=True)
+        _store(transaction, source, "flow_rollup", "counts_by_pair")
     else:
-        source.has_dropoffs = bool(transaction.put("dropoff_rollup", source.key, "FROM staging.counts_by_dropoff"))
+        source.has_dropoffs = bool(_store(transaction, source, "dropoff_rollup", "counts_by_dropoff"))
+
+
+def _store(transaction: Transaction, source: Source, table: str, view: str) -> int:
+    query = f"SELECT {source.id} AS source_id, * FROM staging.{view}"
+    return transaction.put(table, source.key, query, sparse=True)
 
 
 def _ticks(session: Session, source: Source) -> list[Tick]:

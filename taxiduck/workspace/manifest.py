@@ -46,6 +46,8 @@ class Source:
     """First to last row of each stretch that the file fills. Rows outside them are strays."""
     by_hour: list[int] = field(default_factory=list)
     """Trips by hour of day, to judge whether a silence is believable."""
+    edge_levels: list[float] = field(default_factory=list)
+    """How busy its first and last hours were, from 0 to 1, against its usual ones."""
     superseded: list[Span] = field(default_factory=list)
     """Where another source counts instead."""
 
