@@ -60,8 +60,9 @@ def _coverage(session: Session) -> Iterator[Finding]:
     last_rows = dict(session.rows("SELECT service, max(last_at) FROM sources WHERE service IS NOT NULL GROUP BY 1"))
     for service, last_row in sorted(last_rows.items()):
         covered = periods.get(service, [])
-        yield Finding("covers", f"{service}: {_period(covered[0][0], covered[-1][1]) if covered else 'no whole slot'}")
         gaps = [(before[1], after[0]) for before, after in pairwise(covered)]
+        extent = _period(covered[0][0], covered[-1][1]) if covered else "no whole slot"
+        yield Finding("covers", f"{service}: {extent}" + f", less {_count(len(gaps), 'gap')}" * bool(gaps))
         for gap in gaps[-_MOST_GAPS:]:
             yield Finding("gap", f"{service}: {_period(*gap)}")
         if len(gaps) > _MOST_GAPS:
@@ -88,8 +89,8 @@ def _next_step(session: Session, results: dict[str, int]) -> str:
         return "taxiduck ingest FILES, to add trips, counts or flows"
     if not days:
         return 'taxiduck sql "from coverage", to see why demand is empty'
-    if days < 28 and not session.manifest.models:
-        return 'taxiduck sql "from demand limit 10", or ingest four weeks or more and then taxiduck train'
+    if days < 21 and not session.manifest.models:
+        return 'taxiduck sql "from demand limit 10", or ingest three weeks or more and then taxiduck train'
     steps = [
         (session.manifest.models, "taxiduck train, to fit a forecaster"),
         (results["models scored"], "taxiduck evaluate, to score it against the historical average"),

@@ -6,33 +6,35 @@ from pathlib import Path
 
 import click
 
-from taxiduck.api.demo import run_demo
-from taxiduck.commands.shared import command, invocation, show
-from taxiduck.commands.sources import show_sources
+from taxiduck.api.demo import prepare_demo
+from taxiduck.commands.dispatching import dispatch
+from taxiduck.commands.forecasts import evaluate, forecast, train
+from taxiduck.commands.queries import sql
+from taxiduck.commands.shared import command, command_prefix, invocation
+from taxiduck.commands.sources import ingest
 
 log = logging.getLogger(__name__)
 
-_ROWS_SHOWN = 8
+_BUSIEST = "select name, slot, pickups from demand join areas using (area) order by pickups desc, slot limit 5"
 
 
 @command()
 @click.argument("folder", metavar="[DIR]", required=False, type=click.Path(file_okay=False, path_type=Path))
-def demo(folder: Path | None) -> None:
+@click.pass_context
+def demo(context: click.Context, folder: Path | None) -> None:
     """Run the whole job on a synthetic city, offline.
 
     It leaves a workspace to explore in DIR, by default taxiduck-demo.
 
     Example: taxiduck demo
     """
-    folder = folder or invocation().folder or Path("taxiduck-demo")
-    prefix = f"taxiduck -w {shlex.quote(str(folder))}"
-    log.info("Making a synthetic city: 30 zones and three months of trips. No figure below is about a real place.")
-    for step in run_demo(folder):
-        if invocation().quiet:
-            continue
-        click.echo(f"\n$ {prefix} {step.command}")
-        (show_sources if step.command.startswith("ingest") else show)(step.result.head(_ROWS_SHOWN), "table")
-        if step.result.height > _ROWS_SHOWN:
-            click.echo(f"({step.result.height - _ROWS_SHOWN:,} more rows)")
-        click.echo()
-    log.info("The synthetic workspace is in %s. Next: %s status", folder, prefix)
+    invocation().folder = folder = folder or invocation().folder or Path("taxiduck-demo")
+    data = prepare_demo(folder)
+    log.info("Made a synthetic city: 30 zones and three months of trips. No figure below is about a real place.")
+    steps = [(ingest, [str(data)]), (sql, [_BUSIEST]), (train, []), (evaluate, []), (forecast, []), (dispatch, [])]
+    for step, arguments in steps:
+        if not invocation().quiet:
+            click.echo(f"\n$ {command_prefix()} {shlex.join([str(step.name), *arguments])}")
+        with step.make_context(step.name, arguments, parent=context) as inner:
+            step.invoke(inner)
+    log.info("\nThe synthetic workspace is in %s. Next: %s status", folder, command_prefix())

@@ -1,11 +1,19 @@
 """train, evaluate and forecast."""
 
-from typing import Any
+from __future__ import annotations
+
+import logging
+from typing import TYPE_CHECKING, Any
 
 import click
 
 from taxiduck.commands.shared import command, format_option, show, workspace
 from taxiduck.models import DEFAULT_MODEL, MODELS
+
+if TYPE_CHECKING:
+    import polars as pl
+
+log = logging.getLogger(__name__)
 
 
 def _parse_settings(_context: click.Context, _parameter: click.Parameter, pairs: tuple[str, ...]) -> dict[str, str]:
@@ -81,4 +89,17 @@ def forecast(name: str | None, format_: str, **options: Any) -> None:
     Example: taxiduck forecast --day tomorrow --format csv
     """
     rows = workspace().forecast(name, **options)
-    show(rows.drop("issued_at", "service") if format_ == "table" else rows, format_)
+    if format_ != "table":
+        return show(rows, format_)
+    show(_by_slot(rows), format_)
+    log.info("Every area's forecast is in the view `latest_forecasts`, and --format csv prints it.")
+    return None
+
+
+def _by_slot(rows: pl.DataFrame) -> pl.DataFrame:
+    """Thousands of rows are no use to a reader: each slot's total, and its busiest area."""
+    import polars as pl
+
+    busiest = pl.col("area", "forecast", "p10", "p90").sort_by("forecast", descending=True).first()
+    totals = rows.group_by("model", "slot").agg(pl.col("forecast").sum().alias("all_areas"), busiest)
+    return totals.rename({"area": "busiest_area"}).sort("slot")

@@ -106,6 +106,8 @@ def _readable(values: list[str | None], kind: str) -> list[str]:
         return ["" if value is None else _visible(value) for value in values]
     numbers = [None if value is None else float(value) for value in values]
     sizes = sorted(abs(number) for number in numbers if number and math.isfinite(number))
+    if all(size % 1 == 0 and size < 1e15 for size in sizes):
+        return ["" if number is None else f"{number:.0f}" for number in numbers]
     typical = sizes[len(sizes) // 2] if sizes else 1
     places = max(2, 3 - math.floor(math.log10(typical))) if typical < 10 else 2
     if sizes and 0 < sizes[-1] - sizes[0] < min(1, typical / 50):

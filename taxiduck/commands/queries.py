@@ -1,5 +1,7 @@
 """status and sql."""
 
+import logging
+import re
 import sys
 from pathlib import Path
 
@@ -7,9 +9,11 @@ import click
 import duckdb
 
 from taxiduck.commands.output import FORMATS, write_relation
-from taxiduck.commands.shared import command, format_option, invocation, show, workspace
+from taxiduck.commands.shared import command, command_prefix, format_option, invocation, show, workspace
 from taxiduck.errors import TaxiduckError, UsageError
 from taxiduck.workspace import literal
+
+log = logging.getLogger(__name__)
 
 
 @command()
@@ -25,7 +29,7 @@ def status(format_: str) -> None:
         show(duckdb.sql(f"FROM (VALUES {rows}) AS status(topic, detail)"), format_)
     elif not invocation().quiet:
         for topic, detail in findings:
-            click.echo(f"{topic:<10} {detail}")
+            click.echo(f"{topic:<10} {detail.replace('taxiduck', command_prefix()) if topic == 'next' else detail}")
 
 
 @command()
@@ -49,6 +53,8 @@ def sql(query: str, format_: str | None, output: Path | None) -> None:
         raise UsageError(f"{output} is a source of this workspace or one of its own files. Choose another --output.")
     with opened.relation(sys.stdin.read() if query == "-" else query) as relation:
         if relation is None:
+            if re.search(r"(?i)\bcreate\b", query):
+                log.warning("What a query creates lasts only for that query. Keep views as files in views/.")
             return
         if output:
             _write_file(relation, output, format_)

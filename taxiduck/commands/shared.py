@@ -5,6 +5,7 @@ from __future__ import annotations
 import errno
 import logging
 import os
+import shlex
 import sys
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -35,6 +36,12 @@ def invocation() -> Invocation:
 
 def workspace() -> taxiduck.Workspace:
     return taxiduck.open(invocation().folder)
+
+
+def command_prefix() -> str:
+    """How to call taxiduck on the same workspace, for hints that can be pasted."""
+    folder = invocation().folder
+    return f"taxiduck -w {shlex.quote(str(folder))}" if folder else "taxiduck"
 
 
 def _set_quiet(_context: click.Context, _parameter: click.Parameter, quiet: bool) -> None:
@@ -76,8 +83,18 @@ class Command(click.Command):
         super().__init__(*arguments, **options)
         self.params.append(quiet_option())
 
+    def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:
+        try:
+            return super().parse_args(ctx, args)
+        except click.NoSuchOption as error:
+            if error.option_name in ("-w", "--workspace"):
+                raise click.UsageError(f"-w goes before the command: taxiduck -w DIR {self.name} ...", ctx) from None
+            raise
+
     def invoke(self, ctx: click.Context) -> Any:
         logger, notes = logging.getLogger("taxiduck"), _Notes()
+        if logger.level and any(isinstance(handler, _Notes) for handler in logger.handlers):
+            return super().invoke(ctx)  # run by another command, which reports for it
         logger.addHandler(notes)
         logger.setLevel(logging.ERROR if invocation().quiet else logging.INFO)
         try:

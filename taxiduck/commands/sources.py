@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import logging
-import shlex
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -12,7 +11,7 @@ import click
 import taxiduck
 from taxiduck.api.sources import IngestError
 from taxiduck.api.workspace import locate
-from taxiduck.commands.shared import command, format_option, invocation, show, workspace
+from taxiduck.commands.shared import command, command_prefix, format_option, invocation, show, workspace
 
 if TYPE_CHECKING:
     import polars as pl
@@ -34,10 +33,9 @@ def init(folder: Path | None, areas: str, step: str, timezone: str) -> None:
 
     Example: taxiduck init nyc --step 1h
     """
-    folder = folder or invocation().folder
-    made = taxiduck.init(folder, areas, step, timezone)
-    where = f" -w {shlex.quote(str(folder))}" if folder else ""
-    log.info("Made a workspace in %s. Next: taxiduck%s ingest FILES", made.path, where)
+    invocation().folder = folder or invocation().folder
+    made = taxiduck.init(invocation().folder, areas, step, timezone)
+    log.info("Made a workspace in %s. Next: %s ingest FILES", made.path, command_prefix())
 
 
 @command()

@@ -81,7 +81,7 @@ def _earlier_demand(session: Session, day: date) -> pl.DataFrame:
 def _distances(session: Session, areas: pl.Series) -> Floats:
     session.register("replayed_areas", areas.to_frame("area").with_row_index("position"))
     pairs = session.sql("""
-        SELECT origins.position AS origin, destinations.position AS destination, km
+        SELECT origins.position AS origin, destinations.position AS destination, km, observed
         FROM distances
         JOIN replayed_areas AS origins ON origins.area = distances.origin
         JOIN replayed_areas AS destinations ON destinations.area = distances.destination
@@ -92,6 +92,12 @@ def _distances(session: Session, areas: pl.Series) -> Floats:
     np.fill_diagonal(km, np.where(km.diagonal() > 0, km.diagonal(), ASSUMED_INSIDE_KM))
     between = km[~np.eye(len(areas), dtype=bool)]
     unknown = np.isnan(between)
+    observed = pairs["km"][pairs["observed"] & (pairs["origin"] != pairs["destination"])]
+    if 0 < len(observed) < len(between) / 10:
+        log.info(
+            "Only %.2g%% of area pairs have trips. The other distances are inferred, and may be too long.",
+            100 * len(observed) / len(between),
+        )
     if not unknown.any():
         return km
     if unknown.all():
@@ -102,7 +108,7 @@ def _distances(session: Session, areas: pl.Series) -> Floats:
             assumed,
         )
     else:
-        assumed = float(np.median(between[~unknown]))
+        assumed = float(np.median(observed if len(observed) else between[~unknown]))
         log.info(
             "%.2g%% of area pairs have no known distance: they take the median, %.1f km.", 100 * unknown.mean(), assumed
         )

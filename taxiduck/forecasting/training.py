@@ -102,7 +102,8 @@ def _period(
     slots = history.slots(ceil_to(start or first, history.step), until)
     days, needed = len(slots) * history.step / DAY, model_class(kind).least_training_days
     if round(days, 1) < needed:
-        remedy = f" The last {HELD_BACK.days} days are held back for `evaluate`; --all uses them too." * hold_back
+        all_is_enough = hold_back and len(history.slots(first, end)) * history.step >= needed * DAY
+        remedy = f" The last {HELD_BACK.days} days are held back for `evaluate`; --all uses them too." * all_is_enough
         raise TaxiduckError(
             f"Too little history: {kind} needs {needed} days, and the period to train on has {round(days, 1):g}. "
             f"{history.extent()}{remedy}"

@@ -21,7 +21,7 @@ class Tick(NamedTuple):
     trips: int
 
 
-def trip_runs(ticks: list[Tick]) -> list[Span]:
+def trip_runs(ticks: list[Tick], resolution: int) -> list[Span]:
     """From the first pickup to just past the last, for each stretch of days that a trip file fills."""
     daily = _daily(ticks)
     usual = _weighted_quantile(Counter({trips: trips * days for trips, days in Counter(daily.values()).items()}), 0.5)
@@ -34,7 +34,6 @@ def trip_runs(ticks: list[Tick]) -> list[Span]:
         return trips < min(_MORNING_SHARE * usual, _NEVER_STRAY) or (trips <= 2 and trips < _MORNING_SHARE * total)
 
     kept = [days for days in groups if not is_stray(days)] or groups
-    resolution = _clock_resolution(ticks)
     runs = [_without_late_strays([tick for tick in ticks if tick.first // DAY in days]) for days in kept]
     return [Span(run[0].first, run[-1].last + resolution) for run in runs]
 
@@ -126,7 +125,7 @@ def _without_late_strays(run: list[Tick]) -> list[Tick]:
     return run
 
 
-def _clock_resolution(ticks: list[Tick]) -> int:
+def clock_resolution(ticks: list[Tick]) -> int:
     """Some publishers round times to the minute or the quarter hour."""
     if len(ticks) < 12:
         return 1

@@ -4,7 +4,7 @@ import math
 from datetime import timedelta
 
 from taxiduck.errors import TaxiduckError
-from taxiduck.ingest.periods import Tick, edge_levels, table_runs, trip_runs, trips_by_hour
+from taxiduck.ingest.periods import Tick, clock_resolution, edge_levels, table_runs, trip_runs, trips_by_hour
 from taxiduck.ingest.spans import DAY
 from taxiduck.ingest.table import Table
 from taxiduck.workspace import Session, Source, Transaction
@@ -27,7 +27,8 @@ def roll_up_trips(transaction: Transaction, source: Source, table: Table) -> Non
         session.refresh(["raw_trips"])
     _store(transaction, source, "pickup_rollup", "trips_by_pickup")
     ticks = _ticks(session, source)
-    source.runs = trip_runs(ticks)
+    source.resolution = clock_resolution(ticks)
+    source.runs = trip_runs(ticks, source.resolution)
     source.by_hour = trips_by_hour(ticks, source.runs)
     source.edge_levels = edge_levels(ticks, source.runs, source.by_hour)
     _store(transaction, source, "flow_rollup", "trips_by_pair")

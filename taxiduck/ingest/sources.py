@@ -65,7 +65,8 @@ def read_source(transaction: Transaction, source: Source, earlier: list[Source])
             reading.store(transaction, source, table)
         if source.file_state() != "ok":
             raise TaxiduckError("it changed while it was being read. Try again when it is complete.")
-        settle(session, source, earlier)
+        if source.runs:
+            settle(session, source, earlier)
     except (TaxiduckError, duckdb.Error, UnicodeDecodeError, OSError) as error:
         _drop(transaction, source)
         if isinstance(error, duckdb.InterruptException | duckdb.OutOfMemoryException) or "No space left" in str(error):

@@ -42,6 +42,8 @@ class Source:
     schema: str = ""
     """Equal for files with the same column names and types, which one scan can read together."""
     has_dropoffs: bool = False
+    resolution: int = 1
+    """The seconds to which its times are rounded."""
     runs: list[Span] = field(default_factory=list)
     """First to last row of each stretch that the file fills. Rows outside them are strays."""
     by_hour: list[int] = field(default_factory=list)

@@ -1,6 +1,7 @@
 """Nothing counts twice."""
 
 import random
+import re
 import shutil
 
 import pytest
@@ -53,7 +54,7 @@ def test_an_export_overwritten_in_place_keeps_its_earlier_days(city, tmp_path):
 
 
 @pytest.mark.parametrize("sample_first", [True, False])
-@pytest.mark.parametrize("share", [0.01, 0.5])
+@pytest.mark.parametrize("share", [0.01, 0.5, 0.8])
 def test_a_sample_never_replaces_the_whole(city, tmp_path, sample_first, share):
     sample = random.Random(0).sample(ALL, int(len(ALL) * share))
     files = [write(tmp_path / "sample.parquet", sample), write(tmp_path / "whole.parquet", ALL)]
@@ -62,11 +63,25 @@ def test_a_sample_never_replaces_the_whole(city, tmp_path, sample_first, share):
 
 
 def test_parts_add_up_and_the_whole_replaces_them(city, tmp_path):
-    city.ingest([write(tmp_path / f"part-{part}.parquet", ALL[part::3]) for part in range(3)])
+    city.ingest([write(tmp_path / f"part-{part}.parquet", ALL[part::5]) for part in range(5)])
     check(city, ALL)
 
     city.ingest(write(tmp_path / "whole.parquet", ALL))
     check(city, ALL)
+
+
+def test_an_export_without_seconds_is_a_version(city, tmp_path):
+    rounded = [row | {"tpep_pickup_datetime": row["tpep_pickup_datetime"].replace(second=0)} for row in ALL]
+    city.ingest(write(tmp_path / "exact.parquet", ALL), write(tmp_path / "rounded.parquet", rounded))
+    check(city, ALL)
+
+
+def test_parts_that_share_some_trips_get_a_warning(city, tmp_path, caplog):
+    west, east = ([row for number, row in enumerate(ALL) if number % 9 in kept] for kept in (range(5), range(4, 9)))
+    city.ingest(write(tmp_path / "west.parquet", west), write(tmp_path / "east.parquet", east))
+
+    estimate = int(re.search(r"about ([\d,]+) trips are in both", caplog.text)[1].replace(",", ""))
+    assert estimate == pytest.approx(len(ALL) / 9, rel=0.5)
 
 
 def test_the_same_file_again_or_a_copy_changes_nothing(city, tmp_path):
