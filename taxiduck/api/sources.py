@@ -16,6 +16,7 @@ from taxiduck.api.base import WorkspaceBase
 from taxiduck.errors import LockedError, TaxiduckError, UsageError
 from taxiduck.progress import progress_bar
 from taxiduck.workspace import Manifest, Session, Source, Store, Transaction, literal
+from taxiduck.workspace.bindings import CONVERTED
 from taxiduck.workspace.quoting import read_parquet
 from taxiduck.workspace.settings import SETTINGS_FILE, Settings, check_step, check_timezone, write_settings
 
@@ -190,7 +191,7 @@ def _remove_model(transaction: Transaction, name: str) -> bool:
     if manifest.models.pop(name, None) is None:
         return False
     for table, parts in list(manifest.tables.items()):
-        if "model" not in session.columns(table) or table.startswith("dispatch"):
+        if table == CONVERTED or "model" not in session.columns(table) or table.startswith("dispatch"):
             continue
         for key, path in list(parts.items()):
             scan = read_parquet([transaction.root / path])

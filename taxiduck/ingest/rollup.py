@@ -4,9 +4,9 @@ import math
 from datetime import timedelta
 
 from taxiduck.errors import TaxiduckError
+from taxiduck.ingest.locate import assign_areas
 from taxiduck.ingest.periods import Tick, clock_resolution, edge_levels, table_runs, trip_runs, trips_by_hour
 from taxiduck.ingest.spans import DAY
-from taxiduck.ingest.table import Table
 from taxiduck.workspace import Session, Source, Transaction
 from taxiduck.workspace.times import format_duration
 
@@ -20,8 +20,9 @@ _FAULTS = {
 }
 
 
-def roll_up_trips(transaction: Transaction, source: Source, table: Table) -> None:
+def roll_up_trips(transaction: Transaction, source: Source) -> None:
     session = transaction.session()
+    assign_areas(transaction, source)
     if "request_source" in source.fields and transaction.put("repeated_rows", source.key, "FROM staging.meter_copies"):
         source.fields["repeated"] = _IS_REPEATED
         session.refresh(["raw_trips"])
@@ -35,7 +36,7 @@ def roll_up_trips(transaction: Transaction, source: Source, table: Table) -> Non
     source.has_dropoffs = bool(_store(transaction, source, "dropoff_rollup", "trips_by_dropoff"))
 
 
-def roll_up_counts(transaction: Transaction, source: Source, table: Table) -> None:
+def roll_up_counts(transaction: Transaction, source: Source) -> None:
     session = transaction.session()
     _store(transaction, source, "pickup_rollup", "counts_by_pickup")
     ticks = _ticks(session, source)

@@ -9,6 +9,7 @@ import duckdb
 
 from taxiduck.areas import parse_scheme
 from taxiduck.errors import TaxiduckError
+from taxiduck.ingest.convert import store_converted
 from taxiduck.ingest.layouts import recognise
 from taxiduck.ingest.overlaps import active, settle
 from taxiduck.ingest.table import open_table
@@ -56,13 +57,17 @@ def read_source(transaction: Transaction, source: Source, earlier: list[Source])
     session = transaction.session()
     try:
         table = open_table(session, Path(source.path))
+        table.options = source.options
         reading = recognise(table, parse_scheme(session.layout.areas))
         source.kind = reading.kind
         source.service = reading.service and source.options.get("service", reading.service)
         source.fields = {name: sql for name, sql in reading.fields.items() if sql}
         source.schema = hashlib.sha256(repr(table.types).encode()).hexdigest()[:16]
         with session.narrowed([source]):
-            reading.store(transaction, source, table)
+            if source.fields and not table.in_place:
+                selected = ", ".join(f"{sql} AS {name}" for name, sql in source.fields.items())
+                store_converted(transaction, source, f"SELECT {selected} FROM {table.scan}")
+            reading.store(transaction, source)
         if source.file_state() != "ok":
             raise TaxiduckError("it changed while it was being read. Try again when it is complete.")
         if source.runs:

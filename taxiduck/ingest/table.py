@@ -2,8 +2,9 @@
 
 import csv
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
+from typing import Any
 
 import duckdb
 
@@ -23,6 +24,14 @@ class Table:
     types: dict[str, str]
     timezone: str
     in_place: bool
+    options: dict[str, Any] = field(default_factory=dict)
+    """What the user said at ingest."""
+    title: list[list[str]] = field(default_factory=list)
+    """The cells of the lines above the header."""
+    headerless: bool = False
+    """The columns are then called column1, column2 and so on."""
+    broken: str = "false"
+    """SQL that is true for a row with too many or too few fields."""
 
     def find(self, *names: str) -> str | None:
         """The file's own spelling of the first of these columns that it has."""

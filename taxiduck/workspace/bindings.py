@@ -6,6 +6,7 @@ from taxiduck.workspace.manifest import Source
 from taxiduck.workspace.quoting import identifier, literal, read_parquet
 from taxiduck.workspace.settings import Layout
 
+CONVERTED = "converted"
 RAW_TABLES = {"stored.raw_trips": "trips", "stored.raw_counts": "counts", "stored.raw_flows": "flows"}
 """The stored tables that read users' own files, and the kind of source behind each."""
 
@@ -30,19 +31,19 @@ SOURCE_MACROS = ("staging.unreadable_sources", "staging.absent_trip_files")
 
 def source_macro(name: str, sources: list[Source]) -> str:
     """Tells the views which sources can no longer be read in place."""
-    unreadable = [source for source in sources if source.file_state() != "ok"]
+    unreadable = [source for source in sources if not source.is_readable()]
     if name == "staging.unreadable_sources":
         return f"CREATE OR REPLACE MACRO {name}() AS {literal([source.id for source in unreadable])}::INTEGER[]"
     messages = [source.trouble() for source in unreadable if source.kind == "trips" and not source.overwritten]
     return f"CREATE OR REPLACE MACRO {name}() AS {literal(messages)}::VARCHAR[]"
 
 
-def raw_table_query(shape: str, columns: dict[str, str], sources: list[Source]) -> str:
+def raw_table_query(shape: str, columns: dict[str, str], sources: list[Source], copies: dict[str, Path]) -> str:
     """Users' files in one shape. Files alike share a scan, which keeps ten years of months quick to bind."""
     scans: dict[tuple[str, str], list[Source]] = {}
     branches = []
     for source in sources:
-        if source.file_state() == "ok":
+        if source.is_readable():
             scans.setdefault((source.schema, repr(source.fields)), []).append(source)
     for alike in scans.values():
         fields = {"source_id": "_source_id", "row": "_row", **alike[0].fields}
@@ -51,7 +52,7 @@ def raw_table_query(shape: str, columns: dict[str, str], sources: list[Source]) 
         )
         ids = [source.id for source in alike]
         source_id = f"{literal(ids)}[file_index::INTEGER + 1]" if len(ids) > 1 else ids[0]
-        files = read_parquet(Path(source.path) for source in alike)
+        files = read_parquet(copies.get(source.key, Path(source.path)) for source in alike)
         branches.append(
             f"SELECT {selected} FROM (SELECT *, {source_id} AS _source_id, file_row_number AS _row FROM {files})"
         )

@@ -41,6 +41,8 @@ class Source:
     """SQL for each column of the kind's canonical shape, over the file's own columns."""
     schema: str = ""
     """Equal for files with the same column names and types, which one scan can read together."""
+    converted: bool = False
+    """Its rows are read from a stored copy, the table `converted`, and not in place."""
     has_dropoffs: bool = False
     resolution: int = 1
     """The seconds to which its times are rounded."""
@@ -72,8 +74,14 @@ class Source:
         except OSError:
             return "missing"
 
+    def is_readable(self) -> bool:
+        """Whether its rows, and not only its rollups, are still at hand."""
+        return self.converted or self.file_state() == "ok"
+
     def trouble(self) -> str | None:
         """Why the file cannot be read, and the cure."""
+        if self.converted and self.overwritten:
+            return None
         forget = "or forget it with `taxiduck remove`."
         return {
             "missing": f"{self.path} is missing. Ingest it again from where it is now, {forget}",

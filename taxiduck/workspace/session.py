@@ -13,7 +13,14 @@ from typing import TYPE_CHECKING, Any, Self, TypeVar
 import duckdb
 
 from taxiduck.errors import TaxiduckError
-from taxiduck.workspace.bindings import RAW_TABLES, SOURCE_MACROS, raw_table_query, setting_macros, source_macro
+from taxiduck.workspace.bindings import (
+    CONVERTED,
+    RAW_TABLES,
+    SOURCE_MACROS,
+    raw_table_query,
+    setting_macros,
+    source_macro,
+)
 from taxiduck.workspace.files import digest, unique_token
 from taxiduck.workspace.manifest import Manifest, Source
 from taxiduck.workspace.quoting import identifier, read_parquet
@@ -176,7 +183,8 @@ class Session:
         sources = self.manifest.sources if self._only is None else self._only
         if name in RAW_TABLES:
             sources = [source for source in sources if source.kind == RAW_TABLES[name]]
-            query = raw_table_query(declared_shape(name), self.columns(table), sources)
+            copies = {key: self.root / path for key, path in self.manifest.tables.get(CONVERTED, {}).items()}
+            query = raw_table_query(declared_shape(name), self.columns(table), sources, copies)
         else:
             seen = {source.key for source in sources}
             files = sorted(self.manifest.tables.get(table, {}).items())

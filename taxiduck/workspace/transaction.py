@@ -69,11 +69,16 @@ class Transaction:
         query = f"SELECT {selected} FROM ({query}\n)"
         path = self.new_file(table, key, ".parquet")
         [(count,)] = session.execute(f"COPY ({query}) TO {literal(path)} ({_PARQUET})").fetchall()
-        self.manifest.tables.setdefault(table, {})[key] = self._relative(path)
-        if not count:
+        if count:
+            self.put_file(table, key, path)
+        else:
             self.drop(table, key)
-        session.refresh([table])
         return int(count)
+
+    def put_file(self, table: str, key: str, path: Path) -> None:
+        """List a file that the caller has written at a path from `new_file`."""
+        self.manifest.tables.setdefault(table, {})[key] = self._relative(path)
+        self._session.refresh([table])
 
     def drop(self, table: str, key: str) -> None:
         parts = self.manifest.tables.get(table, {})

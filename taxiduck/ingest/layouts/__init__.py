@@ -12,8 +12,6 @@ LAYOUTS: list[Recogniser] = [zone_lookup.recognise, long_tables.counts, long_tab
 def recognise(table: Table, scheme: AreaScheme) -> Reading:
     for layout in LAYOUTS:
         if reading := layout(table, scheme):
-            if reading.fields and not table.in_place:
-                raise TaxiduckError(f"{reading.kind} are read from Parquet files only.")
             return reading
     raise TaxiduckError(
         f"its columns ({', '.join(table.types)[:300]}) are not those of TLC trips, the zone lookup, "

@@ -1,6 +1,6 @@
 """TLC's yellow, green, for-hire and high-volume for-hire trip files."""
 
-from taxiduck.areas import AreaScheme, Place
+from taxiduck.areas import AreaScheme
 from taxiduck.ingest.reading import Reading
 from taxiduck.ingest.rollup import roll_up_trips
 from taxiduck.ingest.table import Table
@@ -30,9 +30,12 @@ def recognise(table: Table, scheme: AreaScheme) -> Reading | None:
     fields = {
         "pickup_at": pickup_at,
         "dropoff_at": table.time("tpep_dropoff_datetime", "lpep_dropoff_datetime", "dropoff_datetime"),
-        "origin": scheme.code(Place(pickup_id)),
-        "destination": dropoff_id and scheme.code(Place(dropoff_id)),
         "pickup_id": pickup_id,
+        "dropoff_id": dropoff_id,
+        "pickup_lat": table.number("pickup_latitude"),
+        "pickup_lon": table.number("pickup_longitude"),
+        "dropoff_lat": table.number("dropoff_latitude"),
+        "dropoff_lon": table.number("dropoff_longitude"),
         "km": miles and f"{miles} * {KM_PER_MILE}",
         "passengers": table.number("passenger_count"),
         "fare": table.number("fare_amount", "base_passenger_fare"),

@@ -11,7 +11,7 @@ def recognise(table: Table, scheme: AreaScheme) -> Reading | None:
     if not table.has("locationid", "borough", "zone"):
         return None
 
-    def store(transaction: Transaction, source: Source, table: Table) -> None:
+    def store(transaction: Transaction, source: Source) -> None:
         code = scheme.code(Place(table.label("locationid")))
         query = f"""
             SELECT {source.id} AS source_id, coalesce(staging.area_text({code}), {table.text("locationid")}) AS area,
