@@ -1,3 +1,4 @@
+import socket
 from pathlib import Path
 
 import pytest
@@ -24,6 +25,19 @@ def shared():
 @pytest.fixture(autouse=True)
 def no_workspace_from_the_environment(monkeypatch):
     monkeypatch.delenv("TAXIDUCK_WORKSPACE", raising=False)
+
+
+@pytest.fixture(autouse=True, scope="session")
+def downloads_stay_on_loopback():
+    """These win over any workspace's settings, in subprocesses too. The port is ours, and refuses connections."""
+    with socket.socket() as closed, pytest.MonkeyPatch.context() as patch:
+        closed.bind(("127.0.0.1", 0))
+        for name in ("TAXIDUCK_TLC_URL", "TAXIDUCK_NOAA_URL"):
+            patch.setenv(name, f"http://127.0.0.1:{closed.getsockname()[1]}")
+        for name in ("TAXIDUCK_WEATHER_STATION", "TAXIDUCK_BACKOFF", "TAXIDUCK_RETRIES"):
+            patch.delenv(name, raising=False)
+        patch.setenv("no_proxy", "127.0.0.1")
+        yield
 
 
 @pytest.fixture

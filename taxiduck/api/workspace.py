@@ -5,6 +5,7 @@ from datetime import timedelta
 from pathlib import Path
 
 from taxiduck.api.dispatching import DispatchJobs
+from taxiduck.api.fetching import FetchJobs
 from taxiduck.api.forecasts import ForecastJobs
 from taxiduck.api.queries import Queries
 from taxiduck.api.sources import SourceJobs, create, follow_settings
@@ -12,7 +13,7 @@ from taxiduck.workspace import Store
 from taxiduck.workspace.settings import Settings, check_step, check_timezone
 
 
-class Workspace(Queries, SourceJobs, ForecastJobs, DispatchJobs):
+class Workspace(Queries, FetchJobs, SourceJobs, ForecastJobs, DispatchJobs):
     """A folder of demand, models and results. Every call sees its latest state."""
 
 

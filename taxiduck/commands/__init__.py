@@ -4,11 +4,12 @@ from pathlib import Path
 
 import click
 
-from taxiduck.commands import demo, dispatching, forecasts, queries, sources
+from taxiduck.commands import demo, dispatching, fetching, forecasts, queries, sources
 from taxiduck.commands.shared import invocation, quiet_option
 
 COMMANDS = [
     sources.init,
+    fetching.fetch,
     sources.ingest,
     sources.remove,
     sources.rebuild,

@@ -1,8 +1,10 @@
 """taxiduck.toml: what the user asked for. The manifest's Layout is what the stored files were built with."""
 
 import math
+import os
+import re
 import tomllib
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import timedelta
 from pathlib import Path
 from typing import Any
@@ -23,6 +25,11 @@ timezone = ""
 
 # The services that `demand` sums. Empty means all.
 services = []
+
+# For `taxiduck fetch`: NOAA's id of the weather station, and how to wait when a server is throttling.
+# weather_station = "USW00094728"
+# backoff = "30s"
+# retries = 4
 """
 
 
@@ -45,6 +52,12 @@ class Settings:
     step: timedelta = timedelta(minutes=30)
     timezone: str = "America/New_York"
     services: tuple[str, ...] = ()
+    tlc_url: str = "https://d37ci6vzurychx.cloudfront.net"
+    noaa_url: str = "https://www.ncei.noaa.gov"
+    weather_station: str | None = None
+    backoff: timedelta = timedelta(seconds=30)
+    """The first wait after a download fails. Each further one is twice as long."""
+    retries: int = 4
 
     def changed_from(self, layout: Layout) -> list[str]:
         """The settings that need a rebuild before they hold."""
@@ -68,6 +81,12 @@ def check_timezone(name: str) -> str:
     except (KeyError, ValueError, OSError):
         raise UsageError(f"{name!r} is not a time zone. Use an IANA name, such as America/New_York.") from None
     return name
+
+
+def check_station(station: str) -> str:
+    if not re.fullmatch(r"[A-Za-z0-9]{11}", station):
+        raise UsageError(f"{station!r} is not one of NOAA's station ids, which have 11 characters, as USW00094728 has.")
+    return station.upper()
 
 
 def finest_tick(step: timedelta, changes: list[tuple[int, int, bool]]) -> timedelta:
@@ -94,11 +113,30 @@ def _names(value: object) -> tuple[str, ...]:
     return tuple(sorted({_text(name) for name in value}))
 
 
+def _address(value: object) -> str:
+    address = _text(value).strip().rstrip("/")
+    host = r"[\w-]{1,63}(\.[\w-]{1,63})*|\[[0-9a-fA-F:]+\]"
+    if not re.fullmatch(rf"https?://({host})(:\d{{1,5}})?(/[\w.~%/+=-]*)?", address, flags=re.ASCII):
+        raise UsageError(f"Expected an address such as https://example.org/mirror, not {value!r}.")
+    return address
+
+
+def _count(value: object) -> int:
+    if not re.fullmatch(r"[0-9]{1,2}", str(value)):
+        raise UsageError(f"Expected a whole number from 0 to 99, not {value!r}.")
+    return int(str(value))
+
+
 _PARSERS: dict[str, Any] = {
     "areas": _text,
     "step": lambda value: check_step(_text(value)),
     "timezone": lambda value: check_timezone(_text(value)),
     "services": _names,
+    "tlc_url": _address,
+    "noaa_url": _address,
+    "weather_station": lambda value: check_station(_text(value)),
+    "backoff": lambda value: parse_duration(_text(value)),
+    "retries": _count,
 }
 
 
@@ -118,6 +156,19 @@ def read_settings(root: Path) -> Settings:
         except UsageError as error:
             raise TaxiduckError(f"{path}: {key}: {error}") from None
     return Settings(**values)
+
+
+def with_environment(settings: Settings) -> Settings:
+    """Variables such as TAXIDUCK_TLC_URL win over the download settings, and serve where there is no workspace yet."""
+    values = {}
+    for key in ("tlc_url", "noaa_url", "weather_station", "backoff", "retries"):
+        variable = f"TAXIDUCK_{key.upper()}"
+        if value := os.environ.get(variable):
+            try:
+                values[key] = _PARSERS[key](value)
+            except UsageError as error:
+                raise UsageError(f"{variable}: {error}") from None
+    return replace(settings, **values)
 
 
 def write_settings(root: Path, layout: Layout) -> None:

@@ -1,0 +1,34 @@
+"""fetch."""
+
+import click
+
+import taxiduck
+from taxiduck.api.sources import IngestError
+from taxiduck.api.workspace import locate
+from taxiduck.commands.shared import command, format_option, invocation, workspace
+from taxiduck.commands.sources import show_sources
+
+
+@command()
+@click.argument("what", metavar="WHAT... [MONTHS]...", nargs=-1, required=True)
+@click.option("--station", metavar="ID", help="NOAA's id of the weather station. Default: the setting weather_station.")
+@click.option("--missing-ok", is_flag=True, help="Succeed even if some files are not published yet.")
+@format_option
+def fetch(what: tuple[str, ...], station: str | None, missing_ok: bool, format_: str) -> None:
+    """Download TLC's trips and zones or NOAA's weather, and ingest them.
+
+    WHAT is yellow, green, fhv, fhvhv, zones or weather. MONTHS is 2024-01, 2024, 2024-01..2024-06 (both ends
+    included) or 2024-01.. (up to the latest). Weather defaults to the years that the workspace covers.
+
+    A file that is here already is downloaded again only if it has been revised.
+
+    Example: taxiduck fetch green 2024-01..2024-06 zones weather
+    """
+    store = locate(invocation().folder)
+    target = workspace() if store.exists() else taxiduck.Workspace(store)
+    try:
+        show_sources(target.fetch(*what, station=station, missing_ok=missing_ok), format_)
+    except IngestError as error:
+        if error.ingested is not None and error.ingested.height:
+            show_sources(error.ingested, format_)
+        raise

@@ -1,0 +1,127 @@
+"""The workspace's downloads/. Its files are read in place, so each issue of a file gets a folder of its own."""
+
+import json
+import logging
+import re
+import shutil
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import asdict, dataclass
+from datetime import timedelta
+from pathlib import Path
+
+from filelock import FileLock, Timeout
+
+from taxiduck.errors import LockedError
+from taxiduck.ingest.downloads.offers import Offer
+from taxiduck.ingest.downloads.transfer import Version, download
+from taxiduck.workspace import Manifest, Source
+from taxiduck.workspace.files import digest, flush_to_disk, replace_file, unique_token
+from taxiduck.workspace.store import LOCK_WAIT_SECONDS
+from taxiduck.workspace.transaction import KEEP_RETIRED_SECONDS
+
+log = logging.getLogger(__name__)
+
+DOWNLOADS_FOLDER = "downloads"
+_ISSUE_FOLDER = re.compile(r"issue-[0-9a-f]{12}")
+
+
+@dataclass
+class _Held:
+    folder: str
+    digest: str
+    etag: str | None
+    modified: str | None
+
+
+class Downloads:
+    def __init__(self, folder: Path) -> None:
+        self._folder = folder
+        self._index = folder / ".index.json"
+        self._partial = folder / ".partial"
+        self._partial.unlink(missing_ok=True)  # a killed fetch's
+        self._held: dict[str, _Held] = {}
+        self._retired: dict[str, float] = {}
+        try:
+            index = json.loads(self._index.read_bytes())
+            self._held = {name: _Held(**held) for name, held in index["held"].items()}
+            self._retired = {name: float(since) for name, since in index["retired"].items()}
+        except FileNotFoundError:
+            pass
+        except (ValueError, KeyError, TypeError, AttributeError):
+            log.warning("%s is damaged, so files will be downloaded again.", self._index)
+
+    def obtain(self, offer: Offer, backoff: timedelta, retries: int) -> Path:
+        """The publisher's current issue of a file, downloaded unless it is here already."""
+        held = self._intact(offer.name)
+        try:
+            known = Version(held.etag, held.modified) if held else Version()
+            version = download(offer, self._partial, known, backoff, retries)
+            if version:
+                content = digest(self._partial)
+                is_known = held and held.digest == content
+                folder = held.folder if held and is_known else self._keep_partial(offer.name, is_revision=bool(held))
+                self._held[offer.name] = _Held(folder, content, version.etag, version.modified)
+                self._save_index()
+        finally:
+            self._partial.unlink(missing_ok=True)
+        return self._folder / self._held[offer.name].folder / offer.name
+
+    def sweep(self, manifest: Manifest) -> None:
+        """Delete issues a day after the last use of them ended, since an open connection may still read them."""
+        needed = {held.folder for held in self._held.values()}
+        needed |= {Path(source.path).parent.name for source in manifest.sources}
+        unused = [path.name for path in self._folder.iterdir() if _ISSUE_FOLDER.fullmatch(path.name)]
+        retired = {name: self._retired.get(name, time.time()) for name in unused if name not in needed}
+        for name in [name for name, since in retired.items() if time.time() - since >= KEEP_RETIRED_SECONDS]:
+            shutil.rmtree(self._folder / name)
+            del retired[name]
+        if retired != self._retired:
+            self._retired = retired
+            self._save_index()
+
+    def _intact(self, name: str) -> _Held | None:
+        held = self._held.get(name)
+        path = held and self._folder / held.folder / name
+        return held if held and path and path.is_file() and digest(path) == held.digest else None
+
+    def _keep_partial(self, name: str, is_revision: bool) -> str:
+        folder = self._folder / f"issue-{unique_token()}"
+        flush_to_disk(self._partial)
+        folder.mkdir()
+        size = self._partial.rename(folder / name).stat().st_size
+        flush_to_disk(folder)
+        log.info("Downloaded %s%s (%.1f MB).", "a revised " if is_revision else "", name, size / 1e6)
+        return folder.name
+
+    def _save_index(self) -> None:
+        held = {name: asdict(held) for name, held in self._held.items()}
+        replace_file(self._index, json.dumps({"held": held, "retired": self._retired}).encode())
+
+
+@contextmanager
+def open_downloads(root: Path) -> Iterator[Downloads]:
+    """Holds a lock of its own, so that a long download keeps out other fetches but no other writer."""
+    folder = root / DOWNLOADS_FOLDER
+    folder.mkdir(parents=True, exist_ok=True)
+    lock = FileLock(folder / ".lock", timeout=LOCK_WAIT_SECONDS)
+    try:
+        lock.acquire()
+    except Timeout:
+        raise LockedError(f"Another taxiduck is downloading into {root}. Try again when it has finished.") from None
+    try:
+        yield Downloads(folder)
+    finally:
+        lock.release()
+
+
+def earlier_issues(manifest: Manifest, file: Path) -> list[Source]:
+    """The sources that were fetched under this file's name, with other content."""
+    return [
+        source
+        for source in manifest.sources
+        if Path(source.path).name == file.name
+        and _ISSUE_FOLDER.fullmatch(Path(source.path).parent.name)
+        and source.digest != digest(file)
+    ]

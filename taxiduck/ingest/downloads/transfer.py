@@ -1,0 +1,164 @@
+"""One file over HTTP. The publishers' statuses mislead, so the body decides what an answer means."""
+
+import logging
+import ssl
+import zipfile
+import zlib
+from dataclasses import dataclass
+from datetime import timedelta
+from http.client import HTTPException, HTTPResponse
+from pathlib import Path
+from time import sleep
+from urllib.error import HTTPError, URLError
+from urllib.parse import urlsplit
+from urllib.request import Request, build_opener
+
+from taxiduck.errors import TaxiduckError
+from taxiduck.ingest.downloads.offers import Offer
+from taxiduck.progress import progress_bar
+from taxiduck.workspace.times import format_duration
+
+log = logging.getLogger(__name__)
+
+SILENCE_SECONDS = 60
+LONGEST_WAIT_SECONDS = 900
+_CHUNK_BYTES = 1 << 18
+
+
+class DownloadError(TaxiduckError):
+    """One file was not downloaded."""
+
+
+class NotPublished(DownloadError):
+    """The publisher does not have the file."""
+
+
+class Unreachable(DownloadError):
+    """There is no server to ask, so waiting will not help."""
+
+
+class Setback(DownloadError):
+    """A failure that may pass: throttling, a server's error, or a body that is not the whole file."""
+
+    def __init__(self, cause: str, retry_after: int = 0) -> None:
+        super().__init__(cause)
+        self.retry_after = retry_after
+
+
+@dataclass(frozen=True)
+class Version:
+    """How the server tells one issue of a file from the next."""
+
+    etag: str | None = None
+    modified: str | None = None
+
+    def as_condition(self) -> dict[str, str]:
+        if self.etag:
+            return {"If-None-Match": self.etag}
+        return {"If-Modified-Since": self.modified} if self.modified else {}
+
+
+def download(offer: Offer, target: Path, held: Version, backoff: timedelta, retries: int) -> Version | None:
+    """Write the whole file to `target` and return its version, or None if the server still has the one `held`."""
+    attempt = 0
+    while True:
+        try:
+            return _attempt(offer, target, held)
+        except Setback as setback:
+            if attempt == retries:
+                tries = f", in {retries + 1} tries" if retries else ""
+                raise Setback(f"{setback}{tries}. Try again later.") from None
+            seconds = min(max(int(backoff.total_seconds()) << attempt, setback.retry_after), LONGEST_WAIT_SECONDS)
+            wait = f"in {format_duration(timedelta(seconds=seconds))}" if seconds else "now"
+            log.warning("%s: %s. Trying again %s.", offer.name, setback, wait)
+            sleep(seconds)
+            attempt += 1
+
+
+def _attempt(offer: Offer, target: Path, held: Version) -> Version | None:
+    request = Request(offer.url, headers={"User-Agent": "taxiduck", **held.as_condition()})
+    try:
+        response = build_opener().open(request, timeout=SILENCE_SECONDS)
+    except HTTPError as answer:
+        with answer:
+            if answer.code == 304 and held != Version():
+                return None
+            raise _refusal(offer, answer) from None
+    except (OSError, HTTPException) as error:
+        raise _connection_failure(offer, error) from None
+    with response:
+        version = Version(response.headers["ETag"], response.headers["Last-Modified"])
+        if version.etag and version.etag == held.etag:
+            return None
+        _save(offer, response, target)
+    if fault := _fault(target, Path(offer.name).suffix):
+        raise Setback(fault)
+    return version
+
+
+def _refusal(offer: Offer, answer: HTTPError) -> DownloadError:
+    try:
+        body = answer.read(1 << 16)
+    except (OSError, HTTPException):
+        body = b""
+    # TLC's storage answers 403 for a file that it lacks, and so does the network in front of it after a burst.
+    if answer.code == 404 or (answer.code == 403 and b"AccessDenied" in body):
+        return NotPublished(offer.if_absent)
+    retry_after = answer.headers.get("Retry-After", "").strip()
+    seconds = int(retry_after[:9]) if retry_after.isdecimal() else 0
+    if answer.code in (403, 429):
+        return Setback(f"the server is throttling downloads (HTTP {answer.code})", seconds)
+    if answer.code >= 500 or answer.code == 408:
+        return Setback(f"the server is busy or failing (HTTP {answer.code})", seconds)
+    return DownloadError(f"{offer.url} answered HTTP {answer.code}.")
+
+
+def _connection_failure(offer: Offer, error: Exception) -> DownloadError:
+    cause = error.reason if isinstance(error, URLError) else error
+    passing = isinstance(cause, TimeoutError | ConnectionError | HTTPException | ssl.SSLEOFError)
+    if passing and not isinstance(cause, ConnectionRefusedError):
+        return Setback("the server did not answer")
+    return Unreachable(
+        f"{urlsplit(offer.url).netloc} cannot be reached ({getattr(cause, 'strerror', None) or cause}). "
+        "Check the connection, and the settings tlc_url and noaa_url."
+    )
+
+
+def _save(offer: Offer, response: HTTPResponse, target: Path) -> None:
+    promised = response.length
+    with target.open("wb") as file, progress_bar(promised, offer.name, unit="B", unit_scale=True) as bar:
+        while True:
+            # Only the read is guarded: a full disk is not the server's fault, and waiting will not mend it.
+            try:
+                chunk = response.read(_CHUNK_BYTES)
+            except (OSError, HTTPException):
+                raise Setback(f"the download was cut short after {file.tell():,} bytes") from None
+            if not chunk:
+                break
+            bar.update(file.write(chunk))
+        if promised is not None and file.tell() != promised:
+            raise Setback(f"the download was cut short at {file.tell():,} of {promised:,} bytes")
+
+
+def _fault(path: Path, suffix: str) -> str | None:
+    with path.open("rb") as file:
+        opening = file.read(4096)
+        file.seek(max(0, path.stat().st_size - 4))
+        ending = file.read()
+    if opening.removeprefix(b"\xef\xbb\xbf").lstrip().startswith(b"<"):
+        return "the server sent a web page instead of the file, as it does when it is throttling"
+    if suffix == ".parquet":
+        is_whole = len(opening) >= 12 and opening[:4] == ending == b"PAR1"
+    elif suffix == ".zip":
+        is_whole = _is_whole_zip(path)
+    else:
+        is_whole = b"," in opening and b"\n" in opening
+    return None if is_whole else f"what the server sent is not a whole {suffix} file"
+
+
+def _is_whole_zip(path: Path) -> bool:
+    try:
+        with zipfile.ZipFile(path) as archive:
+            return archive.testzip() is None
+    except (zipfile.BadZipFile, zlib.error, EOFError, OSError, RuntimeError, ValueError):
+        return False
