@@ -2,9 +2,10 @@
 -- changed, only the source, reason, slot and area are known.
 -- Grain: one row for each row left out.
 -- Columns:
---   reason: bad_time, reversal (a negative total), repeated_ride, unknown_area, bad_count, stray (outside the
+--   reason: broken_row (the wrong number of fields),
+--       bad_time, reversal (a negative total), repeated_ride, unknown_area, bad_count, stray (outside the
 --       period that the file fills), skipped_hour (the one that spring skips) or superseded (by another source).
---   row: The row's place in its file, from 1, not counting the header.
+--   row: The row's place in its file, from 1, not counting the header and empty lines.
 --   slot: The slot of the pickup.
 --   pickup_at: Local time of the pickup.
 --   dropoff_at: Local time of the drop-off.
@@ -27,6 +28,10 @@ every_row AS (
     SELECT source_id, fault, tick AS moment, origin, unnest(range(row_count)) AS copy
     FROM stored.pickup_rollup
     WHERE list_contains(staging.unreadable_sources(), source_id)
+    UNION ALL BY NAME
+    SELECT source_id, reason AS fault, unnest(range(row_count)) AS copy
+    FROM stored.left_out
+    WHERE source_id IN (SELECT source_id FROM stored.sources WHERE kind = 'trips')
 )
 SELECT
     source,

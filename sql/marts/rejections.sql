@@ -9,4 +9,9 @@ FROM stored.pickup_rollup AS rollup
 JOIN stored.sources USING (source_id)
 LEFT JOIN stored.spans AS span ON span.source_id = rollup.source_id AND tick >= span.start AND tick < span.stop
 WHERE fault IS NOT NULL OR span.left_out IS NOT NULL OR span.start IS NULL
-GROUP BY ALL;
+GROUP BY ALL
+UNION ALL
+SELECT source, reason, row_count
+FROM stored.left_out
+JOIN stored.sources USING (source_id)
+WHERE row_count > 0;

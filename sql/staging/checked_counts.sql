@@ -11,6 +11,7 @@ SELECT
         CASE WHEN staging.is_count(dropoffs) THEN dropoffs::INTEGER END AS dropoffs
     ),
     CASE
+        WHEN broken THEN staging.fault('broken_row')
         WHEN NOT staging.is_time(slot) THEN staging.fault('bad_time')
         WHEN origin IS NULL THEN staging.fault('unknown_area')
         WHEN NOT staging.is_count(both_kinds.trips) THEN staging.fault('bad_count')

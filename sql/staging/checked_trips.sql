@@ -26,6 +26,7 @@ SELECT
     timed.km AS written_km,
     timed.total AS written_total,
     CASE
+        WHEN broken THEN staging.fault('broken_row')
         WHEN NOT staging.is_time(pickup_at) THEN staging.fault('bad_time')
         -- Flex Fare trips (payment 0) can have negative amounts and reverse nothing.
         WHEN timed.total < 0 AND payment_code IS DISTINCT FROM 0 THEN staging.fault('reversal')

@@ -3,6 +3,7 @@ CREATE OR REPLACE VIEW stored.raw_counts AS
 SELECT
     NULL::INTEGER AS source_id,
     NULL::BIGINT AS row,
+    NULL::BOOLEAN AS broken,
     NULL::TIMESTAMP AS slot,
     staging.no_area() AS origin,
     NULL::VARCHAR AS pickup_id,

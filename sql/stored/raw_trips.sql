@@ -4,6 +4,7 @@ CREATE OR REPLACE VIEW stored.raw_trips AS
 SELECT
     NULL::INTEGER AS source_id,
     NULL::BIGINT AS row,
+    NULL::BOOLEAN AS broken,
     NULL::TIMESTAMP AS pickup_at,
     NULL::TIMESTAMP AS dropoff_at,
     staging.no_area() AS origin,

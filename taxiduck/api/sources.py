@@ -3,11 +3,12 @@
 from __future__ import annotations
 
 import logging
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from contextlib import suppress
 from dataclasses import replace
 from datetime import timedelta
 from pathlib import Path
+from tempfile import TemporaryDirectory
 from typing import TYPE_CHECKING, Any
 
 import duckdb
@@ -17,6 +18,7 @@ from taxiduck.errors import LockedError, TaxiduckError, UsageError
 from taxiduck.progress import progress_bar
 from taxiduck.workspace import Manifest, Session, Source, Store, Transaction, literal
 from taxiduck.workspace.bindings import CONVERTED
+from taxiduck.workspace.files import unique_token
 from taxiduck.workspace.quoting import read_parquet
 from taxiduck.workspace.settings import SETTINGS_FILE, Settings, check_step, check_timezone, write_settings
 
@@ -39,20 +41,50 @@ class IngestError(TaxiduckError):
 
 
 class SourceJobs(WorkspaceBase):
-    def ingest(self, *paths: Paths, service: str | None = None) -> pl.DataFrame:
-        """Read files, folders and patterns. Returns their rows of `sources`."""
+    def ingest(
+        self,
+        *paths: Paths,
+        service: str | None = None,
+        map: Mapping[str, str] | None = None,
+        distance_unit: str | None = None,
+        date_order: str | None = None,
+        decimal: str | None = None,
+        timezone: str | None = None,
+        sheet: str | None = None,
+        date: str | None = None,
+        latency: str | timedelta | None = None,
+        signal: str | None = None,
+        weather_units: str | None = None,
+    ) -> pl.DataFrame:
+        """Read files, folders and patterns. Returns their rows of `sources`.
+
+        The options are those of `taxiduck ingest`, with `map` as {column: field}.
+        """
+        from taxiduck.ingest.options import checked_options
         from taxiduck.ingest.paths import expand
         from taxiduck.ingest.publish import coverage_by_service, publish, standing, warn_if_demand_shrank
         from taxiduck.ingest.sources import BadFile, add_source
 
-        options: dict[str, Any] = {} if service is None else {"service": _check_service(service)}
+        options = checked_options(
+            service=service,
+            map=map,
+            distance_unit=distance_unit,
+            date_order=date_order,
+            decimal=decimal,
+            timezone=timezone,
+            sheet=sheet,
+            date=date,
+            latency=latency,
+            signal=signal,
+            weather_units=weather_units,
+        )
         files, problems = expand(
             path for given in paths for path in ([given] if isinstance(given, str | Path) else given)
         )
         if not files:
             raise IngestError(problems) if problems else UsageError("Name at least one file or folder to ingest.")
         if not self.store.exists():
-            self._create_for(files)
+            self._create_for(files, options)
         follow_settings(self.store, strict=True)
         added = []
         with self.store.write() as transaction:
@@ -114,20 +146,19 @@ class SourceJobs(WorkspaceBase):
             write_settings(self.path, transaction.manifest.layout)
         log.info("Rebuilt %s. Sources read again: %d.", self.path, len(transaction.manifest.sources))
 
-    def _create_for(self, files: list[Path]) -> None:
+    def _create_for(self, files: list[Path], options: dict[str, Any]) -> None:
         """The defaults are right for TLC's zone files. For anything else they would be guesses."""
-        from taxiduck.areas import parse_scheme
-        from taxiduck.ingest.layouts import recognise
         from taxiduck.ingest.rebuild import make_layout
-        from taxiduck.ingest.table import open_table
+        from taxiduck.ingest.sources import cause_of, reading_of
 
         suits, problems = {}, []
-        with Session(self.path, Manifest(make_layout(Settings()))) as session:
+        with Session(self.path, Manifest(make_layout(Settings()))) as session, TemporaryDirectory() as scratch:
             for file in files:
                 try:
-                    suits[file] = recognise(open_table(session, file), parse_scheme("zone")).is_tlc_zones
+                    with reading_of(session, file, options, lambda: Path(scratch) / unique_token()) as (reading, _):
+                        suits[file] = reading.is_tlc_zones
                 except (TaxiduckError, OSError, duckdb.Error) as error:
-                    problems.append(f"{file}: {error}")
+                    problems.append(f"{file}: {cause_of(error)}")
         if not suits:
             raise IngestError(problems)
         if other := next((file for file in suits if not suits[file]), None):
@@ -161,12 +192,6 @@ def follow_settings(store: Store, strict: bool = False) -> None:
         choose_services(transaction, settings.services)
         if absent := set(settings.services) - {source.service for source in manifest.sources}:
             log.warning("`demand` is empty until every service in %s has data: %s.", SETTINGS_FILE, ", ".join(absent))
-
-
-def _check_service(name: str) -> str:
-    if not name.strip() or not name.isprintable():
-        raise UsageError(f"{name!r} cannot be the name of a service.")
-    return name.strip()
 
 
 def _sources_named(manifest: Manifest, name: str) -> list[Source]:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import logging
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import click
 
@@ -38,22 +38,43 @@ def init(folder: Path | None, areas: str, step: str, timezone: str) -> None:
     log.info("Made a workspace in %s. Next: %s ingest FILES", made.path, command_prefix())
 
 
+def _parse_map(_context: click.Context, _parameter: click.Parameter, pairs: tuple[str, ...]) -> dict[str, str]:
+    for pair in pairs:
+        if "=" not in pair:
+            raise click.BadParameter(f"{pair!r} is not COLUMN=FIELD.")
+    return {column.strip(): field for column, _, field in (pair.rpartition("=") for pair in pairs)}
+
+
 @command()
 @click.argument("paths", metavar="PATH...", nargs=-1, required=True)
 @click.option("--service", metavar="NAME", help="The service that the files belong to. Default: told from each file.")
+@click.option("--map", multiple=True, metavar="COLUMN=FIELD", callback=_parse_map, help="Say what a column holds.")
+@click.option("--distance-unit", type=click.Choice(["km", "mi", "m"]), help="The unit of the trips' distances.")
+@click.option("--date-order", type=click.Choice(["dmy", "mdy"]), help="Whether 03/04 has the day or the month first.")
+@click.option("--decimal", type=click.Choice(["point", "comma"]), help="The decimal mark, where a file leaves it open.")
+@click.option("--timezone", metavar="ZONE", help="The zone of times with no offset, such as UTC. Default: the city's.")
+@click.option("--sheet", metavar="NAME", help="The sheet to read, in a workbook with several.")
+@click.option("--date", metavar="DATE", help="The day, for a file that has only times of day.")
+@click.option("--latency", metavar="DURATION", help="How long after its slot ends a signal is known.")
+@click.option("--signal", type=click.Choice(["count", "rate"]), help="A coarser count is split, and a rate repeated.")
+@click.option(
+    "--weather-units",
+    type=click.Choice(["metric", "standard", "tenths"]),
+    help="For weather whose values do not show them.",
+)
 @format_option
-def ingest(paths: tuple[str, ...], service: str | None, format_: str) -> None:
+def ingest(paths: tuple[str, ...], format_: str, **options: Any) -> None:
     """Add files, folders or patterns to the workspace.
 
-    The kind of each file is recognised from its columns. Parquet files are read in place. A bad file fails the
-    command, and the good ones are still ingested.
+    Trips, counts, flows, GPS probes, zones, weather and signals are recognised from their columns, in Parquet, CSV
+    or xlsx, plain or packed. A bad file fails the command, and the good ones are still ingested.
 
     Example: taxiduck ingest green_tripdata_2023-*.parquet taxi_zone_lookup.csv
     """
     store = locate(invocation().folder)
     target = workspace() if store.exists() else taxiduck.Workspace(store)
     try:
-        show_sources(target.ingest(paths, service=service), format_)
+        show_sources(target.ingest(paths, **options), format_)
     except IngestError as error:
         if error.ingested is not None and error.ingested.height:
             show_sources(error.ingested, format_)

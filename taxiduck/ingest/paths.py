@@ -4,9 +4,14 @@ import glob
 from collections.abc import Iterable
 from pathlib import Path
 
+from taxiduck.errors import TaxiduckError
+from taxiduck.ingest.files.unpack import TABLE_SUFFIXES, is_note, zip_entries
+from taxiduck.workspace.manifest import MANIFEST_FILE
 from taxiduck.workspace.settings import SETTINGS_FILE
 
-_SUFFIXES = {".parquet", ".csv"}
+_SHAPE_SUFFIXES = {".geojson", ".json", ".shp"}
+_SUFFIXES = {*TABLE_SUFFIXES, *_SHAPE_SUFFIXES, ".gz", ".bz2", ".xz", ".zip", ".xlsx", ".xls", ".ods"}
+_OWN_NAMES = {"store", "views", "downloads", MANIFEST_FILE}
 
 
 def expand(arguments: Iterable[str | Path]) -> tuple[list[Path], list[str]]:
@@ -20,7 +25,18 @@ def expand(arguments: Iterable[str | Path]) -> tuple[list[Path], list[str]]:
         if not found:
             problems.append(f"{argument}: {'no data files in this folder.' if matches else 'no such file.'}")
         files += found
-    return list(dict.fromkeys(file.parent.resolve() / file.name for file in files)), problems
+    distinct = dict.fromkeys(file.parent.resolve() / file.name for file in files)
+    return sorted(distinct, key=lambda file: not _holds_shapes(file)), problems
+
+
+def _holds_shapes(path: Path) -> bool:
+    """Shapes go first, since trips with coordinates may need them."""
+    if path.suffix.lower() != ".zip":
+        return path.suffix.lower() in _SHAPE_SUFFIXES
+    try:
+        return any(Path(entry.filename).suffix.lower() in _SHAPE_SUFFIXES for entry in zip_entries(path))
+    except (TaxiduckError, OSError):
+        return False
 
 
 def _in_folder(folder: Path) -> list[Path]:
@@ -28,7 +44,7 @@ def _in_folder(folder: Path) -> list[Path]:
     is_workspace = (folder / SETTINGS_FILE).exists()
     files = []
     for path in sorted(folder.iterdir()):
-        if path.name.startswith((".", "_", "~$")) or (is_workspace and path.name in ("store", "views")):
+        if is_note(path.name) or (is_workspace and path.name in _OWN_NAMES):
             continue
         if path.is_dir() and not path.is_symlink():
             files += _in_folder(path)

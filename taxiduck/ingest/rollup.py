@@ -1,7 +1,9 @@
 """Roll one file of trips, counts or flows up, by the SQL that the views use, and find the periods it fills."""
 
+import logging
 import math
 from datetime import timedelta
+from pathlib import Path
 
 from taxiduck.errors import TaxiduckError
 from taxiduck.ingest.locate import assign_areas
@@ -10,8 +12,14 @@ from taxiduck.ingest.spans import DAY
 from taxiduck.workspace import Session, Source, Transaction
 from taxiduck.workspace.times import format_duration
 
+log = logging.getLogger(__name__)
+
 _IS_REPEATED = "(_source_id, _row) IN (SELECT (source_id, row) FROM stored.repeated_rows)"
+_HAS_FOREIGN_IDS = """
+SELECT count(*) FROM staging.checked_trips WHERE fault = 'unknown_area' AND pickup_id NOT IN ('0', '264', '265')
+"""
 _FAULTS = {
+    "broken_row": "have too many or too few fields",
     "bad_time": "have no readable time",
     "reversal": "have a negative total",
     "repeated_ride": "repeat another",
@@ -28,6 +36,8 @@ def roll_up_trips(transaction: Transaction, source: Source) -> None:
         session.refresh(["raw_trips"])
     _store(transaction, source, "pickup_rollup", "trips_by_pickup")
     ticks = _ticks(session, source)
+    if not ticks:
+        return
     source.resolution = clock_resolution(ticks)
     source.runs = trip_runs(ticks, source.resolution)
     source.by_hour = trips_by_hour(ticks, source.runs)
@@ -40,6 +50,8 @@ def roll_up_counts(transaction: Transaction, source: Source) -> None:
     session = transaction.session()
     _store(transaction, source, "pickup_rollup", "counts_by_pickup")
     ticks = _ticks(session, source)
+    if not ticks:
+        return
     source.runs = table_runs(ticks, _table_step(session))
     source.by_hour = trips_by_hour(ticks, source.runs)
     source.edge_levels = edge_levels(ticks, source.runs, source.by_hour)
@@ -61,7 +73,12 @@ def _ticks(session: Session, source: Source) -> list[Tick]:
         raise TaxiduckError("it has no rows.")
     if None not in faults:
         causes = ", ".join(f"{rows:,} {_FAULTS[fault]}" for fault, rows in faults.items())
-        own_ids = "unknown_area" in faults and session.layout.areas != "given" and "pickup_id" in source.fields
+        own_ids = source.kind != "trips" or session.value(_HAS_FOREIGN_IDS)
+        if "unknown_area" in faults and not own_ids:
+            # Some of TLC's files do record no places at all. That is the data's state, not a misreading.
+            log.warning("%s adds nothing: of its rows, %s.", Path(source.path).name, causes)
+            return []
+        own_ids = own_ids and "unknown_area" in faults and session.layout.areas != "given"
         cure = " To take its own ids as areas, use a workspace made with `init --areas given`." if own_ids else ""
         raise TaxiduckError(f"none of its rows can be used: {causes}.{cure}")
     query = """

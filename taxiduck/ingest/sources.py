@@ -2,6 +2,9 @@
 
 import hashlib
 import logging
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -10,10 +13,13 @@ import duckdb
 from taxiduck.areas import parse_scheme
 from taxiduck.errors import TaxiduckError
 from taxiduck.ingest.convert import store_converted
-from taxiduck.ingest.layouts import recognise
+from taxiduck.ingest.files.opening import open_table
+from taxiduck.ingest.layouts import recognise, shapes
 from taxiduck.ingest.overlaps import active, settle
-from taxiduck.ingest.table import open_table
-from taxiduck.workspace import Source, Transaction
+from taxiduck.ingest.reading import Reading
+from taxiduck.ingest.table import Table
+from taxiduck.workspace import Session, Source, Transaction
+from taxiduck.workspace.bindings import RAW_TABLES
 from taxiduck.workspace.files import digest
 
 log = logging.getLogger(__name__)
@@ -47,26 +53,25 @@ def add_source(transaction: Transaction, path: Path, options: dict[str, Any]) ->
     for other in [other for other in manifest.sources if other.overwritten and not active(other, step)]:
         _drop(transaction, other)
     for other in same_path:
-        if other in manifest.sources:
-            log.warning("%s", other.trouble())
+        if other in manifest.sources and (trouble := other.trouble()):
+            log.warning("%s", trouble)
     return source
 
 
 def read_source(transaction: Transaction, source: Source, earlier: list[Source]) -> None:
     """Read the source's file into stored parts and append it to the manifest, or raise and leave no trace."""
     session = transaction.session()
+    scratch = partial(transaction.new_file, "scratch", source.key, ".tmp")
     try:
-        table = open_table(session, Path(source.path))
-        table.options = source.options
-        reading = recognise(table, parse_scheme(session.layout.areas))
-        source.kind = reading.kind
-        source.service = reading.service and source.options.get("service", reading.service)
-        source.fields = {name: sql for name, sql in reading.fields.items() if sql}
-        source.schema = hashlib.sha256(repr(table.types).encode()).hexdigest()[:16]
-        with session.narrowed([source]):
-            if source.fields and not table.in_place:
-                selected = ", ".join(f"{sql} AS {name}" for name, sql in source.fields.items())
-                store_converted(transaction, source, f"SELECT {selected} FROM {table.scan}")
+        with (
+            session.narrowed([source]),
+            reading_of(session, Path(source.path), source.options, scratch) as (reading, table),
+        ):
+            source.kind = reading.kind
+            source.service = reading.service and source.options.get("service", reading.service)
+            source.fields = {name: sql for name, sql in reading.fields.items() if sql}
+            if table and source.fields:
+                _take_rows(transaction, source, table)
             reading.store(transaction, source)
         if source.file_state() != "ok":
             raise TaxiduckError("it changed while it was being read. Try again when it is complete.")
@@ -76,9 +81,57 @@ def read_source(transaction: Transaction, source: Source, earlier: list[Source])
         _drop(transaction, source)
         if isinstance(error, duckdb.InterruptException | duckdb.OutOfMemoryException) or "No space left" in str(error):
             raise
-        cause = error if isinstance(error, TaxiduckError) else f"it cannot be read ({str(error).splitlines()[0]})."
-        raise BadFile(f"{source.path}: {cause}") from None
+        raise BadFile(f"{source.path}: {cause_of(error)}") from None
     transaction.manifest.sources.append(source)
+    _warn_of_unreadable_rows(transaction, source)
+
+
+@contextmanager
+def reading_of(
+    session: Session, path: Path, options: dict[str, Any], scratch: Callable[[], Path]
+) -> Iterator[tuple[Reading, Table | None]]:
+    """What the file is, and the table, if it is one."""
+    scheme = parse_scheme(session.layout.areas)
+    if reading := shapes.recognise(path, scheme):
+        yield reading, None
+        return
+    with open_table(session, path, options, scratch) as table:
+        absent = [column for column in options.get("map", {}) if not table.own_column(column)]
+        if absent and len(absent) < len(options["map"]):
+            raise TaxiduckError(f"--map names {absent[0]!r}, but its columns are {', '.join(table.types)[:600]}.")
+        reading = recognise(table, scheme)
+        if absent and reading.fields:
+            log.warning("%s has none of the columns in --map, and is read without it.", path.name)
+        yield reading, table
+
+
+def cause_of(error: Exception) -> str:
+    if isinstance(error, TaxiduckError):
+        return str(error)
+    first_line = str(error).partition("\n")[0]
+    if "Give --" in first_line:  # raised by our own SQL
+        return first_line.removeprefix("Invalid Input Error: ")
+    return f"it cannot be read ({first_line})."
+
+
+def _take_rows(transaction: Transaction, source: Source, table: Table) -> None:
+    if table.in_place:
+        source.schema = hashlib.sha256(repr(table.types).encode()).hexdigest()[:16]
+        transaction.session().refresh(name.removeprefix("stored.") for name in RAW_TABLES)
+        return
+    selected = ", ".join(f"{sql} AS {name}" for name, sql in (source.fields | {"broken": table.broken}).items())
+    store_converted(transaction, source, f"SELECT {selected} FROM {table.scan}")
+
+
+def _warn_of_unreadable_rows(transaction: Transaction, source: Source) -> None:
+    """A few are normal. Many may mean that the file is written in a way that was not understood."""
+    session = transaction.session()
+    with session.narrowed([source]):
+        query = "SELECT sum(row_count) FROM stored.pickup_rollup WHERE fault IN ('broken_row', 'bad_time', 'bad_count')"
+        unreadable = session.value(query) or 0
+    if unreadable > max(1, source.rows_read / 100):
+        name, share = Path(source.path).name, unreadable / source.rows_read
+        log.warning("%s: %.0f%% of its rows cannot be read. `rejected_trips` has them.", name, 100 * share)
 
 
 def forget_sources(transaction: Transaction, sources: list[Source]) -> None:

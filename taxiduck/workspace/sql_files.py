@@ -35,7 +35,7 @@ def read_sql(name: str) -> str:
 
 def references(sql: str) -> list[str]:
     """The names that a statement seems to read or call. A false one only costs a needless definition."""
-    code = re.sub(r"--[^\n]*|'[^']*'", " ", sql).lower()
+    code = re.sub(r"""("\w+")|"[^"]*"|--[^\n]*|'[^']*'""", r" \1", sql).lower()
     return list(dict.fromkeys(name for match in _REFERENCE.findall(code) for name in match if name))
 
 

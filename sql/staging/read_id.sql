@@ -1,0 +1,7 @@
+-- staging.read_id(text): an id without the spaces, or the '.0', that it picked up on its way through other programs.
+CREATE OR REPLACE MACRO staging.read_id(text) AS CASE
+    WHEN try_cast(text AS INTEGER)::VARCHAR = text THEN text
+    WHEN text NOT IN ('', 'NULL', 'null', 'NaN', 'nan', '\N') THEN nullif(
+        regexp_replace(regexp_replace(text, '^[\s\x{a0}]+|[\s\x{a0}]+$', '', 'g'), '^(\d+)[.,]0+$|^="(.*)"$', '\1\2'), ''
+    )
+END;

@@ -1,0 +1,1 @@
+"""Files as people save them, opened as tables that DuckDB can scan."""

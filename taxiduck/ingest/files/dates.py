@@ -1,0 +1,115 @@
+"""SQL that reads a column of times, in whatever way a sample shows them to be written."""
+
+import re
+from collections import Counter
+from collections.abc import Callable
+from statistics import median
+
+from taxiduck.workspace import literal
+
+_DATES = [
+    r"(?P<Y>\d{4})[-/.](?P<m>\d\d?)[-/.](?P<d>\d\d?)",
+    r"(?P<first>\d\d?)[-/.] ?(?P<second>\d\d?)[-/.] ?(?P<Y>\d{4}|\d\d)",
+    r"(?P<d>\d\d?)[-/. ]*(?P<b>[A-Za-z]{3,9})[-/., ]*(?P<Y>\d{4}|\d\d)",
+    r"(?P<b>[A-Za-z]{3,9})[-. ]+(?P<d>\d\d?)[-, ]+(?P<Y>\d{4})",
+    r"(?P<Y>\d{4})[- ](?P<b>[A-Za-z]{3,9})[- ](?P<d>\d\d?)",
+    r"(?P<Y>\d{4})(?P<m>\d\d)(?P<d>\d\d)",
+]
+_WEEKDAY = r"(?:(?P<a>(?:Mon|Tue|Wed|Thu|Fri|Sat|Sun)[a-z]*),? )?"
+_CLOCK = (
+    r"(?:(?:[T, _:]+|,? at | - )(?P<H>\d\d?)(?:[:.h]?(?P<M>\d\d)(?:[:.]?(?P<S>\d\d)(?:[.,](?P<f>\d{1,9}))?)?)?"
+    r"(?: ?(?P<p>[AP]M))?(?: ?(?P<z>[+-]\d\d(?::?\d\d)?)| ?(?P<utc>Z|UTC|GMT))?)?"
+)
+_SPELLINGS = [re.compile(_WEEKDAY + date + _CLOCK, re.I) for date in _DATES]
+_PLAIN_ISO = re.compile(r"\d{4}-\d\d-\d\d([T ]\d\d:\d\d(:\d\d(\.\d+)?)?)?")
+_OTHER_CLOCKS = [" %H:%M:%S", " %H:%M", " %I:%M:%S %p", " %I:%M %p", " %H:%M:%S.%f", ""]
+_NUMBER = re.compile(r"\d+([.,]\d+)?([eE]\+?\d+)?")
+_COMPACT = {8: "%Y%m%d", 10: "%Y%m%d%H", 12: "%Y%m%d%H%M", 14: "%Y%m%d%H%M%S"}
+_COMPACT_DIGITS = re.compile(r"(19[7-9]|20\d)\d(0[1-9]|1[0-2])([0-2]\d|3[01])([01]\d|2[0-3])?([0-5]\d){0,2}")
+
+DAY_AND_MONTH = r"^\s*(?:[A-Za-z]+,? )?(\d\d?)[-/.] ?(\d\d?)[-/.] ?\d\d"
+"""Two numbers, of which either could be the day."""
+
+
+class Clock:
+    """Brings times to the workspace's wall clock."""
+
+    def __init__(self, timezone: str, written_in: str | None) -> None:
+        self._timezone, self._written_in = literal(timezone), written_in
+
+    def from_instant(self, sql: str) -> str:
+        return f"timezone({self._timezone}, {sql})"
+
+    def from_utc(self, sql: str) -> str:
+        return self.from_instant(f"timezone('UTC', {sql})")
+
+    def from_naive(self, sql: str) -> str:
+        return self.from_instant(f"timezone({literal(self._written_in)}, {sql})") if self._written_in else sql
+
+
+def time_sql(text: str, sample: list[str], clock: Clock, day_comes_first: Callable[[], bool]) -> str:
+    """`text` is SQL for the column as VARCHAR. A value that cannot be read gives NULL."""
+    numbers = [value for value in sample if _NUMBER.fullmatch(value)]
+    if len(numbers) > len(sample) / 2:
+        return _from_number(text, numbers, clock)
+    zoned, naive = clock.from_instant(f"staging.read_instant({text})"), clock.from_naive(f"staging.read_iso({text})")
+    any_iso = f"CASE WHEN {text} <> '' THEN coalesce({zoned}, {naive}) END"
+    shapes = {re.sub(r"\d", "0", value): value for value in sample if not _PLAIN_ISO.fullmatch(value)}
+    matches = [match for value in shapes.values() if (match := _spelling(value))]
+    if not matches:
+        length = Counter(map(len, filter(_PLAIN_ISO.fullmatch, sample))).most_common(1) or [(19, 0)]
+        # A cast would drop an offset without a word, so it gets only values as long as those seen without one.
+        quick = clock.from_naive(f"try_cast({text} AS TIMESTAMP)")
+        return f"coalesce(CASE WHEN strlen({text}) = {length[0][0]} THEN {quick} END, {any_iso})"
+    day_first = any("first" in match.groupdict() for match in matches) and day_comes_first()
+    formats: dict[str, list[str]] = {"z": [], "utc": [], "": []}
+    for match in matches:
+        formats["z" if match["z"] else "utc" if match["utc"] else ""].append(_format(match, day_first))
+    # The sample may lack a spelling that comes later, as when a spreadsheet writes midnight as a bare date.
+    dates = [re.sub(r"(%[YydbB])[^%]*%[HI].*", r"\1", spelt) for spelt in formats[""]]
+    dates += [date.replace("%b", "%B") for date in dates] + [date.replace("%B", "%b") for date in dates]
+    formats[""] += [date + other for date in dates for other in _OTHER_CLOCKS]
+    convert = {"z": clock.from_instant, "utc": clock.from_utc, "": clock.from_naive}
+    readings = [
+        convert[zone](f"try_strptime({text}, {literal(list(dict.fromkeys(spellings)))})")
+        for zone, spellings in formats.items()
+        if spellings
+    ]
+    return f"coalesce({', '.join([*readings, any_iso])})"
+
+
+def has_time_of_day(sample: list[str]) -> bool:
+    return not sample or not all((match := _spelling(value)) and match["H"] is None for value in sample)
+
+
+def _spelling(value: str) -> re.Match[str] | None:
+    return next((match for spelling in _SPELLINGS if (match := spelling.fullmatch(value))), None)
+
+
+def _format(match: re.Match[str], day_first: bool) -> str:
+    """The value with each of its parts replaced by strptime's directive for it."""
+    parts = {name: value for name, value in match.groupdict().items() if value and name != "utc"}
+    directives = {
+        "first": "d" if day_first else "m",
+        "second": "m" if day_first else "d",
+        "Y": "Y" if len(parts["Y"]) == 4 else "y",
+        "b": "b" if len(parts.get("b", "")) == 3 else "B",
+        "a": "a" if len(parts.get("a", "")) == 3 else "A",
+        "H": "I" if "p" in parts else "H",
+        "f": "f" if len(parts.get("f", "")) <= 6 else "n",
+    }
+    spelt = match.string
+    for name in sorted(parts, key=match.start, reverse=True):
+        spelt = f"{spelt[: match.start(name)]}%{directives.get(name, name)}{spelt[match.end(name) :]}"
+    return spelt
+
+
+def _from_number(text: str, sample: list[str], clock: Clock) -> str:
+    if all(_COMPACT_DIGITS.fullmatch(value) and len(value) == len(sample[0]) for value in sample):
+        return clock.from_naive(f"try_strptime({text}, '{_COMPACT[len(sample[0])]}')")
+    number = f"try_cast(replace({text}, ',', '.') AS DOUBLE)"
+    size = median(float(value.replace(",", ".")) for value in sample)
+    if 20_000 < size < 80_000:  # a spreadsheet's days since 1899-12-30
+        return clock.from_naive(f"staging.from_epoch(round(({number} - 25569) * 86400))")
+    per_second = next((unit for unit in (1, 1e3, 1e6, 1e9) if 1e8 < size / unit < 4.2e9), None)
+    return clock.from_utc(f"staging.from_epoch({number} / {per_second})") if per_second else "NULL::TIMESTAMP"

@@ -1,0 +1,59 @@
+"""What a user can say about files at ingest. It is kept with each source, so that a rebuild reads it the same way."""
+
+import difflib
+from collections.abc import Mapping
+from typing import Any
+
+from taxiduck.errors import UsageError
+from taxiduck.ingest.layouts.trip_columns import NAMES
+from taxiduck.workspace.settings import check_timezone
+from taxiduck.workspace.times import format_duration, parse_duration, parse_time
+
+_CHOICES = {
+    "distance_unit": ("km", "mi", "m"),
+    "date_order": ("dmy", "mdy"),
+    "decimal": ("point", "comma"),
+    "signal": ("count", "rate"),
+    "weather_units": ("metric", "standard", "tenths"),
+}
+_OTHER_FIELDS = (
+    "area slot pickups dropoffs origin destination trips name value time lat lon occupied model horizon forecast"
+)
+FIELDS = [*NAMES, *_OTHER_FIELDS.split()]
+
+
+def checked_options(**given: Any) -> dict[str, Any]:
+    options = {name: value for name, value in given.items() if value is not None and value != {}}
+    for name, choices in _CHOICES.items():
+        if options.get(name, choices[0]) not in choices:
+            raise UsageError(f"{name} must be one of {', '.join(choices)}, not {options[name]!r}.")
+    checks: dict[str, Any] = {
+        "service": _service,
+        "map": _mapping,
+        "timezone": check_timezone,
+        "latency": lambda value: format_duration(parse_duration(value)),
+        "date": lambda value: str(parse_time(value).date()),
+    }
+    return {name: checks[name](value) if name in checks else value for name, value in options.items()}
+
+
+def _service(name: str) -> str:
+    if not name.strip() or not name.isprintable():
+        raise UsageError(f"{name!r} cannot be the name of a service.")
+    return name.strip()
+
+
+def _mapping(given: Mapping[str, str]) -> dict[str, str]:
+    mapping = {column: field.strip().lower() for column, field in given.items()}
+    for column, field in mapping.items():
+        if field not in FIELDS and column not in FIELDS:  # such as pickup_datetime for pickup_at
+            mapping[column] = field = next((own for own, names in NAMES.items() if field in names), field)
+        if field not in FIELDS:
+            close = difflib.get_close_matches(field, FIELDS, n=1)
+            hint = f"Did you mean {close[0]}?" if close else f"The fields are: {', '.join(FIELDS)}."
+            if column in FIELDS:
+                hint = f"The file's column comes first: --map {given[column]}={column}."
+            raise UsageError(f"--map {column}={field}: there is no field {field!r}. {hint}")
+        if list(mapping.values()).count(field) > 1:
+            raise UsageError(f"--map gives {field} more than one column.")
+    return mapping
