@@ -1,13 +1,30 @@
-"""Ways to divide a city into areas, behind one interface."""
+"""Ways to divide a city into areas, behind one interface. Centres and neighbours are views; outlines are here."""
 
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+from taxiduck.areas.geohash import Geohash
 from taxiduck.areas.given import Given
-from taxiduck.areas.scheme import AreaScheme, Place
+from taxiduck.areas.grid import Grid
+from taxiduck.areas.polygons import Polygons
+from taxiduck.areas.scheme import AreaScheme, CellScheme, Place
 from taxiduck.areas.zones import Zones
 from taxiduck.errors import UsageError
+from taxiduck.workspace import Session
 
-__all__ = ["AreaScheme", "Place", "parse_scheme"]
+if TYPE_CHECKING:
+    from shapely import Geometry
 
-SCHEMES: dict[str, type[AreaScheme]] = {"zone": Zones, "given": Given}
+__all__ = ["AreaScheme", "CellScheme", "Place", "Polygons", "Zones", "outlines", "parse_scheme"]
+
+SCHEMES: dict[str, type[AreaScheme]] = {
+    "zone": Zones,
+    "geohash": Geohash,
+    "grid": Grid,
+    "polygons": Polygons,
+    "given": Given,
+}
 
 
 def parse_scheme(spec: str) -> AreaScheme:
@@ -16,3 +33,8 @@ def parse_scheme(spec: str) -> AreaScheme:
         known = ", ".join(scheme.usage for scheme in SCHEMES.values())
         raise UsageError(f"{spec!r} is not a kind of areas. Choose from: {known}.")
     return SCHEMES[name.lower()](argument)
+
+
+def outlines(session: Session) -> dict[str, Geometry]:
+    """Each area's shapely polygon, in longitude and latitude. An area of unknown shape is left out."""
+    return parse_scheme(session.layout.areas).outlines(session)

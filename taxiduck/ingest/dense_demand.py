@@ -6,9 +6,13 @@ from collections.abc import Iterator
 from datetime import date, datetime, timedelta
 from typing import Any
 
+from taxiduck.errors import TaxiduckError
 from taxiduck.ingest.spans import DAY
-from taxiduck.workspace import Source, Transaction, literal
-from taxiduck.workspace.times import from_seconds, to_seconds
+from taxiduck.workspace import Session, Source, Transaction, literal
+from taxiduck.workspace.times import format_duration, from_seconds, to_seconds
+
+MAX_ROWS_A_MONTH = 500_000_000
+MAX_ROWS = 5_000_000_000
 
 _MONTH_AREAS = """
 SELECT service, month, code, area FROM stored.month_areas WHERE list_contains({unchanged}::DATE[], month)
@@ -19,6 +23,18 @@ FROM (
     FROM staging.pickups WHERE feeds_demand AND trips > 0
 )
 WHERE list_contains({changed}::DATE[], month)
+"""
+_MONTH_DESTINATIONS = """
+FROM stored.month_destinations WHERE list_contains({unchanged}::DATE[], month)
+UNION ALL
+SELECT DISTINCT date_trunc('month', tick)::DATE AS month, destination
+FROM (
+    SELECT source_id, tick, destination FROM stored.flow_rollup
+    UNION ALL
+    SELECT source_id, tick, destination FROM stored.dropoff_rollup
+) AS rollup
+JOIN stored.spans AS span ON span.source_id = rollup.source_id AND tick >= span.start AND tick < span.stop
+WHERE left_out IS NULL AND destination IS NOT NULL AND list_contains({changed}::DATE[], month)
 """
 _DENSE = """
 SELECT area, slot, coalesce(pickups, 0) AS pickups, CASE WHEN has_dropoffs THEN coalesce(dropoffs, 0) END AS dropoffs
@@ -70,6 +86,9 @@ def update_demand(transaction: Transaction, spans: list[dict[str, Any]], coverag
 
     with session.narrowed(sources_of(changed)):
         transaction.put("month_areas", "all", _MONTH_AREAS.format(**months_sql()))
+        if session.layout.cell_degrees:
+            transaction.put("month_destinations", "all", _MONTH_DESTINATIONS.format(**months_sql()))
+    _check_size(session, coverage)
     with_lost_areas = "SELECT DISTINCT month FROM stored.demand_areas ANTI JOIN staging.demand_area_codes USING (area)"
     changed = sorted({*changed, *(month for (month,) in session.rows(with_lost_areas) if month in keys)})
     for table in ("demand", "early_dropoffs"):
@@ -82,6 +101,27 @@ def update_demand(transaction: Transaction, spans: list[dict[str, Any]], coverag
             transaction.put("early_dropoffs", keys[month], _EARLY_DROPOFFS)
     transaction.put("demand_areas", "all", _DEMAND_AREAS.format(**months_sql()))
     transaction.put("late_areas", "all", _LATE_AREAS.format(months=literal(list(keys))))
+
+
+def _check_size(session: Session, coverage: list[dict[str, Any]]) -> None:
+    """Refuse before writing a demand that would fill the disk."""
+    step = int(session.layout.step.total_seconds())
+    slots: dict[date, int] = defaultdict(int)
+    for record in coverage:
+        if record["service"] is None:
+            for month, start, stop in _months(record["start"], record["stop"]):
+                slots[month] += (min(stop, record["stop"]) - max(start, record["start"])) // step
+    areas = session.value("SELECT count(*) FROM staging.demand_area_codes")
+    for count, limit, period in (
+        (max(slots.values(), default=0), MAX_ROWS_A_MONTH, "for one month"),
+        (sum(slots.values()), MAX_ROWS, "in all"),
+    ):
+        if areas * count > limit:
+            raise TaxiduckError(
+                f"`demand` would have {areas:,} areas times {count:,} slots {period}, and the limit is {limit:,} rows. "
+                f"Nothing was changed. Use `taxiduck rebuild` with coarser --areas than {session.layout.areas}, or a "
+                f"longer --step than {format_duration(session.layout.step)}."
+            )
 
 
 def _months(start: int, stop: int) -> Iterator[tuple[date, int, int]]:

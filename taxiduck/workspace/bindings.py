@@ -22,15 +22,19 @@ def setting_macros(layout: Layout) -> dict[str, str]:
         "staging.slot_of_tick": ("tick", slot),
         "staging.no_area": ("", f"NULL::{layout.code_type}"),
         "staging.area_text": ("code", layout.code_text),
+        "staging.cell_degrees": ("", layout.cell_degrees or "NULL::STRUCT(lat DOUBLE, lon DOUBLE)"),
     }
     return {name: f"CREATE OR REPLACE MACRO {name}({given}) AS {body}" for name, (given, body) in bodies.items()}
 
 
-SOURCE_MACROS = ("staging.unreadable_sources", "staging.absent_trip_files")
+SOURCE_MACROS = ("staging.unreadable_sources", "staging.absent_trip_files", "staging.city_lat")
 
 
 def source_macro(name: str, sources: list[Source]) -> str:
-    """Tells the views which sources can no longer be read in place."""
+    """Tells the views where the city is, and which sources can no longer be read in place."""
+    if name == "staging.city_lat":
+        lat = next((source.city[0] for source in sources if source.city), None)
+        return f"CREATE OR REPLACE MACRO {name}() AS {literal(lat)}::DOUBLE"
     unreadable = [source for source in sources if not source.is_readable()]
     if name == "staging.unreadable_sources":
         return f"CREATE OR REPLACE MACRO {name}() AS {literal([source.id for source in unreadable])}::INTEGER[]"

@@ -44,6 +44,8 @@ class Source:
     converted: bool = False
     """Its rows are read from a stored copy, the table `converted`, and not in place."""
     has_dropoffs: bool = False
+    city: list[float] = field(default_factory=list)
+    """Latitude and longitude of the middle of the city, as they stood when its points were put in cells."""
     resolution: int = 1
     """The seconds to which its times are rounded."""
     runs: list[Span] = field(default_factory=list)

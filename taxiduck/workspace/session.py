@@ -190,4 +190,6 @@ class Session:
             files = sorted(self.manifest.tables.get(table, {}).items())
             paths = [self.root / path for key, path in files if key in seen or not key.startswith("source-")]
             query = f"FROM {read_parquet(paths)}" if paths else declared_shape(name)
+            if paths and table == "area_attributes":  # each file has columns of its own
+                query = " UNION ALL BY NAME ".join(f"FROM {read_parquet([path])}" for path in paths)
         return f"CREATE OR REPLACE VIEW {name} AS {query}"

@@ -44,6 +44,8 @@ class Layout:
     code_text: str = "code::VARCHAR"
     tick: timedelta = timedelta(hours=1)
     """The grain of the rollups: the longest that divides the step, an hour and the zone's clock changes."""
+    cell_degrees: str = ""
+    """SQL for a cell's height and width, where areas are cells."""
 
 
 @dataclass(frozen=True)

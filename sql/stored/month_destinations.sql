@@ -1,0 +1,7 @@
+-- stored.month_destinations: the cells in which each month's trips end. Kept only for geohashes and grids, which
+-- have no list of areas.
+CREATE OR REPLACE VIEW stored.month_destinations AS
+SELECT
+    NULL::DATE AS month,
+    staging.no_area() AS code
+WHERE false;

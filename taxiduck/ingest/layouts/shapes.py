@@ -1,0 +1,66 @@
+"""GeoJSON and shapefiles: the outlines of TLC's zones or of given areas."""
+
+import logging
+import re
+import zipfile
+from pathlib import Path
+
+from taxiduck.areas import AreaScheme, Zones
+from taxiduck.areas.zones import LAST_ZONE
+from taxiduck.errors import TaxiduckError
+from taxiduck.ingest.reading import Reading
+from taxiduck.workspace import Source, Transaction
+
+log = logging.getLogger(__name__)
+
+KIND = "area shapes"
+_GEOJSON = re.compile(rb'\W{0,200}?\{.*?"(FeatureCollection|Feature)"', re.S)
+
+
+def is_shape_file(path: Path) -> bool:
+    if path.suffix.lower() in (".geojson", ".shp"):
+        return True
+    with path.open("rb") as file:
+        opening = file.read(1 << 14)
+    if not opening.startswith(b"PK"):
+        return bool(_GEOJSON.match(opening.replace(b"\0", b"")))
+    try:
+        with zipfile.ZipFile(path) as archive:
+            return any(name.lower().endswith((".shp", ".geojson")) for name in archive.namelist())
+    except zipfile.BadZipFile:
+        return False
+
+
+def recognise(path: Path, scheme: AreaScheme) -> Reading | None:
+    if not is_shape_file(path):
+        return None
+
+    def store(transaction: Transaction, source: Source) -> None:
+        from taxiduck.areas.stored_shapes import read_shapes, store_shapes
+
+        mapped = [column for column, field in source.options.get("map", {}).items() if field == "area"]
+        shapes = read_shapes(path, mapped[0] if mapped else None)
+        source.rows_kept = len(shapes.features.records)
+        source.rows_read = source.rows_kept + shapes.features.skipped
+        if scheme.is_drawn:
+            log.info("%s is not used while the areas are %s.", path, scheme.spec)
+            return
+        are_zones = (shapes.are_tlc_zones or mapped) and set(shapes.ids) <= set(map(str, range(1, LAST_ZONE + 1)))
+        if isinstance(scheme, Zones) and not are_zones:
+            raise TaxiduckError(
+                f"its shapes are not TLC's zones, which have a LocationID from 1 to {LAST_ZONE}. To make them the "
+                f"areas, use `init` or `rebuild` with --areas polygons:{path}."
+            )
+        if not mapped and not shapes.are_tlc_zones:
+            ids = shapes.id_attribute or "their places in the file"
+            log.info("%s: the areas' ids are %s. To choose, use --map ATTRIBUTE=area.", path, ids)
+        store_shapes(transaction, source.key, source.id, shapes)
+
+    return Reading(KIND, store, is_tlc_zones=isinstance(scheme, Zones) and _names_zones(path))
+
+
+def _names_zones(path: Path) -> bool:
+    from taxiduck.areas.shape_files import read_features
+    from taxiduck.areas.shape_ids import zone_attribute
+
+    return zone_attribute(read_features(path)) is not None
