@@ -18,7 +18,7 @@ demo: $(INSTALLED)
 	$(BIN)/taxiduck demo taxiduck-demo
 
 test: $(INSTALLED)
-	$(BIN)/pytest
+	$(BIN)/pytest --numprocesses auto --dist loadfile
 
 lint: $(INSTALLED)
 	$(BIN)/ruff check .
@@ -28,6 +28,9 @@ lint: $(INSTALLED)
 
 bench: $(INSTALLED)
 	$(BIN)/python benchmarks/speed.py
+	$(BIN)/python benchmarks/csv_ingest.py
+	$(BIN)/python -m pip install --quiet --editable '.[bench]'
+	$(BIN)/python benchmarks/areas.py
 
 clean:
 	rm -rf .venv build dist taxiduck-demo *.egg-info

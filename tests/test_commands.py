@@ -28,7 +28,7 @@ BAD_FILES = {
     "not a Parquet": lambda path: path.write_text("<html>AccessDenied</html>"),
     "columns": lambda path: write(path, [{"colour": "red"}]),
     "no rows": lambda path: pl.DataFrame(TRIPS).head(0).write_parquet(path),
-    "no area": lambda path: write(path, [trip("2024-01-01", origin=264)]),
+    "no area": lambda path: write(path, [trip("2024-01-01", origin=999)]),
     "cannot be read": damaged,
     "no such file": lambda path: None,
 }

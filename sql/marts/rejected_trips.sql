@@ -5,6 +5,7 @@
 --   reason: broken_row (the wrong number of fields),
 --       bad_time, reversal (a negative total), repeated_ride, unknown_area, bad_count, stray (outside the
 --       period that the file fills), skipped_hour (the one that spring skips) or superseded (by another source).
+--       From GPS probes also flicker, gap, under_way, unreadable_point, no_fix, repeated_point and gps_jump.
 --   row: The row's place in its file, from 1, not counting the header and empty lines.
 --   slot: The slot of the pickup.
 --   pickup_at: Local time of the pickup.

@@ -7,7 +7,10 @@ CREATE OR REPLACE MACRO staging.read_number(text, decimal_comma) AS coalesce(
     END,
     CASE WHEN text <> '' THEN list_transform(
         [regexp_replace(
-            regexp_replace(replace(text, '−', '-'), '[$€£¥''’="\s\x{a0}\x{202f}]|USD|EUR|GBP', '', 'g'),
+            regexp_replace(
+                translate(text, '−０１２３４５６７８９．', '-0123456789.'),
+                '[$€£¥''’="\s\x{a0}\x{202f}]|USD|EUR|GBP', '', 'g'
+            ),
             '^\((.*)\)$|^(.*)-$', '-\1\2'
         )],
         lambda bare: try_cast(CASE

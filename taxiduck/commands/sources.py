@@ -18,7 +18,7 @@ if TYPE_CHECKING:
 
 log = logging.getLogger(__name__)
 
-_AREAS = "zone (TLC's zones) or given (a table's own ids)."
+_AREAS = "zone (TLC's zones), geohash:6, grid:500m, polygons:FILE (GeoJSON or shapefile) or given (a table's own ids)."
 _STEP = "The length of a slot. It must divide a day."
 _TIMEZONE = "The city's time zone, as an IANA name."
 

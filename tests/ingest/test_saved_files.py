@@ -108,7 +108,10 @@ def read(tmp_path_factory):
         def read(content, **options):
             (folder / "trips.csv").write_bytes(content)
             with reading_of(session, folder / "trips.csv", options, lambda: folder / "copy") as (reading, table):
-                fields = ", ".join(reading.fields[name] for name in ("pickup_at", "pickup_id", "fare", "taxi"))
+                fields = ", ".join(
+                    reading.fields[name] + "::VARCHAR" * (name == "pickup_id")
+                    for name in ("pickup_at", "pickup_id", "fare", "taxi")
+                )
                 found = session.rows(f"SELECT {table.broken}, {fields} FROM {table.scan}")
                 return ["broken" if broken else tuple(row) for broken, *row in found]
 
@@ -134,6 +137,11 @@ def test_same_result_as_the_clean_file(read, way):
 def test_a_broken_row_costs_only_itself(read, row):
     header, *body = lines()
     assert read("\n".join([header, body[0], row, *body[1:]]).encode()) == [TRIPS[0], "broken", *TRIPS[1:]]
+
+
+def test_a_row_of_units_is_not_the_header(read):
+    header, *body = lines()
+    assert read("\n".join([header, "-,-,(USD),", *body]).encode())[1:] == TRIPS
 
 
 def test_line_breaks_and_quotes_inside_cells(read):

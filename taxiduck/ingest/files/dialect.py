@@ -16,6 +16,7 @@ _SEPARATORS = (",", ";", "\t", "|")
 _MOST_TITLE_LINES = 60
 _LINES_JUDGED = 300
 _VALUE = re.compile(r"[-+−(]?[$€£]?\s?[.,]?\d[\d\s.,:/+TZ)-]*(\s?[AaPp][Mm])?[$€£]?")
+_UNIT = re.compile(r"[(\[].*[)\]]|\W{0,2}|km|mi|m|s|min|mm|°?[CF]|USD|EUR", re.I)
 
 
 @dataclass(frozen=True)
@@ -92,7 +93,8 @@ def _header_line(rows: list[list[str]], filled: list[int]) -> int | None:
     for number in named:
         following = [later for later in wide if later > number][:2]
         if following and all(_has_values(rows[later]) for later in following):
-            return number
+            are_units = sum(bool(_UNIT.fullmatch(cell)) for cell in rows[number]) > len(rows[number]) * 0.9
+            return number - 1 if are_units and number - 1 in named else number
     if named:
         return named[0]
     # Names such as 2023 look like values. Rows never start with mostly words and then go on with mostly numbers.

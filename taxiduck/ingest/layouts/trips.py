@@ -44,7 +44,7 @@ def recognise(table: Table, scheme: AreaScheme) -> Reading | None:
     for end in ("pickup", "dropoff"):
         fields |= {
             f"{end}_at": _time(table, end),
-            f"{end}_id": table.label(*NAMES[f"{end}_area"]) if ids_fit else None,
+            f"{end}_id": _area_id(table, end, scheme) if ids_fit else None,
             f"{end}_lat": table.number(*NAMES[f"{end}_lat"]),
             f"{end}_lon": table.number(*NAMES[f"{end}_lon"]),
         }
@@ -63,6 +63,15 @@ def recognise(table: Table, scheme: AreaScheme) -> Reading | None:
     return Reading(
         "trips", roll_up_trips, fields, publisher.service if publisher else service_in_name(table), is_tlc_zones
     )
+
+
+def _area_id(table: Table, end: str, scheme: AreaScheme) -> str | None:
+    label, column = table.label(*NAMES[f"{end}_area"]), table.find(*NAMES[f"{end}_area"])
+    # Kept as numbers, zone ids are parsed once and not by every scan.
+    is_text = scheme.spec == "zone" and column and table.types[column] == "VARCHAR"
+    if column and is_text and all(value.isdecimal() for value in table.sample(identifier(column))):
+        return f"coalesce(try_cast({identifier(column)} AS INTEGER), try_cast({label} AS INTEGER))"
+    return label
 
 
 def _time(table: Table, end: str) -> str | None:
