@@ -2,18 +2,25 @@
 
 from taxiduck.areas import AreaScheme
 from taxiduck.errors import TaxiduckError
-from taxiduck.ingest.layouts import long_tables, tlc, zone_lookup
+from taxiduck.ingest.layouts import ghcn, lcd, long_tables, open_meteo, probes, signals, trips, unknown, zone_lookup
 from taxiduck.ingest.reading import Reading, Recogniser
 from taxiduck.ingest.table import Table
 
-LAYOUTS: list[Recogniser] = [zone_lookup.recognise, long_tables.counts, long_tables.flows, tlc.recognise]
+LAYOUTS: list[Recogniser] = [
+    zone_lookup.recognise,
+    long_tables.counts,
+    long_tables.flows,
+    probes.recognise,
+    signals.recognise,
+    lcd.recognise,
+    ghcn.recognise,
+    open_meteo.recognise,
+    trips.recognise,
+]
 
 
 def recognise(table: Table, scheme: AreaScheme) -> Reading:
     for layout in LAYOUTS:
         if reading := layout(table, scheme):
             return reading
-    raise TaxiduckError(
-        f"its columns ({', '.join(table.types)[:300]}) are not those of TLC trips, the zone lookup, "
-        "counts (area, slot, pickups) or flows (origin, destination, slot, trips)."
-    )
+    raise TaxiduckError(unknown.advice(table))

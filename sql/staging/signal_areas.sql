@@ -1,0 +1,16 @@
+-- staging.signal_areas: the areas that each place of a signal goes to, with each one's share of a count. Where
+-- places overlap, the one with the highest `fineness` counts. The city goes to a NULL area until there are areas.
+CREATE OR REPLACE VIEW staging.signal_areas AS
+WITH places AS (SELECT DISTINCT source_id, name, scope, place, area AS own_area FROM stored.signals),
+prefixes AS (SELECT area, left(area, unnest(range(1, length(area)))) AS place FROM areas),
+linked AS (
+    SELECT source_id, name, place, own_area AS area, if(place = own_area, 100, 99) AS fineness
+    FROM places WHERE scope = 'area'
+    UNION ALL
+    SELECT source_id, name, place, area, length(place) FROM places JOIN prefixes USING (place) WHERE scope = 'prefix'
+    UNION ALL
+    SELECT source_id, name, place, area, 50 FROM staging.signal_cell_areas
+    UNION ALL
+    SELECT source_id, city.name, place, area, 0 FROM (FROM places WHERE scope = 'city') AS city LEFT JOIN areas ON true
+)
+SELECT *, 1 / count(*) OVER (PARTITION BY source_id, name, place) AS area_share FROM linked;

@@ -1,0 +1,17 @@
+-- stored.signals: outside series at their own grain. `scope` says what `place` is: an area, the prefix of a geohash,
+-- a cell of stored.signal_cells, or the city. `both_passes` is whether a period holds autumn's repeated hour twice.
+CREATE OR REPLACE VIEW stored.signals AS
+SELECT
+    NULL::INTEGER AS source_id,
+    NULL::VARCHAR AS name,
+    NULL::VARCHAR AS kind,
+    NULL::VARCHAR AS scope,
+    NULL::VARCHAR AS place,
+    NULL::VARCHAR AS area,
+    NULL::TIMESTAMP AS start,
+    NULL::TIMESTAMP AS stop,
+    NULL::BOOLEAN AS both_passes,
+    NULL::DOUBLE AS value,
+    NULL::TIMESTAMP AS known_at,
+    NULL::BIGINT AS latency_seconds
+WHERE false;

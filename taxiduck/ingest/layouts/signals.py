@@ -1,0 +1,177 @@
+"""Outside series, such as population: name, area, slot, value. The place may be the city, an area or a grid cell."""
+
+import logging
+import re
+from functools import partial
+from typing import Any
+
+from taxiduck.areas import AreaScheme, Place
+from taxiduck.ingest.layouts.cadence import cadence
+from taxiduck.ingest.layouts.series import count_rows, latency, scratch_table, stamp_columns, to_local, to_utc
+from taxiduck.ingest.reading import Reading
+from taxiduck.ingest.table import Table, plain_name
+from taxiduck.workspace import Session, Source, Transaction, literal
+
+log = logging.getLogger(__name__)
+
+_NAME = ("name", "signal")
+_TIME = ("slot", "time", "timestamp", "datetime", "date")
+_LAT, _LON = ("lat", "latitude"), ("lon", "lng", "longitude")
+_RATE_WORDS = re.compile(
+    r"(^|_)(rain\w*|snow\w*|precip\w*|temp|temperature|wind|humidity|pressure|speed|rate|ratio|share|percent\w*|pct"
+    r"|price|index|density|mean|avg|average|per|is|flag|holiday|surge|mm|kmh)(_|$)"
+)
+_GEOHASH = "[0-9b-hjkmnp-z]{1,12}"
+_ZONE_ID = "[0-9]{1,3}"  # would pass for the geohash of somewhere far away
+_SECOND = "INTERVAL 1 SECOND"
+
+
+def recognise(table: Table, scheme: AreaScheme) -> Reading | None:
+    if not table.has("value") or not (table.has("slot") or (table.find(*_NAME) and table.find(*_TIME))):
+        return None
+    return Reading("signals", partial(_store, table, scheme))
+
+
+def _store(table: Table, scheme: AreaScheme, transaction: Transaction, source: Source) -> None:
+    session = transaction.session()
+    with scratch_table(session, "signal_rows", _rows(table, scheme, source)):
+        series = _describe_series(session, source)
+        with (
+            scratch_table(session, "signal_periods", _periods(session, source, series)),
+            scratch_table(session, "signal_values", _VALUES),
+        ):
+            count_rows(transaction, source, "signal_values")
+            query = f"SELECT {source.id} AS source_id, * FROM signal_values WHERE fault IS NULL ORDER BY name, start"
+            transaction.put("signals", source.key, query)
+            if session.value("SELECT count(lat) FROM signal_values WHERE fault IS NULL"):
+                _store_cells(transaction, source)
+
+
+def _rows(table: Table, scheme: AreaScheme, source: Source) -> str:
+    name = table.text(*_NAME) or literal(table.path.name.split(".")[0])
+    stamps = stamp_columns(table, *_TIME)
+    written = f"nullif(trim({table.text('area') or 'NULL::VARCHAR'}), '')"
+    area, is_prefix = "NULL::VARCHAR", "false"
+    kind, _, precision = scheme.spec.partition(":")
+    own_area = "_area"
+    if table.has("area"):
+        if kind == "geohash":
+            own_area = f"left(_area, {int(precision)})"
+            area = f"if(regexp_full_match(lower({written}), '{_GEOHASH}'), lower({written}), NULL)"
+            area = f"if(regexp_full_match({written}, '{_ZONE_ID}'), NULL, {area})"
+            is_prefix = f"coalesce(length({area}) < {int(precision)}, false)"
+        else:
+            area = f"staging.area_text({scheme.code(Place(table.label('area')))})"
+    lat, lon = table.number(*_LAT), table.number(*_LON)
+    has_point = "false"
+    if lat and lon:
+        has_point = f"{written} IS NULL AND trim(concat({table.text(*_LAT)}, {table.text(*_LON)})) <> ''"
+    stamp = f"if(is_utc, stamp, {to_utc('stamp', zone)})" if (zone := source.options.get("timezone")) else "stamp"
+    return f"""
+        WITH lines AS (
+            SELECT
+                nullif(trim({name}), '') AS _name, {stamps}, {table.number("value")} AS _value, {area} AS _area,
+                {is_prefix} AS is_prefix, {written} IS NOT NULL AS has_area, {has_point} AS has_point,
+                {lat or "NULL"}::DOUBLE AS _lat, {lon or "NULL"}::DOUBLE AS _lon, {table.broken} AS broken
+            FROM {table.scan}
+        )
+        SELECT
+            _name AS name, _value AS value, stamp, date_trunc('minute', {stamp}) AS moment,
+            {"true" if zone else "is_utc"} AS in_utc,
+            CASE WHEN has_point THEN 'cell' WHEN is_prefix THEN 'prefix' WHEN has_area THEN 'area' ELSE 'city' END
+                AS scope,
+            CASE WHEN has_point THEN _lat || ' ' || _lon WHEN has_area THEN _area ELSE '' END AS place,
+            {own_area} AS area,
+            if(has_point, _lat, NULL) AS lat, if(has_point, _lon, NULL) AS lon,
+            CASE
+                WHEN broken THEN 'broken_row'
+                WHEN NOT staging.is_time(stamp) THEN 'bad_time'
+                WHEN _name IS NULL THEN 'no_name'
+                WHEN NOT coalesce(isfinite(_value), false) THEN 'no_value'
+                WHEN place IS NULL OR abs(lat) > 90 OR abs(lon) > 180 THEN 'unknown_area'
+            END AS own_fault
+        FROM lines
+    """
+
+
+def _describe_series(session: Session, source: Source) -> list[dict[str, Any]]:
+    """Each name's kind and the time that one of its values stands for."""
+    stated = source.options.get("signal")
+    query = """
+        SELECT name, list(DISTINCT epoch(moment)::BIGINT), bool_and(value = round(value) AND value >= 0), max(value)
+        FROM signal_rows WHERE own_fault IS NULL GROUP BY name ORDER BY name
+    """
+    series = []
+    for name, moments, is_whole, highest in session.rows(query):
+        looks_counted = is_whole and highest != 1 and not _RATE_WORDS.search(plain_name(name))
+        kind = stated or ("count" if looks_counted else "rate")
+        series.append({"name": name, "kind": kind, "length": cadence(moments, session.layout.step)})
+    if series and not stated:
+        guesses = ", ".join(f"{one['name']} as a {one['kind']}" for one in series[:8])
+        log.info("%s: took %s%s. --signal overrides.", source.path, guesses, " and so on" * (len(series) > 8))
+    return series
+
+
+def _periods(session: Session, source: Source, series: list[dict[str, Any]]) -> str:
+    """The wall-clock period of each name's distinct times, which are far fewer than its rows."""
+    zone = session.layout.timezone
+    names, kinds, lengths = (
+        f"unnest({literal([one[key] for one in series])}::VARCHAR[])" for key in ("name", "kind", "length")
+    )
+    return f"""
+        WITH moments AS (
+            SELECT *, moment + length::INTERVAL AS ending
+            FROM (SELECT DISTINCT name, moment, in_utc FROM signal_rows WHERE own_fault IS NULL)
+            JOIN (SELECT {names} AS name, {kinds} AS kind, {lengths} AS length) USING (name)
+        ),
+        on_the_clock AS (
+            SELECT
+                *, if(in_utc, {to_local("moment", zone)}, moment) AS start,
+                if(in_utc, {to_local(f"ending - {_SECOND}", zone)} + {_SECOND}, ending) AS wall_ending,
+                if(wall_ending > start, wall_ending, start + (ending - moment)) AS stop,
+                if(in_utc, ending, {to_utc(f"ending - {_SECOND}", zone)} + {_SECOND}) AS utc_ending
+            FROM moments
+        )
+        SELECT
+            name, moment, in_utc, kind, period.start, period.stop, change.repeated AS in_repeated_hour,
+            NOT in_utc OR epoch(ending - moment) > epoch(period.stop - period.start) AS both_passes,
+            greatest(period.stop, {to_local(f"utc_ending + {literal(latency(source))}", zone)}) AS known_at,
+            {int(latency(source).total_seconds())} AS latency_seconds
+        FROM on_the_clock AS period
+        LEFT JOIN stored.clock_changes AS change ON period.start >= change.start AND period.stop <= change.stop
+    """
+
+
+_VALUES = """
+    SELECT
+        name, kind, scope, place, area, lat, lon, start, stop, both_passes, value, known_at, latency_seconds,
+        start AS local_time,
+        CASE
+            WHEN own_fault IS NOT NULL THEN own_fault
+            WHEN NOT in_repeated_hour THEN 'skipped_hour'
+            -- A wall-clock time in autumn's repeated hour may rightly come twice.
+            WHEN row_number() OVER (PARTITION BY name, place, stamp, in_utc, own_fault ORDER BY signal_rows.rowid DESC)
+                > if(in_repeated_hour AND NOT in_utc, 2, 1) THEN 'repeated_row'
+        END AS fault
+    FROM signal_rows
+    LEFT JOIN signal_periods USING (name, moment, in_utc)
+"""
+
+
+def _store_cells(transaction: Transaction, source: Source) -> None:
+    """A cell reaches as far as the grid's spacing, which a sample of cells shows. A lone point has no limit."""
+    query = f"""
+        WITH cells AS (SELECT DISTINCT name, place, lat, lon FROM signal_values WHERE fault IS NULL AND scope = 'cell'),
+        sampled AS (FROM cells QUALIFY row_number() OVER (PARTITION BY name ORDER BY hash(place)) <= 200),
+        gaps AS (
+            SELECT name, min(staging.flat_km(one.lat, one.lon, other.lat, other.lon)) AS km
+            FROM sampled AS one JOIN cells AS other USING (name)
+            WHERE one.place <> other.place
+            GROUP BY name, one.place
+        )
+        SELECT {source.id} AS source_id, *
+        FROM cells LEFT JOIN (SELECT name, max(km) AS spacing_km FROM gaps GROUP BY name) USING (name)
+    """
+    transaction.put("signal_cells", source.key, query)
+    if transaction.manifest.layout.areas in ("zone", "given"):
+        log.info("%s gives values at points, which reach only areas whose shapes are ingested.", source.path)
