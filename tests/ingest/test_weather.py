@@ -134,7 +134,6 @@ def test_open_meteo_has_one_offset_and_rain_of_the_hour_before(city, save):
     assert rejections(city) == {"no_value": 1, "summary": 2}
 
 
-@pytest.mark.xfail(strict=True, reason="a title with several places is taken for the header")
 def test_open_meteo_places_are_averaged_each_by_its_own_offset(city, save):
     places = "location_id,latitude,longitude,elevation,utc_offset_seconds,timezone,timezone_abbreviation"
     city.ingest(

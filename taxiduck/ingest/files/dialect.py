@@ -87,6 +87,8 @@ def _has_values(row: list[str]) -> bool:
 
 def _header_line(rows: list[list[str]], filled: list[int]) -> int | None:
     """The first wide line of names that rows of values follow. A title is narrow, or has no such rows."""
+    if "utc_offset_seconds" in rows[filled[0]]:  # Open-Meteo's title is a table of its own
+        return next((number for number in filled[1:] if not _has_values(rows[number])), filled[0])
     widths = sorted(sum(map(bool, rows[number])) for number in filled[-50:])
     wide = [number for number in filled if sum(map(bool, rows[number])) >= max(2, 0.6 * widths[len(widths) // 2])]
     named = [number for number in wide[:_MOST_TITLE_LINES] if not _has_values(rows[number])]
