@@ -1,10 +1,10 @@
 -- geohash_text(code, letters): The geohash that a `geohash_code` of the same precision stands for.
--- Even letters take three bits of the column and two of the row, and odd letters the reverse.
 CREATE OR REPLACE MACRO geohash_text(code, letters) AS
-list_transform([code::BIGINT], lambda cell: CASE WHEN cell IS NOT NULL THEN array_to_string(list_transform(
-    range(letters::INTEGER),
-    lambda place: staging.geohash_alphabet()[
-        1 + 4 * ((cell >> staging.geohash_shift(letters, place, place % 2)) & 7)
-        + ((cell >> staging.geohash_shift(letters, place, 1 - place % 2)) & 3)
-    ]
-), '') END)[1];
+nullif(concat(
+    staging.geohash_letter(code, letters, 0), staging.geohash_letter(code, letters, 1),
+    staging.geohash_letter(code, letters, 2), staging.geohash_letter(code, letters, 3),
+    staging.geohash_letter(code, letters, 4), staging.geohash_letter(code, letters, 5),
+    staging.geohash_letter(code, letters, 6), staging.geohash_letter(code, letters, 7),
+    staging.geohash_letter(code, letters, 8), staging.geohash_letter(code, letters, 9),
+    staging.geohash_letter(code, letters, 10), staging.geohash_letter(code, letters, 11)
+), '');

@@ -15,7 +15,8 @@ from taxiduck.areas.geometry import REACH_METRES, local_projection
 NO_POLYGON = -1
 _POINTS_AT_ONCE = 1 << 20
 _PAIRS_AT_ONCE = 1 << 16  # fits the processor's cache
-_GRID_ENTRIES = 4_000_000
+_GRID_ENTRIES = 2_000_000
+_BOX_BITS = 26
 _EDGE_DEGREES = 0.0005
 
 
@@ -29,15 +30,16 @@ class _BoxGrid:
 
     def __init__(self, boxes: np.ndarray, side: float) -> None:
         sizes = boxes[:, 2:] - boxes[:, :2]
-        self.side = max(side, np.sqrt(sizes.prod(axis=1).sum() / _GRID_ENTRIES), sizes.sum() / _GRID_ENTRIES / 2)
         self.low, self.high = boxes[:, :2].min(axis=0), boxes[:, 2:].max(axis=0)
+        side = max(side, np.sqrt(sizes.prod(axis=1).sum() / _GRID_ENTRIES), sizes.sum() / _GRID_ENTRIES / 2)
+        self.side = max(side, (self.high - self.low).max() / 2**18)  # so that a square and a box fit one integer
         first, last = (((corner - self.low) / self.side).astype(np.int64) for corner in (boxes[:, :2], boxes[:, 2:]))
         self.height = last[:, 1].max() + 1
         wide, tall = (last - first + 1).T
         box = np.repeat(np.arange(len(boxes), dtype=np.int32), wide)
         squares = _ranges(_ranges(first[:, 0], wide) * self.height + first[box, 1], tall[box])
-        order = np.argsort(squares, kind="stable")
-        self.boxes, squares = np.repeat(box, tall[box])[order], squares[order]
+        entries = np.sort(squares << _BOX_BITS | np.repeat(box, tall[box]))
+        self.boxes, squares = (entries & (1 << _BOX_BITS) - 1).astype(np.int32), entries >> _BOX_BITS
         self.starts = np.flatnonzero(np.diff(squares, prepend=-1, append=-1))
         self.squares = squares[self.starts[:-1]]
 
@@ -63,7 +65,7 @@ class Matcher:
         self._parts, self._part_owners = shapely.get_parts(geometries, return_index=True)
         shapely.prepare(self._parts)
         boxes = shapely.bounds(self._parts)
-        self._part_grid = _BoxGrid(boxes, float(np.median(boxes[:, 2:] - boxes[:, :2])) / 6)
+        self._part_grid = _BoxGrid(boxes, float(np.median(boxes[:, 2:] - boxes[:, :2])) / 4)
         self._project = local_projection(geometries)
         self._edge_grids: dict[float, _BoxGrid] = {}
 
@@ -112,7 +114,7 @@ class Matcher:
         ends, owners = self._edges
         if reach not in self._edge_grids:
             boxes = np.vstack([np.minimum(ends[:2], ends[2:]) - reach, np.maximum(ends[:2], ends[2:]) + reach]).T
-            self._edge_grids[reach] = _BoxGrid(boxes, reach)
+            self._edge_grids[reach] = _BoxGrid(boxes, 2 * reach)
         found = np.full(len(x), NO_POLYGON, dtype=np.int32)
         for points, counts, edges in self._edge_grids[reach].candidates(x, y):
             x0, y0, x1, y1 = (values.take(edges) for values in ends)

@@ -115,7 +115,7 @@ def _bin_points(
         return None
     manifest = transaction.manifest
     others = (other.city for other in manifest.sources if other.city and other.digest != source.digest)
-    known = source.city or next(others, None)
+    known = source.city or next(others, [])
     check_position(survey.middle, Box.around(Point(*known)) if known else None, manifest.layout.timezone)
     source.city = known or [round(degrees, 1) for degrees in survey.middle]
     centre = Point(*source.city)
