@@ -16,11 +16,11 @@
 --   total: The total charged, as written.
 CREATE OR REPLACE VIEW rejected_trips AS
 WITH readable AS (
-    SELECT source_id, fault::VARCHAR AS fault, row, pickup_at, origin, pickup_id, dropoff_at, pickup_lat, pickup_lon,
-        written_total AS total
+    SELECT source_id, staging.fault_names()[fault] AS fault, row, pickup_at, origin, pickup_id, dropoff_at,
+        pickup_lat, pickup_lon, written_total AS total
     FROM staging.checked_trips
     UNION ALL BY NAME
-    SELECT source_id, fault::VARCHAR AS fault, row, slot AS pickup_at, origin, pickup_id
+    SELECT source_id, staging.fault_names()[fault] AS fault, row, slot AS pickup_at, origin, pickup_id
     FROM staging.checked_counts
 ),
 every_row AS (

@@ -12,5 +12,7 @@ WITH grouped AS (
     FROM staging.checked_counts
     GROUP BY ALL
 )
-SELECT * EXCLUDE (number), staging.tick_start(number) AS tick
+SELECT
+    * EXCLUDE (number) REPLACE (staging.fault_names()[fault] AS fault),
+    staging.tick_start(number) AS tick
 FROM grouped;

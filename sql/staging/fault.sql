@@ -1,3 +1,2 @@
--- staging.fault(name): what is wrong with a row on its own. An enum, so that rollups group on an integer.
-CREATE OR REPLACE MACRO staging.fault(name) AS
-name::ENUM ('broken_row', 'bad_time', 'reversal', 'repeated_ride', 'unknown_area', 'bad_count');
+-- staging.fault(name): what is wrong with a row on its own, as a number, which is quicker to group on.
+CREATE OR REPLACE MACRO staging.fault(name) AS list_position(staging.fault_names(), name)::TINYINT;

@@ -15,5 +15,7 @@ WITH grouped AS (
     FROM staging.checked_trips
     GROUP BY ALL
 )
-SELECT * EXCLUDE (number), staging.tick_start(number) AS tick, row_count AS trips
+SELECT
+    * EXCLUDE (number) REPLACE (staging.fault_names()[fault] AS fault),
+    staging.tick_start(number) AS tick, row_count AS trips
 FROM grouped;

@@ -171,10 +171,10 @@ class SourceJobs(WorkspaceBase):
 
 
 def create(store: Store, settings: Settings) -> None:
-    from taxiduck.ingest.rebuild import make_layout, store_clock_changes
+    from taxiduck.ingest.rebuild import make_layout, store_layout
 
     with store.create(make_layout(settings)) as transaction:
-        store_clock_changes(transaction)
+        store_layout(transaction)
 
 
 def follow_settings(store: Store, strict: bool = False) -> None:

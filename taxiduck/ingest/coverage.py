@@ -6,6 +6,7 @@ from taxiduck.ingest.rates import UNBELIEVABLE, DailyRhythm
 from taxiduck.ingest.spans import DAY, ceiling, floor, inward, union
 from taxiduck.workspace import Source, Span
 
+_ALWAYS_BELIEVABLE = 60  # seconds. Extracts often lack the last few, whose trips ended the next day
 _NEARBY = 7 * DAY
 # A slot counts as finished if what it may lack is this few trips, in this small a part of it.
 _MOST_TRIPS_MISSING = 4
@@ -33,6 +34,8 @@ def covered(sources: list[Source], step: int) -> list[Span]:
 
 def _believable(silence: Span, rest_of_slot: Span, sources: list[Source], step: int) -> Span:
     """The part of a silence that can be taken as zero trips."""
+    if silence.stop - silence.start < _ALWAYS_BELIEVABLE:
+        return silence
     nearby = [
         source
         for source in sources

@@ -54,9 +54,6 @@ def store_layout(transaction: Transaction) -> None:
     transaction.put("clock_changes", "all", changes)
 
 
-store_clock_changes = store_layout
-
-
 def _store_polygons(transaction: Transaction, scheme: Polygons) -> None:
     from taxiduck.areas.stored_shapes import read_shapes, store_shapes
 

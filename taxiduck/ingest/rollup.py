@@ -16,7 +16,8 @@ log = logging.getLogger(__name__)
 
 _IS_REPEATED = "(_source_id, _row) IN (SELECT (source_id, row) FROM stored.repeated_rows)"
 _HAS_FOREIGN_IDS = """
-SELECT count(*) FROM staging.checked_trips WHERE fault = 'unknown_area' AND pickup_id NOT IN ('0', '264', '265')
+SELECT count(*) FROM staging.checked_trips
+WHERE fault = staging.fault('unknown_area') AND pickup_id NOT IN ('0', '264', '265')
 """
 _FAULTS = {
     "broken_row": "have too many or too few fields",

@@ -67,6 +67,7 @@ def add_comments(session: Session) -> None:
         kind = "VIEW" if name in views else "MACRO TABLE" if "AS TABLE" in path.read_text("utf-8") else "MACRO"
         statements.append(f"COMMENT ON {kind} {name} IS {literal(described.description)}")
         for column in views.get(name, []):
-            if meaning := described.columns.get(column) or common_columns().get(column):
+            attribute = "An attribute of the area's shape, as its file gives it." if name == "areas" else None
+            if meaning := described.columns.get(column) or common_columns().get(column) or attribute:
                 statements.append(f"COMMENT ON COLUMN {name}.{identifier(column)} IS {literal(meaning)}")
     session.connection.execute(";".join(statements))

@@ -129,7 +129,10 @@ def read_manifest(root: Path) -> Manifest:
             services=tuple(layout["services"]),
         )
         sources = [Source(**source) for source in document.pop("sources")]
+        written_in = document.pop("root", root)
         for source in sources:
+            if Path(source.path).is_relative_to(written_in):  # such as a download, which moves with the workspace
+                source.path = str(root / Path(source.path).relative_to(written_in))
             source.runs = [Span(*span) for span in source.runs]
             source.superseded = [Span(*span) for span in source.superseded]
         models = {name: SavedModel(**model) for name, model in document.pop("models").items()}
@@ -145,4 +148,7 @@ def write_manifest(root: Path, manifest: Manifest) -> None:
     def plain(value: object) -> object:
         return int(value.total_seconds()) if isinstance(value, timedelta) else vars(value)
 
-    replace_file(root / MANIFEST_FILE, json.dumps({"format": FORMAT, **vars(manifest)}, default=plain).encode())
+    replace_file(
+        root / MANIFEST_FILE,
+        json.dumps({"format": FORMAT, "root": str(root), **vars(manifest)}, default=plain).encode(),
+    )

@@ -116,6 +116,12 @@ def test_demand_every_keeps_only_whole_buckets(city, tmp_path):
         city.sql("from demand_every(interval 90 minute)")
 
 
+def test_a_real_day_without_the_trips_that_cross_midnight_is_whole(tmp_path, shared):
+    city = taxiduck.init(tmp_path / "city", areas="geohash:5")
+    city.ingest(shared / "trips-2015" / "yellow_tripdata_2015-12-01.parquet")
+    assert periods(city) == [("12-01 00", "12-02 00")]
+
+
 def test_real_months_with_a_gap_between(city, shared):
     city.ingest(shared / "green" / "*2024-03*", shared / "green" / "*2025-01*")
     assert periods(city) == [("03-01 00", "04-01 00"), ("01-01 00", "02-01 00")]

@@ -1,15 +1,17 @@
 """The catalog, as an analyst's own DuckDB sees it."""
 
+import os
 import shutil
 import subprocess
 import sys
 from datetime import timedelta
 
 import duckdb
+import polars as pl
 import pytest
 
 import taxiduck
-from support import rows, steady_trips, value, write
+from support import rows, steady_trips, trip, value, write
 from taxiduck.workspace.sql_files import sql_files
 
 TRIPS = steady_trips("2024-01-01", "2024-01-03")
@@ -42,6 +44,18 @@ def test_every_view_and_column_has_a_comment(city):
     assert plain_client(city.path, query) == rows(city, query) == []
 
 
+@pytest.mark.skipif("OLDEST_DUCKDB" not in os.environ, reason="OLDEST_DUCKDB names no folder with DuckDB 1.4")
+def test_the_oldest_supported_client_reads_every_view(city, tmp_path):
+    pl.DataFrame(TRIPS).write_csv(tmp_path / "green.csv")
+    city.ingest(write(tmp_path / "a.parquet", [*TRIPS, trip("2024-01-01 10:00", origin=264)]), tmp_path / "green.csv")
+    query = " union all ".join(f"select '{view}', count(*) from {view}" for view in VIEWS) + " order by 1"
+    code = "import duckdb, sys; print(duckdb.__version__[:3], duckdb.connect(sys.argv[1], True).sql(sys.argv[2]).fetchall())"
+    command = [sys.executable, "-c", code, city.path / "taxiduck.duckdb", query]
+    old = subprocess.run(command, env={"PYTHONPATH": os.environ["OLDEST_DUCKDB"]}, capture_output=True, text=True)
+
+    assert old.stdout.strip() == f"1.4 {rows(city, query)}", old.stderr
+
+
 def test_awkward_folder_names(tmp_path):
     folder = tmp_path / "it's [a] year=2023 *"
     city = taxiduck.init(folder / "city")
@@ -63,7 +77,7 @@ def test_an_open_connection_neither_blocks_a_writer_nor_breaks(city, tmp_path, r
 
 
 def test_a_moved_workspace_or_deleted_catalog_is_mended(city, tmp_path):
-    city.ingest(write(tmp_path / "a.parquet", TRIPS))
+    city.ingest(write(city.path / "a.parquet", TRIPS))
     moved = shutil.move(city.path, tmp_path / "moved")
     taxiduck.open(moved)
     assert plain_client(moved, "select sum(pickups) from demand") == [(len(TRIPS),)]
