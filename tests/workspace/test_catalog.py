@@ -49,7 +49,10 @@ def test_the_oldest_supported_client_reads_every_view(city, tmp_path):
     pl.DataFrame(TRIPS).write_csv(tmp_path / "green.csv")
     city.ingest(write(tmp_path / "a.parquet", [*TRIPS, trip("2024-01-01 10:00", origin=264)]), tmp_path / "green.csv")
     query = " union all ".join(f"select '{view}', count(*) from {view}" for view in VIEWS) + " order by 1"
-    code = "import duckdb, sys; print(duckdb.__version__[:3], duckdb.connect(sys.argv[1], True).sql(sys.argv[2]).fetchall())"
+    code = (
+        "import duckdb, sys; catalog = duckdb.connect(sys.argv[1], True);"
+        "print(duckdb.__version__[:3], catalog.sql(sys.argv[2]).fetchall())"
+    )
     command = [sys.executable, "-c", code, city.path / "taxiduck.duckdb", query]
     old = subprocess.run(command, env={"PYTHONPATH": os.environ["OLDEST_DUCKDB"]}, capture_output=True, text=True)
 
