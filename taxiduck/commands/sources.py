@@ -50,7 +50,9 @@ def _parse_map(_context: click.Context, _parameter: click.Parameter, pairs: tupl
 @click.option("--service", metavar="NAME", help="The service that the files belong to. Default: told from each file.")
 @click.option("--map", multiple=True, metavar="COLUMN=FIELD", callback=_parse_map, help="Say what a column holds.")
 @click.option("--distance-unit", type=click.Choice(["km", "mi", "m"]), help="The unit of the trips' distances.")
-@click.option("--date-order", type=click.Choice(["dmy", "mdy"]), help="Whether 03/04 has the day or the month first.")
+@click.option(
+    "--date-order", type=click.Choice(["dmy", "mdy", "ymd"]), help="The order of day, month and year in 03/04/05."
+)
 @click.option("--decimal", type=click.Choice(["point", "comma"]), help="The decimal mark, where a file leaves it open.")
 @click.option("--timezone", metavar="ZONE", help="The zone of times with no offset, such as UTC. Default: the city's.")
 @click.option("--sheet", metavar="NAME", help="The sheet to read, in a workbook with several.")

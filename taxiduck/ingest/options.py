@@ -11,7 +11,7 @@ from taxiduck.workspace.times import format_duration, parse_duration, parse_time
 
 _CHOICES = {
     "distance_unit": ("km", "mi", "m"),
-    "date_order": ("dmy", "mdy"),
+    "date_order": ("dmy", "mdy", "ymd"),
     "decimal": ("point", "comma"),
     "signal": ("count", "rate"),
     "weather_units": ("metric", "standard", "tenths"),

@@ -57,7 +57,7 @@ def warn_if_demand_shrank(manifest: Manifest, before: dict[str, list[Span]]) -> 
     services = manifest.layout.services
     new = [service for service in after if service not in before]
     left_out = subtract(union(span for spans in after.values() for span in spans), demand_coverage(after, services))
-    if new and not services and left_out:
+    if new and not services and length(left_out) > 3 * manifest.layout.step.total_seconds():
         first = next(iter(before or after))
         log.warning(
             "`demand` has only the slots that all of its services (%s) cover, which leaves out %.1f days. To choose "

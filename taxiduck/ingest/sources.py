@@ -12,6 +12,7 @@ import duckdb
 
 from taxiduck.areas import parse_scheme
 from taxiduck.errors import TaxiduckError
+from taxiduck.ingest.checks import check_reading
 from taxiduck.ingest.convert import store_converted
 from taxiduck.ingest.files.opening import open_table
 from taxiduck.ingest.layouts import recognise, shapes
@@ -73,6 +74,8 @@ def read_source(transaction: Transaction, source: Source, earlier: list[Source])
             if table and source.fields:
                 _take_rows(transaction, source, table)
             reading.store(transaction, source)
+            if table:
+                check_reading(session, source, table)
         if source.file_state() != "ok":
             raise TaxiduckError("it changed while it was being read. Try again when it is complete.")
         if source.runs:
@@ -83,7 +86,6 @@ def read_source(transaction: Transaction, source: Source, earlier: list[Source])
             raise
         raise BadFile(f"{source.path}: {cause_of(error)}") from None
     transaction.manifest.sources.append(source)
-    _warn_of_unreadable_rows(transaction, source)
 
 
 @contextmanager
@@ -121,17 +123,6 @@ def _take_rows(transaction: Transaction, source: Source, table: Table) -> None:
         return
     selected = ", ".join(f"{sql} AS {name}" for name, sql in (source.fields | {"broken": table.broken}).items())
     store_converted(transaction, source, f"SELECT {selected} FROM {table.scan}")
-
-
-def _warn_of_unreadable_rows(transaction: Transaction, source: Source) -> None:
-    """A few are normal. Many may mean that the file is written in a way that was not understood."""
-    session = transaction.session()
-    with session.narrowed([source]):
-        query = "SELECT sum(row_count) FROM stored.pickup_rollup WHERE fault IN ('broken_row', 'bad_time', 'bad_count')"
-        unreadable = session.value(query) or 0
-    if unreadable > max(1, source.rows_read / 100):
-        name, share = Path(source.path).name, unreadable / source.rows_read
-        log.warning("%s: %.0f%% of its rows cannot be read. `rejected_trips` has them.", name, 100 * share)
 
 
 def forget_sources(transaction: Transaction, sources: list[Source]) -> None:

@@ -7,13 +7,11 @@ from pathlib import Path
 from typing import Any
 
 from taxiduck.errors import TaxiduckError
-from taxiduck.ingest.files.dates import DAY_AND_MONTH, Clock, time_sql
+from taxiduck.ingest.files.dates import Clock, time_sql
+from taxiduck.ingest.files.doubts import date_order, decimal_mark
 from taxiduck.workspace import Session, identifier, literal
 
 _SAMPLE_ROWS = 2_000
-_SURELY_A_DECIMAL = (
-    r"[-+]?[$€£]?(?:(?:\d+|\d{{1,3}}(?:{other}\d{{3}})+){mark}(?:\d{{1,2}}|\d{{4,}})|(?:0|\d{{4,}}){mark}\d+) ?[$€£]?"
-)
 
 
 def plain_name(column: str) -> str:
@@ -38,7 +36,8 @@ class Table:
     separator: str = ","
     usual_date_order: str | None = None
     """Set by a layout whose publisher has one order, for files whose dates do not show it."""
-    _day_first: bool | None = None
+    _order: str | None = None
+    _numbers: dict[str, str] = field(default_factory=dict)
 
     @property
     def timezone(self) -> str:
@@ -61,13 +60,20 @@ class Table:
         if not (column := self.find(*names)):
             return None
         if self.types[column] == "TIMESTAMP WITH TIME ZONE":
-            return self._clock.from_instant(identifier(column))
+            return self._clock(column).from_instant(identifier(column))
         if self.types[column].startswith(("TIMESTAMP", "DATE")):
-            return self._clock.from_naive(f"try_cast({identifier(column)} AS TIMESTAMP)")
+            return self._clock(column).from_naive(f"try_cast({identifier(column)} AS TIMESTAMP)")
         return self.time_from_text(f"{identifier(column)}::VARCHAR")
 
     def time_from_text(self, text: str) -> str:
-        return time_sql(text, self.sample(text), self._clock, lambda: self._day_comes_first(text))
+        sample = self.sample(text)
+        sql = time_sql(text, sample, self._clock(text), lambda: self._date_order(text))
+        query = f"SELECT count({sql}) FROM (FROM {self.scan} WHERE trim({text}) <> '' AND NOT {self.broken} LIMIT 200)"
+        if any(re.search(r"\d", value) for value in sample) and not self.session.value(query):
+            raise TaxiduckError(
+                f"its times, such as {sample[0]!r}, cannot be read. Write them like 2024-03-14 08:30:00."
+            )
+        return sql
 
     def number(self, *names: str) -> str | None:
         if not (column := self.find(*names)):
@@ -75,12 +81,35 @@ class Table:
         name = identifier(column)
         if self.types[column] != "VARCHAR":
             return f"try_cast({name} AS DOUBLE)"
-        if self._decimal_mark is None:
+        mark = self.options.get("decimal") or decimal_mark(self._first_cells, column, self.separator)
+        sql = f"staging.read_number({name}, {mark == 'comma'})"
+        if mark is None:
             advice = f"' in {column} could have a decimal mark or a thousands mark. Give --decimal point or comma."
-            unsure = rf"regexp_matches({name}, '^\D*[1-9]\d{{0,2}}[.,]\d{{3}}\D*$')"
-            failure = f"error('''' || {name} || {literal(advice)})"
-            return f"CASE WHEN {unsure} THEN {failure} ELSE staging.read_number({name}, false) END"
-        return f"staging.read_number({name}, {self._decimal_mark == 'comma'})"
+            marks = "," if self.separator == "," else ".,"
+            unsure = rf"regexp_matches({name}, '^\D*[1-9]\d{{0,2}}[{marks}]\d{{3}}\D*$')"
+            sql = f"CASE WHEN {unsure} THEN error('''' || {name} || {literal(advice)}) ELSE {sql} END"
+        self._numbers[column] = sql
+        return sql
+
+    def unreadable_numbers(self) -> list[tuple[str, str]]:
+        """The columns read as numbers in which most values are not, each with such a value."""
+        checks = [
+            f"CASE WHEN count({sql}) < count(nullif(trim({name}), '')) / 2 THEN max({name}) END"
+            for column, sql in self._numbers.items()
+            if (name := identifier(column))
+        ]
+        query = f"SELECT {', '.join(checks)} FROM (FROM {self.scan} WHERE NOT {self.broken} LIMIT 200)"
+        found = zip(self._numbers, self.session.rows(query)[0] if checks else (), strict=True)
+        return [(column, value) for column, value in found if value and re.search(r"\d", value)]
+
+    def has_another_header(self) -> bool:
+        """Whether exports with their columns in another order were joined into this file."""
+        names = [column.lower() for column in self.types]
+        cells = "[" + ", ".join(f"lower(trim({identifier(column)}::VARCHAR))" for column in self.types) + "]"
+        known = f"len(list_intersect({cells}, {literal(names)})) > {len(names) / 2}"
+        return bool(
+            self.session.rows(f"SELECT 1 FROM {self.scan} WHERE {known} AND {cells} <> {literal(names)} LIMIT 1")
+        )
 
     def text(self, *names: str) -> str | None:
         column = self.find(*names)
@@ -111,64 +140,23 @@ class Table:
         }
         return [mapped, {_key(column): column for column in reversed(self.types) if column not in mapped.values()}]
 
-    @property
-    def _clock(self) -> Clock:
-        return Clock(self.timezone, self.options.get("timezone"))
+    def _clock(self, sql: str) -> Clock:
+        named_utc = re.search(r"(?i)(?<![a-z])(utc|gmt)\W*$", sql.removesuffix("::VARCHAR"))
+        return Clock(self.timezone, self.options.get("timezone", named_utc and "UTC"))
 
     @cached_property
-    def _decimal_mark(self) -> str | None:
-        """It matters only for values like 1,234. None if the file does not show it."""
-        if "decimal" in self.options:
-            return str(self.options["decimal"])
-        columns = ", ".join(identifier(column) for column, type_ in self.types.items() if type_ == "VARCHAR")
-        rows = self.session.rows(f"SELECT {columns} FROM {self.scan} LIMIT {_SAMPLE_ROWS}")
-        cells = {cell.strip() for row in rows for cell in row if cell}
-        points, commas = (
-            sum(map(bool, map(re.compile(_SURELY_A_DECIMAL.format(mark=mark, other=other)).fullmatch, cells)))
-            for mark, other in ((r"\.", ","), (",", r"\."))
-        )
-        if points or commas:
-            return "comma" if commas > points else "point"
-        return "point" if self.separator == "," else None
+    def _first_cells(self) -> dict[str, set[str]]:
+        columns = [column for column, type_ in self.types.items() if type_ == "VARCHAR"]
+        rows = self.session.rows(f"SELECT {', '.join(map(identifier, columns))} FROM {self.scan} LIMIT {_SAMPLE_ROWS}")
+        return {column: {row[i].strip() for row in rows if row[i]} for i, column in enumerate(columns)}
 
-    def _day_comes_first(self, text: str) -> bool:
-        """Decided once for the file, by the user or by a number over 12."""
-        if "date_order" in self.options:
-            return bool(self.options["date_order"] == "dmy")
-        if self._day_first is None:
-            self._day_first = self._order_shown(text, f"LIMIT {_SAMPLE_ROWS}")
-        if self._day_first is None:
-            self._day_first = self._order_shown(text, "", last_resort=True)
-        return bool(self._day_first)
-
-    def _order_shown(self, text: str, limit: str, last_resort: bool = False) -> bool | None:
-        [(day_first, month_first, unsure)] = self.session.rows(f"""
-            SELECT count(*) FILTER (a > 12 AND b <= 12), count(*) FILTER (b > 12 AND a <= 12),
-                min(value) FILTER (a <> b)
-            FROM (
-                SELECT value, try_cast(part.a AS INTEGER) AS a, try_cast(part.b AS INTEGER) AS b
-                FROM (
-                    SELECT {text} AS value, regexp_extract({text}, '{DAY_AND_MONTH}', ['a', 'b']) AS part
-                    FROM {self.scan} WHERE NOT {self.broken} {limit}
-                )
-            )
-        """)
-        if min(day_first, month_first) > max(day_first, month_first) / 20:
-            raise TaxiduckError(
-                "some of its dates have the day first and some the month. Give --date-order dmy or mdy."
-            )
-        if day_first or month_first:
-            return bool(day_first > month_first)
-        if not last_resort or unsure is None:
-            return None
-        if re.match(r"\s*\d+\.", unsure):  # no country writes the month first with dots
-            return True
-        if self.usual_date_order:
-            return self.usual_date_order == "dmy"
-        raise TaxiduckError(
-            f"its dates, such as {unsure!r}, could have the day or the month first. Give --date-order dmy or mdy."
-        )
+    def _date_order(self, text: str) -> str:
+        """Decided once for the file, by the user or by its dates."""
+        if self._order is None:
+            values = f"SELECT {text} AS value FROM {self.scan} WHERE NOT {self.broken}"
+            self._order = self.options.get("date_order") or date_order(self.session, values, self.usual_date_order)
+        return self._order
 
 
 def _key(name: str) -> str:
-    return plain_name(name).replace("_", "")
+    return re.sub(r"_(utc|gmt|local)$|_", "", plain_name(name))

@@ -29,6 +29,19 @@ def test_plainly_named_columns_and_a_distance_without_a_unit(city, tmp_path, cap
     assert value(city, "select distance_km from trips") == pytest.approx(3.218688)
 
 
+def test_counts_by_date_and_hour_with_a_row_of_totals(tmp_path):
+    city = taxiduck.init(tmp_path / "city", areas="given", step="1h")
+    (tmp_path / "counts.csv").write_text("date,hour,area,pickups\n2024-01-05,8,A,3\n2024-01-05,8,Total,3\n")
+    city.ingest(tmp_path / "counts.csv")
+    assert rows(city, "select area, slot, pickups from demand") == [("A", at("2024-01-05 08:00"), 3)]
+
+
+def test_a_column_of_unreadable_numbers_is_named(city, tmp_path, caplog):
+    (tmp_path / "log.csv").write_text("time,zone,minutes\n2024-01-05 10:00,4,00:10:00\n")
+    city.ingest(tmp_path / "log.csv")
+    assert "minutes" in caplog.text and "00:10:00" in caplog.text
+
+
 def test_times_of_day_run_past_midnight(city, tmp_path):
     (tmp_path / "log.csv").write_text("date,start_time,end_time,zone\n2024-01-05,23:55,00:10,4\n")
     city.ingest(tmp_path / "log.csv")

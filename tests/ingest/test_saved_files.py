@@ -85,6 +85,13 @@ SAVED = {
     "offsets": csv(lambda moment: instant(moment).astimezone(ZoneInfo("Asia/Kolkata")).isoformat()),
     "zulu": csv(lambda moment: instant(moment).astimezone(UTC).strftime("%Y-%m-%dT%H:%M:%SZ")),
     "utc by name": csv(lambda moment: instant(moment).astimezone(UTC).strftime("%Y-%m-%d %H:%M:%S UTC")),
+    "the city's own abbreviation": spelt("%Y-%m-%d %H:%M:%S EDT"),
+    "utc in the header": csv(
+        lambda moment: f"{instant(moment).astimezone(UTC):%F %T}", header=["Pickup time (UTC)", *HEADER[1:]]
+    ),
+    "am and pm apart": csv(lambda moment: f"{moment:%F %I:%M:%S#%p}", header=["time#AM/PM", *HEADER[1:]]).replace(
+        b"#", b","
+    ),
     "epoch seconds": csv(lambda moment: f"{instant(moment).timestamp():.0f}"),
     "epoch milliseconds": csv(lambda moment: f"{instant(moment).timestamp() * 1000:.0f}"),
     "spreadsheet days": csv(lambda moment: f"{(moment - at('1899-12-30')).total_seconds() / 86400:.8f}"),
@@ -155,7 +162,12 @@ def test_dates_that_could_be_either_way_round_need_the_option(read):
         read(content)
     assert read(content, date_order="dmy")[0][0] == at("2024-04-03 10:00")
     assert read(content, date_order="mdy")[0][0] == at("2024-03-04 10:00")
-    assert read(content + b"03/04/2024 10:00,1,2,a\n" * 3000 + b"13/04/2024 10:00,1,2,a\n")[0][0].month == 4
+    assert read(content + b"03/04/2024 10:00,1,2,a\n" * 3000 + b"13/04/2024 10:00,1,2,a\n" * 3)[0][0].month == 4
+    with pytest.raises(taxiduck.TaxiduckError, match="--date-order"):
+        read(content + b"03/04/2024 10:00,1,2,a\n" * 100 + b"31/01/2024 10:00,1,2,a\n")
+    with pytest.raises(taxiduck.TaxiduckError, match="ymd"):
+        read(spelt("%y/%m/%d %H:%M:%S"))
+    assert read(spelt("%y/%m/%d %H:%M:%S"), date_order="ymd") == TRIPS
 
 
 def test_a_late_offset_is_not_dropped(read):
@@ -210,6 +222,12 @@ REFUSED = {
     "web page": lambda: b"<!DOCTYPE html><html>",
     "not in a format": lambda: bytes(range(256)) * 9,
     "no rows": lambda: ",".join(HEADER).encode(),
+    "BST', cannot be read": lambda: spelt("%F %T BST"),
+    "cannot be read": lambda: spelt("%y%m%d%H%M"),
+    "rounded by a spreadsheet": lambda: csv(lambda moment: f"{moment.timestamp():.5E}"),
+    "another order": lambda: csv() + b"pickup_datetime,fare,pickup_zone,taxi\n2024-07-13 09:00:00,7,9,x\n",
+    "--decimal": lambda: csv(amount=lambda fare: "1,700"),
+    "GPS probes": lambda: b"vehicle_id,lat,lng,vacant,timestamp\na,40.75153,-73.99447,1,1211033530\n",
     "no time of day": lambda: spelt("%Y-%m-%d"),
 }
 

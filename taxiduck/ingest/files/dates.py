@@ -3,8 +3,11 @@
 import re
 from collections import Counter
 from collections.abc import Callable
+from datetime import datetime
 from statistics import median
+from zoneinfo import ZoneInfo
 
+from taxiduck.errors import TaxiduckError
 from taxiduck.workspace import literal
 
 _DATES = [
@@ -27,15 +30,14 @@ _NUMBER = re.compile(r"\d+([.,]\d+)?([eE]\+?\d+)?")
 _COMPACT = {8: "%Y%m%d", 10: "%Y%m%d%H", 12: "%Y%m%d%H%M", 14: "%Y%m%d%H%M%S"}
 _COMPACT_DIGITS = re.compile(r"(19[7-9]|20\d)\d(0[1-9]|1[0-2])([0-2]\d|3[01])([01]\d|2[0-3])?([0-5]\d){0,2}")
 
-DAY_AND_MONTH = r"^\s*(?:[A-Za-z]+,? )?(\d\d?)[-/.] ?(\d\d?)[-/.] ?\d\d"
-"""Two numbers, of which either could be the day."""
-
 
 class Clock:
     """Brings times to the workspace's wall clock."""
 
     def __init__(self, timezone: str, written_in: str | None) -> None:
         self._timezone, self._written_in = literal(timezone), written_in
+        zone = ZoneInfo(written_in or timezone)
+        self.abbreviations = sorted({str(datetime(2024, month, 1, tzinfo=zone).tzname()) for month in (1, 7)})
 
     def from_instant(self, sql: str) -> str:
         return f"timezone({self._timezone}, {sql})"
@@ -47,11 +49,15 @@ class Clock:
         return self.from_instant(f"timezone({literal(self._written_in)}, {sql})") if self._written_in else sql
 
 
-def time_sql(text: str, sample: list[str], clock: Clock, day_comes_first: Callable[[], bool]) -> str:
+def time_sql(text: str, sample: list[str], clock: Clock, date_order: Callable[[], str]) -> str:
     """`text` is SQL for the column as VARCHAR. A value that cannot be read gives NULL."""
     numbers = [value for value in sample if _NUMBER.fullmatch(value)]
     if len(numbers) > len(sample) / 2:
         return _from_number(text, numbers, clock)
+    # BST and CST each name several zones, so only the file's own zone's abbreviations are understood.
+    own = rf" ({'|'.join(name for name in clock.abbreviations if name.isalpha()) or 'local'})$"
+    if any(re.search(own, value) for value in sample):
+        text, sample = f"regexp_replace({text}, {literal(own)}, '')", [re.sub(own, "", value) for value in sample]
     zoned, naive = clock.from_instant(f"staging.read_instant({text})"), clock.from_naive(f"staging.read_iso({text})")
     any_iso = f"CASE WHEN {text} <> '' THEN coalesce({zoned}, {naive}) END"
     shapes = {re.sub(r"\d", "0", value): value for value in sample if not _PLAIN_ISO.fullmatch(value)}
@@ -61,10 +67,10 @@ def time_sql(text: str, sample: list[str], clock: Clock, day_comes_first: Callab
         # A cast would drop an offset without a word, so it gets only values as long as those seen without one.
         quick = clock.from_naive(f"try_cast({text} AS TIMESTAMP)")
         return f"coalesce(CASE WHEN strlen({text}) = {length[0][0]} THEN {quick} END, {any_iso})"
-    day_first = any("first" in match.groupdict() for match in matches) and day_comes_first()
+    order = date_order() if any("first" in match.groupdict() for match in matches) else "mdy"
     formats: dict[str, list[str]] = {"z": [], "utc": [], "": []}
     for match in matches:
-        formats["z" if match["z"] else "utc" if match["utc"] else ""].append(_format(match, day_first))
+        formats["z" if match["z"] else "utc" if match["utc"] else ""].append(_format(match, order))
     # The sample may lack a spelling that comes later, as when a spreadsheet writes midnight as a bare date.
     dates = [re.sub(r"(%[YydbB])[^%]*%[HI].*", r"\1", spelt) for spelt in formats[""]]
     dates += [date.replace("%b", "%B") for date in dates] + [date.replace("%B", "%b") for date in dates]
@@ -86,13 +92,13 @@ def _spelling(value: str) -> re.Match[str] | None:
     return next((match for spelling in _SPELLINGS if (match := spelling.fullmatch(value))), None)
 
 
-def _format(match: re.Match[str], day_first: bool) -> str:
+def _format(match: re.Match[str], order: str) -> str:
     """The value with each of its parts replaced by strptime's directive for it."""
     parts = {name: value for name, value in match.groupdict().items() if value and name != "utc"}
     directives = {
-        "first": "d" if day_first else "m",
-        "second": "m" if day_first else "d",
-        "Y": "Y" if len(parts["Y"]) == 4 else "y",
+        "first": order[0],
+        "second": order[1],
+        "Y": "d" if order == "ymd" and "first" in parts else "Y" if len(parts["Y"]) == 4 else "y",
         "b": "b" if len(parts.get("b", "")) == 3 else "B",
         "a": "a" if len(parts.get("a", "")) == 3 else "A",
         "H": "I" if "p" in parts else "H",
@@ -107,9 +113,11 @@ def _format(match: re.Match[str], day_first: bool) -> str:
 def _from_number(text: str, sample: list[str], clock: Clock) -> str:
     if all(_COMPACT_DIGITS.fullmatch(value) and len(value) == len(sample[0]) for value in sample):
         return clock.from_naive(f"try_strptime({text}, '{_COMPACT[len(sample[0])]}')")
+    if rounded := next((value for value in sample if re.fullmatch(r"\d[.,]\d{1,6}[eE]\+?(09|9|1\d)", value)), None):
+        raise TaxiduckError(f"its times, such as {rounded!r}, were rounded by a spreadsheet. Use the original export.")
     number = f"try_cast(replace({text}, ',', '.') AS DOUBLE)"
     size = median(float(value.replace(",", ".")) for value in sample)
     if 20_000 < size < 80_000:  # a spreadsheet's days since 1899-12-30
         return clock.from_naive(f"staging.from_epoch(round(({number} - 25569) * 86400))")
-    per_second = next((unit for unit in (1, 1e3, 1e6, 1e9) if 1e8 < size / unit < 4.2e9), None)
+    per_second = next((unit for unit in (1, 1e3, 1e6, 1e9) if 6.3e8 < size / unit < 2.2e9), None)
     return clock.from_utc(f"staging.from_epoch({number} / {per_second})") if per_second else "NULL::TIMESTAMP"

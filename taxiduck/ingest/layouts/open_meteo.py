@@ -136,6 +136,8 @@ def _variable(table: Table, session: Session, source: Source, pattern: str, unit
         looks_american = units is _DEGREES and session.value(
             f"SELECT quantile_disc({value}, 0.99) > 50 FROM {table.scan} WHERE NOT {table.broken}"
         )
+        if looks_american and not stated and _column(table, "precipitation", _DEPTH) == ("precipitation", None):
+            raise TaxiduckError("its temperatures look like °F, and precipitation has no unit. Give --weather-units.")
         unit = list(units)[stated == "standard" if stated else bool(looks_american)]
         if not stated:
             shown = f"°{unit.upper()}" if units is _DEGREES else unit.replace("_", "/")

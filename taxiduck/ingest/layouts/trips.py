@@ -2,6 +2,7 @@
 
 import logging
 import re
+import shlex
 from datetime import timedelta
 
 from taxiduck.areas import AreaScheme
@@ -20,6 +21,7 @@ KM_PER_UNIT = {"km": 1, "mi": 1.609344, "m": 0.001}
 _PAID_IN_APP = "7"
 _PLAIN_NUMBERS = ("passengers", "fare", "tip", "tolls", "congestion_fee", "cbd_fee", "total")
 _SIGNS_OF_COUNTS = ("pickups", "trips", "count", "trip_count", "rides", "demand", "n", "value")
+_SIGNS_OF_PROBES = ("status", "state", "flag", "vacant", "empty", "free", "available", "speed", "heading")
 _TIME_OF_DAY = re.compile(r"\d\d?:\d\d(:\d\d(\.\d+)?)?( ?[AaPp][Mm])?")
 
 
@@ -33,6 +35,17 @@ def recognise(table: Table, scheme: AreaScheme) -> Reading | None:
     # Reading a table of counts as one trip to a row would be wrong without a sign of it.
     if not publisher and table.find(*_SIGNS_OF_COUNTS) and "pickup_at" not in table.options.get("map", {}).values():
         return None
+    flag = table.find(*_SIGNS_OF_PROBES)
+    if (
+        flag
+        and table.has("lat") | table.has("latitude")
+        and table.find(*NAMES["taxi"])
+        and not table.options.get("map")
+    ):
+        raise TaxiduckError(
+            f"it looks like GPS probes. If {flag} marks a rider aboard, give --map {shlex.quote(flag)}=occupied. "
+            f"If each row is a trip, give --map {shlex.quote(str(table.find(*NAMES['pickup_at'])))}=pickup_at."
+        )
     if publisher:
         table.usual_date_order = publisher.date_order
         _check_rounding(table, publisher)
@@ -79,6 +92,8 @@ def _time(table: Table, end: str) -> str | None:
     if not column or table.types[column].startswith("TIMESTAMP"):
         return table.time(*NAMES[f"{end}_at"])
     text = f"{identifier(column)}::VARCHAR"
+    if half := table.find(f"{end}_am_pm", *["am_pm"] * (end == "pickup")):
+        text = f"(trim({text}) || ' ' || trim({identifier(half)}))"
     sample = table.sample(text)
     if sample and sum(bool(_TIME_OF_DAY.fullmatch(value)) for value in sample) > len(sample) / 2:
         if date and date != column:
@@ -97,7 +112,7 @@ def _time(table: Table, end: str) -> str | None:
                 f"{column} has dates and no time of day. Name the times with --map COLUMN=pickup_at, or use --step 1d."
             )
         return table.time(*NAMES["pickup_at"]) if end == "pickup" else None
-    return table.time(*NAMES[f"{end}_at"])
+    return table.time_from_text(text)
 
 
 def _km(table: Table, publisher: Publisher | None) -> str | None:
@@ -111,7 +126,7 @@ def _km(table: Table, publisher: Publisher | None) -> str | None:
     mapped = set(table.options.get("map", {}).values())
     for field in sorted(units, key=lambda field: field not in mapped):
         if distance := table.number(*NAMES[field]):
-            if unit := stated or units[field]:
+            if unit := (stated or units[field]) if field == "distance" else units[field]:
                 return f"{distance} * {KM_PER_UNIT[unit]}"
             log.warning(
                 "%s: %s has no unit, so distances are left out. Ingest it again with --distance-unit km, mi or m.",

@@ -23,7 +23,8 @@ def advice(table: Table) -> str:
     example = " ".join(f"--map {shlex.quote(f'{column}={field}')}" for field, column in guesses.items())
     return (
         f"{found}, which is no layout that taxiduck knows. Trips need pickup_at, and either pickup_area or pickup_lat "
-        "and pickup_lon; counts need area, slot and pickups. Say which column is which with "
+        "and pickup_lon; counts need area, slot and pickups; any other series, such as your own weather, "
+        "needs name, slot and value. Say which column is which with "
         + (f"--map. This may work: {example}" if example else "--map COLUMN=FIELD.")
     )
 
@@ -52,7 +53,7 @@ def _guesses(table: Table) -> dict[str, str]:
         lat, lon = sorted(pair, key=lambda name: _longitude_likeness(name, values[name]))
         guesses |= {f"{end}_lat": lat, f"{end}_lon": lon}
     if "pickup_lat" not in guesses:
-        ids = places or [name for name in others if _mostly(values[name], re.compile(r"\d{1,3}"))]
+        ids = places or [name for name in others if table.headerless and _mostly(values[name], re.compile(r"\d{1,3}"))]
         guesses |= dict(zip(("pickup_area", "dropoff_area"), ids, strict=False))
     return guesses if "pickup_lat" in guesses or "pickup_area" in guesses else {}
 

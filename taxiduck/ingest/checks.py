@@ -1,0 +1,29 @@
+"""Signs, after a file is read, that it was not understood."""
+
+import logging
+
+from taxiduck.errors import TaxiduckError
+from taxiduck.ingest.table import Table
+from taxiduck.workspace import Session, Source
+
+log = logging.getLogger(__name__)
+
+_UNREADABLE = "SELECT sum(row_count) FROM stored.pickup_rollup WHERE fault IN ('broken_row', 'bad_time', 'bad_count')"
+
+
+def check_reading(session: Session, source: Source, table: Table) -> None:
+    """The session must be narrowed to the source. A few bad rows are normal, and pass without a word."""
+    name = table.path.name
+    unreadable = session.value(_UNREADABLE) or 0
+    if unreadable and not table.in_place and table.has_another_header():
+        raise TaxiduckError("it has a second header, with the columns in another order. Ingest the two exports apart.")
+    if unreadable > max(1, source.rows_read / 100):
+        share = 100 * unreadable / source.rows_read
+        log.warning("%s: %.0f%% of its rows cannot be read. `rejected_trips` has them.", name, share)
+    if not source.runs:
+        return
+    sound = session.value("SELECT sum(trips) FROM stored.pickup_rollup WHERE fault IS NULL")
+    if (strays := sound - sum(source.by_hour)) > max(10, sound / 50):
+        log.warning("%s: %d trips are on days too thin to count as covered, and are rejected as strays.", name, strays)
+    for column, value in table.unreadable_numbers():
+        log.warning("%s: %s has values such as %r, which are not numbers and are left out.", name, column, value)
