@@ -30,6 +30,11 @@ class Panel:
     features: Mapping[str, Floats]  # each [slots, areas]: those that the model names
     slots_per_day: int
     first_slot: int  # row 0, in steps since a Monday's midnight
+    # Each of the rest is None where there is no such input.
+    holidays: Floats | None = None  # [slots, 3]: 1 if that day, the next or the one before is a public holiday
+    dropoffs: Floats | None = None  # [slots, areas]; a slot is known for all areas or for none, as in counts
+    weather: Floats | None = None  # [slots, 4]: °C, mm an hour, km/h and 1 for snow, as last known when the slot ended
+    signals: Floats | None = None  # [slots, areas, signals], as last known when the slot ended
 
 
 @dataclass(frozen=True)
@@ -40,6 +45,7 @@ class Prediction:
     median: Floats
     p10: Floats
     p90: Floats
+    dispersion: Floats | None = None  # of a negative binomial: the variance is mean + dispersion * mean²
 
 
 class Forecaster(ABC, Generic[SettingsT]):
@@ -49,7 +55,11 @@ class Forecaster(ABC, Generic[SettingsT]):
     """A dataclass of int, float, bool and str fields with defaults, which `--set` reaches."""
     features: ClassVar[tuple[str, ...]] = ()
     """The columns that it wants in `Panel.features`."""
+    inputs: ClassVar[tuple[str, ...]] = ()
+    """The Panel's optional arrays that it can use."""
     least_training_days: ClassVar[int]
+    quick_settings: ClassVar[dict[str, Any]]
+    """Settings with which it trains in a moment, for trying things out."""
 
     @classmethod
     @abstractmethod
@@ -58,7 +68,7 @@ class Forecaster(ABC, Generic[SettingsT]):
 
     @abstractmethod
     def history_slots(self, slots_per_day: int) -> int:
-        """How far back a forecast can look, through its features too."""
+        """How many rows before its origin a forecast reads."""
 
     @abstractmethod
     def predict(self, panel: Panel, origins: range, horizon: int) -> Prediction:

@@ -8,7 +8,7 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass
-from typing import Self
+from typing import ClassVar, Self
 
 import numpy as np
 import torch
@@ -122,6 +122,8 @@ class CountRnn(Forecaster[Settings]):
     settings_type = Settings
     features = surprises.WEEKLY_FEATURES + surprises.DAILY_FEATURES
     least_training_days = 7
+    inputs = ("holidays", "dropoffs", "weather", "signals")
+    quick_settings: ClassVar = {"steps": 20, "hidden": 8, "batch": 16}
 
     def __init__(self, settings: Settings, city: City, network: Network) -> None:
         self.settings, self.city, self.network = settings, city, network
@@ -152,7 +154,7 @@ class CountRnn(Forecaster[Settings]):
 
     def history_slots(self, slots_per_day: int) -> int:
         # The weekly level spans ten weeks, and the oldest input is a surprise over a day or four steps.
-        return 71 * slots_per_day + 4 + self.settings.context + self.settings.window
+        return 7 * slots_per_day + 4 + self.settings.context + self.settings.window
 
     def predict(self, panel: Panel, origins: range, horizon: int) -> Prediction:
         # A model that was trained on a GPU must still forecast where there is none.

@@ -22,7 +22,7 @@ def log_likelihood(count: Tensor, mean: Tensor, shape: Tensor) -> Tensor:
 
 def summarise(mean: Floats, shape: Floats) -> Prediction:
     """The mean, with the median and deciles as whole counts."""
-    from scipy.stats import nbinom  # slow to import, and training has no use for it
+    from scipy.special import betainc, ndtri  # slow to import, and training has no use for it
 
     size = shape.astype(np.float64)
     success = size / (size + mean)
@@ -32,7 +32,20 @@ def summarise(mean: Floats, shape: Floats) -> Prediction:
         # Most areas of a city are quiet, and their quantiles need no search.
         counts = np.where(np.isnan(mean), np.nan, 0).astype(np.float32)
         busy = chance_of_zero < level
-        counts[busy] = nbinom.ppf(level, size[busy], success[busy])
+        r, p, z = size[busy], success[busy], ndtri(level)
+        # The Cornish-Fisher guess is nearly always right, and checking it is far quicker than scipy's own search.
+        guess = np.rint(mean[busy] + z * np.sqrt(mean[busy] / p) + (2 - p) / p * (z * z - 1) / 6).clip(1)
+        low, high = guess - 1, guess  # the answer is the least count above low whose cdf reaches the level
+        for edge, direction in ((high, 1), (low, -1)):
+            wrong, stride = np.arange(len(guess)), 1
+            while len(wrong := wrong[(betainc(r[wrong], edge[wrong] + 1, p[wrong]) < level) == (direction > 0)]):
+                edge[wrong] = (edge[wrong] + direction * stride).clip(0)
+                wrong, stride = wrong[(edge[wrong] > 0) & (edge[wrong] < 1e12)], stride * 2
+        while len(wide := np.flatnonzero(high - low > 1)):
+            middle = (low[wide] + high[wide]) // 2
+            reached = betainc(r[wide], middle + 1, p[wide]) >= level
+            high[wide[reached]], low[wide[~reached]] = middle[reached], middle[~reached]
+        counts[busy] = high
         return counts
 
-    return Prediction(mean, median=quantile(0.5), p10=quantile(0.1), p90=quantile(0.9))
+    return Prediction(mean, quantile(0.5), quantile(0.1), quantile(0.9), dispersion=1 / shape)

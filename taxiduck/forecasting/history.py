@@ -10,7 +10,7 @@ import numpy as np
 import polars as pl
 
 from taxiduck.errors import TaxiduckError, UsageError
-from taxiduck.forecasting.features import compute_features
+from taxiduck.forecasting.features import with_features
 from taxiduck.models.base import Panel
 from taxiduck.workspace import Session, literal
 from taxiduck.workspace.times import floor_to, format_duration
@@ -113,9 +113,19 @@ class History:
         return [area for (area,) in self.session.rows(query)]
 
     def panel(
-        self, areas: Sequence[str], start: datetime, known_until: datetime, stop: datetime, features: Iterable[str]
+        self,
+        areas: Sequence[str],
+        start: datetime,
+        known_until: datetime,
+        stop: datetime,
+        features: Iterable[str],
+        since: datetime,
     ) -> Panel:
-        """Arrays for the slots from `start` up to `stop`. Those from `known_until` on are left unknown."""
+        """Arrays for the slots from `start` up to `stop`. Those from `known_until` on are left unknown.
+
+        Features also draw on the history from `since` up to `start`.
+        """
+        lead, start = (start - since) // self.step, since
         counts = np.full(((stop - start) // self.step, len(areas)), np.nan, dtype=np.float32)
         covered = self.slots(start, known_until).to_numpy()
         counts[(covered - np.datetime64(start)) // np.timedelta64(self.step)] = 0
@@ -128,7 +138,7 @@ class History:
             rows, columns, rates = (column.to_numpy() for column in batch.columns)
             counts[rows, columns] = rates
         first_slot = (start - _A_MONDAY) // self.step
-        return Panel(counts, compute_features(counts, self.slots_per_day, features), self.slots_per_day, first_slot)
+        return with_features(Panel(counts, {}, self.slots_per_day, first_slot), features, lead)
 
     @property
     def _covered(self) -> str:

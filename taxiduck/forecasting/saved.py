@@ -14,7 +14,8 @@ import polars as pl
 import safetensors.numpy
 
 from taxiduck.errors import TaxiduckError
-from taxiduck.forecasting.history import History, summed_services
+from taxiduck.forecasting.features import LOOKBACK_DAYS
+from taxiduck.forecasting.history import DAY, History, summed_services
 from taxiduck.models import MODELS, model_class
 from taxiduck.models.base import Forecaster, Prediction
 from taxiduck.progress import progress_bar
@@ -115,7 +116,9 @@ class Trained:
             for done in range(0, total, at_once):
                 origins = range(lead, lead + min(at_once, total - done))
                 first, last = start + done * step, start + (done + len(origins) - 1) * step
-                panel = history.panel(areas, first - lead * step, last, last + horizon * step, model.features)
+                begin = first - lead * step
+                since = begin - LOOKBACK_DAYS * DAY
+                panel = history.panel(areas, begin, last, last + horizon * step, model.features, since)
                 known_before = np.concatenate([[0], np.cumsum(~np.isnan(panel.counts[:, 0]))])
                 informed = known_before[origins] > known_before[: len(origins)]
                 issues = pl.datetime_range(first, last, step, eager=True)
@@ -144,6 +147,6 @@ def _as_rows(prediction: Prediction, issues: pl.Series, areas: list[str]) -> pl.
             "issued_at": issues.gather(origin),
             "horizon": step_ahead + 1,
             "area": pl.Series(areas).gather(area),
-            **{name: values.ravel() for name, values in vars(prediction).items()},
+            **{name: values.ravel() for name, values in vars(prediction).items() if values is not None},
         }
     )

@@ -10,6 +10,7 @@ import polars as pl
 from taxiduck.errors import TaxiduckError, UsageError
 from taxiduck.forecasting.backtest import forget_backtest
 from taxiduck.forecasting.baselines import BASELINES
+from taxiduck.forecasting.features import LOOKBACK_DAYS
 from taxiduck.forecasting.history import DAY, HELD_BACK, History, ceil_to, check_horizon, when
 from taxiduck.forecasting.saved import Trained, layout_facts
 from taxiduck.forecasting.settings import build_settings
@@ -21,6 +22,7 @@ from taxiduck.workspace.times import floor_to
 
 log = logging.getLogger(__name__)
 
+_MOST_CELLS = 8_000_000  # areas times slots to learn from, which bounds memory. Earlier slots still feed the features
 _RESERVED_NAMES = {*BASELINES, *MODELS, "oracle"}
 
 
@@ -62,7 +64,9 @@ def train(
     log.info(
         "Training %s on %d areas of %s, from %s up to %s.", name, len(areas), history.label, *map(when, (start, stop))
     )
-    panel = history.panel(areas, start, stop, stop, model_class(kind).features)
+    lessons_from = max(start, stop - max(_MOST_CELLS // len(areas), 14 * history.slots_per_day) * history.step)
+    since = max(start, lessons_from - LOOKBACK_DAYS * DAY)
+    panel = history.panel(areas, lessons_from, stop, stop, model_class(kind).features, since)
     with progress_bar(None, f"Training {name}") as bar:
 
         def progress(done: int, total: int) -> None:
