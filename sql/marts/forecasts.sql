@@ -8,5 +8,5 @@
 --   p90: The count that pickups stay at or under with a chance of at least 90%. NULL for a baseline.
 --   service: The service that was forecast, or those that were summed, joined by +.
 CREATE OR REPLACE VIEW forecasts AS
-SELECT model, issued_at, area, slot, horizon, forecast, median, p10, p90, service
+SELECT model, issued_at, area, slot, horizon, forecast, median, p10, p90, dispersion, service
 FROM stored.forecasts;

@@ -13,5 +13,6 @@ SELECT
     NULL::DOUBLE AS median,
     NULL::DOUBLE AS p10,
     NULL::DOUBLE AS p90,
+    NULL::DOUBLE AS dispersion,
     NULL::BOOLEAN AS scored
 WHERE false;

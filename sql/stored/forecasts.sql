@@ -10,5 +10,6 @@ SELECT
     NULL::DOUBLE AS median,
     NULL::DOUBLE AS p10,
     NULL::DOUBLE AS p90,
+    NULL::DOUBLE AS dispersion,
     NULL::VARCHAR AS service
 WHERE false;

@@ -63,7 +63,7 @@ def evaluate(
     for model in models:
         rows = f"""
             SELECT {number} AS evaluation, {literal(model.name)} AS model, {literal(history.label)} AS service,
-                asked.*, forecast, median, p10, p90
+                asked.*, forecast, median, p10, p90, dispersion
             FROM asked LEFT JOIN (FROM replayed WHERE model = {literal(model.name)}) USING (area, slot, horizon)
             ORDER BY horizon, slot, area
         """

@@ -24,6 +24,6 @@ class Baseline:
         arguments = ", ".join(map(literal, (history.service, start, stop, horizon)))
         return f"""
             SELECT issued_at, area, slot, horizon, forecast,
-                forecast AS median, NULL::DOUBLE AS p10, NULL::DOUBLE AS p90
+                forecast AS median, NULL::DOUBLE AS p10, NULL::DOUBLE AS p90, NULL::DOUBLE AS dispersion
             FROM {BASELINES[self.name]}({arguments})
         """

@@ -70,7 +70,7 @@ def forecast(
     asked = session.value(f"SELECT count(*) FROM slots_between({literal(start)}, {literal(stop)})")
     if lacking := asked - rows["slot"].n_unique():
         log.warning("%s has too little history for %d of the %d slots, which are left out.", model.name, lacking, asked)
-    transaction.put("forecasts", f"{issued_at:%Y%m%d-%H%M}-{model.name}", rows)
+    transaction.put("forecasts", f"{issued_at:%Y%m%d-%H%M}-{model.name}", rows, sparse=True)
     return rows
 
 
