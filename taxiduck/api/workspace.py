@@ -10,7 +10,8 @@ from taxiduck.api.forecasts import ForecastJobs
 from taxiduck.api.queries import Queries
 from taxiduck.api.sources import SourceJobs, create, follow_settings
 from taxiduck.workspace import Store
-from taxiduck.workspace.settings import Settings, check_step, check_timezone
+from taxiduck.workspace.countries import check_country
+from taxiduck.workspace.settings import Settings, check_step, check_timezone, write_settings
 
 
 class Workspace(Queries, FetchJobs, SourceJobs, ForecastJobs, DispatchJobs):
@@ -34,8 +35,12 @@ def init(
     areas: str = "zone",
     step: str | timedelta = "30m",
     timezone: str = "America/New_York",
+    country: str | None = None,
 ) -> Workspace:
-    """Make an empty workspace."""
+    """Make an empty workspace. `country` says whose public holidays models learn, by default the time zone's."""
     store = locate(folder)
+    country = country and check_country(country)
     create(store, Settings(areas, check_step(step), check_timezone(timezone)))
+    if country:
+        write_settings(store.root, store.manifest().layout, country=country)
     return Workspace(store)

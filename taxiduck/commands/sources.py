@@ -21,6 +21,7 @@ log = logging.getLogger(__name__)
 _AREAS = "zone (TLC's zones), geohash:6, grid:500m, polygons:FILE (GeoJSON or shapefile) or given (a table's own ids)."
 _STEP = "The length of a slot. It must divide a day."
 _TIMEZONE = "The city's time zone, as an IANA name."
+_COUNTRY = "Whose public holidays models learn: US, US-NY, DE-BE and so on, or none. Default: the time zone's."
 
 
 @command()
@@ -28,13 +29,14 @@ _TIMEZONE = "The city's time zone, as an IANA name."
 @click.option("--areas", default="zone", show_default=True, help=_AREAS)
 @click.option("--step", default="30m", show_default=True, help=_STEP)
 @click.option("--timezone", default="America/New_York", show_default=True, help=_TIMEZONE)
-def init(folder: Path | None, areas: str, step: str, timezone: str) -> None:
+@click.option("--country", metavar="CODE", help=_COUNTRY)
+def init(folder: Path | None, areas: str, step: str, timezone: str, country: str | None) -> None:
     """Make an empty workspace.
 
     Example: taxiduck init nyc --step 1h
     """
     invocation().folder = folder or invocation().folder
-    made = taxiduck.init(invocation().folder, areas, step, timezone)
+    made = taxiduck.init(invocation().folder, areas, step, timezone, country)
     log.info("Made a workspace in %s. Next: %s ingest FILES", made.path, command_prefix())
 
 

@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from taxiduck.errors import TaxiduckError, UsageError
+from taxiduck.workspace.countries import spell_country
 from taxiduck.workspace.files import replace_file
 from taxiduck.workspace.times import format_duration, parse_duration
 
@@ -25,6 +26,9 @@ timezone = ""
 
 # The services that `demand` sums. Empty means all.
 services = []
+
+# Whose public holidays new models learn, such as "US", "US-NY", "DE-BE" or "none". Empty means the time zone's.
+country = ""
 
 # For `taxiduck fetch`: NOAA's id of the weather station, and how to wait when a server is throttling.
 # weather_station = "USW00094728"
@@ -54,6 +58,8 @@ class Settings:
     step: timedelta = timedelta(minutes=30)
     timezone: str = "America/New_York"
     services: tuple[str, ...] = ()
+    country: str | None = None
+    """Whose public holidays new models learn. None leaves it to the time zone."""
     tlc_url: str = "https://d37ci6vzurychx.cloudfront.net"
     noaa_url: str = "https://www.ncei.noaa.gov"
     weather_station: str | None = None
@@ -134,6 +140,7 @@ _PARSERS: dict[str, Any] = {
     "step": lambda value: check_step(_text(value)),
     "timezone": lambda value: check_timezone(_text(value)),
     "services": _names,
+    "country": lambda value: spell_country(value) if _text(value) else None,
     "tlc_url": _address,
     "noaa_url": _address,
     "weather_station": lambda value: check_station(_text(value)),
@@ -173,8 +180,8 @@ def with_environment(settings: Settings) -> Settings:
     return replace(settings, **values)
 
 
-def write_settings(root: Path, layout: Layout) -> None:
-    """Record the layout, keeping the user's comments and other settings."""
+def write_settings(root: Path, layout: Layout, **others: str) -> None:
+    """Record the layout and `others`, keeping the user's comments and other settings."""
     import tomlkit
 
     path = root / SETTINGS_FILE
@@ -182,4 +189,5 @@ def write_settings(root: Path, layout: Layout) -> None:
     document.update(
         areas=layout.areas, step=format_duration(layout.step), timezone=layout.timezone, services=list(layout.services)
     )
+    document.update(others)
     replace_file(path, tomlkit.dumps(document).encode())
