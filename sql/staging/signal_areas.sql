@@ -1,5 +1,5 @@
--- staging.signal_areas: the areas that each place of a signal goes to, with each one's share of a count. Where
--- places overlap, the one with the highest `fineness` counts. The city goes to a NULL area until there are areas.
+-- staging.signal_areas: the areas that each place of a signal goes to. Where places overlap, the one
+-- with the highest `fineness` counts. The city goes to a NULL area until there are areas.
 CREATE OR REPLACE VIEW staging.signal_areas AS
 WITH places AS (SELECT DISTINCT source_id, name, scope, place, area AS own_area FROM stored.signals),
 prefixes AS (SELECT area, left(area, unnest(range(1, length(area)))) AS place FROM areas),
@@ -13,4 +13,4 @@ linked AS (
     UNION ALL
     SELECT source_id, city.name, place, area, 0 FROM (FROM places WHERE scope = 'city') AS city LEFT JOIN areas ON true
 )
-SELECT *, 1 / count(*) OVER (PARTITION BY source_id, name, place) AS area_share FROM linked;
+FROM linked;

@@ -11,5 +11,7 @@ SELECT
     NULL::DOUBLE AS p10,
     NULL::DOUBLE AS p90,
     NULL::DOUBLE AS dispersion,
+    NULL::FLOAT AS slot_spread,  -- of the city's total: see staging.total_interval
+    NULL::FLOAT AS day_spread,
     NULL::VARCHAR AS service
 WHERE false;

@@ -7,8 +7,9 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from taxiduck.commands.shared import command, format_option, show, workspace
+from taxiduck.commands.shared import command, format_option, invocation, show, workspace
 from taxiduck.models import DEFAULT_MODEL, MODELS
+from taxiduck.workspace import literal
 
 if TYPE_CHECKING:
     import polars as pl
@@ -30,7 +31,9 @@ def _parse_settings(_context: click.Context, _parameter: click.Parameter, pairs:
 @click.option("--all", "use_all", is_flag=True, help="Learn from the last two weeks too.")
 @click.option("--service", metavar="NAME", help="Forecast one service. Default: what `demand` sums.")
 @click.option("--min-daily", type=float, default=0, metavar="N", help="Keep only areas with N pickups a day or more.")
-@click.option("--horizon", type=int, metavar="N", help="The most steps ahead to forecast. Default: two days' worth.")
+@click.option(
+    "--horizon", type=int, metavar="N", help="Learn to forecast 1 to N steps ahead. Default: two days' worth."
+)
 @click.option("--name", metavar="NAME", help="Save it under this name. Default: its kind.")
 @click.option("--seed", type=int, default=0, metavar="N", help="The same seed gives the same model. Default: 0.")
 @click.option(
@@ -40,7 +43,8 @@ def _parse_settings(_context: click.Context, _parameter: click.Parameter, pairs:
 def train(model: str, format_: str, **options: Any) -> None:
     """Train a forecasting model and save it.
 
-    The last two weeks are held back for `evaluate`, unless you give --until or --all.
+    The last two weeks, or fewer days of a short history, are held back for `evaluate`, unless you give --until or
+    --all.
 
     Example: taxiduck train --until 2024-03-01 --set hidden=64
     """
@@ -84,22 +88,29 @@ def forecast(name: str | None, format_: str, **options: Any) -> None:
     """Forecast the pickups in every area.
 
     NAME is a saved model's or a baseline's. The default is count-rnn, else the newest saved model, else the
-    historical average. The results stay in the views `forecasts` and `latest_forecasts`.
+    historical average. The results stay in the views `forecasts` and `latest_forecasts`, and the city's totals in
+    `forecast_totals` and `forecast_daily_totals`.
 
     Example: taxiduck forecast --day tomorrow --format csv
     """
-    rows = workspace().forecast(name, **options)
+    opened = workspace()
+    rows = opened.forecast(name, **options)
     if format_ != "table":
         return show(rows, format_)
-    show(_by_slot(rows), format_)
+    issue = f"WHERE model = {literal(rows['model'][0])} AND issued_at = {literal(rows['issued_at'][0])}"
+    total = "forecast AS all_areas, p10, p90"
+    by_slot = opened.sql(f"SELECT model, slot, {total} FROM forecast_totals {issue}")
+    by_day = opened.sql(f"SELECT model, day, slots, {total} FROM forecast_daily_totals {issue} ORDER BY day")
+    show(by_slot.join(_busiest(rows), "slot").sort("slot"), format_)
+    if by_day.height < by_slot.height:
+        if not invocation().quiet:
+            click.echo()
+        show(by_day, format_)
     log.info("Every area's forecast is in the view `latest_forecasts`, and --format csv prints it.")
     return None
 
 
-def _by_slot(rows: pl.DataFrame) -> pl.DataFrame:
-    """Thousands of rows are no use to a reader: each slot's total, and its busiest area."""
-    import polars as pl
-
-    busiest = pl.col("area", "forecast", "p10", "p90").sort_by("forecast", descending=True).first()
-    totals = rows.group_by("model", "slot").agg(pl.col("forecast").sum().alias("all_areas"), busiest)
-    return totals.rename({"area": "busiest_area"}).sort("slot")
+def _busiest(rows: pl.DataFrame) -> pl.DataFrame:
+    """Thousands of rows are no use to a reader, so each slot shows one area. The rows come busiest first."""
+    firsts = rows.unique("slot", keep="first")
+    return firsts.select("slot", busiest_area="area", its_forecast="forecast")

@@ -3,15 +3,17 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import datetime, timedelta
+from typing import Any
 
 import numpy as np
 import polars as pl
 
 from taxiduck.errors import TaxiduckError, UsageError
 from taxiduck.forecasting.features import with_features
-from taxiduck.models.base import Panel
+from taxiduck.forecasting.inputs import Inputs, load_holidays, load_signals, load_weather
+from taxiduck.models.base import Floats, Panel
 from taxiduck.workspace import Session, literal
 from taxiduck.workspace.times import floor_to, format_duration
 
@@ -37,6 +39,15 @@ def check_horizon(horizon: int, step: timedelta) -> int:
             f"which is {FURTHEST.days} days, not {horizon!r}."
         )
     return horizon
+
+
+def rows_of(panel: Panel, first: int, stop: int) -> Panel:
+    """Those rows, without a copy."""
+    arrays: dict[str, Any] = {
+        name: rows[first:stop] for name, rows in vars(panel).items() if isinstance(rows, np.ndarray)
+    }
+    features = {name: rows[first:stop] for name, rows in panel.features.items()}
+    return replace(panel, **arrays, features=features, first_slot=panel.first_slot + first)
 
 
 def summed_services(session: Session) -> tuple[str, ...]:
@@ -120,29 +131,64 @@ class History:
         stop: datetime,
         features: Iterable[str],
         since: datetime,
+        inputs: Inputs | None = None,
     ) -> Panel:
         """Arrays for the slots from `start` up to `stop`. Those from `known_until` on are left unknown.
 
         Features also draw on the history from `since` up to `start`.
         """
-        lead, start = (start - since) // self.step, since
-        counts = np.full(((stop - start) // self.step, len(areas)), np.nan, dtype=np.float32)
-        covered = self.slots(start, known_until).to_numpy()
-        counts[(covered - np.datetime64(start)) // np.timedelta64(self.step)] = 0
+        inputs = inputs or Inputs()
+        counts, dropoffs = self._counts(areas, since, known_until, stop, inputs.dropoffs)
+        holidays = load_holidays(inputs.country, since, stop, self.step)
+        panel = Panel(counts, {}, self.slots_per_day, self.number(since), holidays, dropoffs)
+        panel = with_features(panel, features, (start - since) // self.step)
+        del counts, dropoffs
+        period = start, known_until, stop
+        return replace(
+            panel,
+            weather=load_weather(self.session, *period) if inputs.weather else None,
+            signals=load_signals(self.session, inputs.signals, areas, *period) if inputs.signals else None,
+        )
+
+    def number(self, slot: datetime) -> int:
+        """The slot as `Panel.first_slot` counts it."""
+        return (slot - _A_MONDAY) // self.step
+
+    def time(self, number: int) -> datetime:
+        return _A_MONDAY + number * self.step
+
+    def _counts(
+        self, areas: Sequence[str], start: datetime, known_until: datetime, stop: datetime, with_dropoffs: bool
+    ) -> tuple[Floats, Floats | None]:
+        covered = self.session.frame(f"""
+            SELECT slot, coalesce(has_dropoffs, false) AS has_dropoffs FROM {self._covered}
+            WHERE slot >= {literal(start)} AND slot < {literal(known_until)}
+        """)
+        known = (covered["slot"].to_numpy() - np.datetime64(start)) // np.timedelta64(self.step)
+        names = ["rate", "dropoff_rate"][: 1 + with_dropoffs]
+        arrays = [np.full(((stop - start) // self.step, len(areas)), np.nan, np.float32) for _ in names]
+        for array in arrays:
+            array[known] = 0
         self.session.register("panel_areas", pl.DataFrame({"area": areas}).with_row_index("position"))
         cells = self.session.sql(f"""
-            SELECT (epoch(slot - {literal(start)}) / epoch(step()))::INTEGER, position, rate::FLOAT
-            FROM {self._rates(start, known_until)} JOIN panel_areas USING (area) WHERE rate > 0
+            SELECT
+                (epoch(slot - {literal(start)}) / epoch(step()))::INTEGER, position,
+                {", ".join(f"coalesce({name}, 0)::FLOAT" for name in names)}
+            FROM {self._rates(start, known_until)} JOIN panel_areas USING (area)
+            WHERE {" OR ".join(f"{name} > 0" for name in names)}
         """)
         for batch in cells.to_arrow_reader():
-            rows, columns, rates = (column.to_numpy() for column in batch.columns)
-            counts[rows, columns] = rates
-        first_slot = (start - _A_MONDAY) // self.step
-        return with_features(Panel(counts, {}, self.slots_per_day, first_slot), features, lead)
+            rows, columns, *rates = (column.to_numpy() for column in batch.columns)
+            for array, values in zip(arrays, rates, strict=True):
+                array[rows, columns] = values
+        if not with_dropoffs:
+            return arrays[0], None
+        arrays[1][known[~covered["has_dropoffs"].to_numpy()]] = np.nan
+        return arrays[0], arrays[1]
 
     @property
     def _covered(self) -> str:
-        return f"(SELECT slot FROM staging.covered_slots WHERE service IS NOT DISTINCT FROM {literal(self.service)})"
+        return f"(FROM staging.covered_slots WHERE service IS NOT DISTINCT FROM {literal(self.service)})"
 
     def _rates(self, start: datetime, stop: datetime) -> str:
         return f"staging.demand_rates({literal(self.service)}, {literal(start)}, {literal(stop)})"

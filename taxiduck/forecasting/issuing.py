@@ -42,9 +42,7 @@ def forecast(
 
     if day is None:
         first_slot = issued_at = _issue_slot(history, at or end)
-        horizon = horizon or min(
-            history.slots_per_day, model.horizon if isinstance(model, Trained) else FURTHEST // step
-        )
+        horizon = horizon or history.slots_per_day
     else:
         first_slot = _midnight(day, at or _present(history))
         issued_at = _issue_slot(history, at or _issue_for_day(first_slot, end))
@@ -56,9 +54,10 @@ def forecast(
         horizon = (first_slot + DAY - issued_at) // step
     _check_knowledge(history, model, issued_at)
 
+    replay = model.replay_with_totals if isinstance(model, Trained) else model.replay
     rows = session.frame(f"""
         SELECT {literal(model.name)} AS model, *, {literal(history.label)} AS service
-        FROM ({model.replay(history, issued_at, issued_at + step, horizon)})
+        FROM ({replay(history, issued_at, issued_at + step, horizon)})
         WHERE slot >= {literal(first_slot)}
         ORDER BY slot, forecast DESC, area
     """)
@@ -71,7 +70,7 @@ def forecast(
     if lacking := asked - rows["slot"].n_unique():
         log.warning("%s has too little history for %d of the %d slots, which are left out.", model.name, lacking, asked)
     transaction.put("forecasts", f"{issued_at:%Y%m%d-%H%M}-{model.name}", rows, sparse=True)
-    return rows
+    return rows.drop("slot_spread", "day_spread", strict=False)
 
 
 def _default_model(session: Session, service: str | None) -> Model:

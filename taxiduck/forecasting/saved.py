@@ -4,28 +4,25 @@ from __future__ import annotations
 
 import dataclasses
 import json
-from collections.abc import Iterator
 from dataclasses import dataclass
 from datetime import datetime
 from typing import Any
 
-import numpy as np
 import polars as pl
 import safetensors.numpy
 
 from taxiduck.errors import TaxiduckError
-from taxiduck.forecasting.features import LOOKBACK_DAYS
-from taxiduck.forecasting.history import DAY, History, summed_services
+from taxiduck.forecasting.history import History, summed_services
+from taxiduck.forecasting.inputs import Inputs
+from taxiduck.forecasting.predictor import Predictor
+from taxiduck.forecasting.totals import PastErrors
 from taxiduck.models import MODELS, model_class
-from taxiduck.models.base import Forecaster, Prediction
-from taxiduck.progress import progress_bar
 from taxiduck.workspace import Layout, Session, Transaction, literal
 from taxiduck.workspace.files import unique_token
 from taxiduck.workspace.times import format_duration
 
-_FORMAT = 1
-_DESCRIPTION, _WEIGHTS = "model.json", "weights.safetensors"
-_ROWS_AT_ONCE = 2_000_000
+_FORMAT = 2
+_DESCRIPTION, _WEIGHTS, _ERRORS = "model.json", "weights.safetensors", "errors.safetensors"
 
 
 def layout_facts(layout: Layout) -> dict[str, str]:
@@ -64,12 +61,19 @@ class Trained:
             if model.kind in MODELS
         }
 
-    def save(self, transaction: Transaction, model: Forecaster[Any], settings: Any, areas: list[str]) -> None:
+    def save(self, transaction: Transaction, predictor: Predictor, settings: Any, errors: PastErrors) -> None:
         facts = {key: value for key, value in vars(self).items() if key not in ("name", "layout")} | self.layout
-        description = {"format": _FORMAT, **facts, "settings": dataclasses.asdict(settings), "areas": areas}
+        description = {
+            "format": _FORMAT,
+            **facts,
+            "settings": dataclasses.asdict(settings),
+            "inputs": dataclasses.asdict(predictor.inputs),
+            "areas": predictor.areas,
+        }
         files = {
             _DESCRIPTION: json.dumps(description, default=str, indent=1).encode(),
-            _WEIGHTS: safetensors.numpy.save(model.weights()),
+            _WEIGHTS: safetensors.numpy.save(predictor.model.weights()),
+            _ERRORS: safetensors.numpy.save(vars(errors)),
         }
         transaction.put_model(self.name, self.kind, files, facts)
 
@@ -92,61 +96,34 @@ class Trained:
 
     def replay(self, history: History, start: datetime, stop: datetime, horizon: int) -> str:
         """A query for the forecasts issued at each slot from `start` up to `stop`."""
-        if horizon > self.horizon:
-            raise TaxiduckError(
-                f"The model {self.name!r} forecasts up to {self.horizon} steps ahead, and this needs {horizon}. "
-                f"Train it again with --horizon {horizon}."
-            )
         table = f"predicted_{unique_token()}"
-        history.session.register(table, pl.concat(self._predict(history, start, stop, horizon)))
+        history.session.register(table, pl.concat(self.load(history).rows(start, stop, horizon)))
         return f"""
             SELECT
-                issued_at, area::VARCHAR AS area, slot, horizon,
-                mean::DOUBLE AS forecast, median::DOUBLE AS median, p10::DOUBLE AS p10, p90::DOUBLE AS p90
+                issued_at, area::VARCHAR AS area, slot, horizon, mean::DOUBLE AS forecast, median::DOUBLE AS median,
+                p10::DOUBLE AS p10, p90::DOUBLE AS p90, dispersion::DOUBLE AS dispersion
             FROM staging.forecast_steps({literal(start)}, {literal(stop)}, {horizon})
             JOIN {table} USING (issued_at, horizon)
         """
 
-    def _predict(self, history: History, start: datetime, stop: datetime, horizon: int) -> Iterator[pl.DataFrame]:
-        model, areas = self._load(history.session)
-        step = history.step
-        lead = model.history_slots(history.slots_per_day)
-        total, at_once = (stop - start) // step, max(1, _ROWS_AT_ONCE // (horizon * len(areas)))
-        with progress_bar(total, self.name) as bar:
-            for done in range(0, total, at_once):
-                origins = range(lead, lead + min(at_once, total - done))
-                first, last = start + done * step, start + (done + len(origins) - 1) * step
-                begin = first - lead * step
-                since = begin - LOOKBACK_DAYS * DAY
-                panel = history.panel(areas, begin, last, last + horizon * step, model.features, since)
-                known_before = np.concatenate([[0], np.cumsum(~np.isnan(panel.counts[:, 0]))])
-                informed = known_before[origins] > known_before[: len(origins)]
-                issues = pl.datetime_range(first, last, step, eager=True)
-                rows = _as_rows(model.predict(panel, origins, horizon), issues, areas)
-                yield rows.filter(
-                    pl.col("issued_at").is_in(issues.filter(informed).implode()), pl.col("mean").is_finite()
-                )
-                bar.update(len(origins))
+    def replay_with_totals(self, history: History, start: datetime, stop: datetime, horizon: int) -> str:
+        """As `replay`, with the spreads from which the views make intervals for the city's total."""
+        rows = self.replay(history, start, stop, horizon)
+        in_training = PastErrors(**safetensors.numpy.load(history.session.model_file(self.name, _ERRORS)))
+        table = f"spreads_{unique_token()}"
+        history.session.register(
+            table, self.load(history).spreads(in_training, self.trained_until, start, stop, horizon)
+        )
+        return f"FROM ({rows}) JOIN {table} USING (issued_at, horizon)"
 
-    def _load(self, session: Session) -> tuple[Forecaster[Any], list[str]]:
-        description = json.loads(session.model_file(self.name, _DESCRIPTION))
-        weights = safetensors.numpy.load(session.model_file(self.name, _WEIGHTS))
+    def load(self, history: History) -> Predictor:
+        description = json.loads(history.session.model_file(self.name, _DESCRIPTION))
+        weights = safetensors.numpy.load(history.session.model_file(self.name, _WEIGHTS))
         kind = model_class(self.kind)
         try:
             if description["format"] == _FORMAT:
-                return kind.restore(kind.settings_type(**description["settings"]), weights), description["areas"]
+                model = kind.restore(kind.settings_type(**description["settings"]), weights)
+                return Predictor(self.name, model, description["areas"], Inputs(**description["inputs"]), history)
         except (KeyError, TypeError, RuntimeError):
             pass  # the files are as they were saved, so it is the code that has changed
         raise TaxiduckError(f"The model {self.name!r} was saved by another version of taxiduck. Train it again.")
-
-
-def _as_rows(prediction: Prediction, issues: pl.Series, areas: list[str]) -> pl.DataFrame:
-    origin, step_ahead, area = np.indices(prediction.mean.shape, dtype=np.int32).reshape(3, -1)
-    return pl.DataFrame(
-        {
-            "issued_at": issues.gather(origin),
-            "horizon": step_ahead + 1,
-            "area": pl.Series(areas).gather(area),
-            **{name: values.ravel() for name, values in vars(prediction).items() if values is not None},
-        }
-    )

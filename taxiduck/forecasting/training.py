@@ -12,12 +12,16 @@ from taxiduck.forecasting.backtest import forget_backtest
 from taxiduck.forecasting.baselines import BASELINES
 from taxiduck.forecasting.features import LOOKBACK_DAYS
 from taxiduck.forecasting.history import DAY, HELD_BACK, History, ceil_to, check_horizon, when
+from taxiduck.forecasting.inputs import choose_inputs
+from taxiduck.forecasting.predictor import Predictor
 from taxiduck.forecasting.saved import Trained, layout_facts
 from taxiduck.forecasting.settings import build_settings
 from taxiduck.models import MODELS, model_class
 from taxiduck.models.base import ModelError
 from taxiduck.progress import progress_bar
-from taxiduck.workspace import Transaction
+from taxiduck.workspace import Session, Transaction
+from taxiduck.workspace.countries import check_country, country_of
+from taxiduck.workspace.settings import SETTINGS_FILE, read_settings
 from taxiduck.workspace.times import floor_to
 
 log = logging.getLogger(__name__)
@@ -66,7 +70,12 @@ def train(
     )
     lessons_from = max(start, stop - max(_MOST_CELLS // len(areas), 14 * history.slots_per_day) * history.step)
     since = max(start, lessons_from - LOOKBACK_DAYS * DAY)
-    panel = history.panel(areas, lessons_from, stop, stop, model_class(kind).features, since)
+    country = _country(history.session)
+    inputs = choose_inputs(
+        history.session, history.service, areas, lessons_from, stop, country, model_class(kind).inputs
+    )
+    log.info("It reads %s.", ", ".join(["pickups", *inputs.names()]))
+    panel = history.panel(areas, lessons_from, stop, stop, model_class(kind).features, since, inputs)
     with progress_bar(None, f"Training {name}") as bar:
 
         def progress(done: int, total: int) -> None:
@@ -78,11 +87,21 @@ def train(
         except ModelError as error:
             raise TaxiduckError(f"{kind} could not be trained: {error}.") from None
 
+    del panel
+    predictor = Predictor(name, model, areas, inputs, history)
     trained = Trained(name, kind, history.services, start, stop, horizon, seed, layout_facts(history.session.layout))
-    trained.save(transaction, model, settings, areas)
+    trained.save(transaction, predictor, settings, predictor.errors_in_training(start, stop))
     forget_backtest(transaction, name)  # it scored the model that this one replaces
     summary = {"model": name, "kind": kind, "service": history.label, "areas": len(areas)}
     return pl.DataFrame([summary | {"trained_from": start, "trained_until": stop, "horizon": horizon, "seed": seed}])
+
+
+def _country(session: Session) -> str:
+    chosen = read_settings(session.root).country
+    try:
+        return check_country(chosen) if chosen else country_of(session.layout.timezone)
+    except UsageError as error:
+        raise TaxiduckError(f"{session.root / SETTINGS_FILE}: country: {error}") from None
 
 
 def _check_names(kind: str, name: str) -> None:
@@ -101,17 +120,33 @@ def _period(
 ) -> tuple[datetime, datetime]:
     """From the first slot that the model learns from to the end of the last."""
     first, end = history.span()
+    start, needed = ceil_to(start or first, history.step), model_class(kind).least_training_days
     # A slot that straddles --until holds later trips, so it is left out.
-    until = end - HELD_BACK if hold_back else floor_to(until or end, history.step)
-    slots = history.slots(ceil_to(start or first, history.step), until)
-    days, needed = len(slots) * history.step / DAY, model_class(kind).least_training_days
-    if round(days, 1) < needed:
-        all_is_enough = hold_back and len(history.slots(first, end)) * history.step >= needed * DAY
-        remedy = f" The last {HELD_BACK.days} days are held back for `evaluate`; --all uses them too." * all_is_enough
+    until = _held_back_from(history, start, needed) if hold_back else floor_to(until or end, history.step)
+    slots = history.slots(start, until)
+    days = round(len(slots) / history.slots_per_day, 1)
+    if days < needed:
         raise TaxiduckError(
-            f"Too little history: {kind} needs {needed} days, and the period to train on has {round(days, 1):g}. "
-            f"{history.extent()}{remedy}"
+            f"Too little history: {kind} needs {needed} days, and the period to train on has {days:g}. "
+            f"{history.extent()}"
         )
-    if hold_back:
-        log.info("Holding back the last two weeks, from %s, for `taxiduck evaluate`. --all uses them too.", when(until))
+    if hold_back and until == end:
+        log.info("The data is too short to hold any back, so `taxiduck evaluate` will need later data.")
+    elif hold_back:
+        held = "two weeks" if until == end - HELD_BACK else f"{round((end - until) / DAY, 1):g} days"
+        held = "day" if held == "1 days" else held
+        log.info(
+            "Holding back the last %s, from %s, for `taxiduck evaluate`. --all holds nothing back.", held, when(until)
+        )
     return slots[0], slots[-1] + history.step
+
+
+def _held_back_from(history: History, start: datetime, needed: int) -> datetime:
+    """Two weeks are held back if two are left to learn from. Otherwise fewer, down to a quarter of the data."""
+    end = history.span()[1]
+    slots = history.slots(start, end)
+    if (slots < end - HELD_BACK).sum() >= max(HELD_BACK.days, needed) * history.slots_per_day:
+        return end - HELD_BACK
+    days = round(len(slots) / history.slots_per_day)
+    held = min(HELD_BACK.days, max(days - HELD_BACK.days, days // 4), len(slots) // history.slots_per_day - needed)
+    return max(slots[-held * history.slots_per_day], end - HELD_BACK) if held > 0 else end

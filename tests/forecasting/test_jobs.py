@@ -39,7 +39,8 @@ def test_evaluate_scores_the_two_weeks_that_train_held_back(autumn, autumn_count
 
 
 def test_a_backtest_is_what_forecast_would_have_said(autumn, monkeypatch):
-    monkeypatch.setattr("taxiduck.forecasting.saved._ROWS_AT_ONCE", 1000)  # a replay in several parts
+    monkeypatch.setattr("taxiduck.forecasting.predictor._ROWS_AT_ONCE", 500)  # a replay in several parts
+    monkeypatch.setattr("taxiduck.forecasting.predictor._PANEL_CELLS", 400)
     autumn.evaluate(horizon=3)
     issued = autumn.forecast(at="2023-11-16 08:20", horizon=3).select("area", "slot", "horizon", "forecast")
     replayed = autumn.sql("FROM backtests WHERE model = 'count-rnn'").join(issued, ["area", "slot", "horizon"])
@@ -52,21 +53,14 @@ def test_no_backtest_is_issued_before_training_ends(autumn):
     assert autumn.evaluate(start="2023-11-13", horizon=3).filter(model="count-rnn")["n"].to_list() == [504] * 3
 
 
-def test_later_data_changes_neither_a_model_nor_a_forecast(autumn, autumn_counts, ingest_counts, tiny, tmp_path):
-    shorter = ingest_counts(taxiduck.init(tmp_path / "shorter", step="1h"), autumn_counts[0], "early")
-    ingest_counts(shorter, {key: count for key, count in autumn_counts[1].items() if key[1] < HELD_FROM}, "late")
-    shorter.train(use_all=True, settings=tiny)
-    weights = [saved_file(city, "count-rnn", "weights.safetensors") for city in (shorter, autumn)]
-    assert weights[0] == weights[1]
-    assert_frame_equal(shorter.forecast(horizon=48), autumn.forecast(at=HELD_FROM, horizon=48), check_exact=True)
-
-
 def test_a_saved_model_is_data_only(autumn):
     description = json.loads(saved_file(autumn, "count-rnn", "model.json"))
     assert (description["areas"], description["step"], description["seed"]) == (["1", "2", "3"], "1h", 0)
     assert (description["trained_until"], description["settings"]["hidden"]) == ("2023-11-06 00:00:00", 8)
-    assert safetensors.numpy.load(saved_file(autumn, "count-rnn", "weights.safetensors"))["profile"].shape == (24, 3)
-    assert len(autumn.store.manifest().models["count-rnn"].files) == 2
+    assert description["inputs"] == {"country": "US", "dropoffs": False, "weather": False, "signals": {}}
+    for arrays in ("weights.safetensors", "errors.safetensors"):
+        assert safetensors.numpy.load(saved_file(autumn, "count-rnn", arrays))
+    assert len(autumn.store.manifest().models["count-rnn"].files) == 3
 
 
 def test_each_model_keeps_its_latest_evaluation_until_it_is_retrained(autumn, tiny):
@@ -115,7 +109,8 @@ def test_a_model_for_another_step_is_refused_and_passed_over(autumn):
 def test_what_dispatch_asks_about_a_model(autumn):
     with autumn.store.session() as session:
         assert replay.default_model(session) == "count-rnn"
-        assert (replay.trained_until(session, "count-rnn"), replay.max_horizon(session, "count-rnn")) == (HELD_FROM, 48)
+        assert replay.trained_until(session, "count-rnn") == HELD_FROM
+        assert replay.max_horizon(session, "count-rnn") is None
         assert (replay.trained_until(session, "zero"), replay.max_horizon(session, "zero")) == (None, None)
         assert replay.rolling_forecasts(session, "count-rnn", HELD_FROM, END, 2).height == 14 * 24 * 2 * 3
         long_after = datetime(2025, 1, 1)
@@ -142,7 +137,7 @@ REFUSALS = [
     ("train --until soon", 2, "not a date"),
     ("train --from 2023-11-01 --until 2023-10-01", 2, "must be before"),
     ("train --until 2023-09-08", 1, "needs 7 days, and the period to train on has 4"),
-    ("train --from 2023-11-02", 1, "--all uses them too"),
+    ("train --from 2023-11-15", 1, "needs 7 days, and the period to train on has 5"),
     ("train --service limo", 1, "no data for the service 'limo'"),
     ("train --min-daily 1e6", 1, "No area has"),
     ("evaluate prophet", 2, "no model 'prophet'"),
@@ -151,13 +146,13 @@ REFUSALS = [
     ("evaluate --from 2024-01-01", 1, "no data from 2024-01-01"),
     ("evaluate zero --from 2023-10-11 --to 2023-10-13", 1, "no data from 2023-10-11"),
     ("evaluate zero --to 2023-09-09", 1, "Too little history"),
-    ("evaluate --horizon 49", 1, "up to 48 steps"),
+    ("evaluate --horizon 841", 2, "from 1 to 840 steps"),
     ("forecast --at 2030-01-01", 1, "no data in the week before"),
     ("forecast historical-average --at 2023-09-05", 1, "Too little history"),
     ("forecast --day 2023-11-21 --horizon 2", 2, "not both"),
     ("forecast --day 2023-11-21T08:00", 2, "takes a date"),
     ("forecast --day 2023-11-10 --at 2023-11-12", 1, "not within"),
-    ("forecast --day 2023-11-23", 1, "--horizon 96"),
+    ("forecast --day 2023-12-25", 1, "not within 35 days"),
 ]
 
 

@@ -1,0 +1,128 @@
+"""A trained model in memory, at work on a workspace's history."""
+
+from __future__ import annotations
+
+import logging
+from collections import Counter
+from collections.abc import Iterator
+from dataclasses import dataclass
+from datetime import datetime
+from typing import Any
+
+import numpy as np
+import polars as pl
+
+from taxiduck.forecasting import totals
+from taxiduck.forecasting.features import LOOKBACK_DAYS
+from taxiduck.forecasting.history import DAY, History, rows_of
+from taxiduck.forecasting.inputs import Inputs
+from taxiduck.forecasting.totals import WHEN_FORECASTING, WHEN_TRAINING, PastErrors
+from taxiduck.models.base import Forecaster, Panel, Prediction
+from taxiduck.progress import progress_bar
+
+log = logging.getLogger(__name__)
+
+_ROWS_AT_ONCE = 2_000_000
+_PANEL_CELLS = 8_000_000
+
+
+@dataclass(frozen=True)
+class Predictor:
+    name: str
+    model: Forecaster[Any]
+    areas: list[str]
+    inputs: Inputs
+    history: History
+
+    @property
+    def lead(self) -> int:
+        """The row of a `panel` that is its first issue."""
+        return self.model.history_slots(self.history.slots_per_day)
+
+    def panel(self, first_issue: datetime, known_until: datetime, stop: datetime) -> Panel:
+        start = first_issue - self.lead * self.history.step
+        since = start - LOOKBACK_DAYS * DAY
+        return self.history.panel(self.areas, start, known_until, stop, self.model.features, since, self.inputs)
+
+    def rows(self, start: datetime, stop: datetime, horizon: int) -> Iterator[pl.DataFrame]:
+        """The forecasts issued at each slot from `start` up to `stop`, in parts."""
+        step, lead = self.history.step, self.lead
+        total, missing = (stop - start) // step, Counter[str]()
+        with progress_bar(total, self.name) as bar:
+            for first, panel, count in self._parts(start, total, horizon):
+                origins = range(lead, lead + count)
+                known_before = np.concatenate([[0], np.cumsum(~np.isnan(panel.counts[:, 0]))])
+                informed = known_before[origins] > known_before[:count]
+                issues = pl.datetime_range(first, first + (count - 1) * step, step, eager=True)
+                rows = _as_rows(self.model.predict(panel, origins, horizon), issues, self.areas)
+                yield rows.filter(
+                    pl.col("issued_at").is_in(issues.filter(informed).implode()), pl.col("mean").is_finite()
+                )
+                missing.update(self.inputs.missing(panel, origins))
+                bar.update(count)
+        for name, count in (+missing).items():
+            times = "at the time of issue" if total == 1 else f"at {count:,} of {total:,} times of issue"
+            log.info("%s was trained with %s, and does without %s, for want of recent data.", self.name, name, times)
+
+    def _parts(self, start: datetime, total: int, horizon: int) -> Iterator[tuple[datetime, Panel, int]]:
+        """Each part's first issue, panel and number of issues. Reading the history is slow, so parts share a read."""
+        step, lead = self.history.step, self.lead
+        per_read = max(1, _PANEL_CELLS // len(self.areas))
+        per_part = max(1, _ROWS_AT_ONCE // (horizon * len(self.areas)))
+        for read in range(0, total, per_read):
+            issues = min(per_read, total - read)
+            first, last = start + read * step, start + (read + issues - 1) * step
+            panel = self.panel(first, last, last + horizon * step)
+            for done in range(0, issues, per_part):
+                count = min(per_part, issues - done)
+                yield first + done * step, rows_of(panel, done, done + lead + count + horizon - 1), count
+
+    def errors_in_training(self, start: datetime, stop: datetime) -> PastErrors:
+        """Errors of totals towards the end of the training period. They are saved with the model."""
+        day, first, end = self.history.slots_per_day, self.history.number(start), self.history.number(stop)
+        # The first days have too little behind them to be like later ones.
+        first = max(first + min(7 * day, (end - first) // 3), end - WHEN_TRAINING.window(day))
+        every = max(1, (end - first) / WHEN_TRAINING.count(day, len(self.areas)))
+        return self._errors(first, end, every, totals.reach(day))
+
+    def spreads(
+        self, in_training: PastErrors, trained_until: datetime, start: datetime, stop: datetime, horizon: int
+    ) -> pl.DataFrame:
+        """The spreads of totals, for each horizon and each issue from `start` up to `stop`."""
+        day, until = self.history.slots_per_day, self.history.number(trained_until)
+        issues = range(self.history.number(start), self.history.number(stop))
+        past, window = in_training, WHEN_FORECASTING.window(day)
+        if count := WHEN_FORECASTING.count(day, len(self.areas)):
+            first, end = max(until, issues[0] // day * day - window), issues[-1] // day * day
+            furthest = min(totals.reach(day), totals.like_horizons(horizon - 1).stop)
+            past = PastErrors.joined([past, self._errors(first, end, window / count, furthest)])
+        by_slot, by_day = totals.spreads(past, until, issues, horizon, day)
+        issue, ahead = np.indices(by_slot.shape, dtype=np.int32).reshape(2, -1)
+        times = pl.datetime_range(start, stop, self.history.step, eager=True).gather(issue)
+        columns = {"slot_spread": by_slot.ravel(), "day_spread": by_day.ravel()}
+        return pl.DataFrame({"issued_at": times, "horizon": ahead + 1, **columns}, nan_to_null=True)
+
+    def _errors(self, first: int, end: int, every: float, horizon: int) -> PastErrors:
+        """At scattered issues from slot `first` on, knowing nothing from slot `end` on."""
+        issues, time = totals.scattered(first, end, every), self.history.time
+        parts = [PastErrors.none(self.history.slots_per_day)]
+        per_read = max(1, int(_PANEL_CELLS / len(self.areas) / every))
+        for done in range(0, len(issues), per_read):
+            some = issues[done : done + per_read]
+            stop = int(some[-1]) + horizon
+            panel = self.panel(time(int(some[0])), time(min(end, stop)), time(stop))
+            parts.append(PastErrors.measure(self.model, panel, some, horizon, every))
+        return PastErrors.joined(parts)
+
+
+def _as_rows(prediction: Prediction, issues: pl.Series, areas: list[str]) -> pl.DataFrame:
+    origin, step_ahead, area = np.indices(prediction.mean.shape, dtype=np.int32).reshape(3, -1)
+    return pl.DataFrame(
+        {
+            "issued_at": issues.gather(origin),
+            "horizon": step_ahead + 1,
+            "area": pl.Series(areas).gather(area),
+            "dispersion": None,
+            **{name: values.ravel() for name, values in vars(prediction).items() if values is not None},
+        }
+    )

@@ -1,0 +1,154 @@
+"""Intervals for the city's total, learnt from the model's own past errors of totals.
+
+Areas and slots err together, so their variances cannot be added up. Instead the model is replayed at a sample of
+earlier times. Each error is divided by the standard deviation that the total would have if areas were independent,
+and the spread is the size that 80% of those ratios stay under. The totals views turn spreads into intervals.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cache
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from taxiduck.forecasting.history import rows_of
+from taxiduck.models.base import Floats, Forecaster, Panel
+
+Ints = NDArray[np.int64]
+
+_COVERAGE = 0.8
+_HALF_LIFE_DAYS = 21
+_IN_SAMPLE_FACTOR = 1.15
+"""How much larger a model's errors are on new days than on those that it learnt from."""
+_GROWTH = 0.1
+"""Beyond the horizons that are replayed, a spread grows with this power of the horizon."""
+_FEWEST_ERRORS = 4
+
+
+@dataclass(frozen=True)
+class Sampling:
+    """How many times are replayed, over how many days. The budget, in forecasts, keeps a large city quick."""
+
+    days: int
+    most: int
+    fewest: int
+    budget: int
+
+    def window(self, slots_per_day: int) -> int:
+        return max(self.days * slots_per_day, self.most)
+
+    def count(self, slots_per_day: int, areas: int) -> int:
+        return min(self.most, max(self.fewest, self.budget // (reach(slots_per_day) * areas)))
+
+
+WHEN_TRAINING = Sampling(days=42, most=48, fewest=14, budget=400_000)
+WHEN_FORECASTING = Sampling(days=28, most=28, fewest=0, budget=300_000)
+
+
+def reach(slots_per_day: int) -> int:
+    """The furthest horizon that is replayed."""
+    return max(2 * slots_per_day, 7)
+
+
+def scattered(first: int, stop: int, every: float) -> Ints:
+    """One slot in each `every`, at all times of day. They are fixed to the clock, so a backtest has a forecast's."""
+    turn = np.arange(int(first / every) - 1, int(stop / every) + 1)
+    slots = np.unique(((turn + turn * (5**0.5 - 1) / 2 % 1) * every).astype(np.int64))
+    return slots[(slots >= first) & (slots < stop)]
+
+
+@dataclass(frozen=True)
+class PastErrors:
+    issues: Ints  # counted as Panel.first_slot is
+    errors: Floats  # [issues, horizons]: the actual total less the forecast, or NaN
+    scales: Floats  # [issues, horizons]: its standard deviation, were areas independent
+    spacing: Floats  # [issues]: the slots that each stands for
+
+    @classmethod
+    def none(cls, slots_per_day: int) -> PastErrors:
+        empty = np.empty((0, reach(slots_per_day)), np.float32)
+        return cls(np.empty(0, np.int64), empty, empty, np.empty(0, np.float32))
+
+    @classmethod
+    def measure(cls, model: Forecaster[Any], panel: Panel, issues: Ints, horizon: int, spacing: float) -> PastErrors:
+        lead = model.history_slots(panel.slots_per_day)
+        errors, scales = np.full((2, len(issues), reach(panel.slots_per_day)), np.nan, np.float32)
+        for index, origin in enumerate((issues - panel.first_slot).tolist()):
+            if np.isnan(panel.counts[origin - 1, 0]):
+                continue
+            made = model.predict(rows_of(panel, origin - lead, origin + horizon), range(lead, lead + 1), horizon)
+            mean = made.mean[0].astype(np.float64)
+            error = panel.counts[origin : origin + horizon] - mean
+            variance = mean if made.dispersion is None else mean + made.dispersion[0] * mean**2
+            errors[index, :horizon] = np.where(np.isnan(error).all(axis=1), np.nan, np.nansum(error, axis=1))
+            scales[index, :horizon] = np.sqrt(np.nansum(variance, axis=1)).clip(1e-6)
+        return cls(issues, errors, scales, np.full(len(issues), spacing, np.float32))
+
+    @classmethod
+    def joined(cls, parts: Sequence[PastErrors]) -> PastErrors:
+        return cls(*map(np.concatenate, zip(*(vars(part).values() for part in parts), strict=True)))
+
+
+def spreads(
+    past: PastErrors, trained_until: int, issues: range, horizon: int, slots_per_day: int
+) -> tuple[Floats, Floats]:
+    """Each [issues, horizons]: the spread of that slot's total, and of the part of its day that is forecast.
+
+    They rest on the errors that were known at the issue's midnight, and are NaN where those are too few.
+    """
+    by_slot, by_day = np.full((2, len(issues), horizon), np.nan, np.float32)
+    for midnight in range(issues.start - issues.start % slots_per_day, issues.stop, slots_per_day):
+        known = _KnownErrors(past, trained_until, midnight, slots_per_day)
+        of_slots, of_sum = [known.of_slot(ahead) for ahead in range(horizon)], cache(known.of_sum)
+        for issue in range(max(midnight, issues.start), min(midnight + slots_per_day, issues.stop)):
+            by_slot[issue - issues.start] = of_slots
+            for day in range(midnight - issue, horizon, slots_per_day):
+                first, stop = max(day, 0), min(day + slots_per_day, horizon)
+                by_day[issue - issues.start, first:stop] = of_sum(first, stop)
+    return by_slot, by_day
+
+
+def like_horizons(ahead: int) -> slice:
+    """The columns whose errors stand for those `ahead` slots after the issue."""
+    return slice(ahead - ahead // 3, ahead + ahead // 3 + 1)
+
+
+class _KnownErrors:
+    def __init__(self, past: PastErrors, trained_until: int, now: int, slots_per_day: int) -> None:
+        in_sample = past.issues < trained_until
+        recent = past.issues >= now - WHEN_FORECASTING.window(slots_per_day)
+        kept = (past.issues < now) & (in_sample | recent)
+        issues, self._reach = past.issues[kept], past.errors.shape[1]
+        errors = past.errors[kept] * np.where(in_sample[kept], _IN_SAMPLE_FACTOR, 1)[:, None]
+        self._errors = np.where(issues[:, None] + np.arange(self._reach) < now, errors, np.nan)
+        self._scales = past.scales[kept].astype(np.float64)
+        age = (issues.max(initial=0) - issues) / slots_per_day
+        self._weights = past.spacing[kept] * 0.5 ** np.minimum(age / _HALF_LIFE_DAYS, 50)
+
+    def of_slot(self, ahead: int) -> float:
+        columns = like_horizons(min(ahead, self._reach - 1))
+        return self._spread(self._errors[:, columns] / self._scales[:, columns]) * self._growth(ahead + 1)
+
+    def of_sum(self, first: int, stop: int) -> float:
+        beyond = max(0, stop - self._reach)
+        columns = slice(first - beyond, stop - beyond)
+        errors, scales = (values[:, columns].sum(axis=1, keepdims=True) for values in (self._errors, self._scales))
+        return self._spread(errors / scales) * self._growth(stop)
+
+    def _growth(self, horizon: int) -> float:
+        return float(max(1, horizon / self._reach) ** _GROWTH)
+
+    def _spread(self, ratios: NDArray[np.float64]) -> float:
+        known = np.isfinite(ratios)
+        issue_weights = self._weights[known.any(axis=1)]
+        if len(issue_weights) < _FEWEST_ERRORS:
+            return np.nan
+        sizes, weights = np.abs(ratios[known]), np.broadcast_to(self._weights[:, None], ratios.shape)[known]
+        order = np.argsort(sizes, kind="stable")
+        # As in conformal prediction: the k-th smallest of n errors covers k / (n + 1) of new ones.
+        unseen = (weights**2).sum() / weights.sum()
+        return float(np.interp(_COVERAGE, np.cumsum(weights[order]) / (weights.sum() + unseen), sizes[order]))
