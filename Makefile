@@ -4,7 +4,7 @@ TORCH ?= torch==2.13.0
 BIN := .venv/bin
 INSTALLED := .venv/.installed
 
-.PHONY: install demo test lint bench clean
+.PHONY: install demo test lint bench accuracy clean
 
 install: $(INSTALLED)
 
@@ -31,6 +31,16 @@ bench: $(INSTALLED)
 	$(BIN)/python benchmarks/csv_ingest.py
 	$(BIN)/python -m pip install --quiet --editable '.[bench]'
 	$(BIN)/python benchmarks/areas.py
+
+# The peers need an older pandas, so they get an environment of their own.
+.venv/peers/.installed: pyproject.toml
+	test -x .venv/peers/bin/python || $(PYTHON) -m venv .venv/peers
+	.venv/peers/bin/python -m pip install --quiet $(TORCH)
+	.venv/peers/bin/python -m pip install --quiet --editable '.[peers]'
+	touch $@
+
+accuracy: .venv/peers/.installed
+	.venv/peers/bin/python benchmarks/accuracy.py "$(or $(DATA),$(error Give the data's folder: make accuracy DATA=FOLDER))" $(ARGS)
 
 clean:
 	rm -rf .venv build dist taxiduck-demo *.egg-info
