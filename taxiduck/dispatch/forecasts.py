@@ -12,6 +12,7 @@ from taxiduck.dispatch.scenario import Scenario, area_indexes
 from taxiduck.dispatch.state import DAY, MINUTE, Floats, Ints
 from taxiduck.errors import TaxiduckError
 from taxiduck.forecasting import replay
+from taxiduck.forecasting.outside import Outside
 from taxiduck.workspace import Session, literal
 
 log = logging.getLogger(__name__)
@@ -91,7 +92,25 @@ def _fill(forecasts: Floats, session: Session, scenario: Scenario, model: str, s
     )
     known = forecasts[cells]
     forecasts[cells] = np.where(np.isnan(known), np.maximum(rows["forecast"].to_numpy(), 0), known)
+    if isinstance(replay.find_model(session, model), Outside):
+        _check_outside_reach(forecasts, model, scenario.day)
     return not rows.is_empty()
+
+
+def _check_outside_reach(forecasts: Floats, model: str, day: date) -> None:
+    """The replay will bear the model's name, so say how much of it rests on other forecasts."""
+    lacking = np.isnan(forecasts)
+    if lacking.all():
+        raise TaxiduckError(f"The forecasts of {model!r} for {day} are for none of the replay's areas.")
+    if lacking.any():
+        log.warning(
+            "%s lacks %s of the %s forecasts that the replay reads, at horizons up to %d. "
+            "The historical average stands in for them.",
+            model,
+            f"{lacking.sum():,}",
+            f"{lacking.size:,}",
+            forecasts.shape[1],
+        )
 
 
 def _usual_destinations(session: Session, scenario: Scenario, step: int) -> dict[int, Destinations]:

@@ -9,6 +9,7 @@ import polars as pl
 from taxiduck.errors import TaxiduckError, UsageError
 from taxiduck.forecasting.baselines import BASELINES, HISTORICAL_AVERAGE, Baseline
 from taxiduck.forecasting.history import HELD_BACK, History, ceil_to, check_horizon, when
+from taxiduck.forecasting.outside import Outside
 from taxiduck.forecasting.replay import Model, find_model, shared_history, usable_models
 from taxiduck.forecasting.saved import Trained
 from taxiduck.workspace import Session, Transaction, literal
@@ -34,6 +35,12 @@ def evaluate(
     models = list({model.name: model for model in [*named, Baseline(HISTORICAL_AVERAGE)]}.values())
     history = shared_history(session, models, service)
     trained = [model for model in models if isinstance(model, Trained)]
+    outside = [model for model in models if isinstance(model, Outside)]
+    for model in outside:
+        if horizon > model.horizon:
+            raise TaxiduckError(f"--horizon {horizon} is too far. {model.extent()}")
+    if outside:
+        start, to = _outside_period(history, outside, trained, start, to)
     start, stop = _period(history, trained, start, to)
 
     # Further horizons are issued before the period, but never while a model was still learning.
@@ -41,7 +48,8 @@ def evaluate(
     log.info("Replaying %s from %s up to %s.", history.label, when(start), when(stop))
     session.execute("CREATE OR REPLACE TEMP TABLE replayed AS FROM stored.forecasts LIMIT 0")
     for model in models:
-        query = model.replay(history, first_issue, stop, horizon)
+        replay = model.replay_with_totals if isinstance(model, Trained) else model.replay
+        query = replay(history, first_issue, stop, horizon)
         session.execute(f"INSERT INTO replayed BY NAME SELECT {literal(model.name)} AS model, * FROM ({query})")
     session.execute(f"""
         CREATE OR REPLACE TEMP TABLE asked AS
@@ -54,6 +62,12 @@ def evaluate(
         WHERE stretch = 1
     """)
     if not session.value("SELECT bool_or(scored) FROM asked"):
+        if outside:
+            raise TaxiduckError(
+                f"No area and slot from {when(start)} up to {when(stop)} is forecast by every model. Check that the "
+                "areas are those of `demand`, and that the historical average has an earlier week. "
+                + " ".join(model.extent() for model in outside)
+            )
         raise TaxiduckError(
             f"Too little history: no slot from {when(start)} up to {when(stop)} can be forecast by every model. "
             f"The historical average needs the same slot in one of the five weeks before. {history.extent()}"
@@ -63,7 +77,7 @@ def evaluate(
     for model in models:
         rows = f"""
             SELECT {number} AS evaluation, {literal(model.name)} AS model, {literal(history.label)} AS service,
-                asked.*, forecast, median, p10, p90, dispersion
+                asked.*, forecast, median, p10, p90, dispersion, slot_spread, day_spread
             FROM asked LEFT JOIN (FROM replayed WHERE model = {literal(model.name)}) USING (area, slot, horizon)
             ORDER BY horizon, slot, area
         """
@@ -86,6 +100,8 @@ def _key(name: str) -> str:
 
 def _default_models(session: Session, service: str | None, start: datetime | None, to: datetime | None) -> list[Model]:
     """The saved models that can be scored together on the period, or else the baselines."""
+    if outside := Outside.all(session):
+        log.info("Ingested forecasts are scored only when they are named: %s.", ", ".join(outside))
     usable = [model for model in usable_models(session) if service is None or model.services == (service,)]
     if not usable:
         History.of(session, service).span()  # with no data at all, that is the thing to say
@@ -103,6 +119,19 @@ def _default_models(session: Session, service: str | None, start: datetime | Non
             reason = "it was trained on this period" if model in alike else f"it forecasts {'+'.join(model.services)}"
             log.info("%s is left out: %s.", model.name, model.misfit(session) or reason)
     return [*(unseen or alike)]  # with none left, the check of the period says why
+
+
+def _outside_period(
+    history: History, outside: list[Outside], trained: list[Trained], start: datetime | None, to: datetime | None
+) -> tuple[datetime, datetime]:
+    """An end that is not given comes from the slots that all outside models span, after any model's training."""
+    first = max(model.first_slot for model in outside)
+    stop = min(model.last_slot for model in outside) + history.step
+    to = to or stop
+    start = start or max([first, *(model.trained_until for model in trained if model.trained_until < to)])
+    if max(start, first) >= min(to, stop):
+        raise TaxiduckError("No slot of the period has forecasts to score. " + " ".join(m.extent() for m in outside))
+    return start, to
 
 
 def _period(

@@ -1,4 +1,4 @@
-"""Forecasts as they would have been issued, from a saved model or a baseline alike."""
+"""Forecasts as they would have been issued, from a saved model, a baseline or an outside model alike."""
 
 from datetime import datetime
 
@@ -7,22 +7,30 @@ import polars as pl
 from taxiduck.errors import TaxiduckError, UsageError
 from taxiduck.forecasting.baselines import BASELINES, Baseline
 from taxiduck.forecasting.history import History, ceil_to, summed_services
+from taxiduck.forecasting.outside import Outside
 from taxiduck.forecasting.saved import Trained
 from taxiduck.models import DEFAULT_MODEL, MODELS
 from taxiduck.workspace import Session
 
-Model = Trained | Baseline
+Model = Trained | Baseline | Outside
 
 
 def find_model(session: Session, name: str) -> Model:
-    saved = Trained.all(session)
+    saved, outside = Trained.all(session), Outside.all(session)
+    if name in saved and name in outside:
+        raise TaxiduckError(
+            f"{name!r} names both a saved model and ingested forecasts. "
+            "Remove the model, and train it again with another --name."
+        )
     if name in saved:
         return saved[name]
+    if name in outside:
+        return outside[name]
     if name in BASELINES:
         return Baseline(name)
     if name in MODELS:
         raise TaxiduckError(f"No model named {name!r} has been trained yet. Run `taxiduck train {name}` first.")
-    raise UsageError(f"There is no model {name!r}. Choose from: {', '.join([*saved, *BASELINES])}.")
+    raise UsageError(f"There is no model {name!r}. Choose from: {', '.join([*saved, *outside, *BASELINES])}.")
 
 
 def usable_models(session: Session) -> list[Trained]:
@@ -39,19 +47,19 @@ def default_model(session: Session) -> str | None:
 
 
 def trained_until(session: Session, model: str) -> datetime | None:
-    """The end of what the model learnt from. None for a baseline."""
+    """The end of what the model learnt from. None for a baseline or an outside model."""
     found = find_model(session, model)
     return found.trained_until if isinstance(found, Trained) else None
 
 
 def max_horizon(session: Session, model: str) -> int | None:
-    """The most steps ahead that the model forecasts. None for a baseline."""
+    """The most steps ahead that an outside model forecasts. None for the others, which have no limit."""
     found = find_model(session, model)
-    return found.horizon if isinstance(found, Trained) else None
+    return found.horizon if isinstance(found, Outside) else None
 
 
 def shared_history(session: Session, models: list[Model], service: str | None = None) -> History:
-    """The demand that all of these models forecast. Baselines follow the saved models, or `service`."""
+    """The demand that all of these models forecast. The others follow the saved models, or `service`."""
     histories = {f"{model.name!r}": model.history(session) for model in models if isinstance(model, Trained)}
     if service is not None or not histories:
         histories["--service"] = History.of(session, service)

@@ -2,12 +2,24 @@
 
 from taxiduck.areas import AreaScheme
 from taxiduck.errors import TaxiduckError
-from taxiduck.ingest.layouts import ghcn, lcd, long_tables, open_meteo, probes, signals, trips, unknown, zone_lookup
+from taxiduck.ingest.layouts import (
+    ghcn,
+    lcd,
+    long_tables,
+    open_meteo,
+    outside_forecasts,
+    probes,
+    signals,
+    trips,
+    unknown,
+    zone_lookup,
+)
 from taxiduck.ingest.reading import Reading, Recogniser
 from taxiduck.ingest.table import Table
 
 LAYOUTS: list[Recogniser] = [
     zone_lookup.recognise,
+    outside_forecasts.recognise,
     long_tables.counts,
     long_tables.flows,
     probes.recognise,
