@@ -14,6 +14,8 @@ if TYPE_CHECKING:
 # Named as text, so that listing the models imports none of their libraries.
 MODELS = {
     "count-rnn": "count_rnn:CountRnn",
+    "boosting": "boosting:Boosting",
+    "ensemble": "ensemble:Ensemble",
 }
 DEFAULT_MODEL = "count-rnn"
 

@@ -1,7 +1,7 @@
-"""Demand set against its usual level: what count-rnn reads.
+"""Demand set against its usual levels: what count-rnn and boosting read.
 
-A surprise is the ratio of demand to its usual level. It has the same meaning in a busy area
-and in a quiet one, so one network serves them all.
+A surprise is the ratio of demand to a usual level. It has the same meaning in a busy area
+and in a quiet one, so one model serves them all.
 """
 
 from __future__ import annotations
@@ -14,175 +14,259 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from .base import Floats, Panel
+from .base import Floats, ModelError, Panel, Weights
+from .levels import DAILY_FEATURES, WEEKLY_FEATURES, Levels, daily_profile, noise, references, trailing_sum
+from .spillover import Residuals, Spillover
 
-WEEKLY_FEATURES = ("weekly_level", "weekly_weight", "week_before")
-DAILY_FEATURES = ("daily_level", "monthly_level", "day_before")
-PAST_INPUTS, TARGET_INPUTS, CALENDAR_INPUTS, CANDIDATES = 13, 12, 16, 10
-_SURPRISES = 6  # the first of the past inputs
+TARGET_INPUTS, CALENDAR_INPUTS, CANDIDATES = 14, 19, 14
+NEARNESS = 11  # the target input that is 1 / horizon
+DAY_RESCALED = 8  # the candidate that is the usual level, scaled by the last day's surprise
+FURTHEST_DAYS = 7  # further horizons are treated as this one, since the recent past no longer matters by then
 _TINY = 1e-4  # keeps a mean above zero where nothing has ever happened
+
+# Each surprise, as whose demand, over how long, and against which reference.
+_SURPRISES = [
+    *[("own", span, "usual") for span in ("slot", "lately", "day")],
+    ("peers", "slot", "usual"),
+    ("city", "slot", "usual"),
+    ("own", "lately", "long"),
+    ("own", "lately", "like"),
+    ("own", "lately", "daily"),
+    ("city", "day", "usual"),
+    ("city", "slot", "like"),
+    ("city", "slot", "daily"),
+    ("own", "day", "daily"),
+    *[("own", "slot", reference) for reference in ("long", "like", "daily", "week_before", "day_before")],
+    ("own", "slot", "dropoffs"),
+    ("feeders", "slot", "dropoffs"),
+]
+_RESCALED = [0, 0, 0, 0, 0, 1, 2, 5]  # the reference that each of the first surprises rescales into a simple forecast
+# How much of a fall in demand each reference has yet to catch up with, a week or so into it.
+_LAG = {
+    "usual": 1,
+    "long": 1,
+    "like": 0.8,
+    "monthly": 0.9,
+    "week_before": 0.7,
+    "daily": 0.5,
+    "day_before": 0.15,
+    "dropoffs": 1,
+}
 
 
 @dataclass(frozen=True)
 class City:
-    """What is learnt about the areas before the network is."""
+    """What is learnt about the areas before the model is."""
 
-    profile: Tensor  # [slots of a day, areas]: mean demand, for when a gap hides the recent past
-    peers: Tensor  # [areas, peers]: the areas whose surprises go most with each one's
+    profile: Tensor  # [slots of a day, areas]
+    spillover: Spillover
+    signal_scales: Tensor  # [2, areas, signals]: means and spreads
+    uses_weather: bool
+
+    @property
+    def past_inputs(self) -> int:
+        return len(_SURPRISES) + 8 + self.outside_inputs
+
+    @property
+    def outside_inputs(self) -> int:
+        return 4 * self.uses_weather + 2 * self.signal_scales.shape[-1]
+
+    def weights(self) -> Weights:
+        learnt = {"profile": self.profile, "signal_scales": self.signal_scales, **vars(self.spillover)}
+        arrays = {f"city.{name}": values.cpu().contiguous().numpy() for name, values in learnt.items()}
+        return arrays | {"city.uses_weather": np.array([self.uses_weather])}
 
     @classmethod
-    def learn(cls, panel: Panel, peers: int) -> City:
-        counts = torch.from_numpy(panel.counts)
-        day = panel.slots_per_day
-        by_time = [counts[(time - panel.first_slot) % day :: day].nanmean(0) for time in range(day)]
-        profile = _or_else(torch.stack(by_time), counts.nanmean(0))
-
-        recent = torch.nonzero(~counts[:, 0].isnan())[-4000:, 0]
-        levels = {name: torch.from_numpy(values)[recent] for name, values in panel.features.items()}
-        usual = _usual_level(levels, profile[(recent + panel.first_slot) % day])
-        residuals = ((counts[recent] + 0.375).sqrt() - (usual + 0.375).sqrt()).clamp(-5, 5)
-        residuals -= residuals.mean(0)
-        # The added length keeps an area with three trips from matching another by chance.
-        residuals /= residuals.norm(dim=0) + 0.1 * math.sqrt(len(recent))
-        likeness = (residuals[1:] + residuals[:-1]).T @ residuals[:-1]
-        likeness.fill_diagonal_(-math.inf)
-        return cls(profile, likeness.topk(min(peers, max(len(likeness) - 1, 1))).indices)
+    def restore(cls, weights: Weights, device: torch.device | None = None) -> City:
+        learnt = {
+            name[5:]: torch.tensor(values, device=device) for name, values in weights.items() if name[:5] == "city."
+        }
+        profile, scales, uses_weather = (learnt.pop(name) for name in ("profile", "signal_scales", "uses_weather"))
+        return cls(profile, Spillover(**learnt), scales, bool(uses_weather))
 
 
 class Batch(NamedTuple):
     """Windows of one area each. A window has `context` steps, then one for each origin."""
 
     areas: Tensor  # [windows]
-    past: Tensor  # [windows, context + origins, PAST_INPUTS]; each step ends at its origin
+    past: Tensor  # [windows, context + origins, past inputs]; each step ends at its origin
     target: Tensor  # [windows, origins, horizons, TARGET_INPUTS]
     calendar: Tensor  # [windows, origins, horizons, CALENDAR_INPUTS]
     week_position: Tensor  # [windows, origins, horizons]
-    candidates: Tensor  # [windows, origins, horizons, CANDIDATES]: simple forecasts
+    candidates: Tensor  # [windows, origins, horizons, CANDIDATES]: simple forecasts, the regression's first
+
+
+def history_slots(slots_per_day: int) -> int:
+    """How far before a step its inputs reach: a day of residuals, each after a day of drift."""
+    return 2 * slots_per_day + 6
 
 
 class Surprises:
     """A panel on a device, ready to be cut into batches."""
 
-    def __init__(self, panel: Panel, city: City, device: torch.device) -> None:
-        def load(values: Floats) -> Tensor:
-            return torch.from_numpy(values).to(device)
+    def __init__(self, panel: Panel, city: City, levels: Levels, residuals: Residuals, next_residual: Tensor) -> None:
+        self.city, self.levels, self.day = city, levels, levels.day
+        self.device = levels.counts.device
+        self.slots, self.areas = levels.counts.shape
+        calendar = torch.from_numpy(_calendar(self.day)).to(self.device)[levels.week_position]
+        self.calendar = torch.cat([calendar, levels.holidays], dim=1)  # [slots, CALENDAR_INPUTS]
+        self._lag = torch.tensor([_LAG[reference] for *_, reference in _SURPRISES], device=self.device)
+        self._reference_lag = torch.tensor(list(_LAG.values())[:-1], device=self.device)
 
-        self.day, self.first_slot = panel.slots_per_day, panel.first_slot
-        self.counts = load(panel.counts)
-        self.levels = {name: load(values) for name, values in panel.features.items()}
-        self.profile = city.profile.to(device)
-        self.calendar = load(_calendar(self.day))
+        usual = levels.references[..., 0]
+        filled = torch.where(levels.known, levels.seen, usual)
+        unrest = trailing_sum(residuals.pickups**2, self.day) / self.day
+        facts = [residuals.drift, filled, next_residual / 2, residuals.pickups / 3, filled.log1p() / 3]
+        facts += [unrest.sqrt() / 2, unrest.mean(1, keepdim=True).sqrt() / 2]
+        facts += [self.calendar[:, column, None] for column in (0, 1, 16)]
+        columns = [*self._pairs(), *facts, *self._outside(panel)]
+        # A cell's inputs lie side by side, so that a batch is one gather.
+        self._cells = torch.stack([column.expand_as(usual) for column in columns], dim=-1).flatten(0, 1)
 
-        rows = torch.arange(len(self.counts), device=device)
-        known = ~self.counts.isnan()
-        self.usual = _usual_level(self.levels, self.profile[(rows + self.first_slot) % self.day])
-        # An unknown slot adds nothing to either side of a ratio, so it is no surprise.
-        own = torch.stack([self.counts.nan_to_num(), self.usual * known], dim=-1)
-        self.own_day = _trailing_sum(own, self.day)  # [slots, areas, 2], as are the next two
-        self.own = own
-        self.peers = torch.zeros_like(own)
-        for peer in city.peers.to(device).T:
-            self.peers += own[:, peer]
-        self.city = own.sum(1)  # [slots, 2]
-        self.city_day = _trailing_sum(self.city, self.day)
+    @classmethod
+    def learn(cls, panel: Panel, peers: int, device: torch.device) -> tuple[Surprises, Tensor]:
+        """Also gives the rows that can teach: those known, and with an earlier day to say what is usual."""
+        usable = torch.from_numpy(~np.isnan(panel.counts[:, 0] + panel.features["monthly_level"][:, 0]))
+        if usable.sum() < 4:
+            raise ModelError("the history is too short or too broken to learn from")
+        levels = Levels(panel, daily_profile(panel), device)
+        residuals = Residuals(levels)
+        spillover, held_out = Spillover.learn(residuals, levels, usable.to(device), peers)
+        signals = _signals(panel, 0).to(device)
+        mean = signals.nanmean(0).nan_to_num()
+        variance = ((signals - mean) ** 2).nanmean(0).nan_to_num()
+        scales = torch.stack([mean, (variance + 0.1 * variance.mean(0) + 1e-9).sqrt()])
+        city = City(levels.profile, spillover, scales, panel.weather is not None)
+        return cls(panel, city, levels, residuals, held_out), usable.nonzero()[:, 0]
+
+    @classmethod
+    def of(cls, panel: Panel, city: City, device: torch.device) -> Surprises:
+        city = city if city.profile.device == device else City.restore(city.weights(), device)
+        levels = Levels(panel, city.profile, device)
+        residuals = Residuals(levels)
+        return cls(panel, city, levels, residuals, city.spillover.next_residual(residuals))
 
     def actuals(self, areas: Tensor, origins: Tensor, horizons: Tensor) -> Tensor:
         """The counts that `batch` asks for, with NaN where they are unknown."""
         rows = origins[..., None] + horizons - 1
-        counts = self._pick(self.counts, rows, areas[:, None, None])
-        return counts.masked_fill(rows >= len(self.counts), math.nan)
+        counts = self.levels.counts.flatten()[self._cell(rows, areas[:, None, None])]
+        return counts.masked_fill(rows >= self.slots, math.nan)
 
-    def batch(self, areas: Tensor, origins: Tensor, horizons: Tensor, context: int) -> Batch:
-        """Inputs for `areas` [windows] at runs of `origins` [windows, origins].
+    def batch(
+        self, areas: Tensor, origins: Tensor, horizons: Tensor, context: int, shock: Tensor | None = None
+    ) -> Batch:
+        """Inputs for `areas` [windows] at runs of `origins` [windows, origins], for `horizons` [windows, origins, n].
 
-        `horizons` is [windows, origins, horizons]. Nothing at or after an origin is read for it.
+        Nothing at or after an origin is read for it. `shock` [windows, 3] pretends that demand used to be higher, by
+        a log factor that has a constant part and a daily wave: a shock to learn from, in a history that has none.
         """
-        steps = torch.arange(-context - 1, origins.shape[1] - 1, device=areas.device)
-        past = self._past(areas[:, None], origins[:, :1] + steps)
-
-        area, rows = areas[:, None, None], origins[..., None] + horizons - 1
-        levels: dict[str, Tensor] = {}
-        for names, period in (DAILY_FEATURES, self.day), (WEEKLY_FEATURES, 7 * self.day):
-            # A level is known one period ahead. Further out, the latest known one stands in.
-            latest = rows - (horizons - 1) // period * period
-            levels |= {name: self._pick(self.levels[name], latest, area) for name in names}
-        week_position = (rows + self.first_slot) % (7 * self.day)
-        usual = _usual_level(levels, self.profile[week_position % self.day, area])
-
-        last_row = origins[..., None] - 1
-        last_usual = self._pick(self.usual, last_row, area)
-        last = _or_else(self._pick(self.counts, last_row, area), usual)
-        seasonal = ("weekly_level", "daily_level", "monthly_level", "week_before", "day_before")
-        simple = torch.stack([*(_or_else(levels[name], usual) for name in seasonal), last], dim=-1)
-        steps_ahead = horizons.to(usual.dtype)
-        facts = [
-            _log_ratio(usual, last_usual),
-            torch.log(usual + 0.02) / 3,
-            levels["weekly_weight"].nan_to_num() / 4,
+        steps = origins[:, :1] + torch.arange(-context - 1, origins.shape[1] - 1, device=self.device)
+        rows = (origins[..., None] + horizons - 1).clamp(0, self.slots - 1)
+        cells = _gather(self._cells, self._cell(steps, areas[:, None]))
+        pairs = len(_SURPRISES)
+        seen, expected, scales, facts = cells.tensor_split([pairs, 2 * pairs, 2 * pairs + 2], dim=-1)
+        drift, last = scales[:, context:, None].unbind(-1)
+        calendar = _gather(self.calendar, rows)
+        levels, weight = self._references(areas[:, None, None], rows, horizons)
+        adapted = levels[..., 0] * drift
+        shift = 2 * facts[:, context:, None, 0] * noise(adapted) * adapted / (adapted + 0.1)  # none in a dead area
+        regression = torch.maximum(adapted + shift, adapted / 5)
+        if shock is not None:
+            before = shock[:, None, 0] + (facts[..., 5:7] * shock[:, None, 1:]).sum(-1)
+            ahead = shock[:, None, None, 0] + (calendar[..., :2] * shock[:, None, None, 1:]).sum(-1)
+            expected = expected * torch.exp(before[..., None] * self._lag)
+            levels = levels * torch.exp(ahead[..., None] * self._reference_lag)
+        ratios = (seen + 1) / (expected + 1)
+        rescaled = levels[..., _RESCALED] * ratios[:, context:, None, : len(_RESCALED)]
+        last = last.expand_as(regression)
+        simple = torch.cat([regression[..., None], last[..., None], levels], dim=-1)
+        steps_ahead = horizons.clamp(max=FURTHEST_DAYS * self.day).to(ratios.dtype)
+        scalars = [
+            torch.log(regression + 0.02) / 3,
+            torch.log((levels[..., 0] + 1) / (expected[:, context:, None, 0] + 1)),
+            weight / 4,
             1 / steps_ahead,
             steps_ahead.log() / 3,
-            (horizons > self.day).to(usual.dtype),
+            (horizons > self.day).to(ratios.dtype),
         ]
-        target = torch.cat([_log_ratio(simple, usual[..., None]), torch.stack(facts, -1)], dim=-1)
-        rescaled = usual[..., None] * past[:, context:, None, :_SURPRISES].exp()
-        candidates = torch.cat([simple[..., :3], last[..., None], rescaled], dim=-1) + _TINY
-        return Batch(areas, past, target, self.calendar[week_position], week_position, candidates)
+        compared = torch.log((simple[..., 1:] + 1) / (simple[..., :1] + 1))
+        target = torch.cat([_gentle(compared), torch.stack(scalars, -1)], dim=-1)
+        candidates = torch.cat([simple[..., [0, 1, 2, 3, 5, 7]], rescaled], dim=-1) + _TINY
+        past = torch.cat([_gentle(ratios.log()), facts], dim=-1)
+        return Batch(areas, past, target, calendar, self.levels.week_position[rows], candidates)
 
-    def _past(self, area: Tensor, rows: Tensor) -> Tensor:
-        own = self._pick(self.own, rows, area)
-        lately = own + sum(self._pick(self.own, rows - back, area) for back in (1, 2, 3))
-        inside = rows.clamp(0, len(self.counts) - 1)
-        pairs = torch.stack(
-            [
-                own,
-                lately,
-                self._pick(self.own_day, rows, area),
-                self._pick(self.peers, rows, area),
-                self.city[inside],
-                self.city_day[inside],
-            ],
-            dim=-2,
-        )
-        count, usual = self._pick(self.counts, rows, area), self._pick(self.usual, rows, area)
-        filled = _or_else(count, usual)
-        facts = [
-            _log_ratio(filled, _or_else(self._pick(self.levels[name], rows, area), usual))
-            for name in ("daily_level", "week_before", "day_before")
+    def _cell(self, rows: Tensor, areas: Tensor) -> Tensor:
+        return rows.clamp(0, self.slots - 1) * self.areas + areas
+
+    def _references(self, areas: Tensor, rows: Tensor, horizons: Tensor) -> tuple[Tensor, Tensor]:
+        """The targets' usual levels, and what the weekly one rests on."""
+        levels, cells = self.levels, self._cell(rows, areas)
+        known = _gather(levels.references.flatten(0, 1), cells)
+        weight = levels.features["weekly_weight"].flatten()[cells]
+        if (far := horizons > self.day).any():
+            # A level is known one period ahead. Further out, the latest known one stands in.
+            areas, rows, horizons, features = areas.expand_as(rows)[far], rows[far], horizons[far], {}
+            for names, period in (DAILY_FEATURES, self.day), (WEEKLY_FEATURES, 7 * self.day):
+                latest = self._cell(rows - (horizons - 1) // period * period, areas)
+                features |= {name: levels.features[name].flatten()[latest] for name in names}
+            profile = levels.profile[levels.week_position[rows] % self.day, areas]
+            known[far] = references(features, profile, levels.holidays[rows, 0] > 0, levels.weekend[rows])
+            weight[far] = features["weekly_weight"]
+        return known, weight
+
+    def _pairs(self) -> list[Tensor]:
+        """What was seen for each surprise, then what was expected for each."""
+        levels, spillover = self.levels, self.city.spillover
+
+        def total(values: Tensor, whose: str, span: str) -> Tensor:
+            if whose == "city":
+                values = values.sum(1, keepdim=True)
+            elif whose != "own":
+                values = torch.stack([values[:, other] for other in getattr(spillover, whose).T[:6]]).sum(0)
+            return values if span == "slot" else trailing_sum(values, 4 if span == "lately" else self.day)
+
+        expected = {name: levels.expected(name) for name in list(_LAG)[:-1]} | {"dropoffs": levels.usual_dropoffs}
+        seen = [
+            total(levels.dropoffs if of == "dropoffs" else levels.seen, whose, span) for whose, span, of in _SURPRISES
         ]
-        facts += [torch.log(usual + 0.02) / 3, filled.log1p() / 3]
-        time_of_day = self.calendar[(rows + self.first_slot) % self.day, :2]
-        surprises = _log_ratio(pairs[..., 0], pairs[..., 1])
-        return torch.cat([surprises, torch.stack(facts, dim=-1), time_of_day], dim=-1)
+        return seen + [total(expected[of], whose, span) for whose, span, of in _SURPRISES]
 
-    @staticmethod
-    def _pick(values: Tensor, rows: Tensor, areas: Tensor) -> Tensor:
-        return values[rows.clamp(0, len(values) - 1), areas]
-
-
-def _usual_level(levels: dict[str, Tensor], profile: Tensor) -> Tensor:
-    """The weekly level, drawn towards the steadier daily one where it rests on few trips."""
-    steady = _or_else(levels["monthly_level"], _or_else(levels["weekly_level"], profile))
-    weight, prior = levels["weekly_weight"].nan_to_num(), 0.1 + 4 / (steady + 0.5)
-    return (weight * levels["weekly_level"].nan_to_num() + prior * steady) / (weight + prior)
-
-
-def _log_ratio(count: Tensor, usual: Tensor) -> Tensor:
-    return torch.log((count + 1) / (usual + 1))
+    def _outside(self, panel: Panel) -> list[Tensor]:
+        """Weather and signals, near zero when ordinary, and zero when missing."""
+        columns = []
+        if self.city.uses_weather:
+            weather = (
+                torch.zeros(self.slots, 4).fill_(math.nan) if panel.weather is None else torch.from_numpy(panel.weather)
+            )
+            celsius, rain, wind, snow = weather.to(self.device).T[..., None]
+            columns += [(celsius - 12) / 20, rain.clamp(min=0).log1p(), (wind - 13) / 20, snow]
+        mean, spread = self.city.signal_scales
+        standard = ((_signals(panel, mean.shape[-1]).to(self.device) - mean) / spread).clamp(-6, 6) / 2
+        day_ago = torch.full_like(standard, math.nan)
+        day_ago[self.day :] = standard[: -self.day]
+        columns += [*standard.unbind(-1), *(standard - day_ago).unbind(-1)]
+        return [column.nan_to_num() for column in columns]
 
 
-def _or_else(values: Tensor, fallback: Tensor) -> Tensor:
-    return torch.where(values.isnan(), fallback, values)
+def _signals(panel: Panel, expected: int) -> Tensor:
+    return (
+        torch.full((*panel.counts.shape, expected), math.nan)
+        if panel.signals is None
+        else torch.from_numpy(panel.signals)
+    )
 
 
-def _trailing_sum(values: Tensor, length: int) -> Tensor:
-    total = values.clone()
-    for back in range(1, length):
-        total[back:] += values[:-back]
-    return total
+def _gather(table: Tensor, index: Tensor) -> Tensor:
+    return table.index_select(0, index.flatten()).unflatten(0, index.shape)
+
+
+def _gentle(log_ratio: Tensor) -> Tensor:
+    """Large enough to learn from when ordinary, and not overwhelming in a shock."""
+    return 3 * log_ratio / (1 + log_ratio.abs())
 
 
 def _calendar(slots_per_day: int) -> Floats:
-    """[slots of a week, CALENDAR_INPUTS]: waves of the time of day, the weekday, the weekend."""
+    """For each slot of a week: waves of the time of day, the weekday, the weekend."""
     weekday, time = np.divmod(np.arange(7 * slots_per_day), slots_per_day)
     angle = 2 * np.pi * time / slots_per_day
     waves = [wave(turns * angle) for turns in (1, 2, 3, 4) for wave in (np.sin, np.cos)]

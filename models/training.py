@@ -8,7 +8,7 @@ import os
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
-from typing import TypeVar
+from typing import Generic, TypeVar
 
 import torch
 from torch import Tensor, nn
@@ -28,11 +28,12 @@ class TrainingSettings:
     patience: int = 5  # looks without a gain before training stops
     validation_days: int = 5
     threads: int = 1  # fixed, since the order of sums, and so the model, depends on it
+    last_fit: float = 0.2  # further steps, as a share of those taken, that also learn from the validation days
     device: str = "auto"  # auto, cpu or cuda
 
     def __post_init__(self) -> None:
         self.require_positive("steps", "learning_rate", "check_every", "patience", "validation_days", "threads")
-        self.require_share("averaging", "weight_decay")
+        self.require_share("averaging", "weight_decay", "last_fit")
         if self.device not in ("auto", "cpu", "cuda"):
             raise ModelError("device must be auto, cpu or cuda")
 
@@ -77,44 +78,56 @@ def reproducible(seed: int, threads: int, device: torch.device) -> Iterator[None
                 torch.use_deterministic_algorithms(strict_before)
 
 
+class _Learner(Generic[NetworkT]):
+    def __init__(self, network: NetworkT, settings: TrainingSettings) -> None:
+        self.network, self.averaged, self.settings = network.train(), copy.deepcopy(network).eval(), settings
+        self.optimiser = torch.optim.AdamW(network.parameters(), weight_decay=settings.weight_decay, fused=True)
+
+    def learn(self, loss: Tensor, pace: float, keep: float) -> None:
+        self.optimiser.param_groups[0]["lr"] = self.settings.learning_rate * pace
+        self.optimiser.zero_grad()
+        loss.backward()
+        nn.utils.clip_grad_norm_(self.network.parameters(), 1.0, foreach=True)
+        self.optimiser.step()
+        with torch.no_grad():
+            for mean, latest in zip(self.averaged.parameters(), self.network.parameters(), strict=True):
+                mean.lerp_(latest, 1 - keep)
+
+
 def train(
     network: NetworkT,
     batch_loss: Callable[[NetworkT], Tensor],
     validation_loss: Callable[[NetworkT], Tensor],
     settings: TrainingSettings,
     progress: Progress,
-) -> NetworkT:
-    """The running average of the weights, as it was when its validation loss was lowest."""
-    optimiser = torch.optim.AdamW(
-        network.parameters(), settings.learning_rate, weight_decay=settings.weight_decay, fused=True
-    )
-    averaged = copy.deepcopy(network).eval()
-    best_weights, best_loss, looks_since_best = None, math.inf, 0
-    network.train()
+) -> tuple[NetworkT, int]:
+    """The running average of the weights as it was when its validation loss was lowest, and that step."""
+    learner = _Learner(network, settings)
+    best_weights, best_loss, best_step = None, math.inf, 0
     for step in range(1, settings.steps + 1):
-        warm_up, cool_down = step / 20, 2 * (1.05 - step / settings.steps)
-        optimiser.param_groups[0]["lr"] = settings.learning_rate * min(1, warm_up, cool_down)
-        optimiser.zero_grad()
-        batch_loss(network).backward()
-        nn.utils.clip_grad_norm_(network.parameters(), 1.0)
-        optimiser.step()
-
-        with torch.no_grad():
-            # A short memory at first, so that the random start fades quickly.
-            keep = min(settings.averaging, step / (step + 9))
-            for mean, latest in zip(averaged.parameters(), network.parameters(), strict=True):
-                mean.lerp_(latest, 1 - keep)
-            if step % settings.check_every == 0 or step == settings.steps:
-                loss = float(validation_loss(averaged))
-                looks_since_best += 1
-                if loss < best_loss:
-                    best_weights = copy.deepcopy(averaged.state_dict())
-                    best_loss, looks_since_best = loss, 0
+        warm_up, cool_down = step / 20, 1.5 * (1.05 - step / settings.steps)
+        # The average has a short memory at first, so that the random start fades quickly.
+        learner.learn(batch_loss(network), min(1, warm_up, cool_down), min(settings.averaging, step / (step + 9)))
+        if step % settings.check_every == 0 or step == settings.steps:
+            with torch.no_grad():
+                loss = float(validation_loss(learner.averaged))
+            if loss < best_loss:
+                best_weights, best_loss, best_step = copy.deepcopy(learner.averaged.state_dict()), loss, step
         progress(step, settings.steps)
-        if looks_since_best >= settings.patience:
+        if step - best_step >= settings.patience * settings.check_every:
             break
 
     if best_weights is None:
         raise ModelError("training diverged; try a lower learning_rate")
-    averaged.load_state_dict(best_weights)
-    return averaged
+    learner.averaged.load_state_dict(best_weights)
+    return learner.averaged, best_step
+
+
+def refine(
+    network: NetworkT, batch_loss: Callable[[NetworkT], Tensor], steps: int, settings: TrainingSettings
+) -> NetworkT:
+    """A few more gentle steps, with nothing to stop them early."""
+    learner = _Learner(network, settings)
+    for step in range(1, steps + 1):
+        learner.learn(batch_loss(network), 0.3 * min(step / 20, 1.1 - step / steps), 1 - min(1, 4 / steps))
+    return learner.averaged

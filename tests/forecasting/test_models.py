@@ -2,18 +2,24 @@
 
 import numpy as np
 import pytest
+import safetensors.numpy
 import torch
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy import stats
+from sklearn.ensemble import HistGradientBoostingRegressor
 
-from taxiduck.forecasting.features import FEATURES, compute_features
+from taxiduck.forecasting.features import FEATURES, LOOKBACK_DAYS, with_features
 from taxiduck.forecasting.settings import build_settings
 from taxiduck.models import MODELS, model_class, negative_binomial
 from taxiduck.models.base import ModelError, Panel
+from taxiduck.models.levels import trailing_sum
 from taxiduck.models.training import TrainingSettings, train
+from taxiduck.models.trees import Trees
 
 QUICK = {"count-rnn": {"steps": 120, "hidden": 16, "batch": 32, "check_every": 40, "learning_rate": 0.01}}
+QUICK["boosting"] = {"trees": 20, "rows": 8000, "shrinkage": 0.15}
+QUICK["ensemble"] = QUICK["count-rnn"] | QUICK["boosting"] | {"steps": 80}
 DAY, TRAINED, END = 12, 12 * 90, 12 * 104
 
 
@@ -29,12 +35,14 @@ def city():
     return rates, random.poisson(rates).astype(np.float32)
 
 
-def panel_of(kind, counts, first_slot=0):
-    return Panel(counts, compute_features(counts, DAY, model_class(kind).features), DAY, first_slot)
+def panel_of(kind, counts, first_slot=0, from_row=0):
+    return with_features(
+        Panel(counts, {}, DAY, first_slot, dropoffs=counts[:, ::-1].copy()), model_class(kind).features, from_row
+    )
 
 
-def fit(kind, counts, seed=0, **changes):
-    chosen = build_settings(kind, QUICK[kind] | changes)
+def fit(kind, counts, seed=0, briefly=False, **changes):
+    chosen = build_settings(kind, (model_class(kind).quick_settings if briefly else QUICK[kind]) | changes)
     return model_class(kind).fit(panel_of(kind, counts), chosen, 100, seed, lambda done, total: None)
 
 
@@ -75,9 +83,10 @@ def test_no_horizon_reads_the_origin_or_later(kind, model, city, origin):
 def test_a_forecast_is_the_same_alone_as_in_a_replay(kind, model, city, origin):
     counts, lead = city[1], model.history_slots(DAY)
     replayed = model.predict(panel_of(kind, counts), range(TRAINED - 2, TRAINED + 30), 3).mean[origin - TRAINED + 2]
-    window = counts[origin - lead : origin + 3].copy()
-    window[lead:] = np.nan
-    alone = model.predict(panel_of(kind, window, origin - lead), range(lead, lead + 1), 3).mean[0]
+    before = LOOKBACK_DAYS * DAY  # longer than the data, as it is in a young workspace
+    window = np.full((before + origin + 3, counts.shape[1]), np.nan, np.float32)
+    window[before:-3] = counts[:origin]
+    alone = model.predict(panel_of(kind, window, -before, before + origin - lead), range(lead, lead + 1), 3).mean[0]
     np.testing.assert_allclose(alone, replayed, rtol=1e-4)
 
 
@@ -93,13 +102,13 @@ def test_a_gap_is_not_taken_for_zero_demand(kind, model, city):
 def test_it_trains_across_a_gap_and_on_one_area(kind, city):
     counts = city[1][:, :1].copy()
     counts[200:900] = np.nan
-    forecast = fit(kind, counts[:TRAINED], steps=10).predict(panel_of(kind, counts), range(TRAINED, END), 1)
+    forecast = fit(kind, counts[:TRAINED], briefly=True).predict(panel_of(kind, counts), range(TRAINED, END), 1)
     assert forecast.mean.sum() == pytest.approx(counts[TRAINED:].sum(), rel=0.15)
 
 
 def test_the_seed_decides_the_model_and_torch_is_left_as_it_was(kind, city):
     before = torch.get_rng_state(), torch.get_num_threads()
-    first, again, other = (fit(kind, city[1][:TRAINED], seed, steps=5).weights() for seed in (3, 3, 4))
+    first, again, other = (fit(kind, city[1][:TRAINED], seed, briefly=True).weights() for seed in (3, 3, 4))
     assert all(np.array_equal(first[name], again[name]) for name in first)
     assert not all(np.array_equal(first[name], other[name]) for name in first)
     assert torch.equal(torch.get_rng_state(), before[0])
@@ -113,8 +122,8 @@ def test_its_weights_restore_it(kind, model, city):
 
 
 @pytest.mark.skipif(not torch.cuda.is_available(), reason="needs a GPU")
-def test_a_gpu_gives_the_same_model_twice(kind, city):
-    first, again = (fit(kind, city[1][:TRAINED], device="cuda").weights() for _ in range(2))
+def test_a_gpu_gives_the_same_model_twice(city):
+    first, again = (fit("count-rnn", city[1][:TRAINED], device="cuda").weights() for _ in range(2))
     assert all(np.array_equal(first[name], again[name]) for name in first)
 
 
@@ -126,7 +135,7 @@ def test_training_stops_early_and_keeps_the_best_weights():
         return torch.tensor(next(losses))
 
     chosen = TrainingSettings(steps=100, check_every=2, patience=2)
-    best = train(
+    best, _ = train(
         torch.nn.Linear(1, 1), lambda net: net.bias.sum(), validation_loss, chosen, lambda n, _: steps.append(n)
     )
     assert steps == list(range(1, 9))
@@ -152,21 +161,68 @@ def test_the_negative_binomial_agrees_with_scipy_and_with_summing_it_up(mean, sh
     assert [summary.p10[0], summary.median[0], summary.p90[0]] == by_summing.tolist()
 
 
-def test_features_agree_with_a_plain_loop(monkeypatch):
-    monkeypatch.setattr("taxiduck.forecasting.features._CELLS_AT_ONCE", 400)  # several blocks of areas
+@pytest.mark.parametrize("from_row", [0, 101])
+def test_features_agree_with_a_plain_loop(monkeypatch, from_row):
+    monkeypatch.setattr("taxiduck.forecasting.features._CELLS_AT_ONCE", 100)  # several blocks of rows
     random = np.random.default_rng(2)
     counts = random.poisson(5, (160, 5)).astype(np.float32)
     counts[random.random(160) < 0.3] = np.nan
-    features = compute_features(counts, 2, FEATURES)
-    for name, stride, terms, decay in [
-        ("day_before", 2, 1, 1),
-        ("week_before", 14, 1, 1),
-        ("daily_level", 2, 7, 0.8),
-        ("monthly_level", 2, 28, 0.97),
-        ("weekly_level", 14, 10, 0.85),
+    features = with_features(Panel(counts, {}, 2, 0), FEATURES, from_row).features
+    for name, stride, terms, decay, weekdays in [
+        ("day_before", 2, 1, 1, range(7)),
+        ("week_before", 14, 1, 1, range(7)),
+        ("daily_level", 2, 7, 0.75, range(7)),
+        ("monthly_level", 2, 28, 0.97, range(7)),
+        ("restday_level", 2, 21, 0.95, (5, 6)),
     ]:
-        for row in range(160):
+        for row in range(from_row, 160):
             earlier = [(row - stride * (term + 1), decay**term) for term in range(terms)]
-            known = {at: weight for at, weight in earlier if at >= 0 and not np.isnan(counts[at, 0])}
+            known = {
+                at: weight
+                for at, weight in earlier
+                if at >= 0 and not np.isnan(counts[at, 0]) and at // 2 % 7 in weekdays
+            }
             expected = np.average(counts[list(known)], axis=0, weights=list(known.values())) if known else np.nan
-            np.testing.assert_allclose(features[name][row], expected, rtol=1e-5)
+            np.testing.assert_allclose(features[name][row - from_row], expected, rtol=1e-5)
+
+
+def test_a_storm_hardly_counts_towards_next_weeks_level():
+    counts = np.full((DAY * 57, 1), 100, np.float32)
+    counts[DAY * 49 : DAY * 50] = 0
+    level = with_features(Panel(counts, {}, DAY, 0), ["weekly_level"]).features["weekly_level"]
+    assert level[-1, 0] > 97  # the plain five-week average would be 80
+
+
+def test_stored_trees_predict_as_scikit_learn_does():
+    random = np.random.default_rng(3)
+    table = random.normal(size=(500, 4)).astype(np.float32)
+    fitted = HistGradientBoostingRegressor(loss="poisson", max_iter=12).fit(table, random.poisson(np.exp(table[:, 0])))
+    restored = Trees(safetensors.numpy.load(safetensors.numpy.save(Trees.of(fitted).arrays)))
+    np.testing.assert_allclose(np.exp(restored(table)), fitted.predict(table))
+
+
+@given(st.integers(1, 30), st.integers(1, 40))
+def test_trailing_sums(rows, length):
+    values = torch.arange(1.0, rows + 1)
+    assert trailing_sum(values, length).tolist() == [
+        values[max(0, end - length) : end].sum() for end in range(1, rows + 1)
+    ]
+
+
+@pytest.mark.parametrize("carrier", ["counts", "dropoffs", "signals"])
+def test_it_learns_what_announces_an_areas_demand(kind, carrier):
+    """Area 0 follows, a slot later, a series that is noise to everyone else."""
+    random = np.random.default_rng(4)
+    herald = random.uniform(20, 100, END).astype(np.float32)
+    arrays = {name: random.poisson(60, (END, 4)).astype(np.float32) for name in ("counts", "dropoffs", "signals")}
+    arrays["counts"][1:, 0] = random.poisson(herald[:-1])
+    arrays[carrier][:, 0 if carrier == "signals" else 3] = herald
+    arrays["signals"] = arrays["signals"][..., None]
+
+    def panel(rows):
+        known = {name: values[:rows] for name, values in arrays.items()}
+        return with_features(Panel(**known, features={}, slots_per_day=DAY, first_slot=0), model_class(kind).features)
+
+    model = model_class(kind).fit(panel(TRAINED), build_settings(kind, QUICK[kind]), 2, 0, lambda done, total: None)
+    forecast = model.predict(panel(END), range(TRAINED, END), 1).mean[:, 0, 0]
+    assert np.std(forecast - arrays["counts"][TRAINED:, 0]) < 0.7 * np.std(arrays["counts"][TRAINED:, 0])
