@@ -73,7 +73,7 @@ def choose_inputs(
     def fair(name: str, share: float) -> bool:
         if share < FAIR_SHARE:
             log.info("Leaving out %s: known in time for %d%% of the period, which is under half.", name, 100 * share)
-        return share >= FAIR_SHARE
+        return bool(share >= FAIR_SHARE)
 
     dropoffs = "dropoffs" in usable and slots["has_dropoffs"].any()
     dropoffs = dropoffs and fair("drop-offs", slots["has_dropoffs"].to_numpy().mean())

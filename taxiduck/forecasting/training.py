@@ -68,7 +68,8 @@ def train(
     log.info(
         "Training %s on %d areas of %s, from %s up to %s.", name, len(areas), history.label, *map(when, (start, stop))
     )
-    lessons_from = max(start, stop - max(_MOST_CELLS // len(areas), 14 * history.slots_per_day) * history.step)
+    most_slots = max(_MOST_CELLS // len(areas), 14 * history.slots_per_day)
+    lessons_from = stop - min(most_slots, (stop - start) // history.step) * history.step
     since = max(start, lessons_from - LOOKBACK_DAYS * DAY)
     country = _country(history.session)
     inputs = choose_inputs(
