@@ -36,9 +36,8 @@ def evaluate(
     history = shared_history(session, models, service)
     trained = [model for model in models if isinstance(model, Trained)]
     outside = [model for model in models if isinstance(model, Outside)]
-    for model in outside:
-        if horizon > model.horizon:
-            raise TaxiduckError(f"--horizon {horizon} is too far. {model.extent()}")
+    if short := [model for model in outside if model.horizon < horizon]:
+        raise TaxiduckError(f"--horizon {horizon} is too far. {short[0].extent()}")
     if outside:
         start, to = _outside_period(history, outside, trained, start, to)
     start, stop = _period(history, trained, start, to)
