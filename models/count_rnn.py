@@ -16,7 +16,7 @@ from . import levels, negative_binomial, surprises
 from .base import Floats, Forecaster, Panel, Prediction, Progress, Weights
 from .lessons import Lessons, split
 from .surprises import Batch, City, Surprises
-from .training import TrainingSettings, choose_device, refine, reproducible, train
+from .training import TrainingSettings, choose_device, refine, reproducible, train, training_precision
 
 _EMBEDDING = 12
 _VALIDATION_WINDOWS = 1024
@@ -25,20 +25,20 @@ _ROWS_AT_ONCE = 16_384  # bounds a forecast's memory
 
 @dataclass(frozen=True)
 class Settings(TrainingSettings):
-    hidden: int = 48  # the LSTM's width; the head is twice as wide
+    hidden: int = 64  # the LSTM's width; the head is twice as wide
     context: int = 4  # steps that the LSTM reads before a window's first origin
     window: int = 8  # origins that share one pass of the LSTM
     batch: int = 192  # windows in a training step
     peers: int = 10  # related areas that each area's regression sees
-    dropout: float = 0.15  # how often the area, the calendar, or weather and signals are hidden
+    dropout: float = 0.3  # how often the area, the calendar, or weather and signals are hidden
     busy_bias: float = 0.5  # areas are drawn in proportion to their demand to this power
-    shocks: float = 0.06  # the share of windows that get a made-up shock
-    emphasis: float = 0.25
+    shocks: float = 0.1  # the share of windows that get a made-up shock
+    emphasis: float = 0.25  # a slot's weight in the loss is its expected demand to this power
 
     def __post_init__(self) -> None:
         super().__post_init__()
         self.require_positive("hidden", "context", "window", "batch", "peers")
-        self.require_share("dropout", "busy_bias", "shocks")
+        self.require_share("dropout", "busy_bias", "shocks", "emphasis")
 
 
 class Network(nn.Module):
@@ -90,11 +90,13 @@ class Network(nn.Module):
         return values * (torch.rand(shape, device=values.device) >= self.dropout)
 
 
-def _loss(network: Network, batch: Batch, actuals: Tensor, emphasis: float) -> Tensor:
+def _loss(network: Network, batch: Batch, actuals: Tensor, settings: Settings) -> Tensor:
     # Busy slots weigh more, since squared error is mostly made there.
-    weights = ~actuals.isnan() * (batch.candidates[..., 0] + 1) ** emphasis
+    weights = ~actuals.isnan() * (batch.candidates[..., 0] + 1) ** settings.emphasis
     weights[..., 1:] *= 0.4  # the next step matters most
-    likelihood = negative_binomial.log_likelihood(actuals.nan_to_num(), *network(batch))
+    with training_precision(settings.precision, actuals.device):
+        mean, shape = network(batch)
+    likelihood = negative_binomial.log_likelihood(actuals.nan_to_num(), mean, shape)
     return -(likelihood * weights).sum() / weights.sum().clamp(min=1)
 
 
@@ -125,16 +127,14 @@ class CountRnn(Forecaster[Settings]):
         exam = exams.draw(min(_VALIDATION_WINDOWS, 8 * settings.batch), *shape)
         network, steps = train(
             Network(settings, data.city).to(data.device),
-            lambda network: _loss(network, *lessons.draw(settings.batch, *shape, settings.shocks), settings.emphasis),
-            lambda network: _loss(network, *exam, settings.emphasis),
+            lambda network: _loss(network, *lessons.draw(settings.batch, *shape, settings.shocks), settings),
+            lambda network: _loss(network, *exam, settings),
             settings,
             progress,
         )
         network = refine(
             network,
-            lambda network: _loss(
-                network, *everything.draw(settings.batch, *shape, settings.shocks), settings.emphasis
-            ),
+            lambda network: _loss(network, *everything.draw(settings.batch, *shape, settings.shocks), settings),
             round(steps * settings.last_fit),
             settings,
         )
