@@ -82,7 +82,7 @@ def choose_inputs(
         rows = (slots["slot"].to_numpy() - np.datetime64(start)) // np.timedelta64(session.layout.step)
         weather = fair("weather", (~np.isnan(load_weather(session, start, stop, stop)[rows])).any(axis=1).mean())
 
-    signals = {}
+    signals: dict[str, int] = {}
     if "signals" in usable and "signals" in session.manifest.tables:
         room = _MOST_SIGNAL_CELLS // ((stop - start) // session.layout.step * len(areas))
         for name, covered, period in _signal_coverage(session, areas, slots, stop):
@@ -119,7 +119,7 @@ def load_holidays(country: str, start: datetime, stop: datetime, step: timedelta
     """They are known years ahead, so these rows reach past the issue."""
     if country == NO_COUNTRY:
         return None
-    days = np.arange(start, stop, step).astype("datetime64[D]")
+    days = np.arange(np.datetime64(start), np.datetime64(stop), np.timedelta64(step)).astype("datetime64[D]")
     holidays = np.array(public_holidays(country, range(start.year - 1, stop.year + 2)), "datetime64[D]")
     return np.stack([np.isin(days + shift, holidays) for shift in (0, 1, -1)], axis=1).astype(np.float32)
 

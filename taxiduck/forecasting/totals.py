@@ -24,7 +24,7 @@ _COVERAGE = 0.8
 _HALF_LIFE_DAYS = 21
 _IN_SAMPLE_FACTOR = 1.15
 """How much larger a model's errors are on new days than on those that it learnt from."""
-_GROWTH = 0.1
+_GROWTH = 0.15
 """Beyond the horizons that are replayed, a spread grows with this power of the horizon."""
 _FEWEST_ERRORS = 4
 
