@@ -32,10 +32,10 @@ _PARTS = ("next", "further")
 
 @dataclass(frozen=True)
 class Settings:
-    trees: int = 400  # the most, for the next step; further horizons get half
+    trees: int = 300  # the most, for the next step; further horizons get half
     leaves: int = 48
-    shrinkage: float = 0.05
-    rows: int = 600_000  # the most examples to draw, for the next step; further horizons get half
+    shrinkage: float = 0.06
+    rows: int = 400_000  # the most examples to draw, for the next step; further horizons get half
     peers: int = 10
     validation_days: int = 5
 
@@ -102,7 +102,7 @@ def _fit_trees(
         max_features=0.3,
         max_bins=63,
         early_stopping=exam is not None,
-        n_iter_no_change=30,
+        n_iter_no_change=20,
         random_state=int(torch.randint(2**31, ())),
     )
     validation = dict(zip(("X_val", "y_val", "sample_weight_val"), offset(*exam), strict=True)) if exam else {}

@@ -25,7 +25,8 @@ def references(features: dict[str, Tensor], profile: Tensor, holiday: Tensor, we
     weekly = (weight * features["weekly_level"].nan_to_num() + prior * steady) / (weight + prior)
     rest = or_else(features["restday_level"], weekly)
     usual = torch.where(holiday & ~weekend, (weekly + rest) / 2, weekly)
-    like = torch.where(holiday | weekend, rest, features["workday_level"])
+    like = or_else(torch.where(holiday | weekend, rest, features["workday_level"]), usual)
+    usual = 0.8 * usual + 0.2 * like
     others = [
         features["long_level"],
         like,
@@ -69,7 +70,7 @@ class Levels:
         """Demand over its reference in the day up to each slot, drawn towards the city's where trips are few."""
         seen, expected = trailing_sum(seen, self.day), trailing_sum(expected, self.day)
         city = (seen.sum(1, keepdim=True) + 5) / (expected.sum(1, keepdim=True) + 5)
-        return (seen + 30) / (expected + 30 / city)
+        return (seen + 150) / (expected + 150 / city)
 
 
 def daily_profile(panel: Panel) -> Tensor:
@@ -81,8 +82,8 @@ def daily_profile(panel: Panel) -> Tensor:
 
 
 def noise(level: Tensor) -> Tensor:
-    """About how far a count strays from its level: Poisson noise, and a tenth more."""
-    return torch.sqrt(level + 0.01 * level**2 + 0.3)
+    """About how far a count strays from its level: Poisson noise, and a twentieth more."""
+    return torch.sqrt(level + 0.003 * level**2 + 0.3)
 
 
 def or_else(values: Tensor, fallback: Tensor) -> Tensor:

@@ -17,6 +17,7 @@ from .levels import REFERENCES, Levels, earlier, noise
 
 _FOLDS = 6
 _PENALTIES = (30.0, 150.0, 700.0, 3_000.0, 15_000.0)
+_HALF_LIFE_DAYS = 120
 _PATTERNS = 12
 _MOST_LEADERS = 400  # only the busiest areas are candidates for peers, and make up the patterns
 _CELLS_AT_ONCE = 150_000
@@ -31,13 +32,14 @@ class Residuals:
             return drift, levels.references[..., REFERENCES.index(name)] * earlier(drift, 1, 1)
 
         self.drift, level = adapted("usual")
+        self.day = levels.day
         self.noise = noise(level)
-        self.pickups = ((levels.seen - level) / self.noise).clamp(-6, 6) * levels.known
+        self.pickups = ((levels.seen - level) / self.noise).clamp(-8, 8) * levels.known
         self.alternatives = [
-            ((adapted(name)[1] - level) / self.noise).clamp(-6, 6) for name in ("long", "like", "daily")
+            ((adapted(name)[1] - level) / self.noise).clamp(-8, 8) for name in ("long", "like", "daily")
         ]
         usual = levels.usual_dropoffs * earlier(levels.drift(levels.dropoffs, levels.usual_dropoffs), 1, 1)
-        self.dropoffs = ((levels.dropoffs - usual) / noise(usual)).clamp(-6, 6)
+        self.dropoffs = ((levels.dropoffs - usual) / noise(usual)).clamp(-8, 8)
 
 
 @dataclass(frozen=True)
@@ -63,8 +65,10 @@ class Spillover:
         unfitted = cls(*related, leaders, patterns.contiguous(), torch.empty(0))  # type: ignore[call-arg]
 
         target = earlier(residuals.pickups, -1)
-        # Busy slots weigh more, since squared error is mostly made there.
+        # Busy slots weigh more, since squared error is mostly made there, and so do recent ones.
         emphasis = earlier(residuals.noise * usable[:, None], -1)
+        age = torch.arange(len(usable), 0, -1, device=usable.device)[:, None] / levels.day
+        emphasis *= 0.5 ** (age / _HALF_LIFE_DAYS)
         emphasis /= emphasis.sum(0) / usable.sum()
         fold = torch.arange(len(usable), device=usable.device) // (2 * levels.day) % _FOLDS
         grams, moments = [], []
@@ -73,7 +77,7 @@ class Spillover:
             y = target.T[areas, :, None]
             grams.append(torch.stack([weighted[:, fold == part].mT @ x[:, fold == part] for part in range(_FOLDS)]))
             moments.append(torch.stack([weighted[:, fold == part].mT @ y[:, fold == part] for part in range(_FOLDS)]))
-        by_fold, weights = _ridge(torch.cat(grams, 1), torch.cat(moments, 1), 4 + 3 * len(residuals.alternatives))
+        by_fold, weights = _ridge(torch.cat(grams, 1), torch.cat(moments, 1), 8 + 3 * len(residuals.alternatives))
         held_out = torch.zeros_like(target)
         for areas, x in unfitted._regressors(residuals):
             every = x @ by_fold[:, areas, :, 0].permute(1, 2, 0)  # [areas, slots, folds]
@@ -86,7 +90,7 @@ class Spillover:
 
     def _regressors(self, residuals: Residuals) -> Iterator[tuple[slice, Tensor]]:
         """[areas, slots, regressors], a block of areas at a time. The area's own come first."""
-        pickups, dropoffs = residuals.pickups, residuals.dropoffs
+        pickups, dropoffs, day = residuals.pickups, residuals.dropoffs, residuals.day
         patterns = torch.cat([pickups[:, self.leaders], dropoffs[:, self.leaders]], dim=1) @ self.patterns
         shared = torch.cat([patterns, (earlier(patterns, 1) + earlier(patterns, 2)) / 2], dim=1)
         width = max(1, _CELLS_AT_ONCE // len(pickups))
@@ -95,9 +99,12 @@ class Spillover:
             own = [earlier(pickups[:, areas], back) for back in range(4)]
             # Levels are known a day ahead, so the next slot's may be used.
             own += [earlier(values[:, areas], back) for values in residuals.alternatives for back in (-1, 0, 1)]
+            own += [earlier(pickups[:, areas], days * day - ahead) for days in (1, 2) for ahead in (1, 0)]
             own += [earlier(dropoffs[:, areas], back) for back in range(4)]
             peers, feeders = pickups[:, self.peers[areas]], dropoffs[:, self.feeders[areas]]
             before = [earlier(values.mean(-1), back) for values in (peers, feeders) for back in (1, 2)]
+            peers_levels = [values[:, self.peers[areas]].mean(-1) for values in residuals.alternatives]
+            before += [earlier(values, back) for values in peers_levels for back in (-1, 0)]
             columns = [torch.stack(own + before, -1), peers, feeders, shared[:, None].expand(-1, peers.shape[1], -1)]
             yield areas, torch.cat([column.transpose(0, 1) for column in columns], dim=-1)
 

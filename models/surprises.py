@@ -97,8 +97,8 @@ class Batch(NamedTuple):
 
 
 def history_slots(slots_per_day: int) -> int:
-    """How far before a step its inputs reach: a day of residuals, each after a day of drift."""
-    return 2 * slots_per_day + 6
+    """How far before a step its inputs reach: two days of residuals, each after a day of drift."""
+    return 3 * slots_per_day + 6
 
 
 class Surprises:
