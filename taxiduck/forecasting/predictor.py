@@ -82,7 +82,7 @@ class Predictor:
         day, first, end = self.history.slots_per_day, self.history.number(start), self.history.number(stop)
         # The first days have too little behind them to be like later ones.
         first = max(first + min(7 * day, (end - first) // 3), end - WHEN_TRAINING.window(day))
-        every = max(1, (end - first) / WHEN_TRAINING.count(day, len(self.areas)))
+        every = max(1, day / 3, (end - first) / WHEN_TRAINING.count(day, len(self.areas)))
         return self._errors(first, end, every, totals.reach(day))
 
     def spreads(

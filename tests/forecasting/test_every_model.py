@@ -1,6 +1,7 @@
 """Every registered model, through a workspace: no leaks, and a sound forecast from imperfect data. All synthetic."""
 
 import shutil
+from dataclasses import replace
 from datetime import datetime, timedelta
 
 import numpy as np
@@ -9,6 +10,7 @@ import pytest
 from polars.testing import assert_frame_equal
 
 import taxiduck
+from taxiduck.forecasting.totals import WHEN_TRAINING
 from taxiduck.models import MODELS, model_class
 
 HOUR = timedelta(hours=1)
@@ -54,10 +56,11 @@ def workspace_at(folder, moment):
 
 
 @pytest.fixture(scope="module", autouse=True)
-def no_catalog():
-    """Nothing here opens it, and exporting it after each job is slow."""
+def shortcuts():
+    """Nothing here opens the catalog, or needs many past errors of totals."""
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr("taxiduck.workspace.store.export_catalog", lambda *_: None)
+        patch.setattr("taxiduck.forecasting.predictor.WHEN_TRAINING", replace(WHEN_TRAINING, most=8))
         yield
 
 
