@@ -6,7 +6,6 @@ next step, and another all further ones.
 
 from __future__ import annotations
 
-import os
 from dataclasses import dataclass
 from typing import ClassVar, Self
 
@@ -24,7 +23,7 @@ from .trees import Trees
 
 _CPU = torch.device("cpu")
 _CONTEXT = 1
-_ROWS_AT_ONCE = 4_096
+_ROWS_AT_ONCE = 8_192
 _LEVELS = np.array([1, 5, 20, 60, 200])  # edges of the groups of forecasts that share a dispersion
 _SHAPES = torch.logspace(-0.5, 3.3, 40)
 _PARTS = ("next", "further")
@@ -162,7 +161,7 @@ class Boosting(Forecaster[Settings]):
     def distribution(self, data: Surprises, origins: range, horizon: int) -> tuple[Floats, Floats]:
         """The mean and the shape, each [origins, horizons, areas]."""
         cells = torch.cartesian_prod(torch.arange(origins.start, origins.stop), torch.arange(data.areas))
-        means, threads = [], min(4, os.cpu_count() or 1)
+        means = []
         for some in cells.split(max(1, _ROWS_AT_ONCE // horizon)):
             horizons = torch.arange(1, horizon + 1).expand(len(some), 1, -1)
             table, base = (
@@ -172,7 +171,7 @@ class Boosting(Forecaster[Settings]):
             factors = np.empty_like(base)
             for trees, steps in zip(self.trees, (slice(1), slice(1, None)), strict=True):
                 if (part := table[:, steps]).size:
-                    factors[:, steps] = np.exp(trees(part.reshape(-1, part.shape[-1]), threads)).reshape(part.shape[:2])
+                    factors[:, steps] = np.exp(trees(part.reshape(-1, part.shape[-1]))).reshape(part.shape[:2])
             means.append(base * factors)
         mean = np.concatenate(means).reshape(len(origins), data.areas, horizon).transpose(0, 2, 1)
         is_further = (np.arange(horizon) > 0).astype(int)[:, None]

@@ -28,8 +28,8 @@ class Lessons:
         origins = middles + torch.arange(length) - length // 2
         further = 2 * ((self.horizon + 1) / 2) ** torch.rand(windows, length)  # even on a log scale
         horizons = torch.stack([torch.ones_like(origins), further.long().clamp(max=self.horizon)], dim=-1)
-        size = (4.5 * torch.rand(windows, 1) - 0.7) * (torch.rand(windows, 1) < shocks)
-        shock = size * torch.cat([torch.ones(windows, 1), 0.15 * torch.randn(windows, 2)], dim=1)
+        size = (1.3 * torch.rand(windows, 1) - 0.4) * (torch.rand(windows, 1) < shocks)
+        shock = size * torch.cat([torch.ones(windows, 1), 0.3 * torch.randn(windows, 2)], dim=1)
         areas, origins, horizons, shock = (part.to(self.data.device) for part in (areas, origins, horizons, shock))
         outside = (origins[..., None] < self.first) | (origins[..., None] + horizons - 1 > self.last)
         actuals = self.data.actuals(areas, origins, horizons).masked_fill(outside, math.nan)

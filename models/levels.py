@@ -15,6 +15,7 @@ FEATURES = WEEKLY_FEATURES + DAILY_FEATURES + DROPOFF_FEATURES
 
 REFERENCES = ("usual", "long", "like", "monthly", "week_before", "daily", "day_before")
 """What demand is compared with. `like` is the level of recent workdays, or of rest days, as the day is."""
+_ORDINARY_SWING = 0.35
 
 
 def references(features: dict[str, Tensor], profile: Tensor, holiday: Tensor, weekend: Tensor) -> Tensor:
@@ -34,6 +35,15 @@ def references(features: dict[str, Tensor], profile: Tensor, holiday: Tensor, we
         *(features[name] for name in ("week_before", "daily_level", "day_before")),
     ]
     return torch.stack([usual, *(or_else(level, usual) for level in others)], dim=-1)
+
+
+def after_upheaval(levels: Tensor, upheaval: Tensor) -> Tensor:
+    """References that a lockdown has left behind, rescaled and drawn towards the daily one.
+
+    A model has seldom trained on such a time, so its inputs are brought back to the range that it knows.
+    """
+    rescaled = levels * upheaval.exp()
+    return torch.lerp(rescaled[..., REFERENCES.index("daily"), None], rescaled, torch.exp(-upheaval.abs()))
 
 
 class Levels:
@@ -65,6 +75,12 @@ class Levels:
     def expected(self, name: str) -> Tensor:
         """A reference in the known slots, and zero in the others."""
         return self.references[..., REFERENCES.index(name)] * self.known
+
+    def upheaval(self) -> Tensor:
+        """[slots, REFERENCES]: the log ratio of the city's last day to each reference, beyond what a holiday brings."""
+        seen = trailing_sum(self.seen.sum(1, keepdim=True), self.day)
+        expected = trailing_sum(self.references.sum(1) * self.known, self.day)
+        return torch.nn.functional.softshrink(torch.log((seen + 50) / (expected + 50)), _ORDINARY_SWING)
 
     def drift(self, seen: Tensor, expected: Tensor) -> Tensor:
         """Demand over its reference in the day up to each slot, drawn towards the city's where trips are few."""

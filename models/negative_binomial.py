@@ -48,4 +48,4 @@ def summarise(mean: Floats, shape: Floats) -> Prediction:
         counts[busy] = high
         return counts
 
-    return Prediction(mean, quantile(0.5), quantile(0.1), quantile(0.9), dispersion=1 / shape)
+    return Prediction(mean, quantile(0.5), quantile(0.1), quantile(0.9), dispersion=np.reciprocal(shape))

@@ -15,7 +15,18 @@ import torch
 from torch import Tensor
 
 from .base import Floats, ModelError, Panel, Weights
-from .levels import DAILY_FEATURES, WEEKLY_FEATURES, Levels, daily_profile, noise, references, trailing_sum
+from .levels import (
+    DAILY_FEATURES,
+    REFERENCES,
+    WEEKLY_FEATURES,
+    Levels,
+    after_upheaval,
+    daily_profile,
+    earlier,
+    noise,
+    references,
+    trailing_sum,
+)
 from .spillover import Residuals, Spillover
 
 TARGET_INPUTS, CALENDAR_INPUTS, CANDIDATES = 14, 19, 14
@@ -113,13 +124,15 @@ class Surprises:
         self._lag = torch.tensor([_LAG[reference] for *_, reference in _SURPRISES], device=self.device)
         self._reference_lag = torch.tensor(list(_LAG.values())[:-1], device=self.device)
 
-        usual = levels.references[..., 0]
+        self._upheaval = levels.upheaval()
+        current = after_upheaval(levels.references, earlier(self._upheaval, 1)[:, None])
+        usual = current[..., 0]
         filled = torch.where(levels.known, levels.seen, usual)
         unrest = trailing_sum(residuals.pickups**2, self.day) / self.day
         facts = [residuals.drift, filled, next_residual / 2, residuals.pickups / 3, filled.log1p() / 3]
         facts += [unrest.sqrt() / 2, unrest.mean(1, keepdim=True).sqrt() / 2]
         facts += [self.calendar[:, column, None] for column in (0, 1, 16)]
-        columns = [*self._pairs(), *facts, *self._outside(panel)]
+        columns = [*self._pairs(current), *facts, *self._outside(panel)]
         # A cell's inputs lie side by side, so that a batch is one gather.
         self._cells = torch.stack([column.expand_as(usual) for column in columns], dim=-1).flatten(0, 1)
 
@@ -171,6 +184,7 @@ class Surprises:
         adapted = levels[..., 0] * drift
         shift = 2 * facts[:, context:, None, 0] * noise(adapted) * adapted / (adapted + 0.1)  # none in a dead area
         regression = torch.maximum(adapted + shift, adapted / 5)
+        levels = after_upheaval(levels, self._upheaval[(origins - 1).clamp(0, self.slots - 1), None])
         if shock is not None:
             before = shock[:, None, 0] + (facts[..., 5:7] * shock[:, None, 1:]).sum(-1)
             ahead = shock[:, None, None, 0] + (calendar[..., :2] * shock[:, None, None, 1:]).sum(-1)
@@ -205,7 +219,8 @@ class Surprises:
         weight = levels.features["weekly_weight"].flatten()[cells]
         if (far := horizons > self.day).any():
             # A level is known one period ahead. Further out, the latest known one stands in.
-            areas, rows, horizons, features = areas.expand_as(rows)[far], rows[far], horizons[far], {}
+            areas, rows, horizons = areas.expand_as(rows)[far], rows[far], horizons[far]
+            features: dict[str, Tensor] = {}
             for names, period in (DAILY_FEATURES, self.day), (WEEKLY_FEATURES, 7 * self.day):
                 latest = self._cell(rows - (horizons - 1) // period * period, areas)
                 features |= {name: levels.features[name].flatten()[latest] for name in names}
@@ -214,7 +229,7 @@ class Surprises:
             weight[far] = features["weekly_weight"]
         return known, weight
 
-    def _pairs(self) -> list[Tensor]:
+    def _pairs(self, current: Tensor) -> list[Tensor]:
         """What was seen for each surprise, then what was expected for each."""
         levels, spillover = self.levels, self.city.spillover
 
@@ -225,7 +240,8 @@ class Surprises:
                 values = torch.stack([values[:, other] for other in getattr(spillover, whose).T[:6]]).sum(0)
             return values if span == "slot" else trailing_sum(values, 4 if span == "lately" else self.day)
 
-        expected = {name: levels.expected(name) for name in list(_LAG)[:-1]} | {"dropoffs": levels.usual_dropoffs}
+        expected = {name: current[..., position] * levels.known for position, name in enumerate(REFERENCES)}
+        expected["dropoffs"] = levels.usual_dropoffs * earlier(self._upheaval, 1)[:, :1].exp()
         seen = [
             total(levels.dropoffs if of == "dropoffs" else levels.seen, whose, span) for whose, span, of in _SURPRISES
         ]

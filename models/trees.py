@@ -35,10 +35,10 @@ class Trees:
         starts = np.cumsum([len(nodes) for nodes in trees[:-1]], dtype=np.int64)
         return cls(arrays | {"starts": starts, "baseline": np.ravel(fitted._baseline_prediction)})
 
-    def __call__(self, table: Floats, threads: int = 1) -> NDArray[Any]:
+    def __call__(self, table: Floats) -> NDArray[Any]:
         rows = np.ascontiguousarray(table, np.float64)
         features = np.zeros(rows.shape[1], np.uint32)
         total = np.full(len(rows), self.arrays["baseline"][0])
         for tree in self._trees:
-            total += tree.predict(rows, _NO_CATEGORIES, features, threads)
+            total += tree.predict(rows, _NO_CATEGORIES, features, n_threads=1)
         return total

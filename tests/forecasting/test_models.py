@@ -99,6 +99,14 @@ def test_a_gap_is_not_taken_for_zero_demand(kind, model, city):
     assert forecast.mean[:, 0].sum() == pytest.approx(rates[TRAINED : TRAINED + 3 * DAY].sum(), rel=0.25)
 
 
+def test_it_follows_a_collapse_that_it_never_trained_on(kind, model, city):
+    counts = city[1].copy()
+    counts[TRAINED:] = np.random.default_rng(5).binomial(counts[TRAINED:].astype(int), 0.05)
+    settled = range(TRAINED + 4 * DAY, END)
+    forecast = model.predict(panel_of(kind, counts), settled, 1).mean
+    assert forecast.sum() == pytest.approx(counts[settled].sum(), rel=0.2)
+
+
 def test_it_trains_across_a_gap_and_on_one_area(kind, city):
     counts = city[1][:, :1].copy()
     counts[200:900] = np.nan
