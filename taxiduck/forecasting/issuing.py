@@ -68,7 +68,7 @@ def forecast(
     start, stop = max(first_slot, issued_at), issued_at + horizon * step
     asked = session.value(f"SELECT count(*) FROM slots_between({literal(start)}, {literal(stop)})")
     if lacking := asked - rows["slot"].n_unique():
-        log.warning("%s has too little history for %d of the %d slots, which are left out.", model.name, lacking, asked)
+        log.warning("%s has no forecast for %d of the %d slots, which are left out.", model.name, lacking, asked)
     transaction.put("forecasts", f"{issued_at:%Y%m%d-%H%M}-{model.name}", rows, sparse=True)
     return rows.drop("slot_spread", "day_spread", strict=False)
 

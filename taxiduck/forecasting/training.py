@@ -14,6 +14,7 @@ from taxiduck.forecasting.features import LOOKBACK_DAYS
 from taxiduck.forecasting.history import DAY, HELD_BACK, History, ceil_to, check_horizon, when
 from taxiduck.forecasting.inputs import choose_inputs
 from taxiduck.forecasting.predictor import Predictor
+from taxiduck.forecasting.outside import Outside
 from taxiduck.forecasting.saved import Trained, layout_facts
 from taxiduck.forecasting.settings import build_settings
 from taxiduck.models import MODELS, model_class
@@ -46,6 +47,8 @@ def train(
 ) -> pl.DataFrame:
     """Returns one row that describes the saved model."""
     _check_names(kind, name)
+    if name in Outside.all(transaction.session()):
+        raise UsageError(f"The name {name!r} belongs to ingested forecasts. Choose another with --name.")
     if use_all and until is not None:
         raise UsageError("Give --all or --until, not both.")
     if start is not None and until is not None and start >= until:
