@@ -49,6 +49,8 @@ class Settings:
         }.items():
             if not getattr(self, name) > floor:
                 raise ModelError(f"{name} must be above {floor}")
+        if self.shrinkage > 1:
+            raise ModelError("shrinkage must be at most 1")
 
 
 def _table(batch: Batch, city: City) -> tuple[Tensor, Tensor]:

@@ -13,7 +13,7 @@ import torch
 from torch import Tensor, nn
 
 from . import levels, negative_binomial, surprises
-from .base import Floats, Forecaster, Panel, Prediction, Progress, Weights
+from .base import Floats, Forecaster, ModelError, Panel, Prediction, Progress, Weights
 from .lessons import Lessons, split
 from .surprises import Batch, City, Surprises
 from .training import TrainingSettings, choose_device, refine, reproducible, train, training_precision
@@ -39,6 +39,8 @@ class Settings(TrainingSettings):
         super().__post_init__()
         self.require_positive("hidden", "context", "window", "batch", "peers")
         self.require_share("dropout", "busy_bias", "shocks", "emphasis")
+        if self.context + self.window > 400:
+            raise ModelError("context and window must add up to at most 400")
 
 
 class Network(nn.Module):

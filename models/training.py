@@ -33,7 +33,9 @@ class TrainingSettings:
     device: str = "auto"  # auto, cpu or cuda
 
     def __post_init__(self) -> None:
-        self.require_positive("steps", "learning_rate", "check_every", "patience", "validation_days", "threads")
+        if not 0 < self.learning_rate <= 0.1:
+            raise ModelError("learning_rate must be above 0 and at most 0.1")
+        self.require_positive("steps", "check_every", "patience", "validation_days", "threads")
         self.require_share("averaging", "weight_decay", "last_fit")
         if self.precision not in ("auto", "bfloat16", "float32"):
             raise ModelError("precision must be auto, bfloat16 or float32")

@@ -17,6 +17,7 @@ from taxiduck.workspace.times import floor_to, parse_time
 log = logging.getLogger(__name__)
 
 _STALEST = timedelta(days=7)
+_STALEST_FOR_A_MODEL = _LEAST_RECENT_HISTORY = timedelta(days=3)
 _RELATIVE_DAYS = {"today": 0, "tomorrow": 1}
 
 
@@ -46,7 +47,9 @@ def forecast(
     else:
         first_slot = _midnight(day, at or _present(history))
         issued_at = _issue_slot(history, at or _issue_for_day(first_slot, end))
-        if not issued_at < first_slot + DAY <= issued_at + FURTHEST:
+        if first_slot + DAY <= issued_at:
+            raise TaxiduckError(f"{when(first_slot)} is over by {when(issued_at)}. Give an earlier --at, or none.")
+        if first_slot + DAY > issued_at + FURTHEST:
             raise TaxiduckError(
                 f"{when(first_slot)} is not within {FURTHEST.days} days after {when(issued_at)}, "
                 f"when the forecast is issued. {history.extent()}"
@@ -61,6 +64,8 @@ def forecast(
         WHERE slot >= {literal(first_slot)}
         ORDER BY slot, forecast DESC, area
     """)
+    if isinstance(model, Baseline):  # `demand` also has the areas that first appear later
+        rows = rows.filter(pl.col("area").is_in(history.busy_areas(history.span()[0], issued_at, 0)))
     if rows.is_empty():
         raise TaxiduckError(
             f"Too little history: {model.name} can forecast nothing at {when(issued_at)}. {history.extent()}"
@@ -69,8 +74,22 @@ def forecast(
     asked = session.value(f"SELECT count(*) FROM slots_between({literal(start)}, {literal(stop)})")
     if lacking := asked - rows["slot"].n_unique():
         log.warning("%s has no forecast for %d of the %d slots, which are left out.", model.name, lacking, asked)
+    _note_areas_left_out(history, model, issued_at, rows["area"])
     transaction.put("forecasts", f"{issued_at:%Y%m%d-%H%M}-{model.name}", rows, sparse=True)
     return rows.drop("slot_spread", "day_spread", strict=False)
+
+
+def _note_areas_left_out(history: History, model: Model, issued_at: datetime, areas: pl.Series) -> None:
+    history.session.register("forecast_areas", areas.unique().to_frame())
+    share = history.session.value(f"""
+        SELECT sum(pickups) FILTER (area IN (FROM forecast_areas)) / nullif(sum(pickups), 0)
+        FROM demand_of({literal(history.service)})
+        WHERE slot >= {literal(issued_at - 7 * DAY)} AND slot < {literal(issued_at)}
+    """)
+    if share is not None and share < 0.99:
+        log.info(
+            "The areas of %s had %.0f%% of last week's pickups, and totals cover only them.", model.name, 100 * share
+        )
 
 
 def _default_model(session: Session, service: str | None) -> Model:
@@ -119,6 +138,8 @@ def _check_knowledge(history: History, model: Model, issued_at: datetime) -> Non
             f"There is no data in the week before {when(issued_at)} to forecast from. {history.extent()}"
         )
     known_until = recent[-1] + history.step
+    if isinstance(model, Trained):
+        _check_recent_history(history, model, issued_at, known_until)
     if _issue_slot(history, known_until) < issued_at:
         log.warning("The data stops at %s, so this forecast knows nothing of the time since.", when(known_until))
     if isinstance(model, Trained) and issued_at < model.trained_until:
@@ -128,3 +149,18 @@ def _check_knowledge(history: History, model: Model, issued_at: datetime) -> Non
             when(model.trained_until),
             when(issued_at),
         )
+
+
+def _check_recent_history(history: History, model: Trained, issued_at: datetime, known_until: datetime) -> None:
+    """After a long gap, a model takes its first days for the usual, however odd they were."""
+    if issued_at - known_until > _STALEST_FOR_A_MODEL:
+        raise TaxiduckError(
+            f"The data stops at {when(known_until)}, too long before {when(issued_at)} for {model.name}. "
+            "Ingest newer data, or forecast from the data's end with --day."
+        )
+    known = len(history.slots(issued_at - 70 * DAY, issued_at)) * history.step
+    extent = f"The ten weeks before {when(issued_at)} have {known / DAY:.1f} days of data"
+    if known < _LEAST_RECENT_HISTORY:
+        raise TaxiduckError(f"{extent}, and {model.name} needs {_LEAST_RECENT_HISTORY.days}. {history.extent()}")
+    if known < 6 * DAY:
+        log.warning("%s, so this forecast is rough, and its intervals may be too narrow.", extent)

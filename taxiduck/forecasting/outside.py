@@ -13,20 +13,25 @@ from taxiduck.workspace import Session, literal
 @dataclass(frozen=True)
 class Outside:
     name: str
+    least_horizon: int
     horizon: int
     first_slot: datetime
     last_slot: datetime
 
     @classmethod
     def all(cls, session: Session) -> dict[str, Outside]:
-        query = "SELECT model, max(horizon), min(slot), max(slot) FROM stored.outside_forecasts GROUP BY ALL ORDER BY 1"
+        query = """
+            SELECT model, min(horizon), max(horizon), min(slot), max(slot)
+            FROM stored.outside_forecasts GROUP BY ALL ORDER BY 1
+        """
         return {row[0]: cls(*row) for row in session.rows(query)}
 
     def extent(self) -> str:
         """A sentence for messages."""
         return (
             f"The forecasts of {self.name!r} are for slots from {when(self.first_slot)} to {when(self.last_slot)}, "
-            f"up to horizon {self.horizon}."
+            + f"from horizon {self.least_horizon} " * (self.least_horizon > 1)
+            + f"up to horizon {self.horizon}."
         )
 
     def replay(self, history: History, start: datetime, stop: datetime, horizon: int) -> str:

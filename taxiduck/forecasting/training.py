@@ -13,8 +13,8 @@ from taxiduck.forecasting.baselines import BASELINES
 from taxiduck.forecasting.features import LOOKBACK_DAYS
 from taxiduck.forecasting.history import DAY, HELD_BACK, History, ceil_to, check_horizon, when
 from taxiduck.forecasting.inputs import choose_inputs
-from taxiduck.forecasting.predictor import Predictor
 from taxiduck.forecasting.outside import Outside
+from taxiduck.forecasting.predictor import Predictor
 from taxiduck.forecasting.saved import Trained, layout_facts
 from taxiduck.forecasting.settings import build_settings
 from taxiduck.models import MODELS, model_class
