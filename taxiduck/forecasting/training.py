@@ -27,7 +27,7 @@ from taxiduck.workspace.times import floor_to
 
 log = logging.getLogger(__name__)
 
-_MOST_CELLS = 8_000_000  # areas times slots to learn from, which bounds memory. Earlier slots still feed the features
+_MOST_CELLS = 6_000_000  # areas times slots to learn from, which bounds memory. Earlier slots still feed the features
 _RESERVED_NAMES = {*BASELINES, *MODELS, "oracle"}
 
 
