@@ -112,7 +112,7 @@ def some_of(choices: Sequence[str]) -> Callable[[click.Context, click.Parameter,
 @click.argument("data", type=click.Path(exists=True, file_okay=False, path_type=Path))
 @click.option("--cases", multiple=True, callback=some_of(list(CASES)), help=f"Some of {', '.join(CASES)}.")
 @click.option("--models", multiple=True, callback=some_of(EVERY_MODEL), help=f"Some of {', '.join(EVERY_MODEL)}.")
-@click.option("--chronos-slots", type=click.IntRange(1), default=2, help="Slots in each sample; manhattan gets double.")
+@click.option("--chronos-slots", type=click.IntRange(1), default=4, help="Slots in each sample; manhattan gets double.")
 @click.option("--reuse", is_flag=True, help="Take finished results from the scratch folder, where they still hold.")
 @click.option("--threads", type=click.IntRange(1), default=os.cpu_count(), help="The peers' threads. Default: all.")
 @click.option("--no-speed", is_flag=True, help="Leave out the comparison of speed on manhattan.")

@@ -19,7 +19,7 @@ def shared():
     """The folder of real public data, which is not part of the repository."""
     if not SHARED.is_dir():
         pytest.skip(f"no real data at {SHARED}")
-    return SHARED
+    return SHARED.resolve()
 
 
 @pytest.fixture(autouse=True)

@@ -165,8 +165,10 @@ def test_the_negative_binomial_agrees_with_scipy_and_with_summing_it_up(mean, sh
     ours = negative_binomial.log_likelihood(counts, *torch.tensor([mean, shape], dtype=torch.float64)).numpy()
     np.testing.assert_allclose(ours, stats.nbinom.logpmf(counts, shape, shape / (shape + mean)), rtol=1e-6, atol=1e-6)
     summary = negative_binomial.summarise(np.array([mean]), np.array([shape]))
-    by_summing = np.searchsorted(np.exp(ours).cumsum(), [0.1, 0.5, 0.9])
-    assert [summary.p10[0], summary.median[0], summary.p90[0]] == by_summing.tolist()
+    # Where the mean equals the shape, the cdf reaches one half exactly, and rounding may tip either way.
+    low, high = (np.searchsorted(np.exp(ours).cumsum(), np.array([0.1, 0.5, 0.9]) + slack) for slack in (-1e-9, 1e-9))
+    found = np.concatenate([summary.p10, summary.median, summary.p90])
+    assert ((low <= found) & (found <= high)).all()
 
 
 @pytest.mark.parametrize("from_row", [0, 101])

@@ -129,6 +129,9 @@ def test_beside_a_saved_model_the_period_starts_after_its_training(city, tiny, t
     city.train(until="2023-10-18", name="ours", settings=tiny)
     with pytest.raises(TaxiduckError, match="the name 'ours' belongs"):
         city.ingest(table(tmp_path / "clash.csv", [("ours", 1, NOON, 1, 1)]))
+    city.ingest(table(tmp_path / "theirs.csv", [("theirs", 1, NOON, 1, 1)]))
+    with pytest.raises(TaxiduckError, match="'theirs' belongs to ingested forecasts"):
+        city.train(name="theirs", settings=tiny)
     city.ingest(table(tmp_path / "mine.csv", [("m", 1, NOON + n * HOUR, 1, 1) for n in range(20)]))
     assert city.evaluate("m", "ours").select("n", "first_slot").rows() == [(8, NOON + 12 * HOUR)] * 3
     assert set(city.evaluate()["model"]) == {"ours", "historical-average"}
