@@ -35,6 +35,8 @@ class Panel:
     dropoffs: Floats | None = None  # [slots, areas]; a slot is known for all areas or for none, as in counts
     weather: Floats | None = None  # [slots, 4]: °C, mm an hour, km/h and 1 for snow, as last known when the slot ended
     signals: Floats | None = None  # [slots, areas, signals], as last known when the slot ended
+    conditions: Floats | None = None  # [slots, 4]: 1 for rain, snow, fog and thunder; comes with `weather`
+    centres: tuple[tuple[float, float], ...] | None = None  # each area's latitude and longitude, or NaN; in `fit` only
 
 
 @dataclass(frozen=True)
@@ -57,6 +59,8 @@ class Forecaster(ABC, Generic[SettingsT]):
     """The columns that it wants in `Panel.features`."""
     inputs: ClassVar[tuple[str, ...]] = ()
     """The Panel's optional arrays that it can use."""
+    factors: ClassVar[tuple[str, ...]] = ()
+    """What its `inputs` setting chooses among, if it has one."""
     least_training_days: ClassVar[int]
     quick_settings: ClassVar[dict[str, Any]]
     """Settings with which it trains in a moment, for trying things out."""

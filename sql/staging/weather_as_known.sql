@@ -9,11 +9,14 @@ WITH carried AS (
         temperature_c,
         precipitation_mm * 60 / nullif(precipitation_minutes, 0) AS mm_an_hour,
         wind_kmh,
-        snow
+        rain,
+        snow,
+        fog,
+        thunder
     FROM staging.weather_versions
     WHERE slot >= first_slot - fresh_for AND slot < stop_at
 )
-SELECT seen_in AS slot, arg_max(COLUMNS('temperature_c|mm_an_hour|wind_kmh|snow'), recency)
+SELECT seen_in AS slot, arg_max(COLUMNS('temperature_c|mm_an_hour|wind_kmh|rain|snow|fog|thunder'), recency)
 FROM carried
 WHERE known_at <= seen_in + step() AND seen_in >= first_slot AND seen_in < stop_at
 GROUP BY seen_in;

@@ -9,12 +9,13 @@ from taxiduck.api.fetching import FetchJobs
 from taxiduck.api.forecasts import ForecastJobs
 from taxiduck.api.queries import Queries
 from taxiduck.api.sources import SourceJobs, create, follow_settings
+from taxiduck.api.training import TrainingJobs
 from taxiduck.workspace import Store
 from taxiduck.workspace.countries import check_country
 from taxiduck.workspace.settings import Settings, check_step, check_timezone, write_settings
 
 
-class Workspace(Queries, FetchJobs, SourceJobs, ForecastJobs, DispatchJobs):
+class Workspace(Queries, FetchJobs, SourceJobs, TrainingJobs, ForecastJobs, DispatchJobs):
     """A folder of demand, models and results. Every call sees its latest state."""
 
 

@@ -4,7 +4,7 @@ from pathlib import Path
 
 import click
 
-from taxiduck.commands import demo, dispatching, fetching, forecasts, queries, sources
+from taxiduck.commands import demo, dispatching, fetching, forecasts, queries, sources, training
 from taxiduck.commands.shared import invocation, quiet_option
 
 COMMANDS = [
@@ -15,7 +15,7 @@ COMMANDS = [
     sources.rebuild,
     queries.status,
     queries.sql,
-    forecasts.train,
+    training.train,
     forecasts.evaluate,
     forecasts.forecast,
     dispatching.dispatch,

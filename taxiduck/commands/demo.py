@@ -8,10 +8,11 @@ import click
 
 from taxiduck.api.demo import prepare_demo
 from taxiduck.commands.dispatching import dispatch
-from taxiduck.commands.forecasts import evaluate, forecast, train
+from taxiduck.commands.forecasts import evaluate, forecast
 from taxiduck.commands.queries import sql
 from taxiduck.commands.shared import command, command_prefix, invocation
 from taxiduck.commands.sources import ingest
+from taxiduck.commands.training import train
 
 log = logging.getLogger(__name__)
 

@@ -1,4 +1,4 @@
-"""train, evaluate and forecast."""
+"""evaluate and forecast."""
 
 from __future__ import annotations
 
@@ -8,50 +8,12 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from taxiduck.commands.shared import command, format_option, invocation, show, workspace
-from taxiduck.models import DEFAULT_MODEL, MODELS
 from taxiduck.workspace import literal
 
 if TYPE_CHECKING:
     import polars as pl
 
 log = logging.getLogger(__name__)
-
-
-def _parse_settings(_context: click.Context, _parameter: click.Parameter, pairs: tuple[str, ...]) -> dict[str, str]:
-    for pair in pairs:
-        if "=" not in pair:
-            raise click.BadParameter(f"{pair!r} is not KEY=VALUE.")
-    return {key.strip(): value for key, _, value in (pair.partition("=") for pair in pairs)}
-
-
-@command()
-@click.argument("model", default=DEFAULT_MODEL)
-@click.option("--from", "start", metavar="TIME", help="Learn from here on. Default: the start of the data.")
-@click.option("--until", metavar="TIME", help="Learn up to here, exclusive. Default: two weeks before the data ends.")
-@click.option("--all", "use_all", is_flag=True, help="Learn from the last two weeks too.")
-@click.option("--service", metavar="NAME", help="Forecast one service. Default: what `demand` sums.")
-@click.option("--min-daily", type=float, default=0, metavar="N", help="Keep only areas with N pickups a day or more.")
-@click.option(
-    "--horizon", type=int, metavar="N", help="Learn to forecast 1 to N steps ahead. Default: two days' worth."
-)
-@click.option("--name", metavar="NAME", help="Save it under this name. Default: its kind.")
-@click.option("--seed", type=int, default=0, metavar="N", help="The same seed gives the same model. Default: 0.")
-@click.option(
-    "--set", "settings", multiple=True, metavar="KEY=VALUE", callback=_parse_settings, help="Change a model's setting."
-)
-@format_option
-def train(model: str, format_: str, **options: Any) -> None:
-    """Train a forecasting model and save it.
-
-    The last two weeks, or fewer days of a short history, are held back for `evaluate`, unless you give --until or
-    --all.
-
-    Example: taxiduck train --until 2024-03-01 --set hidden=64
-    """
-    show(workspace().train(model, **options), format_)
-
-
-train.epilog = f"MODEL is one of: {', '.join(MODELS)}. The default is {DEFAULT_MODEL}."
 
 
 @command()

@@ -144,11 +144,21 @@ class History:
         panel = with_features(panel, features, (start - since) // self.step)
         del counts, dropoffs
         period = start, known_until, stop
+        weather, conditions = load_weather(self.session, *period) if inputs.weather else (None, None)
         return replace(
             panel,
-            weather=load_weather(self.session, *period) if inputs.weather else None,
+            weather=weather,
+            conditions=conditions,
             signals=load_signals(self.session, inputs.signals, areas, *period) if inputs.signals else None,
         )
+
+    def centres(self, areas: Sequence[str]) -> tuple[tuple[float, float], ...]:
+        """Each area's latitude and longitude, or NaN."""
+        known = {
+            area: (lat, lon)
+            for area, lat, lon in self.session.rows("SELECT area, lat, lon FROM areas WHERE lat + lon IS NOT NULL")
+        }
+        return tuple(known.get(area, (np.nan, np.nan)) for area in areas)
 
     def number(self, slot: datetime) -> int:
         """The slot as `Panel.first_slot` counts it."""

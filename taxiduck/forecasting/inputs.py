@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 import logging
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Iterable, Sequence
 from dataclasses import dataclass, field
 from datetime import datetime, timedelta
 
 import numpy as np
 import polars as pl
 
+from taxiduck.errors import TaxiduckError
 from taxiduck.models.base import Floats, Panel
 from taxiduck.workspace import Session, literal
 from taxiduck.workspace.countries import NO_COUNTRY, public_holidays
@@ -21,6 +22,11 @@ FAIR_SHARE = 0.5
 _FRESH_FOR = timedelta(hours=3)
 _MOST_SIGNAL_CELLS = 250_000_000  # a gigabyte
 _CELLS_AT_ONCE = 2_000_000
+_REMEDIES = {
+    "dropoffs": "Ingest trips with drop-off times and places, or counts with a dropoffs column",
+    "weather": "Ingest a weather file for that period, or run `taxiduck fetch weather`",
+    "signals": "Ingest a table of name, area, slot and value for that period",
+}
 
 
 @dataclass(frozen=True)
@@ -40,6 +46,14 @@ class Inputs:
             *["weather"] * self.weather,
             *(f"the signal {name!r}" for name in self.signals),
         ]
+
+    def require(self, names: Iterable[str]) -> None:
+        for name in names:
+            if not getattr(self, name):
+                raise TaxiduckError(
+                    f"The input {name} was asked for, but the workspace has it for under half of the period to train "
+                    f"on. {_REMEDIES[name]}, or leave it out of --set inputs."
+                )
 
     def missing(self, panel: Panel, origins: range) -> dict[str, int]:
         """For each input, how many of these origins lack it in the slot just before, while having its pickups."""
@@ -80,7 +94,7 @@ def choose_inputs(
     weather = "weather" in usable and "weather" in session.manifest.tables
     if weather:
         rows = (slots["slot"].to_numpy() - np.datetime64(start)) // np.timedelta64(session.layout.step)
-        weather = fair("weather", (~np.isnan(load_weather(session, start, stop, stop)[rows])).any(axis=1).mean())
+        weather = fair("weather", (~np.isnan(load_weather(session, start, stop, stop)[0][rows])).any(axis=1).mean())
 
     signals: dict[str, int] = {}
     if "signals" in usable and "signals" in session.manifest.tables:
@@ -124,14 +138,16 @@ def load_holidays(country: str, start: datetime, stop: datetime, step: timedelta
     return np.stack([np.isin(days + shift, holidays) for shift in (0, 1, -1)], axis=1).astype(np.float32)
 
 
-def load_weather(session: Session, start: datetime, known_until: datetime, stop: datetime) -> Floats:
-    weather = np.full(((stop - start) // session.layout.step, 4), np.nan, np.float32)
+def load_weather(session: Session, start: datetime, known_until: datetime, stop: datetime) -> tuple[Floats, Floats]:
+    """`Panel.weather` and `Panel.conditions`."""
+    weather, conditions = np.full((2, (stop - start) // session.layout.step, 4), np.nan, np.float32)
     if "weather" in session.manifest.tables:
         arguments = ", ".join(map(literal, (start, known_until, _FRESH_FOR)))
         known = session.frame(f"FROM staging.weather_as_known({arguments})")
         rows = (known["slot"].to_numpy() - np.datetime64(start)) // np.timedelta64(session.layout.step)
-        weather[rows] = known.drop("slot").cast(pl.Float32).to_numpy()
-    return weather
+        weather[rows] = known.select("temperature_c", "mm_an_hour", "wind_kmh", "snow").cast(pl.Float32).to_numpy()
+        conditions[rows] = known.select("rain", "snow", "fog", "thunder").cast(pl.Float32).to_numpy()
+    return weather, conditions
 
 
 def load_signals(

@@ -3,7 +3,9 @@
 import logging
 import math
 from collections.abc import Mapping
+from dataclasses import replace
 from datetime import datetime
+from typing import Any
 
 import polars as pl
 
@@ -19,6 +21,7 @@ from taxiduck.forecasting.saved import Trained, layout_facts
 from taxiduck.forecasting.settings import build_settings
 from taxiduck.models import MODELS, model_class
 from taxiduck.models.base import ModelError
+from taxiduck.models.factors import AUTO, OUTSIDE_FACTORS, parse_factors
 from taxiduck.progress import progress_bar
 from taxiduck.workspace import Session, Transaction
 from taxiduck.workspace.countries import check_country, country_of
@@ -75,11 +78,12 @@ def train(
     lessons_from = stop - min(most_slots, (stop - start) // history.step) * history.step
     since = max(start, lessons_from - LOOKBACK_DAYS * DAY)
     country = _country(history.session)
-    inputs = choose_inputs(
-        history.session, history.service, areas, lessons_from, stop, country, model_class(kind).inputs
-    )
+    usable, required = _wanted_inputs(kind, settings)
+    inputs = choose_inputs(history.session, history.service, areas, lessons_from, stop, country, usable)
+    inputs.require(required)
     log.info("It reads %s.", ", ".join(["pickups", *inputs.names()]))
     panel = history.panel(areas, lessons_from, stop, stop, model_class(kind).features, since, inputs)
+    panel = replace(panel, centres=history.centres(areas))
     with progress_bar(None, f"Training {name}") as bar:
 
         def progress(done: int, total: int) -> None:
@@ -98,6 +102,15 @@ def train(
     forget_backtest(transaction, name)  # it scored the model that this one replaces
     summary = {"model": name, "kind": kind, "service": history.label, "areas": len(areas)}
     return pl.DataFrame([summary | {"trained_from": start, "trained_until": stop, "horizon": horizon, "seed": seed}])
+
+
+def _wanted_inputs(kind: str, settings: Any) -> tuple[list[str], list[str]]:
+    """The Panel's optional arrays that may be given, and those that the user asked for by name."""
+    model = model_class(kind)
+    if not model.factors or settings.inputs == AUTO:
+        return list(model.inputs), []
+    required = [name for name in parse_factors(settings.inputs, model.factors) if name in OUTSIDE_FACTORS]
+    return [name for name in model.inputs if name in required or name not in OUTSIDE_FACTORS], required
 
 
 def _country(session: Session) -> str:

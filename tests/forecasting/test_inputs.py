@@ -61,7 +61,7 @@ def test_weather_is_what_was_known_when_each_slot_ended(tmp_path):
     reports = ["USW00094728,2023-01-05T08:51:00,FM-15,1.5,3.0,5,", "USW00094728,2023-01-05T09:51:00,FM-15,2.5,1.0,,"]
     halves.ingest(save(tmp_path / "lcd.csv", LCD, *reports), weather_units="metric")
     with halves.store.session() as session:
-        weather = load_weather(session, at("2023-01-05 08:00"), at("2023-01-05 14:00"), at("2023-01-05 15:00"))
+        weather, _ = load_weather(session, at("2023-01-05 08:00"), at("2023-01-05 14:00"), at("2023-01-05 15:00"))
     # An hour's report is known when the hour ends, and stands for three hours more.
     assert_allclose(weather[:, 0], [NAN, 1.5, 1.5] + [2.5] * 7 + [NAN] * 4)
     assert_allclose(weather[:, 1], [NAN, 3, 3] + [1] * 7 + [NAN] * 4)

@@ -1,0 +1,49 @@
+"""Training. The work is imported on use, since it brings Polars and torch."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import TYPE_CHECKING
+
+from taxiduck.api.base import Time, WorkspaceBase, local_time
+from taxiduck.models import DEFAULT_MODEL
+
+if TYPE_CHECKING:
+    import polars as pl
+
+
+class TrainingJobs(WorkspaceBase):
+    def train(
+        self,
+        model: str = DEFAULT_MODEL,
+        *,
+        start: Time | None = None,
+        until: Time | None = None,
+        use_all: bool = False,
+        service: str | None = None,
+        min_daily: float = 0,
+        horizon: int | None = None,
+        name: str | None = None,
+        seed: int = 0,
+        settings: Mapping[str, object] | None = None,
+    ) -> pl.DataFrame:
+        """Train a kind of model on the demand from `start` up to `until`, save it, and describe it in one row.
+
+        With neither `until` nor `use_all`, the last two weeks are held back for `evaluate`.
+        """
+        from taxiduck.forecasting.training import train
+
+        with self.store.write() as transaction:
+            return train(
+                transaction,
+                model,
+                start=local_time(start, transaction),
+                until=local_time(until, transaction),
+                use_all=use_all,
+                service=service,
+                min_daily=min_daily,
+                horizon=horizon,
+                name=model if name is None else name,
+                seed=seed,
+                changes=settings or {},
+            )
