@@ -74,6 +74,26 @@ def train(
     log.info(
         "Training %s on %d areas of %s, from %s up to %s.", name, len(areas), history.label, *map(when, (start, stop))
     )
+    predictor = fit_predictor(history, kind, settings, areas, start, stop, horizon, seed, name)
+    trained = Trained(name, kind, history.services, start, stop, horizon, seed, layout_facts(history.session.layout))
+    trained.save(transaction, predictor, settings, predictor.errors_in_training(start, stop))
+    forget_backtest(transaction, name)  # it scored the model that this one replaces
+    summary = {"model": name, "kind": kind, "service": history.label, "areas": len(areas)}
+    return pl.DataFrame([summary | {"trained_from": start, "trained_until": stop, "horizon": horizon, "seed": seed}])
+
+
+def fit_predictor(
+    history: History,
+    kind: str,
+    settings: Any,
+    areas: list[str],
+    start: datetime,
+    stop: datetime,
+    horizon: int,
+    seed: int,
+    name: str,
+) -> Predictor:
+    """Fit a kind of model to the demand from `start` up to `stop`. Nothing is saved."""
     most_slots = max(_MOST_CELLS // len(areas), 14 * history.slots_per_day)
     lessons_from = stop - min(most_slots, (stop - start) // history.step) * history.step
     since = max(start, lessons_from - LOOKBACK_DAYS * DAY)
@@ -94,14 +114,7 @@ def train(
             model = model_class(kind).fit(panel, settings, horizon, seed, progress)
         except ModelError as error:
             raise TaxiduckError(f"{kind} could not be trained: {error}.") from None
-
-    del panel
-    predictor = Predictor(name, model, areas, inputs, history)
-    trained = Trained(name, kind, history.services, start, stop, horizon, seed, layout_facts(history.session.layout))
-    trained.save(transaction, predictor, settings, predictor.errors_in_training(start, stop))
-    forget_backtest(transaction, name)  # it scored the model that this one replaces
-    summary = {"model": name, "kind": kind, "service": history.label, "areas": len(areas)}
-    return pl.DataFrame([summary | {"trained_from": start, "trained_until": stop, "horizon": horizon, "seed": seed}])
+    return Predictor(name, model, areas, inputs, history)
 
 
 def _wanted_inputs(kind: str, settings: Any) -> tuple[list[str], list[str]]:
