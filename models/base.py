@@ -64,6 +64,10 @@ class Forecaster(ABC, Generic[SettingsT]):
     least_training_days: ClassVar[int]
     quick_settings: ClassVar[dict[str, Any]]
     """Settings with which it trains in a moment, for trying things out."""
+    paper_settings: ClassVar[dict[str, Any]] = {}
+    """Where the paper that it comes from differs from the defaults."""
+    can_sample: ClassVar[bool] = False
+    """Whether it has `sample`."""
 
     @classmethod
     @abstractmethod
@@ -81,6 +85,10 @@ class Forecaster(ABC, Generic[SettingsT]):
         The panel starts `history_slots` before the first origin and reaches the last target.
         It also holds counts that earlier origins must not see.
         """
+
+    def sample(self, panel: Panel, origins: range, horizon: int, paths: int, seed: int) -> Floats:
+        """[origins, paths, horizons, areas]: whole counts, each step drawn given those drawn before it."""
+        raise NotImplementedError
 
     @abstractmethod
     def weights(self) -> Weights:
