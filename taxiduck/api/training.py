@@ -26,10 +26,14 @@ class TrainingJobs(WorkspaceBase):
         name: str | None = None,
         seed: int = 0,
         settings: Mapping[str, object] | None = None,
+        paper: bool = False,
+        search: int | None = None,
     ) -> pl.DataFrame:
         """Train a kind of model on the demand from `start` up to `until`, save it, and describe it in one row.
 
-        With neither `until` nor `use_all`, the last two weeks are held back for `evaluate`.
+        With neither `until` nor `use_all`, the last two weeks are held back for `evaluate`. `paper` starts from
+        the settings of the model's paper. `search` tries that many random settings and keeps the best; those in
+        `settings` stay fixed.
         """
         from taxiduck.forecasting.training import train
 
@@ -45,5 +49,13 @@ class TrainingJobs(WorkspaceBase):
                 horizon=horizon,
                 name=model if name is None else name,
                 seed=seed,
-                changes=settings or {},
+                changes={**({"preset": "paper"} if paper else {}), **(settings or {})},
+                trials=search,
             )
+
+    @staticmethod
+    def models(kind: str | None = None) -> pl.DataFrame:
+        """The kinds of model that `train` takes, or one kind's settings."""
+        from taxiduck.forecasting.kinds import list_kinds, list_settings
+
+        return list_kinds() if kind is None else list_settings(kind)

@@ -1,9 +1,10 @@
-"""train."""
+"""train and models."""
 
 from typing import Any
 
 import click
 
+import taxiduck
 from taxiduck.commands.shared import command, format_option, show, workspace
 from taxiduck.models import DEFAULT_MODEL, MODELS
 
@@ -30,12 +31,16 @@ def parse_settings(_context: click.Context, _parameter: click.Parameter, pairs: 
 @click.option(
     "--set", "settings", multiple=True, metavar="KEY=VALUE", callback=parse_settings, help="Change a model's setting."
 )
+@click.option("--paper", is_flag=True, help="Start from the settings of the model's paper. --set overrides them.")
+@click.option(
+    "--search", type=int, metavar="N", help="Try N random settings on the period's last days, and keep the best."
+)
 @format_option
 def train(model: str, format_: str, **options: Any) -> None:
     """Train a forecasting model and save it.
 
     The last two weeks, or fewer days of a short history, are held back for `evaluate`, unless you give --until or
-    --all.
+    --all. `taxiduck models MODEL` lists a model's settings and their defaults.
 
     Example: taxiduck train --until 2024-03-01 --set hidden=64
     """
@@ -43,3 +48,17 @@ def train(model: str, format_: str, **options: Any) -> None:
 
 
 train.epilog = f"MODEL is one of: {', '.join(MODELS)}. The default is {DEFAULT_MODEL}."
+
+
+@command()
+@click.argument("kind", required=False)
+@format_option
+def models(kind: str | None, format_: str) -> None:
+    """List the kinds of model, or one kind's settings.
+
+    Each setting is shown with its default, the value that `train --paper` gives it, and the values that
+    `train --search` tries. It needs no workspace.
+
+    Example: taxiduck models autoencoder
+    """
+    show(taxiduck.Workspace.models(kind), format_)

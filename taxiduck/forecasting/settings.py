@@ -1,6 +1,7 @@
 """A model's settings, from what the user typed after --set."""
 
 import dataclasses
+import difflib
 import math
 from collections.abc import Mapping
 from typing import Any
@@ -17,20 +18,39 @@ def default_settings(kind: str) -> dict[str, Any]:
     return dataclasses.asdict(model_class(kind).settings_type())
 
 
+def setting_name(typed: str) -> str:
+    return typed.replace("-", "_")
+
+
 def build_settings(kind: str, changes: Mapping[str, object]) -> Any:
-    """The kind's settings dataclass. A value may be text; it takes the type of its default."""
-    defaults = default_settings(kind)
-    values = {}
+    """The kind's settings dataclass. A value may be text; it takes the type of its default.
+
+    The change `preset=paper` stands for all the paper's settings, and the other changes override them.
+    """
+    defaults, changes = default_settings(kind), dict(changes)
+    values = _preset(kind, str(changes.pop("preset")).strip()) if "preset" in changes else {}
     for typed, value in changes.items():
-        key = typed.replace("-", "_")
+        key = setting_name(typed)
         if key not in defaults:
-            listing = ", ".join(f"{name}={default}" for name, default in defaults.items())
-            raise UsageError(f"{kind} has no setting {typed!r}. Its settings and defaults are: {listing}.")
+            guess = "".join(f" Did you mean {name}?" for name in difflib.get_close_matches(key, defaults, 1))
+            listing = ", ".join(f"{name}={default}" for name, default in defaults.items()) or "none"
+            raise UsageError(
+                f"{kind} has no setting {typed!r}.{guess} Its settings and defaults are: {listing}. "
+                f"`taxiduck models {kind}` says what they mean."
+            )
         values[key] = _convert(key, str(value).strip(), type(defaults[key]))
     try:
         return model_class(kind).settings_type(**values)
     except ModelError as error:
         raise UsageError(f"A setting of {kind} is wrong: {error}.") from None
+
+
+def _preset(kind: str, name: str) -> dict[str, Any]:
+    if name != "paper":
+        raise UsageError(f"There is no preset {name!r}. The only one is paper.")
+    if not (values := dict(model_class(kind).paper_settings)):
+        raise UsageError(f"{kind} has no paper's settings to apply. Leave out --paper or preset=paper.")
+    return values
 
 
 def _convert(key: str, text: str, type_: type) -> object:

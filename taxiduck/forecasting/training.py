@@ -18,7 +18,8 @@ from taxiduck.forecasting.inputs import choose_inputs
 from taxiduck.forecasting.outside import Outside
 from taxiduck.forecasting.predictor import Predictor
 from taxiduck.forecasting.saved import Trained, layout_facts
-from taxiduck.forecasting.settings import build_settings
+from taxiduck.forecasting.search import Trial, record_search, search, validation_start
+from taxiduck.forecasting.settings import build_settings, setting_name
 from taxiduck.models import MODELS, model_class
 from taxiduck.models.base import ModelError
 from taxiduck.models.factors import AUTO, OUTSIDE_FACTORS, parse_factors
@@ -31,6 +32,7 @@ from taxiduck.workspace.times import floor_to
 log = logging.getLogger(__name__)
 
 _MOST_CELLS = 6_000_000  # areas times slots to learn from, which bounds memory. Earlier slots still feed the features
+_MOST_TRIALS = 1000
 _RESERVED_NAMES = {*BASELINES, *MODELS, "oracle"}
 
 
@@ -47,8 +49,9 @@ def train(
     name: str,
     seed: int,
     changes: Mapping[str, object],
+    trials: int | None = None,
 ) -> pl.DataFrame:
-    """Returns one row that describes the saved model."""
+    """Returns one row that describes the saved model. With `trials`, a random search chooses its settings."""
     _check_names(kind, name)
     if name in Outside.all(transaction.session()):
         raise UsageError(f"The name {name!r} belongs to ingested forecasts. Choose another with --name.")
@@ -60,16 +63,25 @@ def train(
         raise UsageError(f"The seed must be a whole number from 0 to 2^63 - 1, not {seed}.")
     if not 0 <= min_daily < math.inf:
         raise UsageError(f"--min-daily must be a number from 0 up, not {min_daily}.")
+    if trials is not None and not (isinstance(trials, int) and 1 <= trials <= _MOST_TRIALS):
+        raise UsageError(f"--search takes a number of trials from 1 to {_MOST_TRIALS}, not {trials!r}.")
     settings = build_settings(kind, changes)
     history = History.of(transaction.session(), service)
     # Two days reach the end of tomorrow from any hour of today.
     horizon = check_horizon(max(2 * history.slots_per_day, 7) if horizon is None else horizon, history.step)
 
     start, stop = _period(history, kind, start, until, hold_back=until is None and not use_all)
-    areas = history.busy_areas(start, stop, min_daily)
-    if not areas:
-        wanted = f"{min_daily:g} pickups a day" if min_daily else "any pickups"
-        raise TaxiduckError(f"No area has {wanted} from {when(start)} up to {when(stop)}.")
+    areas = _areas(history, start, stop, min_daily)
+
+    tried: list[Trial] = []
+    if trials:
+        split = validation_start(history, kind, start, stop)
+        early_areas = _areas(history, start, split, min_daily)
+
+        def fit(candidate: Any) -> Predictor:
+            return fit_predictor(history, kind, candidate, early_areas, start, split, horizon, seed, name)
+
+        settings, tried = search(fit, kind, settings, set(map(setting_name, changes)), trials, seed, split, stop)
 
     log.info(
         "Training %s on %d areas of %s, from %s up to %s.", name, len(areas), history.label, *map(when, (start, stop))
@@ -78,6 +90,7 @@ def train(
     trained = Trained(name, kind, history.services, start, stop, horizon, seed, layout_facts(history.session.layout))
     trained.save(transaction, predictor, settings, predictor.errors_in_training(start, stop))
     forget_backtest(transaction, name)  # it scored the model that this one replaces
+    record_search(transaction, name, tried)
     summary = {"model": name, "kind": kind, "service": history.label, "areas": len(areas)}
     return pl.DataFrame([summary | {"trained_from": start, "trained_until": stop, "horizon": horizon, "seed": seed}])
 
@@ -115,6 +128,13 @@ def fit_predictor(
         except ModelError as error:
             raise TaxiduckError(f"{kind} could not be trained: {error}.") from None
     return Predictor(name, model, areas, inputs, history)
+
+
+def _areas(history: History, start: datetime, stop: datetime, min_daily: float) -> list[str]:
+    if areas := history.busy_areas(start, stop, min_daily):
+        return areas
+    wanted = f"{min_daily:g} pickups a day" if min_daily else "any pickups"
+    raise TaxiduckError(f"No area has {wanted} from {when(start)} up to {when(stop)}.")
 
 
 def _wanted_inputs(kind: str, settings: Any) -> tuple[list[str], list[str]]:
