@@ -9,7 +9,7 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from .base import Floats, Panel, Weights
+from .base import Floats, ModelError, Panel, Weights
 from .citywide_settings import FACTORS, CitywideSettings
 from .levels import DROPOFF_FEATURES, daily_profile, noise, or_else
 
@@ -36,6 +36,8 @@ class Encoding:
     def learn(cls, panel: Panel, settings: CitywideSettings) -> Encoding:
         lacking = {"dropoffs": panel.dropoffs is None, "weather": panel.conditions is None}
         factors = tuple(name for name in settings.factors() if not lacking.get(name))
+        if not factors:
+            raise ModelError("the history has none of the chosen inputs")
         centres = torch.zeros(2, panel.counts.shape[1])
         scales = torch.ones_like(centres)
         plain = cls._of(settings, factors, daily_profile(panel), centres, scales)

@@ -22,6 +22,8 @@ log = logging.getLogger(__name__)
 @click.option("--to", metavar="TIME", help="Score up to here, exclusive. Default: the end of the data.")
 @click.option("--horizon", type=int, default=1, metavar="N", help="Score 1 to N steps ahead. Default: 1.")
 @click.option("--service", metavar="NAME", help="Score one service. Default: the one that the models were trained for.")
+@click.option("--sample", is_flag=True, help="Also score one draw from each model that can sample, as 'NAME (sample)'.")
+@click.option("--seed", type=int, metavar="N", help="Seed the draws of --sample. Default: 0.")
 @format_option
 def evaluate(names: tuple[str, ...], format_: str, **options: Any) -> None:
     """Score models on a past period, beside the historical average.
@@ -45,13 +47,16 @@ def evaluate(names: tuple[str, ...], format_: str, **options: Any) -> None:
 @click.option(
     "--service", metavar="NAME", help="Forecast one service. Default: the one that the model was trained for."
 )
+@click.option("--scenarios", type=int, metavar="N", help="Also draw N paths. --format csv or json then prints those.")
+@click.option("--seed", type=int, metavar="N", help="Seed the draws of --scenarios. Default: 0.")
 @format_option
 def forecast(name: str | None, format_: str, **options: Any) -> None:
     """Forecast the pickups in every area.
 
     NAME is a saved model's or a baseline's. The default is count-rnn, else the newest saved model, else the
     historical average. The results stay in the views `forecasts` and `latest_forecasts`, and the city's totals in
-    `forecast_totals` and `forecast_daily_totals`.
+    `forecast_totals` and `forecast_daily_totals`. lstm-mdn and lstm-mdn-conditional can also draw scenarios, which
+    stay in `forecast_scenarios`.
 
     Example: taxiduck forecast --day tomorrow --format csv
     """
@@ -61,6 +66,8 @@ def forecast(name: str | None, format_: str, **options: Any) -> None:
         return show(rows, format_)
     issue = f"WHERE model = {literal(rows['model'][0])} AND issued_at = {literal(rows['issued_at'][0])}"
     total = "forecast AS all_areas, p10, p90"
+    if options["scenarios"]:
+        rows = opened.sql(f"FROM forecasts {issue} ORDER BY slot, forecast DESC, area")
     by_slot = opened.sql(f"SELECT model, slot, {total} FROM forecast_totals {issue}")
     by_day = opened.sql(f"SELECT model, day, slots, {total} FROM forecast_daily_totals {issue} ORDER BY day")
     show(by_slot.join(_busiest(rows), "slot").sort("slot"), format_)
@@ -68,7 +75,10 @@ def forecast(name: str | None, format_: str, **options: Any) -> None:
         if not invocation().quiet:
             click.echo()
         show(by_day, format_)
-    log.info("Every area's forecast is in the view `latest_forecasts`, and --format csv prints it.")
+    if options["scenarios"]:
+        log.info("The scenarios are in the view `forecast_scenarios`, and --format csv prints them.")
+    else:
+        log.info("Every area's forecast is in the view `latest_forecasts`, and --format csv prints it.")
     return None
 
 

@@ -12,6 +12,7 @@ from taxiduck.forecasting.history import HELD_BACK, History, ceil_to, check_hori
 from taxiduck.forecasting.outside import Outside
 from taxiduck.forecasting.replay import Model, find_model, shared_history, usable_models
 from taxiduck.forecasting.saved import Trained
+from taxiduck.forecasting.scenarios import Sampled, can_sample, cannot_sample, check_seed, sample_name
 from taxiduck.workspace import Session, Transaction, literal
 
 log = logging.getLogger(__name__)
@@ -25,15 +26,19 @@ def evaluate(
     to: datetime | None,
     horizon: int,
     service: str | None,
+    sample: bool = False,
+    seed: int | None = None,
 ) -> pl.DataFrame:
     """Returns this evaluation's rows of `scores`, the best model first."""
     session = transaction.session()
     check_horizon(horizon, session.layout.step)
+    seed = check_seed(seed, "--sample", sample)
     if start is not None and to is not None and start >= to:
         raise UsageError(f"--from ({when(start)}) must be before --to ({when(to)}).")
     named = [find_model(session, name) for name in names] or _default_models(session, service, start, to)
-    models = list({model.name: model for model in [*named, Baseline(HISTORICAL_AVERAGE)]}.values())
-    history = shared_history(session, models, service)
+    distinct = list({model.name: model for model in [*named, Baseline(HISTORICAL_AVERAGE)]}.values())
+    history = shared_history(session, distinct, service)
+    models: list[Model | Sampled] = [*distinct, *(_samples(session, distinct, seed) if sample else [])]
     trained = [model for model in models if isinstance(model, Trained)]
     outside = [model for model in models if isinstance(model, Outside)]
     if short := [model for model in outside if model.horizon < horizon]:
@@ -91,6 +96,21 @@ def evaluate(
 
 def forget_backtest(transaction: Transaction, name: str) -> None:
     transaction.drop("backtests", _key(name))
+    if sample_name(name) not in transaction.manifest.models:
+        transaction.drop("backtests", _key(sample_name(name)))
+
+
+def _samples(session: Session, models: list[Model], seed: int) -> list[Sampled]:
+    samples = [Sampled(model, seed) for model in models if can_sample(model)]
+    if not samples:
+        raise cannot_sample(models[0].name)
+    for model in models:
+        if isinstance(model, Trained) and not can_sample(model):
+            log.info("%s cannot draw samples, so only its mean is scored.", model.name)
+    for sample in samples:
+        if sample.name in {*Trained.all(session), *Outside.all(session)}:
+            raise TaxiduckError(f"The sample is scored as {sample.name!r}, but a model has that name. Remove it first.")
+    return samples
 
 
 def _key(name: str) -> str:

@@ -11,6 +11,7 @@ from taxiduck.forecasting.baselines import HISTORICAL_AVERAGE, Baseline
 from taxiduck.forecasting.history import DAY, FURTHEST, History, check_horizon, when
 from taxiduck.forecasting.replay import Model, find_model, shared_history, usable_models
 from taxiduck.forecasting.saved import Trained
+from taxiduck.forecasting.scenarios import Sampled, can_sample, cannot_sample, check_seed
 from taxiduck.workspace import Session, Transaction, literal
 from taxiduck.workspace.times import floor_to, parse_time
 
@@ -29,15 +30,25 @@ def forecast(
     horizon: int | None,
     day: str | date | None,
     service: str | None,
+    scenarios: int | None = None,
+    seed: int | None = None,
 ) -> pl.DataFrame:
-    """Returns the new rows of `forecasts`: slot by slot, the busiest area first."""
+    """Returns the new rows of `forecasts`: slot by slot, the busiest area first.
+
+    With `scenarios`, it returns those of `forecast_scenarios` instead.
+    """
     session = transaction.session()
     step = session.layout.step
     if horizon is not None and day is not None:
         raise UsageError("Give --horizon or --day, not both.")
     if horizon is not None:
         check_horizon(horizon, step)
+    if scenarios is not None and not (isinstance(scenarios, int) and scenarios > 0):
+        raise UsageError(f"--scenarios must be a whole number from 1 up, not {scenarios!r}.")
+    seed = check_seed(seed, "--scenarios", scenarios is not None)
     model = _default_model(session, service) if name is None else find_model(session, name)
+    if scenarios and not can_sample(model):
+        raise cannot_sample(model.name)
     history = shared_history(session, [model], service)
     end = history.span()[1]
 
@@ -75,7 +86,16 @@ def forecast(
     if lacking := asked - rows["slot"].n_unique():
         log.warning("%s has no forecast for %d of the %d slots, which are left out.", model.name, lacking, asked)
     _note_areas_left_out(history, model, issued_at, rows["area"])
-    transaction.put("forecasts", f"{issued_at:%Y%m%d-%H%M}-{model.name}", rows, sparse=True)
+    key = f"{issued_at:%Y%m%d-%H%M}-{model.name}"
+    transaction.put("forecasts", key, rows, sparse=True)
+    if scenarios and can_sample(model):
+        query = Sampled(model, seed).scenarios(history, issued_at, horizon, scenarios)
+        paths = session.frame(f"FROM ({query}) WHERE slot >= {literal(first_slot)} ORDER BY scenario, slot, area")
+        transaction.put("forecast_scenarios", key, paths)
+        return paths
+    if key in transaction.keys("forecast_scenarios"):
+        transaction.drop("forecast_scenarios", key)
+        log.info("The scenarios of the forecast that this one replaces are gone. --scenarios draws new ones.")
     return rows.drop("slot_spread", "day_spread", strict=False)
 
 

@@ -64,6 +64,17 @@ class Predictor:
             times = "at the time of issue" if total == 1 else f"at {count:,} of {total:,} times of issue"
             log.info("%s was trained with %s, and does without %s, for want of recent data.", self.name, name, times)
 
+    def samples(self, start: datetime, stop: datetime, horizon: int, paths: int, seed: int) -> Iterator[pl.DataFrame]:
+        """As `rows`, but paths that are drawn from the model."""
+        step, lead, seeds = self.history.step, self.lead, np.random.default_rng(seed)
+        for first, panel, count in self._parts(start, (stop - start) // step, horizon):
+            drawn = self.model.sample(panel, range(lead, lead + count), horizon, paths, int(seeds.integers(2**63)))
+            origin, path, ahead, area = np.indices(drawn.shape, dtype=np.int32).reshape(4, -1)
+            issues = pl.datetime_range(first, first + (count - 1) * step, step, eager=True)
+            columns = {"scenario": path + 1, "horizon": ahead + 1, "pickups": drawn.ravel()}
+            areas = pl.Series(self.areas, dtype=pl.Enum(self.areas)).gather(area)
+            yield pl.DataFrame({"issued_at": issues.gather(origin), "area": areas, **columns})
+
     def _parts(self, start: datetime, total: int, horizon: int) -> Iterator[tuple[datetime, Panel, int]]:
         """Each part's first issue, panel and number of issues. Reading the history is slow, so parts share a read."""
         step, lead = self.history.step, self.lead
