@@ -1,0 +1,23 @@
+-- predictability: The entropy of each area's demand, and the share of steps whose level a predictor can get exactly
+-- right at best (Zhao et al. 2016). `taxiduck predictability` fills it.
+-- Grain: one row for each service, step, q and area, from the latest run for that service, step and q.
+-- Columns:
+--   service: The service measured, or those that `demand` summed, joined by +.
+--   step: The step that pickups were counted by, such as '1h' or '1d'.
+--   q: Pickups to a level: counts are rounded down to a multiple of it.
+--   levels: How many different levels occur.
+--   entropy_random: log2 of the number of levels.
+--   entropy_shannon: The entropy of the levels' frequencies, in bits.
+--   entropy_real: The Lempel-Ziv estimate, which also sees their order. At most entropy_random.
+--   pi_random: The bound that entropy_random gives: 1 / levels.
+--   pi_shannon: The bound that entropy_shannon gives.
+--   pi_max: The bound that entropy_real gives: the maximum predictability.
+--   quiet: True if the area is under q pickups in at least 95% of steps, and so only looks predictable.
+--   mean_pickups: Pickups in a step, on average.
+--   slots: How many steps were measured.
+--   missing_slots: How many steps were left out, since the data does not cover them whole.
+--   measured_from: The start of the period.
+--   measured_until: The end of the period, exclusive.
+--   logarithm: 'log2', or 'ln' where the real entropy was estimated as the paper prints it.
+CREATE OR REPLACE VIEW predictability AS
+FROM stored.predictability;

@@ -1,0 +1,22 @@
+-- predictability_deciles: The predictors of Zhao et al. (2016) beside the bound, one step ahead over a test week.
+-- `taxiduck predictability --predictors` fills it.
+-- Grain: one row for each service, step, q, decile and predictor.
+-- Columns:
+--   service: The service measured, or those that `demand` summed, joined by +.
+--   step: The step that pickups were counted by, such as '1h' or '1d'.
+--   q: Pickups to a level: counts are rounded down to a multiple of it.
+--   decile: 1 for the tenth of the areas with the lowest pi_max in the training weeks, up to 10.
+--   predictor: markov, lzw, area-mlp or by-predictability.
+--   areas: How many areas the decile has.
+--   quiet_areas: How many of them only look predictable, as `predictability.quiet` has it.
+--   pi_max: Their mean maximum predictability in the training weeks.
+--   right_levels: The share of forecasts with exactly the right level, which is what pi_max bounds.
+--   smape_levels: sMAPE of the forecast level against the true one, both as multiples of q, as in the paper.
+--   smape: sMAPE of the expected count against the true count, as in `scores`.
+--   seconds: CPU time to train on the decile's areas and forecast their test week.
+--   n: How many forecasts were scored.
+--   trained_from: The start of the training weeks.
+--   tested_from: Their end, and the start of the test week.
+--   logarithm: 'log2', or 'ln' where the real entropy was estimated as the paper prints it.
+CREATE OR REPLACE VIEW predictability_deciles AS
+FROM stored.predictability_deciles;
