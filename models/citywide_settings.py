@@ -32,13 +32,14 @@ PAPER_SEQUENCES = PAPER_TRAINING | {"sequence": "1w", "skip": False, "blanks": 0
 
 @dataclass(frozen=True)
 class CitywideSettings(TrainingSettings):
-    steps: int = 1500
+    steps: int = 1000
+    weight_decay: float = 0.5
     validation_days: int = 14
     precision: str = "float32"
-    layers: int = 2
+    layers: int = 2  # hidden layers
     hidden: int = 64  # each layer's width
     batch_slots: int = 384  # slots in a training step, so that its cost does not depend on the sequence's length
-    dropout: float = 0.1  # of the layers' outputs
+    dropout: float = 0.3  # of the layers' outputs
     scaling: str = "usual"  # demand is measured from its usual level, from the area's mean (area), or as it is (none)
     dates: bool = False  # whether the time includes the year, the month and the day of the month
     validation_share: float = 0.0  # above 0, it replaces validation_days
@@ -62,10 +63,10 @@ class CitywideSettings(TrainingSettings):
 
 @dataclass(frozen=True)
 class SequenceSettings(CitywideSettings):
-    inputs: str = AUTO
+    inputs: str = AUTO  # auto, or some of pickups,time,weekday,weather,dropoffs
     sequence: str = "12h"  # how much of the past a forecast reads
     skip: bool = True  # a linear path from each area's own recent past to its forecast
-    blanks: float = 0.2  # how often training hides the end of an input, as a gap or a further step does
+    blanks: float = 0.4  # how often training hides the end of an input, as a gap or a further step does
 
     def __post_init__(self) -> None:
         super().__post_init__()

@@ -16,6 +16,7 @@ from .citywide_settings import PAPER_TRAINING, CitywideSettings
 
 @dataclass(frozen=True)
 class Settings(CitywideSettings):
+    weight_decay: float = 0.05
     hidden: int = 128
     dropout: float = 0.0
     scaling: str = "area"

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
 from dataclasses import dataclass
 from typing import ClassVar
 
@@ -21,25 +20,28 @@ _EMBEDDING = 6
 
 @dataclass(frozen=True)
 class Settings(MixtureSettings):
-    steps: int = 1200
     batch_slots: int = 192
     group: int = 6  # neighbours that are conditioned on one another
     group_hidden: int = 16  # the width of the LSTM that walks through a group
+    paths: int = 8  # draws of the earlier areas over which an area's forecast is averaged
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        self.require_positive("group", "group_hidden")
+        self.require_positive("group", "group_hidden", "paths")
 
 
 class ConditionalHead(Head):
     """A first guess for every area, and a second LSTM that corrects each by how far off the earlier ones were."""
 
     order: Tensor  # the areas, group by group
+    levels: Tensor  # [turns, 2, paths]: evenly spread chances, which pick a kernel and a place in it
 
     def __init__(self, settings: Settings, width: int, areas: int) -> None:
         super().__init__()
         self.areas, self.size, self.kernels = areas, min(settings.group, areas), settings.mixtures
         self.register_buffer("order", torch.arange(areas))
+        self.paths = settings.paths
+        self.register_buffer("levels", (torch.rand(self.size, 2, self.paths).argsort() + 0.5) / self.paths)
         self.guess, self.summary = quiet_linear(width, areas), nn.Linear(width, _EMBEDDING)
         self.identity = nn.Parameter(0.1 * torch.randn(areas, _EMBEDDING))
         self.walk = nn.LSTM(2 * _EMBEDDING + 2, settings.group_hidden, batch_first=True)
@@ -55,24 +57,33 @@ class ConditionalHead(Head):
         return -self._ungrouped(mixture.log_likelihood(values)[..., None]).mean((1, 2))
 
     def forward(self, memory: Tensor, shortcut: Tensor) -> Mixture:
-        turns = zip(*(vars(turn).values() for turn in self._in_turn(memory, shortcut, Mixture.mean)[0]), strict=True)
-        return Mixture(*(self._ungrouped(torch.cat(parts, dim=1)[..., 0]).mT for parts in turns))
+        """Each area's own distribution, averaged over paths of what the areas before it may do.
+
+        Conditioning on their means alone would not do: a mean may lie between two peaks, where no count ever falls.
+        """
+        guesses, contexts = self._start(memory, shortcut)
+        miss, state, turns = guesses.new_zeros(self.paths, len(guesses), 1, 1), None, []
+        for turn in range(self.size):
+            guess, context = guesses[:, turn, None], contexts[:, turn, None]
+            mixture, state = self._next(
+                guess.repeat(self.paths, 1, 1), context.repeat(self.paths, 1, 1), miss.flatten(0, 1), state
+            )
+            by_path = Mixture(*(values.unflatten(0, (self.paths, -1)) for values in vars(mixture).values()))
+            turns.append(by_path.pooled())
+            # The draws are fixed, so that a forecast needs no seed, and centred, so that few are enough.
+            drawn = by_path.sample_at(*self.levels[turn, :, :, None, None, None])
+            miss = drawn - drawn.mean(0) + turns[-1].mean() - guess
+        parts = zip(*(vars(turn).values() for turn in turns), strict=True)
+        return Mixture(*(self._ungrouped(torch.cat(part, dim=1)[..., 0]).mT for part in parts))
 
     def sample(self, memory: Tensor, shortcut: Tensor) -> Tensor:
-        return self._ungrouped(self._in_turn(memory, shortcut, Mixture.sample)[1])[..., 0]
-
-    def _in_turn(
-        self, memory: Tensor, shortcut: Tensor, choose: Callable[[Mixture], Tensor]
-    ) -> tuple[list[Mixture], Tensor]:
-        """Each turn's mixture and the values chosen from them, which are all that later turns are told."""
         guesses, contexts = self._start(memory, shortcut)
-        miss, state, mixtures, values = torch.zeros_like(guesses[:, :1]), None, [], []
+        miss, state, values = torch.zeros_like(guesses[:, :1]), None, []
         for guess, context in zip(guesses.split(1, dim=1), contexts.split(1, dim=1), strict=True):
             mixture, state = self._next(guess, context, miss, state)
-            mixtures.append(mixture)
-            values.append(choose(mixture))
+            values.append(mixture.sample())
             miss = values[-1] - guess
-        return mixtures, torch.cat(values, dim=1)
+        return self._ungrouped(torch.cat(values, dim=1))[..., 0]
 
     def _start(self, memory: Tensor, shortcut: Tensor) -> tuple[Tensor, Tensor]:
         guess = (self.guess(memory) + shortcut)[..., None]

@@ -47,6 +47,22 @@ class Mixture:
         mean, sigma = (values.take_along_dim(kernel, -2)[..., 0, :] for values in (self.means, self.sigmas))
         return mean + sigma * torch.randn_like(mean)
 
+    def sample_at(self, kernel_level: Tensor, level: Tensor) -> Tensor:
+        """The sample that two uniform numbers stand for."""
+        weights = self.log_weights.exp()
+        below = torch.ones(weights.shape[-2], weights.shape[-2], device=weights.device).tril()[:-1]
+        reached = (weights[..., None, :, 0] * below).sum(-1)  # a GPU's cumsum is not repeatable
+        kernel = (reached < kernel_level).sum(-1)[..., None, None]
+        mean, sigma = (values.take_along_dim(kernel, -2)[..., 0, :] for values in (self.means, self.sigmas))
+        return mean + sigma * torch.special.ndtri(level)
+
+    def pooled(self) -> Mixture:
+        """The even blend of the mixtures along the first axis, with like kernels merged by their moments."""
+        shares = self.log_weights.softmax(0)
+        means = (shares * self.means).sum(0)
+        variances = (shares * (self.sigmas.square() + (self.means - means).square())).sum(0)
+        return Mixture(self.log_weights.logsumexp(0) - math.log(len(shares)), means, variances.sqrt())
+
     def mean(self) -> Tensor:
         return (self.log_weights.exp() * self.means).sum(-2)
 

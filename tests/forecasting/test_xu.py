@@ -26,6 +26,7 @@ from taxiduck.models.neighbour_groups import neighbour_groups
 LSTMS = ("lstm", "lstm-mdn", "lstm-mdn-conditional")
 DAY, SLOTS = 24, 24 * 30
 LEARNS = {"steps": 200, "hidden": 16, "batch_slots": 128, "learning_rate": 0.02, "dropout": 0, "averaging": 0.9}
+LEARNS |= {"weight_decay": 0, "blanks": 0}
 
 
 def fit(kind, panel, **changes):
@@ -78,17 +79,23 @@ def test_quantiles_and_dispersion_agree_with_brute_force():
     np.testing.assert_allclose(variance, peer.variance.maximum(peer.mean), rtol=0.01)
 
 
+def test_pooling_keeps_the_mean_and_the_variance():
+    mixture, peer = random_mixture(5)
+    torch.testing.assert_close(mixture.pooled().mean(), peer.mean.mean(0))
+    torch.testing.assert_close(mixture.pooled().variance(), peer.variance.mean(0) + peer.mean.var(0, correction=0))
+
+
 def test_the_conditional_likelihood_is_a_chain_of_torch_mixtures():
     """Five areas in groups of two, so the last group is not full."""
     with torch.random.fork_rng(), torch.no_grad():
         torch.manual_seed(0)
-        head = ConditionalHead(build_settings("lstm-mdn-conditional", {"group": 2}), 7, 5)
+        head = ConditionalHead(build_settings("lstm-mdn-conditional", {"group": 2, "paths": 1}), 7, 5)
         head.order = torch.tensor([3, 0, 4, 2, 1])
         for parameter in head.parameters():
             parameter.normal_(std=0.5)
         memory, shortcut = torch.randn(9, 7), torch.randn(9, 5)
         forecast = head(memory, shortcut)
-        # The forecast is conditioned on its own means, so these are the actuals whose likelihood it gives.
+        # With one path, a forecast is conditioned on its own means, so these are the actuals whose likelihood it gives.
         values = forecast.mean()
         peer = distributions.MixtureSameFamily(
             distributions.Categorical(logits=forecast.log_weights.mT),
@@ -102,7 +109,7 @@ def test_a_mixture_recovers_two_peaks(kind):
     """Two areas are both near 20, or, three times in ten, both near 80."""
     random = np.random.default_rng(0)
     panel = panel_of(np.where(random.random((4000, 1)) < 0.3, 80, 20) + random.normal(0, 4, (4000, 2)))
-    changes = LEARNS | {"steps": 400, "mixtures": 2, "sequence": "1h", "scaling": "area", "inputs": "weekday"}
+    changes = LEARNS | {"steps": 250, "mixtures": 2, "sequence": "1h", "scaling": "area", "inputs": "weekday"}
     model = fit(kind, panel, **changes | ({"group_hidden": 8} if kind == LSTMS[2] else {}))
     drawn = model.sample(panel, range(100, 101), 1, 4000, 0)[0, :, 0]
     high = drawn > 50
