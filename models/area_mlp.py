@@ -97,7 +97,7 @@ class AreaMlp(LevelForecaster[Settings]):
         weight, weighted = self._latest_counts(panel, np.array(origins), horizon)
         # Rounding must not drop a count that is exactly on a level's edge to the level below.
         level = ((likeliest + weighted) / (1 + weight) + 1e-3) // self.settings.q
-        return Outlook((mean + weighted) / (1 + weight), square - mean**2, level)
+        return Outlook((mean + weighted) / (1 + weight), square - mean**2, level.astype(np.float32))
 
     def _latest_counts(self, panel: Panel, origins: NDArray[Any], horizon: int) -> tuple[Floats, Floats]:
         """Eq. 25: the known counts' total weight and weighted sum, beside a weight of 1 for the network's answer."""
@@ -173,11 +173,8 @@ def _learn(features: Tensor, classes: NDArray[Any], counts: Floats, settings: Se
         torch.tensor(prior[..., None], dtype=torch.float32),
     ]
     hidden_weight, hidden_bias, out_weight, out_bias = (layer.requires_grad_() for layer in layers)
-    optimiser = torch.optim.AdamW(
-        [{"params": [hidden_weight, out_weight]}, {"params": [hidden_bias, out_bias], "weight_decay": 0}],
-        weight_decay=settings.weight_decay,
-        fused=True,
-    )
+    optimiser = torch.optim.AdamW([hidden_weight, out_weight], weight_decay=settings.weight_decay, fused=True)
+    optimiser.add_param_group({"params": [hidden_bias, out_bias], "weight_decay": 0})
     targets = torch.from_numpy(classes).long()
     for step in range(settings.steps):
         for group in optimiser.param_groups:

@@ -28,7 +28,7 @@ LAST_NODE = (0, _SIBLING)
 
 
 @compiled
-def child(tree: Nodes, parent: int, level: int) -> int:
+def child(tree: Nodes, parent: int | np.int32, level: int) -> int:
     """The node for the parent's run and one more level. It is added if it is new."""
     node = tree[parent, _FIRST_CHILD]
     while node and tree[node, _LEVEL] != level:
@@ -119,7 +119,7 @@ def _likeliest_levels(levels: Levels, runs: Nodes, outcomes: Nodes, nodes: int) 
 
 
 @compiled
-def _observe(sums: NDArray[np.float64], row: int, count: float) -> None:
+def _observe(sums: NDArray[np.float64], row: int | np.int64, count: float) -> None:
     sums[row, 0] += 1
     sums[row, 1] += count
     sums[row, 2] += np.float64(count) * count

@@ -30,7 +30,7 @@ def bounds(series: Series, steps: int, q: int, natural_log: bool) -> pl.DataFram
         )
     return pl.DataFrame({"area": series.areas, **predictability(counts, q, natural_log)}).with_columns(
         quiet=pl.Series((counts < q).sum(axis=0) >= QUIET_SHARE * known),
-        mean_pickups=pl.Series(np.nansum(counts, axis=0, dtype=np.float64) / known),
+        mean_pickups=pl.Series(np.nansum(counts, axis=0, dtype=np.float64).tolist()) / known,
         slots=pl.lit(known),
         missing_slots=pl.lit(len(counts) - known),
         logarithm=pl.lit("ln" if natural_log else "log2"),
@@ -75,5 +75,5 @@ def _note_doubts(rows: pl.DataFrame, step: str, q: int) -> None:
             f"{quiet:,} of {rows.height:,} areas only look predictable: they are under q = {q} in at least "
             f"{QUIET_SHARE:.0%} of steps, and are marked `quiet`. "
             + (f"The others' mean pi_max is {others.mean():.3f}. " if len(others) else "")
-            + f"Try a {'smaller --q, a ' if q > 1 else ''}longer --step or --min-daily."
+            + f"Try --min-daily{', a smaller --q' if q > 1 else ''} or a longer --step."
         )
