@@ -30,7 +30,7 @@ def bounds(series: Series, steps: int, q: int, natural_log: bool) -> pl.DataFram
         )
     return pl.DataFrame({"area": series.areas, **predictability(counts, q, natural_log)}).with_columns(
         quiet=pl.Series((counts < q).sum(axis=0) >= QUIET_SHARE * known),
-        mean_pickups=pl.Series(np.nansum(counts, axis=0, dtype=np.float64).tolist()) / known,
+        mean_pickups=pl.Series(np.asarray(np.nansum(counts, axis=0, dtype=np.float64))) / known,
         slots=pl.lit(known),
         missing_slots=pl.lit(len(counts) - known),
         logarithm=pl.lit("ln" if natural_log else "log2"),
