@@ -1,5 +1,6 @@
 -- staging.signals_among(chosen): `signals` as if the list `chosen` held the only areas; NULL means all. A model reads
--- it for its own areas, so that an area which appears later takes no share of a count.
+-- it for its own areas, so that an area which appears later takes no share of a count. A level is
+-- averaged over time, as a rate is, and shared among areas, as a count is.
 CREATE OR REPLACE MACRO staging.signals_among(chosen) AS TABLE
 WITH links AS (
     SELECT *, 1 / count(*) OVER (PARTITION BY source_id, name, place) AS area_share

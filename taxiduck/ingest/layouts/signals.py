@@ -21,6 +21,7 @@ _RATE_WORDS = re.compile(
     r"(^|_)(rain\w*|snow\w*|precip\w*|temp|temperature|wind|humidity|pressure|speed|rate|ratio|share|percent\w*|pct"
     r"|price|index|density|mean|avg|average|per|is|flag|holiday|surge|mm|kmh)(_|$)"
 )
+_LEVEL_WORDS = re.compile(r"(^|_)(population|residents|inhabitants)(_|$)")
 _GEOHASH = "[0-9b-hjkmnp-z]{1,12}"
 _ZONE_ID = "[0-9]{1,3}"  # would pass for the geohash of somewhere far away
 _SECOND = "INTERVAL 1 SECOND"
@@ -103,13 +104,18 @@ def _describe_series(session: Session, source: Source) -> list[dict[str, Any]]:
     """
     series = []
     for name, moments, is_whole, highest in session.rows(query):
-        looks_counted = is_whole and highest != 1 and not _RATE_WORDS.search(plain_name(name))
-        kind = stated or ("count" if looks_counted else "rate")
+        kind = stated or _likely_kind(plain_name(name), is_whole and highest != 1)
         series.append({"name": name, "kind": kind, "length": cadence(moments, session.layout.step)})
     if series and not stated:
         guesses = ", ".join(f"{one['name']} as a {one['kind']}" for one in series[:8])
         log.info("%s: took %s%s. --signal overrides.", source.path, guesses, " and so on" * (len(series) > 8))
     return series
+
+
+def _likely_kind(name: str, looks_counted: bool) -> str:
+    if _RATE_WORDS.search(name):
+        return "rate"
+    return "level" if _LEVEL_WORDS.search(name) else "count" if looks_counted else "rate"
 
 
 def _periods(session: Session, source: Source, series: list[dict[str, Any]]) -> str:
