@@ -104,7 +104,7 @@ class Examples:
 
     def _usual(self, areas: Tensor, targets: Tensor, horizons: Tensor) -> Tensor:
         """The target's `references`. Far ahead, they are those of the last like slot that rests on known counts."""
-        levels, features = self.levels, {}
+        levels, features = self.levels, dict[str, Tensor]()
         for names, period in ((DAILY_FEATURES, self.day), (WEEKLY_FEATURES, 7 * self.day)):
             rows = targets - (horizons - 1) // period * period
             features |= {name: levels.features[name][rows, areas] for name in names}
