@@ -80,7 +80,8 @@ class Citywide(Forecaster[SettingsT]):
         return (found / expected).nan_to_num().sqrt().clamp(min=1e-3).cpu().cummax(0).values
 
     def history_slots(self, slots_per_day: int) -> int:
-        return self.settings.sequence_slots(slots_per_day)
+        # A forecast is kept only if some of its history is known, and it should outlast a gap of three days.
+        return max(self.settings.sequence_slots(slots_per_day), 3 * slots_per_day + 1)
 
     @torch.no_grad()
     def predict(self, panel: Panel, origins: range, horizon: int) -> Prediction:
@@ -108,12 +109,12 @@ class Citywide(Forecaster[SettingsT]):
         return device
 
     def _parts(self, series: Series, origins: Tensor, horizon: int) -> Iterator[Tensor]:
-        cells = (self.history_slots(series.day) + horizon) * (self.encoding.areas + self.network.body.width)
+        cells = (self.settings.sequence_slots(series.day) + horizon) * (self.encoding.areas + self.network.body.width)
         yield from origins.split(max(1, _CELLS_AT_ONCE // cells))
 
     def _read(self, series: Series, origins: Tensor) -> Reading:
         """Each origin has a sequence of its own, so a forecast is the same alone as in a replay."""
-        rows = origins[:, None] + torch.arange(1 - self.history_slots(series.day), 1, device=series.device)
+        rows = origins[:, None] + torch.arange(1 - self.settings.sequence_slots(series.day), 1, device=series.device)
         reading: Reading = self.network.body(series.steps(rows), last_only=True)
         return reading
 

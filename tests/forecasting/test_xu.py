@@ -189,14 +189,14 @@ def test_a_step_at_a_time_is_the_same_as_the_whole_sequence():
 def test_the_papers_settings_train(kind):
     panel = noisy_panel(0)
     model = fit(kind, panel, **model_class(kind).paper_settings | {"hidden": 4, "steps": 5})
-    assert model.history_slots(288) == {"lstm": 288, "feedforward": 1}.get(kind, 2016)
+    assert model.settings.sequence_slots(288) == {"lstm": 288, "feedforward": 1}.get(kind, 2016)
     assert np.isfinite(model.predict(featured(panel), range(SLOTS - 2, SLOTS - 1), 2).p90).all()
 
 
 def test_five_minute_steps_with_nothing_known():
     panel = noisy_panel(0, day=288, slots=288 * 8)
     model = fit("lstm-mdn-conditional", panel, sequence="90m")
-    assert model.history_slots(288) == 18
+    assert model.settings.sequence_slots(288) == 18
     unknown = {name: np.full_like(getattr(panel, name), np.nan) for name in ("counts", "dropoffs", "conditions")}
     forecast = model.predict(featured(replace(panel, **unknown)), range(100, 140), 3)
     assert forecast.mean.mean() == pytest.approx(30, rel=0.1)
