@@ -16,6 +16,15 @@ MODELS = {
     "count-rnn": "count_rnn:CountRnn",
     "boosting": "boosting:Boosting",
     "ensemble": "ensemble:Ensemble",
+    "lstm": "lstm:Lstm",
+    "lstm-mdn": "lstm_mdn:LstmMdn",
+    "lstm-mdn-conditional": "lstm_mdn_conditional:LstmMdnConditional",
+    "feedforward": "feedforward:Feedforward",
+    "autoencoder": "autoencoder:Autoencoder",
+    "markov": "markov:Markov",
+    "lzw": "lzw:Lzw",
+    "area-mlp": "area_mlp:AreaMlp",
+    "by-predictability": "by_predictability:ByPredictability",
 }
 DEFAULT_MODEL = "count-rnn"
 

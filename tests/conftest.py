@@ -40,6 +40,14 @@ def downloads_stay_on_loopback():
         yield
 
 
+@pytest.fixture(scope="module")
+def no_catalog():
+    """Saves the time of exporting it, in a module that never opens it."""
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr("taxiduck.workspace.store.export_catalog", lambda *_: None)
+        yield
+
+
 @pytest.fixture
 def cli():
     """Runs the command line in this process. An uncaught exception, which users would see as a traceback, fails."""

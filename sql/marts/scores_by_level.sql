@@ -12,10 +12,7 @@
 --   poisson_floor: The root of mean demand: the RMSE of a forecaster that knew every true Poisson rate.
 --   missed: Rows that this model could not forecast. They are scored for no model of the evaluation.
 CREATE OR REPLACE VIEW scores_by_level AS
-WITH bands AS (
-    SELECT unnest([0, 1, 2, 5, 10, 20, 50, 100, 200, 500]) AS level
-)
 SELECT evaluation, model, horizon, level, unnest(staging.score(scored, actual, forecast, median, p10, p90))
 FROM stored.backtests
-ASOF JOIN bands ON actual >= level
+ASOF JOIN staging.demand_levels ON actual >= level
 GROUP BY evaluation, model, horizon, level;

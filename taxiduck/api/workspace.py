@@ -7,15 +7,19 @@ from pathlib import Path
 from taxiduck.api.dispatching import DispatchJobs
 from taxiduck.api.fetching import FetchJobs
 from taxiduck.api.forecasts import ForecastJobs
+from taxiduck.api.predictability import PredictabilityJobs
 from taxiduck.api.queries import Queries
 from taxiduck.api.sources import SourceJobs, create, follow_settings
+from taxiduck.api.studies import StudyJobs
 from taxiduck.api.training import TrainingJobs
 from taxiduck.workspace import Store
 from taxiduck.workspace.countries import check_country
 from taxiduck.workspace.settings import Settings, check_step, check_timezone, write_settings
 
 
-class Workspace(Queries, FetchJobs, SourceJobs, TrainingJobs, ForecastJobs, DispatchJobs):
+class Workspace(
+    Queries, FetchJobs, SourceJobs, TrainingJobs, ForecastJobs, PredictabilityJobs, DispatchJobs, StudyJobs
+):
     """A folder of demand, models and results. Every call sees its latest state."""
 
 

@@ -4,7 +4,17 @@ from pathlib import Path
 
 import click
 
-from taxiduck.commands import demo, dispatching, fetching, forecasts, queries, sources, training
+from taxiduck.commands import (
+    demo,
+    dispatching,
+    fetching,
+    forecasts,
+    predictability,
+    queries,
+    sources,
+    studies,
+    training,
+)
 from taxiduck.commands.shared import invocation, quiet_option
 
 COMMANDS = [
@@ -15,10 +25,13 @@ COMMANDS = [
     sources.rebuild,
     queries.status,
     queries.sql,
+    training.models,
     training.train,
     forecasts.evaluate,
     forecasts.forecast,
+    predictability.predictability,
     dispatching.dispatch,
+    studies.study,
     demo.demo,
 ]
 

@@ -60,7 +60,11 @@ def _parse_map(_context: click.Context, _parameter: click.Parameter, pairs: tupl
 @click.option("--sheet", metavar="NAME", help="The sheet to read, in a workbook with several.")
 @click.option("--date", metavar="DATE", help="The day, for a file that has only times of day.")
 @click.option("--latency", metavar="DURATION", help="How long after its slot ends a signal is known.")
-@click.option("--signal", type=click.Choice(["count", "rate"]), help="A coarser count is split, and a rate repeated.")
+@click.option(
+    "--signal",
+    type=click.Choice(["count", "level", "rate"]),
+    help="A coarser count is split, a rate is repeated, and a level is split over space only.",
+)
 @click.option(
     "--weather-units",
     type=click.Choice(["metric", "standard", "tenths"]),

@@ -59,10 +59,7 @@ def train(
         raise UsageError("Give --all or --until, not both.")
     if start is not None and until is not None and start >= until:
         raise UsageError(f"--from ({when(start)}) must be before --until ({when(until)}).")
-    if not 0 <= seed < 2**63:
-        raise UsageError(f"The seed must be a whole number from 0 to 2^63 - 1, not {seed}.")
-    if not 0 <= min_daily < math.inf:
-        raise UsageError(f"--min-daily must be a number from 0 up, not {min_daily}.")
+    check_seed(seed)
     if trials is not None and not (isinstance(trials, int) and 1 <= trials <= _MOST_TRIALS):
         raise UsageError(f"--search takes a number of trials from 1 to {_MOST_TRIALS}, not {trials!r}.")
     settings = build_settings(kind, changes)
@@ -70,13 +67,13 @@ def train(
     # Two days reach the end of tomorrow from any hour of today.
     horizon = check_horizon(max(2 * history.slots_per_day, 7) if horizon is None else horizon, history.step)
 
-    start, stop = _period(history, kind, start, until, hold_back=until is None and not use_all)
-    areas = _areas(history, start, stop, min_daily)
+    start, stop = training_period(history, kind, start, until, hold_back=until is None and not use_all)
+    areas = training_areas(history, start, stop, min_daily)
 
     tried: list[Trial] = []
     if trials:
         split = validation_start(history, kind, start, stop)
-        early_areas = _areas(history, start, split, min_daily)
+        early_areas = training_areas(history, start, split, min_daily)
 
         def fit(candidate: Any) -> Predictor:
             return fit_predictor(history, kind, candidate, early_areas, start, split, horizon, seed, name)
@@ -114,7 +111,8 @@ def fit_predictor(
     usable, required = _wanted_inputs(kind, settings)
     inputs = choose_inputs(history.session, history.service, areas, lessons_from, stop, country, usable)
     inputs.require(required)
-    log.info("It reads %s.", ", ".join(["pickups", *inputs.names()]))
+    chosen = model_class(kind).factors and settings.inputs != AUTO
+    log.info("It reads %s.", settings.inputs if chosen else ", ".join(["pickups", *inputs.names()]))
     panel = history.panel(areas, lessons_from, stop, stop, model_class(kind).features, since, inputs)
     panel = replace(panel, centres=history.centres(areas))
     with progress_bar(None, f"Training {name}") as bar:
@@ -130,7 +128,14 @@ def fit_predictor(
     return Predictor(name, model, areas, inputs, history)
 
 
-def _areas(history: History, start: datetime, stop: datetime, min_daily: float) -> list[str]:
+def check_seed(seed: int) -> None:
+    if not 0 <= seed < 2**63:
+        raise UsageError(f"The seed must be a whole number from 0 to 2^63 - 1, not {seed}.")
+
+
+def training_areas(history: History, start: datetime, stop: datetime, min_daily: float) -> list[str]:
+    if not 0 <= min_daily < math.inf:
+        raise UsageError(f"--min-daily must be a number from 0 up, not {min_daily}.")
     if areas := history.busy_areas(start, stop, min_daily):
         return areas
     wanted = f"{min_daily:g} pickups a day" if min_daily else "any pickups"
@@ -165,7 +170,7 @@ def _check_names(kind: str, name: str) -> None:
         raise UsageError(f"A model's name is 1 to 100 printable characters with no space at either end, not {name!r}.")
 
 
-def _period(
+def training_period(
     history: History, kind: str, start: datetime | None, until: datetime | None, hold_back: bool
 ) -> tuple[datetime, datetime]:
     """From the first slot that the model learns from to the end of the last."""

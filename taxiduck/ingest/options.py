@@ -13,7 +13,7 @@ _CHOICES = {
     "distance_unit": ("km", "mi", "m"),
     "date_order": ("dmy", "mdy", "ymd"),
     "decimal": ("point", "comma"),
-    "signal": ("count", "rate"),
+    "signal": ("count", "level", "rate"),
     "weather_units": ("metric", "standard", "tenths"),
 }
 _OTHER_FIELDS = (

@@ -104,7 +104,7 @@ def _table_step(session: Session) -> int:
     if step % table_step:
         own, wanted = (format_duration(timedelta(seconds=seconds)) for seconds in (table_step, step))
         raise TaxiduckError(
-            f"it has counts for every {own}, which cannot be split into this workspace's steps of {wanted}. "
-            f"Use `taxiduck rebuild --step {own}`, or a workspace made with `init --step {own}`."
+            f"it has counts for every {own}, which cannot be split into steps of {wanted}. "
+            f"Use --step {own} or a multiple of it; `taxiduck rebuild --step {own}` changes a workspace's."
         )
     return table_step

@@ -56,10 +56,9 @@ def workspace_at(folder, moment):
 
 
 @pytest.fixture(scope="module", autouse=True)
-def shortcuts():
-    """Nothing here opens the catalog, or needs many past errors of totals."""
+def shortcuts(no_catalog):
+    """Nothing here needs many past errors of totals."""
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr("taxiduck.workspace.store.export_catalog", lambda *_: None)
         patch.setattr("taxiduck.forecasting.predictor.WHEN_TRAINING", replace(WHEN_TRAINING, most=8))
         yield
 

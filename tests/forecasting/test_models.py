@@ -1,4 +1,4 @@
-"""What every registered model must do, on arrays alone."""
+"""What our own models must do, on arrays alone."""
 
 import numpy as np
 import pytest
@@ -11,7 +11,7 @@ from sklearn.ensemble import HistGradientBoostingRegressor
 
 from taxiduck.forecasting.features import FEATURES, LOOKBACK_DAYS, with_features
 from taxiduck.forecasting.settings import build_settings
-from taxiduck.models import MODELS, model_class, negative_binomial
+from taxiduck.models import model_class, negative_binomial
 from taxiduck.models.base import ModelError, Panel
 from taxiduck.models.levels import trailing_sum
 from taxiduck.models.training import TrainingSettings, train
@@ -46,7 +46,7 @@ def fit(kind, counts, seed=0, briefly=False, **changes):
     return model_class(kind).fit(panel_of(kind, counts), chosen, 100, seed, lambda done, total: None)
 
 
-@pytest.fixture(scope="module", params=MODELS)
+@pytest.fixture(scope="module", params=QUICK)
 def kind(request):
     return request.param
 

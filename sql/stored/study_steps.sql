@@ -1,0 +1,12 @@
+-- stored.study_steps: the hourly sums of each variant in each model's latest `study steps`.
+CREATE OR REPLACE VIEW stored.study_steps AS
+SELECT
+    NULL::VARCHAR AS model,
+    NULL::VARCHAR AS forecaster,
+    NULL::INTEGER AS step_minutes,
+    NULL::VARCHAR AS issued,
+    NULL::VARCHAR AS area,
+    NULL::TIMESTAMP AS slot,
+    NULL::INTEGER AS actual,
+    NULL::DOUBLE AS forecast
+WHERE false;

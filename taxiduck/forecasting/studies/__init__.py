@@ -1,0 +1,1 @@
+"""The papers' experiments: one model trained in several variants, and scored on the same rows."""
