@@ -15,6 +15,7 @@ SCRATCH = Path(os.environ.get("TAXIDUCK_BENCH_DIR", Path(tempfile.gettempdir()) 
 class Cost(NamedTuple):
     seconds: float
     gigabytes: float
+    cpu_seconds: float = 0
 
 
 def run(*command: object) -> Cost:
@@ -24,7 +25,8 @@ def run(*command: object) -> Cost:
     _, status, usage = os.wait4(process.pid, 0)
     if status:
         raise SystemExit(f"failed: {command}")
-    return Cost(time.perf_counter() - started, usage.ru_maxrss / (2**30 if sys.platform == "darwin" else 2**20))
+    gigabytes = usage.ru_maxrss / (2**30 if sys.platform == "darwin" else 2**20)
+    return Cost(time.perf_counter() - started, gigabytes, usage.ru_utime + usage.ru_stime)
 
 
 def python(code: str) -> Cost:

@@ -37,14 +37,14 @@ def manhattan(data: Path) -> None:
     shown(folder, "sql", "SELECT model, rmse, smape FROM scores ORDER BY rmse")
     for kind in NETWORKS:
         report(f"{kind}: RMSE over the five-week average's", rmse[kind] / rmse["historical-average"], "", 0.92)
-        report(f"{kind}: minutes to train", costs[kind].seconds / 60, f"{costs[kind].gigabytes:.1f} GB", 10)
+        report(f"{kind}: CPU minutes to train", costs[kind].cpu_seconds / 60, f"{costs[kind].gigabytes:.1f} GB", 10)
     shown(folder, "evaluate", "lstm-mdn", "--sample", "--from", period["start"], "--to", period["to"])
 
 
 def geohash7(data: Path) -> None:
     folder = workspace("geohash7", "geohash:7", "1h", *sorted(data.glob("uber-2014/*.zip")))
     cost = run(TAXIDUCK, "-w", folder, "train", "lstm-mdn")
-    report("lstm-mdn at geohash 7: GB", cost.gigabytes, f"{cost.seconds:.0f} s", 6)
+    report("lstm-mdn at geohash 7: GB", cost.gigabytes, f"{cost.cpu_seconds:.0f} CPU s", 6)
 
 
 def _green(data: Path) -> Path:

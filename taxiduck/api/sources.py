@@ -211,12 +211,14 @@ def _sources_named(manifest: Manifest, name: str) -> list[Source]:
 
 
 def _remove_model(transaction: Transaction, name: str) -> bool:
-    """Forget a saved model, with its backtests and forecasts. Dispatch runs that used it stay, as a record."""
+    """Forget a saved model, with its backtests and forecasts. Dispatch runs and studies stay, as a record."""
     manifest, session = transaction.manifest, transaction.session()
     if manifest.models.pop(name, None) is None:
         return False
+    if f"{name} (sample)" not in manifest.models:
+        transaction.drop("backtests", f"model-{name} (sample)")
     for table, parts in list(manifest.tables.items()):
-        if table == CONVERTED or "model" not in session.columns(table) or table.startswith("dispatch"):
+        if table == CONVERTED or "model" not in session.columns(table) or table.startswith(("dispatch", "study")):
             continue
         for key, path in list(parts.items()):
             scan = read_parquet([transaction.root / path])

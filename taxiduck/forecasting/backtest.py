@@ -50,10 +50,11 @@ def evaluate(
     # Further horizons are issued before the period, but never while a model was still learning.
     first_issue = max([start - (horizon - 1) * history.step, *(model.trained_until for model in trained)])
     log.info("Replaying %s from %s up to %s.", history.label, when(start), when(stop))
+    in_scope = _scope(history, trained, start, stop)
     session.execute("CREATE OR REPLACE TEMP TABLE replayed AS FROM stored.forecasts LIMIT 0")
     for model in models:
         replay = model.replay_with_totals if isinstance(model, Trained) else model.replay
-        query = replay(history, first_issue, stop, horizon)
+        query = f"FROM ({replay(history, first_issue, stop, horizon)}) WHERE {in_scope}"
         session.execute(f"INSERT INTO replayed BY NAME SELECT {literal(model.name)} AS model, * FROM ({query})")
     session.execute(f"""
         CREATE OR REPLACE TEMP TABLE asked AS
@@ -63,7 +64,7 @@ def evaluate(
         JOIN demand_of({literal(history.service)}) USING (slot)
         LEFT JOIN (SELECT area, slot, horizon, count(*) AS answers FROM replayed GROUP BY ALL)
             USING (area, slot, horizon)
-        WHERE stretch = 1
+        WHERE stretch = 1 AND {in_scope}
     """)
     if not session.value("SELECT bool_or(scored) FROM asked"):
         if outside:
@@ -92,6 +93,23 @@ def evaluate(
         if missed:
             log.info("%s has no forecast for %s rows, which are scored for no model.", name, f"{missed:,}")
     return scores
+
+
+def _scope(history: History, trained: list[Trained], start: datetime, stop: datetime) -> str:
+    """SQL for the areas to ask about. Those that --min-daily left out of every model can be most of a fine grid."""
+    if not trained or not all(model.min_daily for model in trained):
+        return "true"
+    areas = sorted({area for model in trained for area in model.areas(history.session)})
+    condition = f"area IN (SELECT unnest({literal(areas)}))"
+    [(others, share)] = history.session.rows(f"""
+        SELECT count(DISTINCT area) FILTER (NOT kept), sum(pickups) FILTER (NOT kept) / nullif(sum(pickups), 0)
+        FROM (SELECT *, {condition} AS kept FROM demand_of({literal(history.service)}))
+        WHERE slot >= {literal(start)} AND slot < {literal(stop)}
+    """)
+    if others:
+        share = 100 * (share or 0)
+        log.info("Leaving out %s areas that --min-daily did not keep, with %.2g%% of pickups.", f"{others:,}", share)
+    return condition
 
 
 def forget_backtest(transaction: Transaction, name: str) -> None:

@@ -42,6 +42,7 @@ class Trained:
     horizon: int
     seed: int
     layout: dict[str, str]
+    min_daily: float = 0
 
     @classmethod
     def all(cls, session: Session) -> dict[str, Trained]:
@@ -56,6 +57,7 @@ class Trained:
                 model.facts["horizon"],
                 model.facts["seed"],
                 {key: model.facts[key] for key in layout_facts(session.layout)},
+                model.facts.get("min_daily", 0),
             )
             for name, model in session.manifest.models.items()
             if model.kind in MODELS
@@ -87,6 +89,10 @@ class Trained:
         if not set(self.services) <= {source.service for source in session.manifest.sources}:
             return f"it was trained on {'+'.join(self.services)}, for which there is no data now"
         return None
+
+    def areas(self, session: Session) -> list[str]:
+        areas: list[str] = json.loads(session.model_file(self.name, _DESCRIPTION))["areas"]
+        return areas
 
     def history(self, session: Session) -> History:
         """The demand that it was trained for, whatever has been ingested since."""

@@ -84,7 +84,8 @@ def train(
         "Training %s on %d areas of %s, from %s up to %s.", name, len(areas), history.label, *map(when, (start, stop))
     )
     predictor = fit_predictor(history, kind, settings, areas, start, stop, horizon, seed, name)
-    trained = Trained(name, kind, history.services, start, stop, horizon, seed, layout_facts(history.session.layout))
+    layout = layout_facts(history.session.layout)
+    trained = Trained(name, kind, history.services, start, stop, horizon, seed, layout, min_daily)
     trained.save(transaction, predictor, settings, predictor.errors_in_training(start, stop))
     forget_backtest(transaction, name)  # it scored the model that this one replaces
     record_search(transaction, name, tried)
