@@ -12,7 +12,7 @@ from taxiduck.forecasting.history import HELD_BACK, History, ceil_to, check_hori
 from taxiduck.forecasting.outside import Outside
 from taxiduck.forecasting.replay import Model, find_model, shared_history, usable_models
 from taxiduck.forecasting.saved import Trained
-from taxiduck.forecasting.scenarios import Sampled, can_sample, cannot_sample, check_seed, sample_name
+from taxiduck.forecasting.scenarios import Sampled, can_sample, cannot_sample, sample_name, sampling_seed
 from taxiduck.workspace import Session, Transaction, literal
 
 log = logging.getLogger(__name__)
@@ -32,7 +32,7 @@ def evaluate(
     """Returns this evaluation's rows of `scores`, the best model first."""
     session = transaction.session()
     check_horizon(horizon, session.layout.step)
-    seed = check_seed(seed, "--sample", sample)
+    seed = sampling_seed(seed, "--sample", sample)
     if start is not None and to is not None and start >= to:
         raise UsageError(f"--from ({when(start)}) must be before --to ({when(to)}).")
     named = [find_model(session, name) for name in names] or _default_models(session, service, start, to)

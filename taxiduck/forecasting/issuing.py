@@ -11,7 +11,7 @@ from taxiduck.forecasting.baselines import HISTORICAL_AVERAGE, Baseline
 from taxiduck.forecasting.history import DAY, FURTHEST, History, check_horizon, when
 from taxiduck.forecasting.replay import Model, find_model, shared_history, usable_models
 from taxiduck.forecasting.saved import Trained
-from taxiduck.forecasting.scenarios import Sampled, can_sample, cannot_sample, check_seed
+from taxiduck.forecasting.scenarios import Sampled, can_sample, cannot_sample, sampling_seed
 from taxiduck.workspace import Session, Transaction, literal
 from taxiduck.workspace.times import floor_to, parse_time
 
@@ -45,7 +45,7 @@ def forecast(
         check_horizon(horizon, step)
     if scenarios is not None and not (isinstance(scenarios, int) and scenarios > 0):
         raise UsageError(f"--scenarios must be a whole number from 1 up, not {scenarios!r}.")
-    seed = check_seed(seed, "--scenarios", scenarios is not None)
+    seed = sampling_seed(seed, "--scenarios", scenarios is not None)
     model = _default_model(session, service) if name is None else find_model(session, name)
     if scenarios and not can_sample(model):
         raise cannot_sample(model.name)

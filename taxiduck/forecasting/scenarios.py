@@ -12,6 +12,7 @@ from taxiduck.errors import TaxiduckError, UsageError
 from taxiduck.forecasting.history import History
 from taxiduck.forecasting.replay import Model
 from taxiduck.forecasting.saved import Trained
+from taxiduck.forecasting.settings import check_seed
 from taxiduck.models import model_class
 from taxiduck.workspace import literal
 from taxiduck.workspace.files import unique_token
@@ -31,12 +32,10 @@ def cannot_sample(name: str) -> TaxiduckError:
     return TaxiduckError(f"{name} cannot draw samples. Train lstm-mdn or lstm-mdn-conditional, and name that.")
 
 
-def check_seed(seed: int | None, option: str, given: bool) -> int:
+def sampling_seed(seed: int | None, option: str, given: bool) -> int:
     if seed is not None and not given:
         raise UsageError(f"--seed has no use without {option}.")
-    if seed is not None and not (isinstance(seed, int) and 0 <= seed < 2**63):
-        raise UsageError(f"The seed must be a whole number from 0 to 2^63 - 1, not {seed}.")
-    return seed or 0
+    return 0 if seed is None else check_seed(seed)
 
 
 @dataclass(frozen=True)

@@ -4,6 +4,7 @@ import dataclasses
 import difflib
 import math
 from collections.abc import Mapping
+from numbers import Integral
 from typing import Any
 
 from taxiduck.errors import UsageError
@@ -12,6 +13,12 @@ from taxiduck.models.base import ModelError
 
 _TRUTH = {"true": True, "yes": True, "1": True, "false": False, "no": False, "0": False}
 _EXPECTED = {bool: "true or false", int: "a whole number", float: "a number"}
+
+
+def check_seed(seed: object) -> int:
+    if not (isinstance(seed, Integral) and 0 <= int(seed) < 2**63):
+        raise UsageError(f"The seed must be a whole number from 0 to 2^63 - 1, not {seed}.")
+    return int(seed)
 
 
 def default_settings(kind: str) -> dict[str, Any]:

@@ -19,7 +19,7 @@ from taxiduck.forecasting.outside import Outside
 from taxiduck.forecasting.predictor import Predictor
 from taxiduck.forecasting.saved import Trained, layout_facts
 from taxiduck.forecasting.search import Trial, record_search, search, validation_start
-from taxiduck.forecasting.settings import build_settings, setting_name
+from taxiduck.forecasting.settings import build_settings, check_seed, setting_name
 from taxiduck.models import MODELS, model_class
 from taxiduck.models.base import ModelError
 from taxiduck.models.factors import AUTO, OUTSIDE_FACTORS, parse_factors
@@ -127,11 +127,6 @@ def fit_predictor(
         except ModelError as error:
             raise TaxiduckError(f"{kind} could not be trained: {error}.") from None
     return Predictor(name, model, areas, inputs, history)
-
-
-def check_seed(seed: int) -> None:
-    if not 0 <= seed < 2**63:
-        raise UsageError(f"The seed must be a whole number from 0 to 2^63 - 1, not {seed}.")
 
 
 def training_areas(history: History, start: datetime, stop: datetime, min_daily: float) -> list[str]:

@@ -93,6 +93,7 @@ def test_a_model_keeps_its_service_and_areas(autumn, hourly_counts, ingest_count
     autumn.train(service="app", name=name, min_daily=10, settings=tiny)
     assert autumn.forecast(name, horizon=1)["area"].to_list() == ["1"]
     assert autumn.evaluate(name)["poisson_floor"].min() > 20
+    assert autumn.sql("SELECT DISTINCT area FROM backtests")["area"].to_list() == ["1"]  # 9 is not asked about
     with pytest.raises(taxiduck.TaxiduckError, match="'count-rnn' is for taxi"):
         autumn.evaluate("count-rnn", name)
     with autumn.store.session() as session:

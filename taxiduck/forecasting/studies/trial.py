@@ -12,8 +12,8 @@ import polars as pl
 from taxiduck.errors import TaxiduckError, UsageError
 from taxiduck.forecasting.baselines import HISTORICAL_AVERAGE, Baseline
 from taxiduck.forecasting.history import DAY, HELD_BACK, History, ceil_to, when
-from taxiduck.forecasting.settings import build_settings
-from taxiduck.forecasting.training import check_seed, fit_predictor, training_areas, training_period
+from taxiduck.forecasting.settings import build_settings, check_seed
+from taxiduck.forecasting.training import fit_predictor, training_areas, training_period
 from taxiduck.workspace import Transaction, literal
 from taxiduck.workspace.times import floor_to
 
