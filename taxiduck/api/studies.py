@@ -48,10 +48,13 @@ class StudyJobs(WorkspaceBase):
 
         import polars as pl
 
+        from taxiduck.forecasting.settings import build_settings
         from taxiduck.forecasting.studies.factors import study_factors
         from taxiduck.forecasting.studies.steps import study_steps
         from taxiduck.forecasting.studies.trial import Request
 
+        for kind in kinds:  # a wrong setting is told before any of them is trained
+            build_settings(kind, settings or {})
         with self.store.write() as transaction:
             start, until, to = (local_time(time, transaction) for time in (start, until, to))
             request = Request(start, until, to, service, min_daily, seed, settings or {})

@@ -85,7 +85,7 @@ class PastErrors:
             error = panel.counts[origin : origin + horizon] - mean
             variance = mean if made.dispersion is None else mean + made.dispersion[0] * mean**2
             errors[index, :horizon] = np.where(np.isnan(error).all(axis=1), np.nan, np.nansum(error, axis=1))
-            scales[index, :horizon] = np.sqrt(np.nansum(variance, axis=1)).clip(1e-6)
+            scales[index, :horizon] = np.sqrt(np.nansum(variance, axis=1)).clip(1)  # as staging.total_scale
         return cls(issues, errors, scales, np.full(len(issues), spacing, np.float32))
 
     @classmethod

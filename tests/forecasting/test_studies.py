@@ -74,7 +74,9 @@ def test_factors_give_the_papers_tables_without_the_rows_that_lack_data(town, ca
         ("Xu III", "F", "pickups,time,weekday,dropoffs"),
         (None, None, None),
     ]
-    town.train("lstm", horizon=1, until=UNTIL, settings=options["settings"] | {"inputs": "pickups,time"})
+    town.train(
+        "lstm", horizon=1, until=UNTIL, settings=options["settings"] | {"inputs": "pickups,time", "scaling": "area"}
+    )
     scores = town.evaluate("lstm")
     assert rows.filter(inputs="pickups,time")["rmse"].item() == pytest.approx(scores.filter(model="lstm")["rmse"][0])
     by_level = town.sql("SELECT sum(n), sum(n * rmse ^ 2) FROM study_factors_by_level WHERE inputs = 'time'").row(0)

@@ -57,6 +57,13 @@ def test_the_views_sum_the_rows_and_a_baseline_has_no_interval(autumn):
     assert autumn.sql("SELECT count(*), count(p10) FROM forecast_totals WHERE model = 'last-week'").row(0) == (24, 0)
 
 
+def test_forecasts_of_zero_do_not_blow_up_the_interval(autumn):
+    autumn.train("markov", paper=True, settings={"q": 30})  # most slots are then forecast as 0
+    autumn.evaluate("markov")
+    widest, busiest = autumn.sql("SELECT max(p90), max(actual) FROM backtest_totals WHERE model = 'markov'").row(0)
+    assert busiest / 2 < widest < 5 * busiest
+
+
 def test_backtest_totals_are_calibrated(autumn):
     autumn.evaluate(to="2023-11-15", horizon=24)
     query = "SELECT avg((actual BETWEEN p10 AND p90)::INT) FROM backtest_totals WHERE model = 'count-rnn'"

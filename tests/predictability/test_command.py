@@ -114,6 +114,8 @@ def test_deciles_score_the_last_week_and_are_ranked_without_it(city):
     assert noisy["right_levels"] == pytest.approx(1 / 6, abs=0.08)
     assert changed.filter(predictor="markov")["right_levels"][1] < 0.3
     assert city.sql("FROM predictability_deciles").height == 16
+    city.predictability(service="uber", min_daily=50)
+    assert city.sql("SELECT DISTINCT service FROM predictability_deciles")["service"].to_list() == ["changed"]
 
 
 @pytest.mark.parametrize(
