@@ -7,7 +7,7 @@ import numpy as np
 import polars as pl
 
 from taxiduck.dispatch.days import ONE_DAY, midnight
-from taxiduck.dispatch.outlook import LATEST_RATE_MINUTES, Destinations, Outlook
+from taxiduck.dispatch.outlook import LATEST_RATE_MINUTES, Destinations, Oracle, Outlook
 from taxiduck.dispatch.scenario import Scenario, area_indexes
 from taxiduck.dispatch.state import DAY, MINUTE, Floats, Ints
 from taxiduck.errors import TaxiduckError
@@ -19,11 +19,12 @@ log = logging.getLogger(__name__)
 
 HISTORICAL_AVERAGE = "historical-average"
 LATEST_RATE = "latest-rate"
+ORACLE = "oracle"
 
 
 def check_model(session: Session, model: str, day: date) -> None:
     """Refuse a model that is unknown, is for other demand, or has learnt from the day or from later ones."""
-    if model == LATEST_RATE:
+    if model in (LATEST_RATE, ORACLE):
         return
     if _knows_day(session, model, day):
         raise TaxiduckError(
@@ -43,14 +44,17 @@ def load_outlook(session: Session, scenario: Scenario, model: str | None, minute
 
     What the model cannot forecast comes from the historical average, and what that cannot, from the latest rate.
     """
+    if model == ORACLE:
+        return model, Oracle.without_forecasts(scenario.requests, len(scenario.areas))
     step = int(session.layout.step.total_seconds())
     horizon = 1 + max(step + (minutes - 2) * MINUTE, 0) // step  # as seen from a slot's last minute
     forecasts = np.full((DAY // step, horizon, len(scenario.areas)), np.nan)
+    dispersion = np.full((DAY // step, len(scenario.areas)), np.nan)
     used = LATEST_RATE
     if model != LATEST_RATE:
         first = model or _default_model(session, scenario.day)
         for name in dict.fromkeys([first, HISTORICAL_AVERAGE]):
-            if _fill(forecasts, session, scenario, name, step):
+            if _fill(forecasts, dispersion, session, scenario, name, step):
                 used = name if used == LATEST_RATE else used
             elif name == model:
                 raise TaxiduckError(
@@ -63,7 +67,7 @@ def load_outlook(session: Session, scenario: Scenario, model: str | None, minute
                 )
         if used == LATEST_RATE:
             log.info("With no earlier weeks to average, the forecast repeats the last %d minutes.", LATEST_RATE_MINUTES)
-    return used, Outlook(scenario.requests, step, forecasts, _usual_destinations(session, scenario, step))
+    return used, Outlook(scenario.requests, step, forecasts, _usual_destinations(session, scenario, step), dispersion)
 
 
 def _knows_day(session: Session, model: str, day: date) -> bool:
@@ -79,7 +83,7 @@ def _default_model(session: Session, day: date) -> str:
     return model or HISTORICAL_AVERAGE
 
 
-def _fill(forecasts: Floats, session: Session, scenario: Scenario, model: str, step: int) -> bool:
+def _fill(forecasts: Floats, dispersion: Floats, session: Session, scenario: Scenario, model: str, step: int) -> bool:
     """Put the model's forecasts into the cells that have none yet. Returns whether it had any."""
     reach = min(forecasts.shape[1], replay.max_horizon(session, model) or forecasts.shape[1])
     start = midnight(scenario.day)
@@ -92,6 +96,9 @@ def _fill(forecasts: Floats, session: Session, scenario: Scenario, model: str, s
     )
     known = forecasts[cells]
     forecasts[cells] = np.where(np.isnan(known), np.maximum(rows["forecast"].to_numpy(), 0), known)
+    if "dispersion" in rows.columns:
+        new = np.isnan(known) & (cells[1] == 0)
+        dispersion[cells[0][new], cells[2][new]] = rows["dispersion"].cast(pl.Float64).to_numpy()[new]
     if isinstance(replay.find_model(session, model), Outside):
         _check_outside_reach(forecasts, model, scenario.day)
     return not rows.is_empty()

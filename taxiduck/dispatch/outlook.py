@@ -6,7 +6,7 @@ from typing import Self
 
 import numpy as np
 
-from taxiduck.dispatch.state import DAY, MINUTE, Floats, Ints, Requests
+from taxiduck.dispatch.state import DAY, HOUR, MINUTE, Floats, Ints, Requests
 
 LATEST_RATE_MINUTES = 30
 
@@ -19,14 +19,25 @@ class Destinations:
     destination: Ints
     share: Floats
 
+    def or_else(self, others: "Destinations") -> "Destinations":
+        """These, and the others' for the origins that these lack."""
+        new = ~np.isin(others.origin, self.origin)
+        return Destinations(
+            np.concatenate([self.origin, others.origin[new]]),
+            np.concatenate([self.destination, others.destination[new]]),
+            np.concatenate([self.share, others.share[new]]),
+        )
+
 
 class Outlook:
     """Expected requests and destinations through one day.
 
     `forecasts[slot, horizon - 1, area]` is the count forecast at the start of `slot`, or NaN.
     `destinations` are by slot. Whatever those lack comes from the requests made so far, which
-    are only ever read up to the time of asking.
+    are only ever read up to the time of asking. `dispersion[slot, area]` belongs to the first horizon.
     """
+
+    certain = False  # whether `rates` are the true counts
 
     def __init__(
         self,
@@ -34,9 +45,13 @@ class Outlook:
         step: int,
         forecasts: Floats,
         destinations: Mapping[int, Destinations],
+        dispersion: Floats | None = None,
+        ends: int = DAY,
     ) -> None:
         self._requests = requests
         self._step = step
+        self._dispersion = dispersion
+        self._ends = ends
         self._forecasts = forecasts
         self._destinations = destinations
         self._areas = forecasts.shape[2]
@@ -47,8 +62,8 @@ class Outlook:
         return cls(requests, DAY, np.full((1, 1, areas), np.nan), {})
 
     def rates(self, now: int, minutes: int) -> Floats:
-        """Expected requests in each of the next minutes, by area. None come after the day."""
-        starts = np.arange(now, min(now + minutes * MINUTE, DAY), MINUTE)
+        """Expected requests in each of the next minutes, by area. A replay has none after its day."""
+        starts = np.arange(now, min(now + minutes * MINUTE, self._ends), MINUTE)
         rates = np.zeros((minutes, self._areas))
         if not len(starts):
             return rates
@@ -59,6 +74,13 @@ class Outlook:
         expected[in_reach] = issued[ahead[in_reach]] * MINUTE / self._step
         rates[: len(starts)] = np.where(np.isnan(expected), self._latest_rate(now), expected)
         return rates
+
+    def dispersion(self, now: int) -> Floats:
+        """By area, the d with which a count of mean m has variance m + d m². NaN where the forecast does not say."""
+        if self._dispersion is None or now >= DAY:
+            return np.full(self._areas, np.nan)
+        by_area: Floats = self._dispersion[now // self._step]
+        return by_area
 
     def destinations(self, now: int) -> Destinations:
         """Where riders are expected to go. An origin that nothing is known of is absent."""
@@ -74,17 +96,27 @@ class Outlook:
         return recent / LATEST_RATE_MINUTES
 
     def _destinations_at(self, now: int) -> Destinations:
-        made = np.searchsorted(self._requests.at, now)
-        origins, destinations = self._requests.origin[:made], self._requests.destination[:made]
+        so_far = self._shares(0, now)
+        usual = self._destinations.get(now // self._step)
+        return so_far if usual is None else usual.or_else(so_far)
+
+    def _shares(self, start: int, stop: int) -> Destinations:
+        made = slice(*np.searchsorted(self._requests.at, [start, stop]))
+        origins, destinations = self._requests.origin[made], self._requests.destination[made]
         pairs, trips = np.unique(origins * self._areas + destinations, return_counts=True)
         origin, destination = np.divmod(pairs, self._areas)
-        share = trips / np.bincount(origins, minlength=self._areas)[origin]
-        usual = self._destinations.get(now // self._step)
-        if usual is None:
-            return Destinations(origin, destination, share)
-        new = ~np.isin(origin, usual.origin)
-        return Destinations(
-            np.concatenate([usual.origin, origin[new]]),
-            np.concatenate([usual.destination, destination[new]]),
-            np.concatenate([usual.share, share[new]]),
-        )
+        return Destinations(origin, destination, trips / np.bincount(origins, minlength=self._areas)[origin])
+
+
+class Oracle(Outlook):
+    """The true future, as a bound on what any forecast could be worth."""
+
+    certain = True
+
+    def rates(self, now: int, minutes: int) -> Floats:
+        coming = slice(*np.searchsorted(self._requests.at, [now, now + minutes * MINUTE]))
+        cells = (self._requests.at[coming] - now) // MINUTE * self._areas + self._requests.origin[coming]
+        return np.bincount(cells, minlength=minutes * self._areas).reshape(minutes, self._areas).astype(np.float64)
+
+    def _destinations_at(self, now: int) -> Destinations:
+        return self._shares(now, now + HOUR).or_else(self._shares(0, DAY))
