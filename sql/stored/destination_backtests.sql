@@ -1,0 +1,15 @@
+-- stored.destination_backtests: each flow of a model's latest evaluation, with what the model had said of its origin
+-- and slot: the probability of the destination, that of the destination or a neighbour, and the likeliest area.
+CREATE OR REPLACE VIEW stored.destination_backtests AS
+SELECT
+    NULL::INTEGER AS evaluation,
+    NULL::VARCHAR AS model,
+    NULL::VARCHAR AS service,
+    NULL::TIMESTAMP AS slot,
+    NULL::VARCHAR AS origin,
+    NULL::VARCHAR AS destination,
+    NULL::INTEGER AS trips,
+    NULL::FLOAT AS probability,
+    NULL::FLOAT AS nearby_probability,
+    NULL::VARCHAR AS likeliest
+WHERE false;

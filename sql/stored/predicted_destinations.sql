@@ -1,0 +1,12 @@
+-- stored.predicted_destinations: each model's latest week of predictions. A row stands for the slots whose
+-- staging.week_slot, divided by `width`, is `period`.
+CREATE OR REPLACE VIEW stored.predicted_destinations AS
+SELECT
+    NULL::VARCHAR AS model,
+    NULL::TIMESTAMP AS issued_at,
+    NULL::INTEGER AS width,
+    NULL::INTEGER AS period,
+    NULL::VARCHAR AS origin,
+    NULL::VARCHAR AS destination,
+    NULL::DOUBLE AS probability
+WHERE false;
