@@ -2,9 +2,11 @@
 
 from taxiduck.dispatch.policies.base import BasePolicy
 from taxiduck.dispatch.policies.lookahead import Lookahead
+from taxiduck.dispatch.policies.mpc import Mpc
 from taxiduck.dispatch.policies.nearest import Nearest
 
 POLICIES: dict[str, type[BasePolicy]] = {
     "nearest": Nearest,
     "lookahead": Lookahead,
+    "mpc": Mpc,
 }

@@ -1,0 +1,117 @@
+"""Model-predictive control: serve the riders, plan the spare taxis ahead, and make only the plan's first moves."""
+
+import logging
+import time
+from dataclasses import replace
+
+import numpy as np
+
+from taxiduck.dispatch.greedy import cheapest_first, seniority_km, serve_own_area
+from taxiduck.dispatch.outlook import Outlook
+from taxiduck.dispatch.policies import mpc_needs as needs
+from taxiduck.dispatch.policies.base import BasePolicy, Tuning
+from taxiduck.dispatch.policies.mpc_network import Network
+from taxiduck.dispatch.policies.mpc_solver import SolveError
+from taxiduck.dispatch.state import HOUR, MINUTE, Decision, Drives, Ints, Snapshot
+from taxiduck.dispatch.travel import Travel
+
+log = logging.getLogger(__name__)
+
+KM_COST = 0.3
+PLAN_SECONDS = 3 * MINUTE
+VALUE_SECONDS = 15 * MINUTE
+NETWORK_SECONDS = HOUR
+PATIENCE_SECONDS = 4 * MINUTE
+WORTH = 0.0
+
+
+class Mpc(BasePolicy):
+    """If a solve fails or runs out of time, riders are still served, and spare taxis stay put until the next plan."""
+
+    default_lookahead = 90
+    default_km_cost = KM_COST
+
+    def __init__(self, travel: Travel, outlook: Outlook, lookahead: int = 0, tuning: Tuning | None = None) -> None:
+        super().__init__(travel, outlook, lookahead, tuning)
+        self._km_cost = KM_COST if self.tuning.km_cost is None else self.tuning.km_cost
+        self._edges = needs.period_edges(lookahead)
+        self._network: Network | None = None
+        self._miss = np.zeros(0)
+        self._built_at = 0
+        self._valued_at: int | None = None
+        self._planned_at: int | None = None
+
+    def decide(self, state: Snapshot) -> Decision:
+        pickups = self._pickups(state)
+        if not self.lookahead or (self._planned_at is not None and 0 < state.now - self._planned_at < PLAN_SECONDS):
+            return Decision(pickups, Drives.none())
+        sent, hired = (
+            np.bincount(ends, pickups.taxis, self.travel.areas).astype(np.int64)
+            for ends in (pickups.origin, pickups.destination)
+        )
+        left = replace(state, idle=state.idle - sent, waiting=state.waiting - hired)
+        if not left.idle.any():
+            return Decision(pickups, Drives.none())
+        self._planned_at = state.now
+        try:
+            return Decision(pickups, self._rebalance(left, hired))
+        except SolveError as error:
+            log.debug("No plan at second %d: %s.", state.now, error)
+            self.fallbacks += 1
+            self._network = None
+            return Decision(pickups, Drives.none())
+
+    def _pickups(self, state: Snapshot) -> Drives:
+        """Riders take their own area's taxis, or one about to be free there, or else the nearest."""
+        local, idle, waiting = serve_own_area(state)
+        sources, sinks = np.flatnonzero(idle), np.flatnonzero(waiting)
+        if not len(sources) or not len(sinks):
+            return local
+        km = self.travel.empty_km[np.ix_(sources, sinks)]
+        waiting = waiting[sinks] - self._due_sooner(state, sources[km.argmin(axis=0)], sinks)
+        if WORTH and self._network is not None:
+            km = km + WORTH * np.minimum(self._network.worth[sources, None], 10)
+        plan = cheapest_first(km - seniority_km(state)[sinks], idle[sources], np.maximum(waiting, 0))
+        return local + Drives(sources[plan.origin], sinks[plan.destination], plan.taxis)
+
+    def _due_sooner(self, state: Snapshot, nearest: Ints, sinks: Ints) -> Ints:
+        """For each sink, the taxis that will be free there soon enough to beat the nearest idle one."""
+        travel = self.travel
+        saved = travel.empty_seconds(nearest, sinks, state.now) - travel.pickup_minutes * MINUTE
+        saved += self._km_cost * MINUTE * (travel.empty_km[nearest, sinks] - travel.pickup_km)
+        worth_waiting = np.zeros(travel.areas)
+        # Without a limit to patience, each rider would wait for the next taxi due, and a queue would stand.
+        worth_waiting[sinks] = np.minimum(saved, PATIENCE_SECONDS - state.longest_wait[sinks])
+        soon = state.arrival_at - state.now <= worth_waiting[state.arrival_area] // MINUTE * MINUTE
+        return np.bincount(state.arrival_area[soon], minlength=travel.areas)[sinks]
+
+    def _rebalance(self, state: Snapshot, hired: Ints) -> Drives:
+        deadline = time.perf_counter() + self.tuning.time_limit
+        rates = self.outlook.rates(state.now, self.lookahead)
+        network = self._network_for(state.now, rates)
+        if network is None:
+            return Drives.none()
+        areas = network.areas
+        rides = self.outlook.destinations(state.now)
+        net = needs.net_arrivals(state, hired, rates, rides, self.travel, areas, self._edges)
+        if self._valued_at is None or self.outlook.certain or state.now - self._valued_at >= VALUE_SECONDS:
+            dispersion = np.zeros(len(areas)) if self.outlook.certain else self.outlook.dispersion(state.now)[areas]
+            network.value_spares(*needs.spare_tiers(rates[:, areas], dispersion, self._miss, self._edges))
+            self._valued_at = state.now
+        return network.plan(state.idle, net, deadline)
+
+    def _network_for(self, now, rates) -> Network | None:
+        """The last network while it still fits the hour's speed and the demand. None if no rider is expected."""
+        if not rates.any():
+            return None
+        areas = needs.busiest_areas(rates)
+        demand = rates.sum(axis=0)
+        if (
+            self._network is None
+            or now // NETWORK_SECONDS != self._built_at // NETWORK_SECONDS
+            or demand[self._network.areas].sum() < 0.95 * demand[areas].sum()
+        ):
+            self._network = Network(self.travel, now, areas, self._edges, needs.TIERS, self._km_cost)
+            self._miss = needs.miss_minutes(self.travel, areas, now, self._km_cost)
+            self._built_at, self._valued_at = now, None
+        return self._network

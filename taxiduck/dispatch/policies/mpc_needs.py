@@ -1,0 +1,99 @@
+"""What the forecast means for a plan: where taxis will come and go, and what a spare one is worth."""
+
+import numpy as np
+from scipy.special import betainc
+
+from taxiduck.dispatch.outlook import Destinations
+from taxiduck.dispatch.state import MINUTE, Floats, Ints, Snapshot
+from taxiduck.dispatch.travel import Travel
+
+FIRST_PERIOD = 3  # minutes
+WIDENING = 1.4
+DEMAND_COVERED = 0.995
+MOST_AREAS = 200
+
+TIERS = 3
+TIER_DEVIATIONS = 0.8
+REFILL_MINUTES = 15  # how long an area's spare taxis must last before more can come
+ASSUMED_DISPERSION = 0.03
+NEIGHBOUR = 4
+MISS = 2.5
+BUSY = 0.0
+ROUND = 0.0
+_REWARD_STEP = 0.2  # rewards are rounded to this ratio, so that few of them change from plan to plan
+
+
+def period_edges(minutes: int) -> Ints:
+    """Where the periods start and end, in minutes from now. Later ones are wider."""
+    edges, width = [0], float(FIRST_PERIOD)
+    while edges[-1] < minutes:
+        end = edges[-1] + round(width)
+        edges.append(minutes if minutes - end < width / 2 else end)
+        width *= WIDENING
+    return np.array(edges)
+
+
+def busiest_areas(rates: Floats) -> Ints:
+    """The areas that hold nearly all the expected demand."""
+    demand = rates.sum(axis=0)
+    order = np.argsort(-demand, kind="stable")[:MOST_AREAS]
+    before = np.cumsum(demand[order]) - demand[order]
+    return np.sort(order[before < DEMAND_COVERED * demand.sum()])
+
+
+def net_arrivals(
+    state: Snapshot, hired: Ints, rates: Floats, rides: Destinations, travel: Travel, areas: Ints, edges: Ints
+) -> Floats:
+    """Whole taxis gained less taxis hired, by period and planned area.
+
+    `hired` are the riders who got a taxi this minute. Running totals are rounded, not periods,
+    so that a quiet area's demand adds up.
+    """
+    place = np.full(travel.areas, -1)
+    place[areas] = np.arange(len(areas))
+    asked = np.cumsum(np.vstack([state.waiting, rates]), axis=0)  # by each minute
+    expected = -asked[edges[1:]][:, areas]
+
+    everywhere = np.arange(travel.areas)
+    rides = rides.or_else(Destinations(everywhere, everywhere, np.ones(travel.areas)))
+    counts = (place[rides.destination] >= 0) & (asked[-1] + hired > 0)[rides.origin]
+    origin, destination, share = rides.origin[counts], rides.destination[counts], rides.share[counts]
+    minutes = np.ceil(travel.pickup_minutes + travel.ride_seconds(origin, destination, state.now) / MINUTE)
+    began_by = np.vstack([np.zeros(travel.areas), asked + hired])
+    for period, end in enumerate(edges[1:]):
+        ended = began_by[np.maximum(end + 1 - minutes.astype(np.int64), 0), origin] * share
+        expected[period] += np.bincount(place[destination], ended, minlength=len(areas))
+
+    net = np.diff(np.trunc(expected + np.sign(expected) * (ROUND + 1e-9)), axis=0, prepend=0)
+    due = np.searchsorted(edges[1:] * MINUTE, state.arrival_at - state.now)
+    known = (due < len(net)) & (place[state.arrival_area] >= 0)
+    np.add.at(net, (due[known], place[state.arrival_area[known]]), 1)
+    return net
+
+
+def miss_minutes(travel: Travel, areas: Ints, now: int, km_cost: float) -> Floats:
+    """What it costs that a rider finds no taxi in their area, so that one comes from a few areas away."""
+    rank = min(NEIGHBOUR, travel.areas - 1)
+    source = np.argsort(travel.empty_km[:, areas], axis=0, kind="stable")[rank]
+    longer = travel.empty_seconds(source, areas, now) / MINUTE - travel.pickup_minutes
+    return MISS * (longer + km_cost * (travel.empty_km[source, areas] - travel.pickup_km))
+
+
+def spare_tiers(rates: Floats, dispersion: Floats, miss: Floats, edges: Ints) -> tuple[Floats, Floats]:
+    """The size of each tier of spare taxis, and the minutes that one of its taxis saves: tier by period by area.
+
+    A spare taxi saves a miss if demand outruns the expected flow by enough to reach it. Demand is
+    negative binomial, so a less certain forecast spreads the reward over more taxis.
+    """
+    asked = np.cumsum(np.vstack([np.zeros(rates.shape[1]), rates]), axis=0)
+    ends = np.minimum(edges[1:] + REFILL_MINUTES, len(rates))
+    mean = (asked[ends] - asked[edges[:-1]]) / (ends - edges[:-1])[:, None] * REFILL_MINUTES
+    excess = np.maximum(np.nan_to_num(dispersion, nan=ASSUMED_DISPERSION), 1e-6)
+    size = np.maximum(np.rint(TIER_DEVIATIONS * np.sqrt(mean + excess * mean**2)), 1)
+    # The plan's flow already serves a busy area's mean demand, but next to none of a quiet area's.
+    served = mean**2 / (1 + mean)
+    middle = served + (np.arange(TIERS)[:, None, None] + 0.5) * size + 0.5
+    reached = betainc(middle, 1 / excess, excess * mean / (1 + excess * mean))
+    reward = reached * miss * np.diff(edges)[:, None] / REFILL_MINUTES * (1 + mean) ** BUSY
+    rounded = np.exp(np.rint(np.log(np.maximum(reward, 1e-9)) / _REWARD_STEP) * _REWARD_STEP)
+    return np.broadcast_to(size, reward.shape), np.where(reward > 1e-3, rounded, 0)

@@ -1,0 +1,77 @@
+"""A least-cost flow that python-mip keeps between solves, so that each starts from the last one's basis."""
+
+import time
+
+import mip
+import numpy as np
+
+from taxiduck.dispatch.state import Floats, Ints
+
+OUTSIDE = -1  # the end of an arc that enters or leaves the network
+
+
+class SolveError(RuntimeError):
+    """The solver failed, or ran out of time."""
+
+
+class FlowSolver:
+    """No node sends out more than it takes in plus its supply. Whole supplies and capacities give whole flows."""
+
+    def __init__(self, nodes: int, tail: Ints, head: Ints, cost: Floats) -> None:
+        # HiGHS, because CBC prints to standard output when a model has no integer variable.
+        self._model = mip.Model(solver_name=mip.HIGHS)
+        self._model.verbose = 0
+        self._arcs = [self._model.add_var(obj=price) for price in cost.tolist()]
+        terms: list[dict[mip.Var, float]] = [{} for _ in range(nodes)]
+        for ends, sign in ((tail, 1.0), (head, -1.0)):
+            for arc, node in zip(self._arcs, ends.tolist(), strict=True):
+                if node != OUTSIDE:
+                    terms[node][arc] = sign
+        self._nodes = [self._model.add_constr(mip.LinExpr(expr=row, sense=mip.LESS_OR_EQUAL)) for row in terms]
+        self._supply = np.zeros(nodes)
+        self._cost = cost.copy()
+        self._capacity = np.full(len(cost), np.inf)
+        self._seconds_solving = 0.0
+
+    def add_arcs(self, tail: Ints, head: Ints, cost: Floats) -> None:
+        """More arcs between nodes, with no limit to their flow."""
+        for start, end, price in zip(tail.tolist(), head.tolist(), cost.tolist(), strict=True):
+            column = mip.Column([self._nodes[start], self._nodes[end]], [1.0, -1.0])
+            self._arcs.append(self._model.add_var(obj=price, column=column))
+
+    def set_supply(self, supply: Floats) -> None:
+        for node, value in _changes(self._supply, supply):
+            self._nodes[node].rhs = value
+
+    def set_arcs(self, cost: Floats, capacity: Floats) -> None:
+        """New costs and capacities for the first arcs."""
+        for arc, value in _changes(self._cost, cost):
+            self._arcs[arc].obj = value
+        for arc, value in _changes(self._capacity, capacity):
+            self._arcs[arc].ub = value
+
+    def solve(self, seconds: float) -> Floats:
+        """Find the best flow, and return what one more unit of supply would save at each node."""
+        if seconds <= 0:
+            raise SolveError("no time is left")
+        started = time.perf_counter()
+        try:
+            # HiGHS holds its limit against all the runs of one model together.
+            status = self._model.optimize(max_seconds=self._seconds_solving + seconds)
+        except mip.MipBaseException as error:
+            raise SolveError(str(error)) from error
+        self._seconds_solving += time.perf_counter() - started
+        if status != mip.OptimizationStatus.OPTIMAL:
+            raise SolveError(f"the solver ended with the status {status.name}")
+        return -np.array([node.pi for node in self._nodes], dtype=np.float64)
+
+    def flows(self, arcs: Ints) -> Ints:
+        """The last solve's flow on these arcs."""
+        return np.rint(np.array([self._arcs[arc].x for arc in arcs.tolist()], dtype=np.float64)).astype(np.int64)
+
+
+def _changes(held: Floats, new: Floats) -> list[tuple[int, float]]:
+    """Write `new` over the start of `held`, and list the entries that changed."""
+    changed = np.flatnonzero(held[: len(new)] != new)
+    held[changed] = new[changed]
+    return list(zip(changed.tolist(), new[changed].tolist(), strict=True))
