@@ -1,25 +1,16 @@
 """The figures of docs/claims.md, through the command line: python benchmarks/papers.py DATA [PART]..."""
 
-import shutil
 import subprocess
-from collections.abc import Callable
 from pathlib import Path
 
-import click
-from measure import SCRATCH, TAXIDUCK, report, run
+from measure import TAXIDUCK, report, run
+from parts import run_parts, workspace
 
 import taxiduck
 
 NETWORKS = ("lstm", "lstm-mdn", "lstm-mdn-conditional", "autoencoder")
 JFK_WEATHER = "weather/lcd-jfk-2010-2018.csv.gz"
 UBER_JUNE = "uber-2014/uber-raw-data-jun14.zip"
-
-
-def workspace(name: str, areas: str, step: str, *files: Path) -> Path:
-    folder = SCRATCH / f"papers-{name}"
-    shutil.rmtree(folder, ignore_errors=True)
-    taxiduck.init(folder, areas=areas, step=step).ingest(list(files))
-    return folder
 
 
 def shown(folder: Path, *arguments: object) -> None:
@@ -99,19 +90,5 @@ def services(data: Path) -> None:
     shown(folder, "sql", query)
 
 
-PARTS: dict[str, Callable[[Path], None]] = {
-    part.__name__: part for part in (manhattan, geohash7, steps, factors, jonas, uber, services)
-}
-
-
-@click.command(help=__doc__)
-@click.argument("data", type=click.Path(exists=True, file_okay=False, resolve_path=True, path_type=Path))
-@click.argument("parts", nargs=-1, type=click.Choice(list(PARTS)))
-def main(data: Path, parts: tuple[str, ...]) -> None:
-    for name in parts or PARTS:
-        print(f"\n== {name}", flush=True)
-        PARTS[name](data)
-
-
 if __name__ == "__main__":
-    main()
+    run_parts(__doc__, manhattan, geohash7, steps, factors, jonas, uber, services)

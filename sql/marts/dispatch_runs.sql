@@ -4,7 +4,7 @@
 --   run: The simulation's number, from 1.
 --   day: The day replayed.
 --   policy: The dispatch policy.
---   model: The forecast that the policy read: a saved model, a baseline or 'latest-rate'. NULL if it reads none.
+--   model: The forecast that the policy read: a saved model, a baseline, 'latest-rate' or 'oracle', if any.
 --   fleet: The number of taxis.
 --   lookahead: Minutes of forecast that the policy read. NULL if it reads none.
 --   requests: Requests made.
@@ -20,6 +20,15 @@
 --   pickup_km: The distance of a pickup inside an area.
 --   request_times: 'recorded' from trips, 'seeded' within each slot from flows, or 'mixed'.
 --   seed: The seed of whatever the data lacks: request times and unknown destinations.
+--   sd_wait_min: The standard deviation of the wait, over riders.
+--   sd_empty_km: The standard deviation of the distance driven empty, over taxis.
+--   mean_decision_ms: The mean time of one minute's decision.
+--   sd_decision_ms: Its standard deviation.
+--   fallbacks: Solves that failed or ran out of time, and were replaced by a safe rule.
+--   destinations: Where the policy expected riders to go: a destination model, 'usual', 'requests-so-far' or 'oracle'.
+--   km_cost: The minutes of waiting that the policy took an empty km to be worth. NULL if it has no such setting.
+--   mends: The departures from the paper's algorithm that were asked for, joined by +.
+--   target_wait_min: The mean wait that a search for the smallest fleet aimed at. NULL for any other run.
 CREATE OR REPLACE VIEW dispatch_runs AS
 WITH waits AS (
     SELECT
@@ -28,12 +37,15 @@ WITH waits AS (
         count(picked_up_at) AS served,
         avg(wait_min) AS mean_wait_min,
         quantile_cont(wait_min, 0.95) AS p95_wait_min,
-        max(wait_min) AS max_wait_min
+        max(wait_min) AS max_wait_min,
+        stddev_pop(wait_min) AS sd_wait_min
     FROM dispatch_requests
     GROUP BY run
 ),
 driven AS (
-    SELECT run, sum(km) AS empty_km FROM dispatch_moves GROUP BY run
+    SELECT run, sum(km) AS empty_km, sum(km * km) AS squares
+    FROM (SELECT run, sum(km) AS km FROM dispatch_moves GROUP BY run, taxi)
+    GROUP BY run
 )
 SELECT
     run,
@@ -54,7 +66,17 @@ SELECT
     pickup_minutes,
     pickup_km,
     request_times,
-    seed
+    seed,
+    sd_wait_min,
+    -- Taxis that never drove empty count too.
+    sqrt(greatest(coalesce(squares / fleet - (empty_km / fleet) ^ 2, 0), 0)) AS sd_empty_km,
+    mean_decision_ms,
+    sd_decision_ms,
+    fallbacks,
+    destinations,
+    km_cost,
+    mends,
+    target_wait_min
 FROM stored.dispatch_runs
 JOIN waits USING (run)
 LEFT JOIN driven USING (run);

@@ -13,5 +13,12 @@ SELECT
     NULL::DOUBLE AS pickup_km,
     NULL::VARCHAR AS request_times,
     NULL::BIGINT AS seed,
-    NULL::DOUBLE AS solve_seconds
+    NULL::DOUBLE AS solve_seconds,
+    NULL::VARCHAR AS destinations,
+    NULL::DOUBLE AS km_cost,
+    NULL::VARCHAR AS mends,
+    NULL::DOUBLE AS target_wait_min,
+    NULL::INTEGER AS fallbacks,
+    NULL::DOUBLE AS mean_decision_ms,
+    NULL::DOUBLE AS sd_decision_ms
 WHERE false;

@@ -6,5 +6,10 @@ SELECT
     NULL::VARCHAR AS purpose,
     NULL::VARCHAR AS origin,
     NULL::VARCHAR AS destination,
-    NULL::DOUBLE AS km
+    NULL::DOUBLE AS km,
+    NULL::DOUBLE AS minutes,
+    NULL::DOUBLE AS expected_pickups,
+    NULL::VARCHAR AS request,
+    NULL::VARCHAR AS policy,
+    NULL::VARCHAR AS model
 WHERE false;

@@ -1,38 +1,62 @@
 """The dispatch command."""
 
-from typing import Any
+from __future__ import annotations
+
+import logging
+from typing import TYPE_CHECKING, Any
 
 import click
 
 from taxiduck.commands.shared import command, format_option, show, workspace
+from taxiduck.errors import TaxiduckError
 
-_TABLE_COLUMNS = (
-    "run",
-    "day",
-    "policy",
-    "model",
-    "fleet",
-    "lookahead",
-    "requests",
-    "served",
-    "mean_wait_min",
-    "p95_wait_min",
-    "empty_km_per_taxi",
-    "solve_seconds",
-)
+if TYPE_CHECKING:
+    import polars as pl
+
+log = logging.getLogger(__name__)
+
+_SETTINGS = ("policy", "model", "fleet", "lookahead")
+_RESULTS = ("mean_wait_min", "sd_wait_min", "p95_wait_min", "empty_km_per_taxi", "sd_empty_km", "solve_seconds")
 
 
 @command()
 @click.option("--day", metavar="DATE", help="The day to replay. Default: the last whole day.")
 @click.option("--fleet", type=int, multiple=True, metavar="N", help="Taxis; repeatable. Default: sized from the day.")
-@click.option("--policy", multiple=True, metavar="NAME", help="A policy, such as nearest; repeatable. Default: all.")
+@click.option("--target-wait", type=float, metavar="MINUTES", help="Find the smallest fleet with this mean wait.")
+@click.option("--state", metavar="FLEET_FILE", help="Say where the taxis in this CSV, JSON or Parquet file go now.")
+@click.option("--requests", metavar="FILE", help="With --state: the riders now waiting.")
+@click.option("--at", metavar="TIME", help="With --state: the moment. Default: now, or the end of stale data.")
 @click.option(
-    "--lookahead", type=int, multiple=True, metavar="N", help="Minutes to plan ahead; repeatable. Default: 10."
+    "--policy",
+    multiple=True,
+    metavar="NAME",
+    help="nearest, lookahead or mpc; repeatable. Default: all, or mpc with --state or --target-wait.",
 )
 @click.option(
     "--model",
+    multiple=True,
     metavar="NAME",
-    help="The forecast to plan with. Default: the saved model, else historical-average, else latest-rate.",
+    help="The forecast to plan with, or oracle for the true future; repeatable. "
+    "Default: the saved model, else historical-average, else latest-rate.",
+)
+@click.option("--destinations", metavar="NAME", help="A destination model. Default: the last five weeks' shares.")
+@click.option(
+    "--lookahead",
+    type=int,
+    multiple=True,
+    metavar="N",
+    help="Minutes to plan ahead; repeatable. Default: the policy's.",
+)
+@click.option(
+    "--km-cost",
+    type=float,
+    multiple=True,
+    metavar="MINUTES",
+    help="For mpc: the waiting that an empty km is worth; repeatable. Higher means less driving and longer waits.",
+)
+@click.option("--time-limit", type=float, metavar="SECONDS", help="For mpc: the longest solve. Default: 5.")
+@click.option(
+    "--mend", multiple=True, metavar="NAME", help="For lookahead: depart from the paper. inbound, riders-first or all."
 )
 @click.option(
     "--travel",
@@ -47,14 +71,49 @@ _TABLE_COLUMNS = (
 )
 @format_option
 def dispatch(format_: str, **options: Any) -> None:
-    """Replay a day and compare dispatch policies.
+    """Replay a day under each policy, size a fleet, or say where idle taxis should go now.
 
-    Every run is kept, in the views dispatch_runs, dispatch_requests and dispatch_moves.
+    Every replay is kept, in dispatch_runs and the other dispatch views. The moves for now are kept in live_moves.
 
     Example: taxiduck dispatch --day 2023-10-17 --fleet 150 --fleet 200
+
+    Example: taxiduck dispatch --target-wait 4
+
+    Example: taxiduck dispatch --state fleet.csv --requests riders.csv
     """
-    runs = workspace().dispatch(**options)
-    if format_ == "table":
-        recorded = (runs["request_times"] == "recorded").all()
-        runs = runs.select(*_TABLE_COLUMNS, *([] if recorded else ["request_times"]))
-    show(runs, format_)
+    rows = workspace().dispatch(**options)
+    if format_ != "table":
+        show(rows, format_)
+    elif options["state"] is not None:
+        show(rows.drop("issued_at", "policy", "model"), format_)
+    else:
+        show(_for_reading(rows), format_)
+    if options["target_wait"] is not None:
+        _name_the_fleets(rows, options["target_wait"])
+
+
+def _for_reading(runs: pl.DataFrame) -> pl.DataFrame:
+    """The columns that every reader wants, and others only where they say something."""
+    telling = {
+        "km_cost": runs["km_cost"].drop_nulls().n_unique() > 1,
+        "mends": runs["mends"].count(),
+        "fallbacks": runs["fallbacks"].sum(),
+        "request_times": (runs["request_times"] != "recorded").any(),
+        "fleet_floor": "smallest" in runs.columns,
+        "smallest": "smallest" in runs.columns,
+    }
+    others = [name for name, tells in telling.items() if tells]
+    return runs.select("run", "day", *_SETTINGS, "requests", *_RESULTS, *others)
+
+
+def _name_the_fleets(runs: pl.DataFrame, target: float) -> None:
+    unmet = []
+    for curve in runs.partition_by("policy", "model", "lookahead", "km_cost"):
+        best = curve.sort("smallest", "mean_wait_min", descending=[True, False]).row(0, named=True)
+        result = f"{best['fleet']:,} taxis, with a mean wait of {best['mean_wait_min']:.2f} minutes"
+        if best["smallest"]:
+            log.info("%s needs %s. The floor is %s.", best["policy"], result, f"{best['fleet_floor']:,}")
+        else:
+            unmet.append(f"{best['policy']} does not reach {target:g} minutes. Its best is {result}.")
+    if unmet:
+        raise TaxiduckError(" ".join(unmet))

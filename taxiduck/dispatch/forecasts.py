@@ -1,7 +1,8 @@
-"""The forecasts and usual destinations that policies read in a replay, with nothing from the day's future."""
+"""The forecasts and destinations that policies read, with nothing from the future."""
 
 import logging
-from datetime import date
+from dataclasses import dataclass
+from datetime import date, datetime, timedelta
 
 import numpy as np
 import polars as pl
@@ -10,8 +11,9 @@ from taxiduck.dispatch.days import ONE_DAY, midnight
 from taxiduck.dispatch.outlook import LATEST_RATE_MINUTES, Destinations, Oracle, Outlook
 from taxiduck.dispatch.scenario import Scenario, area_indexes
 from taxiduck.dispatch.state import DAY, MINUTE, Floats, Ints
-from taxiduck.errors import TaxiduckError
-from taxiduck.forecasting import replay
+from taxiduck.errors import TaxiduckError, UsageError
+from taxiduck.forecasting import destinations, replay
+from taxiduck.forecasting.history import when
 from taxiduck.forecasting.outside import Outside
 from taxiduck.workspace import Session, literal
 
@@ -22,25 +24,43 @@ LATEST_RATE = "latest-rate"
 ORACLE = "oracle"
 
 
-def check_model(session: Session, model: str, day: date) -> None:
-    """Refuse a model that is unknown, is for other demand, or has learnt from the day or from later ones."""
+def check_model(session: Session, model: str, start: datetime) -> None:
+    """Refuse a model that is unknown, is for other demand, or has learnt from `start` or later."""
     if model in (LATEST_RATE, ORACLE):
         return
-    if _knows_day(session, model, day):
-        raise TaxiduckError(
-            f"The model {model!r} was trained on data up to {replay.trained_until(session, model)}, so a replay of"
-            f" {day} would flatter it. Choose a later --day, or train it with --until {day}."
-        )
+    if model in destinations.names(session):
+        raise UsageError(f"{model!r} predicts destinations, not demand. Give it with --destinations.")
+    _refuse_hindsight(model, replay.trained_until(session, model), start)
     history = replay.shared_history(session, [replay.find_model(session, model)])
     if history.service is not None:
         raise TaxiduckError(
-            f"The model {model!r} forecasts only {history.label}, but a replay serves all that `demand` sums."
+            f"The model {model!r} forecasts only {history.label}, but dispatch serves all that `demand` sums."
             " Train one without --service, or set `services` in taxiduck.toml."
         )
 
 
-def load_outlook(session: Session, scenario: Scenario, model: str | None, minutes: int) -> tuple[str, Outlook]:
-    """An outlook that reaches `minutes` ahead, and the name of its forecast.
+def check_destinations(session: Session, model: str | None, start: datetime) -> None:
+    if model is not None:
+        _refuse_hindsight(model, destinations.trained_until(session, model), start)
+
+
+def _refuse_hindsight(model: str, until: datetime | None, start: datetime) -> None:
+    if until is not None and until > start:
+        raise TaxiduckError(
+            f"The model {model!r} was trained on data up to {when(until)}, so dispatch at {when(start)} would flatter"
+            f" it. Choose a later time, or train it with --until '{when(start)}'."
+        )
+
+
+def load_outlook(
+    session: Session,
+    scenario: Scenario,
+    model: str | None,
+    minutes: int,
+    destination_model: str | None = None,
+    live_slot: datetime | None = None,
+) -> tuple[str, Outlook]:
+    """An outlook that reaches `minutes` ahead, and the name of its forecast. It is for the day, or one `live_slot`.
 
     What the model cannot forecast comes from the historical average, and what that cannot, from the latest rate.
     """
@@ -48,88 +68,120 @@ def load_outlook(session: Session, scenario: Scenario, model: str | None, minute
         return model, Oracle.without_forecasts(scenario.requests, len(scenario.areas))
     step = int(session.layout.step.total_seconds())
     horizon = 1 + max(step + (minutes - 2) * MINUTE, 0) // step  # as seen from a slot's last minute
-    forecasts = np.full((DAY // step, horizon, len(scenario.areas)), np.nan)
-    dispersion = np.full((DAY // step, len(scenario.areas)), np.nan)
+    start = live_slot or midnight(scenario.day)
+    table = _Forecasts(
+        session,
+        scenario,
+        start,
+        start + (session.layout.step if live_slot else ONE_DAY),
+        np.full((DAY // step, horizon, len(scenario.areas)), np.nan),
+        np.full((DAY // step, len(scenario.areas)), np.nan),
+    )
+    used = LATEST_RATE if model == LATEST_RATE else _fill_from_best(table, model)
+    if live_slot:  # there are no replayed requests to take the latest rate from
+        table.fill("last-slot")
+    shares_of, shares = _destination_shares(table, destination_model, is_live=bool(live_slot))
+    by_slot = _by_slot(shares, scenario, step)
+    outlook = Outlook(scenario.requests, step, table.means, by_slot, table.dispersion, 2 * DAY if live_slot else DAY)
+    if by_slot:
+        outlook.destination_model = shares_of
+    return used, outlook
+
+
+@dataclass(frozen=True)
+class _Forecasts:
+    """The arrays of an Outlook, for the forecasts issued from `start` up to `stop`."""
+
+    session: Session
+    scenario: Scenario
+    start: datetime
+    stop: datetime
+    means: Floats
+    dispersion: Floats
+
+    def fill(self, model: str) -> bool:
+        """Put the model's forecasts into the cells that have none yet. Returns whether it had any."""
+        session, areas, horizon = self.session, self.scenario.areas, self.means.shape[1]
+        reach = min(horizon, replay.max_horizon(session, model) or horizon)
+        rows = replay.rolling_forecasts(session, model, self.start, self.stop, reach)
+        rows = rows.filter(pl.col("area").is_in(areas.implode()), pl.col("forecast").is_finite())
+        slot = _slot_numbers(rows["issued_at"], self.scenario.day, DAY // len(self.means))
+        ahead, area = rows["horizon"].to_numpy() - 1, area_indexes(rows["area"], areas)
+        new = np.isnan(self.means[slot, ahead, area])
+        self.means[slot[new], ahead[new], area[new]] = np.maximum(rows["forecast"].to_numpy(), 0)[new]
+        if "dispersion" in rows.columns:
+            new &= ahead == 0
+            self.dispersion[slot[new], area[new]] = rows["dispersion"].cast(pl.Float64).to_numpy()[new]
+        if isinstance(replay.find_model(session, model), Outside):
+            self._check_outside_reach(model, rows.height)
+        return not rows.is_empty()
+
+    def _check_outside_reach(self, model: str, given: int) -> None:
+        """The result will bear the model's name, so say how much of it rests on other forecasts."""
+        if not given:
+            raise TaxiduckError(
+                f"The forecasts of {model!r} for {when(self.start)} are for none of the replay's areas."
+            )
+        read = (self.stop - self.start) // self.session.layout.step * self.means[0].size
+        if given < read:
+            log.warning(
+                "%s lacks %s of the %s forecasts that the replay reads, at horizons up to %d. "
+                "The historical average stands in for them.",
+                model, f"{read - given:,}", f"{read:,}", self.means.shape[1],
+            )  # fmt: skip
+
+
+def _fill_from_best(table: _Forecasts, model: str | None) -> str:
     used = LATEST_RATE
-    if model != LATEST_RATE:
-        first = model or _default_model(session, scenario.day)
-        for name in dict.fromkeys([first, HISTORICAL_AVERAGE]):
-            if _fill(forecasts, dispersion, session, scenario, name, step):
-                used = name if used == LATEST_RATE else used
-            elif name == model:
-                raise TaxiduckError(
-                    f"There is too little history before {scenario.day} for {model!r} to forecast it."
-                    " Choose a later --day, or leave out --model."
-                )
-            elif name != HISTORICAL_AVERAGE:
-                log.warning(
-                    "The model %r is passed over: it has too little history to forecast %s.", name, scenario.day
-                )
-        if used == LATEST_RATE:
-            log.info("With no earlier weeks to average, the forecast repeats the last %d minutes.", LATEST_RATE_MINUTES)
-    return used, Outlook(scenario.requests, step, forecasts, _usual_destinations(session, scenario, step), dispersion)
+    for name in dict.fromkeys([model or _default_model(table.session, table.start), HISTORICAL_AVERAGE]):
+        if table.fill(name):
+            used = name if used == LATEST_RATE else used
+        elif name == model:
+            raise TaxiduckError(
+                f"There is too little history before {when(table.start)} for {model!r} to forecast it."
+                " Choose a later time, or leave out --model."
+            )
+        elif name != HISTORICAL_AVERAGE:
+            log.warning("The model %r is passed over: it has too little history before %s.", name, when(table.start))
+    if used == LATEST_RATE:
+        log.info("With no earlier weeks to average, the forecast repeats the last %d minutes.", LATEST_RATE_MINUTES)
+    return used
 
 
-def _knows_day(session: Session, model: str, day: date) -> bool:
-    until = replay.trained_until(session, model)
-    return until is not None and until > midnight(day)
-
-
-def _default_model(session: Session, day: date) -> str:
+def _default_model(session: Session, start: datetime) -> str:
     model = replay.default_model(session)
-    if model and _knows_day(session, model, day):
-        log.warning("The model %r is passed over: it was trained on data from %s or later.", model, day)
+    if model and (replay.trained_until(session, model) or start) > start:
+        log.warning("The model %r is passed over: it was trained on data from %s or later.", model, when(start))
         return HISTORICAL_AVERAGE
     return model or HISTORICAL_AVERAGE
 
 
-def _fill(forecasts: Floats, dispersion: Floats, session: Session, scenario: Scenario, model: str, step: int) -> bool:
-    """Put the model's forecasts into the cells that have none yet. Returns whether it had any."""
-    reach = min(forecasts.shape[1], replay.max_horizon(session, model) or forecasts.shape[1])
-    start = midnight(scenario.day)
-    rows = replay.rolling_forecasts(session, model, start, start + ONE_DAY, reach)
-    rows = rows.filter(pl.col("area").is_in(scenario.areas.implode()), pl.col("forecast").is_finite())
-    cells = (
-        _slot_numbers(rows["issued_at"], scenario.day, step),
-        rows["horizon"].to_numpy() - 1,
-        area_indexes(rows["area"], scenario.areas),
-    )
-    known = forecasts[cells]
-    forecasts[cells] = np.where(np.isnan(known), np.maximum(rows["forecast"].to_numpy(), 0), known)
-    if "dispersion" in rows.columns:
-        new = np.isnan(known) & (cells[1] == 0)
-        dispersion[cells[0][new], cells[2][new]] = rows["dispersion"].cast(pl.Float64).to_numpy()[new]
-    if isinstance(replay.find_model(session, model), Outside):
-        _check_outside_reach(forecasts, model, scenario.day)
-    return not rows.is_empty()
+def _destination_shares(table: _Forecasts, model: str | None, is_live: bool) -> tuple[str, pl.DataFrame]:
+    session, start = table.session, table.start
+    if model is not None:
+        shares = destinations.shares(session, model, start, table.stop)
+        if shares.is_empty():
+            raise TaxiduckError(
+                f"There are too few flows before {when(start)} for {model!r}. Leave out --destinations."
+            )
+        return model, shares
+    usual = f"staging.usual_destinations({literal(table.scenario.day)})"
+    shares = session.frame(f"FROM {usual} WHERE slot >= {literal(start)} AND slot < {literal(table.stop)}")
+    if is_live and shares.is_empty():
+        recent = f"staging.recent_destinations({literal(start - timedelta(days=1))}, {literal(start)})"
+        return "requests-so-far", session.frame(f"SELECT {literal(start)} AS slot, * FROM {recent}")
+    return "usual", shares
 
 
-def _check_outside_reach(forecasts: Floats, model: str, day: date) -> None:
-    """The replay will bear the model's name, so say how much of it rests on other forecasts."""
-    lacking = np.isnan(forecasts)
-    if lacking.all():
-        raise TaxiduckError(f"The forecasts of {model!r} for {day} are for none of the replay's areas.")
-    if lacking.any():
-        log.warning(
-            "%s lacks %s of the %s forecasts that the replay reads, at horizons up to %d. "
-            "The historical average stands in for them.",
-            model,
-            f"{lacking.sum():,}",
-            f"{lacking.size:,}",
-            forecasts.shape[1],
-        )
-
-
-def _usual_destinations(session: Session, scenario: Scenario, step: int) -> dict[int, Destinations]:
-    shares = session.frame(f"FROM staging.usual_destinations({literal(scenario.day)}) ORDER BY ALL")
+def _by_slot(shares: pl.DataFrame, scenario: Scenario, step: int) -> dict[int, Destinations]:
     shares = shares.filter(pl.all_horizontal(pl.col("origin", "destination").is_in(scenario.areas.implode())))
     return {
         int(_slot_numbers(rows["slot"], scenario.day, step)[0]): Destinations(
             area_indexes(rows["origin"], scenario.areas),
             area_indexes(rows["destination"], scenario.areas),
-            rows["share"].to_numpy(),
+            rows["share"].cast(pl.Float64).to_numpy(),
         )
-        for rows in shares.partition_by("slot")
+        for rows in shares.sort("slot", "origin", "destination").partition_by("slot")
     }
 
 

@@ -38,6 +38,7 @@ class Outlook:
     """
 
     certain = False  # whether `rates` are the true counts
+    destination_model = "requests-so-far"
 
     def __init__(
         self,
@@ -112,6 +113,7 @@ class Oracle(Outlook):
     """The true future, as a bound on what any forecast could be worth."""
 
     certain = True
+    destination_model = "oracle"
 
     def rates(self, now: int, minutes: int) -> Floats:
         coming = slice(*np.searchsorted(self._requests.at, [now, now + minutes * MINUTE]))

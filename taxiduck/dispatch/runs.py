@@ -1,6 +1,7 @@
 """Replay a day under each policy and fleet asked for, and store the event logs."""
 
 import logging
+import time
 from typing import Any
 
 import numpy as np
@@ -8,14 +9,12 @@ import polars as pl
 
 from taxiduck.dispatch.days import choose_day, midnight
 from taxiduck.dispatch.fleet import default_fleet, fleet_floor, start_areas
-from taxiduck.dispatch.forecasts import check_model, load_outlook
-from taxiduck.dispatch.options import Options
+from taxiduck.dispatch.forecasts import check_destinations, check_model, load_outlook
+from taxiduck.dispatch.options import Options, Variant
 from taxiduck.dispatch.outlook import Outlook
-from taxiduck.dispatch.policies import POLICIES
 from taxiduck.dispatch.scenario import Scenario, load_scenario
 from taxiduck.dispatch.simulator import EventLog, simulate
-from taxiduck.dispatch.state import Ints
-from taxiduck.dispatch.travel import PICKUP_KM, PICKUP_MINUTES
+from taxiduck.dispatch.state import MINUTE, Decision, Ints, Policy, Snapshot
 from taxiduck.progress import progress_bar
 from taxiduck.workspace import Transaction
 
@@ -24,54 +23,93 @@ log = logging.getLogger(__name__)
 
 def replay_day(transaction: Transaction, options: Options) -> pl.DataFrame:
     """Returns the new rows of `dispatch_runs`."""
-    session = transaction.session()
-    day = choose_day(session, options.day)
-    if options.model is not None:
-        check_model(session, options.model, day)
-    scenario = load_scenario(
-        session,
-        day,
-        travel=options.travel,
-        pickup_minutes=PICKUP_MINUTES if options.pickup_minutes is None else options.pickup_minutes,
-        pickup_km=PICKUP_KM if options.pickup_km is None else options.pickup_km,
-        seed=options.seed,
-    )
-    requests, travel = scenario.requests, scenario.travel
-
     variants = options.variants()
-    if reaches := [minutes for _, minutes in variants if minutes is not None]:
-        model, outlook = load_outlook(session, scenario, options.model, max(reaches))
-    else:
-        model, outlook = None, Outlook.without_forecasts(requests, travel.areas)
-        if options.model or options.lookaheads:
-            log.warning("--model and --lookahead change nothing here: no policy chosen reads a forecast.")
-
-    floor = fleet_floor(requests, travel)
-    fleets = list(dict.fromkeys(options.fleets)) or [default_fleet(floor)]
-    log.info(
-        "Replaying %s: %s requests, which keep %s taxis busy at the peak.", day, f"{len(requests):,}", f"{floor:,}"
-    )
-    if min(fleets) < floor:
+    replay = Replay(transaction, options, variants)
+    fleets = list(dict.fromkeys(map(int, options.fleets))) or [default_fleet(replay.floor)]
+    if min(fleets) < replay.floor:
         log.warning("A fleet of %s is too small for the peak, so queues will build.", f"{min(fleets):,}")
+    for fleet in fleets:
+        for variant in variants:
+            replay.run(fleet, variant)
+    return replay.results()
 
-    shared = {
-        "day": day,
-        "fleet_floor": floor,
-        "travel": options.travel,
-        "pickup_minutes": travel.pickup_minutes,
-        "pickup_km": travel.pickup_km,
-        "request_times": scenario.request_times,
-        "seed": int(options.seed),
-    }
-    runs = []
-    for fleet in map(int, fleets):
-        for name, minutes in variants:
-            policy = POLICIES[name](travel, outlook, minutes or 0)
-            with progress_bar(len(requests), f"{name}, {fleet:,} taxis") as bar:
-                events = simulate(requests, start_areas(fleet, scenario.usual_demand), travel, policy, bar.update)
-            settings = {"policy": name, "model": model if minutes else None, "fleet": fleet, "lookahead": minutes}
-            runs.append(_store(transaction, scenario, events, shared | settings))
-    return session.frame(f"FROM dispatch_runs WHERE run >= {runs[0]} ORDER BY run")
+
+class Replay:
+    """One day, loaded once for all its runs."""
+
+    def __init__(self, transaction: Transaction, options: Options, variants: list[Variant]) -> None:
+        self._transaction, self._options = transaction, options
+        session = transaction.session()
+        day = choose_day(session, options.day)
+        for model in options.models:
+            check_model(session, model, midnight(day))
+        check_destinations(session, options.destinations, midnight(day))
+        self.scenario = load_scenario(session, day, travel=options.travel, seed=options.seed, **options.pickup)
+        reach = max(variant.lookahead or 0 for variant in variants)
+        self._outlooks = {
+            model: load_outlook(session, self.scenario, model, reach, options.destinations)
+            for model in dict.fromkeys(variant.model for variant in variants if variant.lookahead)
+        }
+        requests = self.scenario.requests
+        self.floor = fleet_floor(requests, self.scenario.travel)
+        self._runs: list[int] = []
+        log.info(
+            "Replaying %s: %s requests, which keep %s taxis busy at the peak. That is the fleet's floor.",
+            day, f"{len(requests):,}", f"{self.floor:,}",
+        )  # fmt: skip
+
+    def run(self, fleet: int, variant: Variant) -> float:
+        """Simulate the day and store it. Returns the mean wait, in minutes."""
+        scenario, options = self.scenario, self._options
+        requests, travel = scenario.requests, scenario.travel
+        blind = None, Outlook.without_forecasts(requests, travel.areas)
+        model, outlook = self._outlooks[variant.model] if variant.lookahead else blind
+        policy = variant.build(travel, outlook)
+        timed = _Timed(policy)
+        with progress_bar(len(requests), f"{variant.policy}, {fleet:,} taxis") as bar:
+            events = simulate(requests, start_areas(fleet, scenario.usual_demand), travel, timed, bar.update)
+        if policy.fallbacks:
+            log.warning(
+                "%s fell back on %s solves that failed or ran out of time. --time-limit gives them longer.",
+                variant.policy, f"{policy.fallbacks:,}",
+            )  # fmt: skip
+        settings = {
+            "day": scenario.day,
+            "policy": variant.policy,
+            "model": model,
+            "destinations": model and outlook.destination_model,
+            "fleet": fleet,
+            "lookahead": variant.lookahead,
+            "km_cost": variant.tuning.km_cost,
+            "mends": "+".join(variant.tuning.mends) or None,
+            "target_wait_min": options.target_wait,
+            "fleet_floor": self.floor,
+            "travel": options.travel,
+            "pickup_minutes": travel.pickup_minutes,
+            "pickup_km": travel.pickup_km,
+            "request_times": scenario.request_times,
+            "seed": int(options.seed),
+            "fallbacks": policy.fallbacks,
+            "mean_decision_ms": 1000 * float(np.mean(timed.seconds)),
+            "sd_decision_ms": 1000 * float(np.std(timed.seconds)),
+        }
+        self._runs.append(_store(self._transaction, scenario, events, settings))
+        return float((events.picked_up_at - requests.at).mean()) / MINUTE
+
+    def results(self) -> pl.DataFrame:
+        return self._transaction.session().frame(f"FROM dispatch_runs WHERE run >= {self._runs[0]} ORDER BY run")
+
+
+class _Timed:
+    def __init__(self, policy: Policy) -> None:
+        self._policy = policy
+        self.seconds: list[float] = []
+
+    def decide(self, state: Snapshot) -> Decision:
+        started = time.perf_counter()
+        decision = self._policy.decide(state)
+        self.seconds.append(time.perf_counter() - started)
+        return decision
 
 
 def _store(transaction: Transaction, scenario: Scenario, events: EventLog, settings: dict[str, Any]) -> int:

@@ -2,7 +2,7 @@
 
 import logging
 from dataclasses import dataclass
-from datetime import date, timedelta
+from datetime import date, datetime, timedelta
 
 import numpy as np
 import polars as pl
@@ -35,19 +35,17 @@ def load_scenario(
     session: Session, day: date, *, travel: str, pickup_minutes: float, pickup_km: float, seed: int
 ) -> Scenario:
     riders = read_riders(session, day, seed)
-    usual = _earlier_demand(session, day)
+    usual = earlier_demand(session, midnight(day))
     if usual.is_empty():
         usual = riders.group_by(area="origin").len("pickups")
     areas = pl.concat([usual["area"], riders["origin"], riders["destination"]]).unique().sort()
     origin, destination = area_indexes(riders["origin"], areas), area_indexes(riders["destination"], areas)
     at = riders["at"].to_numpy()
 
-    km = _distances(session, areas)
+    roads = load_travel(session, day, areas, travel, pickup_minutes, pickup_km)
     if travel == "paper":
-        roads = Travel.paper(km)
         ride_seconds = roads.ride_seconds(origin, destination, at)
     else:
-        roads = Travel(km, _speeds(session, day), pickup_minutes, pickup_km)
         recorded = np.maximum(np.rint(riders["minutes"].to_numpy() * MINUTE), 1)
         ride_seconds = np.where(np.isnan(recorded), roads.ride_seconds(origin, destination, at), recorded)
 
@@ -64,16 +62,23 @@ def load_scenario(
     )
 
 
+def load_travel(
+    session: Session, day: date, areas: pl.Series, travel: str, pickup_minutes: float, pickup_km: float
+) -> Travel:
+    km = _distances(session, areas)
+    return Travel.paper(km) if travel == "paper" else Travel(km, _speeds(session, day), pickup_minutes, pickup_km)
+
+
 def area_indexes(names: pl.Series, areas: pl.Series) -> Ints:
     """Each name's place in `areas`, which must hold them all."""
     return names.cast(pl.Enum(areas)).to_physical().to_numpy().astype(np.int64)
 
 
-def _earlier_demand(session: Session, day: date) -> pl.DataFrame:
+def earlier_demand(session: Session, until: datetime) -> pl.DataFrame:
     return session.frame(f"""
         SELECT area, sum(pickups)::BIGINT AS pickups
         FROM demand
-        WHERE slot >= {literal(midnight(day) - timedelta(weeks=5))} AND slot < {literal(midnight(day))} AND pickups > 0
+        WHERE slot >= {literal(until - timedelta(weeks=5))} AND slot < {literal(until)} AND pickups > 0
         GROUP BY area
     """)
 

@@ -2,7 +2,6 @@
 
 import logging
 from datetime import date, datetime, timedelta
-from zoneinfo import ZoneInfo
 
 import polars as pl
 
@@ -13,7 +12,7 @@ from taxiduck.forecasting.replay import Model, find_model, shared_history, usabl
 from taxiduck.forecasting.saved import Trained
 from taxiduck.forecasting.scenarios import Sampled, can_sample, cannot_sample, sampling_seed
 from taxiduck.workspace import Session, Transaction, literal
-from taxiduck.workspace.times import floor_to, parse_time
+from taxiduck.workspace.times import floor_to, parse_time, wall_clock
 
 log = logging.getLogger(__name__)
 
@@ -133,7 +132,7 @@ def _issue_slot(history: History, moment: datetime) -> datetime:
 def _present(history: History) -> datetime:
     """The time on the wall if the data is live, and otherwise the data's last slot."""
     end = history.span()[1]
-    now = datetime.now(ZoneInfo(history.session.layout.timezone)).replace(tzinfo=None)
+    now = wall_clock(history.session.layout.timezone)
     return now if abs(now - end) < DAY else end - history.step
 
 

@@ -27,6 +27,8 @@ def format_duration(duration: timedelta) -> str:
 
 def parse_time(value: str | date | datetime, timezone: str | None = None) -> datetime:
     """A date or timestamp as wall-clock time. One with an offset is converted to `timezone`."""
+    if value == "now" and timezone:
+        return wall_clock(timezone)
     try:
         moment = datetime.fromisoformat(value.isoformat() if isinstance(value, date) else str(value).strip())
     except ValueError:
@@ -38,6 +40,10 @@ def parse_time(value: str | date | datetime, timezone: str | None = None) -> dat
     if timezone is None:
         raise UsageError(f"{value!r} has an offset. Give the workspace's local time, without one.")
     return moment.astimezone(ZoneInfo(timezone)).replace(tzinfo=None)
+
+
+def wall_clock(timezone: str) -> datetime:
+    return datetime.now(ZoneInfo(timezone)).replace(tzinfo=None, microsecond=0)
 
 
 def floor_to(moment: datetime, step: timedelta) -> datetime:

@@ -1,8 +1,9 @@
 import numpy as np
 import pytest
 
-from taxiduck.dispatch.outlook import Destinations, Outlook
+from taxiduck.dispatch.outlook import Destinations, Oracle, Outlook
 from taxiduck.dispatch.policies import POLICIES
+from taxiduck.dispatch.policies.base import Tuning
 from taxiduck.dispatch.policies.lookahead import Lookahead
 from taxiduck.dispatch.simulator import simulate
 
@@ -61,6 +62,28 @@ def test_a_far_real_rider_comes_before_near_predicted_ones(per_hour):
 def test_a_rider_waits_for_a_taxi_due_in_their_area_but_not_for_ever(waited, pickups):
     state = snapshot((0, 1, 0), (1, 0, 0), waited, arrivals=[(0, 300)])
     assert drives(policy("lookahead").decide(state).pickups) == pickups
+
+
+def test_with_a_mend_a_rider_does_not_wait_for_a_taxi_that_is_due():
+    state = snapshot(idle=(0, 1, 0), waiting=(1, 0, 0), arrivals=[(0, 500)])
+    mended = Lookahead(STREET, hourly_outlook(requests_of(), (0, 0, 0)), 10, Tuning(mends=("riders-first",)))
+    assert (drives(policy("lookahead").decide(state).pickups), drives(mended.decide(state).pickups)) == (
+        [],
+        [[1, 0, 1]],
+    )
+
+
+@pytest.mark.parametrize(("mends", "sent_next"), [((), [[2, 0, 5]]), (("inbound",), [])])
+def test_with_a_mend_taxis_that_land_after_the_window_are_not_sent_again(mends, sent_next):
+    lookahead = Lookahead(STREET, hourly_outlook(requests_of(), (60, 0, 0)), 5, Tuning(mends=mends))
+    assert drives(lookahead.decide(snapshot((0, 0, 20), (0, 0, 0))).rebalancing) == [[2, 0, 5]]
+    later = snapshot((0, 0, 15), (0, 0, 0), arrivals=[(0, 480)] * 5, now=660)
+    assert drives(lookahead.decide(later).rebalancing) == sent_next
+
+
+def test_the_oracle_gives_each_coming_minutes_true_requests():
+    oracle = Oracle.without_forecasts(requests_of((59, 0, 1, 9), (60, 1, 0, 9), (119, 1, 1, 9), (180, 0, 1, 9)), 2)
+    assert oracle.rates(60, 2).tolist() == [[0, 2], [0, 0]]
 
 
 def test_no_lookahead_means_no_rebalancing():

@@ -11,6 +11,7 @@ import taxiduck
 from taxiduck.commands import main
 from taxiduck.dispatch.forecasts import load_outlook
 from taxiduck.dispatch.scenario import load_scenario
+from taxiduck.dispatch.sizing import smallest_fleet
 
 from .files import DAY, steady_trips, write_hourly_table, write_trips
 
@@ -49,11 +50,11 @@ def one_day(tmp_path):
 
 def test_with_no_arguments_it_compares_the_policies_on_the_last_whole_day(weeks, capfd):
     result = run(weeks, "--format", "json")
-    nearest, lookahead = json.loads(result.stdout)
+    nearest, lookahead, mpc = json.loads(result.stdout)
     assert capfd.readouterr().out == ""
     assert (nearest["policy"], nearest["model"], nearest["lookahead"]) == ("nearest", None, None)
     assert (lookahead["policy"], lookahead["model"], lookahead["lookahead"]) == ("lookahead", "historical-average", 10)
-    for row in (nearest, lookahead):
+    for row in (nearest, lookahead, mpc):
         assert (row["day"], row["requests"], row["served"]) == ("2023-10-17", 96, 96)
         assert row["fleet"] > row["fleet_floor"]
 
@@ -204,6 +205,13 @@ def test_a_saved_model_is_used_only_on_days_that_it_has_not_seen(weeks):
         ("--seed -1", 2, "--seed"),
         ("--pickup-km nan", 2, "--pickup-km"),
         ("--travel paper --pickup-minutes 1", 2, "does not go with"),
+        ("--mend everything", 2, "inbound, riders-first, all"),
+        ("--km-cost -1", 2, "--km-cost"),
+        ("--target-wait 2", 1, "No fleet can reach"),
+        ("--target-wait 4 --fleet 5", 2, "does not go with --fleet"),
+        ("--requests riders.csv", 2, "go with --state"),
+        ("--model destination-average", 2, "--destinations"),
+        ("--destinations destination-mdn", 1, "taxiduck train"),
     ],
 )
 def test_bad_input_gets_one_message_and_changes_nothing(three_weeks, arguments, code, message):
@@ -213,6 +221,62 @@ def test_bad_input_gets_one_message_and_changes_nothing(three_weeks, arguments, 
     assert message in result.stderr
     assert [line.startswith("Error:") for line in result.stderr.splitlines()].count(True) == 1
     assert sorted(three_weeks.path.rglob("*.parquet")) == before
+
+
+def test_spreads_and_waits_by_area_and_hour_agree_with_numpy(one_day):
+    row = one_day.dispatch(fleet=40, policy="nearest").row(0, named=True)
+    rides, moves = one_day.sql("FROM dispatch_requests"), one_day.sql("FROM dispatch_moves")
+    waits, by_taxi = rides["wait_min"].to_numpy(), np.bincount(moves["taxi"] - 1, moves["km"], minlength=40)
+    assert (by_taxi == 0).any()
+    assert (row["sd_wait_min"], row["sd_empty_km"]) == pytest.approx((waits.std(), by_taxi.std()))
+    for view, keys in (("area", rides["origin"]), ("hour", rides["requested_at"].dt.hour())):
+        found = one_day.sql(f"SELECT {view}, mean_wait_min FROM dispatch_waits_by_{view}")
+        assert dict(found.iter_rows()) == pytest.approx({key: waits[keys == key].mean() for key in set(keys)})
+
+
+def test_taxis_at_work_agree_with_counting_each_minute(weeks):
+    weeks.dispatch(fleet=5, policy="lookahead", lookahead=30)
+    counted = weeks.sql("""
+        SELECT
+            minute,
+            (SELECT count(*) FROM dispatch_requests WHERE picked_up_at <= minute AND minute < dropped_off_at) AS rides,
+            (SELECT count(*) FROM dispatch_moves WHERE left_at <= minute AND minute < arrived_at) AS drives,
+            (SELECT count(*) FROM dispatch_requests WHERE requested_at <= minute AND minute < picked_up_at) AS riders,
+            occupied, at_work, idle, waiting, rebalancing
+        FROM dispatch_activity ORDER BY minute
+    """)
+    assert (counted["minute"][0], counted.height >= 1440, counted["rebalancing"].sum() > 0) == (DAY, True, True)
+    assert counted["occupied"].to_list() == counted["rides"].to_list()
+    assert counted["at_work"].to_list() == (counted["rides"] + counted["drives"]).to_list()
+    assert counted["waiting"].to_list() == counted["riders"].to_list()
+    assert set(counted["at_work"] + counted["idle"]) == {5}
+
+
+def test_models_and_settings_are_crossed_only_with_the_policies_that_read_them(weeks):
+    options = {"model": ["historical-average", "oracle"], "mend": "all", "destinations": "destination-average"}
+    runs = weeks.dispatch(fleet=6, policy=["nearest", "lookahead"], lookahead=[0, 15], **options)
+    assert runs.select("policy", "lookahead", "model", "destinations", "mends").rows() == [
+        ("nearest", None, None, None, None),
+        ("lookahead", 0, None, None, "inbound+riders-first"),
+        ("lookahead", 15, "historical-average", "destination-average", "inbound+riders-first"),
+        ("lookahead", 15, "oracle", "oracle", "inbound+riders-first"),
+    ]
+    assert runs["mean_wait_min"].arg_min() == 3
+
+
+def test_the_fleet_found_meets_the_target_and_one_taxi_fewer_does_not(one_day):
+    result = run(one_day, "--target-wait", "5", "--policy", "nearest", "--format", "json")
+    curve = {row["fleet"]: row for row in json.loads(result.stdout)}
+    [fleet] = [fleet for fleet, row in curve.items() if row["smallest"]]
+    assert curve[fleet]["mean_wait_min"] <= 5 < curve[fleet - 1]["mean_wait_min"]
+    assert f"nearest needs {fleet} taxis" in result.stderr
+    assert f"The floor is {curve[fleet]['fleet_floor']}" in result.stderr
+
+
+@pytest.mark.parametrize("needed", [1, 2, 37, 100, 101, 499, 9000, 10**7])
+def test_the_search_finds_where_a_falling_curve_crosses(needed):
+    found = smallest_fleet(lambda fleet: needed / fleet, 1, 100)
+    assert found is None if needed == 10**7 else needed <= found <= needed * 1.002
 
 
 def test_a_workspace_with_no_trips_or_flows_says_what_it_needs(tmp_path):

@@ -4,7 +4,7 @@ import numpy as np
 
 from taxiduck.dispatch.greedy import seniority_km, serve_own_area
 from taxiduck.dispatch.outlook import Outlook
-from taxiduck.dispatch.policies.base import BasePolicy
+from taxiduck.dispatch.policies.base import BasePolicy, Tuning
 from taxiduck.dispatch.state import MINUTE, Decision, Drives, Floats, Ints, Snapshot
 from taxiduck.dispatch.transport import least_cost
 from taxiduck.dispatch.travel import Travel
@@ -15,24 +15,46 @@ class Lookahead(BasePolicy):
 
     The paper is silent on shortages. Here real riders come before predicted ones, and a rider
     stops counting on a taxi due in their own area once they have waited out the lookahead.
+
+    Two mends depart from the paper, and are off unless asked for. `inbound` counts the taxis already
+    sent that will land after the window. `riders-first` never leaves a rider to wait for a taxi that is due.
     """
 
     default_lookahead = 10
+    known_mends = ("inbound", "riders-first")
 
-    def __init__(self, travel: Travel, outlook: Outlook, lookahead: int = 0) -> None:
-        super().__init__(travel, outlook, lookahead)
+    def __init__(self, travel: Travel, outlook: Outlook, lookahead: int = 0, tuning: Tuning | None = None) -> None:
+        super().__init__(travel, outlook, lookahead, tuning)
+        self._sent_to = self._landing_at = np.zeros(0, dtype=np.int64)
         self._expected_so_far = np.zeros(travel.areas)
 
     def decide(self, state: Snapshot) -> Decision:
         local, idle, waiting = serve_own_area(state)
         overdue = np.where(state.longest_wait > self.lookahead * MINUTE, waiting, 0)
+        if "riders-first" in self.tuning.mends:
+            overdue = waiting
         stock, real, predicted = self._roll_forward(state, idle, waiting - overdue)
         real += overdue
+        if "inbound" in self.tuning.mends:
+            predicted = np.maximum(predicted - self._landing_late(state.now), 0)
         spare = np.minimum(idle, stock)  # only a taxi that is idle now can leave now
         if real.sum() > spare.sum():
             spare, predicted = idle, np.zeros_like(predicted)
         pickups, rebalancing = self._match(state, spare, real, predicted)
+        if "inbound" in self.tuning.mends:
+            self._remember(rebalancing, state.now)
         return Decision(local + pickups, rebalancing)
+
+    def _remember(self, drives: Drives, now: int) -> None:
+        landing_at = now + self.travel.empty_seconds(drives.origin, drives.destination, now)
+        self._sent_to = np.concatenate([self._sent_to, np.repeat(drives.destination, drives.taxis)])
+        self._landing_at = np.concatenate([self._landing_at, np.repeat(landing_at, drives.taxis)])
+
+    def _landing_late(self, now: int) -> Ints:
+        """By area, the taxis on their way that the window does not see yet."""
+        late = self._landing_at > now + self.lookahead * MINUTE
+        self._sent_to, self._landing_at = self._sent_to[late], self._landing_at[late]
+        return np.bincount(self._sent_to, minlength=self.travel.areas)
 
     def _roll_forward(self, state: Snapshot, idle: Ints, waiting: Ints) -> tuple[Ints, Ints, Ints]:
         """By area, at the window's end: taxis left, and real and predicted riders unserved."""

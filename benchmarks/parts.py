@@ -1,0 +1,32 @@
+"""A benchmark on real data, made of parts that can be run alone."""
+
+import shutil
+import sys
+from collections.abc import Callable
+from pathlib import Path
+
+import click
+from measure import SCRATCH
+
+import taxiduck
+
+
+def workspace(name: str, areas: str, step: str, *files: Path) -> Path:
+    folder = SCRATCH / f"{Path(sys.argv[0]).stem}-{name}"
+    shutil.rmtree(folder, ignore_errors=True)
+    taxiduck.init(folder, areas=areas, step=step).ingest(list(files))
+    return folder
+
+
+def run_parts(description: str | None, *parts: Callable[[Path], None]) -> None:
+    by_name = {part.__name__: part for part in parts}
+
+    @click.command(help=description)
+    @click.argument("data", type=click.Path(exists=True, file_okay=False, resolve_path=True, path_type=Path))
+    @click.argument("names", nargs=-1, type=click.Choice(list(by_name)))
+    def main(data: Path, names: tuple[str, ...]) -> None:
+        for name in names or by_name:
+            print(f"\n== {name}", flush=True)
+            by_name[name](data)
+
+    main()

@@ -1,0 +1,1 @@
+"""Advice for a real fleet: where its idle taxis should go now."""

@@ -1,0 +1,160 @@
+"""`dispatch --state`: settle the moment, load what is known by then, decide, and keep the moves."""
+
+import logging
+import time
+from datetime import datetime, timedelta
+from pathlib import Path
+
+import numpy as np
+import polars as pl
+
+from taxiduck.dispatch.days import ONE_DAY, midnight
+from taxiduck.dispatch.forecasts import ORACLE, check_destinations, check_model, load_outlook
+from taxiduck.dispatch.live.files import read_fleet, read_requests
+from taxiduck.dispatch.live.moves import SHORTEST_SHIFT, LiveCity
+from taxiduck.dispatch.options import Options, Variant
+from taxiduck.dispatch.policies.base import BasePolicy
+from taxiduck.dispatch.scenario import Scenario, area_indexes, earlier_demand, load_travel
+from taxiduck.dispatch.state import MINUTE, Requests
+from taxiduck.errors import TaxiduckError, UsageError
+from taxiduck.forecasting.history import History, when
+from taxiduck.workspace import Session, Transaction, literal
+from taxiduck.workspace.times import floor_to, wall_clock
+
+log = logging.getLogger(__name__)
+
+EXPECTED_MINUTES = 30
+_STALEST_DATA = timedelta(days=3)
+_STALEST_FILE = timedelta(minutes=15)
+_NEVER = 2**40
+
+
+def advise(
+    transaction: Transaction, options: Options, state: Path, requests: Path | None, at: datetime | None
+) -> pl.DataFrame:
+    """Returns the rows of `live_moves`, which replace the last advice."""
+    session, variant = transaction.session(), _one_variant(options)
+    history = History.of(session)
+    history.span()  # with no data at all, that is the thing to say
+    fleet = read_fleet(session, state)
+    riders = pl.DataFrame(schema={"request": pl.String, "area": pl.String, "requested_at": pl.Datetime("us")})
+    if requests is not None:
+        riders = read_requests(session, requests)
+    at = _moment(history, at, [state, *filter(None, [requests])])
+    slot = floor_to(at, history.step)
+    for name in options.models:
+        check_model(session, name, slot)
+    check_destinations(session, options.destinations, slot)
+
+    scenario = _scenario(session, options, slot, pl.concat([fleet["area"], riders["area"]]))
+    reach = max(variant.lookahead or 0, EXPECTED_MINUTES) + 1
+    model, outlook = load_outlook(session, scenario, variant.model, reach, options.destinations, slot)
+    city = _city(scenario, at, fleet, riders, state)
+    policies: list[BasePolicy] = []
+
+    def new_policy() -> BasePolicy:
+        policies.append(variant.build(scenario.travel, outlook))
+        return policies[-1]
+
+    moves = city.moves(new_policy)
+    if policies[-1].fallbacks:
+        log.warning("The solve failed or ran out of time, so a safe rule stood in. --time-limit gives it longer.")
+    origin, destination = moves["origin"].to_numpy(), moves["destination"].to_numpy()
+    rows = moves.select(
+        "taxi",
+        "request",
+        issued_at=pl.lit(at),
+        purpose=pl.when(pl.col("request").is_null()).then(pl.lit("rebalance")).otherwise(pl.lit("pickup")),
+        origin=scenario.areas.gather(origin),
+        destination=scenario.areas.gather(destination),
+        km=scenario.travel.empty_km[origin, destination],
+        minutes=pl.col("seconds") / MINUTE,
+        expected_pickups=outlook.rates(city.now, EXPECTED_MINUTES).sum(axis=0)[destination],
+        policy=pl.lit(variant.policy),
+        model=pl.lit(model),
+    )
+    transaction.put("live_moves", "latest", rows)
+    _summarise(city, moves, at)
+    return session.frame("FROM live_moves ORDER BY purpose, taxi")
+
+
+def _one_variant(options: Options) -> Variant:
+    for option, given in (("--day", options.day), ("--fleet", options.fleets), ("--target-wait", options.target_wait)):
+        if given not in (None, ()):
+            raise UsageError(f"{option} is for replays, and does not go with --state.")
+    if ORACLE in options.models:
+        raise UsageError("The oracle knows the future only in a replay. With --state, choose another --model.")
+    variant, *others = options.variants(compare=False)
+    if others:
+        raise UsageError("--state makes one plan, so give --policy, --model, --lookahead and --km-cost once at most.")
+    return variant
+
+
+def _moment(history: History, at: datetime | None, files: list[Path]) -> datetime:
+    """The time asked for; else now, if the data is live; else the data's end."""
+    now, end = wall_clock(history.session.layout.timezone), history.span()[1]
+    if at is None and abs(now - end) >= ONE_DAY:
+        log.warning(
+            "The data is stale: it ends at %s, so these are the moves for that moment, not for now. "
+            "Ingest newer data, or choose the moment with --at.",
+            when(end),
+        )
+        return end
+    at = (at or now).replace(microsecond=0)
+    recent = history.slots(at - _STALEST_DATA, floor_to(at, history.step))
+    if recent.is_empty():
+        raise TaxiduckError(
+            f"The data is too stale to dispatch at {when(at)}: there is none in the {_STALEST_DATA.days} days before. "
+            f"{history.extent()} Ingest newer data, or choose another --at."
+        )
+    if at - (known := recent[-1] + history.step) > max(2 * history.step, timedelta(hours=1)):
+        log.warning("The data is stale: it stops at %s, so the plan knows nothing of demand since.", when(known))
+    for path in files if abs(now - at) < _STALEST_FILE else ():
+        if (age := time.time() - path.stat().st_mtime) > _STALEST_FILE.total_seconds():
+            log.warning("%s is stale: it was last written %s minutes ago.", path, f"{age / MINUTE:,.0f}")
+    return at
+
+
+def _scenario(session: Session, options: Options, slot: datetime, occupied: pl.Series) -> Scenario:
+    reached = session.frame(f"""
+        SELECT DISTINCT destination FROM od_flows
+        WHERE destination IS NOT NULL AND slot >= {literal(slot - ONE_DAY)} AND slot < {literal(slot)}
+    """)
+    areas = pl.concat([earlier_demand(session, slot)["area"], reached.to_series(), occupied]).unique().sort()
+    travel = load_travel(session, slot.date(), areas, options.travel, **options.pickup)
+    return Scenario(slot.date(), areas, Requests(*np.zeros((4, 0), np.int64)), "recorded", travel, np.ones(len(areas)))
+
+
+def _city(scenario: Scenario, at: datetime, fleet: pl.DataFrame, riders: pl.DataFrame, path: Path) -> LiveCity:
+    now = int((at - midnight(scenario.day)).total_seconds())
+
+    def seconds(column: str, otherwise: int) -> pl.Expr:
+        return (pl.col(column) - midnight(scenario.day)).dt.total_seconds().fill_null(otherwise)
+
+    taxis = fleet.select(
+        "taxi",
+        area=area_indexes(fleet["area"], scenario.areas),
+        free_at=seconds("free_at", now).clip(now),
+        until=seconds("available_until", _NEVER),
+    )
+    on_duty = taxis.filter(pl.col("free_at") + SHORTEST_SHIFT <= pl.col("until"))
+    if on_duty.is_empty():
+        raise TaxiduckError(f"{path} looks stale: by its available_until, no taxi is on duty at {when(at)}.")
+    if off := taxis.height - on_duty.height:
+        log.info("%s taxis are left out: their shifts are over, or nearly.", f"{off:,}")
+    asked = riders.select("request", area=area_indexes(riders["area"], scenario.areas), at=seconds("requested_at", now))
+    waiting = asked.filter(pl.col("at") <= now)
+    if later := asked.height - waiting.height:
+        log.warning("%s requests are left out: they are made after %s.", f"{later:,}", when(at))
+    return LiveCity(now, on_duty, waiting, scenario.travel)
+
+
+def _summarise(city: LiveCity, moves: pl.DataFrame, at: datetime) -> None:
+    idle, pickups = int((city.taxis["free_at"] <= city.now).sum()), moves["request"].count()
+    log.info(
+        "At %s, of %s idle taxis, %s go to riders, %s move towards demand and %s stay. %s are busy.",
+        when(at),
+        *(f"{n:,}" for n in (idle, pickups, moves.height - pickups, idle - moves.height, city.taxis.height - idle)),
+    )
+    if unserved := city.riders.height - pickups:
+        log.warning("%s riders have no taxi yet, and wait for the next plan.", f"{unserved:,}")

@@ -1,0 +1,116 @@
+"""The fleet's file and the waiting riders' file: CSV, JSON, Parquet or a sheet. Any doubtful row refuses the file."""
+
+import csv
+import json
+import tempfile
+from collections.abc import Iterator
+from contextlib import contextmanager
+from itertools import count
+from pathlib import Path
+
+import duckdb
+import polars as pl
+
+from taxiduck.dispatch.live.places import with_areas
+from taxiduck.errors import TaxiduckError
+from taxiduck.ingest.files.opening import open_table
+from taxiduck.ingest.sources import cause_of
+from taxiduck.ingest.table import Table
+from taxiduck.workspace import Session
+
+_TAXI = ("taxi", "taxi_id", "vehicle", "vehicle_id", "cab", "cab_id", "id")
+_AREA = ("area", "area_id", "origin", "pickup_area", "zone", "zone_id", "location_id", "geohash")
+_LAT, _LON = ("lat", "latitude", "pickup_lat"), ("lon", "lng", "long", "longitude", "pickup_lon")
+_NO_ROWS = {"taxi": ["taxi", "area"], "request": ["request", "area"]}
+
+
+def read_fleet(session: Session, path: Path) -> pl.DataFrame:
+    """Columns: taxi, area, free_at and available_until."""
+    fleet = _read(session, path, "taxi", _TAXI, {"free_at": (), "available_until": ()})
+    if fleet.is_empty():
+        raise TaxiduckError(f"{path}: it lists no taxis.")
+    return fleet
+
+
+def read_requests(session: Session, path: Path) -> pl.DataFrame:
+    """Columns: request, area and requested_at."""
+    return _read(session, path, "request", ("request", "request_id", "rider", "id"), {"requested_at": ("at", "time")})
+
+
+def _read(
+    session: Session, path: Path, key: str, keys: tuple[str, ...], times: dict[str, tuple[str, ...]]
+) -> pl.DataFrame:
+    try:
+        with _opened(session, path, _NO_ROWS[key]) as table:
+            has_key = bool(table.find(*keys))
+            if not (table.find(*_AREA) or (table.find(*_LAT) and table.find(*_LON))) or (key == "taxi" and not has_key):
+                needed = "the columns taxi and area" if key == "taxi" else "the column area"
+                found = ", ".join(table.types)[:300]
+                raise TaxiduckError(f"it needs {needed}, or lat and lon in place of area. Its columns are {found}.")
+            fields = {
+                key: f"{table.text(*keys) if has_key else 'row_number() OVER ()'}::VARCHAR",
+                "area": f"{table.label(*_AREA) or 'NULL'}::VARCHAR",
+                "lat": f"{table.number(*_LAT) or 'NULL'}::DOUBLE",
+                "lon": f"{table.number(*_LON) or 'NULL'}::DOUBLE",
+                "broken": table.broken,
+            }
+            for name, others in times.items():
+                fields[name] = f"({table.time(name, *others) or 'NULL'})::TIMESTAMP"
+                fields[f"{name}_text"] = f"{table.text(name, *others) or 'NULL'}::VARCHAR"
+            selected = ", ".join(f"{sql} AS _{name}" for name, sql in fields.items())
+            rows = session.frame(f"SELECT {selected} FROM {table.scan}").rename(lambda name: name[1:])
+        _check(rows, key, list(times))
+        return with_areas(session, rows, key).select(key, "area", *times)
+    except (TaxiduckError, duckdb.Error, UnicodeDecodeError, OSError) as error:
+        raise TaxiduckError(f"{path}: {getattr(error, 'strerror', None) or cause_of(error)}") from None
+
+
+def _check(rows: pl.DataFrame, key: str, times: list[str]) -> None:
+    for fault, words in (("broken", "has too many or too few fields"), (pl.col(key).is_null(), f"names no {key}")):
+        if numbers := rows.with_row_index("row", 1).filter(fault)["row"].to_list():
+            raise TaxiduckError(f"row {numbers[0]} {words}.")
+    if repeated := rows.filter(pl.col(key).is_duplicated())[key].unique(maintain_order=True).to_list():
+        others = f", and so are {len(repeated) - 1:,} others" if len(repeated) > 1 else ""
+        raise TaxiduckError(f"the {key} {repeated[0]!r} is repeated{others}. List each {key} once.")
+    for name in times:
+        for row in rows.filter(pl.col(name).is_null(), pl.col(f"{name}_text").is_not_null()).iter_rows(named=True):
+            raise TaxiduckError(
+                f"{name} of the {key} {row[key]!r}, {row[f'{name}_text']!r}, is not a time like 2024-03-14 08:30:00."
+            )
+
+
+@contextmanager
+def _opened(session: Session, path: Path, no_rows: list[str]) -> Iterator[Table]:
+    with tempfile.TemporaryDirectory() as folder:
+        scratch = (Path(folder) / f"copy-{number}" for number in count()).__next__
+        with path.open("rb") as file:
+            opening = file.read(256).translate(None, b"\xef\xbb\xbf\xff\xfe\x00 \t\r\n")
+        if opening.startswith((b"[", b"{")):
+            path = _json_as_csv(path, scratch(), no_rows)
+        with open_table(session, path, {}, scratch) as table:
+            yield table
+
+
+def _json_as_csv(path: Path, copy: Path, no_rows: list[str]) -> Path:
+    """From a list of objects, an object that holds one such list, or an object on each line."""
+    content = path.read_bytes()
+    try:
+        try:
+            records = json.loads(content)
+        except json.JSONDecodeError as error:
+            if error.msg != "Extra data":
+                raise
+            records = [json.loads(line) for line in content.splitlines() if line.strip()]
+    except (ValueError, RecursionError) as error:
+        raise TaxiduckError(f"it is not valid JSON ({error}). If it is still being written, try again.") from None
+    if isinstance(records, dict):
+        lists = [value for value in records.values() if isinstance(value, list)]
+        records = lists[0] if len(lists) == 1 else [records]
+    if not all(isinstance(record, dict) for record in records):
+        raise TaxiduckError('its JSON must be a list of objects, such as [{"taxi": "a1", "area": "132"}].')
+    names = list(dict.fromkeys(name for record in records for name in record)) or no_rows
+    with copy.open("w", newline="", encoding="utf-8", errors="replace") as file:
+        writer = csv.DictWriter(file, names, lineterminator="\n")
+        writer.writeheader()
+        writer.writerows(records)
+    return copy
