@@ -15,6 +15,7 @@ import duckdb
 
 from taxiduck.api.base import WorkspaceBase
 from taxiduck.errors import LockedError, TaxiduckError, UsageError
+from taxiduck.models import DESTINATION_AVERAGE
 from taxiduck.progress import progress_bar
 from taxiduck.workspace import Manifest, Session, Source, Store, Transaction, literal
 from taxiduck.workspace.bindings import CONVERTED
@@ -213,7 +214,8 @@ def _sources_named(manifest: Manifest, name: str) -> list[Source]:
 def _remove_model(transaction: Transaction, name: str) -> bool:
     """Forget a saved model, with its backtests and forecasts. Dispatch runs and studies stay, as a record."""
     manifest, session = transaction.manifest, transaction.session()
-    if manifest.models.pop(name, None) is None:
+    has_results = name == DESTINATION_AVERAGE and any(f"model-{name}" in parts for parts in manifest.tables.values())
+    if manifest.models.pop(name, None) is None and not has_results:
         return False
     if f"{name} (sample)" not in manifest.models:
         transaction.drop("backtests", f"model-{name} (sample)")

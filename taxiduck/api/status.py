@@ -5,6 +5,7 @@ from datetime import datetime, timedelta
 from itertools import pairwise
 from typing import NamedTuple
 
+from taxiduck.models import MODELS
 from taxiduck.workspace import Session
 from taxiduck.workspace.settings import SETTINGS_FILE, Settings
 from taxiduck.workspace.times import format_duration
@@ -28,12 +29,16 @@ def findings(session: Session, settings: Settings) -> Iterator[Finding]:
         yield Finding("model", f"{name} ({model.kind}{until})")
     results = {
         "models scored": "SELECT count(DISTINCT model) FROM backtests",
+        "destination models scored": "SELECT count(DISTINCT model) FROM stored.destination_backtests",
         "forecasts issued": "SELECT count(DISTINCT (model, issued_at)) FROM forecasts",
         "dispatch runs": "SELECT count(DISTINCT run) FROM dispatch_runs",
     }
     counts = {label: session.value(query) for label, query in results.items()}
     if any(counts.values()):
-        yield Finding("results", ", ".join(f"{label}: {count}" for label, count in counts.items()))
+        yield Finding(
+            "results",
+            ", ".join(f"{label}: {count}" for label, count in counts.items() if count or "destination" not in label),
+        )
     if changed := settings.changed_from(layout):
         yield Finding("problem", f"{SETTINGS_FILE} has a new {' and '.join(changed)}. Run `taxiduck rebuild`.")
     for source in manifest.sources:
@@ -92,7 +97,10 @@ def _next_step(session: Session, results: dict[str, int]) -> str:
     if days < 21 and not session.manifest.models:
         return 'taxiduck sql "from demand limit 10", or ingest three weeks or more and then taxiduck train'
     steps = [
-        (session.manifest.models, "taxiduck train, to fit a forecaster"),
+        (
+            any(model.kind in MODELS for model in session.manifest.models.values()),
+            "taxiduck train, to fit a forecaster",
+        ),
         (results["models scored"], "taxiduck evaluate, to score it against the historical average"),
         (results["forecasts issued"], "taxiduck forecast, for the slots after the data"),
         (results["dispatch runs"], "taxiduck dispatch, to replay a day with a fleet"),

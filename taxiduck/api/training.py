@@ -6,7 +6,7 @@ from collections.abc import Mapping
 from typing import TYPE_CHECKING
 
 from taxiduck.api.base import Time, WorkspaceBase, local_time
-from taxiduck.models import DEFAULT_MODEL
+from taxiduck.models import DEFAULT_MODEL, DESTINATION_KINDS
 
 if TYPE_CHECKING:
     import polars as pl
@@ -33,9 +33,12 @@ class TrainingJobs(WorkspaceBase):
 
         With neither `until` nor `use_all`, the last two weeks are held back for `evaluate`. `paper` starts from
         the settings of the model's paper. `search` tries that many random settings and keeps the best; those in
-        `settings` stay fixed.
+        `settings` stay fixed. A destination model learns from flows, and fills `predicted_destinations`.
         """
-        from taxiduck.forecasting.training import train
+        if model in DESTINATION_KINDS:
+            from taxiduck.forecasting.destinations.training import train
+        else:
+            from taxiduck.forecasting.training import train
 
         with self.store.write() as transaction:
             return train(

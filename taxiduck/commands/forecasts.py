@@ -30,13 +30,23 @@ def evaluate(names: tuple[str, ...], format_: str, **options: Any) -> None:
 
     Each slot is forecast from what was known before it, without retraining. A NAME is a saved model's, or a
     baseline's: historical-average, last-week, last-slot or zero. The default is the saved models. The results stay
-    in the views `backtests` and `scores`.
+    in the views `backtests` and `scores`. Destination models are scored beside destination-average, into
+    `destination_scores`.
 
     Example: taxiduck evaluate count-rnn last-week --from 2024-03-01 --horizon 3
     """
     scores = workspace().evaluate(*names, **options)
+    if format_ != "table":
+        return show(scores, format_)
     # A reader has just been told the period, and the table must fit a terminal.
-    show(scores.drop("evaluation", "service", "first_slot", "last_slot") if format_ == "table" else scores, format_)
+    scores = scores.drop("evaluation", "service", "first_slot", "last_slot", strict=False)
+    if not {"horizon", "trips"} <= set(scores.columns):
+        return show(scores, format_)
+    of_demand, border = scores["trips"].is_null(), scores.columns.index("trips")
+    show(scores.filter(of_demand).select(scores.columns[:border]), format_)
+    if not invocation().quiet:
+        click.echo()
+    return show(scores.filter(~of_demand).select("model", *scores.columns[border:]), format_)
 
 
 @command()
@@ -56,7 +66,7 @@ def forecast(name: str | None, format_: str, **options: Any) -> None:
     NAME is a saved model's or a baseline's. The default is count-rnn, else the newest saved model, else the
     historical average. The results stay in the views `forecasts` and `latest_forecasts`, and the city's totals in
     `forecast_totals` and `forecast_daily_totals`. lstm-mdn and lstm-mdn-conditional can also draw scenarios, which
-    stay in `forecast_scenarios`.
+    stay in `forecast_scenarios`. A destination model renews its week in `predicted_destinations`.
 
     Example: taxiduck forecast --day tomorrow --format csv
     """
@@ -64,6 +74,9 @@ def forecast(name: str | None, format_: str, **options: Any) -> None:
     rows = opened.forecast(name, **options)
     if format_ != "table":
         return show(rows, format_)
+    if "destination" in rows.columns:
+        show(rows.unique("origin", keep="first", maintain_order=True).drop("issued_at"), format_)
+        return log.info("These are the likeliest. The view `predicted_destinations` has the rest, for every slot.")
     issue = f"WHERE model = {literal(rows['model'][0])} AND issued_at = {literal(rows['issued_at'][0])}"
     total = "forecast AS all_areas, p10, p90"
     if options["scenarios"]:

@@ -6,7 +6,7 @@ import click
 
 import taxiduck
 from taxiduck.commands.shared import command, format_option, show, workspace
-from taxiduck.models import DEFAULT_MODEL, MODELS
+from taxiduck.models import DEFAULT_MODEL, DESTINATION_KINDS, MODELS
 
 
 def parse_settings(_context: click.Context, _parameter: click.Parameter, pairs: tuple[str, ...]) -> dict[str, str]:
@@ -47,7 +47,10 @@ def train(model: str, format_: str, **options: Any) -> None:
     show(workspace().train(model, **options), format_)
 
 
-train.epilog = f"MODEL is one of: {', '.join(MODELS)}. The default is {DEFAULT_MODEL}."
+train.epilog = (
+    f"MODEL is one of: {', '.join(MODELS)}. The default is {DEFAULT_MODEL}. "
+    f"These predict where trips end: {', '.join(DESTINATION_KINDS)}."
+)
 
 
 @command()

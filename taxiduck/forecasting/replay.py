@@ -6,6 +6,7 @@ import polars as pl
 
 from taxiduck.errors import TaxiduckError, UsageError
 from taxiduck.forecasting.baselines import BASELINES, Baseline
+from taxiduck.forecasting.destinations import names, predicts_destinations
 from taxiduck.forecasting.history import History, ceil_to, summed_services
 from taxiduck.forecasting.outside import Outside
 from taxiduck.forecasting.saved import Trained
@@ -28,9 +29,16 @@ def find_model(session: Session, name: str) -> Model:
         return outside[name]
     if name in BASELINES:
         return Baseline(name)
+    if predicts_destinations(session, name):
+        raise UsageError(
+            f"{name!r} predicts destinations, not demand. Choose from: {', '.join([*saved, *outside, *BASELINES])}."
+        )
     if name in MODELS:
         raise TaxiduckError(f"No model named {name!r} has been trained yet. Run `taxiduck train {name}` first.")
-    raise UsageError(f"There is no model {name!r}. Choose from: {', '.join([*saved, *outside, *BASELINES])}.")
+    known = [*saved, *outside, *BASELINES]
+    raise UsageError(
+        f"There is no model {name!r}. Choose from: {', '.join(known)}. For destinations: {', '.join(names(session))}."
+    )
 
 
 def usable_models(session: Session) -> list[Trained]:

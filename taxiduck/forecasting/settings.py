@@ -1,15 +1,20 @@
 """A model's settings, from what the user typed after --set."""
 
+from __future__ import annotations
+
 import dataclasses
 import difflib
 import math
 from collections.abc import Mapping
 from numbers import Integral
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from taxiduck.errors import UsageError
-from taxiduck.models import model_class
-from taxiduck.models.base import ModelError
+from taxiduck.models import DESTINATION_MODELS, destination_class, model_class
+from taxiduck.models.base import Forecaster, ModelError
+
+if TYPE_CHECKING:
+    from taxiduck.models.destination_base import DestinationModel
 
 _TRUTH = {"true": True, "yes": True, "1": True, "false": False, "no": False, "0": False}
 _EXPECTED = {bool: "true or false", int: "a whole number", float: "a number"}
@@ -21,8 +26,13 @@ def check_seed(seed: object) -> int:
     return int(seed)
 
 
+def any_class(kind: str) -> type[Forecaster[Any]] | type[DestinationModel]:
+    """The class behind a kind of demand model or destination model."""
+    return destination_class(kind) if kind in DESTINATION_MODELS else model_class(kind)
+
+
 def default_settings(kind: str) -> dict[str, Any]:
-    return dataclasses.asdict(model_class(kind).settings_type())
+    return dataclasses.asdict(any_class(kind).settings_type())
 
 
 def setting_name(typed: str) -> str:
@@ -47,7 +57,7 @@ def build_settings(kind: str, changes: Mapping[str, object]) -> Any:
             )
         values[key] = _convert(key, str(value).strip(), type(defaults[key]))
     try:
-        return model_class(kind).settings_type(**values)
+        return any_class(kind).settings_type(**values)
     except ModelError as error:
         raise UsageError(f"A setting of {kind} is wrong: {error}.") from None
 
@@ -55,7 +65,7 @@ def build_settings(kind: str, changes: Mapping[str, object]) -> Any:
 def _preset(kind: str, name: str) -> dict[str, Any]:
     if name != "paper":
         raise UsageError(f"There is no preset {name!r}. The only one is paper.")
-    if not (values := dict(model_class(kind).paper_settings)):
+    if not (values := dict(any_class(kind).paper_settings)):
         raise UsageError(f"{kind} has no paper's settings to apply. Leave out --paper or preset=paper.")
     return values
 

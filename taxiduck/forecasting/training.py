@@ -19,8 +19,8 @@ from taxiduck.forecasting.outside import Outside
 from taxiduck.forecasting.predictor import Predictor
 from taxiduck.forecasting.saved import Trained, layout_facts
 from taxiduck.forecasting.search import Trial, record_search, search, validation_start
-from taxiduck.forecasting.settings import build_settings, check_seed, setting_name
-from taxiduck.models import MODELS, model_class
+from taxiduck.forecasting.settings import any_class, build_settings, check_seed, setting_name
+from taxiduck.models import DESTINATION_KINDS, MODELS, model_class
 from taxiduck.models.base import ModelError
 from taxiduck.models.factors import AUTO, OUTSIDE_FACTORS, parse_factors
 from taxiduck.progress import progress_bar
@@ -33,7 +33,7 @@ log = logging.getLogger(__name__)
 
 _MOST_CELLS = 6_000_000  # areas times slots to learn from, which bounds memory. Earlier slots still feed the features
 _MOST_TRIALS = 1000
-_RESERVED_NAMES = {*BASELINES, *MODELS, "oracle"}
+_RESERVED_NAMES = {*BASELINES, *MODELS, *DESTINATION_KINDS, "oracle"}
 
 
 def train(
@@ -52,14 +52,7 @@ def train(
     trials: int | None = None,
 ) -> pl.DataFrame:
     """Returns one row that describes the saved model. With `trials`, a random search chooses its settings."""
-    _check_names(kind, name)
-    if name in Outside.all(transaction.session()):
-        raise UsageError(f"The name {name!r} belongs to ingested forecasts. Choose another with --name.")
-    if use_all and until is not None:
-        raise UsageError("Give --all or --until, not both.")
-    if start is not None and until is not None and start >= until:
-        raise UsageError(f"--from ({when(start)}) must be before --until ({when(until)}).")
-    check_seed(seed)
+    check_request(transaction.session(), kind, name, start, until, use_all, seed)
     if trials is not None and not (isinstance(trials, int) and 1 <= trials <= _MOST_TRIALS):
         raise UsageError(f"--search takes a number of trials from 1 to {_MOST_TRIALS}, not {trials!r}.")
     settings = build_settings(kind, changes)
@@ -88,9 +81,24 @@ def train(
     trained = Trained(name, kind, history.services, start, stop, horizon, seed, layout, min_daily)
     trained.save(transaction, predictor, settings, predictor.errors_in_training(start, stop))
     forget_backtest(transaction, name)  # it scored the model that this one replaces
+    for table in ("destination_backtests", "predicted_destinations"):  # which may have been a destination model
+        transaction.drop(table, f"model-{name}")
     record_search(transaction, name, tried)
     summary = {"model": name, "kind": kind, "service": history.label, "areas": len(areas)}
     return pl.DataFrame([summary | {"trained_from": start, "trained_until": stop, "horizon": horizon, "seed": seed}])
+
+
+def check_request(
+    session: Session, kind: str, name: str, start: datetime | None, until: datetime | None, use_all: bool, seed: int
+) -> None:
+    _check_names(kind, name)
+    if name in Outside.all(session):
+        raise UsageError(f"The name {name!r} belongs to ingested forecasts. Choose another with --name.")
+    if use_all and until is not None:
+        raise UsageError("Give --all or --until, not both.")
+    if start is not None and until is not None and start >= until:
+        raise UsageError(f"--from ({when(start)}) must be before --until ({when(until)}).")
+    check_seed(seed)
 
 
 def fit_predictor(
@@ -158,8 +166,8 @@ def _country(session: Session) -> str:
 def _check_names(kind: str, name: str) -> None:
     if kind in BASELINES:
         raise UsageError(f"{kind} is a baseline and needs no training. Try `taxiduck evaluate {kind}`.")
-    if kind not in MODELS:
-        raise UsageError(f"There is no kind of model {kind!r}. Choose from: {', '.join(MODELS)}.")
+    if kind not in (kinds := [*MODELS, *DESTINATION_KINDS]):
+        raise UsageError(f"There is no kind of model {kind!r}. Choose from: {', '.join(kinds)}.")
     if name != kind and name in _RESERVED_NAMES:
         raise UsageError(f"The name {name!r} belongs to another model. Choose another with --name.")
     if not 0 < len(name) <= 100 or not name.isprintable() or name != name.strip():
@@ -171,7 +179,7 @@ def training_period(
 ) -> tuple[datetime, datetime]:
     """From the first slot that the model learns from to the end of the last."""
     first, end = history.span()
-    start, needed = ceil_to(start or first, history.step), model_class(kind).least_training_days
+    start, needed = ceil_to(start or first, history.step), any_class(kind).least_training_days
     # A slot that straddles --until holds later trips, so it is left out.
     until = _held_back_from(history, start, needed) if hold_back else floor_to(until or end, history.step)
     slots = history.slots(start, until)

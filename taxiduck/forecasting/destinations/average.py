@@ -1,4 +1,7 @@
-"""destination-average: the same slot of the five weeks before, smoothed. The arithmetic is in sql/staging."""
+"""destination-average: the same slot of the five weeks before, smoothed. It needs no training.
+
+The arithmetic is in sql/staging.
+"""
 
 from datetime import datetime
 
@@ -8,7 +11,6 @@ import polars as pl
 from taxiduck.forecasting.destinations.flows import (
     FIVE_WEEKS,
     WEEK,
-    Ints,
     Issue,
     as_sparse,
     known_until,
@@ -18,6 +20,7 @@ from taxiduck.forecasting.destinations.flows import (
 )
 from taxiduck.forecasting.history import History
 from taxiduck.models.base import Floats
+from taxiduck.models.destination_base import Ints
 
 _WITHOUT_VALIDATION = (64, 16)
 _VALIDATION_FLOWS = 100_000  # more would only slow the choice

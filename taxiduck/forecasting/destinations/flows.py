@@ -6,17 +6,16 @@ from datetime import datetime, timedelta
 
 import numpy as np
 import polars as pl
-from numpy.typing import NDArray
 from scipy.sparse import csr_array
 
 from taxiduck.errors import TaxiduckError
 from taxiduck.forecasting.history import History, when
 from taxiduck.models.base import Floats
+from taxiduck.models.destination_base import Ints
 from taxiduck.workspace import literal
 
 WEEK = timedelta(days=7)
 FIVE_WEEKS = 5 * WEEK
-Ints = NDArray[np.int64]
 
 
 @dataclass(frozen=True)
@@ -59,7 +58,14 @@ def week_slots(history: History, slots: pl.Series) -> Ints:
 
 def positions(areas: pl.Series, among: Sequence[str]) -> Ints:
     """Any other area has the position after the last."""
-    return areas.cast(pl.Enum(among), strict=False).to_physical().cast(pl.Int64).fill_null(len(among)).to_numpy()
+    return (
+        areas.cast(pl.String)
+        .cast(pl.Enum(among), strict=False)
+        .to_physical()
+        .cast(pl.Int64)
+        .fill_null(len(among))
+        .to_numpy()
+    )
 
 
 def as_sparse(history: History, rows: pl.DataFrame, origins: Sequence[str], destinations: Sequence[str]) -> csr_array:

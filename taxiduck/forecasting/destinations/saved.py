@@ -65,7 +65,9 @@ def save(
     transaction.put_model(trained.name, trained.kind, files, facts)
 
 
-def issuer(history: History, trained: Trained | None, first: datetime) -> Callable[[datetime], Issue | None]:
+def issuer(
+    history: History, trained: Trained | None, first: datetime, replay: bool = False
+) -> Callable[[datetime], Issue | None]:
     """Gives a model's predictions as of any moment from `first` on."""
     if trained is None:
         return partial(issue_average, history, smoothing=choose_smoothing(history, first))
@@ -77,7 +79,9 @@ def issuer(history: History, trained: Trained | None, first: datetime) -> Callab
     try:
         if description["format"] == _FORMAT:
             model = kind.restore(kind.settings_type(**description["settings"]), weights)
-            return partial(issue_learnt, history, model, description["origins"], description["destinations"])
+            return partial(
+                issue_learnt, history, model, description["origins"], description["destinations"], replay=replay
+            )
     except (KeyError, TypeError, RuntimeError):
         pass  # the files are as they were saved, so it is the code that has changed
     raise TaxiduckError(f"The model {trained.name!r} was saved by another version of taxiduck. Train it again.")
