@@ -7,6 +7,7 @@ from hypothesis import settings
 
 import taxiduck
 from taxiduck.commands import main
+from taxiduck.workspace.catalog import export_catalog
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
 settings.load_profile("seeded")
@@ -40,12 +41,17 @@ def downloads_stay_on_loopback():
         yield
 
 
-@pytest.fixture(scope="module")
+@pytest.fixture(scope="session", autouse=True)
 def no_catalog():
-    """Saves the time of exporting it, in a module that never opens it."""
+    """Exporting it at every commit would take most of the suite's time. A test that opens it asks for `catalog`."""
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr("taxiduck.workspace.store.export_catalog", lambda *_: None)
         yield
+
+
+@pytest.fixture
+def catalog(monkeypatch):
+    monkeypatch.setattr("taxiduck.workspace.store.export_catalog", export_catalog)
 
 
 @pytest.fixture

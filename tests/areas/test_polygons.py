@@ -79,7 +79,7 @@ def test_a_point_takes_a_polygon_within_200_feet(tmp_path):
     assert value(city, "select bool_and((pickup_area = 'west') = (pickup_lon < -73.98)) from trips")
 
 
-def test_attributes_become_columns_in_a_plain_client(tmp_path):
+def test_attributes_become_columns_in_a_plain_client(tmp_path, catalog):
     records = [
         {"code": "a", "Name": "A", "people": 5, "lat": "x", 'odd "one"': [1]},
         {"code": "b", "Name": "B", "people": 7},

@@ -31,7 +31,7 @@ def square(zone):
 
 
 @pytest.fixture(scope="module")
-def town(tmp_path_factory, no_catalog):
+def town(tmp_path_factory):
     folder = tmp_path_factory.mktemp("live")
     shapes = folder / "zones.geojson"
     shapes.write_text(json.dumps({"type": "FeatureCollection", "features": [square(zone) for zone in (1, 2, 3, 4)]}))

@@ -19,11 +19,6 @@ CPU = torch.device("cpu")
 SMALL = {"steps": 250, "pretraining_steps": 10, "widths": "32,16", "batch": 128, "learning_rate": 0.01, "device": "cpu"}
 
 
-@pytest.fixture(autouse=True)
-def no_catalog(monkeypatch):
-    monkeypatch.setattr("taxiduck.workspace.store.export_catalog", lambda *_: None)
-
-
 def crowded_city(days=35):
     """A crowd that cannot be foreseen doubles the next hour's demand. Returns the panel and the true rates."""
     random = np.random.default_rng(0)

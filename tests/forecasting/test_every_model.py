@@ -56,7 +56,7 @@ def workspace_at(folder, moment):
 
 
 @pytest.fixture(scope="module", autouse=True)
-def shortcuts(no_catalog):
+def shortcuts():
     """Nothing here needs many past errors of totals."""
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr("taxiduck.forecasting.predictor.WHEN_TRAINING", replace(WHEN_TRAINING, most=8))

@@ -21,8 +21,7 @@ UNTIL, SPLIT = datetime(2023, 6, 17), datetime(2023, 6, 13)
 
 @pytest.fixture
 def city(tmp_path, hourly_counts, ingest_counts, monkeypatch):
-    # Nothing here opens the catalog, or needs many past errors of totals.
-    monkeypatch.setattr("taxiduck.workspace.store.export_catalog", lambda *_: None)
+    # Nothing here needs many past errors of totals.
     monkeypatch.setattr("taxiduck.forecasting.predictor.WHEN_TRAINING", dataclasses.replace(WHEN_TRAINING, most=2))
     return ingest_counts(taxiduck.init(tmp_path / "city", step="1h"), hourly_counts("2023-06-01", "2023-06-20"))
 

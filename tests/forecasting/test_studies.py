@@ -11,7 +11,6 @@ from taxiduck.models import model_class
 
 START, UNTIL, END = (datetime(2023, 6, day) for day in (1, 17, 20))
 STEP = timedelta(minutes=30)
-pytestmark = pytest.mark.usefixtures("no_catalog")
 
 
 @pytest.fixture(scope="module")

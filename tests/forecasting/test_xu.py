@@ -219,7 +219,7 @@ def test_neighbours_go_by_the_map_and_else_by_correlation():
 
 
 @pytest.fixture(scope="module")
-def trained(tmp_path_factory, hourly_counts, ingest_counts, no_catalog):
+def trained(tmp_path_factory, hourly_counts, ingest_counts):
     city = taxiduck.init(tmp_path_factory.mktemp("xu") / "city", step="1h")
     ingest_counts(city, hourly_counts("2023-06-01", "2023-06-22"))
     with pytest.MonkeyPatch.context() as patch:

@@ -32,13 +32,6 @@ def ingest(city, service, counts, hours=range(HOURS)):
     city.ingest(path, service=service)
 
 
-@pytest.fixture(scope="module", autouse=True)
-def no_catalog():
-    with pytest.MonkeyPatch.context() as patch:
-        patch.setattr("taxiduck.workspace.store.export_catalog", lambda *_: None)
-        yield
-
-
 @pytest.fixture(scope="module")
 def two_services(tmp_path_factory):
     """Yellow lacks hours 100 to 149. `changed` is Uber with another last week."""

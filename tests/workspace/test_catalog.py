@@ -14,6 +14,8 @@ import taxiduck
 from support import rows, steady_trips, trip, value, write
 from taxiduck.workspace.sql_files import sql_files
 
+pytestmark = pytest.mark.usefixtures("catalog")
+
 TRIPS = steady_trips("2024-01-01", "2024-01-03")
 VIEWS = [name for name, path in sql_files().items() if path.parent.name == "marts"]
 
