@@ -33,8 +33,23 @@ def weekly_flows(history: History, start: datetime, stop: datetime) -> str:
 
 
 def flows_between(history: History, start: datetime, stop: datetime) -> str:
-    chosen = f"service = {literal(history.service)}" if history.service else "in_demand(service)"
-    return f"(FROM od_flows WHERE {chosen} AND slot >= {literal(start)} AND slot < {literal(stop)} AND trips > 0)"
+    period = f"slot >= {literal(start)} AND slot < {literal(stop)}"
+    return f"(FROM od_flows WHERE list_contains({literal(history.services)}, service) AND {period} AND trips > 0)"
+
+
+def require_flows(history: History, start: datetime, stop: datetime) -> None:
+    """It asks the rollup, since `od_flows` would sum the whole period to give one row."""
+    query = f"""
+        SELECT 1 FROM stored.flow_rollup
+        WHERE destination IS NOT NULL AND trips > 0 AND tick >= {literal(start)} AND tick < {literal(stop)}
+            AND source_id IN (
+                SELECT source_id FROM stored.spans
+                WHERE list_contains({literal(history.services)}, service) AND left_out IS NULL
+            )
+        LIMIT 1
+    """
+    if not history.session.rows(query):
+        raise no_flows(history, start, stop)
 
 
 def no_flows(history: History, start: datetime, stop: datetime) -> TaxiduckError:

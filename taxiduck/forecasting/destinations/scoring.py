@@ -10,7 +10,7 @@ from scipy.sparse import csr_array, eye_array
 
 from taxiduck.errors import TaxiduckError, UsageError
 from taxiduck.forecasting.backtest import _period
-from taxiduck.forecasting.destinations.flows import WEEK, Issue, flows_between, no_flows, positions
+from taxiduck.forecasting.destinations.flows import WEEK, Issue, flows_between, positions, require_flows
 from taxiduck.forecasting.destinations.predicting import batches
 from taxiduck.forecasting.destinations.saved import find_trained, issuer, saved_models
 from taxiduck.forecasting.history import History, when
@@ -48,8 +48,7 @@ def evaluate(
     trained = [model for model in models.values() if model]
     history = shared_history(session, [*trained], service)
     start, stop = _period(history, trained, start, to)
-    if not session.rows(f"FROM {flows_between(history, start, stop)} LIMIT 1"):
-        raise no_flows(history, start, stop)
+    require_flows(history, start, stop)
     log.info("Replaying the destinations of %s from %s up to %s.", history.label, when(start), when(stop))
     neighbours = session.frame("SELECT area, neighbour FROM neighbours")
     if neighbours.is_empty():

@@ -10,7 +10,7 @@ import polars as pl
 
 from taxiduck.errors import TaxiduckError, UsageError
 from taxiduck.forecasting.backtest import forget_backtest
-from taxiduck.forecasting.destinations.flows import FIVE_WEEKS, WEEK, flows_between, known_until, no_flows
+from taxiduck.forecasting.destinations.flows import FIVE_WEEKS, WEEK, known_until, require_flows
 from taxiduck.forecasting.destinations.learnt import as_lessons, read_weeks
 from taxiduck.forecasting.destinations.predicting import publish_week
 from taxiduck.forecasting.destinations.saved import save
@@ -51,8 +51,7 @@ def train(
         raise UsageError(f"{kind} is a baseline that chooses its own smoothing. Leave out --name, --set and --paper.")
     settings = None if kind == DESTINATION_AVERAGE else build_settings(kind, changes)
     first, end = history.span()
-    if not history.session.rows(f"FROM {flows_between(history, first, end)} LIMIT 1"):
-        raise no_flows(history, first, end)
+    require_flows(history, first, end)
 
     if kind == DESTINATION_AVERAGE:
         stop = known_until(history, until or end)
