@@ -14,6 +14,8 @@ from .citywide_series import Series, Steps
 from .citywide_settings import CitywideSettings, SequenceSettings
 from .training import training_precision
 
+_MOST_CELLS = 1_000_000  # areas times slots in a batch, so that a fine grid trains in minutes too
+
 
 class SequenceLessons:
     """The known rows, split in time into `early` ones to learn from and `late` ones to validate on."""
@@ -30,7 +32,8 @@ class SequenceLessons:
         )
         self.early, self.late = self.rows.tensor_split([max(1, len(self.rows) - held)])
         self.length = min(settings.sequence_slots(series.day), series.slots)
-        self.sequences = max(1, settings.batch_slots // self.length)
+        slots = min(settings.batch_slots, _MOST_CELLS // self.targets.shape[1])
+        self.sequences = max(1, slots // self.length)
 
     def stopping(self) -> CitywideSettings:
         """The settings, with patience in epochs turned into steps."""
