@@ -12,17 +12,16 @@ from taxiduck.dispatch.policies import mpc_needs as needs
 from taxiduck.dispatch.policies.base import BasePolicy, Tuning
 from taxiduck.dispatch.policies.mpc_network import Network
 from taxiduck.dispatch.policies.mpc_solver import SolveError
-from taxiduck.dispatch.state import HOUR, MINUTE, Decision, Drives, Ints, Snapshot
+from taxiduck.dispatch.state import HOUR, MINUTE, Decision, Drives, Floats, Ints, Snapshot
 from taxiduck.dispatch.travel import Travel
 
 log = logging.getLogger(__name__)
 
-KM_COST = 0.3
+KM_COST = 0.6
 PLAN_SECONDS = 3 * MINUTE
-VALUE_SECONDS = 15 * MINUTE
-NETWORK_SECONDS = HOUR
+VALUE_SECONDS = 15 * MINUTE  # how often the spare taxis' rewards are renewed
+STILL_COVERED = 0.9  # of the demand that a new network would cover
 PATIENCE_SECONDS = 4 * MINUTE
-WORTH = 0.0
 
 
 class Mpc(BasePolicy):
@@ -69,8 +68,6 @@ class Mpc(BasePolicy):
             return local
         km = self.travel.empty_km[np.ix_(sources, sinks)]
         waiting = waiting[sinks] - self._due_sooner(state, sources[km.argmin(axis=0)], sinks)
-        if WORTH and self._network is not None:
-            km = km + WORTH * np.minimum(self._network.worth[sources, None], 10)
         plan = cheapest_first(km - seniority_km(state)[sinks], idle[sources], np.maximum(waiting, 0))
         return local + Drives(sources[plan.origin], sinks[plan.destination], plan.taxis)
 
@@ -100,7 +97,7 @@ class Mpc(BasePolicy):
             self._valued_at = state.now
         return network.plan(state.idle, net, deadline)
 
-    def _network_for(self, now, rates) -> Network | None:
+    def _network_for(self, now: int, rates: Floats) -> Network | None:
         """The last network while it still fits the hour's speed and the demand. None if no rider is expected."""
         if not rates.any():
             return None
@@ -108,8 +105,8 @@ class Mpc(BasePolicy):
         demand = rates.sum(axis=0)
         if (
             self._network is None
-            or now // NETWORK_SECONDS != self._built_at // NETWORK_SECONDS
-            or demand[self._network.areas].sum() < 0.95 * demand[areas].sum()
+            or now // HOUR != self._built_at // HOUR
+            or demand[self._network.areas].sum() < STILL_COVERED * demand[areas].sum()
         ):
             self._network = Network(self.travel, now, areas, self._edges, needs.TIERS, self._km_cost)
             self._miss = needs.miss_minutes(self.travel, areas, now, self._km_cost)

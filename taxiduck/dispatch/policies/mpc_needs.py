@@ -8,18 +8,16 @@ from taxiduck.dispatch.state import MINUTE, Floats, Ints, Snapshot
 from taxiduck.dispatch.travel import Travel
 
 FIRST_PERIOD = 3  # minutes
-WIDENING = 1.4
-DEMAND_COVERED = 0.995
-MOST_AREAS = 200
+WIDENING = 1.6
+DEMAND_COVERED = 0.99
+MOST_AREAS = 150
 
 TIERS = 3
 TIER_DEVIATIONS = 0.8
 REFILL_MINUTES = 15  # how long an area's spare taxis must last before more can come
-ASSUMED_DISPERSION = 0.03
-NEIGHBOUR = 4
-MISS = 2.5
-BUSY = 0.0
-ROUND = 0.0
+ASSUMED_DISPERSION = 0.03  # for a forecast that states none
+NEIGHBOUR = 4  # a rider with no taxi at hand gets one from about this many areas away
+MISS_WEIGHT = 3.0  # a miss also takes a spare taxi from that neighbour
 _REWARD_STEP = 0.2  # rewards are rounded to this ratio, so that few of them change from plan to plan
 
 
@@ -46,8 +44,8 @@ def net_arrivals(
 ) -> Floats:
     """Whole taxis gained less taxis hired, by period and planned area.
 
-    `hired` are the riders who got a taxi this minute. Running totals are rounded, not periods,
-    so that a quiet area's demand adds up.
+    `hired` are the riders who got a taxi this minute. Running totals are cut to whole taxis, not
+    periods, so that a quiet area's demand adds up.
     """
     place = np.full(travel.areas, -1)
     place[areas] = np.arange(len(areas))
@@ -64,7 +62,7 @@ def net_arrivals(
         ended = began_by[np.maximum(end + 1 - minutes.astype(np.int64), 0), origin] * share
         expected[period] += np.bincount(place[destination], ended, minlength=len(areas))
 
-    net = np.diff(np.trunc(expected + np.sign(expected) * (ROUND + 1e-9)), axis=0, prepend=0)
+    net = np.diff(np.trunc(expected.round(6)), axis=0, prepend=0)
     due = np.searchsorted(edges[1:] * MINUTE, state.arrival_at - state.now)
     known = (due < len(net)) & (place[state.arrival_area] >= 0)
     np.add.at(net, (due[known], place[state.arrival_area[known]]), 1)
@@ -76,7 +74,7 @@ def miss_minutes(travel: Travel, areas: Ints, now: int, km_cost: float) -> Float
     rank = min(NEIGHBOUR, travel.areas - 1)
     source = np.argsort(travel.empty_km[:, areas], axis=0, kind="stable")[rank]
     longer = travel.empty_seconds(source, areas, now) / MINUTE - travel.pickup_minutes
-    return MISS * (longer + km_cost * (travel.empty_km[source, areas] - travel.pickup_km))
+    return MISS_WEIGHT * (longer + km_cost * (travel.empty_km[source, areas] - travel.pickup_km))
 
 
 def spare_tiers(rates: Floats, dispersion: Floats, miss: Floats, edges: Ints) -> tuple[Floats, Floats]:
@@ -94,6 +92,6 @@ def spare_tiers(rates: Floats, dispersion: Floats, miss: Floats, edges: Ints) ->
     served = mean**2 / (1 + mean)
     middle = served + (np.arange(TIERS)[:, None, None] + 0.5) * size + 0.5
     reached = betainc(middle, 1 / excess, excess * mean / (1 + excess * mean))
-    reward = reached * miss * np.diff(edges)[:, None] / REFILL_MINUTES * (1 + mean) ** BUSY
+    reward = reached * miss * np.diff(edges)[:, None] / REFILL_MINUTES
     rounded = np.exp(np.rint(np.log(np.maximum(reward, 1e-9)) / _REWARD_STEP) * _REWARD_STEP)
     return np.broadcast_to(size, reward.shape), np.where(reward > 1e-3, rounded, 0)

@@ -13,10 +13,11 @@ from taxiduck.dispatch.policies.mpc_solver import OUTSIDE, FlowSolver
 from taxiduck.dispatch.state import MINUTE, Drives, Floats, Ints
 from taxiduck.dispatch.travel import Travel
 
-BACKLOG_WEIGHT = 0.5  # of a minute that a forecast rider would wait
 DELAY_DISCOUNT = 0.003  # for each minute that a move is put off: the need for it may pass
-FIRST_ROUNDS, LATER_ROUNDS = 6, 2
-WORTH_ADDING = 0.05  # minutes
+FIRST_ROUNDS, LATER_ROUNDS = 6, 2  # solves in one plan, with moves added between them
+OUTLYING_DELAY = 8  # minutes
+LEAST_MOVE_COST = 1e-3  # so that no taxi drives for nothing, even when a km is free
+WORTH_ADDING = 0.15  # minutes
 
 
 class Network:
@@ -24,36 +25,36 @@ class Network:
 
     def __init__(self, travel: Travel, now: int, areas: Ints, edges: Ints, tiers: int, km_cost: float) -> None:
         self.areas = areas
-        self._edges = edges
         periods, self._everywhere = len(edges) - 1, travel.areas
         self._node = travel.areas + np.arange(periods * len(areas)).reshape(periods, len(areas))
-        origins = np.arange(travel.areas)[:, None]
-        minutes = travel.empty_seconds(origins, areas, now) / MINUTE
-        self._cost = km_cost * travel.empty_km[:, areas] + 1e-3 * minutes + 1e-3
-        self._cost[origins == areas] = np.inf
-
-        # For each node that taxis may leave, and each planned area: the cost, and the node reached.
-        lands = [np.searchsorted(edges[1:], minutes)]
-        costs = [self._cost]
-        for start in edges[1:-1]:
-            lands.append(np.searchsorted(edges[1:], start + np.maximum(minutes[areas], 1e-3)))
-            costs.append(self._cost[areas] * np.exp(-DELAY_DISCOUNT * start))
-        landing = np.vstack(lands)
-        self._move_tail = np.concatenate([origins[:, 0], self._node[1:].ravel()])
-        self._move_head = self._node[np.minimum(landing, periods - 1), np.arange(len(areas))]
-        self._move_cost = np.where(landing < periods, np.vstack(costs), np.inf)
+        # The moves on offer: a row for each node and time of leaving, and a column for each planned area.
+        everywhere = np.arange(travel.areas)
+        self._outlying = np.setdiff1d(everywhere, areas)
+        origin = np.concatenate([everywhere, self._outlying, np.tile(areas, periods - 1)])
+        self._move_tail = np.concatenate([everywhere, self._outlying, self._node[1:].ravel()])
+        # An outlying taxi has no later nodes, so it gets a later drive: else all that the plan needs would leave now.
+        starts = [0, OUTLYING_DELAY, *edges[1:-1]]
+        self._leaves = np.repeat(starts, [travel.areas, len(self._outlying)] + [len(areas)] * (periods - 1))
+        minutes = np.maximum(travel.empty_seconds(everywhere[:, None], areas, now), 1) / MINUTE
+        cost = km_cost * travel.empty_km[:, areas] + LEAST_MOVE_COST * (1 + minutes)
+        cost[areas, np.arange(len(areas))] = np.inf
+        lands = np.searchsorted(edges[1:], self._leaves[:, None] + minutes[origin])
+        # Were a later drive to land in the same period as one that leaves now, every plan would put it off again.
+        lands[travel.areas :] = np.maximum(lands[travel.areas :], lands[origin[travel.areas :]] + 1)
+        self._move_head = self._node[np.minimum(lands, periods - 1), np.arange(len(areas))]
+        discount = np.exp(-DELAY_DISCOUNT * self._leaves[:, None])
+        self._move_cost = np.where(lands < periods, cost[origin] * discount, np.inf)
 
         here = self._node.ravel()
         later = np.concatenate([self._node[1:].ravel(), np.full(len(areas), OUTSIDE)])
         tail = np.concatenate([np.tile(here, tiers + 1), later, areas])
         head = np.concatenate([np.tile(later, tiers + 1), here, self._node[0]])
-        backlog = BACKLOG_WEIGHT * np.repeat(np.diff(edges), len(areas))
+        backlog = np.repeat(np.diff(edges), len(areas))
         cost = np.concatenate([np.zeros((tiers + 1) * len(here)), backlog, np.zeros(len(areas))])
         self._solver = FlowSolver(travel.areas + len(here), tail, head, cost)
         self._fixed_arcs = len(tail)
         self._moves = np.zeros((2, 0), dtype=np.int64)  # the row and column of each move added
         self._rounds = FIRST_ROUNDS
-        self.worth = np.zeros(travel.areas)
 
     def value_spares(self, size: Floats, reward: Floats) -> None:
         """Set how many taxis each tier holds and what each earns there: tier by period by area."""
@@ -63,14 +64,13 @@ class Network:
         """The moves to make now. `deadline` is by `time.perf_counter`."""
         self._solver.set_supply(np.concatenate([idle, net.ravel()]))
         stock = idle[self.areas] + np.cumsum(net, axis=0)
-        may_leave = np.flatnonzero(np.concatenate([idle > 0, (stock[1:] > 0).ravel()]))
+        may_leave = np.flatnonzero(np.concatenate([idle > 0, idle[self._outlying] > 0, (stock[1:] > 0).ravel()]))
         worth = self._solver.solve(deadline - time.perf_counter())
         for _ in range(self._rounds - 1):
             if not self._add_moves(worth, may_leave):
                 break
             worth = self._solver.solve(deadline - time.perf_counter())
         self._rounds = LATER_ROUNDS
-        self.worth = worth[: self._everywhere]
 
         now = np.flatnonzero(self._moves[0] < self._everywhere)
         taxis = self._solver.flows(self._fixed_arcs + now)
@@ -83,13 +83,13 @@ class Network:
         gain = worth[self._move_head[rows]] - self._move_cost[rows] - worth[self._move_tail[rows], None]
         columns = np.arange(len(self.areas))
         row, column = [np.arange(len(rows))], [gain.argmax(axis=1)]
-        bounds = np.searchsorted(rows, np.concatenate([[0], self._node[:, 0], [len(self._move_tail)]]))
+        bounds = [0, *np.flatnonzero(np.diff(self._leaves[rows])) + 1, len(rows)]
         for first, last in zip(bounds[:-1], bounds[1:], strict=True):
-            if first < last:
-                row.append(first + gain[first:last].argmax(axis=0))
-                column.append(columns)
+            row.append(first + gain[first:last].argmax(axis=0))
+            column.append(columns)
         cells = np.unique(np.concatenate(row) * len(columns) + np.concatenate(column))
-        helpful, target = np.divmod(cells[gain.ravel()[cells] > WORTH_ADDING], len(columns))
+        cells = cells[gain.ravel()[cells] > WORTH_ADDING]
+        helpful, target = np.divmod(cells, len(columns))
         source = rows[helpful]
         self._solver.add_arcs(self._move_tail[source], self._move_head[source, target], self._move_cost[source, target])
         self._moves = np.hstack([self._moves, [source, target]])

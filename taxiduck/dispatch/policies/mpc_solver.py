@@ -65,6 +65,10 @@ class FlowSolver:
             raise SolveError(f"the solver ended with the status {status.name}")
         return -np.array([node.pi for node in self._nodes], dtype=np.float64)
 
+    def cost(self) -> float:
+        """The last solve's optimum."""
+        return float(self._model.objective_value)
+
     def flows(self, arcs: Ints) -> Ints:
         """The last solve's flow on these arcs."""
         return np.rint(np.array([self._arcs[arc].x for arc in arcs.tolist()], dtype=np.float64)).astype(np.int64)
