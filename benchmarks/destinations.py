@@ -2,7 +2,7 @@
 
 python benchmarks/destinations.py DATA [green|manhattan]...
 
-Each model learns up to 1 October and is scored on the four weeks that follow. Settings were chosen on September.
+Each model learns up to 1 October and is scored on the four weeks that follow. Settings were checked on September.
 Workspaces stay in the scratch folder, and a second run skips the ingest.
 """
 

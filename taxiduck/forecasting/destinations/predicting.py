@@ -21,7 +21,9 @@ _KEPT_MASS, _MOST_KEPT = 0.99, 60
 _CELLS_AT_ONCE = 100_000
 _MOST_CELLS_IN_A_WEEK = 30_000_000  # beyond this, slots of up to _WIDEST share a prediction in the view
 _WIDEST = timedelta(hours=2)
-_SHARES = pl.Schema({"slot": pl.Datetime("us"), "origin": pl.String, "destination": pl.String, "share": pl.Float64})
+_SHARES = pl.Schema(
+    {"slot": pl.Datetime("us"), "origin": pl.String(), "destination": pl.String(), "share": pl.Float64()}
+)
 
 
 def batches(rows: int, issue: Issue) -> Iterator[slice]:
