@@ -6,6 +6,7 @@ the network gains only those that the duals show would help.
 """
 
 import time
+from itertools import pairwise
 
 import numpy as np
 
@@ -84,7 +85,7 @@ class Network:
         columns = np.arange(len(self.areas))
         row, column = [np.arange(len(rows))], [gain.argmax(axis=1)]
         bounds = [0, *np.flatnonzero(np.diff(self._leaves[rows])) + 1, len(rows)]
-        for first, last in zip(bounds[:-1], bounds[1:], strict=True):
+        for first, last in pairwise(bounds):
             row.append(first + gain[first:last].argmax(axis=0))
             column.append(columns)
         cells = np.unique(np.concatenate(row) * len(columns) + np.concatenate(column))

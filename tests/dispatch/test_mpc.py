@@ -1,0 +1,166 @@
+import mip
+import numpy as np
+import pytest
+from scipy.optimize import linprog
+from scipy.stats import nbinom
+
+from taxiduck.dispatch.fleet import fleet_floor, start_areas
+from taxiduck.dispatch.outlook import Destinations, Oracle, Outlook
+from taxiduck.dispatch.policies import mpc_needs
+from taxiduck.dispatch.policies.base import Tuning
+from taxiduck.dispatch.policies.mpc import Mpc
+from taxiduck.dispatch.policies.mpc_solver import OUTSIDE, FlowSolver, SolveError
+from taxiduck.dispatch.policies.nearest import Nearest
+from taxiduck.dispatch.simulator import simulate
+from taxiduck.dispatch.state import Requests
+
+from .cities import drives, hourly_outlook, ints, requests_of, snapshot, street
+
+STREET = street(0, 4, 9, kmh=30)
+
+
+def mpc(per_hour=(0, 0, 0), lookahead=90, **tuning):
+    """Riders go to the far end of the street."""
+    rides = Destinations(ints(0, 1, 2), ints(2, 2, 2), np.ones(3))
+    return Mpc(STREET, hourly_outlook(requests_of(), per_hour, rides), lookahead, Tuning(**tuning))
+
+
+def commute(share_of_floor, policy=Mpc, **tuning):
+    """Three synthetic hours in which riders go from one end of a street to the other: the mean wait, and empty km."""
+    rng = np.random.default_rng(0)
+    travel, per_hour = street(0, 1.5, 3, 4.5, 6, 7.5, kmh=18), np.array([40, 25, 10, 4, 1, 0])
+    origin = rng.choice(6, 240, p=per_hour / 80)
+    destination = rng.choice(6, 240, p=per_hour[::-1] / 80)
+    at = np.sort(rng.integers(0, 3 * 3600, 240))
+    requests = Requests(at, origin, destination, travel.ride_seconds(origin, destination, at))
+    forecasts = np.tile(per_hour.astype(float), (24, 3, 1))
+    outlook = Outlook(requests, 3600, forecasts, {}, ends=3 * 3600)
+    start = start_areas(round(share_of_floor * fleet_floor(requests, travel)), per_hour)
+    log = simulate(requests, start, travel, policy(travel, outlook, 90, Tuning(**tuning)))
+    return (log.picked_up_at - at).mean() / 60, travel.empty_km[log.moves.origin, log.moves.destination].sum()
+
+
+@pytest.mark.parametrize("now", [0, 600, 41_017, 80_000])
+def test_the_first_decision_sends_spare_taxis_to_the_demand(now):
+    moves = mpc((30, 0, 0)).decide(snapshot((0, 20, 0), (0, 0, 0), now=now)).rebalancing
+    assert (moves.origin.tolist(), moves.destination.tolist()) == ([1], [0])
+    assert 4 <= moves.taxis.sum() < 20  # enough for the first riders, but not for the whole plan
+
+
+def test_taxis_on_their_way_are_counted():
+    state = snapshot((0, 20, 0), (0, 0, 0), arrivals=[(0, 60)] * 60)
+    assert drives(mpc((30, 0, 0)).decide(state).rebalancing) == []
+
+
+@pytest.mark.parametrize("lookahead", [0, 1, 2, 7, 240])
+def test_a_real_rider_gets_the_last_taxi_at_any_lookahead(lookahead):
+    decision = mpc((600, 0, 0), lookahead).decide(snapshot((0, 2, 0), (0, 0, 2)))
+    assert (drives(decision.pickups), drives(decision.rebalancing)) == ([[1, 2, 2]], [])
+
+
+def test_the_periods_cover_any_lookahead():
+    for minutes in range(1, 241):
+        edges = mpc_needs.period_edges(minutes)
+        assert (edges[0], edges[-1]) == (0, minutes)
+        assert (np.diff(edges) > 0).all()
+
+
+@pytest.mark.parametrize(("due", "waited", "pickups"), [(60, 30, []), (600, 30, [[1, 0, 1]]), (60, 900, [[1, 0, 1]])])
+def test_a_rider_waits_for_a_taxi_about_to_be_free_but_not_for_long(due, waited, pickups):
+    state = snapshot((0, 1, 0), (1, 0, 0), waited, arrivals=[(0, due)])
+    assert drives(mpc().decide(state).pickups) == pickups
+
+
+def test_the_oracle_has_a_taxi_waiting_for_a_lone_rider():
+    requests = requests_of((3000, 2, 0, 60))
+    log = simulate(requests, ints(0), STREET, Mpc(STREET, Oracle.without_forecasts(requests, 3), 90))
+    assert log.picked_up_at.tolist() == [3060 + 120]
+
+
+def test_a_less_certain_forecast_draws_more_spare_taxis():
+    def sent(dispersion):
+        forecasts = np.tile([120.0, 0, 0], (24, 3, 1))
+        outlook = Outlook(requests_of(), 3600, forecasts, {}, np.full((24, 3), dispersion))
+        return Mpc(STREET, outlook, 90).decide(snapshot((0, 200, 0), (0, 0, 0))).rebalancing.taxis.sum()
+
+    assert sent(0.0) < sent(0.1) < sent(0.5)
+
+
+def test_a_spare_taxi_is_worth_the_chance_that_demand_reaches_it():
+    # With a mean this small, tiers are one taxi each and the flow serves nobody.
+    minutes = mpc_needs.REFILL_MINUTES
+    rates = np.full((minutes, 1), 0.05 / minutes)
+    size, reward = mpc_needs.spare_tiers(rates, np.array([2.0]), np.array([100.0]), ints(0, minutes))
+    assert size.ravel().tolist() == [1, 1, 1]
+    assert reward.ravel() == pytest.approx(100 * nbinom.sf([0, 1, 2], 0.5, 1 / 1.1), rel=0.12)
+
+
+def test_a_dearer_km_means_less_driving_and_more_waiting():
+    waits, kms = zip(*(commute(3, km_cost=cost) for cost in (0, 1, 10)), strict=True)
+    assert waits[0] < waits[1] < waits[2]
+    assert kms[0] > kms[1] > kms[2]
+
+
+@pytest.mark.parametrize(("share_of_floor", "ratio"), [(0.7, 1), (1, 1), (1.5, 1), (2.5, 0.6)])
+def test_riders_wait_less_than_under_nearest(share_of_floor, ratio):
+    assert commute(share_of_floor)[0] <= ratio * commute(share_of_floor, Nearest)[0]
+
+
+def test_a_replay_repeats_itself_and_prints_nothing(capfd):
+    assert commute(2) == commute(2)
+    assert capfd.readouterr().out == ""
+
+
+def fails(model, **limits):
+    raise mip.InterfacingError("no answer")
+
+
+@pytest.mark.parametrize("optimize", [fails, lambda model, **limits: mip.OptimizationStatus.TRUNCATED, None])
+def test_a_failed_or_late_solve_is_counted_and_riders_are_still_served(monkeypatch, optimize):
+    if optimize:
+        monkeypatch.setattr(mip.Model, "optimize", optimize)
+    policy = mpc((30, 0, 0), time_limit=5 if optimize else 1e-9)
+    decision = policy.decide(snapshot((0, 20, 0), (0, 0, 1)))
+    assert (drives(decision.pickups), drives(decision.rebalancing), policy.fallbacks) == ([[1, 2, 1]], [], 1)
+    if optimize:
+        monkeypatch.undo()
+        assert policy.decide(snapshot((0, 19, 0), (0, 0, 0), now=900)).rebalancing.taxis.any()
+        assert policy.fallbacks == 1
+
+
+def random_flow(rng, nodes, arcs):
+    """Arcs between nodes, and a dear one into each node, so that any supply is feasible."""
+    tail = rng.integers(0, nodes, arcs)
+    head = (tail + rng.integers(1, nodes, arcs)) % nodes
+    cost = np.r_[rng.uniform(0, 5, arcs), np.full(nodes, 20.0)]
+    return np.r_[tail, np.full(nodes, OUTSIDE)], np.r_[head, np.arange(nodes)], cost
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_a_changed_model_has_the_optimum_of_a_new_one_in_whole_taxis(seed):
+    rng = np.random.default_rng(seed)
+    tail, head, cost = random_flow(rng, 8, 12)
+    solver, capacity = FlowSolver(8, tail, head, cost), np.full(20, np.inf)
+    for _ in range(4):
+        supply = rng.integers(-4, 5, 8).astype(float)
+        cost[:5], capacity[:5] = rng.uniform(-3, 3, 5), rng.integers(0, 4, 5)
+        new = [part[:3] for part in random_flow(rng, 8, 3)]
+        solver.set_supply(supply)
+        solver.set_arcs(cost[:5], capacity[:5])
+        solver.add_arcs(*new)
+        tail, head, cost, capacity = map(np.append, (tail, head, cost, capacity), [*new, [np.inf] * 3])
+        solver.solve(5)
+        nodes = np.arange(8)[:, None]
+        best = linprog(
+            cost, (tail == nodes) * 1.0 - (head == nodes), supply, bounds=np.c_[np.zeros(len(cost)), capacity]
+        )
+        assert solver.flows(np.arange(len(cost))) @ cost == pytest.approx(best.fun)
+        assert solver.cost() == pytest.approx(best.fun)
+
+
+def test_the_solver_itself_stops_at_the_limit():
+    rng = np.random.default_rng(0)
+    solver = FlowSolver(300, *random_flow(rng, 300, 3000))
+    solver.set_supply(rng.integers(-4, 5, 300).astype(float))
+    with pytest.raises(SolveError, match="status"):
+        solver.solve(1e-9)
