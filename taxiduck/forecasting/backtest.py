@@ -45,7 +45,7 @@ def evaluate(
         raise TaxiduckError(f"--horizon {horizon} is too far. {short[0].extent()}")
     if outside:
         start, to = _outside_period(history, outside, trained, start, to)
-    start, stop = _period(history, trained, start, to)
+    start, stop = scored_period(history, trained, start, to)
 
     # Further horizons are issued before the period, but never while a model was still learning.
     first_issue = max([start - (horizon - 1) * history.step, *(model.trained_until for model in trained)])
@@ -171,7 +171,7 @@ def _outside_period(
     return start, to
 
 
-def _period(
+def scored_period(
     history: History, trained: list[Trained], start: datetime | None, to: datetime | None
 ) -> tuple[datetime, datetime]:
     """From the first covered slot to be scored to the end of the last."""

@@ -19,8 +19,6 @@ from taxiduck.forecasting.destinations.learnt import geohash_order
 from taxiduck.forecasting.history import History
 from taxiduck.workspace import Session
 
-pytestmark = pytest.mark.usefixtures("no_catalog")
-
 HOME, NEXT_DOOR, AIRPORT, NEW = "dr5ru6", "dr5ru7", "dr5x1n", "dr72j0"
 AVERAGE, SOFTMAX, MDN = "destination-average", "destination-softmax", "destination-mdn"
 HOUR, WEEK = timedelta(hours=1), timedelta(days=7)

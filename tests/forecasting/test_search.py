@@ -13,7 +13,7 @@ from taxiduck.forecasting import training
 from taxiduck.forecasting.search_space import candidates, search_space
 from taxiduck.forecasting.settings import build_settings
 from taxiduck.forecasting.totals import WHEN_TRAINING
-from taxiduck.models import MODELS, model_class
+from taxiduck.models import DESTINATION_KINDS, MODELS, model_class
 
 QUICK = {"steps": 10, "pretraining-steps": 1, "widths": "8", "batch": 32}
 UNTIL, SPLIT = datetime(2023, 6, 17), datetime(2023, 6, 13)
@@ -104,7 +104,7 @@ def test_set_overrides_the_paper_and_wrong_names_get_a_remedy(city, cli):
 
 def test_models_lists_kinds_and_settings_without_a_workspace(cli):
     kinds = json.loads(cli("models", "--format", "json").stdout)
-    assert [row["kind"] for row in kinds] == list(MODELS)
+    assert [row["kind"] for row in kinds] == [*MODELS, *DESTINATION_KINDS]
     assert all(row["summary"] for row in kinds)
     rows = {row.pop("setting"): row for row in json.loads(cli("models", "autoencoder", "--format", "json").stdout)}
     assert (rows["scaling"]["default"], rows["scaling"]["paper"]) == ("standard", "min-max")

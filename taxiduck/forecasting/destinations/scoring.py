@@ -9,7 +9,7 @@ import polars as pl
 from scipy.sparse import csr_array, eye_array
 
 from taxiduck.errors import TaxiduckError, UsageError
-from taxiduck.forecasting.backtest import _period
+from taxiduck.forecasting.backtest import scored_period
 from taxiduck.forecasting.destinations.flows import WEEK, Issue, flows_between, positions, require_flows
 from taxiduck.forecasting.destinations.predicting import batches
 from taxiduck.forecasting.destinations.saved import find_trained, issuer, saved_models
@@ -47,7 +47,7 @@ def evaluate(
     models = {name: find_trained(session, name) for name in [DESTINATION_AVERAGE, *names]}
     trained = [model for model in models.values() if model]
     history = shared_history(session, [*trained], service)
-    start, stop = _period(history, trained, start, to)
+    start, stop = scored_period(history, trained, start, to)
     require_flows(history, start, stop)
     log.info("Replaying the destinations of %s from %s up to %s.", history.label, when(start), when(stop))
     neighbours = session.frame("SELECT area, neighbour FROM neighbours")

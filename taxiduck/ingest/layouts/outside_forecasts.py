@@ -10,7 +10,7 @@ from taxiduck.errors import TaxiduckError
 from taxiduck.ingest.layouts.series import count_rows, scratch_table
 from taxiduck.ingest.reading import Reading
 from taxiduck.ingest.table import Table
-from taxiduck.models import MODELS
+from taxiduck.models import DESTINATION_KINDS, MODELS
 from taxiduck.workspace import Session, Source, Transaction
 from taxiduck.workspace.sql_files import sql_files
 from taxiduck.workspace.times import format_duration
@@ -97,7 +97,7 @@ def _checked_rows(step: timedelta) -> str:
 
 def _check_names(session: Session) -> None:
     baselines = [name.removeprefix(_BASELINE).replace("_", "-") for name in sql_files() if name.startswith(_BASELINE)]
-    taken = {*MODELS, *baselines, *_DISPATCH_NAMES, *session.manifest.models}
+    taken = {*MODELS, *DESTINATION_KINDS, *baselines, *_DISPATCH_NAMES, *session.manifest.models}
     for (name,) in session.rows("SELECT DISTINCT _model FROM outside_lines WHERE _model NOT NULL AND NOT _broken"):
         if name in taken:
             raise TaxiduckError(f"the name {name!r} belongs to one of taxiduck's own models. Give yours another.")
