@@ -72,6 +72,15 @@ def test_idle_taxis_given_by_coordinates_move_towards_demand_and_new_advice_repl
     assert town.sql("FROM live_moves").is_empty()
 
 
+def test_what_is_passed_over_or_left_waiting_is_named(town, tmp_path, cli):
+    fleet = "taxi,lat,lon,free_at,colour\na,40.71,-73.97,2023-10-17 09:11,red\nb,40.71,-73.97,,red\nlost,0,0,,red\n"
+    riders = "request,area,requested_at\nr1,1,2023-10-10 09:00\nr2,1,2023-10-17 09:10\nr3,4,2023-10-17 09:10\n"
+    files = "--state", written(tmp_path / "fleet.csv", fleet), "--requests", written(tmp_path / "riders.csv", riders)
+    notes = cli("-w", town.path, "dispatch", *files, "--at", AT).stderr
+    for note in ("not read: colour.", "known area: lost.", "may be stale: r1.", "area: r2 (a).", "no taxi yet: r3."):
+        assert note in notes
+
+
 @pytest.mark.parametrize(
     ("text", "options", "message"),
     [
@@ -85,6 +94,7 @@ def test_idle_taxis_given_by_coordinates_move_towards_demand_and_new_advice_repl
         ("taxi,area,free_at\na,1,2023-10-17 09:00\nb,1,soon\n", "", "'soon', is not a time"),
         ("taxi,area,available_until\na,1,2023-10-16 09:00\n", "", "no taxi is on duty"),
         ('[{"taxi": "a", "are', "", "not valid JSON"),
+        ("taxi,area,free_at\na,1,18:20\n", "", "in the column free_at"),
         ("[1, 2]", "", "a list of objects"),
         ("taxi,area\na,1\n", "--at 2024-01-01", "too stale"),
         ("taxi,area\na,1\n", "--model oracle", "only in a replay"),

@@ -12,10 +12,11 @@ from taxiduck.dispatch.days import ONE_DAY, midnight
 from taxiduck.dispatch.forecasts import ORACLE, check_destinations, check_model, load_outlook
 from taxiduck.dispatch.live.files import read_fleet, read_requests
 from taxiduck.dispatch.live.moves import SHORTEST_SHIFT, LiveCity
+from taxiduck.dispatch.live.places import some_of
 from taxiduck.dispatch.options import Options, Variant
 from taxiduck.dispatch.policies.base import BasePolicy
 from taxiduck.dispatch.scenario import Scenario, area_indexes, earlier_demand, load_travel
-from taxiduck.dispatch.state import MINUTE, Requests
+from taxiduck.dispatch.state import HOUR, MINUTE, Requests
 from taxiduck.errors import TaxiduckError, UsageError
 from taxiduck.forecasting.history import History, when
 from taxiduck.workspace import Session, Transaction, literal
@@ -26,6 +27,7 @@ log = logging.getLogger(__name__)
 EXPECTED_MINUTES = 30
 _STALEST_DATA = timedelta(days=3)
 _STALEST_FILE = timedelta(minutes=15)
+_SOON = 10 * MINUTE
 _NEVER = 2**40
 
 
@@ -146,6 +148,8 @@ def _city(scenario: Scenario, at: datetime, fleet: pl.DataFrame, riders: pl.Data
     waiting = asked.filter(pl.col("at") <= now)
     if later := asked.height - waiting.height:
         log.warning("%s requests are left out: they are made after %s.", f"{later:,}", when(at))
+    if not (old := waiting.filter(pl.col("at") < now - HOUR)).is_empty():
+        log.warning("These requests are over an hour old, and may be stale: %s.", some_of(old["request"]))
     return LiveCity(now, on_duty, waiting, scenario.travel)
 
 
@@ -156,5 +160,12 @@ def _summarise(city: LiveCity, moves: pl.DataFrame, at: datetime) -> None:
         when(at),
         *(f"{n:,}" for n in (idle, pickups, moves.height - pickups, idle - moves.height, city.taxis.height - idle)),
     )
-    if unserved := city.riders.height - pickups:
-        log.warning("%s riders have no taxi yet, and wait for the next plan.", f"{unserved:,}")
+    unserved = city.riders.join(moves, on="request", how="anti").sort("at")
+    due = city.taxis.filter(pl.col("free_at").is_between(city.now, city.now + _SOON, "right")).sort("free_at")
+    turn = pl.int_range(pl.len()).over("area")
+    unserved = unserved.with_columns(turn=turn).join(due.with_columns(turn=turn), on=["area", "turn"], how="left")
+    if not (covered := unserved.drop_nulls("taxi")).is_empty():
+        pairs = covered["request"] + " (" + covered["taxi"] + ")"
+        log.info("These riders wait for a taxi that is about to be free in their area: %s.", some_of(pairs))
+    if not (stranded := unserved.filter(pl.col("taxi").is_null())).is_empty():
+        log.warning("These riders have no taxi yet: %s.", some_of(stranded["request"]))

@@ -1,7 +1,8 @@
-"""The fleet's file and the waiting riders' file: CSV, JSON, Parquet or a sheet. Any doubtful row refuses the file."""
+"""The fleet's file and the waiting riders' file: CSV, JSON, Parquet or a sheet. A doubtful row refuses the file."""
 
 import csv
 import json
+import logging
 import tempfile
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -18,6 +19,8 @@ from taxiduck.ingest.sources import cause_of
 from taxiduck.ingest.table import Table
 from taxiduck.workspace import Session
 
+log = logging.getLogger(__name__)
+
 _TAXI = ("taxi", "taxi_id", "vehicle", "vehicle_id", "cab", "cab_id", "id")
 _AREA = ("area", "area_id", "origin", "pickup_area", "zone", "zone_id", "location_id", "geohash")
 _LAT, _LON = ("lat", "latitude", "pickup_lat"), ("lon", "lng", "long", "longitude", "pickup_lon")
@@ -26,7 +29,7 @@ _NO_ROWS = {"taxi": ["taxi", "area"], "request": ["request", "area"]}
 
 def read_fleet(session: Session, path: Path) -> pl.DataFrame:
     """Columns: taxi, area, free_at and available_until."""
-    fleet = _read(session, path, "taxi", _TAXI, {"free_at": (), "available_until": ()})
+    fleet = _read(session, path, "taxi", _TAXI, {"free_at": ("free_time",), "available_until": ("shift_end",)})
     if fleet.is_empty():
         raise TaxiduckError(f"{path}: it lists no taxis.")
     return fleet
@@ -55,14 +58,25 @@ def _read(
                 "broken": table.broken,
             }
             for name, others in times.items():
-                fields[name] = f"({table.time(name, *others) or 'NULL'})::TIMESTAMP"
+                fields[name] = f"({_time(table, name, *others) or 'NULL'})::TIMESTAMP"
                 fields[f"{name}_text"] = f"{table.text(name, *others) or 'NULL'}::VARCHAR"
+            read = [keys, _AREA, _LAT, _LON, *((name, *others) for name, others in times.items())]
+            if unread := [column for column in table.types if column not in {table.find(*names) for names in read}]:
+                known = ", ".join([key, "area", "lat", "lon", *times])
+                log.warning("%s: these columns are not read: %s. It reads %s.", path, ", ".join(unread)[:300], known)
             selected = ", ".join(f"{sql} AS _{name}" for name, sql in fields.items())
             rows = session.frame(f"SELECT {selected} FROM {table.scan}").rename(lambda name: name[1:])
         _check(rows, key, list(times))
-        return with_areas(session, rows, key).select(key, "area", *times)
+        return with_areas(session, rows, key, path).select(key, "area", *times)
     except (TaxiduckError, duckdb.Error, UnicodeDecodeError, OSError) as error:
         raise TaxiduckError(f"{path}: {getattr(error, 'strerror', None) or cause_of(error)}") from None
+
+
+def _time(table: Table, *names: str) -> str | None:
+    try:
+        return table.time(*names)
+    except TaxiduckError as error:
+        raise TaxiduckError(f"in the column {table.find(*names)}, {error}") from None
 
 
 def _check(rows: pl.DataFrame, key: str, times: list[str]) -> None:

@@ -1,5 +1,8 @@
 """The area of each taxi or rider, from its id or its coordinates."""
 
+import logging
+from pathlib import Path
+
 import numpy as np
 import polars as pl
 
@@ -7,11 +10,14 @@ from taxiduck.areas import outlines
 from taxiduck.errors import TaxiduckError
 from taxiduck.workspace import Session
 
+log = logging.getLogger(__name__)
+
+_MOST_NAMED = 10
 _REACH_DEGREES = 0.02  # about 2 km: a taxi may be on a bridge, or in a cell that no trip has touched
 
 
-def with_areas(session: Session, rows: pl.DataFrame, key: str) -> pl.DataFrame:
-    """Every row gets a known area. An id wins over coordinates."""
+def with_areas(session: Session, rows: pl.DataFrame, key: str, path: Path) -> pl.DataFrame:
+    """Every row gets a known area. An id wins over coordinates, and a few bad GPS fixes are left out."""
     if session.layout.areas.startswith("geohash"):
         precision = int(session.layout.areas.partition(":")[2])
         rows = rows.with_columns(pl.col("area").str.to_lowercase().str.head(precision))
@@ -29,8 +35,15 @@ def with_areas(session: Session, rows: pl.DataFrame, key: str) -> pl.DataFrame:
     _refuse(points.filter(~is_placed), key, "has neither an area nor coordinates", "Mend or remove its row.")
     points = points.with_columns(area=_areas_at(session, points["lon"].to_numpy(), points["lat"].to_numpy()))
     far = points.filter(pl.col("area").is_null())
-    _refuse(far, key, "is at lat {lat}, lon {lon}, far from every known area", "Mend or remove its row.")
-    return rows.with_columns(rows["area"].scatter(by_point.arg_true(), points["area"]))
+    if 2 * far.height >= rows.height:
+        _refuse(far, key, "is at lat {lat}, lon {lon}, far from every known area", "Are lat and lon swapped?")
+    if not far.is_empty():
+        log.warning("%s: left out, being far from every known area: %s.", path, some_of(far[key]))
+    return rows.with_columns(rows["area"].scatter(by_point.arg_true(), points["area"])).drop_nulls("area")
+
+
+def some_of(ids: pl.Series) -> str:
+    return ", ".join(ids.head(_MOST_NAMED)) + f" and {len(ids) - _MOST_NAMED:,} more" * (len(ids) > _MOST_NAMED)
 
 
 def _areas_at(session: Session, lon: np.ndarray, lat: np.ndarray) -> pl.Series:
