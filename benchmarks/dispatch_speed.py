@@ -8,7 +8,9 @@ import argparse
 import resource
 import sys
 import time
+from concurrent.futures import ProcessPoolExecutor
 from datetime import date, timedelta
+from multiprocessing import get_context
 from pathlib import Path
 from unittest.mock import patch
 
@@ -44,6 +46,10 @@ def load(name, areas, files, day, model):
         session, day, travel="observed", pickup_minutes=PICKUP_MINUTES, pickup_km=PICKUP_KM, seed=0
     )
     return scenario, load_outlook(session, scenario, model, Mpc.default_lookahead)[1]
+
+
+def peak_gigabytes():
+    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / (2**30 if sys.platform == "darwin" else 2**20)
 
 
 def timed(work):
@@ -146,13 +152,14 @@ class Direct:
 
 
 def mpc_speed(name, scenario, outlook, fleet):
-    calls, direct = [], Direct()
+    calls, direct, loaded = [], Direct(), peak_gigabytes()
     policy = Mpc(scenario.travel, outlook, Mpc.default_lookahead)
     with patch.object(mpc_network, "FlowSolver", recording(calls)):
         ours = replay_seconds(scenario, fleet, policy)
     theirs = timed(lambda: [method(direct, *arguments) for method, arguments in calls])
     detail = f"{ours:.1f} s and {theirs:.1f} s, {policy.fallbacks} fallbacks"
     report(f"a day of mpc / its LPs in highspy, {name}", ours / theirs, detail, at_most=3)
+    report(f"peak GB with loading, {name}", peak_gigabytes(), f"{loaded:.2f} before the replay", at_most=2)
 
 
 def decision_speed(scenario, outlook, fleet=10_000):
@@ -169,22 +176,28 @@ def decision_speed(scenario, outlook, fleet=10_000):
     report(f"seconds for one decision, {fleet:,} taxis", seconds, detail, at_most=1)
 
 
-def main():
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("data", type=Path)
-    options = parser.parse_args()
-
-    trips = [options.data / "trips-2015/yellow_tripdata_2015-12-01.parquet"]
+def yellow_2015(data):
+    trips = [data / "trips-2015/yellow_tripdata_2015-12-01.parquet"]
     scenario, outlook = load("2015", "geohash:6", trips, date(2015, 12, 1), "latest-rate")
     simulator_speed(scenario, outlook)
     decision_speed(scenario, outlook)
     mpc_speed("2015", scenario, outlook, 10_000)
 
-    flows = [options.data / f"manhattan-od-30min/yellow_od_2019-{month}.parquet" for month in ("09", "10")]
+
+def manhattan(data):
+    flows = [data / f"manhattan-od-30min/yellow_od_2019-{month}.parquet" for month in ("09", "10")]
     scenario, outlook = load("manhattan", "zone", flows, date(2019, 10, 15), "historical-average")
     mpc_speed("Manhattan", scenario, outlook, 3_700)
-    gigabytes = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / (2**30 if sys.platform == "darwin" else 2**20)
-    report("peak GB of this whole process", gigabytes, "", at_most=2)
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("data", type=Path)
+    data = parser.parse_args().data
+    for case in (manhattan, yellow_2015):
+        # A process for each, so that each has a peak memory of its own.
+        with ProcessPoolExecutor(1, get_context("spawn")) as pool:
+            pool.submit(case, data).result()
 
 
 if __name__ == "__main__":
