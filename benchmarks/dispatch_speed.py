@@ -1,6 +1,6 @@
 """The speed of dispatch, in CPU seconds: python benchmarks/dispatch_speed.py DATA
 
-DATA holds `trips-2015` and `manhattan-od-30min`. The simulator's baseline is a plain Python scan of the fleet for
+DATA holds `zones`, `trips-2015` and `manhattan-od-30min`. The simulator's baseline is a plain Python scan of the fleet for
 each request, because RidePy installs only with a C++ compiler and Boost.
 """
 
@@ -186,7 +186,8 @@ def yellow_2015(data):
 
 def manhattan(data):
     flows = [data / f"manhattan-od-30min/yellow_od_2019-{month}.parquet" for month in ("09", "10")]
-    scenario, outlook = load("manhattan", "zone", flows, date(2019, 10, 15), "historical-average")
+    files = [data / "zones/taxi_zones.geojson", *flows]
+    scenario, outlook = load("manhattan", "zone", files, date(2019, 10, 15), "historical-average")
     mpc_speed("Manhattan", scenario, outlook, 3_700)
 
 
