@@ -1,7 +1,7 @@
 """The speed of dispatch, in CPU seconds: python benchmarks/dispatch_speed.py DATA
 
-DATA holds `zones`, `trips-2015` and `manhattan-od-30min`. The simulator's baseline is a plain Python scan of the fleet for
-each request, because RidePy installs only with a C++ compiler and Boost.
+DATA holds `zones`, `trips-2015` and `manhattan-od-30min`. The simulator's baseline is a plain Python scan of
+the fleet for each request, because RidePy installs only with a C++ compiler and Boost.
 """
 
 import argparse
