@@ -9,7 +9,7 @@ CREATE OR REPLACE VIEW distances AS
 WITH RECURSIVE
 pairs AS MATERIALIZED (
     SELECT origin, destination, sum(km) / sum(measured) AS km
-    FROM staging.flows
+    FROM staging.pair_totals
     WHERE measured > 0 AND destination IS NOT NULL
     GROUP BY origin, destination
 ),

@@ -16,10 +16,10 @@ def distances(flows, centres=()):
     connection = duckdb.connect()
     connection.execute("""
         CREATE SCHEMA staging;
-        CREATE TABLE staging.flows (origin TEXT, destination TEXT, measured INT, km DOUBLE);
+        CREATE TABLE staging.pair_totals (origin TEXT, destination TEXT, measured INT, km DOUBLE);
         CREATE TABLE areas (area TEXT, lat DOUBLE, lon DOUBLE);
     """)
-    connection.executemany("INSERT INTO staging.flows VALUES (?, ?, ?, ?)", flows)
+    connection.executemany("INSERT INTO staging.pair_totals VALUES (?, ?, ?, ?)", flows)
     for centre in centres:
         connection.execute("INSERT INTO areas VALUES (?, ?, ?)", centre)
     connection.execute(read_sql("distances"))
