@@ -1,5 +1,6 @@
 """A small, seeded, synthetic city, written as TLC writes its yellow files."""
 
+import json
 from datetime import datetime
 from pathlib import Path
 
@@ -16,7 +17,7 @@ START, STOP = datetime(2024, 4, 1), datetime(2024, 7, 1)
 
 
 def write_city(folder: Path, seed: int = 0) -> list[Path]:
-    """Three months of trips and a table of zone names."""
+    """Three months of trips, and the zones' names and outlines."""
     folder.mkdir(parents=True, exist_ok=True)
     random = np.random.default_rng(seed)
     centres = BLOCK_KM * np.stack(np.divmod(np.arange(ZONES), COLUMNS), axis=1)
@@ -36,7 +37,33 @@ def write_city(folder: Path, seed: int = 0) -> list[Path]:
             "Zone": [f"Synthetic {'ABCDE'[zone // COLUMNS]}{zone % COLUMNS + 1}" for zone in range(ZONES)],
         }
     ).write_csv(paths[-1])
+    paths.append(folder / "synthetic_zones.geojson")
+    paths[-1].write_text(json.dumps(_outlines(random)))
     return paths
+
+
+def _outlines(random: np.random.Generator) -> dict[str, object]:
+    """Crooked blocks, out at sea, so that nobody takes them for a real place."""
+    corners_km = BLOCK_KM * (
+        np.indices((ROWS + 1, COLUMNS + 1)) + random.uniform(-0.17, 0.17, (2, ROWS + 1, COLUMNS + 1))
+    )
+    corners = np.stack([-73.3 + corners_km[1] / 85, 40.2 - corners_km[0] / 111], axis=2).round(6)
+    features = []
+    for zone in range(ZONES):
+        row, column = divmod(zone, COLUMNS)
+        ring = [
+            corners[row + down, column + across].tolist() for down, across in ((0, 0), (1, 0), (1, 1), (0, 1), (0, 0))
+        ]
+        geometry = {"type": "Polygon", "coordinates": [ring]}
+        features.append({"type": "Feature", "properties": {"LocationID": zone + 1}, "geometry": geometry})
+    return {"type": "FeatureCollection", "features": features}
+
+
+def write_fleet(path: Path) -> Path:
+    """Idle taxis, two in each zone."""
+    taxis = np.arange(2 * ZONES)
+    pl.DataFrame({"taxi": [f"cab-{taxi + 1:02d}" for taxi in taxis], "area": taxis % ZONES + 1}).write_csv(path)
+    return path
 
 
 def _hourly_rates(random: np.random.Generator, downtown: Floats) -> Floats:

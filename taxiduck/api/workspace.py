@@ -7,6 +7,7 @@ from pathlib import Path
 from taxiduck.api.dispatching import DispatchJobs
 from taxiduck.api.fetching import FetchJobs
 from taxiduck.api.forecasts import ForecastJobs
+from taxiduck.api.pages import PageJobs
 from taxiduck.api.predictability import PredictabilityJobs
 from taxiduck.api.queries import Queries
 from taxiduck.api.sources import SourceJobs, create, follow_settings
@@ -18,7 +19,7 @@ from taxiduck.workspace.settings import Settings, check_step, check_timezone, wr
 
 
 class Workspace(
-    Queries, FetchJobs, SourceJobs, TrainingJobs, ForecastJobs, PredictabilityJobs, DispatchJobs, StudyJobs
+    Queries, FetchJobs, SourceJobs, TrainingJobs, ForecastJobs, PredictabilityJobs, DispatchJobs, StudyJobs, PageJobs
 ):
     """A folder of demand, models and results. Every call sees its latest state."""
 

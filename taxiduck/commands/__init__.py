@@ -9,6 +9,7 @@ from taxiduck.commands import (
     dispatching,
     fetching,
     forecasts,
+    pages,
     predictability,
     queries,
     sources,
@@ -32,6 +33,8 @@ COMMANDS = [
     predictability.predictability,
     dispatching.dispatch,
     studies.study,
+    pages.report,
+    pages.map_,
     demo.demo,
 ]
 

@@ -6,9 +6,10 @@ from pathlib import Path
 
 import click
 
-from taxiduck.api.demo import prepare_demo
+from taxiduck.api.demo import FLEET_FILE, prepare_demo
 from taxiduck.commands.dispatching import dispatch
 from taxiduck.commands.forecasts import evaluate, forecast
+from taxiduck.commands.pages import map_, report
 from taxiduck.commands.queries import sql
 from taxiduck.commands.shared import command, command_prefix, invocation
 from taxiduck.commands.sources import ingest
@@ -32,10 +33,22 @@ def demo(context: click.Context, folder: Path | None) -> None:
     invocation().folder = folder = folder or invocation().folder or Path("taxiduck-demo")
     data = prepare_demo(folder)
     log.info("Made a synthetic city: 30 zones and three months of trips. No figure below is about a real place.")
-    steps = [(ingest, [str(data)]), (sql, [_BUSIEST]), (train, []), (evaluate, []), (forecast, []), (dispatch, [])]
+    steps = [
+        (ingest, [str(data)]),
+        (sql, [_BUSIEST]),
+        (train, []),
+        (evaluate, []),
+        (forecast, []),
+        (dispatch, []),
+        (dispatch, ["--state", str(folder / FLEET_FILE), "--at", "2024-07-01"]),
+        (report, []),
+        (map_, []),
+    ]
     for step, arguments in steps:
         if not invocation().quiet:
             click.echo(f"\n$ {command_prefix()} {shlex.join([str(step.name), *arguments])}")
         with step.make_context(step.name, arguments, parent=context) as inner:
             step.invoke(inner)
-    log.info("\nThe synthetic workspace is in %s. Next: %s status", folder, command_prefix())
+    if not invocation().quiet:
+        click.echo(f"\nThe synthetic workspace is in {folder}. Explore it with `{command_prefix()} status`, or open:")
+        click.echo(f"  the report   {folder / 'report.html'}\n  the map      {folder / 'map' / 'index.html'}")

@@ -11,7 +11,7 @@ from taxiduck.workspace.settings import SETTINGS_FILE
 
 _SHAPE_SUFFIXES = {".geojson", ".json", ".shp"}
 _SUFFIXES = {*TABLE_SUFFIXES, *_SHAPE_SUFFIXES, ".gz", ".bz2", ".xz", ".zip", ".xlsx", ".xls", ".ods"}
-_OWN_NAMES = {"store", "views", "downloads", MANIFEST_FILE}
+_OWN_NAMES = {"store", "views", "downloads", "map", MANIFEST_FILE}
 
 
 def expand(arguments: Iterable[str | Path]) -> tuple[list[Path], list[str]]:

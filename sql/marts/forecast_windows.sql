@@ -1,0 +1,24 @@
+-- forecast_windows: The pickups expected over 30 minutes from each slot of `latest_forecasts`, as the drivers' map
+-- shows them. A window is the fewest whole steps that last 30 minutes, so it is one step where steps are longer.
+-- Grain: one row for each model, area and slot from which a whole window is forecast.
+-- Columns:
+--   issued_at: When the forecast was made.
+--   starts_at: The start of the window.
+--   ends_at: Its end.
+--   forecast: The expected number of pickups in the window.
+--   service: The service that was forecast, or those that were summed, joined by +.
+CREATE OR REPLACE VIEW forecast_windows AS
+SELECT
+    model,
+    issued_at,
+    area,
+    slot AS starts_at,
+    max(slot) OVER ahead + step() AS ends_at,
+    sum(forecast) OVER ahead AS forecast,
+    service
+FROM latest_forecasts
+WINDOW ahead AS (
+    PARTITION BY model, area ORDER BY horizon
+    RANGE BETWEEN CURRENT ROW AND ceil(1800 / epoch(step()))::INTEGER - 1 FOLLOWING
+)
+QUALIFY count(*) OVER ahead = ceil(1800 / epoch(step()));

@@ -1,0 +1,1 @@
+"""Pages that open offline: the report for planners and the map for drivers."""

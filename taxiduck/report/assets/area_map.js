@@ -1,0 +1,250 @@
+// Areas coloured by a value, on a canvas that pans and zooms. Without outlines, a ranked list takes its place.
+
+const LIST_ROWS = 100;
+const outlineCache = new WeakMap();
+
+function outlinesOf(geography) {
+  if (!outlineCache.has(geography)) outlineCache.set(geography, geography.rings.map(outline));
+  return outlineCache.get(geography);
+}
+
+function outline(rings) {
+  const path = new Path2D();
+  const box = [Infinity, Infinity, -Infinity, -Infinity];
+  for (const ring of rings) {
+    for (let i = 0; i < ring.length; i += 2) {
+      path[i ? "lineTo" : "moveTo"](ring[i], ring[i + 1]);
+      stretch(box, ring[i], ring[i + 1]);
+    }
+    path.closePath();
+  }
+  return rings.length ? { path, box } : null;
+}
+
+function stretch(box, x, y) {
+  box.splice(0, 4, Math.min(box[0], x), Math.min(box[1], y), Math.max(box[2], x), Math.max(box[3], y));
+}
+
+function isDark(colour) {
+  const [red, green, blue] = [1, 3, 5].map((at) => parseInt(colour.slice(at, at + 2), 16));
+  return 0.299 * red + 0.587 * green + 0.114 * blue < 135;
+}
+
+class AreaMap {
+  /** Options: onChoose(area, point), onMove(view), label(value) for numbers on the map, and freeZoom for a bare wheel. */
+  constructor(container, geography, options = {}) {
+    Object.assign(this, { container, geography, options, values: [], chosen: null, view: null, pin: null, arrows: [] });
+    container.classList.add("area-map");
+    container.areaMap = this;
+    onThemeChange(() => this.draw());
+    if (!geography.rings) {
+      container.classList.add("as-list");
+      return;
+    }
+    this.outlines = outlinesOf(geography);
+    this.canvas = element("canvas", { role: "img", ariaLabel: "A map of the areas" });
+    this.tip = element("div", { className: "tip", hidden: true });
+    const button = (textContent, ariaLabel, onclick) => element("button", { textContent, ariaLabel, onclick });
+    const zoom = element(
+      "div",
+      { className: "zoom" },
+      button("+", "Zoom in", () => this.#zoom(1.6)),
+      button("−", "Zoom out", () => this.#zoom(1 / 1.6)),
+      button("⌂", "Show the city", () => this.#moveTo(this.home)),
+    );
+    container.append(this.canvas, this.tip, zoom);
+    this.#listen();
+    new ResizeObserver(() => this.draw()).observe(container);
+  }
+
+  show(values, scale) {
+    Object.assign(this, { values, scale });
+    this.draw();
+  }
+
+  /** Frame the areas that hold most of the weight, so that a few stray ones do not shrink the city. */
+  frame(weights, share = 0.97) {
+    if (!this.canvas) return;
+    const box = [Infinity, Infinity, -Infinity, -Infinity];
+    const drawn = ranking(weights).filter((area) => this.outlines[area]);
+    let left = share * drawn.reduce((sum, area) => sum + weights[area], 0) || Infinity;
+    for (const area of drawn.length ? drawn : this.outlines.keys()) {
+      if (left <= 0) break;
+      left -= weights[area] ?? 0;
+      const own = this.outlines[area]?.box;
+      if (own) [0, 2].forEach((at) => stretch(box, own[at], own[at + 1]));
+    }
+    this.home = { x: (box[0] + box[2]) / 2, y: (box[1] + box[3]) / 2, width: box[2] - box[0], height: box[3] - box[1] };
+    this.view = this.home;
+  }
+
+  get pixelsPerMetre() {
+    const { clientWidth, clientHeight } = this.container;
+    return 0.94 * Math.min(clientWidth / this.view.width, clientHeight / this.view.height);
+  }
+
+  toScreen([x, y]) {
+    const { clientWidth, clientHeight } = this.container;
+    const zoom = this.pixelsPerMetre;
+    return [(x - this.view.x) * zoom + clientWidth / 2, (y - this.view.y) * zoom + clientHeight / 2];
+  }
+
+  draw() {
+    if (!this.scale) return;
+    if (!this.canvas) return this.#list();
+    const { clientWidth, clientHeight } = this.container;
+    if (!clientWidth || !clientHeight) return;
+    const [ratio, zoom, colours] = [devicePixelRatio, this.pixelsPerMetre, this.scale.colours()];
+    Object.assign(this.canvas, { width: clientWidth * ratio, height: clientHeight * ratio });
+    const pen = this.canvas.getContext("2d");
+    const [left, top] = this.toScreen([0, 0]);
+    const [land, visible] = [theme("land"), []];
+    pen.setTransform(zoom * ratio, 0, 0, zoom * ratio, left * ratio, top * ratio);
+    Object.assign(pen, { strokeStyle: theme("edge"), lineWidth: 0.6 / zoom, lineJoin: "round" });
+    this.outlines.forEach((shape, area) => {
+      if (!shape) return;
+      const [x0, y0, x1, y1] = shape.box.map((edge, at) => edge * zoom + (at % 2 ? top : left));
+      if (x1 < 0 || y1 < 0 || x0 > clientWidth || y0 > clientHeight) return;
+      const value = this.values[area];
+      const colour = (pen.fillStyle = value == null ? land : colours[this.scale.classOf(value)]);
+      pen.fill(shape.path, "evenodd");
+      if (x1 - x0 > 7) pen.stroke(shape.path);
+      if (value != null) visible.push({ area, value, colour });
+    });
+    if (this.outlines[this.chosen]) {
+      for (const [colour, width] of [["card", 5], ["ink", 2.5]]) {
+        Object.assign(pen, { strokeStyle: theme(colour), lineWidth: width / zoom });
+        pen.stroke(this.outlines[this.chosen].path);
+      }
+    }
+    pen.setTransform(ratio, 0, 0, ratio, 0, 0);
+    this.#drawArrows(pen);
+    if (this.options.label) this.#drawLabels(pen, visible);
+    if (this.pin) this.#drawPin(pen);
+  }
+
+  /** The busiest first. One that would cover another waits for a closer zoom. */
+  #drawLabels(pen, visible) {
+    const taken = [];
+    Object.assign(pen, { textAlign: "center", textBaseline: "middle", lineWidth: 3 });
+    for (const { area, value, colour } of visible.sort((a, b) => b.value - a.value).slice(0, 600)) {
+      const text = this.options.label(value);
+      if (!text || !this.geography.centres[area]) continue;
+      const height = 11.5 + 1.4 * this.scale.classOf(value);
+      pen.font = `600 ${height}px Inter, system-ui, sans-serif`;
+      const [[x, y], width] = [this.toScreen(this.geography.centres[area]), pen.measureText(text).width + 5];
+      const covers = ([ox, oy, ow, oh]) => 2 * Math.abs(x - ox) < width + ow && 2 * Math.abs(y - oy) < height + oh;
+      if (taken.some(covers)) continue;
+      taken.push([x, y, width, height]);
+      Object.assign(pen, { strokeStyle: colour, fillStyle: isDark(colour) ? "#fff" : "#10151b" });
+      pen.strokeText(text, x, y);
+      pen.fillText(text, x, y);
+    }
+  }
+
+  #drawArrows(pen) {
+    for (const { from, to, taxis } of this.arrows) {
+      const [[x0, y0], [x1, y1]] = [from, to].map((area) => this.toScreen(this.geography.centres[area]));
+      const length = Math.hypot(x1 - x0, y1 - y0);
+      const tip = Math.max(length - 12, length * 0.7);
+      pen.save();
+      pen.translate(x0, y0);
+      pen.rotate(Math.atan2(y1 - y0, x1 - x0));
+      const path = new Path2D(`M${length * 0.1} 0H${tip}m-7 -5l7 5l-7 5`);
+      for (const [strokeStyle, extra] of [[theme("card"), 2], ["#e8590c", 0]]) {
+        Object.assign(pen, { strokeStyle, lineWidth: Math.min(1 + taxis, 5) + extra, lineCap: "round" });
+        pen.stroke(path);
+      }
+      pen.restore();
+    }
+  }
+
+  #drawPin(pen) {
+    const [x, y] = this.toScreen(this.pin);
+    const path = new Path2D(`M${x} ${y}l-8 -14a9.5 9.5 0 1 1 16 0z`);
+    Object.assign(pen, { fillStyle: theme("ink"), strokeStyle: theme("card"), lineWidth: 2 });
+    pen.fill(path);
+    pen.stroke(path);
+  }
+
+  #list() {
+    const [colours, scrolled] = [this.scale.colours(), this.container.scrollTop];
+    const rows = ranking(this.values).slice(0, LIST_ROWS).map((area) => ({
+      title: areaName(this.geography, area),
+      value: number(this.values[area]),
+      colour: colours[this.scale.classOf(this.values[area])],
+      current: area === this.chosen,
+      choose: () => this.options.onChoose?.(area, null),
+    }));
+    this.container.replaceChildren(rankedList(rows));
+    this.container.scrollTop = scrolled;
+  }
+
+  #pointOf(event) {
+    const [frame, [left, top]] = [this.canvas.getBoundingClientRect(), this.toScreen([0, 0])];
+    return [event.clientX - frame.left - left, event.clientY - frame.top - top].map((px) => px / this.pixelsPerMetre);
+  }
+
+  areaAt([x, y]) {
+    const pen = this.canvas.getContext("2d");
+    pen.resetTransform();
+    const holds = ({ box, path }) =>
+      x >= box[0] && x <= box[2] && y >= box[1] && y <= box[3] && pen.isPointInPath(path, x, y, "evenodd");
+    const area = this.outlines.findIndex((shape) => shape && holds(shape));
+    return area < 0 ? null : area;
+  }
+
+  #moveTo(view) {
+    this.view = view;
+    this.options.onMove?.(view);
+    cancelAnimationFrame(this.pending);
+    this.pending = requestAnimationFrame(() => this.draw());
+  }
+
+  #zoom(factor, [x, y] = [this.view.x, this.view.y]) {
+    const { view } = this;
+    if (view.width / factor < 200 || view.width / factor > 20 * this.home.width) return;
+    const [width, height] = [view.width / factor, view.height / factor];
+    this.#moveTo({ x: x + (view.x - x) / factor, y: y + (view.y - y) / factor, width, height });
+  }
+
+  #listen() {
+    const { canvas, options } = this;
+    const fingers = new Map();
+    const apart = (a, b) => Math.hypot(a.clientX - b.clientX, a.clientY - b.clientY);
+    let travelled = 0;
+    canvas.onpointerdown = (event) => {
+      travelled = fingers.size ? Infinity : 0;
+      fingers.set(event.pointerId, event);
+      canvas.setPointerCapture(event.pointerId);
+    };
+    canvas.onpointermove = (event) => {
+      const before = fingers.get(event.pointerId);
+      if (!before) return this.#describe(event);
+      const other = [...fingers.values()].find((finger) => finger !== before);
+      fingers.set(event.pointerId, event);
+      travelled += apart(before, event);
+      if (other) return this.#zoom(apart(event, other) / apart(before, other) || 1, this.#pointOf(other));
+      const [from, to] = [this.#pointOf(before), this.#pointOf(event)];
+      this.#moveTo({ ...this.view, x: this.view.x + from[0] - to[0], y: this.view.y + from[1] - to[1] });
+    };
+    canvas.onpointerup = (event) => {
+      if (!fingers.delete(event.pointerId) || travelled > 8) return;
+      this.#describe(event);
+      options.onChoose?.(this.areaAt(this.#pointOf(event)), this.#pointOf(event));
+    };
+    canvas.onpointercancel = (event) => fingers.delete(event.pointerId);
+    canvas.onmouseleave = () => (this.tip.hidden = true);
+    canvas.onwheel = (event) => {
+      if (!options.freeZoom && !event.ctrlKey) return;
+      event.preventDefault();
+      this.#zoom(event.deltaY < 0 ? 1.2 : 1 / 1.2, this.#pointOf(event));
+    };
+  }
+
+  #describe(event) {
+    const area = this.areaAt(this.#pointOf(event));
+    this.tip.hidden = area == null;
+    if (area != null) this.tip.textContent = `${areaName(this.geography, area)}: ${number(this.values[area])}`;
+  }
+}

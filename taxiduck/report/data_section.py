@@ -1,0 +1,87 @@
+"""The report's part on the data: coverage, gaps, rejected rows, and when and where demand is."""
+
+from taxiduck.report.parts import Section
+from taxiduck.workspace import Session
+
+
+def data_section(session: Session) -> Section:
+    section = Section("data", "The data", session, "taxiduck ingest FILES")
+    if not session.manifest.sources:
+        return section
+    section.add(
+        "daily",
+        "Pickups each day",
+        "line",
+        """
+        SELECT slot::DATE AS day, sum(pickups)::BIGINT AS pickups
+        FROM demand GROUP BY day ORDER BY day
+        """,
+        "A break in the line is a gap in the data, not a day without trips.",
+        "`demand` is empty. `taxiduck status` says why.",
+        wide=True,
+        breaks=True,
+    )
+    section.add(
+        "week",
+        "The week's rhythm",
+        "heat",
+        """
+        SELECT hour(slot) AS hour, dayname(slot)[:3] AS weekday,
+            sum(pickups) / (count(DISTINCT slot) * epoch(step()) / 3600) AS pickups_an_hour
+        FROM demand GROUP BY hour, weekday, isodow(slot) ORDER BY isodow(slot), hour
+        """,
+        "Mean pickups an hour, over all areas.",
+    )
+    section.add(
+        "demand-map",
+        "Where pickups are",
+        "map",
+        """
+        SELECT area, avg(pickups) * 86400 / epoch(step()) AS pickups_a_day
+        FROM demand GROUP BY area
+        """,
+    )
+    section.add(
+        "coverage",
+        "Coverage",
+        "table",
+        """
+        SELECT service, min(starts_at) AS "from", max(ends_at) AS until,
+            sum(epoch(ends_at - starts_at)) / 86400 AS days_covered, count(*) - 1 AS gaps
+        FROM coverage WHERE service IS NOT NULL GROUP BY service ORDER BY service
+        """,
+    )
+    section.add(
+        "gaps",
+        "The longest gaps",
+        "table",
+        """
+        SELECT service, ends_at AS "from", lead(starts_at) OVER (PARTITION BY service ORDER BY starts_at) AS until,
+            epoch(until - ends_at) / 86400 AS days
+        FROM coverage WHERE service IS NOT NULL
+        QUALIFY until IS NOT NULL ORDER BY days DESC, ends_at LIMIT 8
+        """,
+        empty="There are none.",
+    )
+    section.add(
+        "sources",
+        "Rows read",
+        "table",
+        """
+        SELECT concat_ws(' ', service, kind) AS source, count(*) AS files, sum(rows_read) AS read,
+            sum(rows_kept) AS kept, sum(rows_rejected) AS rejected
+        FROM sources GROUP BY 1 ORDER BY read DESC, source
+        """,
+    )
+    section.add(
+        "rejected",
+        "Rows rejected, by reason",
+        "table",
+        """
+        SELECT reason, sum(rows_rejected) AS "rows"
+        FROM rejections GROUP BY reason ORDER BY 2 DESC, reason
+        """,
+        "The view `rejected_trips` has each row.",
+        "No row was rejected.",
+    )
+    return section

@@ -1,0 +1,99 @@
+"""A small synthetic town with every kind of result, and a browser that records all that goes wrong."""
+
+import json
+import shutil
+from datetime import datetime
+
+import numpy as np
+import polars as pl
+import pytest
+
+import taxiduck
+from taxiduck.models import model_class
+
+NASTY = "</script><b>"
+
+
+@pytest.fixture(scope="session")
+def town(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("pages")
+    features = []
+    for zone in (1, 2, 3):
+        west = -74 + zone * 0.02
+        ring = [[west, 40.7], [west, 40.72], [west + 0.02, 40.72], [west + 0.02, 40.7], [west, 40.7]]
+        properties = {"LocationID": zone, "zone": NASTY if zone == 1 else f"Zone {zone}"}
+        geometry = {"type": "Polygon", "coordinates": [ring]}
+        features.append({"type": "Feature", "properties": properties, "geometry": geometry})
+    (folder / "zones.geojson").write_text(json.dumps({"type": "FeatureCollection", "features": features}))
+    (folder / "fleet.csv").write_text(f"taxi,area\n{NASTY},3\ncab,3\n")
+    (folder / "riders.csv").write_text("area\n1\n2\n")
+    town = taxiduck.init(folder / "town", step="10m")
+    town.ingest(folder / "zones.geojson", write_town(folder / "synthetic_green.parquet"))
+    town.train(
+        "boosting", name="<i>trees", until="2024-01-20", horizon=2, settings=model_class("boosting").quick_settings
+    )
+    town.evaluate(horizon=2)
+    town.forecast(horizon=9)
+    town.dispatch(fleet=[8, 12], policy=["nearest", "lookahead"], model="historical-average")
+    town.dispatch(state=folder / "fleet.csv", requests=folder / "riders.csv", policy="nearest")
+    town.predictability(q=2)
+    return town
+
+
+def write_town(path):
+    rng, count = np.random.default_rng(0), 4000
+    at = np.datetime64("2024-01-01", "us") + rng.integers(0, 21 * 86_400, count).astype("timedelta64[s]")
+    columns = {
+        "lpep_pickup_datetime": at,
+        "lpep_dropoff_datetime": at + np.timedelta64(8, "m"),
+        "PULocationID": rng.choice([1, 2, 3, 264], count, p=[0.6, 0.28, 0.1, 0.02]),
+        "DOLocationID": rng.integers(1, 4, count),
+        "trip_distance": np.full(count, 1.5),
+    }
+    pl.DataFrame(columns).write_parquet(path)
+    return path
+
+
+@pytest.fixture(scope="session")
+def browser():
+    if not (chromium := shutil.which("chromium") or shutil.which("chromium-browser")):
+        pytest.skip("Chromium is not installed")
+    from playwright.sync_api import sync_playwright
+
+    with sync_playwright() as playwright:
+        flags = ["--disable-gpu", "--disable-quic", "--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1"]
+        yield playwright.chromium.launch(executable_path=chromium, args=flags)
+
+
+@pytest.fixture
+def visit(browser):
+    """Opens a page. The test fails on any console error, or any request but for the page itself."""
+    faults, pages = [], []
+
+    def open_page(address, at=None, **options):
+        address = address if isinstance(address, str) else address.as_uri()
+        page = browser.new_page(**options)
+        pages.append(page)
+        page.on("console", lambda message: message.type == "error" and faults.append(message.text))
+        page.on("pageerror", lambda error: faults.append(error.stack))
+        page.on("request", lambda request: request.url.startswith((address, "data:")) or faults.append(request.url))
+        if at:
+            page.clock.install(time=datetime.fromisoformat(at))
+        page.goto(address)
+        page.wait_for_selector("body[data-ready]")
+        return page
+
+    yield open_page
+    for page in pages:
+        page.close()
+    assert faults == []
+
+
+@pytest.fixture(scope="session")
+def tap():
+    def tap_area(plot, area):
+        plot.scroll_into_view_if_needed()
+        script = "({areaMap: map}, id) => map.toScreen(map.geography.centres[map.geography.ids.indexOf(id)])"
+        plot.click(position=dict(zip("xy", plot.evaluate(script, area), strict=True)))
+
+    return tap_area
