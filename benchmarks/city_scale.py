@@ -22,13 +22,13 @@ DAYS_A_FILE = 28
 ROUNDS = 5
 
 
-def write_counts(folder: Path, areas: int, days: int) -> None:
+def write_counts(folder: Path, areas: int, days: int, ids: list[str] | None = None) -> None:
     """Few busy areas and many quiet ones, each with its own rush hour, under a drift that the city shares."""
     random = np.random.default_rng(0)
     size = random.lognormal(0, 1.8, areas)
     size *= PICKUPS_AN_HOUR / size.mean()
     peak, drift = random.normal(17, 3, areas), 0.0
-    names = pl.Series([f"a{number}" for number in range(areas)])
+    names = pl.Series(ids or [f"a{number}" for number in range(areas)])
     folder.mkdir(parents=True)
     for first in range(0, days, DAYS_A_FILE):
         hours = np.arange(24 * first, 24 * min(days, first + DAYS_A_FILE))

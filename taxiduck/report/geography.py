@@ -39,7 +39,8 @@ class Geography:
         origin = np.array([west, north])
         scale = METRES_PER_DEGREE * np.array([math.cos(math.radians((south + north) / 2)), -1])
         rings: list[list[list[int]]] = [[] for _ in self.ids]
-        parts, owners = shapely.get_parts(_thinned(shapely.transform(shapes, lambda xy: (xy - origin) * scale)), True)
+        flat = _thinned(shapely.transform(shapes, lambda xy: (xy - origin) * scale))
+        parts, owners = shapely.get_parts(flat, return_index=True)
         for ring, part in zip(*shapely.get_rings(parts, return_index=True), strict=True):
             rings[drawn[owners[part]]].append(np.rint(shapely.get_coordinates(ring)[:-1]).astype(int).ravel().tolist())
         centres = [centre and np.rint((centre - origin) * scale).astype(int).tolist() for centre in self.centres]

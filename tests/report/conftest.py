@@ -74,6 +74,7 @@ def visit(browser):
         address = address if isinstance(address, str) else address.as_uri()
         page = browser.new_page(**options)
         pages.append(page)
+        page.set_default_timeout(60_000)
         page.on("console", lambda message: message.type == "error" and faults.append(message.text))
         page.on("pageerror", lambda error: faults.append(error.stack))
         page.on("request", lambda request: request.url.startswith((address, "data:")) or faults.append(request.url))

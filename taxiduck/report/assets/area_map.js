@@ -65,17 +65,21 @@ class AreaMap {
   /** Frame the areas that hold most of the weight, so that a few stray ones do not shrink the city. */
   frame(weights, share = 0.97) {
     if (!this.canvas) return;
-    const box = [Infinity, Infinity, -Infinity, -Infinity];
     const drawn = ranking(weights).filter((area) => this.outlines[area]);
-    let left = share * drawn.reduce((sum, area) => sum + weights[area], 0) || Infinity;
-    for (const area of drawn.length ? drawn : this.outlines.keys()) {
-      if (left <= 0) break;
-      left -= weights[area] ?? 0;
-      const own = this.outlines[area]?.box;
-      if (own) [0, 2].forEach((at) => stretch(box, own[at], own[at + 1]));
-    }
-    this.home = { x: (box[0] + box[2]) / 2, y: (box[1] + box[3]) / 2, width: box[2] - box[0], height: box[3] - box[1] };
+    let left = share * drawn.reduce((sum, area) => sum + weights[area], 0);
+    const core = drawn.filter((area) => (left -= weights[area]) + weights[area] > 0);
+    const all = this.#viewOf(drawn.length ? drawn : [...this.outlines.keys()]);
+    const close = core.length ? this.#viewOf(core) : all;
+    this.home = close.width * close.height < 0.5 * all.width * all.height ? close : all;
     this.view = this.home;
+  }
+
+  #viewOf(areas) {
+    const box = [Infinity, Infinity, -Infinity, -Infinity];
+    for (const shape of areas.map((area) => this.outlines[area]).filter(Boolean)) {
+      [0, 2].forEach((at) => stretch(box, shape.box[at], shape.box[at + 1]));
+    }
+    return { x: (box[0] + box[2]) / 2, y: (box[1] + box[3]) / 2, width: box[2] - box[0], height: box[3] - box[1] };
   }
 
   get pixelsPerMetre() {
