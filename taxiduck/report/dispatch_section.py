@@ -42,17 +42,20 @@ def dispatch_finding(session: Session, runs: list[Run]) -> Finding:
         f"""
         SELECT own.mean_wait_min, nearest.mean_wait_min AS nearest_wait_min,
             1 - own.mean_wait_min / nearest.mean_wait_min AS gain,
-            own.empty_km_per_taxi, nearest.empty_km_per_taxi AS nearest_empty_km, own.day, own.fleet, own.requests
+            own.empty_km_per_taxi, nearest.empty_km_per_taxi AS nearest_empty_km, own.day, own.fleet, own.requests,
+            own.fleet_floor
         FROM dispatch_runs AS own, dispatch_runs AS nearest
         WHERE own.run = {run["run"]} AND nearest.run = {nearest["run"]}
         """,
     )
-    wait, nearest_wait, gain, km, nearest_km, day, fleet, requests = result.rows[0]
+    wait, nearest_wait, gain, km, nearest_km, day, fleet, requests, floor = result.rows[0]
     text = (
         f"In a replay of {day}, with {requests:,} riders and {fleet:,} taxis, {run['policy']} "
         f"{'cuts' if gain >= 0 else 'raises'} the mean wait from {nearest_wait:.1f} to {wait:.1f} minutes. "
         f"A taxi drives {km:.0f} km empty, against {nearest_km:.0f}."
     )
+    if fleet < floor:
+        text += f" This fleet is too small: the peak keeps {floor:,} taxis busy, so queues build under any policy."
     unit = f"{'shorter' if gain >= 0 else 'longer'} waits than sending the nearest taxi"
     return Finding("gain", question, text, f"{abs(gain):.0%}", unit, results=(result,))
 

@@ -75,7 +75,8 @@ def failure_finding(session: Session, evaluation: Evaluation | None) -> Finding:
     areas = Result.of(
         session,
         f"""
-        SELECT coalesce(name, area) AS area, own.rmse, count(*) OVER () AS areas,
+        SELECT coalesce(name, area || ' at ' || round(lat, 3) || ' ' || round(lon, 3), area) AS area,
+            own.rmse, count(*) OVER () AS areas,
             count_if(own.rmse > average.rmse) OVER () AS worse_than_average
         FROM (FROM scores_by_area WHERE {evaluation.own} AND n > 0) AS own
         LEFT JOIN (FROM scores_by_area WHERE model = '{HISTORICAL_AVERAGE}') AS average

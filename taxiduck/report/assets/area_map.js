@@ -113,7 +113,8 @@ class AreaMap {
       const colour = (pen.fillStyle = value == null ? land : colours[this.scale.classOf(value)]);
       pen.fill(shape.path, "evenodd");
       if (x1 - x0 > 7) pen.stroke(shape.path);
-      if (value != null) visible.push({ area, value, colour });
+      const standsOut = this.scale.classOf(value) > 0 || x1 - x0 > 45;
+      if (value != null && standsOut) visible.push({ area, value, colour });
     });
     if (this.outlines[this.chosen]) {
       for (const [colour, width] of [["card", 5], ["ink", 2.5]]) {

@@ -112,6 +112,7 @@ function drawChart(container, panel) {
   };
   if (kind === "bar") layout[horizontal ? "yaxis" : "xaxis"].type = "category";
   if (kind === "line" && traces[0].x.every(Number.isInteger) && Math.max(...traces[0].x) <= 12) layout.xaxis.dtick = 1;
+  if (panel.breaks && traces[0].x.length < 8) layout.xaxis.type = "category";
   if (kind === "scatter") layout.xaxis.rangemode = "tozero";
   if (kind === "heat") layout.yaxis = { ...axis("", true), autorange: "reversed", showgrid: false };
   if (panel.diagonal) {

@@ -68,7 +68,7 @@ class Scale {
       step.style.color = colours[index];
       return step;
     });
-    return element("div", { className: "legend" }, ...steps);
+    return element("div", { className: "legend" }, element("span", { className: "none", textContent: "no data" }), ...steps);
   }
 }
 

@@ -75,21 +75,28 @@ async function reloadIfNewer() {
     return { metres, words: metres ? `${(metres / 1000).toFixed(1)} km ${heading}` : "here" };
   }
 
+  /** A cell's id says nothing of where it is. */
+  function position(area) {
+    if (geography.names[area] || !geography.centres?.[area]) return "";
+    const [lon, lat] = geography.centres[area].map((metres, axis) => geography.origin[axis] + metres / geography.scale[axis]);
+    return `${lat.toFixed(3)}, ${lon.toFixed(3)}`;
+  }
+
   function paintBest(values) {
     let areas = ranking(values);
     if (map.pin) {
       const nearest = areas.filter((area) => geography.centres[area]).sort((a, b) => way(a).metres - way(b).metres);
-      const near = new Set(nearest.filter((area, place) => place < BEST_ROWS || way(area).metres <= NEAR_METRES));
-      areas = areas.filter((area) => near.has(area));
+      const near = nearest.filter((area, place) => place < BEST_ROWS || way(area).metres <= NEAR_METRES);
+      areas = near.sort((a, b) => Math.round(10 * values[b]) - Math.round(10 * values[a])); // ties go to the nearer
     }
     const place = map.chosen == null ? "the pin" : areaName(geography, map.chosen);
     byId("best-title").textContent = map.pin ? `Best near ${place}` : "Busiest areas";
-    byId("hint").textContent = map.canvas && !map.pin ? "Tap the map for the best areas near a place." : "";
+    byId("hint").textContent = map.pin ? "" : "Tap the map for the best areas near a place.";
     byId("clear").hidden = !map.pin;
-    byId("locate").hidden = Boolean(map.pin) || !map.canvas || !isSecureContext;
+    byId("locate").hidden = !isSecureContext;
     const rows = areas.slice(0, BEST_ROWS).map((area) => ({
       title: areaName(geography, area),
-      detail: map.pin && way(area).words,
+      detail: map.pin ? way(area).words : position(area),
       value: pickups(values[area]),
       colour: scale.colours()[scale.classOf(values[area])],
       choose: () => change({ pin: geography.centres?.[area] }),
@@ -98,9 +105,9 @@ async function reloadIfNewer() {
   }
 
   function paintMoves() {
-    const typed = choices.taxi.trim().toLowerCase();
-    const exact = data.moves.filter(({ taxi }) => taxi.toLowerCase() === typed);
-    const moves = exact.length ? exact : data.moves.filter(({ taxi }) => taxi.toLowerCase().includes(typed));
+    const plain = (id) => id.toLowerCase().replaceAll(/[\s_-]/g, "");
+    const typed = plain(choices.taxi);
+    const moves = data.moves.filter(({ taxi }) => !typed || plain(taxi) === typed);
     const rows = moves.slice(0, MOVE_ROWS).map((move) => ({
       title: `${move.taxi} → ${nameOf(move.destination)}`,
       detail: `${move.purpose === "pickup" ? "to a rider, " : ""}from ${nameOf(move.origin)}`,
@@ -110,7 +117,7 @@ async function reloadIfNewer() {
     byId("moves").replaceChildren(rankedList(rows));
     const more = moves.length - rows.length;
     byId("more-moves").textContent = more ? `${more.toLocaleString("en")} more. Type a taxi to find its move.` : "";
-    if (!moves.length) byId("more-moves").textContent = "No move for that taxi: stay where you are.";
+    if (!moves.length) byId("more-moves").textContent = "No move is listed under that id. Check it: a taxi with no move stays.";
     byId("moves-stale").hidden = now() - data.moves_issued < MOVES_STALE_SECONDS;
     const arrows = new Map();
     for (const move of moves) {
@@ -132,7 +139,7 @@ async function reloadIfNewer() {
     map.pin = map.canvas && choices.pin;
     map.chosen = map.pin ? map.areaAt(map.pin) : null;
     if (data.moves.length) paintMoves();
-    paintBest(forecasts[shown]);
+    if (map.canvas) paintBest(forecasts[shown]); // without outlines, the list in the map's place is the ranking
     map.show(forecasts[shown], scale);
     byId("key").replaceChildren(scale.legend());
   }
@@ -140,6 +147,7 @@ async function reloadIfNewer() {
   map.frame(geography.ids.map((_, area) => forecasts.reduce((sum, values) => sum + values[area], 0)), 0.92);
   map.view = choices.view ?? map.view;
   byId("slider").oninput = ({ target }) => change({ ahead: Number(target.value) });
+  byId("best-part").hidden = !map.canvas;
   byId("now").onclick = () => change({ ahead: 0 });
   byId("clear").onclick = () => change({ pin: null });
   byId("locate").onclick = () =>
