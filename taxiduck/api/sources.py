@@ -56,11 +56,14 @@ class SourceJobs(WorkspaceBase):
         latency: str | timedelta | None = None,
         signal: str | None = None,
         weather_units: str | None = None,
+        engine: str = "duckdb",
+        spark: str | None = None,
     ) -> pl.DataFrame:
         """Read files, folders and patterns. Returns their rows of `sources`.
 
         The options are those of `taxiduck ingest`, with `map` as {column: field}.
         """
+        from taxiduck.ingest.engines import rolled_up_by
         from taxiduck.ingest.options import checked_options
         from taxiduck.ingest.paths import expand
         from taxiduck.ingest.publish import coverage_by_service, publish, standing, warn_if_demand_shrank
@@ -88,7 +91,7 @@ class SourceJobs(WorkspaceBase):
             self._create_for(files, options)
         follow_settings(self.store, strict=True)
         added = []
-        with self.store.write() as transaction:
+        with rolled_up_by(engine, spark), self.store.write() as transaction:
             manifest = transaction.manifest
             before, covered_before, listed = standing(manifest), coverage_by_service(manifest), repr(manifest.sources)
             with progress_bar(len(files), "Ingesting", unit="file") as bar:

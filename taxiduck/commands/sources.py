@@ -70,6 +70,10 @@ def _parse_map(_context: click.Context, _parameter: click.Parameter, pairs: tupl
     type=click.Choice(["metric", "standard", "tenths"]),
     help="For weather whose values do not show them.",
 )
+@click.option(
+    "--engine", type=click.Choice(["duckdb", "spark"]), default="duckdb", help="What rolls up Parquet files of trips."
+)
+@click.option("--spark", metavar="ADDRESS", help="With --engine spark: a master's or a Spark Connect address.")
 @format_option
 def ingest(paths: tuple[str, ...], format_: str, **options: Any) -> None:
     """Add files, folders or patterns to the workspace.

@@ -24,7 +24,7 @@ from taxiduck.workspace.bindings import (
 from taxiduck.workspace.files import digest, unique_token
 from taxiduck.workspace.manifest import Manifest, Source
 from taxiduck.workspace.quoting import identifier, read_parquet
-from taxiduck.workspace.settings import Layout
+from taxiduck.workspace.settings import SETTINGS_FILE, Layout, read_settings
 from taxiduck.workspace.sql_files import declared_shape, read_sql, references, sql_files
 
 if TYPE_CHECKING:
@@ -34,6 +34,13 @@ log = logging.getLogger(__name__)
 
 VIEWS_FOLDER = "views"
 Result = TypeVar("Result")
+
+
+def _limits(root: Path) -> dict[str, Any]:
+    if not (root / SETTINGS_FILE).is_file():
+        return {}
+    settings = read_settings(root)
+    return {key: value for key, value in (("threads", settings.threads), ("memory_limit", settings.memory)) if value}
 
 
 class Session:
@@ -47,6 +54,7 @@ class Session:
                 "python_enable_replacements": False,
                 "enable_external_file_cache": False,  # it would hold every ingested file in memory
                 "temp_directory": str(Path(tempfile.gettempdir()) / f"taxiduck-{unique_token()}"),
+                **_limits(root),
             },
         )
         self.connection.execute("SET enable_progress_bar = false; CREATE SCHEMA staging; CREATE SCHEMA stored")

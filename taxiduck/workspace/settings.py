@@ -4,14 +4,16 @@ import math
 import os
 import re
 import tomllib
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from datetime import timedelta
 from pathlib import Path
 from typing import Any
 
 from taxiduck.errors import TaxiduckError, UsageError
+from taxiduck.workspace import values
 from taxiduck.workspace.countries import spell_country
 from taxiduck.workspace.files import replace_file
+from taxiduck.workspace.refresh_settings import TEMPLATE, RefreshSettings, parse_refresh
 from taxiduck.workspace.times import format_duration, parse_duration
 
 FORMAT = 1
@@ -34,6 +36,13 @@ country = ""
 # weather_station = "USW00094728"
 # backoff = "30s"
 # retries = 4
+
+# The most of this machine to use. The default is all of its cores, and most of its memory.
+# threads = 2
+# memory = "4GB"
+
+# For a live feed that logs each trip when it ends, so that the latest slots are still filling.
+# settle = "auto"
 """
 
 
@@ -66,6 +75,12 @@ class Settings:
     backoff: timedelta = timedelta(seconds=30)
     """The first wait after a download fails. Each further one is twice as long."""
     retries: int = 4
+    threads: int | None = None
+    memory: str | None = None
+    """The most that DuckDB may use."""
+    settle: str = ""
+    """For a feed that logs a trip when it ends: how long a slot takes to fill, or "auto"."""
+    refresh: RefreshSettings = field(default_factory=RefreshSettings)
 
     def changed_from(self, layout: Layout) -> list[str]:
         """The settings that need a rebuild before they hold."""
@@ -114,43 +129,35 @@ def check_format(version: object, path: Path) -> None:
         raise TaxiduckError(f"{path} has format {version}, and this taxiduck reads up to {FORMAT}. Upgrade taxiduck.")
 
 
-def _text(value: object) -> str:
-    if not isinstance(value, str):
-        raise UsageError(f"Expected text in quotes, not {value!r}.")
-    return value
-
-
 def _names(value: object) -> tuple[str, ...]:
     if not isinstance(value, list):
         raise UsageError(f'Expected a list, such as ["yellow", "green"], not {value!r}.')
-    return tuple(sorted({_text(name) for name in value}))
+    return tuple(sorted({values.text(name) for name in value}))
 
 
 def _address(value: object) -> str:
-    address = _text(value).strip().rstrip("/")
+    address = values.text(value).strip().rstrip("/")
     host = r"[\w-]{1,63}(\.[\w-]{1,63})*|\[[0-9a-fA-F:]+\]"
     if not re.fullmatch(rf"https?://({host})(:\d{{1,5}})?(/[\w.~%/+=-]*)?", address, flags=re.ASCII):
         raise UsageError(f"Expected an address such as https://example.org/mirror, not {value!r}.")
     return address
 
 
-def _count(value: object) -> int:
-    if not re.fullmatch(r"[0-9]{1,2}", str(value)):
-        raise UsageError(f"Expected a whole number from 0 to 99, not {value!r}.")
-    return int(str(value))
-
-
 _PARSERS: dict[str, Any] = {
-    "areas": _text,
-    "step": lambda value: check_step(_text(value)),
-    "timezone": lambda value: check_timezone(_text(value)),
+    "areas": values.text,
+    "step": lambda value: check_step(values.text(value)),
+    "timezone": lambda value: check_timezone(values.text(value)),
     "services": _names,
-    "country": lambda value: spell_country(value) if _text(value) else None,
+    "country": lambda value: spell_country(value) if values.text(value) else None,
     "tlc_url": _address,
     "noaa_url": _address,
-    "weather_station": lambda value: check_station(_text(value)),
-    "backoff": lambda value: parse_duration(_text(value)),
-    "retries": _count,
+    "weather_station": lambda value: check_station(values.text(value)),
+    "backoff": values.duration,
+    "retries": values.whole(0, 99),
+    "threads": values.whole(1, 4096),
+    "memory": values.size,
+    "settle": lambda value: value if value in ("", "auto") else format_duration(values.duration(value)),
+    "refresh": parse_refresh,
 }
 
 
@@ -161,28 +168,23 @@ def read_settings(root: Path) -> Settings:
     except (tomllib.TOMLDecodeError, UnicodeDecodeError) as error:
         raise TaxiduckError(f"{path} is not valid TOML: {error}") from None
     check_format(document.pop("format", FORMAT), path)
-    values = {}
-    for key, value in document.items():
-        if key not in _PARSERS:
-            raise TaxiduckError(f"{path}: unknown setting {key!r}. The settings are: {', '.join(_PARSERS)}.")
-        try:
-            values[key] = _PARSERS[key](value)
-        except UsageError as error:
-            raise TaxiduckError(f"{path}: {key}: {error}") from None
-    return Settings(**values)
+    try:
+        return Settings(**values.table(document, _PARSERS))
+    except UsageError as error:
+        raise TaxiduckError(f"{path}: {error}") from None
 
 
 def with_environment(settings: Settings) -> Settings:
     """Variables such as TAXIDUCK_TLC_URL win over the download settings, and serve where there is no workspace yet."""
-    values = {}
+    changes = {}
     for key in ("tlc_url", "noaa_url", "weather_station", "backoff", "retries"):
         variable = f"TAXIDUCK_{key.upper()}"
         if value := os.environ.get(variable):
             try:
-                values[key] = _PARSERS[key](value)
+                changes[key] = _PARSERS[key](value)
             except UsageError as error:
                 raise UsageError(f"{variable}: {error}") from None
-    return replace(settings, **values)
+    return replace(settings, **changes)
 
 
 def write_settings(root: Path, layout: Layout, **others: str) -> None:
@@ -190,7 +192,7 @@ def write_settings(root: Path, layout: Layout, **others: str) -> None:
     import tomlkit
 
     path = root / SETTINGS_FILE
-    document = tomlkit.parse(path.read_text(encoding="utf-8-sig") if path.exists() else _TEMPLATE)
+    document = tomlkit.parse(path.read_text(encoding="utf-8-sig") if path.exists() else _TEMPLATE + TEMPLATE)
     document.update(
         areas=layout.areas, step=format_duration(layout.step), timezone=layout.timezone, services=list(layout.services)
     )
