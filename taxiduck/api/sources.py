@@ -56,6 +56,7 @@ class SourceJobs(WorkspaceBase):
         latency: str | timedelta | None = None,
         signal: str | None = None,
         weather_units: str | None = None,
+        feed: bool = False,
         engine: str = "duckdb",
         spark: str | None = None,
     ) -> pl.DataFrame:

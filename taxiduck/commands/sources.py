@@ -71,6 +71,9 @@ def _parse_map(_context: click.Context, _parameter: click.Parameter, pairs: tupl
     help="For weather whose values do not show them.",
 )
 @click.option(
+    "--feed", is_flag=True, help="Small files of trips are a live feed's. They are bundled, and may be deleted."
+)
+@click.option(
     "--engine", type=click.Choice(["duckdb", "spark"]), default="duckdb", help="What rolls up Parquet files of trips."
 )
 @click.option("--spark", metavar="ADDRESS", help="With --engine spark: a master's or a Spark Connect address.")
