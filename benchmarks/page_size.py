@@ -1,14 +1,15 @@
-"""The report and the map for a synthetic city of 6,500 geohash cells and a year of hours. Needs Chromium."""
+"""The report and the map for a synthetic city of 6,500 round areas and a year of hours. Needs Chromium."""
 
+import json
 import shutil
 import time
 
-import pygeohash
+import shapely
 from city_scale import write_counts
 from measure import SCRATCH, TAXIDUCK, report, run
 from playwright.sync_api import sync_playwright
 
-AREAS, SIDE, CELL_DEGREES = 6500, 81, 180 / 2**17
+AREAS, SIDE, DEGREES = 6500, 81, 0.002
 DRAG = """() => {
     const slider = document.querySelector("#slot, #slider"), started = performance.now();
     for (const value of [1, 2, 3, 4, 5]) Object.assign(slider, { value }).dispatchEvent(new Event("input"));
@@ -19,12 +20,16 @@ DRAG = """() => {
 def main() -> None:
     folder = SCRATCH / "page-size"
     shutil.rmtree(folder, ignore_errors=True)
-    places = (divmod(number, SIDE) for number in range(AREAS))
-    ids = [pygeohash.encode(40.2 + row * CELL_DEGREES, -73.3 + column * CELL_DEGREES, 7) for row, column in places]
-    write_counts(folder / "counts", AREAS, 365, ids)
+    write_counts(folder / "counts", AREAS, 365)
+    features = []
+    for number in range(AREAS):
+        shape = shapely.Point(-73.3 + number % SIDE * DEGREES, 40.2 + number // SIDE * DEGREES).buffer(DEGREES / 2)
+        features.append({"type": "Feature", "properties": {"area": f"a{number}"}, "geometry": shape.__geo_interface__})
+    (folder / "areas.geojson").write_text(json.dumps({"type": "FeatureCollection", "features": features}))
     command = TAXIDUCK, "--quiet", "-w", folder / "city"
-    run(*command, "init", "--areas", "geohash:7", "--step", "1h", "--timezone", "UTC")
+    run(*command, "init", "--areas", "given", "--step", "1h", "--timezone", "UTC")
     run(*command, "ingest", folder / "counts", "--service", "synthetic")
+    run(*command, "ingest", folder / "areas.geojson")
     run(*command, "train", "--from", "2023-11-20", "--horizon", 1, "--set", "steps=50")  # its accuracy is no matter
     run(*command, "evaluate")
     run(*command, "forecast")

@@ -38,6 +38,18 @@ _COLUMNS = {
         1.0::DOUBLE AS improvement_surcharge, round(fare * 1.2 + sign(fare) * 5, 2) AS total_amount,
         2.5::DOUBLE AS congestion_surcharge, 0.0::DOUBLE AS Airport_fee
     """,
+    "fhvhv": """
+        if(d < 0.72, 'HV0003', 'HV0005') AS hvfhs_license_num, if(d < 0.72, 'B03404', 'B03406') AS dispatching_base_num,
+        pickup - to_seconds(floor(600 * e)::BIGINT) AS request_datetime, pickup AS pickup_datetime,
+        floor(120 + miles * (150 + 200 * d))::BIGINT AS trip_time, pickup + to_seconds(trip_time) AS dropoff_datetime,
+        -- These trips cover the whole city, so they have far more pairs of zones than yellow's.
+        1 + floor(263 * a * a)::INTEGER AS PULocationID,
+        1 + (floor(263 * a * a) + floor(263 * b * b * b))::INTEGER % 263 AS DOLocationID,
+        miles AS trip_miles, abs(fare) AS base_passenger_fare, if(c > 0.93, 6.94, 0)::DOUBLE AS tolls,
+        round(abs(fare) * 0.0275, 2) AS bcf, round(abs(fare) * 0.08875, 2) AS sales_tax,
+        2.75::DOUBLE AS congestion_surcharge, 0.0::DOUBLE AS airport_fee, if(e < 0.2, 3, 0)::DOUBLE AS tips,
+        round(abs(fare) * 0.75, 2) AS driver_pay, 'N' AS shared_request_flag
+    """,
 }
 
 
