@@ -71,6 +71,19 @@ def test_a_rider_waits_for_a_taxi_about_to_be_free_but_not_for_long(due, waited,
     assert drives(mpc().decide(state).pickups) == pickups
 
 
+@pytest.mark.parametrize(("peak", "deadlines"), [(1, [3, 8, 18]), (0, [3, 8, 18]), (2, [3, 6, 14])])
+def test_taxis_must_land_early_in_a_period_unless_the_forecast_is_flat(peak, deadlines):
+    rates = np.repeat([[1.0], [peak]], 9, axis=0)  # a peak of 0 is the end of a replay
+    assert mpc_needs.landing_deadlines(ints(0, 3, 8, 18), rates).tolist() == deadlines
+
+
+@pytest.mark.parametrize(("busy", "served"), [(9, 0), (0, 2)])
+def test_short_rides_go_first_only_when_riders_outnumber_the_fleet(busy, served):
+    # Area 0 is a km nearer to the taxi than area 2, but its rides are 9 km long.
+    state = snapshot((0, 1, 0), (2, 0, 2), arrivals=[(1, 3000)] * busy)
+    assert drives(mpc().decide(state).pickups) == [[1, served, 1]]
+
+
 def test_the_oracle_has_a_taxi_waiting_for_a_lone_rider():
     requests = requests_of((3000, 2, 0, 60))
     log = simulate(requests, ints(0), STREET, Mpc(STREET, Oracle.without_forecasts(requests, 3), 90))

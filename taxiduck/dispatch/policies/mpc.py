@@ -17,11 +17,12 @@ from taxiduck.dispatch.travel import Travel
 
 log = logging.getLogger(__name__)
 
-KM_COST = 0.6
+KM_COST = 0.7
 PLAN_SECONDS = 3 * MINUTE
 VALUE_SECONDS = 15 * MINUTE  # how often the spare taxis' rewards are renewed
 STILL_COVERED = 0.9  # of the demand that a new network would cover
 PATIENCE_SECONDS = 4 * MINUTE
+RIDE_WEIGHT = 0.4  # of an expected ride's km against an empty km, when riders outnumber the fleet
 
 
 class Mpc(BasePolicy):
@@ -68,6 +69,9 @@ class Mpc(BasePolicy):
             return local
         km = self.travel.empty_km[np.ix_(sources, sinks)]
         waiting = waiting[sinks] - self._due_sooner(state, sources[km.argmin(axis=0)], sinks)
+        if state.waiting.sum() > state.idle.sum() + len(state.arrival_at):
+            # Only freeing taxis sooner shortens so long a queue.
+            km = km + RIDE_WEIGHT * needs.ride_km(self.outlook.destinations(state.now), self.travel)[sinks]
         plan = cheapest_first(km - seniority_km(state)[sinks], idle[sources], np.maximum(waiting, 0))
         return local + Drives(sources[plan.origin], sinks[plan.destination], plan.taxis)
 
@@ -108,7 +112,8 @@ class Mpc(BasePolicy):
             or now // HOUR != self._built_at // HOUR
             or demand[self._network.areas].sum() < STILL_COVERED * demand[areas].sum()
         ):
-            self._network = Network(self.travel, now, areas, self._edges, needs.TIERS, self._km_cost)
+            land_by = needs.landing_deadlines(self._edges, rates)
+            self._network = Network(self.travel, now, areas, self._edges, land_by, needs.TIERS, self._km_cost)
             self._miss = needs.miss_minutes(self.travel, areas, now, self._km_cost)
             self._built_at, self._valued_at = now, None
         return self._network

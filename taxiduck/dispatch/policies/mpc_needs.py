@@ -9,6 +9,7 @@ from taxiduck.dispatch.travel import Travel
 
 FIRST_PERIOD = 3  # minutes
 WIDENING = 1.6
+IN_TIME = 0.6  # of a period
 DEMAND_COVERED = 0.99
 MOST_AREAS = 150
 
@@ -29,6 +30,17 @@ def period_edges(minutes: int) -> Ints:
         edges.append(minutes if minutes - end < width / 2 else end)
         width *= WIDENING
     return np.array(edges)
+
+
+def landing_deadlines(edges: Ints, rates: Floats) -> Floats:
+    """The minute by which a moved taxi must land to serve each period's riders.
+
+    Were one that lands as a wide period ends to serve all of it, far taxis would leave too late for a
+    peak. But a flat forecast foresees no peak, and there it is better to commit taxis late.
+    """
+    expected = rates[rates.any(axis=1)]
+    share = 1.0 if (expected == expected[0]).all() else IN_TIME
+    return np.concatenate([edges[1:2], edges[1:-1] + share * np.diff(edges[1:])])
 
 
 def busiest_areas(rates: Floats) -> Ints:
@@ -67,6 +79,13 @@ def net_arrivals(
     known = (due < len(net)) & (place[state.arrival_area] >= 0)
     np.add.at(net, (due[known], place[state.arrival_area[known]]), 1)
     return net
+
+
+def ride_km(rides: Destinations, travel: Travel) -> Floats:
+    """The expected length of a ride from each area. An area that nothing is known of gets the median."""
+    km = np.bincount(rides.origin, rides.share * travel.trip_km[rides.origin, rides.destination], travel.areas)
+    known = np.bincount(rides.origin, minlength=travel.areas) > 0
+    return np.where(known, km, np.median(km[known]) if known.any() else 0.0)
 
 
 def miss_minutes(travel: Travel, areas: Ints, now: int, km_cost: float) -> Floats:

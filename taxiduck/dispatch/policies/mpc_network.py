@@ -24,7 +24,9 @@ WORTH_ADDING = 0.15  # minutes
 class Network:
     """A plan's structure, for one set of areas and one speed. Each `plan` fills it with new figures."""
 
-    def __init__(self, travel: Travel, now: int, areas: Ints, edges: Ints, tiers: int, km_cost: float) -> None:
+    def __init__(
+        self, travel: Travel, now: int, areas: Ints, edges: Ints, land_by: Floats, tiers: int, km_cost: float
+    ) -> None:
         self.areas = areas
         periods, self._everywhere = len(edges) - 1, travel.areas
         self._node = travel.areas + np.arange(periods * len(areas)).reshape(periods, len(areas))
@@ -39,7 +41,7 @@ class Network:
         minutes = np.maximum(travel.empty_seconds(everywhere[:, None], areas, now), 1) / MINUTE
         cost = km_cost * travel.empty_km[:, areas] + LEAST_MOVE_COST * (1 + minutes)
         cost[areas, np.arange(len(areas))] = np.inf
-        lands = np.searchsorted(edges[1:], self._leaves[:, None] + minutes[origin])
+        lands = np.searchsorted(land_by, self._leaves[:, None] + minutes[origin])
         # Were a later drive to land in the same period as one that leaves now, every plan would put it off again.
         lands[travel.areas :] = np.maximum(lands[travel.areas :], lands[origin[travel.areas :]] + 1)
         self._move_head = self._node[np.minimum(lands, periods - 1), np.arange(len(areas))]
