@@ -5,6 +5,7 @@ from datetime import datetime, timedelta
 from itertools import pairwise
 from typing import NamedTuple
 
+from taxiduck.api.unattended.notes import Notes
 from taxiduck.models import MODELS
 from taxiduck.workspace import Session
 from taxiduck.workspace.settings import SETTINGS_FILE, Settings
@@ -44,6 +45,10 @@ def findings(session: Session, settings: Settings) -> Iterator[Finding]:
     for source in manifest.sources:
         if trouble := source.trouble():
             yield Finding("problem", trouble)
+    for last_run, outcome in session.rows("SELECT started_at, outcome FROM runs ORDER BY run DESC LIMIT 1"):
+        yield Finding("refresh", f"last run at {last_run}: {outcome}")
+    for problems in Notes.read(session.root).problems.values():
+        yield from (Finding("problem", problem) for problem in problems)
     yield Finding("next", _next_step(session, counts))
 
 
@@ -104,6 +109,7 @@ def _next_step(session: Session, results: dict[str, int]) -> str:
         (results["models scored"], "taxiduck evaluate, to score it against the historical average"),
         (results["forecasts issued"], "taxiduck forecast, for the slots after the data"),
         (results["dispatch runs"], "taxiduck dispatch, to replay a day with a fleet"),
+        ((session.root / "report.html").exists(), "taxiduck report, for a page that shows it all"),
     ]
     return next((step for done, step in steps if not done), 'taxiduck sql "show tables", to explore the results')
 

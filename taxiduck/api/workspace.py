@@ -10,6 +10,7 @@ from taxiduck.api.forecasts import ForecastJobs
 from taxiduck.api.pages import PageJobs
 from taxiduck.api.predictability import PredictabilityJobs
 from taxiduck.api.queries import Queries
+from taxiduck.api.refreshing import RefreshJobs
 from taxiduck.api.sources import SourceJobs, create, follow_settings
 from taxiduck.api.studies import StudyJobs
 from taxiduck.api.training import TrainingJobs
@@ -19,7 +20,16 @@ from taxiduck.workspace.settings import Settings, check_step, check_timezone, wr
 
 
 class Workspace(
-    Queries, FetchJobs, SourceJobs, TrainingJobs, ForecastJobs, PredictabilityJobs, DispatchJobs, StudyJobs, PageJobs
+    Queries,
+    FetchJobs,
+    SourceJobs,
+    TrainingJobs,
+    ForecastJobs,
+    PredictabilityJobs,
+    DispatchJobs,
+    StudyJobs,
+    PageJobs,
+    RefreshJobs,
 ):
     """A folder of demand, models and results. Every call sees its latest state."""
 

@@ -12,6 +12,7 @@ from taxiduck.commands import (
     pages,
     predictability,
     queries,
+    refreshing,
     sources,
     studies,
     training,
@@ -35,6 +36,8 @@ COMMANDS = [
     studies.study,
     pages.report,
     pages.map_,
+    refreshing.refresh,
+    refreshing.rollback,
     demo.demo,
 ]
 

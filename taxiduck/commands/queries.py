@@ -17,12 +17,18 @@ log = logging.getLogger(__name__)
 
 
 @command()
+@click.option("--check", is_flag=True, help="For monitoring: only fail if the data or the forecast is stale.")
 @format_option
-def status(format_: str) -> None:
+def status(format_: str, check: bool) -> None:
     """Show what is there, the gaps, and what to run next.
 
     Example: taxiduck -w nyc status
     """
+    if check:
+        if stale := workspace().check():
+            raise TaxiduckError("\n  ".join(stale))
+        log.info("The data and the forecast are fresh.")
+        return
     findings = workspace().status()
     if format_ != "table":
         rows = ", ".join(f"({literal(topic)}, {literal(detail)})" for topic, detail in findings)

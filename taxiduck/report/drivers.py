@@ -15,7 +15,8 @@ from taxiduck.report.pages import as_json, is_synthetic, packed, render, write_p
 from taxiduck.report.parts import Result
 from taxiduck.workspace import Session, literal
 from taxiduck.workspace.files import unique_token
-from taxiduck.workspace.settings import stale_after
+from taxiduck.workspace.refresh_settings import live_age
+from taxiduck.workspace.settings import read_settings
 
 PAGE, GEOJSON = "index.html", "forecast.geojson"
 _MOST_CELLS = 400_000  # areas times windows, which a tablet reloads without a pause
@@ -40,7 +41,7 @@ def write_map(session: Session, folder: Path, model: str | None) -> None:
     data = {
         "geography": geography.for_page(),
         "issued": instant(first["issued_at"]),
-        "stale_seconds": stale_after(session.layout.step).total_seconds(),
+        "stale_seconds": live_age(session.layout.step, read_settings(session.root).settle).total_seconds(),
         "windows": [
             {"starts": instant(start), "ends": instant(end), "label": f"{start:%a %H:%M} – {end:%H:%M}"}
             for start, end in windows

@@ -14,7 +14,7 @@ TEMPLATE = """
 # watch = ["incoming"]
 # fleet = "fleet.csv"
 # retrain_after = "7d"
-# keep = "14d"
+# keep = "7d"
 """
 _INGEST_OPTIONS = "service distance_unit date_order decimal timezone sheet latency signal weather_units"
 
@@ -31,9 +31,10 @@ class RefreshSettings:
     fetch: tuple[str, ...] = ()
     fetch_every: timedelta = timedelta(days=1)
     watch: tuple[Watch, ...] = ()
-    quiet_for: timedelta = timedelta(seconds=10)
+    quiet_for: timedelta = timedelta(seconds=5)
     """How long a file must have been left alone to count as complete."""
-    model: str = "count-rnn"
+    model: str = ""
+    """Empty is the default saved model, else count-rnn."""
     train: dict[str, Any] = field(default_factory=dict)
     retrain_after: timedelta | None = timedelta(days=7)
     drift: float = 1.2
@@ -43,8 +44,14 @@ class RefreshSettings:
     requests: str = ""
     map: str = "map"
     report: str = "report.html"
-    keep: timedelta = timedelta(days=14)
+    keep: timedelta = timedelta(days=7)
     stale_after: timedelta | None = None
+
+
+def live_age(step: timedelta, settle: str) -> timedelta:
+    """The age at which a live forecast is stale. One is due as each slot ends and has settled, and may come late."""
+    settling = timedelta(minutes=90) if settle == "auto" else values.duration(settle or "0s")
+    return step + max(step, timedelta(minutes=30)) + settling
 
 
 def parse_refresh(document: object) -> RefreshSettings:

@@ -1,0 +1,1 @@
+"""What cron runs: `refresh`, and the check that a monitor makes."""

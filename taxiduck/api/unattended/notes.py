@@ -1,0 +1,32 @@
+"""What one refresh leaves for the next. Losing it is safe: every step can be done twice."""
+
+import json
+from contextlib import suppress
+from dataclasses import asdict, dataclass, field
+from pathlib import Path
+
+from taxiduck.workspace.files import replace_file
+
+NOTES_FILE = ".refresh.json"
+
+
+@dataclass
+class Notes:
+    seen: dict[str, str] = field(default_factory=dict)
+    """Each watched file, and its state when it was last offered."""
+    done: dict[str, str] = field(default_factory=dict)
+    """Each step, and a digest of what it last ran on."""
+    problems: dict[str, list[str]] = field(default_factory=dict)
+    """By step or file, what has been reported and still stands."""
+    fetched_at: float = 0.0
+
+    @classmethod
+    def read(cls, root: Path) -> "Notes":
+        with suppress(OSError, ValueError, TypeError):
+            notes = cls(**json.loads((root / NOTES_FILE).read_bytes()))
+            if all(isinstance(value, type(vars(cls())[name])) for name, value in vars(notes).items()):
+                return notes
+        return cls()
+
+    def write(self, root: Path) -> None:
+        replace_file(root / NOTES_FILE, json.dumps(asdict(self)).encode())

@@ -1,0 +1,240 @@
+"""One refresh: each step commits alone, runs only if its inputs changed, and cannot stop the others."""
+
+from __future__ import annotations
+
+import glob
+import hashlib
+import logging
+import re
+import time
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass, field
+from datetime import timedelta
+from functools import partial
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import duckdb
+
+from taxiduck.api.sources import IngestError
+from taxiduck.api.unattended.health import data_end
+from taxiduck.api.unattended.notes import Notes
+from taxiduck.api.unattended.records import drop_old_forecasts, record_run
+from taxiduck.api.unattended.watching import landed, state_of
+from taxiduck.errors import LockedError, TaxiduckError
+from taxiduck.ingest.paths import expand
+from taxiduck.workspace.refresh_settings import Watch
+from taxiduck.workspace.times import wall_clock
+
+if TYPE_CHECKING:
+    from taxiduck.api.workspace import Workspace
+
+log = logging.getLogger(__name__)
+
+_RETRY_FETCH_AFTER = timedelta(hours=1)
+
+
+@dataclass
+class Outcome:
+    run: int = 0
+    did: list[str] = field(default_factory=list)
+    problems: list[str] = field(default_factory=list)
+    """Those that no earlier run has reported."""
+
+
+class Refresh:
+    def __init__(self, workspace: Workspace) -> None:
+        self.workspace, self.store = workspace, workspace.store
+        self.settings = self.store.settings().refresh
+        self.notes, self.outcome = Notes.read(workspace.path), Outcome()
+        self._files = 0
+        self._checked: set[str] = set()
+
+    def run(self) -> Outcome:
+        timezone = self.store.manifest().layout.timezone
+        started_at, started = wall_clock(timezone), time.perf_counter()
+        self._fetch()
+        for watch in self.settings.watch:
+            self._attempt(f"watch {watch.path}", self._ingest, watch)
+        with self.store.session() as session:
+            end = data_end(session)
+        if end is not None:
+            self._model_steps()
+            self._dispatch()
+        self._pages()
+        self._forget_what_is_gone()
+        standing = [problem for problems in self.notes.problems.values() for problem in problems]
+        with self.store.write() as transaction:
+            if end is not None and "forecast" in self.outcome.did:
+                drop_old_forecasts(transaction, end, self.settings.keep)
+            record = {
+                "started_at": started_at,
+                "seconds": round(time.perf_counter() - started, 2),
+                "outcome": "failed" if self.outcome.problems else "done" if self.outcome.did else "nothing new",
+                "steps": ", ".join(dict.fromkeys(self.outcome.did)) or None,
+                "files": self._files,
+                "data_until": end,
+                "problems": "\n".join(standing) or None,
+            }
+            self.outcome.run = record_run(transaction, record, self.settings.keep)
+        # Written last, so that a run which is killed reports its problems the next time.
+        self.notes.write(self.workspace.path)
+        return self.outcome
+
+    def _path(self, setting: str) -> Path:
+        return self.workspace.path / Path(setting).expanduser()
+
+    def _attempt(self, key: str, work: Callable[..., object], *arguments: object) -> bool:
+        """Returns whether trying again with the same inputs would be pointless."""
+        try:
+            work(*arguments)
+        except (LockedError, duckdb.InterruptException):
+            raise
+        except (TaxiduckError, duckdb.Error, OSError) as error:
+            self._report(key, error.problems if isinstance(error, IngestError) else [f"{key}: {error}"])
+            return isinstance(error, TaxiduckError)
+        self._report(key, [])
+        return True
+
+    def _report(self, key: str, problems: list[str]) -> None:
+        """A problem is new unless an earlier one differed from it only in a time."""
+
+        def gist(problem: str) -> str:
+            return re.sub(r"\d{4}-\d\d-\d\d( \d\d:\d\d(:\d\d)?)?(?![\w.-])|\b[0-9a-f]{12}\b", "", problem)
+
+        known = set(map(gist, self.notes.problems.pop(key, [])))
+        self.outcome.problems += [problem for problem in problems if gist(problem) not in known]
+        self._checked.add(key)
+        if problems:
+            self.notes.problems[key] = problems
+
+    def _once(self, step: str, inputs: object, work: Callable[[], object], is_due: bool = False) -> None:
+        digest = hashlib.sha256(repr(inputs).encode()).hexdigest()[:16]
+        self._checked.add(step)
+        if not is_due and self.notes.done.get(step) == digest:
+            return
+
+        def counted() -> None:
+            if work() is not False:
+                self.outcome.did.append(step)
+
+        if self._attempt(step, counted):
+            self.notes.done[step] = digest
+
+    def _fetch(self) -> None:
+        settings = self.settings
+        if not settings.fetch:
+            return
+        has_failed = any(key.startswith("fetch") for key in self.notes.problems)
+        every = min(settings.fetch_every, _RETRY_FETCH_AFTER) if has_failed else settings.fetch_every
+        is_due = not 0 <= time.time() - self.notes.fetched_at < every.total_seconds()
+
+        def fetch(words: list[str]) -> bool:
+            before = self.store.manifest().commit
+            self.workspace.fetch(*words, missing_ok=True)
+            return self.store.manifest().commit != before
+
+        for entry in settings.fetch:
+            self._once(f"fetch {entry}", entry, partial(fetch, entry.split()), is_due)
+        if is_due:
+            self.notes.fetched_at = time.time()
+
+    def _ingest(self, watch: Watch) -> None:
+        path = self._path(watch.path)
+        if not path.exists() and not glob.has_magic(watch.path):
+            raise TaxiduckError(f"{path} does not exist. Make it, or mend `watch` in taxiduck.toml.")
+        settings = self.settings
+        own = [self._path(name).resolve() for name in (settings.fleet, settings.requests, settings.map) if name]
+        files = [file for file in expand([path])[0] if not any(file.is_relative_to(other) for other in own)]
+        self._checked.update(map(str, files))
+
+        def noted(state: str | None) -> str:
+            return f"{state} {watch.options or ''}".strip()
+
+        changed = [file for file in files if self.notes.seen.get(str(file)) != noted(state_of(file))]
+        ready = landed(changed, settings.quiet_for)
+        for file in set(changed) - set(ready):
+            log.info("%s is still being written, and is left for the next run.", file)
+        if not ready:
+            return
+        before, problems = self.store.manifest().commit, []
+        try:
+            self.workspace.ingest(list(ready), feed=True, **watch.options)
+        except IngestError as error:
+            problems = error.problems
+        for file, state in ready.items():
+            if state_of(file) == state:  # otherwise its writer was only pausing
+                own_problems = [problem for problem in problems if problem.startswith(f"{file}:")]
+                self._report(str(file), own_problems)
+                self.notes.seen[str(file)] = noted(state)
+                self._files += not own_problems
+        if self.store.manifest().commit != before:
+            self.outcome.did.append("ingest")
+
+    def _model_steps(self) -> None:
+        from taxiduck.forecasting import serving
+
+        def inputs() -> object:
+            manifest, settings = self.store.manifest(), self.settings
+            data = sorted(manifest.tables.get("demand", {}).values()), [source.id for source in manifest.sources]
+            models = [model.files for model in manifest.models.values()]
+            return data, models, settings.model, settings.train, settings.retrain_after, settings.drift, settings.trial
+
+        def retrain() -> bool:
+            with self.store.write() as transaction:
+                return serving.retrain_if_due(transaction, self.settings)
+
+        def forecast() -> None:
+            with self.store.write() as transaction:
+                failure = serving.issue(transaction, self.settings)
+            if failure:
+                self.outcome.did.append("forecast")
+                raise TaxiduckError(failure)
+
+        self._once("retrain", inputs(), retrain)
+        if "retrain" in self.outcome.did:  # its own new model is no reason to look again
+            self._once("retrain", inputs(), lambda: False)
+        self._once("forecast", inputs(), forecast)
+
+    def _dispatch(self) -> None:
+        if not self.settings.fleet:
+            return
+        files = [self._path(name) for name in (self.settings.fleet, self.settings.requests) if name]
+        states = [state_of(file) for file in files]
+        if all(states) and len(landed(files, self.settings.quiet_for)) < len(files):
+            self._checked.add("dispatch")
+            log.info("The fleet's files are still being written, and are left for the next run.")
+            return
+
+        def dispatch() -> None:
+            riders = files[1] if len(files) > 1 else None
+            self.workspace.dispatch(state=files[0], requests=riders, model=self._forecaster())
+
+        self._once("dispatch", (files, states), dispatch)
+
+    def _forecaster(self) -> str | None:
+        """The model behind the forecast just made, where the settings name one."""
+        from taxiduck.forecasting.baselines import BASELINES
+
+        name = self.settings.model
+        return name if name in BASELINES or name in self.store.manifest().models else None
+
+    def _pages(self) -> None:
+        manifest = self.store.manifest()
+        tables = {table: parts for table, parts in manifest.tables.items() if table not in ("runs", "forecasts")}
+        forecasts = sorted(manifest.tables.get("forecasts", {}).items())[-3:]  # retention alone changes no page
+        pages: Iterable[tuple[str, str, Callable[[Path], object]]] = (
+            ("map", self.settings.map if forecasts else "", self.workspace.map),
+            ("report", self.settings.report, self.workspace.report),
+        )
+        for step, setting, write in pages:
+            if setting:
+                path = self._path(setting)
+                self._once(step, (tables, forecasts, path), partial(write, path), is_due=not path.exists())
+
+    def _forget_what_is_gone(self) -> None:
+        if any(key.startswith("watch ") for key in self.notes.problems):
+            return  # a folder that is away for now, as on a lost mount, has not lost its files
+        for notes in (self.notes.seen, self.notes.done, self.notes.problems):
+            for key in set(notes) - self._checked:
+                del notes[key]

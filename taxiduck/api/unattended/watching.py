@@ -1,0 +1,54 @@
+"""Which watched files have landed, and which are still being written."""
+
+import time
+from collections.abc import Iterable
+from datetime import timedelta
+from pathlib import Path
+
+_LONGEST_PAUSE_SECONDS = 15
+_STALL_SECONDS = 600  # a writer may stop for this long part-way, before its file counts as bad
+_TEXT_SUFFIXES = {".csv", ".tsv", ".txt"}
+
+
+def state_of(path: Path) -> str | None:
+    """Changes whenever the file does. None if it is gone."""
+    try:
+        stat = path.stat()
+    except OSError:
+        return None
+    return f"{stat.st_size}-{stat.st_mtime_ns}"
+
+
+def landed(files: Iterable[Path], quiet_for: timedelta) -> dict[Path, str]:
+    """The files that are complete, with their states.
+
+    A feed's files tend to land just as cron starts, so a short wait for quiet saves them a whole run's delay.
+    """
+    states = {path: state for path in files if (state := state_of(path))}
+    quiet = quiet_for.total_seconds()
+    lacking = {path: quiet - max(_age(state), 0) for path, state in states.items()}
+    waited = max((seconds for seconds in lacking.values() if 0 < seconds <= _LONGEST_PAUSE_SECONDS), default=0)
+    time.sleep(waited)
+    return {
+        path: state
+        for path, state in states.items()
+        if lacking[path] <= waited and state_of(path) == state and (_age(state) > _STALL_SECONDS or _ends_whole(path))
+    }
+
+
+def _age(state: str) -> float:
+    return time.time() - int(state.partition("-")[2]) / 1e9
+
+
+def _ends_whole(path: Path) -> bool:
+    try:
+        with path.open("rb") as file:
+            opening = file.read(4)
+            file.seek(max(path.stat().st_size - 4, 0))
+            ending = file.read()
+    except OSError:
+        return True  # whoever reads it will say why it cannot be
+    if opening == b"PAR1":
+        return ending == opening
+    is_text = path.suffix.lower() in _TEXT_SUFFIXES
+    return bool(ending) and (not is_text or ending.rstrip(b"\0").endswith((b"\n", b"\r")))
