@@ -6,6 +6,7 @@ import errno
 import logging
 import os
 import shlex
+import signal
 import sys
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -16,7 +17,10 @@ import click
 import duckdb
 
 import taxiduck
+from taxiduck.api.workspace import locate
 from taxiduck.commands.output import FORMATS, write_relation
+from taxiduck.commands.process import bounded_threads, stop_signals
+from taxiduck.workspace.faults import explain
 
 if TYPE_CHECKING:
     import polars as pl
@@ -97,26 +101,36 @@ class Command(click.Command):
             return super().invoke(ctx)  # run by another command, which reports for it
         logger.addHandler(notes)
         logger.setLevel(logging.ERROR if invocation().quiet else logging.INFO)
+        store = locate(invocation().folder)
+        signals: list[int] = []
         try:
-            return super().invoke(ctx)
-        except taxiduck.TaxiduckError as error:
-            raise _failure(str(error), error.exit_code) from error
-        except (duckdb.InterruptException, KeyboardInterrupt) as error:
-            raise _failure("Interrupted.", 130) from error
-        except RuntimeError as error:
-            if str(error) != "Query interrupted":
-                raise
-            raise _failure("Interrupted.", 130) from error
-        except duckdb.Error as error:
-            raise _failure(str(error).removeprefix("Invalid Input Error: ")) from error
-        except OSError as error:
-            if error.errno == errno.EPIPE:  # as after `| head`
+            with stop_signals(signals), bounded_threads(store):
+                return super().invoke(ctx)
+        except BaseException as error:
+            # Libraries dress an interrupt up as errors of their own.
+            if signals or isinstance(error, KeyboardInterrupt | duckdb.InterruptException):
+                number = signals[0] if signals else signal.SIGINT
+                cause = f"Interrupted by {signal.Signals(number).name}."
+                raise _failure(f"{cause} Nothing is half done, so it is safe to run again.", 128 + number) from error
+            if isinstance(error, OSError) and error.errno == errno.EPIPE:  # as after `| head`
                 os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
                 return None
-            raise _failure(f"{error.filename}: {error.strerror}" if error.filename else str(error)) from error
+            if failure := _foreseen(explain(error, store.root) or error):
+                raise failure from error
+            raise
         finally:
             logger.removeHandler(notes)
             logger.setLevel(logging.NOTSET)
+
+
+def _foreseen(error: BaseException) -> click.ClickException | None:
+    if isinstance(error, taxiduck.TaxiduckError):
+        return _failure(str(error), error.exit_code)
+    if isinstance(error, duckdb.Error):
+        return _failure(str(error).removeprefix("Invalid Input Error: "))
+    if isinstance(error, OSError):
+        return _failure(f"{error.filename}: {error.strerror}" if error.filename else str(error))
+    return None
 
 
 def _failure(message: str, exit_code: int = 1) -> click.ClickException:

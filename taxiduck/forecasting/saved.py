@@ -21,7 +21,7 @@ from taxiduck.workspace import Layout, Session, Transaction, literal
 from taxiduck.workspace.files import unique_token
 from taxiduck.workspace.times import format_duration
 
-_FORMAT = 2
+_FORMAT = 1
 _DESCRIPTION, _WEIGHTS, _ERRORS = "model.json", "weights.safetensors", "errors.safetensors"
 
 

@@ -4,6 +4,7 @@ from pathlib import Path
 
 from taxiduck.workspace.manifest import Source
 from taxiduck.workspace.quoting import identifier, literal, read_parquet
+from taxiduck.workspace.seals import shape_of
 from taxiduck.workspace.settings import Layout
 
 CONVERTED = "converted"
@@ -40,6 +41,23 @@ def source_macro(name: str, sources: list[Source]) -> str:
         return f"CREATE OR REPLACE MACRO {name}() AS {literal([source.id for source in unreadable])}::INTEGER[]"
     messages = [source.trouble() for source in unreadable if source.kind == "trips" and not source.overwritten]
     return f"CREATE OR REPLACE MACRO {name}() AS {literal(messages)}::VARCHAR[]"
+
+
+def mixed_table_query(shape: str, columns: dict[str, str], paths: list[Path]) -> str:
+    """Stored files, some from a release that declared other columns. Those that a file lacks are NULL."""
+    alike: dict[str, list[Path]] = {}
+    for path in paths:
+        alike.setdefault(shape_of(path), []).append(path)
+    scans = " UNION ALL BY NAME ".join([shape, *(f"FROM {read_parquet(group)}" for group in alike.values())])
+    selected = ", ".join(f"{identifier(name)}::{type_} AS {identifier(name)}" for name, type_ in columns.items())
+    return f"SELECT {selected} FROM ({scans})"
+
+
+def failing_query(columns: dict[str, str], message: str) -> str:
+    """Binds like the table, so that other views can be defined, and fails only a query that reads it."""
+    fails = f"error({literal(message)})"
+    selected = ", ".join(f"{fails}::VARCHAR::{type_} AS {identifier(name)}" for name, type_ in columns.items())
+    return f"SELECT {selected} FROM range(1) WHERE {fails}"
 
 
 def raw_table_query(shape: str, columns: dict[str, str], sources: list[Source], copies: dict[str, Path]) -> str:

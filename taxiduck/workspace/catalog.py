@@ -21,9 +21,15 @@ def _stamp(root: Path, manifest: Manifest) -> bytes:
     return json.dumps([manifest.commit, str(root), release, views, astray]).encode()
 
 
+def _file_stamp(root: Path) -> bytes:
+    """Shows a catalog that is damaged, or that an analyst's read-write connection has changed."""
+    stat = (root / CATALOG_FILE).stat()
+    return json.dumps([stat.st_size, stat.st_mtime_ns, (root / f"{CATALOG_FILE}.wal").exists()]).encode()
+
+
 def catalog_is_current(root: Path, manifest: Manifest) -> bool:
     try:
-        return (root / CATALOG_FILE).stat().st_size > 0 and (root / _STAMP_FILE).read_bytes() == _stamp(root, manifest)
+        return (root / _STAMP_FILE).read_bytes() == _stamp(root, manifest) + _file_stamp(root)
     except OSError:
         return False
 
@@ -36,7 +42,7 @@ def export_catalog(root: Path, manifest: Manifest) -> None:
     try:
         for path in leftovers:
             path.unlink(missing_ok=True)
-        with Session(root, manifest, draft) as session:
+        with Session(root, manifest, draft, has_lock=True) as session:
             session.connection.begin()
             session.define_all()
             add_comments(session)
@@ -49,7 +55,8 @@ def export_catalog(root: Path, manifest: Manifest) -> None:
     finally:
         for path in leftovers:
             path.unlink(missing_ok=True)
-    replace_file(root / _STAMP_FILE, stamp)
+    # One that reports a damaged file is never current, so that restoring the file is enough.
+    replace_file(root / _STAMP_FILE, b"" if session.met_damage else stamp + _file_stamp(root))
 
 
 def add_comments(session: Session) -> None:

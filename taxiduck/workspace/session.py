@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import logging
 import re
-import tempfile
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -17,15 +16,19 @@ from taxiduck.workspace.bindings import (
     CONVERTED,
     RAW_TABLES,
     SOURCE_MACROS,
+    failing_query,
+    mixed_table_query,
     raw_table_query,
     setting_macros,
     source_macro,
 )
-from taxiduck.workspace.files import digest, unique_token
+from taxiduck.workspace.faults import explain, file_problem, model_problem, no_space
+from taxiduck.workspace.leftovers import spill_folder
 from taxiduck.workspace.manifest import Manifest, Source
 from taxiduck.workspace.quoting import identifier, read_parquet
+from taxiduck.workspace.seals import damage, shape_of
 from taxiduck.workspace.settings import SETTINGS_FILE, Layout, read_settings
-from taxiduck.workspace.sql_files import declared_shape, read_sql, references, sql_files
+from taxiduck.workspace.sql_files import declared_shape, read_sql, references, shape_mark, sql_files
 
 if TYPE_CHECKING:
     import polars as pl
@@ -44,7 +47,7 @@ def _limits(root: Path) -> dict[str, Any]:
 
 
 class Session:
-    def __init__(self, root: Path, manifest: Manifest, database: Path | None = None) -> None:
+    def __init__(self, root: Path, manifest: Manifest, database: Path | None = None, has_lock: bool = False) -> None:
         self.root = root
         self.manifest = manifest
         self.connection = duckdb.connect(
@@ -53,7 +56,7 @@ class Session:
                 "autoinstall_known_extensions": False,
                 "python_enable_replacements": False,
                 "enable_external_file_cache": False,  # it would hold every ingested file in memory
-                "temp_directory": str(Path(tempfile.gettempdir()) / f"taxiduck-{unique_token()}"),
+                "temp_directory": str(spill_folder(root if has_lock else None)),
                 **_limits(root),
             },
         )
@@ -61,12 +64,16 @@ class Session:
         self._defined: set[str] = set()
         self._stale: set[str] = set()
         self._only: list[Source] | None = None
+        self.files_in_use: set[Path] = set()
+        self.met_damage = False
 
     def __enter__(self) -> Self:
         return self
 
-    def __exit__(self, *_: object) -> None:
+    def __exit__(self, _type: object, error: BaseException | None, _traceback: object) -> None:
         self.close()
+        if error and (explained := explain(error, self.root, self.manifest, self.files_in_use)):
+            raise explained from None
 
     def close(self) -> None:
         self.connection.close()
@@ -80,7 +87,10 @@ class Session:
         return self._run(self.connection.sql, query)
 
     def execute(self, statement: str) -> duckdb.DuckDBPyConnection:
-        return self._run(self.connection.execute, statement)
+        try:
+            return self._run(self.connection.execute, statement)
+        except duckdb.IOException as error:
+            raise no_space(error) or error from None  # at once, or the file being ingested would get the blame
 
     def _run(self, run: Callable[[str], Result], query: str) -> Result:
         self.define(references(query))
@@ -106,11 +116,9 @@ class Session:
         self.connection.register(name, frame)
 
     def model_file(self, name: str, filename: str) -> bytes:
-        model = self.manifest.models[name]
-        path = self.root / model.files[filename]
-        if not path.is_file() or digest(path) != model.digests[filename]:
-            raise TaxiduckError(f"The model {name!r} is damaged: {path} is missing or altered. Train it again.")
-        return path.read_bytes()
+        if problem := model_problem(self.root, self.manifest, name, filename):
+            raise TaxiduckError(problem)
+        return (self.root / self.manifest.models[name].files[filename]).read_bytes()
 
     def define(self, names: Iterable[str]) -> None:
         """Create these views and macros, after those that they use. Names that are not ours are passed over."""
@@ -192,12 +200,25 @@ class Session:
         if name in RAW_TABLES:
             sources = [source for source in sources if source.kind == RAW_TABLES[name]]
             copies = {key: self.root / path for key, path in self.manifest.tables.get(CONVERTED, {}).items()}
+            paths = [copies[source.key] for source in sources if source.key in copies]
             query = raw_table_query(declared_shape(name), self.columns(table), sources, copies)
         else:
             seen = {source.key for source in sources}
             files = sorted(self.manifest.tables.get(table, {}).items())
             paths = [self.root / path for key, path in files if key in seen or not key.startswith("source-")]
-            query = f"FROM {read_parquet(paths)}" if paths else declared_shape(name)
-            if paths and table == "area_attributes":  # each file has columns of its own
-                query = " UNION ALL BY NAME ".join(f"FROM {read_parquet([path])}" for path in paths)
+            query = self._scan(table, paths)
+        self.files_in_use.update(paths)
+        if problem := next((file_problem(path, state) for path in paths if (state := damage(path))), None):
+            self.met_damage = True
+            query = failing_query(self.columns(table), problem)
         return f"CREATE OR REPLACE VIEW {name} AS {query}"
+
+    def _scan(self, table: str, paths: list[Path]) -> str:
+        name = f"stored.{table}"
+        if not paths:
+            return declared_shape(name)
+        if table == "area_attributes":  # each file has columns of its own
+            return " UNION ALL BY NAME ".join(f"FROM {read_parquet([path])}" for path in paths)
+        if set(map(shape_of, paths)) == {shape_mark(name)}:
+            return f"FROM {read_parquet(paths)}"
+        return mixed_table_query(declared_shape(name), self.columns(table), paths)

@@ -2,6 +2,7 @@
 
 import re
 import tomllib
+import zlib
 from dataclasses import dataclass
 from functools import cache
 from pathlib import Path
@@ -43,6 +44,12 @@ def declared_shape(name: str) -> str:
     """The typed, empty SELECT by which a file in sql/stored declares its table."""
     code = re.sub(r"--[^\n]*", "", read_sql(name))
     return code[re.search(r"\bSELECT\b", code).start() :].strip().rstrip(";")  # type: ignore[union-attr]
+
+
+def shape_mark(name: str) -> str:
+    """Changes with the declared columns of a stored table."""
+    declared = declared_shape(name) if name in sql_files() else ""
+    return f"{zlib.crc32(''.join(declared.split()).encode()):08x}"
 
 
 def header(name: str) -> Header:

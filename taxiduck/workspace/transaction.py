@@ -3,20 +3,28 @@
 from __future__ import annotations
 
 import json
+import logging
 import re
 import time
+from collections.abc import Callable
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from taxiduck.workspace.files import digest, flush_to_disk, unique_token
+from taxiduck.workspace.leftovers import STORE_FOLDER
 from taxiduck.workspace.manifest import Manifest, SavedModel, write_manifest
+from taxiduck.workspace.pending_settings import catch_up, note_new_layout
 from taxiduck.workspace.quoting import identifier, literal
+from taxiduck.workspace.seals import damage, seal
 from taxiduck.workspace.session import Session
+from taxiduck.workspace.sql_files import shape_mark
 
 if TYPE_CHECKING:
     import polars as pl
 
-STORE_FOLDER = "store"
+log = logging.getLogger(__name__)
+
 KEEP_RETIRED_SECONDS = 86_400
 # Giving up early on dictionaries for columns of measurements makes writing a rollup a quarter quicker.
 _PARQUET = "FORMAT parquet, DICTIONARY_SIZE_LIMIT 8192, WRITE_BLOOM_FILTER false"
@@ -32,9 +40,11 @@ class Transaction:
         self.root = root
         self.manifest = manifest
         self._before = repr(manifest)
+        self._layout_before = manifest.layout
         self._files_before = manifest.current_files()
         self._written: list[Path] = []
-        self._session = _SharedSession(root, manifest)
+        self._finished: list[Path] = []
+        self._session = _SharedSession(root, manifest, has_lock=True)
 
     def session(self) -> Session:
         """Sees everything put so far."""
@@ -43,7 +53,7 @@ class Transaction:
     def restart_session(self) -> None:
         """Needed after a change to the layout, which the session's macros hold."""
         self._session.close()
-        self._session = _SharedSession(self.root, self.manifest)
+        self._session = _SharedSession(self.root, self.manifest, has_lock=True)
 
     def put(self, table: str, key: str, rows: str | pl.DataFrame | list[dict[str, Any]], sparse: bool = False) -> int:
         """Store a query's result, a frame or records as the part `key` of a stored table. Returns the row count.
@@ -76,7 +86,10 @@ class Transaction:
         return int(count)
 
     def put_file(self, table: str, key: str, path: Path) -> None:
-        """List a file that the caller has written at a path from `new_file`."""
+        """List a file that the caller has written at a path from `new_file`. That renames it."""
+        if path in self._written:
+            path = seal(path, shape_mark(f"stored.{table}"))
+            self._finished.append(path)
         self.manifest.tables.setdefault(table, {})[key] = self._relative(path)
         self._session.refresh([table])
 
@@ -86,6 +99,17 @@ class Transaction:
         if not parts:
             self.manifest.tables.pop(table, None)
         self._session.refresh([table])
+
+    def drop_damaged(self, is_wanted: Callable[[str, str], bool]) -> list[tuple[str, str]]:
+        """Check every file for which `is_wanted(table, key)` holds, and forget the damaged ones."""
+        listed = [(table, key, path) for table, parts in self.manifest.tables.items() for key, path in parts.items()]
+        dropped = []
+        for table, key, path in listed:
+            if is_wanted(table, key) and (state := damage(self.root / path, thorough=True)):
+                log.warning("%s is %s, and is dropped.", self.root / path, state)
+                dropped.append((table, key))
+                self.drop(table, key)
+        return dropped
 
     def keys(self, table: str) -> list[str]:
         return list(self.manifest.tables.get(table, {}))
@@ -100,6 +124,7 @@ class Transaction:
         for filename, content in files.items():
             path = self.new_file("models", name, f".{filename}")
             path.write_bytes(content)
+            self._finished.append(path)
             model.files[filename] = self._relative(path)
             model.digests[filename] = digest(path)
         self.manifest.models.pop(name, None)  # keeps the models in order of saving
@@ -117,25 +142,23 @@ class Transaction:
         if self.manifest.commit and repr(self.manifest) == self._before:
             return
         current = self.manifest.current_files()
-        kept = [path for path in self._written if self._relative(path) in current]
+        kept = [path for path in self._finished if self._relative(path) in current]
         for path in [*kept, *{path.parent for path in kept}]:
             flush_to_disk(path)
         now = time.time()
         retired = self.manifest.retired | dict.fromkeys(self._files_before - current, now)
         self.manifest.retired = {path: since for path, since in retired.items() if now - since < KEEP_RETIRED_SECONDS}
+        layout = self.manifest.layout
+        has_new_layout = self.manifest.commit and replace(self._layout_before, services=layout.services) != layout
         self.manifest.commit = unique_token()
+        if has_new_layout:
+            note_new_layout(self.root, self.manifest)
         write_manifest(self.root, self.manifest)
+        self._before, self._files_before, self._layout_before = repr(self.manifest), current, layout
+        catch_up(self.root, self.manifest)
 
     def close(self) -> None:
         self._session.close()
 
     def _relative(self, path: Path) -> str:
         return path.relative_to(self.root).as_posix()
-
-
-def sweep(root: Path, manifest: Manifest) -> None:
-    """Delete what the manifest on disk no longer needs: expired files, and those of a failed or killed writer."""
-    needed = manifest.current_files() | set(manifest.retired)
-    for path in (root / STORE_FOLDER).glob("*/*"):
-        if f"{STORE_FOLDER}/{path.parent.name}/{path.name}" not in needed and path.is_file():
-            path.unlink()

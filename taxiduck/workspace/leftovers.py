@@ -1,0 +1,43 @@
+"""Clearing away what expired, and what a failed or killed command left. The caller holds the writer's lock."""
+
+import shutil
+import tempfile
+import time
+from contextlib import suppress
+from pathlib import Path
+
+from taxiduck.workspace.files import unique_token
+from taxiduck.workspace.manifest import Manifest
+
+STORE_FOLDER = "store"
+_SPILL = "taxiduck-spill-"
+_ABANDONED_SECONDS = 86_400
+
+
+def spill_folder(root: Path | None) -> Path:
+    """Where DuckDB puts what does not fit in memory: a writer's in its workspace, a reader's in the temp folder."""
+    return root / ".spill" if root else Path(tempfile.gettempdir()) / f"{_SPILL}{unique_token()}"
+
+
+def sweep(root: Path, manifest: Manifest) -> None:
+    needed = manifest.current_files() | set(manifest.retired)
+    for path in (root / STORE_FOLDER).glob("*/*"):
+        if f"{STORE_FOLDER}/{path.parent.name}/{path.name}" not in needed:
+            _delete(path)
+    for name in (".manifest.json.draft", ".taxiduck.toml.draft", "..catalog.json.draft"):
+        _delete(root / name)
+    _delete(spill_folder(root))
+    # Readers take no lock, so only its age shows that a reader's folder is abandoned.
+    for folder in Path(tempfile.gettempdir()).glob(f"{_SPILL}*"):
+        with suppress(OSError):
+            if time.time() - max(path.lstat().st_mtime for path in [folder, *folder.iterdir()]) > _ABANDONED_SECONDS:
+                _delete(folder)
+
+
+def _delete(path: Path) -> None:
+    """What cannot go now is left for the next writer."""
+    with suppress(OSError):
+        if path.is_dir():
+            shutil.rmtree(path)
+        else:
+            path.unlink(missing_ok=True)
