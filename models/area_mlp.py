@@ -16,7 +16,7 @@ from torch import Tensor
 
 from .base import Floats, ModelError, Panel, Progress, Weights
 from .entropy import levels_of
-from .level_forecaster import LevelForecaster, LevelSettings, Outlook
+from .level_forecaster import LevelForecast, LevelForecaster, LevelSettings
 from .training import reproducible
 
 _CPU = torch.device("cpu")
@@ -33,11 +33,11 @@ class Settings(LevelSettings):
     hidden: int = 100  # sigmoid units
     outputs: int = 100  # the most softmax units; an area with more levels has neighbouring ones merged
     steps: int = 300  # batches to learn from
-    batch: int = 128
-    learning_rate: float = 0.03
-    weight_decay: float = 0.1
+    batch: int = 128  # examples of each area in a training step
+    learning_rate: float = 0.03  # the optimiser's step size
+    weight_decay: float = 0.1  # the pull of the weights towards zero
     smoothing: float = 1.0  # σ, in steps, of the Gaussian that mixes in the latest counts; 0 for none
-    threads: int = 1
+    threads: int = 1  # fixed, since the order of sums, and so the model, depends on it
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -81,7 +81,7 @@ class AreaMlp(LevelForecaster[Settings]):
                 progress(first + len(areas), len(varied))
         return model
 
-    def outlook(self, panel: Panel, origins: range, horizon: int) -> Outlook:
+    def outlook(self, panel: Panel, origins: range, horizon: int) -> LevelForecast:
         origin, ahead = np.repeat(origins, horizon), np.tile(np.arange(horizon), len(origins))
         mean, square, likeliest = (np.tile(self.overall[:, column], (len(origin), 1)) for column in (0, 1, 0))
         with reproducible(0, self.settings.threads, _CPU):
@@ -97,7 +97,7 @@ class AreaMlp(LevelForecaster[Settings]):
         weight, weighted = self._latest_counts(panel, np.array(origins), horizon)
         # Rounding must not drop a count that is exactly on a level's edge to the level below.
         level = ((likeliest + weighted) / (1 + weight) + 1e-3) // self.settings.q
-        return Outlook((mean + weighted) / (1 + weight), square - mean**2, level.astype(np.float32))
+        return LevelForecast((mean + weighted) / (1 + weight), square - mean**2, level.astype(np.float32))
 
     def _latest_counts(self, panel: Panel, origins: NDArray[Any], horizon: int) -> tuple[Floats, Floats]:
         """Eq. 25: the known counts' total weight and weighted sum, beside a weight of 1 for the network's answer."""

@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
+from datetime import datetime
 from typing import Any, ClassVar, Generic, Self, TypeVar
 
 import numpy as np
@@ -14,6 +15,9 @@ Floats = NDArray[np.float32]
 Weights = dict[str, NDArray[Any]]
 Progress = Callable[[int, int], None]
 """Called with the work done so far, and the most that there can be."""
+
+A_MONDAY = datetime(1970, 1, 5)
+"""The midnight from which `Panel.first_slot` counts."""
 
 SettingsT = TypeVar("SettingsT")
 
@@ -29,7 +33,7 @@ class Panel:
     counts: Floats  # [slots, areas]
     features: Mapping[str, Floats]  # each [slots, areas]: those that the model names
     slots_per_day: int
-    first_slot: int  # row 0, in steps since a Monday's midnight
+    first_slot: int  # row 0, in steps since A_MONDAY
     # Each of the rest is None where there is no such input.
     holidays: Floats | None = None  # [slots, 3]: 1 if that day, the next or the one before is a public holiday
     dropoffs: Floats | None = None  # [slots, areas]; a slot is known for all areas or for none, as in counts
@@ -66,6 +70,8 @@ class Forecaster(ABC, Generic[SettingsT]):
     """Settings with which it trains in a moment, for trying things out."""
     paper_settings: ClassVar[dict[str, Any]] = {}
     """Where the paper that it comes from differs from the defaults."""
+    search_space: ClassVar[Mapping[str, Sequence[Any]]] = {}
+    """The values that `train --search` draws for each setting. If empty, settings with usual names are varied."""
     can_sample: ClassVar[bool] = False
     """Whether it has `sample`."""
 

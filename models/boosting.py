@@ -32,11 +32,11 @@ _PARTS = ("next", "further")
 @dataclass(frozen=True)
 class Settings:
     trees: int = 300  # the most, for the next step; further horizons get half
-    leaves: int = 48
-    shrinkage: float = 0.06
+    leaves: int = 48  # the most in a tree
+    shrinkage: float = 0.06  # the learning rate: the share of each tree's correction that is kept
     rows: int = 400_000  # the most examples to draw, for the next step; further horizons get half
-    peers: int = 10
-    validation_days: int = 5
+    peers: int = 10  # related areas that each area's regression sees
+    validation_days: int = 5  # the period's last days, held out to decide when to stop and to fit the spread
 
     def __post_init__(self) -> None:
         for name, floor in {

@@ -12,7 +12,7 @@ from . import area_mlp, markov
 from .area_mlp import AreaMlp
 from .base import Panel, Progress, Weights
 from .entropy import predictability
-from .level_forecaster import LevelForecaster, Outlook
+from .level_forecaster import LevelForecast, LevelForecaster
 from .markov import Markov
 
 
@@ -41,8 +41,8 @@ class ByPredictability(LevelForecaster[Settings]):
         networks = AreaMlp.fit(_only(panel, ~predictable), settings, horizon, seed, progress)
         return cls(settings, predictable, chain, networks)
 
-    def outlook(self, panel: Panel, origins: range, horizon: int) -> Outlook:
-        outlook = Outlook.unknown(len(origins), horizon, len(self.predictable))
+    def outlook(self, panel: Panel, origins: range, horizon: int) -> LevelForecast:
+        outlook = LevelForecast.unknown(len(origins), horizon, len(self.predictable))
         for model, areas in ((self.chain, self.predictable), (self.networks, ~self.predictable)):
             if areas.any():
                 for whole, part in zip(outlook, model.outlook(_only(panel, areas), origins, horizon), strict=True):

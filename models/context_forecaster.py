@@ -15,7 +15,7 @@ from numpy.typing import NDArray
 from .base import Floats, Panel, Progress, Weights
 from .compiled import compiled
 from .entropy import Levels, levels_of
-from .level_forecaster import LevelForecaster, LevelSettingsT, Outlook
+from .level_forecaster import LevelForecast, LevelForecaster, LevelSettingsT
 
 Nodes = NDArray[np.int32]
 _MOST_MATCHES = 64  # the latest occurrences of a run that inform steps after the first
@@ -59,9 +59,9 @@ class ContextForecaster(LevelForecaster[LevelSettingsT]):
         progress(1, 1)
         return cls(settings, np.array(panel.counts, np.float32, order="C"), panel.first_slot)
 
-    def outlook(self, panel: Panel, origins: range, horizon: int) -> Outlook:
+    def outlook(self, panel: Panel, origins: range, horizon: int) -> LevelForecast:
         areas, day = self.counts.shape[1], panel.slots_per_day
-        outlook = Outlook.unknown(len(origins), horizon, areas)
+        outlook = LevelForecast.unknown(len(origins), horizon, areas)
         slots, trained_until = np.array(origins) + panel.first_slot, self.first_slot + len(self.counts)
         # Forgetting a week at a time lets a week's origins share one pass over the history.
         mondays = (slots - self.settings.memory_days * day) // (7 * day) * (7 * day)
@@ -81,7 +81,7 @@ class ContextForecaster(LevelForecaster[LevelSettingsT]):
         return outlook
 
     def _follow(self, series: Floats, positions: NDArray[Any], horizon: int) -> list[NDArray[Any]]:
-        """The arrays of an Outlook, from counts as [areas, slots]."""
+        """The arrays of an LevelForecast, from counts as [areas, slots]."""
         moments = np.full((len(series), len(positions), horizon, 2), np.nan)
         likeliest = np.zeros((len(series), len(positions)))
         for area, levels in enumerate(levels_of(series, self.settings.q)):

@@ -20,9 +20,9 @@ _CPU = torch.device("cpu")
 
 @dataclass(frozen=True)
 class Settings(count_rnn.Settings, boosting.Settings):
-    networks: int = 2
+    networks: int = 2  # how many count-rnns
     boosting_share: float = 0.3  # of the mean; the networks share the rest
-    device: str = "cpu"
+    device: str = "cpu"  # cpu or auto: it always runs on the CPU, as boosting does
 
     def __post_init__(self) -> None:
         count_rnn.Settings.__post_init__(self)

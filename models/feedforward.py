@@ -19,7 +19,7 @@ class Settings(CitywideSettings):
     weight_decay: float = 0.05
     hidden: int = 128
     dropout: float = 0.0
-    scaling: str = "area"
+    scaling: str = "area"  # demand is measured from the area's mean (area), or as it is (none)
 
     def __post_init__(self) -> None:
         if self.scaling not in ("area", "none"):

@@ -33,7 +33,7 @@ class LevelSettings:
 LevelSettingsT = TypeVar("LevelSettingsT", bound=LevelSettings)
 
 
-class Outlook(NamedTuple):
+class LevelForecast(NamedTuple):
     """Each array is [origins, horizons, areas]."""
 
     mean: Floats
@@ -41,7 +41,7 @@ class Outlook(NamedTuple):
     level: Floats  # the paper's forecast, in whole q
 
     @classmethod
-    def unknown(cls, origins: int, horizon: int, areas: int) -> Outlook:
+    def unknown(cls, origins: int, horizon: int, areas: int) -> LevelForecast:
         return cls(*np.full((3, origins, horizon, areas), np.nan, np.float32))
 
 
@@ -52,7 +52,7 @@ class LevelForecaster(Forecaster[LevelSettingsT]):
     settings: LevelSettingsT
 
     @abstractmethod
-    def outlook(self, panel: Panel, origins: range, horizon: int) -> Outlook:
+    def outlook(self, panel: Panel, origins: range, horizon: int) -> LevelForecast:
         """As `predict`, without the quantiles."""
 
     def history_slots(self, slots_per_day: int) -> int:

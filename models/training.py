@@ -21,12 +21,12 @@ NetworkT = TypeVar("NetworkT", bound=nn.Module)
 @dataclass(frozen=True)
 class TrainingSettings:
     steps: int = 2000  # the most batches to learn from
-    learning_rate: float = 0.004
-    weight_decay: float = 0.05
+    learning_rate: float = 0.004  # AdamW's, at its highest
+    weight_decay: float = 0.05  # AdamW's pull of the weights towards zero
     averaging: float = 0.99  # the share of the averaged weights that each step keeps
     check_every: int = 100  # steps between looks at the validation days
     patience: int = 5  # looks without a gain before training stops
-    validation_days: int = 5
+    validation_days: int = 5  # the period's last days, held out to decide when to stop
     threads: int = 1  # fixed, since the order of sums, and so the model, depends on it
     last_fit: float = 0.2  # further steps, as a share of those taken, that also learn from the validation days
     precision: str = "auto"  # of training: bfloat16, float32, or auto for bfloat16 where the CPU has it

@@ -8,6 +8,8 @@ from urllib.parse import unquote
 
 import pytest
 
+import taxiduck
+
 ROOT = Path(__file__).resolve().parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 GENERATED = runpy.run_path(str(ROOT / "docs" / "generate.py"))["PAGES"]
@@ -24,6 +26,13 @@ def test_the_reference_is_current(filename):
     fresh = sections(GENERATED[filename]())
     stale = [name for name in fresh | kept if fresh.get(name) != kept.get(name)]
     assert not stale, f"docs/reference/{filename} is out of date for {', '.join(stale)}. Run `make docs`."
+
+
+def test_every_setting_of_a_model_has_a_meaning():
+    models = taxiduck.Workspace.models
+    settings = [(kind, row) for kind in models()["kind"] for row in models(kind).to_dicts()]
+    assert settings
+    assert [(kind, row["setting"]) for kind, row in settings if not row["meaning"]] == []
 
 
 def prose(page):

@@ -13,7 +13,7 @@ import polars as pl
 from taxiduck.errors import TaxiduckError, UsageError
 from taxiduck.forecasting.features import with_features
 from taxiduck.forecasting.inputs import Inputs, load_holidays, load_signals, load_weather
-from taxiduck.models.base import Floats, Panel
+from taxiduck.models.base import A_MONDAY, Floats, Panel
 from taxiduck.workspace import Session, literal
 from taxiduck.workspace.times import floor_to, format_duration
 
@@ -21,7 +21,6 @@ DAY = timedelta(days=1)
 HELD_BACK = timedelta(days=14)
 """What `train` keeps from a model by default, and so what `evaluate` scores by default."""
 FURTHEST = timedelta(days=35)
-_A_MONDAY = datetime(1970, 1, 5)
 
 
 def when(moment: datetime) -> str:
@@ -162,10 +161,10 @@ class History:
 
     def number(self, slot: datetime) -> int:
         """The slot as `Panel.first_slot` counts it."""
-        return (slot - _A_MONDAY) // self.step
+        return (slot - A_MONDAY) // self.step
 
     def time(self, number: int) -> datetime:
-        return _A_MONDAY + number * self.step
+        return A_MONDAY + number * self.step
 
     def _counts(
         self, areas: Sequence[str], start: datetime, known_until: datetime, stop: datetime, with_dropoffs: bool

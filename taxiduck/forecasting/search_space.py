@@ -15,29 +15,16 @@ from taxiduck.models.base import ModelError
 
 Space = Mapping[str, Sequence[Any]]
 
-_SIZES = {
-    "hidden",
-    "width",
-    "units",
-    "batch",
-    "batch_slots",
-    "trees",
-    "leaves",
-    "context",
-    "window",
-    "q",
-    "memory_days",
-    "peers",
-}
+_SIZES = {"hidden", "batch", "batch_slots", "trees", "leaves", "context", "window", "q", "memory_days", "peers"}
 _RATES = {"learning_rate", "shrinkage", "weight_decay"}
-_SMALL_COUNTS = {"order", "layers", "components", "mixtures", "depth"}
+_SMALL_COUNTS = {"order", "layers", "mixtures"}
 _SHARES = {"dropout": (0.0, 0.1, 0.2, 0.3, 0.5), "boosting_share": (0.1, 0.3, 0.5, 0.7)}
 _MOST_MISSES = 1000  # draws in a row that are repeats or invalid, after which the space counts as used up
 
 
 def search_space(kind: str, first: Any, fixed: Collection[str] = ()) -> Space:
     """The values for each setting that is searched. A space that is not declared lies around the settings `first`."""
-    space = getattr(model_class(kind), "search_space", None) or {
+    space = model_class(kind).search_space or {
         name: _around(name, value) for name, value in dataclasses.asdict(first).items()
     }
     return {name: values for name, values in space.items() if name not in fixed and len(values) > 1}

@@ -11,9 +11,9 @@ import polars as pl
 
 from taxiduck.errors import TaxiduckError, UsageError
 from taxiduck.models.area_mlp import AreaMlp
-from taxiduck.models.base import Floats, Panel
+from taxiduck.models.base import A_MONDAY, Floats, Panel
 from taxiduck.models.by_predictability import ByPredictability, Settings
-from taxiduck.models.level_forecaster import LevelForecaster, Outlook
+from taxiduck.models.level_forecaster import LevelForecast, LevelForecaster
 from taxiduck.models.lzw import Lzw
 from taxiduck.models.markov import Markov
 from taxiduck.predictability.bounds import bounds, busy_series
@@ -30,7 +30,6 @@ PREDICTORS: dict[str, type[LevelForecaster]] = {
     "by-predictability": ByPredictability,
 }
 WEEK = timedelta(days=7)
-_A_MONDAY = datetime(1970, 1, 5)
 
 Weather = Callable[[datetime, datetime], Floats]
 """`Panel.weather` for a period, at the workspace's own step."""
@@ -68,7 +67,7 @@ def store_deciles(
     if np.isnan(known_weather[:trained]).all():
         log.info("There is no weather for those weeks, so area-mlp reads only the time. Try `taxiduck fetch weather`.")
 
-    panel = Panel(series.counts, {}, day, (start - _A_MONDAY) // demand.step, weather=known_weather)
+    panel = Panel(series.counts, {}, day, (start - A_MONDAY) // demand.step, weather=known_weather)
     _warm_up(panel, trained, settings)
     scores = []
     with progress_bar(ranked.height, "Predictors") as bar:
@@ -93,7 +92,7 @@ def store_deciles(
     return session.frame(f"{demand.rows_of('predictability_deciles', q)} ORDER BY decile, predictor")
 
 
-def _run(kind: type[LevelForecaster], panel: Panel, trained: int, settings: Settings) -> tuple[Outlook, float]:
+def _run(kind: type[LevelForecaster], panel: Panel, trained: int, settings: Settings) -> tuple[LevelForecast, float]:
     """Each step after the first `trained`, forecast one step ahead, and the CPU seconds for that and for training."""
     assert panel.weather is not None
     started = time.process_time()
@@ -114,7 +113,7 @@ def _warm_up(panel: Panel, trained: int, settings: Settings) -> None:
         _run(kind, replace(panel, counts=made_up), trained, replace(settings, steps=1))
 
 
-def _score(demand: Demand, actual: Floats, outlook: Outlook, q: int) -> pl.DataFrame:
+def _score(demand: Demand, actual: Floats, outlook: LevelForecast, q: int) -> pl.DataFrame:
     columns = {"actual": actual.ravel(), "forecast": outlook.mean.ravel(), "level": outlook.level.ravel()}
     demand.session.register("tested", pl.DataFrame(columns, nan_to_null=True))
     return demand.session.frame(f"""
