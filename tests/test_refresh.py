@@ -50,7 +50,7 @@ def test_a_run_does_all_steps_scores_its_forecasts_later_and_then_does_nothing(c
     assert city.refresh().did == ["ingest", "forecast", "dispatch", "map", "report"]
     assert (city.path / "map" / "index.html").exists() and (city.path / "report.html").exists()
 
-    configure(city, BASELINE + 'keep = "1d"\n')
+    configure(city, BASELINE + 'fleet = "incoming/fleet.csv"\nkeep = "1d"\n')
     land(city, 8 * 24, 8 * 24 + 2, lambda hours: np.array([8, 2]))
     assert city.refresh().did == ["ingest", "forecast", "map"]
     scores = city.sql("SELECT horizon, rmse, bias, average_rmse FROM forecast_scores ORDER BY horizon")

@@ -30,5 +30,5 @@ def area_series(session: Session, evaluation: Evaluation) -> dict[str, Any]:
         known = np.isfinite(values)
         plain = np.where(known, values, 0)
         whole = (plain == plain.round()).all()
-        columns[name] = np.where(known, (plain.astype(int) if whole else plain).astype(object), None).tolist()
+        columns[name] = np.ma.array(plain.astype(int) if whole else plain, mask=~known).tolist()
     return {"sql": sql, "areas": areas, "slots": shown, "is_whole": len(shown) == len(slots), **columns}

@@ -142,6 +142,17 @@ def forecast_section(session: Session, evaluation: Evaluation | None) -> Section
             empty="None has been issued. Run `taxiduck forecast`.",
             wide=True,
         )
+        section.add(
+            "issued",
+            "Forecasts that were issued, against what then happened",
+            "table",
+            """
+            SELECT day, model, rmse AS "RMSE", average_rmse AS "the average's RMSE", bias, n AS "rows"
+            FROM forecast_scores WHERE horizon = 1 ORDER BY day DESC, model LIMIT 7
+            """,
+            "One step ahead. A bias under zero means that forecasts ran low.",
+            wide=True,
+        )
     return section
 
 

@@ -292,7 +292,7 @@ def test_a_workspace_with_no_trips_or_flows_says_what_it_needs(tmp_path):
 
 def test_a_real_day_needs_nothing_but_its_trip_file(shared, tmp_path):
     workspace = city(tmp_path, shared / "green" / "green_tripdata_2023-10.parquet")
-    nearest, lookahead = workspace.dispatch("2023-10-17").to_dicts()
+    nearest, lookahead, mpc = workspace.dispatch("2023-10-17").to_dicts()
     pickups = workspace.sql("SELECT sum(pickups)::INT FROM demand WHERE slot::DATE = '2023-10-17'").item()
-    assert nearest["served"] == lookahead["served"] == pickups
-    assert 2.5 < lookahead["mean_wait_min"] < nearest["mean_wait_min"]
+    assert nearest["served"] == lookahead["served"] == mpc["served"] == pickups
+    assert 2.5 < mpc["mean_wait_min"] < lookahead["mean_wait_min"] < nearest["mean_wait_min"]

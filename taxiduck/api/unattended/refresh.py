@@ -233,7 +233,7 @@ class Refresh:
                 self._once(step, (tables, forecasts, path), partial(write, path), is_due=not path.exists())
 
     def _forget_what_is_gone(self) -> None:
-        if any(key.startswith("watch ") for key in self.notes.problems):
+        if any(key.startswith("watch ") for key in self._checked & set(self.notes.problems)):
             return  # a folder that is away for now, as on a lost mount, has not lost its files
         for notes in (self.notes.seen, self.notes.done, self.notes.problems):
             for key in set(notes) - self._checked:

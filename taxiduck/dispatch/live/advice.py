@@ -20,6 +20,8 @@ from taxiduck.dispatch.state import HOUR, MINUTE, Requests
 from taxiduck.errors import TaxiduckError, UsageError
 from taxiduck.forecasting.history import History, when
 from taxiduck.workspace import Session, Transaction, literal
+from taxiduck.workspace.refresh_settings import live_age
+from taxiduck.workspace.settings import read_settings
 from taxiduck.workspace.times import floor_to, wall_clock
 
 log = logging.getLogger(__name__)
@@ -109,7 +111,7 @@ def _moment(history: History, at: datetime | None, files: list[Path]) -> datetim
             f"The data is too stale to dispatch at {when(at)}: there is none in the {_STALEST_DATA.days} days before. "
             f"{history.extent()} Ingest newer data, or choose another --at."
         )
-    if at - (known := recent[-1] + history.step) > max(2 * history.step, timedelta(hours=1)):
+    if at - (known := recent[-1] + history.step) > live_age(history.step, read_settings(history.session.root).settle):
         log.warning("The data is stale: it stops at %s, so the plan knows nothing of demand since.", when(known))
     for path in files if abs(now - at) < _STALEST_FILE else ():
         if (age := time.time() - path.stat().st_mtime) > _STALEST_FILE.total_seconds():
