@@ -62,9 +62,11 @@ class SourceJobs(WorkspaceBase):
     ) -> pl.DataFrame:
         """Read files, folders and patterns. Returns their rows of `sources`.
 
-        The options are those of `taxiduck ingest`, with `map` as {column: field}.
+        The options are those of `taxiduck ingest`, with `map` as {column: field}. With `feed`, small files of
+        trips go into bundles, and the rows returned are the bundles'.
         """
         from taxiduck.ingest.engines import rolled_up_by
+        from taxiduck.ingest.feed import Feed
         from taxiduck.ingest.options import checked_options
         from taxiduck.ingest.paths import expand
         from taxiduck.ingest.publish import coverage_by_service, publish, standing, warn_if_demand_shrank
@@ -91,30 +93,32 @@ class SourceJobs(WorkspaceBase):
         if not self.store.exists():
             self._create_for(files, options)
         follow_settings(self.store, strict=True)
-        added = []
+        added: list[Source | None] = []
         with rolled_up_by(engine, spark), self.store.write() as transaction:
             manifest = transaction.manifest
             before, covered_before, listed = standing(manifest), coverage_by_service(manifest), repr(manifest.sources)
+            live = Feed(transaction, options)
             with progress_bar(len(files), "Ingesting", unit="file") as bar:
                 for file in files:
                     try:
-                        added.append(add_source(transaction, file, options))
+                        added.append(live.add(file) if feed else add_source(transaction, file, options))
                     except BadFile as error:
                         problems.append(str(error))
                     bar.update()
+            bundles, refused = live.store()
+            problems += refused
             if repr(manifest.sources) != listed:
                 publish(transaction, before)
                 warn_if_demand_shrank(manifest, covered_before)
-            names = literal([source.name for source in added])
+            names = literal([source.name for source in [*added, *bundles] if source])
             ingested = transaction.session().frame(f"FROM sources WHERE list_contains({names}::VARCHAR[], source)")
         if problems:
             raise IngestError(problems, ingested)
         return ingested
 
     def remove(self, *names: str | Path) -> None:
-        """Forget sources, by path or file name, and saved models. The user's own files stay."""
+        """Forget sources or a feed's files, by path or file name, and saved models. The user's own files stay."""
         from taxiduck.ingest.publish import publish, standing
-        from taxiduck.ingest.sources import forget_sources
 
         with self.store.write() as transaction:
             manifest = transaction.manifest
@@ -124,9 +128,7 @@ class SourceJobs(WorkspaceBase):
                 if _remove_model(transaction, name):
                     removed.append(f"the model {name}")
                 else:
-                    sources = _sources_named(manifest, name)
-                    forget_sources(transaction, sources)
-                    removed += [source.name for source in sources]
+                    removed += _remove_source(transaction, name)
             if standing(manifest) != before:
                 publish(transaction, before)
         for name in removed:
@@ -183,36 +185,46 @@ def create(store: Store, settings: Settings) -> None:
 
 
 def follow_settings(store: Store, strict: bool = False) -> None:
-    """Apply an edit of `services`. Other edits need a rebuild, which a `strict` caller insists on."""
+    """Apply an edit of `services` or `settle`. Other edits need a rebuild, which a `strict` caller insists on."""
     settings, manifest = store.settings(), store.manifest()
     if strict and (changed := settings.changed_from(manifest.layout)):
         raise TaxiduckError(
             f"{store.root / SETTINGS_FILE} has a new {' and '.join(changed)}. Run `taxiduck rebuild` to apply it."
         )
-    if settings.services == manifest.layout.services:
+    if (settings.services, settings.settle) == (manifest.layout.services, manifest.layout.settle):
         return
-    from taxiduck.ingest.rebuild import choose_services
+    from taxiduck.ingest.rebuild import choose_demand
 
     with suppress(LockedError, PermissionError), store.write(wait_seconds=0) as transaction:
-        choose_services(transaction, settings.services)
+        choose_demand(transaction, settings)
         if absent := set(settings.services) - {source.service for source in manifest.sources}:
             log.warning("`demand` is empty until every service in %s has data: %s.", SETTINGS_FILE, ", ".join(absent))
 
 
-def _sources_named(manifest: Manifest, name: str) -> list[Source]:
-    path = Path(name).expanduser()
+def _remove_source(transaction: Transaction, name: str) -> list[str]:
+    from taxiduck.ingest.feed import feed_files_named, forget_feed_file
+    from taxiduck.ingest.sources import forget_sources
+
+    manifest, path = transaction.manifest, Path(name).expanduser()
     full = str(path.parent.resolve() / path.name)
+    if whole_feed := [source for source in manifest.sources if source.is_bundle and name == f"{source.service} feed"]:
+        forget_sources(transaction, whole_feed)
+        return [name]
     matches = [source for source in manifest.sources if name == source.name != source.path]
     matches = matches or [source for source in manifest.sources if source.path == full]
     matches = matches or [source for source in manifest.sources if Path(source.path).name == name]
-    if not matches:
+    feed_files = {} if matches else feed_files_named(transaction, name, full)
+    if not matches and not feed_files:
         raise TaxiduckError(
             f"There is no source or model called {name!r}. `taxiduck status` lists the models, and "
             '`taxiduck sql "from sources"` the sources.'
         )
-    if len(paths := sorted({source.path for source in matches})) > 1:
+    if len(paths := sorted({*feed_files, *(source.path for source in matches)})) > 1:
         raise TaxiduckError(f"{name!r} could be any of {', '.join(paths)}. Give the whole path.")
-    return matches
+    for file, bundles in feed_files.items():
+        forget_feed_file(transaction, file, bundles)
+    forget_sources(transaction, matches)
+    return [*feed_files, *(source.name for source in matches)]
 
 
 def _remove_model(transaction: Transaction, name: str) -> bool:

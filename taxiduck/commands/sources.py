@@ -107,6 +107,8 @@ def show_sources(sources: pl.DataFrame, format_: str) -> None:
 def remove(names: tuple[str, ...]) -> None:
     """Forget a source or a saved model. Your own files stay.
 
+    Of a feed it takes one file, one bundle such as "green feed 2024-03", or all, as "green feed".
+
     Example: taxiduck remove green_tripdata_2023-01.parquet
     """
     workspace().remove(*names)

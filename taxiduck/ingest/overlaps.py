@@ -62,12 +62,22 @@ def settle(session: Session, later: Source, earlier_sources: list[Source], annou
         log.log(level, "%s", note)
 
 
+def settle_again(session: Session, sources: list[Source]) -> None:
+    """Decide afresh, in the order given."""
+    for source in sources:
+        source.superseded = []
+    sources = [source for source in sources if source.runs]
+    for position, source in enumerate(sources):
+        settle(session, source, sources[:position], announce=False)
+
+
 def _rivals(session: Session, later: Source, earlier_sources: list[Source], step: int) -> list[Source]:
     """The sources that may hold the same trips. One query clears a folder of parts, not one for each pair."""
     overlapping = [
         earlier
         for earlier in earlier_sources
         if earlier.service == later.service
+        and not (earlier.is_bundle and later.is_bundle)
         and {earlier.kind, later.kind} != {"counts", "flows"}
         and intersect(active(earlier, step), active(later, step))
     ]

@@ -12,7 +12,7 @@ from taxiduck.workspace import Span
 
 _FILLED_SHARE = 0.03  # of a usual day. TLC's strays reach about 1%, and midnight to 6:00 is about 6%
 _MORNING_SHARE = 0.2
-_NEVER_STRAY = 2_000  # trips in one day
+NEVER_STRAY = 2_000  # trips in one day
 
 
 class Tick(NamedTuple):
@@ -31,7 +31,7 @@ def trip_runs(ticks: list[Tick], resolution: int) -> list[Span]:
 
     def is_stray(days: range) -> bool:
         trips = sum(daily.get(day, 0) for day in days)
-        return trips < min(_MORNING_SHARE * usual, _NEVER_STRAY) or (trips <= 2 and trips < _MORNING_SHARE * total)
+        return trips < min(_MORNING_SHARE * usual, NEVER_STRAY) or (trips <= 2 and trips < _MORNING_SHARE * total)
 
     kept = [days for days in groups if not is_stray(days)] or groups
     runs = [_without_late_strays([tick for tick in ticks if tick.first // DAY in days]) for days in kept]
@@ -88,7 +88,7 @@ def _daily_rate(daily: dict[int, int], usual: float) -> float:
 
 
 def _filled_days(daily: dict[int, int], usual: int) -> set[int]:
-    filled = {day for day, trips in daily.items() if trips >= min(_FILLED_SHARE * usual, _NEVER_STRAY)}
+    filled = {day for day, trips in daily.items() if trips >= min(_FILLED_SHARE * usual, NEVER_STRAY)}
     # Each day is also judged against the three beside it, so that a slow rise or collapse is followed to its end.
     for direction in (1, -1):
         for day in sorted(daily)[::direction]:

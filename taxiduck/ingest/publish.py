@@ -7,6 +7,7 @@ from typing import Any
 from taxiduck.ingest.coverage import covered
 from taxiduck.ingest.dense_demand import update_demand
 from taxiduck.ingest.overlaps import active
+from taxiduck.ingest.settling import settled_until
 from taxiduck.ingest.spans import intersect, length, outward, subtract, union
 from taxiduck.workspace import Manifest, Source, Span, Transaction
 from taxiduck.workspace.times import from_seconds
@@ -22,10 +23,12 @@ def publish(transaction: Transaction, before: dict[int, list[Span]]) -> None:
     query = "SELECT epoch(start)::BIGINT, epoch(stop)::BIGINT FROM stored.clock_changes WHERE NOT repeated ORDER BY 1"
     skipped = [Span(*row) for row in transaction.session().rows(query)]
     spans = [record for source in manifest.sources for record in _span_records(source, manifest, skipped)]
-    coverage = _coverage_records(manifest)
+    coverage = _coverage_records(manifest, settled_until(transaction.session()))
     transaction.put("spans", "all", _with_times(spans))
     transaction.put("coverage", "all", _with_times(coverage))
-    changed = [source for source in manifest.sources if source.runs and before.get(source.id) != source.superseded]
+    now = standing(manifest)
+    counted = [source for source in manifest.sources if source.runs or source.is_bundle]
+    changed = [source for source in counted if before.get(source.id) != now[source.id]]
     _count_kept_rows(transaction, changed)
     listed = [{**vars(source), "source_id": source.id, "source": source.name} for source in manifest.sources]
     columns = transaction.session().columns("sources")
@@ -34,7 +37,7 @@ def publish(transaction: Transaction, before: dict[int, list[Span]]) -> None:
 
 
 def standing(manifest: Manifest) -> dict[int, list[Span]]:
-    return {source.id: list(source.superseded) for source in manifest.sources}
+    return {source.id: [*source.runs, *source.superseded] for source in manifest.sources}
 
 
 def coverage_by_service(manifest: Manifest) -> dict[str, list[Span]]:
@@ -92,9 +95,11 @@ def _span_records(source: Source, manifest: Manifest, skipped: list[Span]) -> li
     ]
 
 
-def _coverage_records(manifest: Manifest) -> list[Record]:
+def _coverage_records(manifest: Manifest, settled: dict[str, int]) -> list[Record]:
     step = int(manifest.layout.step.total_seconds())
     by_service = coverage_by_service(manifest)
+    for service, until in settled.items():
+        by_service[service] = intersect(by_service[service], [Span(0, until)])
     without_dropoffs = {}
     for service in by_service:
         sources = [source for source in manifest.sources if source.service == service and source.runs]

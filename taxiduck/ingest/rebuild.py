@@ -5,6 +5,7 @@ from dataclasses import replace
 
 from taxiduck.areas import Polygons, parse_scheme
 from taxiduck.errors import TaxiduckError
+from taxiduck.ingest.bundles import bundles_of, find_runs, roll_up_bundle
 from taxiduck.ingest.layouts import shapes
 from taxiduck.ingest.locate import ENDS
 from taxiduck.ingest.overlaps import settle
@@ -38,6 +39,7 @@ def make_layout(settings: Settings) -> Layout:
         code_text=scheme.code_text,
         tick=finest_tick(settings.step, clock_changes(settings.timezone)),
         cell_degrees=scheme.cell_degrees,
+        settle=settings.settle,
     )
 
 
@@ -67,10 +69,10 @@ def _store_polygons(transaction: Transaction, scheme: Polygons) -> None:
         log.info("The %d polygons' ids are %s. To choose, use polygons:FILE#ATTRIBUTE.", len(polygons.ids), ids)
 
 
-def choose_services(transaction: Transaction, services: tuple[str, ...]) -> None:
-    """Change what demand sums. The rollups are enough for that."""
+def choose_demand(transaction: Transaction, settings: Settings) -> None:
+    """Change what demand sums and what it holds back. The rollups are enough for that."""
     manifest = transaction.manifest
-    manifest.layout = replace(manifest.layout, services=services)
+    manifest.layout = replace(manifest.layout, services=settings.services, settle=settings.settle)
     transaction.restart_session()
     publish(transaction, standing(manifest))
 
@@ -78,9 +80,9 @@ def choose_services(transaction: Transaction, services: tuple[str, ...]) -> None
 def rebuild(transaction: Transaction, settings: Settings) -> None:
     manifest = transaction.manifest
     sources, old, layout = manifest.sources, manifest.layout, make_layout(settings)
-    gone = [source for source in sources if source.file_state() != "ok"]
+    gone = [source for source in sources if source.is_bundle or source.file_state() != "ok"]
     if lost := [source for source in gone if not _survives(source, old, layout)]:
-        troubles = [source.trouble() or f"{source.name} was overwritten." for source in lost]
+        troubles = dict.fromkeys(map(_why_lost, lost))
         raise TaxiduckError("\n  ".join(["A rebuild reads every source again. Restore or remove these:", *troubles]))
     polygons_before, kept = _polygons_fingerprint(transaction), {source.key for source in gone}
     if layout.areas == old.areas:
@@ -109,9 +111,17 @@ def rebuild(transaction: Transaction, settings: Settings) -> None:
             bar.update()
     order = {source.id: position for position, source in enumerate(sources)}
     manifest.sources.sort(key=lambda source: order[source.id])
+    for service in {str(bundle.service) for bundle in bundles_of(manifest)}:
+        find_runs(transaction, service, bundles_of(manifest, service))
     publish(transaction, {})
     if results_are_void and (results or manifest.models):
         log.warning("Results made with the old settings are cleared. Saved models are kept, but need those settings.")
+
+
+def _why_lost(source: Source) -> str:
+    if source.is_bundle:
+        return f"{source.service} feed holds only local times. Remove it, and ingest its files again afterwards."
+    return source.trouble() or f"{source.name} was overwritten."
 
 
 def _is_shapes(table: str) -> bool:
@@ -143,8 +153,12 @@ def _read_copy(transaction: Transaction, source: Source) -> None:
         source.fields = {name: identifier(name) for name in columns if not (is_trips and name in ENDS)}
         source.superseded = []
         try:
-            with session.narrowed([source]):
-                (roll_up_trips if is_trips else roll_up_counts)(transaction, source)
+            if source.is_bundle:
+                source.runs = []
+                roll_up_bundle(transaction, source)
+            else:
+                with session.narrowed([source]):
+                    (roll_up_trips if is_trips else roll_up_counts)(transaction, source)
         except TaxiduckError as error:
             raise TaxiduckError(f"{source.name}: {error}") from None
         if source.runs:

@@ -16,7 +16,7 @@ from taxiduck.ingest.checks import check_reading
 from taxiduck.ingest.convert import store_converted
 from taxiduck.ingest.files.opening import open_table
 from taxiduck.ingest.layouts import recognise, shapes
-from taxiduck.ingest.overlaps import active, settle
+from taxiduck.ingest.overlaps import active, settle, settle_again
 from taxiduck.ingest.reading import Reading
 from taxiduck.ingest.table import Table
 from taxiduck.workspace import Session, Source, Transaction
@@ -52,7 +52,7 @@ def add_source(transaction: Transaction, path: Path, options: dict[str, Any]) ->
         forget_sources(transaction, reread)
     step = int(manifest.layout.step.total_seconds())
     for other in [other for other in manifest.sources if other.overwritten and not active(other, step)]:
-        _drop(transaction, other)
+        drop_source(transaction, other)
     for other in same_path:
         if other in manifest.sources and (trouble := other.trouble()):
             log.warning("%s", trouble)
@@ -80,12 +80,22 @@ def read_source(transaction: Transaction, source: Source, earlier: list[Source])
             raise TaxiduckError("it changed while it was being read. Try again when it is complete.")
         if source.runs:
             settle(session, source, earlier)
+    except Exception:
+        drop_source(transaction, source)
+        with blamed_on(source.path):
+            raise
+    transaction.manifest.sources.append(source)
+
+
+@contextmanager
+def blamed_on(path: str | Path) -> Iterator[None]:
+    """Turn an error into a BadFile, unless it is the machine's and not the file's."""
+    try:
+        yield
     except (TaxiduckError, duckdb.Error, UnicodeDecodeError, OSError) as error:
-        _drop(transaction, source)
         if isinstance(error, duckdb.InterruptException | duckdb.OutOfMemoryException) or "No space left" in str(error):
             raise
-        raise BadFile(f"{source.path}: {cause_of(error)}") from None
-    transaction.manifest.sources.append(source)
+        raise BadFile(f"{path}: {cause_of(error)}") from None
 
 
 @contextmanager
@@ -128,14 +138,11 @@ def _take_rows(transaction: Transaction, source: Source, table: Table) -> None:
 def forget_sources(transaction: Transaction, sources: list[Source]) -> None:
     """Whatever they had replaced counts again."""
     for source in sources:
-        _drop(transaction, source)
+        drop_source(transaction, source)
     services = {source.service for source in sources}
     remaining = [source for source in transaction.manifest.sources if source.runs and source.service in services]
     if any(source.superseded for source in remaining):
-        for source in remaining:
-            source.superseded = []
-        for position, source in enumerate(remaining):
-            settle(transaction.session(), source, remaining[:position], announce=False)
+        settle_again(transaction.session(), remaining)
 
 
 def _known(transaction: Transaction, source: Source) -> Source | None:
@@ -157,7 +164,7 @@ def _known(transaction: Transaction, source: Source) -> Source | None:
     return None
 
 
-def _drop(transaction: Transaction, source: Source) -> None:
+def drop_source(transaction: Transaction, source: Source) -> None:
     for table in list(transaction.manifest.tables):
         transaction.drop(table, source.key)
     transaction.manifest.sources = [other for other in transaction.manifest.sources if other is not source]

@@ -56,6 +56,12 @@ class Source:
     """How busy its first and last hours were, from 0 to 1, against its usual ones."""
     superseded: list[Span] = field(default_factory=list)
     """Where another source counts instead."""
+    feed_days: list[int] = field(default_factory=list)
+    """Where the source is a bundle of a feed's files: its first and last day. Its path is then only a name."""
+
+    @property
+    def is_bundle(self) -> bool:
+        return bool(self.feed_days)
 
     @property
     def key(self) -> str:
@@ -69,6 +75,8 @@ class Source:
         """ok, missing, changed or overwritten."""
         if self.overwritten:
             return "overwritten"
+        if self.is_bundle:
+            return "ok"
         try:
             stat = Path(self.path).stat()
             untouched = (stat.st_size, stat.st_mtime_ns) == (self.size, self.modified_ns)

@@ -59,6 +59,7 @@ class Layout:
     """The grain of the rollups: the longest that divides the step, an hour and the zone's clock changes."""
     cell_degrees: str = ""
     """SQL for a cell's height and width, where areas are cells."""
+    settle: str = ""
 
 
 @dataclass(frozen=True)

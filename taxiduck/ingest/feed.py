@@ -1,0 +1,195 @@
+"""A live feed's small files become bundles: one source for each recent day of pickups, and one for each month."""
+
+import logging
+from collections.abc import Collection
+from pathlib import Path
+from typing import Any
+
+from taxiduck.areas import parse_scheme
+from taxiduck.errors import TaxiduckError
+from taxiduck.ingest.arrivals import COLUMNS, PROVENANCE, SHAPE, Arrival, add_to_pool, read_arrival
+from taxiduck.ingest.bundles import bundles_of, find_runs, roll_up_bundle
+from taxiduck.ingest.convert import store_converted
+from taxiduck.ingest.sources import BadFile, add_source, blamed_on, drop_source
+from taxiduck.ingest.spans import DAY, floor
+from taxiduck.workspace import Session, Source, Transaction, literal
+from taxiduck.workspace.bindings import CONVERTED
+from taxiduck.workspace.quoting import read_parquet
+from taxiduck.workspace.times import from_seconds
+
+log = logging.getLogger(__name__)
+
+_DAYS_APART = 3
+"""So many days keep a bundle of their own, so that a new file does not rewrite a month."""
+_ROWS_TO_TRUST = 3
+_ROWS_TO_DOUBT = 20
+
+
+class Feed:
+    """One ingest's files. `add` each, and then `store` them."""
+
+    def __init__(self, transaction: Transaction, options: dict[str, Any]) -> None:
+        self._transaction, self._options = transaction, options
+        self._arrivals: dict[str, list[Arrival]] = {}
+
+    def add(self, path: Path) -> Source | None:
+        """Any file but a small one of trips becomes a source of its own at once."""
+        with blamed_on(path):
+            arrival = read_arrival(self._transaction, path, self._options)
+        if arrival is None:
+            return add_source(self._transaction, path, self._options)
+        if arrival.rows:
+            self._arrivals.setdefault(arrival.service, []).append(arrival)
+        else:
+            log.info("%s has no rows.", path)
+        return None
+
+    def store(self) -> tuple[list[Source], list[str]]:
+        """The bundles written, and a message for each file that failed."""
+        written, problems = [], []
+        batches = list(self._arrivals.values())
+        while batches:
+            batch = batches.pop(0)
+            try:
+                with blamed_on(batch[0].path):
+                    written += _bundle(self._transaction, batch, self._options)
+            except BadFile as error:
+                if len(batch) == 1:
+                    problems.append(str(error))
+                else:  # halve it until the file at fault stands alone
+                    batches[:0] = [batch[: len(batch) // 2], batch[len(batch) // 2 :]]
+        return written, problems
+
+
+def feed_files_named(transaction: Transaction, name: str, full_path: str) -> dict[str, list[Source]]:
+    """The feed files with this path, or else this name, and the bundles that hold their rows."""
+    found: dict[str, list[Source]] = {}
+    for bundle in bundles_of(transaction.manifest):
+        query = f"SELECT DISTINCT feed_file FROM {_scan(transaction, bundle)}"
+        for (file,) in transaction.session().rows(query):
+            if file == full_path or Path(file).name == name:
+                found.setdefault(file, []).append(bundle)
+    return {full_path: found[full_path]} if full_path in found else found
+
+
+def forget_feed_file(transaction: Transaction, file: str, bundles: list[Source]) -> None:
+    for service in {str(bundle.service) for bundle in bundles}:
+        own = [bundle for bundle in bundles if bundle.service == service]
+        _fill_pool(transaction, own)
+        transaction.session().execute(f"DELETE FROM feed_pool WHERE feed_file = {literal(file)}")
+        _rewrite(transaction, service, own, {bundle.path: _days(bundle) for bundle in own}, set(), {})
+
+
+def _bundle(transaction: Transaction, arrivals: list[Arrival], options: dict[str, Any]) -> list[Source]:
+    session, service = transaction.session(), arrivals[0].service
+    bundles = {bundle.path: bundle for bundle in bundles_of(transaction.manifest, service)}
+    ends = [floor(bundle.runs[-1].stop - 1, DAY) for bundle in bundles.values() if bundle.runs]
+    today = max([0, *ends, *(arrival.day for arrival in arrivals if arrival.rows >= _ROWS_TO_TRUST)])
+
+    def home(day: int) -> str:
+        month = f"{service} feed {from_seconds(day):%Y-%m}"
+        is_merged = month in bundles and day <= bundles[month].feed_days[-1]
+        return month if is_merged or day <= today - _DAYS_APART * DAY else f"{month}-{from_seconds(day):%d}"
+
+    files = literal([str(arrival.path) for arrival in arrivals])
+    query = f"SELECT DISTINCT feed_day FROM feed_arrivals WHERE list_contains({files}, feed_file)"
+    days = {day for (day,) in session.rows(query)}
+    aged = [bundle for bundle in bundles.values() if home(bundle.feed_days[0]) != bundle.path]
+    # An earlier version of a file may have rows on the day before or after.
+    near = {day + shift for day in days for shift in (-DAY, 0, DAY)}
+    homes = {home(day) for day in [*days, *(bundle.feed_days[0] for bundle in aged)]}
+    opened = [
+        bundle
+        for bundle in bundles.values()
+        if bundle in aged or bundle.path in homes or near.intersection(_days(bundle))
+    ]
+    _check_places(session, [*(bundle.fields for bundle in opened), *(arrival.columns for arrival in arrivals)])
+    _fill_pool(transaction, opened)
+    for arrival in arrivals:
+        add_to_pool(session, arrival)
+    held = dict(session.rows("SELECT bundle, count(*) FROM feed_pool GROUP BY 1"))
+    changed = {bundle.path for bundle in opened if bundle in aged or held.get(bundle.id) != bundle.rows_read}
+    days_by_home: dict[str, list[int]] = {}
+    for day, bundle_id in session.rows("SELECT DISTINCT feed_day, bundle FROM feed_pool ORDER BY 1"):
+        days_by_home.setdefault(home(day), []).append(day)
+        if home(day) not in bundles or bundles[home(day)].id != bundle_id:
+            changed.add(home(day))
+    if not changed:
+        return []
+    return _rewrite(
+        transaction,
+        service,
+        [bundle for bundle in opened if bundle.path in changed],
+        {name: days for name, days in days_by_home.items() if name in changed},
+        {column for arrival in arrivals for column in arrival.columns},
+        options,
+    )
+
+
+def _rewrite(
+    transaction: Transaction,
+    service: str,
+    old: list[Source],
+    days_by_name: dict[str, list[int]],
+    columns: set[str],
+    options: dict[str, Any],
+) -> list[Source]:
+    """Replace bundles by new ones from the pool, or raise and leave no trace."""
+    session, manifest = transaction.session(), transaction.manifest
+    columns = columns.union(PROVENANCE, *(bundle.fields for bundle in old))
+    selected = ", ".join(name for name in COLUMNS if name in columns)
+    options = options or next((bundle.options for bundle in old), {})
+    new: list[Source] = []
+    try:
+        for name, days in days_by_name.items():
+            rows = f"FROM feed_pool WHERE list_contains({literal(days)}, feed_day)"
+            [(first, last)] = session.rows(f"SELECT min(feed_day), max(feed_day) {rows}")
+            if first is None:
+                continue
+            # A new number tells `publish` that the months it touches are out of date.
+            number = transaction.next_number("source")
+            bundle = Source(number, name, 0, 0, f"feed-{number}", "trips", service, options, feed_days=[first, last])
+            bundle.city = next((other.city for other in new if other.city), [])
+            new.append(bundle)
+            store_converted(transaction, bundle, f"SELECT {selected} {rows} ORDER BY pickup_at")
+            if not roll_up_bundle(transaction, bundle) and bundle.rows_read >= _ROWS_TO_DOUBT:
+                log.warning("%s: none of its %d rows can be used. `rejections` says why.", name, bundle.rows_read)
+    except BaseException:
+        for bundle in new:
+            drop_source(transaction, bundle)
+        raise
+    for bundle in old:
+        drop_source(transaction, bundle)
+    # Bundles come first, so that a file with the same trips, such as TLC's month, is the later version.
+    bundles = sorted([*bundles_of(manifest), *new], key=lambda bundle: bundle.path)
+    manifest.sources = [*bundles, *(source for source in manifest.sources if not source.is_bundle)]
+    find_runs(transaction, service, [*old, *new])
+    return new
+
+
+def _check_places(session: Session, columns: list[Collection[str]]) -> None:
+    """A bundle's areas come from ids or from coordinates, so a file with only the other would be lost in it."""
+    column, what = (
+        ("pickup_lat", "coordinates") if parse_scheme(session.layout.areas).is_drawn else ("pickup_id", "ids")
+    )
+    if len({column in names for names in columns}) > 1:
+        raise TaxiduckError(
+            f"either it or the feed's other files give places as {what}, but not both. Give it a --service of its own."
+        )
+
+
+def _fill_pool(transaction: Transaction, bundles: list[Source]) -> None:
+    session = transaction.session()
+    session.execute(f"CREATE OR REPLACE TEMP TABLE feed_pool (bundle INTEGER, {SHAPE})")
+    for bundle in bundles:
+        columns = ", ".join(name for name in COLUMNS if name in bundle.fields)
+        rows = f"SELECT {bundle.id} AS bundle, {columns} FROM {_scan(transaction, bundle)}"
+        session.execute(f"INSERT INTO feed_pool BY NAME {rows}")
+
+
+def _scan(transaction: Transaction, bundle: Source) -> str:
+    return read_parquet([transaction.root / transaction.manifest.tables[CONVERTED][bundle.key]])
+
+
+def _days(bundle: Source) -> list[int]:
+    return list(range(bundle.feed_days[0], bundle.feed_days[-1] + 1, DAY))
