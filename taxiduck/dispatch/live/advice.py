@@ -158,7 +158,7 @@ def _city(scenario: Scenario, at: datetime, fleet: pl.DataFrame, riders: pl.Data
 def _summarise(city: LiveCity, moves: pl.DataFrame, at: datetime) -> None:
     idle, pickups = int((city.taxis["free_at"] <= city.now).sum()), moves["request"].count()
     log.info(
-        "At %s, of %s idle taxis, %s go to riders, %s move towards demand and %s stay. %s are busy.",
+        "Taxis at %s: %s idle (%s to riders, %s towards demand, %s staying) and %s busy.",
         when(at),
         *(f"{n:,}" for n in (idle, pickups, moves.height - pickups, idle - moves.height, city.taxis.height - idle)),
     )
