@@ -59,7 +59,8 @@ class Layout:
     """The grain of the rollups: the longest that divides the step, an hour and the zone's clock changes."""
     cell_degrees: str = ""
     """SQL for a cell's height and width, where areas are cells."""
-    settle: str = ""
+    settle: str = field(default="", compare=False)
+    """What the coverage was published with. A change needs no rebuild, and makes no new layout."""
 
 
 @dataclass(frozen=True)
