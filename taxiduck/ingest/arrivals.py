@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 
 from taxiduck.errors import TaxiduckError
 from taxiduck.ingest.files.opening import open_table
+from taxiduck.ingest.layouts.trip_columns import NAMES
 from taxiduck.ingest.sources import reading_of
 from taxiduck.ingest.spans import DAY
 from taxiduck.workspace import Session, Transaction, literal
@@ -111,7 +112,7 @@ def read_arrival(transaction: Transaction, path: Path, options: dict[str, Any]) 
     except TaxiduckError:
         # With no rows to look at, a layout may fail to know its own columns.
         with open_table(session, path, options, scratch) as table:
-            if table.headerless or len(table.types) < 2 or session.rows(f"SELECT 1 FROM {table.scan} LIMIT 1"):
+            if not table.find(*NAMES["pickup_at"]) or session.rows(f"SELECT 1 FROM {table.scan} LIMIT 1"):
                 raise
         return Arrival(path)
     [(rows, quantiles)] = session.rows(_SURVEY)

@@ -103,6 +103,7 @@ def test_a_quiet_night_is_no_error_and_a_bad_file_stops_no_other(city, tmp_path)
     reversal.write_csv(tmp_path / "reversal.csv")
     reversal.clear().write_csv(tmp_path / "quiet.csv")
     reversal.clear().write_parquet(tmp_path / "quiet.parquet")
+    (tmp_path / "note.csv").write_text("Sorry, the export failed\n")
     (tmp_path / "cut.parquet").write_bytes(b"PAR1 and no more")
     (tmp_path / "points.csv").write_text(
         "pickup_datetime,pickup_latitude,pickup_longitude\n2024-03-04 03:00,40.7,-74\n"
@@ -111,7 +112,7 @@ def test_a_quiet_night_is_no_error_and_a_bad_file_stops_no_other(city, tmp_path)
     with pytest.raises(IngestError) as caught:
         city.ingest(tmp_path / "*.*", feed=True, service="yellow")
     assert [problem.split(": ")[0] for problem in caught.value.problems] == [
-        str(tmp_path / name) for name in ("cut.parquet", "points.csv")
+        str(tmp_path / name) for name in ("cut.parquet", "note.csv", "points.csv")
     ]
     assert rows(city, "SELECT sum(rows_read), sum(rows_kept) FROM sources") == [(2, 1)]
 
