@@ -11,12 +11,12 @@ from taxiduck.api.pages import PageJobs
 from taxiduck.api.predictability import PredictabilityJobs
 from taxiduck.api.queries import Queries
 from taxiduck.api.refreshing import RefreshJobs
-from taxiduck.api.sources import SourceJobs, create, follow_settings
+from taxiduck.api.sources import SourceJobs, follow_settings
 from taxiduck.api.studies import StudyJobs
 from taxiduck.api.training import TrainingJobs
 from taxiduck.workspace import Store
 from taxiduck.workspace.countries import check_country
-from taxiduck.workspace.settings import Settings, check_step, check_timezone, write_settings
+from taxiduck.workspace.settings import Settings, check_step, check_timezone
 
 
 class Workspace(
@@ -54,9 +54,11 @@ def init(
     country: str | None = None,
 ) -> Workspace:
     """Make an empty workspace. `country` says whose public holidays models learn, by default the time zone's."""
+    from taxiduck.ingest.rebuild import make_layout, store_layout
+
     store = locate(folder)
-    country = country and check_country(country)
-    create(store, Settings(areas, check_step(step), check_timezone(timezone)))
-    if country:
-        write_settings(store.root, store.manifest().layout, country=country)
+    country = check_country(country) if country else ""
+    layout = make_layout(Settings(areas, check_step(step), check_timezone(timezone)))
+    with store.create(layout, country=country) as transaction:
+        store_layout(transaction)
     return Workspace(store)

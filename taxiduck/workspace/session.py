@@ -5,7 +5,7 @@ from __future__ import annotations
 import logging
 import re
 from collections.abc import Callable, Iterable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Self, TypeVar
 
@@ -76,6 +76,9 @@ class Session:
             raise explained from None
 
     def close(self) -> None:
+        # Ctrl-C stops only the calling thread, and closing would wait for DuckDB's others to finish the query.
+        with suppress(duckdb.ConnectionException):
+            self.connection.interrupt()
         self.connection.close()
 
     @property

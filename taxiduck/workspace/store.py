@@ -14,6 +14,7 @@ from taxiduck.workspace.catalog import CATALOG_FILE, catalog_is_current, export_
 from taxiduck.workspace.faults import explain, model_problems, table_problems
 from taxiduck.workspace.leftovers import STORE_FOLDER, sweep
 from taxiduck.workspace.manifest import MANIFEST_FILE, Manifest, read_manifest
+from taxiduck.workspace.manifest_checks import checked
 from taxiduck.workspace.pending_settings import catch_up, has_notes, settings_are_behind
 from taxiduck.workspace.session import VIEWS_FOLDER, Session
 from taxiduck.workspace.settings import SETTINGS_FILE, Layout, Settings, read_settings, write_settings
@@ -48,7 +49,7 @@ class Store:
         return read_settings(self.root)
 
     def manifest(self) -> Manifest:
-        return read_manifest(self.root)
+        return checked(self.root, read_manifest(self.root))
 
     def session(self) -> Session:
         return Session(self.root, self.manifest())

@@ -3,11 +3,10 @@
 from __future__ import annotations
 
 import json
-import logging
 import re
 import time
 from collections.abc import Callable
-from dataclasses import replace
+from operator import attrgetter
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -23,11 +22,10 @@ from taxiduck.workspace.sql_files import shape_mark
 if TYPE_CHECKING:
     import polars as pl
 
-log = logging.getLogger(__name__)
-
 KEEP_RETIRED_SECONDS = 86_400
 # Giving up early on dictionaries for columns of measurements makes writing a rollup a quarter quicker.
 _PARQUET = "FORMAT parquet, DICTIONARY_SIZE_LIMIT 8192, WRITE_BLOOM_FILTER false"
+_needs_rebuild = attrgetter("areas", "step", "timezone")
 
 
 class _SharedSession(Session):
@@ -100,16 +98,14 @@ class Transaction:
             self.manifest.tables.pop(table, None)
         self._session.refresh([table])
 
-    def drop_damaged(self, is_wanted: Callable[[str, str], bool]) -> list[tuple[str, str]]:
-        """Check every file for which `is_wanted(table, key)` holds, and forget the damaged ones."""
-        listed = [(table, key, path) for table, parts in self.manifest.tables.items() for key, path in parts.items()]
-        dropped = []
-        for table, key, path in listed:
-            if is_wanted(table, key) and (state := damage(self.root / path, thorough=True)):
-                log.warning("%s is %s, and is dropped.", self.root / path, state)
-                dropped.append((table, key))
-                self.drop(table, key)
-        return dropped
+    def damaged_parts(self, is_wanted: Callable[[str, str], bool]) -> dict[tuple[str, str], str]:
+        """Read every file whose table and key are wanted. Returns what is wrong with the damaged ones."""
+        return {
+            (table, key): f"{self.root / path} is {state}"
+            for table, parts in self.manifest.tables.items()
+            for key, path in parts.items()
+            if is_wanted(table, key) and (state := damage(self.root / path, thorough=True))
+        }
 
     def keys(self, table: str) -> list[str]:
         return list(self.manifest.tables.get(table, {}))
@@ -149,7 +145,7 @@ class Transaction:
         retired = self.manifest.retired | dict.fromkeys(self._files_before - current, now)
         self.manifest.retired = {path: since for path, since in retired.items() if now - since < KEEP_RETIRED_SECONDS}
         layout = self.manifest.layout
-        has_new_layout = self.manifest.commit and replace(self._layout_before, services=layout.services) != layout
+        has_new_layout = self.manifest.commit and _needs_rebuild(layout) != _needs_rebuild(self._layout_before)
         self.manifest.commit = unique_token()
         if has_new_layout:
             note_new_layout(self.root, self.manifest)
