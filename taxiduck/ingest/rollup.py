@@ -2,10 +2,13 @@
 
 import logging
 import math
+from contextlib import ExitStack
 from datetime import timedelta
 from pathlib import Path
+from typing import Any
 
 from taxiduck.errors import TaxiduckError
+from taxiduck.ingest.engines import rollups_from_elsewhere
 from taxiduck.ingest.locate import assign_areas
 from taxiduck.ingest.periods import Tick, clock_resolution, edge_levels, table_runs, trip_runs, trips_by_hour
 from taxiduck.ingest.spans import DAY
@@ -14,6 +17,7 @@ from taxiduck.workspace.times import format_duration
 
 log = logging.getLogger(__name__)
 
+TRIP_VIEWS = ["staging.trips_by_pickup", "staging.trips_by_pair", "staging.trips_by_dropoff"]
 _IS_REPEATED = "(_source_id, _row) IN (SELECT (source_id, row) FROM stored.repeated_rows)"
 _HAS_FOREIGN_IDS = """
 SELECT count(*) FROM staging.checked_trips
@@ -35,7 +39,8 @@ def roll_up_trips(transaction: Transaction, source: Source) -> None:
     if "request_source" in source.fields and transaction.put("repeated_rows", source.key, "FROM staging.meter_copies"):
         source.fields["repeated"] = _IS_REPEATED
         session.refresh(["raw_trips"])
-    _store(transaction, source, "pickup_rollup", "trips_by_pickup")
+    made = rollups_from_elsewhere(session, source, TRIP_VIEWS)
+    _store(transaction, source, "pickup_rollup", "staging.trips_by_pickup", made)
     ticks = _ticks(session, source)
     if not ticks:
         return
@@ -43,13 +48,14 @@ def roll_up_trips(transaction: Transaction, source: Source) -> None:
     source.runs = trip_runs(ticks, source.resolution)
     source.by_hour = trips_by_hour(ticks, source.runs)
     source.edge_levels = edge_levels(ticks, source.runs, source.by_hour)
-    _store(transaction, source, "flow_rollup", "trips_by_pair")
-    source.has_dropoffs = bool(_store(transaction, source, "dropoff_rollup", "trips_by_dropoff"))
+    _store(transaction, source, "flow_rollup", "staging.trips_by_pair", made)
+    source.has_dropoffs = bool(_store(transaction, source, "dropoff_rollup", "staging.trips_by_dropoff", made))
 
 
 def roll_up_counts(transaction: Transaction, source: Source) -> None:
     session = transaction.session()
-    _store(transaction, source, "pickup_rollup", "counts_by_pickup")
+    made = rollups_from_elsewhere(session, source, ["staging.counts_by_pickup"])
+    _store(transaction, source, "pickup_rollup", "staging.counts_by_pickup", made)
     ticks = _ticks(session, source)
     if not ticks:
         return
@@ -57,14 +63,19 @@ def roll_up_counts(transaction: Transaction, source: Source) -> None:
     source.by_hour = trips_by_hour(ticks, source.runs)
     source.edge_levels = edge_levels(ticks, source.runs, source.by_hour)
     if source.kind == "flows":
-        _store(transaction, source, "flow_rollup", "counts_by_pair")
+        _store(transaction, source, "flow_rollup", "staging.counts_by_pair", made)
     else:
-        source.has_dropoffs = bool(_store(transaction, source, "dropoff_rollup", "counts_by_dropoff"))
+        source.has_dropoffs = bool(_store(transaction, source, "dropoff_rollup", "staging.counts_by_dropoff", made))
 
 
-def _store(transaction: Transaction, source: Source, table: str, view: str) -> int:
-    query = f"SELECT {source.id} AS source_id, * FROM staging.{view}"
-    return transaction.put(table, source.key, query, sparse=True)
+def _store(transaction: Transaction, source: Source, table: str, view: str, made: dict[str, Any]) -> int:
+    """`made` has the rows of the views that another engine has run."""
+    with ExitStack() as undo:
+        if view in made:
+            transaction.session().register("made_rows", made.pop(view))
+            undo.callback(transaction.session().connection.unregister, "made_rows")
+            view = "made_rows"
+        return transaction.put(table, source.key, f"SELECT {source.id} AS source_id, * FROM {view}", sparse=True)
 
 
 def _ticks(session: Session, source: Source) -> list[Tick]:
