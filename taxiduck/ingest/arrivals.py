@@ -126,7 +126,7 @@ def read_arrival(transaction: Transaction, path: Path, options: dict[str, Any]) 
     if digest(path) != content:
         raise TaxiduckError("it changed while it was being read. Try again when it is complete.")
     said = hashlib.sha256(repr(sorted(options.items())).encode()).hexdigest()[:12] if options else ""
-    service = options.get("service", reading.service)
+    service = str(options.get("service", reading.service))
     arrival = Arrival(path, content, said, service, frozenset(fields), rows, middle - middle % DAY)
     session.execute(f"CREATE TEMP TABLE IF NOT EXISTS feed_arrivals ({SHAPE})")
     session.execute(_KEEP.format(file=literal(path), digest=literal(content), options=literal(said), day=arrival.day))

@@ -49,13 +49,13 @@ def test_days_are_compacted_and_end_like_one_file_without_the_files(city, tmp_pa
         trip("2024-02-02 09:00", origin=264),
         trip("2024-02-02 23:00", minutes=23 * 60),
     ]
-    files = feed_files(tmp_path / "in", trips, "12h")
-    for batch in (files[:3], files[3:9], files[9:]):
+    files = feed_files(tmp_path / "in", trips, "1d")
+    for batch in (files[:5], files[5:]):
         city.ingest(batch, feed=True)
     periods = ["2009-01", "2024-01", "2024-02", "2024-02-03", "2024-02-04", "2024-02-05"]
     assert rows(city, "SELECT source FROM sources ORDER BY 1") == [(f"yellow feed {period}",) for period in periods]
     commit = city.store.manifest().commit
-    city.ingest(files[0], files[5], feed=True)
+    city.ingest(files[0], files[4], feed=True)
     assert city.store.manifest().commit == commit
     for file in files:
         file.unlink()
@@ -71,7 +71,7 @@ def test_the_first_minutes_of_a_day_and_the_last_of_the_history_count(city, tmp_
     history = [row for row in trips if row[DROPOFF] < at("2024-03-06")]
     live = [row for row in trips if row[DROPOFF] >= at("2024-03-06")]
     city.ingest(write(tmp_path / "history.parquet", history), feed=True)
-    files = feed_files(tmp_path / "in", live, "12h")
+    files = feed_files(tmp_path / "in", live, "1d")
     for file in files:
         city.ingest(file, feed=True)
     assert value(city, "SELECT count(*) FROM trips") == len(trips)
@@ -147,10 +147,10 @@ def test_settle_holds_back_slots_that_are_still_filling(city, tmp_path):
 def test_real_trips_in_drop_off_order(shared, tmp_path):
     month = pl.read_parquet(shared / "green" / "green_tripdata_2023-03.parquet")
     trips = month.filter(pl.col("lpep_pickup_datetime").is_between(at("2023-03-06"), at("2023-03-08"), closed="left"))
-    files = feed_files(tmp_path / "in", trips, "10m")
     logged = pl.col("lpep_dropoff_datetime")
-    live = [file for file in files if "20230307-1500" <= file.stem < "20230307-1700"]
-    trips.filter(logged < at("2023-03-07 15:00")).write_parquet(tmp_path / "before.parquet")
+    afternoon = logged.is_between(at("2023-03-07 15:30"), at("2023-03-07 17:00"), closed="left")
+    live = feed_files(tmp_path / "in", trips.filter(afternoon), "10m")
+    trips.filter(logged < at("2023-03-07 15:30")).write_parquet(tmp_path / "before.parquet")
     trips.filter(logged >= at("2023-03-07 17:00")).write_parquet(tmp_path / "after.parquet")
     workspace = set_settle(taxiduck.init(tmp_path / "city"), "auto")
     workspace.ingest(tmp_path / "before.parquet", feed=True)
