@@ -6,8 +6,10 @@ from itertools import pairwise
 from typing import NamedTuple
 
 from taxiduck.api.unattended.notes import Notes
+from taxiduck.ingest.settling import settling_notes
 from taxiduck.models import MODELS
 from taxiduck.workspace import Session
+from taxiduck.workspace.faults import model_problems, table_problems
 from taxiduck.workspace.settings import SETTINGS_FILE, Settings
 from taxiduck.workspace.times import format_duration
 
@@ -23,8 +25,12 @@ def findings(session: Session, settings: Settings) -> Iterator[Finding]:
     layout, manifest = session.layout, session.manifest
     yield Finding("workspace", str(session.root))
     yield Finding("settings", f"areas {layout.areas}, step {format_duration(layout.step)}, time zone {layout.timezone}")
+    if damaged := table_problems(session.root, manifest):  # the rest would read them
+        yield from (Finding("problem", problem) for problem in damaged)
+        return
     yield from _sources(session)
     yield from _coverage(session)
+    yield from (Finding("settling", note) for note in settling_notes(session))
     for name, model in manifest.models.items():
         until = f", trained until {model.facts['trained_until']}" if "trained_until" in model.facts else ""
         yield Finding("model", f"{name} ({model.kind}{until})")
@@ -42,6 +48,7 @@ def findings(session: Session, settings: Settings) -> Iterator[Finding]:
         )
     if changed := settings.changed_from(layout):
         yield Finding("problem", f"{SETTINGS_FILE} has a new {' and '.join(changed)}. Run `taxiduck rebuild`.")
+    yield from (Finding("problem", problem) for problem in model_problems(session.root, manifest))
     for source in manifest.sources:
         if trouble := source.trouble():
             yield Finding("problem", trouble)
@@ -77,7 +84,7 @@ def _coverage(session: Session) -> Iterator[Finding]:
             yield Finding("gap", f"{service}: {_period(*gap)}")
         if len(gaps) > _MOST_GAPS:
             yield Finding("gap", f"{service}: {len(gaps) - _MOST_GAPS} earlier ones (see the view coverage)")
-        if last_row and (not covered or last_row >= covered[-1][1]):
+        if last_row and not session.layout.settle and (not covered or last_row >= covered[-1][1]):
             yield Finding("gap", f"{service}: the last slot is unfinished and left out; its data stops at {last_row}")
     services = session.layout.services or tuple(sorted(last_rows))
     if demand:

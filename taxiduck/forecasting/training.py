@@ -20,6 +20,7 @@ from taxiduck.forecasting.predictor import Predictor
 from taxiduck.forecasting.saved import Trained, layout_facts
 from taxiduck.forecasting.search import Trial, record_search, search, validation_start
 from taxiduck.forecasting.settings import any_class, build_settings, check_seed, setting_name
+from taxiduck.forecasting.totals import reach
 from taxiduck.models import DESTINATION_KINDS, MODELS, model_class
 from taxiduck.models.base import ModelError
 from taxiduck.models.factors import AUTO, OUTSIDE_FACTORS, parse_factors
@@ -58,7 +59,7 @@ def train(
     settings = build_settings(kind, changes)
     history = History.of(transaction.session(), service)
     # Two days reach the end of tomorrow from any hour of today.
-    horizon = check_horizon(max(2 * history.slots_per_day, 7) if horizon is None else horizon, history.step)
+    horizon = check_horizon(reach(history.slots_per_day) if horizon is None else horizon, history.step)
 
     start, stop = training_period(history, kind, start, until, hold_back=until is None and not use_all)
     areas = training_areas(history, start, stop, min_daily)

@@ -98,11 +98,6 @@ def check_step(step: str | timedelta) -> timedelta:
     return duration
 
 
-def stale_after(step: timedelta) -> timedelta:
-    """The age at which a forecast is stale. One is issued as each step ends, and may come late."""
-    return step + max(step, timedelta(minutes=30))
-
-
 def check_timezone(name: str) -> str:
     from zoneinfo import ZoneInfo
 
