@@ -36,6 +36,7 @@ class Launcher:
         grace: the seconds from that signal until SIGKILL
         file_size: the most bytes that a file may have
         unprivileged: file permissions hold, even for root
+        environment: more variables
         exports=False: the catalog is left as it is, which saves time
         """
         request = {"commands": [[str(word) for word in command] for command in commands], **harm}
@@ -69,6 +70,7 @@ def _start(main, command, harm):
         os.dup2(writing, 1)
         os.dup2(writing, 2)
         signal.signal(signal.SIGINT, signal.default_int_handler)
+        signal.signal(signal.SIGHUP, signal.SIG_DFL)
         _arrange(harm)
         main(["--quiet", *command])
     except SystemExit as stop:
@@ -81,6 +83,7 @@ def _start(main, command, harm):
 
 
 def _arrange(harm):
+    os.environ.update(harm.get("environment", {}))
     if not harm.get("exports", True):
         sys.modules["taxiduck.workspace.store"].export_catalog = lambda *_: None
     if "file_size" in harm:

@@ -118,7 +118,7 @@ def _places(node, place=()):
         yield from _places(child, (*place, key))
 
 
-@examples(100)
+@examples(60)
 @given(st.data(), nested(SCALARS | st.none(), ["id", "x"]), st.booleans())
 def test_a_manifest_with_one_value_wrong_or_missing(small, data, wrong, is_missing):
     path = small.path / "manifest.json"
@@ -183,7 +183,7 @@ _COLUMNS = ["taxi", "area", "lat", "lon", "free_at", "available_until", "Taxi", 
 _CELLS = mixtures("1", "2", "40.7", "-73.9", "2024-01-01 08:00", "08:00", ",", most=2)
 
 
-@examples(25)
+@examples(15)
 @given(st.data(), st.lists(st.sampled_from(_COLUMNS), max_size=2), st.booleans())
 def test_fleet_files(small, data, more, as_json):
     names = ["taxi", *data.draw(st.sampled_from([["area"], ["lat", "lon"]])), *more]

@@ -81,16 +81,21 @@ def rebuild(transaction: Transaction, settings: Settings) -> None:
     manifest = transaction.manifest
     sources, old, layout = manifest.sources, manifest.layout, make_layout(settings)
     gone = [source for source in sources if source.is_bundle or source.file_state() != "ok"]
-    if lost := [source for source in gone if not _survives(source, old, layout)]:
-        troubles = dict.fromkeys(map(_why_lost, lost))
+    damaged = transaction.damaged_parts(lambda table, key: table not in _ROLLUPS and not _is_result(table, key))
+    damage = {key: problem for (_, key), problem in damaged.items()}
+    if lost := [source for source in gone if source.key in damage or not _survives(source, old, layout)]:
+        troubles = dict.fromkeys(_why_lost(source, damage.get(source.key)) for source in lost)
         raise TaxiduckError("\n  ".join(["A rebuild reads every source again. Restore or remove these:", *troubles]))
+    for table, key in damaged:
+        transaction.drop(table, key)
+    drop_damaged_results(transaction)
     polygons_before, kept = _polygons_fingerprint(transaction), {source.key for source in gone}
-    if layout.areas == old.areas:
+    if layout.areas == old.areas and _POLYGONS not in damage:
         kept.add(_POLYGONS)
     results = []
     for table, parts in list(manifest.tables.items()):
         for key in list(parts):
-            if not (key.startswith("source-") or table in (*_BUILT_FROM_SOURCES, *_REWRITTEN) or _is_shapes(table)):
+            if _is_result(table, key):
                 results.append((table, key))
             elif key not in kept or table in _ROLLUPS:
                 transaction.drop(table, key)
@@ -98,7 +103,8 @@ def rebuild(transaction: Transaction, settings: Settings) -> None:
     transaction.restart_session()
     store_layout(transaction)
     same_settings = (layout.areas, layout.step, layout.timezone) == (old.areas, old.step, old.timezone)
-    results_are_void = not same_settings or _polygons_fingerprint(transaction) != polygons_before
+    same_polygons = _POLYGONS in damage or _polygons_fingerprint(transaction) == polygons_before
+    results_are_void = not (same_settings and same_polygons)
     for table, key in results if results_are_void else []:
         transaction.drop(table, key)
     with progress_bar(len(sources), "Rebuilding", unit="file") as bar:
@@ -118,7 +124,24 @@ def rebuild(transaction: Transaction, settings: Settings) -> None:
         log.warning("Results made with the old settings are cleared. Saved models are kept, but need those settings.")
 
 
-def _why_lost(source: Source) -> str:
+def drop_damaged_results(transaction: Transaction) -> None:
+    """No source can make these again. A result goes whole: a dispatch run's three tables share a key."""
+    for (table, key), problem in transaction.damaged_parts(_is_result).items():
+        log.warning("%s, and is dropped. Run the command that made it again.", problem)
+        for other in list(transaction.manifest.tables):
+            if other == table or (other.startswith("dispatch_") and table.startswith("dispatch_")):
+                transaction.drop(other, key)
+
+
+def _is_result(table: str, key: str) -> bool:
+    return not (key.startswith("source-") or table in (*_BUILT_FROM_SOURCES, *_REWRITTEN) or _is_shapes(table))
+
+
+def _why_lost(source: Source, damage: str | None) -> str:
+    if damage and source.is_bundle:
+        return f"{source.service} feed: {damage}. Restore that, or remove the feed and ingest its files again."
+    if damage:
+        return f"{source.trouble() or source.name} Its stored copy cannot stand in: {damage}."
     if source.is_bundle:
         return f"{source.service} feed holds only local times. Remove it, and ingest its files again afterwards."
     return source.trouble() or f"{source.name} was overwritten."

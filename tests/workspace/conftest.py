@@ -1,9 +1,9 @@
 import shutil
 
 import pytest
+from launcher import Launcher
 
 import taxiduck
-from launcher import Launcher
 from support import steady_trips, write
 
 

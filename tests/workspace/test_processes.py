@@ -1,5 +1,9 @@
-"""Real processes that are killed, stopped, starved or raced. TAXIDUCK_KILLS is the number of kills a command."""
+"""Real processes that are killed, stopped, starved or raced.
 
+TAXIDUCK_KILLS is the number of random kills of each command. With more than one, more commands are killed.
+"""
+
+import io
 import os
 import random
 import signal
@@ -11,6 +15,7 @@ import duckdb
 import pytest
 
 import taxiduck
+from publisher import Publisher
 from support import snapshot, steady_trips, value, write
 from taxiduck.workspace import Store
 from taxiduck.workspace.catalog import export_catalog
@@ -74,7 +79,7 @@ def _catalog_to_start_from(_busy_original):
         (city.path / name).rename(original / name)
 
 
-@pytest.mark.parametrize("name", WRITERS)
+@pytest.mark.parametrize("name", WRITERS if KILLS > 1 else ["ingest", "rebuild", "dispatch"])
 def test_a_kill_at_any_moment_leaves_the_old_state_or_the_new(busy, launcher, name):
     words, old = command(busy, WRITERS[name]), state(busy)
     exports = KILLS > 1 or name == "ingest"  # it takes most of a small command's time, and is the same for all
@@ -107,7 +112,7 @@ def test_the_next_refresh_finishes_what_a_killed_one_began(busy, launcher):
 
     words, old = command(busy, "refresh"), state(busy)
     prepare()
-    [whole] = launcher.run(words)
+    [whole] = launcher.run(words, exports=KILLS > 1)
     new = state(busy) | {"runs": None}
     assert whole.code == 0, whole.output
     assert new["pickups"] == old["pickups"] + 144 and new["forecasts"] > old["forecasts"]
@@ -115,11 +120,26 @@ def test_the_next_refresh_finishes_what_a_killed_one_began(busy, launcher):
     draw = random.Random(0)
     for _ in range(KILLS):
         prepare()
-        launcher.run(words, signal=signal.SIGKILL, after=draw.uniform(0, whole.seconds))
+        launcher.run(words, exports=KILLS > 1, signal=signal.SIGKILL, after=draw.uniform(0, whole.seconds))
         assert state(busy)["pickups"] in (old["pickups"], new["pickups"])
-        assert launcher.run(words)[0][:2] == (0, "")
+        assert launcher.run(words, exports=KILLS > 1)[0][:2] == (0, "")
         assert state(busy) | {"runs": None} == new
         assert_catalog_works(busy)
+
+
+@pytest.mark.parametrize("moment", ["green_tripdata_2024-01.parquet", "manifest.json"])
+def test_the_next_fetch_finishes_what_a_killed_one_began(city, launcher, moment):
+    server, words = Publisher(), command(city, "fetch green 2024-01")
+    month = write(io.BytesIO(), steady_trips("2024-01-01", "2024-01-02"), "green")
+    server.files["/trip-data/green_tripdata_2024-01.parquet"] = month.getvalue()
+    local = {"environment": {"TAXIDUCK_TLC_URL": server.url, "TAXIDUCK_NOAA_URL": server.url}, "exports": False}
+    try:
+        assert launcher.run(words, signal=signal.SIGKILL, before_rename=moment, **local)[0].code == -signal.SIGKILL
+        assert state(city)["pickups"] is None
+        assert launcher.run(words, **local)[0][:2] == (0, "")
+    finally:
+        server.stop()
+    assert state(city)["pickups"] == 720
 
 
 @pytest.mark.parametrize("moment", ["manifest.json", "taxiduck.toml"])
@@ -152,7 +172,7 @@ def test_a_request_to_stop_leaves_nothing_behind(busy, launcher, number):
     assert (snapshot(busy.path / "store"), state(busy)) == before
 
 
-@pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
+@pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM, signal.SIGHUP])
 def test_a_request_to_stop_ends_a_running_query(busy, launcher, number):
     endless = [
         "-w",
@@ -162,7 +182,7 @@ def test_a_request_to_stop_ends_a_running_query(busy, launcher, number):
         "--output",
         busy.path / "x.csv",
     ]
-    [stopped] = launcher.run(endless, signal=number, after=0.7)
+    [stopped] = launcher.run(endless, signal=number, after=0.3, grace=10)
 
     assert stopped.code == 128 + number and "Traceback" not in stopped.output
     assert not list(busy.path.glob("*x.csv*"))
