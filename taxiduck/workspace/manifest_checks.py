@@ -19,7 +19,8 @@ def checked(root: Path, manifest: Manifest) -> Manifest:
 
 
 def _wrong_part(manifest: Manifest) -> str | None:
-    for record in (manifest, manifest.layout, *manifest.sources, *manifest.models.values()):
+    records: list[Any] = [manifest, manifest.layout, *manifest.sources, *manifest.models.values()]
+    for record in records:
         for name, type_ in _field_types(type(record)).items():
             if not isinstance(getattr(record, name), type_):
                 return name
