@@ -21,7 +21,7 @@ def checked(root: Path, manifest: Manifest) -> Manifest:
 def _wrong_part(manifest: Manifest) -> str | None:
     records: list[Any] = [manifest, manifest.layout, *manifest.sources, *manifest.models.values()]
     for record in records:
-        for name, type_ in _field_types(type(record)).items():
+        for name, type_ in _field_types(record.__class__).items():
             if not isinstance(getattr(record, name), type_):
                 return name
     paths = [*manifest.tables.values(), *(model.files for model in manifest.models.values())]
