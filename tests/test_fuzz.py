@@ -101,7 +101,6 @@ def test_settings(small, values, junk):
         workspace_settings.read_settings(folder)
 
 
-@pytest.mark.xfail(reason="read_settings lets RecursionError, ValueError and OverflowError out")
 @pytest.mark.parametrize(
     "text", ["a = " + "[" * 5000, "retries = " + "9" * 5000, "refresh.drift = " + "9" * 400], ids=range(3)
 )

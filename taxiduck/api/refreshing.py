@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, cast
+from typing import TYPE_CHECKING
 
 from taxiduck.api.base import WorkspaceBase
 from taxiduck.api.sources import follow_settings
@@ -11,7 +11,6 @@ from taxiduck.workspace import Store
 
 if TYPE_CHECKING:
     from taxiduck.api.unattended.refresh import Outcome
-    from taxiduck.api.workspace import Workspace
 
 
 class RefreshError(TaxiduckError):
@@ -22,24 +21,18 @@ class RefreshError(TaxiduckError):
         self.outcome = outcome
 
 
-class _WithoutCatalog(Store):
-    """A refresh commits several times, and exports the catalog once."""
-
-    def _export(self, *_: object) -> None:
-        pass
-
-
 class RefreshJobs(WorkspaceBase):
     def refresh(self) -> Outcome:
         """Do what the [refresh] table of taxiduck.toml says. Returns the `run`'s number and the steps it `did`."""
         from filelock import FileLock, Timeout
 
         from taxiduck.api.unattended.refresh import Refresh
+        from taxiduck.api.workspace import Workspace
 
         follow_settings(self.store, strict=True)
         try:
             with FileLock(self.path / ".refresh.lock", timeout=0):
-                outcome = Refresh(cast("Workspace", type(self)(_WithoutCatalog(self.path)))).run()
+                outcome = Refresh(Workspace(Store(self.path, exports_catalog=False))).run()
         except Timeout:
             raise LockedError(f"Another refresh of {self.path} is still running. The next one will catch up.") from None
         finally:

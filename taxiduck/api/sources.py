@@ -28,6 +28,8 @@ if TYPE_CHECKING:
 
 log = logging.getLogger(__name__)
 
+_RECORDS = ("dispatch", "study", "retrainings")
+
 Paths = str | Path | Iterable[str | Path]
 
 
@@ -119,8 +121,10 @@ class SourceJobs(WorkspaceBase):
     def remove(self, *names: str | Path) -> None:
         """Forget sources or a feed's files, by path or file name, and saved models. The user's own files stay."""
         from taxiduck.ingest.publish import publish, standing
+        from taxiduck.ingest.rebuild import drop_damaged_results
 
         with self.store.write() as transaction:
+            drop_damaged_results(transaction)
             manifest = transaction.manifest
             before = standing(manifest)
             removed = []
@@ -228,7 +232,7 @@ def _remove_source(transaction: Transaction, name: str) -> list[str]:
 
 
 def _remove_model(transaction: Transaction, name: str) -> bool:
-    """Forget a saved model, with its backtests and forecasts. Dispatch runs and studies stay, as a record."""
+    """Forget a saved model, with its backtests and forecasts. Dispatch runs, studies and retrainings stay, as a record."""
     manifest, session = transaction.manifest, transaction.session()
     has_results = name == DESTINATION_AVERAGE and any(f"model-{name}" in parts for parts in manifest.tables.values())
     if manifest.models.pop(name, None) is None and not has_results:
@@ -236,10 +240,10 @@ def _remove_model(transaction: Transaction, name: str) -> bool:
     if f"{name} (sample)" not in manifest.models:
         transaction.drop("backtests", f"model-{name} (sample)")
     for table, parts in list(manifest.tables.items()):
-        if table == CONVERTED or "model" not in session.columns(table) or table.startswith(("dispatch", "study")):
+        if table == CONVERTED or "model" not in session.columns(table) or table.startswith(_RECORDS):
             continue
         for key, path in list(parts.items()):
             scan = read_parquet([transaction.root / path])
             if session.value(f"SELECT count(*) FROM {scan} WHERE model = {literal(name)}"):
-                transaction.put(table, key, f"FROM {scan} WHERE model IS DISTINCT FROM {literal(name)}")
+                transaction.put(table, key, f"FROM {scan} WHERE model IS DISTINCT FROM {literal(name)}", sparse=True)
     return True

@@ -17,7 +17,7 @@ def refresh() -> None:
     and rewrites the map and the report. A step runs only if its inputs are new. A problem fails the first run that
     meets it, and then stands in `status` until it is mended. The view `runs` records each run.
 
-    Example: taxiduck -w /srv/nyc refresh --quiet
+    Example: taxiduck refresh --quiet
     """
     outcome = workspace().refresh()
     log.info("Run %d: %s.", outcome.run, ", ".join(dict.fromkeys(outcome.did)) or "nothing new")

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import dataclasses
 import json
+from collections.abc import Collection
 from dataclasses import dataclass
 from datetime import datetime
 from typing import Any
@@ -45,8 +46,8 @@ class Trained:
     min_daily: float = 0
 
     @classmethod
-    def all(cls, session: Session) -> dict[str, Trained]:
-        """The workspace's demand models, oldest first."""
+    def all(cls, session: Session, kinds: Collection[str] = MODELS) -> dict[str, Trained]:
+        """The workspace's models of these kinds, by default those of demand, oldest first."""
         return {
             name: cls(
                 name,
@@ -60,7 +61,7 @@ class Trained:
                 model.facts.get("min_daily", 0),
             )
             for name, model in session.manifest.models.items()
-            if model.kind in MODELS
+            if model.kind in kinds
         }
 
     def save(self, transaction: Transaction, predictor: Predictor, settings: Any, errors: PastErrors) -> None:

@@ -21,6 +21,7 @@ from taxiduck.ingest.reading import Reading
 from taxiduck.ingest.table import Table
 from taxiduck.workspace import Session, Source, Transaction
 from taxiduck.workspace.bindings import RAW_TABLES
+from taxiduck.workspace.faults import no_space
 from taxiduck.workspace.files import digest
 
 log = logging.getLogger(__name__)
@@ -93,7 +94,7 @@ def blamed_on(path: str | Path) -> Iterator[None]:
     try:
         yield
     except (TaxiduckError, duckdb.Error, UnicodeDecodeError, OSError) as error:
-        if isinstance(error, duckdb.InterruptException | duckdb.OutOfMemoryException) or "No space left" in str(error):
+        if isinstance(error, duckdb.InterruptException | duckdb.OutOfMemoryException) or no_space(error):
             raise
         raise BadFile(f"{path}: {cause_of(error)}") from None
 

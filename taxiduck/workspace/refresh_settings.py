@@ -89,7 +89,7 @@ def _watch(value: object) -> Watch:
 
 
 def _drift(value: object) -> float:
-    if not isinstance(value, int | float) or not value > 1:
+    if not isinstance(value, int | float) or not 1 < value < 1e6:
         raise UsageError(f"Expected a number above 1, such as 1.2, not {value!r}.")
     return float(value)
 

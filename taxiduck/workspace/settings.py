@@ -162,7 +162,7 @@ def read_settings(root: Path) -> Settings:
     path = root / SETTINGS_FILE
     try:
         document = tomllib.loads(path.read_text(encoding="utf-8-sig"))
-    except (tomllib.TOMLDecodeError, UnicodeDecodeError) as error:
+    except (ValueError, RecursionError) as error:
         raise TaxiduckError(f"{path} is not valid TOML: {error}") from None
     check_format(document.pop("format", FORMAT), path)
     try:

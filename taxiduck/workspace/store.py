@@ -30,7 +30,9 @@ _UNFINISHED = ".unfinished"
 
 
 class Store:
-    def __init__(self, root: Path) -> None:
+    def __init__(self, root: Path, exports_catalog: bool = True) -> None:
+        """A job that commits several times can leave the catalog alone, and mend it once at its end."""
+        self._exports_catalog = exports_catalog
         self.root = root.expanduser().resolve()
 
     def exists(self) -> bool:
@@ -148,6 +150,8 @@ class Store:
             self._export(manifest)
 
     def _export(self, manifest: Manifest) -> None:
+        if not self._exports_catalog:
+            return
         try:
             export_catalog(self.root, manifest)
         except (duckdb.Error, OSError, TaxiduckError) as error:

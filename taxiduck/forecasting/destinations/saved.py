@@ -14,7 +14,7 @@ from taxiduck.forecasting.destinations import names
 from taxiduck.forecasting.destinations.average import choose_smoothing, issue_average
 from taxiduck.forecasting.destinations.flows import Issue
 from taxiduck.forecasting.history import History
-from taxiduck.forecasting.saved import Trained, layout_facts
+from taxiduck.forecasting.saved import Trained
 from taxiduck.models import DESTINATION_AVERAGE, DESTINATION_MODELS, destination_class
 from taxiduck.models.base import Weights
 from taxiduck.workspace import Session, Transaction
@@ -24,21 +24,7 @@ _DESCRIPTION, _WEIGHTS = "model.json", "weights.safetensors"
 
 
 def saved_models(session: Session) -> dict[str, Trained]:
-    """Oldest first."""
-    return {
-        name: Trained(
-            name,
-            model.kind,
-            tuple(model.facts["services"]),
-            datetime.fromisoformat(model.facts["trained_from"]),
-            datetime.fromisoformat(model.facts["trained_until"]),
-            model.facts["horizon"],
-            model.facts["seed"],
-            {key: model.facts[key] for key in layout_facts(session.layout)},
-        )
-        for name, model in session.manifest.models.items()
-        if model.kind in DESTINATION_MODELS
-    }
+    return Trained.all(session, DESTINATION_MODELS)
 
 
 def find_trained(session: Session, name: str) -> Trained | None:
