@@ -98,7 +98,7 @@ def test_settings(small, values, junk):
     lines = [tomlkit.dumps({"x": [value, 0]}).replace("x = [", f"{key} = ", 1)[:-5] for key, value in values.items()]
     (folder / "taxiduck.toml").write_bytes("\n".join([*lines, ""]).encode() + junk)
     with refusal:
-        workspace_settings.read_settings(folder)
+        _ = workspace_settings.read_settings(folder).refresh
 
 
 @pytest.mark.parametrize(
@@ -107,7 +107,7 @@ def test_settings(small, values, junk):
 def test_settings_beyond_pythons_limits(tmp_path, text):
     (tmp_path / "taxiduck.toml").write_text(text)
     with pytest.raises(taxiduck.TaxiduckError):
-        workspace_settings.read_settings(tmp_path)
+        _ = workspace_settings.read_settings(tmp_path).refresh
 
 
 def _places(node, place=()):

@@ -45,7 +45,7 @@ def five_hourly(hours):
 
 def test_a_run_does_all_steps_scores_its_forecasts_later_and_then_does_nothing(city, catalog):
     configure(city, 'retrain_after = "never"\nfleet = "incoming/fleet.csv"\nkeep = "1d"\n')
-    (city.path / "incoming" / "fleet.csv").write_text("taxi,area\na,1\n")
+    (city.path / "incoming" / "fleet.csv").write_text("taxi,area\na,1")
     land(city, 0, 8 * 24)
     assert city.refresh().did == ["ingest", "forecast", "dispatch", "map", "report"]
     assert (city.path / "map" / "index.html").exists() and (city.path / "report.html").exists()
@@ -78,7 +78,7 @@ def test_a_bad_file_is_reported_once_and_one_being_written_is_left(city, cli):
     growing = land(city, 24, 48)
     content = growing.read_bytes()
     growing.write_bytes(content[:200])
-    (folder / "half.csv").write_text("area,slot,pickups\n1,2024-04-03 00:00,1")
+    (folder / "half.csv").write_text("area,slot,pickups\n1,2024-04-03 00")
     (folder / "bad.csv").write_text("what,is\nthis,then\n")
     first, second = (cli("-w", city.path, "refresh", "--quiet") for _ in range(2))
     assert (first.exit_code, first.stderr.count(str(folder)), "bad.csv" in first.stderr) == (1, 1, True)
@@ -196,6 +196,7 @@ def test_the_check_fails_when_the_data_or_the_forecast_is_stale(tmp_path, cli):
     [
         ('wacth = ["a"]', "Did you mean watch?"),
         ('watch = [{ service = "a" }]', "needs a path"),
+        ('settle = "auto"', "Move it above"),
         ("keep = 7", "keep: Expected text"),
         ('watch = ["nowhere"]', "nowhere does not exist"),
         ('fetch = ["purple 2024"]', "purple"),
@@ -205,3 +206,4 @@ def test_a_mistyped_setting_is_named(city, cli, text, message):
     configure(city, f'report = ""\n{text}\n', watch=False)
     result = cli("-w", city.path, "refresh")
     assert (result.exit_code, message in result.stderr) == (1, True), result.stderr
+    assert message in cli("-w", city.path, "status").stdout

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import logging
 from collections.abc import Iterable, Mapping
-from contextlib import suppress
+from contextlib import AbstractContextManager, suppress
 from dataclasses import replace
 from datetime import timedelta
 from pathlib import Path
@@ -92,11 +92,8 @@ class SourceJobs(WorkspaceBase):
         )
         if not files:
             raise IngestError(problems) if problems else UsageError("Name at least one file or folder to ingest.")
-        if not self.store.exists():
-            self._create_for(files, options)
-        follow_settings(self.store, strict=True)
         added: list[Source | None] = []
-        with rolled_up_by(engine, spark), self.store.write() as transaction:
+        with rolled_up_by(engine, spark), self._writing(files, options) as transaction:
             manifest = transaction.manifest
             before, covered_before, listed = standing(manifest), coverage_by_service(manifest), repr(manifest.sources)
             live = Feed(transaction, options)
@@ -156,6 +153,12 @@ class SourceJobs(WorkspaceBase):
             transaction.commit()
             write_settings(self.path, transaction.manifest.layout)
         log.info("Rebuilt %s. Sources read again: %d.", self.path, len(transaction.manifest.sources))
+
+    def _writing(self, files: list[Path], options: dict[str, Any]) -> AbstractContextManager[Transaction]:
+        if not self.store.exists():
+            self._create_for(files, options)
+        follow_settings(self.store, strict=True)
+        return self.store.write()
 
     def _create_for(self, files: list[Path], options: dict[str, Any]) -> None:
         """The defaults are right for TLC's zone files. For anything else they would be guesses."""
@@ -232,7 +235,7 @@ def _remove_source(transaction: Transaction, name: str) -> list[str]:
 
 
 def _remove_model(transaction: Transaction, name: str) -> bool:
-    """Forget a saved model, with its backtests and forecasts. Dispatch runs, studies and retrainings stay, as a record."""
+    """Forget a saved model, with its backtests and forecasts. What is only a record stays."""
     manifest, session = transaction.manifest, transaction.session()
     has_results = name == DESTINATION_AVERAGE and any(f"model-{name}" in parts for parts in manifest.tables.values())
     if manifest.models.pop(name, None) is None and not has_results:

@@ -6,6 +6,7 @@ from itertools import pairwise
 from typing import NamedTuple
 
 from taxiduck.api.unattended.notes import Notes
+from taxiduck.errors import TaxiduckError
 from taxiduck.ingest.settling import settling_notes
 from taxiduck.models import MODELS
 from taxiduck.workspace import Session
@@ -54,6 +55,10 @@ def findings(session: Session, settings: Settings) -> Iterator[Finding]:
             yield Finding("problem", trouble)
     for last_run, outcome in session.rows("SELECT started_at, outcome FROM runs ORDER BY run DESC LIMIT 1"):
         yield Finding("refresh", f"last run at {last_run}: {outcome}")
+    try:
+        _ = settings.refresh
+    except TaxiduckError as error:
+        yield Finding("problem", str(error))
     for problems in Notes.read(session.root).problems.values():
         yield from (Finding("problem", problem) for problem in problems)
     yield Finding("next", _next_step(session, counts))

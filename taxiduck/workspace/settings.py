@@ -82,7 +82,18 @@ class Settings:
     """The most that DuckDB may use."""
     settle: str = ""
     """For a feed that logs a trip when it ends: how long a slot takes to fill, or "auto"."""
-    refresh: RefreshSettings = field(default_factory=RefreshSettings)
+    refresh_table: object = field(default_factory=dict)
+
+    @property
+    def refresh(self) -> RefreshSettings:
+        """Checked only on use, so that a slip in cron's settings stops no analyst."""
+        for key in self.refresh_table if isinstance(self.refresh_table, dict) else ():
+            if key in _PARSERS:
+                raise TaxiduckError(f"{SETTINGS_FILE}: {key} is not for [refresh]. Move it above that line.")
+        try:
+            return parse_refresh(self.refresh_table)
+        except UsageError as error:
+            raise TaxiduckError(f"{SETTINGS_FILE}: [refresh]: {error}") from None
 
     def changed_from(self, layout: Layout) -> list[str]:
         """The settings that need a rebuild before they hold."""
@@ -154,7 +165,6 @@ _PARSERS: dict[str, Any] = {
     "threads": values.whole(1, 4096),
     "memory": values.size,
     "settle": lambda value: value if value in ("", "auto") else format_duration(values.duration(value)),
-    "refresh": parse_refresh,
 }
 
 
@@ -166,7 +176,7 @@ def read_settings(root: Path) -> Settings:
         raise TaxiduckError(f"{path} is not valid TOML: {error}") from None
     check_format(document.pop("format", FORMAT), path)
     try:
-        return Settings(**values.table(document, _PARSERS))
+        return Settings(refresh_table=document.pop("refresh", {}), **values.table(document, _PARSERS))
     except UsageError as error:
         raise TaxiduckError(f"{path}: {error}") from None
 

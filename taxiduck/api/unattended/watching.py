@@ -7,6 +7,7 @@ from pathlib import Path
 
 _LONGEST_PAUSE_SECONDS = 15
 _STALL_SECONDS = 600  # a writer may stop for this long part-way, before its file counts as bad
+_SEEN_BYTES = 8192
 _TEXT_SUFFIXES = {".csv", ".tsv", ".txt"}
 
 
@@ -43,12 +44,16 @@ def _age(state: str) -> float:
 def _ends_whole(path: Path) -> bool:
     try:
         with path.open("rb") as file:
-            opening = file.read(4)
-            file.seek(max(path.stat().st_size - 4, 0))
+            opening = file.read(_SEEN_BYTES)
+            file.seek(max(path.stat().st_size - _SEEN_BYTES, 0))
             ending = file.read()
     except OSError:
         return True  # whoever reads it will say why it cannot be
-    if opening == b"PAR1":
-        return ending == opening
-    is_text = path.suffix.lower() in _TEXT_SUFFIXES
-    return bool(ending) and (not is_text or ending.rstrip(b"\0").endswith((b"\n", b"\r")))
+    if opening.startswith(b"PAR1"):
+        return ending.endswith(b"PAR1")
+    if not ending or path.suffix.lower() not in _TEXT_SUFFIXES:
+        return bool(ending)
+    # Many exporters leave out the last line end, so a last row with all its fields will do.
+    first, last = opening.splitlines()[0], ending.splitlines()[-1]
+    separator = max(b",;\t|", key=first.count)
+    return ending.rstrip(b"\0").endswith((b"\n", b"\r")) or last.count(separator) >= first.count(separator)
