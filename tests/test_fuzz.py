@@ -86,7 +86,7 @@ def test_times(day, rest, timezone):
 @given(
     st.dictionaries(
         st.sampled_from(
-            [*workspace_settings._PARSERS, "format", "stepp", *(f"refresh.{key}" for key in refresh_settings._PARSERS)]
+            [*workspace_settings._PARSERS, "format", "stepp", *(f"refresh.{key}" for key in refresh_settings.PARSERS)]
         ),
         nested(SCALARS | st.dates(), ["path", "map", "service", "latency", "x"]),
         max_size=2,

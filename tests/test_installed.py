@@ -34,6 +34,8 @@ def test_the_wheel_runs_the_demo(tmp_path):
 
     assert demo.returncode == 0, demo.stderr
     assert demo.stdout.startswith(str(tmp_path / "site")) and "synthetic" in demo.stdout
+    for line, page in zip(demo.stdout.splitlines()[-2:], ("report.html", "index.html"), strict=True):
+        assert line.endswith(page) and "Synthetic data" in (tmp_path / line.split()[-1]).read_text()
     city = taxiduck.open(tmp_path / "taxiduck-demo")
     rmse = dict(rows(city, "select model, rmse from scores where horizon = 1"))
     assert rmse["count-rnn"] < 0.95 * rmse["historical-average"]

@@ -24,7 +24,7 @@ MARKOV = 'model = "markov"\ntrain = { q = 1 }\ntrial = "1d"\nretrain_after = "2d
 def configure(city, text, watch=True):
     path, folder = city.path / "taxiduck.toml", city.path / "incoming"
     watching = 'watch = ["incoming"]\nquiet_for = "0s"\n' * watch
-    path.write_text(f"{path.read_text().partition('[refresh]')[0]}[refresh]\n{watching}{text}")
+    path.write_text(path.read_text().partition("\n[refresh]")[0] + f"\n[refresh]\n{watching}{text}")
     folder.mkdir(exist_ok=True)
     return folder
 
@@ -206,4 +206,4 @@ def test_a_mistyped_setting_is_named(city, cli, text, message):
     configure(city, f'report = ""\n{text}\n', watch=False)
     result = cli("-w", city.path, "refresh")
     assert (result.exit_code, message in result.stderr) == (1, True), result.stderr
-    assert message in cli("-w", city.path, "status").stdout
+    assert message in cli("-w", city.path, "status").output

@@ -13,6 +13,7 @@ Floats = NDArray[np.float64]
 COLUMNS, ROWS = 6, 5
 ZONES = COLUMNS * ROWS
 BLOCK_KM = 1.2
+NAMES = [f"Synthetic {'ABCDE'[zone // COLUMNS]}{zone % COLUMNS + 1}" for zone in range(ZONES)]
 START, STOP = datetime(2024, 4, 1), datetime(2024, 7, 1)
 
 
@@ -34,7 +35,7 @@ def write_city(folder: Path, seed: int = 0) -> list[Path]:
         {
             "LocationID": np.arange(1, ZONES + 1),
             "Borough": np.where(downtown > 0.4, "Synthetic Downtown", "Synthetic Suburbs"),
-            "Zone": [f"Synthetic {'ABCDE'[zone // COLUMNS]}{zone % COLUMNS + 1}" for zone in range(ZONES)],
+            "Zone": NAMES,
         }
     ).write_csv(paths[-1])
     paths.append(folder / "synthetic_zones.geojson")
@@ -55,7 +56,8 @@ def _outlines(random: np.random.Generator) -> dict[str, object]:
             corners[row + down, column + across].tolist() for down, across in ((0, 0), (1, 0), (1, 1), (0, 1), (0, 0))
         ]
         geometry = {"type": "Polygon", "coordinates": [ring]}
-        features.append({"type": "Feature", "properties": {"LocationID": zone + 1}, "geometry": geometry})
+        properties = {"LocationID": zone + 1, "zone": NAMES[zone]}
+        features.append({"type": "Feature", "properties": properties, "geometry": geometry})
     return {"type": "FeatureCollection", "features": features}
 
 

@@ -51,12 +51,18 @@ def model_problems(root: Path, manifest: Manifest) -> list[str]:
     return list({name: found for name, file in files if (found := model_problem(root, manifest, name, file))}.values())
 
 
-def no_space(error: BaseException) -> TaxiduckError | None:
+class NoSpace(TaxiduckError):
+    """The disk or the quota is full, which is no fault of any input."""
+
+
+def no_space(error: BaseException) -> NoSpace | None:
+    if isinstance(error, NoSpace):
+        return error
     if not isinstance(error, OSError | duckdb.Error):
         return None
     if not (cause := next((words for words in _NO_SPACE if words in str(error)), None)):
         return None
-    return TaxiduckError(
+    return NoSpace(
         f"No space left to write {_file_in(error) or 'a file'} ({cause}). Free some disk space or raise the quota, "
         "and run it again."
     )

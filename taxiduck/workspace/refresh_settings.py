@@ -9,7 +9,7 @@ from taxiduck.workspace import values
 
 TEMPLATE = """
 # What `taxiduck refresh` does. Paths are relative to this folder. Keep this table last.
-[refresh]
+# [refresh]
 # fetch = ["green 2024-01..", "weather"]
 # watch = ["incoming"]
 # fleet = "fleet.csv"
@@ -55,7 +55,7 @@ def live_age(step: timedelta, settle: str) -> timedelta:
 
 
 def parse_refresh(document: object) -> RefreshSettings:
-    return RefreshSettings(**values.table(document, _PARSERS))
+    return RefreshSettings(**values.table(document, PARSERS))
 
 
 def _each(parse: values.Parser) -> values.Parser:
@@ -100,7 +100,7 @@ def _at_least_a_day(value: object) -> timedelta:
     return values.duration(value)
 
 
-_PARSERS: dict[str, values.Parser] = {
+PARSERS: dict[str, values.Parser] = {
     "fetch": _each(_filled),
     "fetch_every": values.duration,
     "watch": _each(_watch),

@@ -13,6 +13,7 @@ from taxiduck.errors import TaxiduckError, UsageError
 from taxiduck.workspace import values
 from taxiduck.workspace.countries import spell_country
 from taxiduck.workspace.files import replace_file
+from taxiduck.workspace.refresh_settings import PARSERS as REFRESH_PARSERS
 from taxiduck.workspace.refresh_settings import TEMPLATE, RefreshSettings, parse_refresh
 from taxiduck.workspace.times import format_duration, parse_duration
 
@@ -87,9 +88,6 @@ class Settings:
     @property
     def refresh(self) -> RefreshSettings:
         """Checked only on use, so that a slip in cron's settings stops no analyst."""
-        for key in self.refresh_table if isinstance(self.refresh_table, dict) else ():
-            if key in _PARSERS:
-                raise TaxiduckError(f"{SETTINGS_FILE}: {key} is not for [refresh]. Move it above that line.")
         try:
             return parse_refresh(self.refresh_table)
         except UsageError as error:
@@ -175,8 +173,13 @@ def read_settings(root: Path) -> Settings:
     except (ValueError, RecursionError) as error:
         raise TaxiduckError(f"{path} is not valid TOML: {error}") from None
     check_format(document.pop("format", FORMAT), path)
+    refresh = document.pop("refresh", {})
+    for key in _PARSERS.keys() & refresh if isinstance(refresh, dict) else ():
+        raise TaxiduckError(f"{path}: {key} is not for [refresh]. Move it above that line.")
+    for key in REFRESH_PARSERS.keys() & document:
+        raise TaxiduckError(f"{path}: {key} is for refresh. Put it under a line that says [refresh].")
     try:
-        return Settings(refresh_table=document.pop("refresh", {}), **values.table(document, _PARSERS))
+        return Settings(refresh_table=refresh, **values.table(document, _PARSERS))
     except UsageError as error:
         raise TaxiduckError(f"{path}: {error}") from None
 

@@ -36,7 +36,9 @@ def town(tmp_path_factory):
     town.forecast(horizon=9)
     town.dispatch(fleet=[8, 12], policy=["nearest", "lookahead"], model="historical-average")
     town.dispatch(state=folder / "fleet.csv", requests=folder / "riders.csv", policy="nearest")
-    town.predictability(q=2)
+    town.predictability(q=2, predictors=True, settings={"steps": 2})
+    town.evaluate("destination-average", start="2024-01-20")
+    town.study("steps", models="markov", steps=["1h"], until="2024-01-20")
     return town
 
 

@@ -40,7 +40,10 @@ def test_the_report_shows_the_views_figures_and_its_controls_work(town, visit, t
     assert "<i>trees" in page.text_content("#by-hour .legend")
     waits = column(town, "SELECT mean_wait_min FROM dispatch_runs WHERE policy = 'nearest' ORDER BY fleet")
     assert traces(page, "#wait-fleet .plot")["nearest"] == pytest.approx(waits)
-    assert "taxiduck study steps" in page.inner_text("#studies")
+    assert "taxiduck study factors" in page.inner_text("#studies") and traces(page, "#study-steps .plot")
+    assert "destination-average" in page.inner_text("#destinations")
+    right = column(town, "SELECT right_levels FROM predictability_deciles WHERE predictor = 'lzw' ORDER BY decile")
+    assert traces(page, "#deciles .plot")["lzw"] == pytest.approx(right)
 
     assert page.inner_text("#chosen") == f"{NASTY} (1)"
     actual, forecast, error = page.locator("#explorer .side .plot").all()

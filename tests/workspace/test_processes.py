@@ -108,7 +108,7 @@ def test_the_next_refresh_finishes_what_a_killed_one_began(busy, launcher):
     def prepare():
         busy.reset()
         settings = busy.path / "taxiduck.toml"
-        settings.write_text(settings.read_text().replace("[refresh]\n", REFRESH))
+        settings.write_text(settings.read_text().replace("# [refresh]\n", REFRESH))
 
     words, old = command(busy, "refresh"), state(busy)
     prepare()

@@ -23,6 +23,7 @@ from taxiduck.api.unattended.records import drop_old_forecasts, record_run
 from taxiduck.api.unattended.watching import landed, state_of
 from taxiduck.errors import LockedError, TaxiduckError
 from taxiduck.ingest.paths import expand
+from taxiduck.workspace.faults import no_space
 from taxiduck.workspace.refresh_settings import Watch
 from taxiduck.workspace.times import wall_clock
 
@@ -92,7 +93,7 @@ class Refresh:
             raise
         except (TaxiduckError, duckdb.Error, OSError) as error:
             self._report(key, error.problems if isinstance(error, IngestError) else [f"{key}: {error}"])
-            return isinstance(error, TaxiduckError)
+            return isinstance(error, TaxiduckError) and not no_space(error)
         self._report(key, [])
         return True
 

@@ -114,7 +114,7 @@ class AreaMap {
       pen.fill(shape.path, "evenodd");
       if (x1 - x0 > 7) pen.stroke(shape.path);
       const standsOut = this.scale.classOf(value) > 0 || x1 - x0 > 45;
-      if (value != null && standsOut) visible.push({ area, value, colour });
+      if (value != null && standsOut) visible.push({ area, value, colour, room: Math.min(x1 - x0, y1 - y0) });
     });
     if (this.outlines[this.chosen]) {
       for (const [colour, width] of [["card", 5], ["ink", 2.5]]) {
@@ -132,10 +132,10 @@ class AreaMap {
   #drawLabels(pen, visible) {
     const taken = [];
     Object.assign(pen, { textAlign: "center", textBaseline: "middle", lineWidth: 3 });
-    for (const { area, value, colour } of visible.sort((a, b) => b.value - a.value).slice(0, 600)) {
+    for (const { area, value, colour, room } of visible.sort((a, b) => b.value - a.value).slice(0, 600)) {
       const text = this.options.label(value);
       if (!text || !this.geography.centres[area]) continue;
-      const height = 11.5 + 1.4 * this.scale.classOf(value);
+      const height = 11.5 + 1.4 * this.scale.classOf(value) + (room > 80 ? 5 : 0);
       pen.font = `600 ${height}px Inter, system-ui, sans-serif`;
       const [[x, y], width] = [this.toScreen(this.geography.centres[area]), pen.measureText(text).width + 5];
       const covers = ([ox, oy, ow, oh]) => 2 * Math.abs(x - ox) < width + ow && 2 * Math.abs(y - oy) < height + oh;
