@@ -78,10 +78,10 @@ def data_section(session: Session) -> Section:
         "Rows rejected, by reason",
         "table",
         """
-        SELECT reason, sum(rows_rejected) AS "rows"
-        FROM rejections GROUP BY reason ORDER BY 2 DESC, reason
+        SELECT kind, reason, sum(rejections.rows_rejected) AS "rows"
+        FROM rejections JOIN sources USING (source) GROUP BY kind, reason ORDER BY kind, "rows" DESC, reason
         """,
-        "The view `rejected_trips` has each row.",
+        "The view `rejected_trips` has each trip.",
         "No row was rejected.",
     )
     return section
