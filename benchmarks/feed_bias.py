@@ -38,9 +38,7 @@ def bias(data: Path) -> None:
                 issued.append(live.forecast(horizon=2))
         settled = sum(live.forecast(at=rows["issued_at"][0], horizon=2)["forecast"].sum() for rows in issued)
         ratio = sum(rows["forecast"].sum() for rows in issued) / settled
-        print(
-            f'settle = "{settle}": {len(issued)} forecasts are {ratio - 1:+.1%} from those made with every trip in'
-        )
+        print(f'settle = "{settle}": {len(issued)} forecasts are {ratio - 1:+.1%} from those made with every trip in')
 
 
 if __name__ == "__main__":
