@@ -21,7 +21,16 @@ from .autoencoder_network import Stack, pretrain
 from .base import Forecaster, ModelError, Panel, Prediction, Progress, Weights
 from .factors import AUTO, parse_factors
 from .lessons import split
-from .training import TrainingSettings, choose_device, refine, reproducible, train, training_precision
+from .training import (
+    TrainingSettings,
+    choose_device,
+    load_weights,
+    network_weights,
+    refine,
+    reproducible,
+    train,
+    training_precision,
+)
 
 FACTORS = ("pickups", "dropoffs", "signals", "weather")
 _ROWS_AT_ONCE = 16_384  # bounds memory; in training, making many batches at once is also far quicker
@@ -163,14 +172,14 @@ class Autoencoder(Forecaster[Settings]):
 
     def weights(self) -> Weights:
         tensors = {f"means.{name}": values for name, values in self.means.items()}
-        tensors |= {f"stack.{name}": values for name, values in self.stack.state_dict().items()}
         tensors["furthest"] = torch.tensor([self.furthest])
-        return {name: values.cpu().contiguous().numpy() for name, values in tensors.items()}
+        arrays = {name: values.cpu().contiguous().numpy() for name, values in tensors.items()}
+        return arrays | network_weights(self.stack, "stack.")
 
     @classmethod
     def restore(cls, settings: Settings, weights: Weights) -> Self:
         stack = Stack(len(weights["stack.centre"]), settings.layers, settings.dropout)
-        stack.load_state_dict({name: torch.tensor(weights[f"stack.{name}"]) for name in stack.state_dict()})
+        load_weights(stack, weights, "stack.")
         means = {name: torch.tensor(weights[f"means.{name}"]) for name in FACTORS if f"means.{name}" in weights}
         return cls(settings, means, stack.eval(), int(weights["furthest"][0]))
 

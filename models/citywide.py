@@ -17,7 +17,7 @@ from .citywide_network import Head, Network, Reading, StackedLstm
 from .citywide_series import Encoding, Series
 from .citywide_settings import FACTORS, CitywideSettings, SequenceSettings
 from .mixture import Mixture
-from .training import choose_device, refine, reproducible, train
+from .training import choose_device, load_weights, network_weights, refine, reproducible, train
 
 SettingsT = TypeVar("SettingsT", bound=CitywideSettings)
 SequenceSettingsT = TypeVar("SequenceSettingsT", bound=SequenceSettings)
@@ -145,7 +145,7 @@ class Citywide(Forecaster[SettingsT]):
         return torch.stack(counts, 1)
 
     def weights(self) -> Weights:
-        network = {f"network.{name}": values.cpu().numpy() for name, values in self.network.state_dict().items()}
+        network = network_weights(self.network, "network.")
         return self.encoding.weights() | network | {"widening": self.widening.numpy()}
 
     @classmethod
@@ -153,7 +153,7 @@ class Citywide(Forecaster[SettingsT]):
         encoding = Encoding.restore(settings, weights)
         with torch.random.fork_rng(devices=[]):
             network = cls.build(settings, encoding)
-        network.load_state_dict({name: torch.tensor(weights[f"network.{name}"]) for name in network.state_dict()})
+        load_weights(network, weights, "network.")
         return cls(settings, encoding, network.eval(), torch.tensor(weights["widening"]))
 
 

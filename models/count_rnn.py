@@ -16,7 +16,16 @@ from . import levels, negative_binomial, surprises
 from .base import Floats, Forecaster, ModelError, Panel, Prediction, Progress, Weights
 from .lessons import Lessons, split
 from .surprises import Batch, City, Surprises
-from .training import TrainingSettings, choose_device, refine, reproducible, train, training_precision
+from .training import (
+    TrainingSettings,
+    choose_device,
+    load_weights,
+    network_weights,
+    refine,
+    reproducible,
+    train,
+    training_precision,
+)
 
 _EMBEDDING = 12
 _VALIDATION_WINDOWS = 1024
@@ -177,12 +186,12 @@ class CountRnn(Forecaster[Settings]):
         return mean, shape
 
     def weights(self) -> Weights:
-        network = {f"network.{name}": values.cpu().numpy() for name, values in self.network.state_dict().items()}
+        network = network_weights(self.network, "network.")
         return self.city.weights() | network
 
     @classmethod
     def restore(cls, settings: Settings, weights: Weights) -> Self:
         city = City.restore(weights)
         network = Network(settings, city)
-        network.load_state_dict({name: torch.tensor(weights[f"network.{name}"]) for name in network.state_dict()})
+        load_weights(network, weights, "network.")
         return cls(settings, city, network.eval())

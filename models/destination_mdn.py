@@ -17,15 +17,8 @@ from torch import Tensor, nn
 
 from .base import Floats, Progress, Weights
 from .destination_base import DestinationModel, Question, WeeklyFlows
-from .destination_training import (
-    CLOCK_FEATURES,
-    DestinationSettings,
-    clock_features,
-    learn,
-    load_weights,
-    network_weights,
-)
-from .training import reproducible
+from .destination_training import CLOCK_FEATURES, DestinationSettings, clock_features, learn
+from .training import load_weights, network_weights, reproducible
 
 _NARROWEST = 0.3  # in areas: such a kernel already holds a single area
 _HIDDEN_ORIGINS, _HIDDEN_WEATHER = 0.02, 0.2  # shares of cases, so that it learns what to say without them

@@ -19,15 +19,8 @@ from torch import Tensor, nn
 from .base import Floats, ModelError, Progress, Weights
 from .destination_base import RECENT_WEEKS, DestinationModel, Question, WeeklyFlows
 from .destination_counts import PastTrips
-from .destination_training import (
-    CLOCK_FEATURES,
-    DestinationSettings,
-    clock_features,
-    learn,
-    load_weights,
-    network_weights,
-)
-from .training import reproducible
+from .destination_training import CLOCK_FEATURES, DestinationSettings, clock_features, learn
+from .training import load_weights, network_weights, reproducible
 
 _SCALES = 7
 _KM_A_DEGREE = 111.195

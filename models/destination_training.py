@@ -10,7 +10,7 @@ import numpy as np
 import torch
 from torch import Tensor, nn
 
-from .base import ModelError, Progress, Weights
+from .base import ModelError, Progress
 from .destination_base import Ints, Question, WeeklyFlows
 
 _HARMONICS = 6
@@ -78,11 +78,3 @@ def learn(
         optimiser.step()
         schedule.step()
         progress(step, settings.steps)
-
-
-def network_weights(network: nn.Module) -> Weights:
-    return {name: values.numpy() for name, values in network.state_dict().items()}
-
-
-def load_weights(network: nn.Module, weights: Weights) -> None:
-    network.load_state_dict({name: torch.tensor(weights[name]) for name in network.state_dict()})

@@ -13,7 +13,7 @@ from typing import Generic, TypeVar
 import torch
 from torch import Tensor, nn
 
-from .base import ModelError, Progress
+from .base import ModelError, Progress, Weights
 
 NetworkT = TypeVar("NetworkT", bound=nn.Module)
 
@@ -142,3 +142,11 @@ def refine(
     for step in range(1, steps + 1):
         learner.learn(batch_loss(network), 0.3 * min(step / 20, 1.1 - step / steps), 1 - min(1, 4 / steps))
     return learner.averaged
+
+
+def network_weights(network: nn.Module, prefix: str = "") -> Weights:
+    return {prefix + name: values.cpu().contiguous().numpy() for name, values in network.state_dict().items()}
+
+
+def load_weights(network: nn.Module, weights: Weights, prefix: str = "") -> None:
+    network.load_state_dict({name: torch.tensor(weights[prefix + name]) for name in network.state_dict()})

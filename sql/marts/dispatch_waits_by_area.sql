@@ -8,13 +8,6 @@
 --   max_wait_min: The longest wait.
 --   over_10_min: The share of riders who waited more than ten minutes.
 CREATE OR REPLACE VIEW dispatch_waits_by_area AS
-SELECT
-    run,
-    origin AS area,
-    count(*) AS requests,
-    avg(wait_min) AS mean_wait_min,
-    quantile_cont(wait_min, 0.95) AS p95_wait_min,
-    max(wait_min) AS max_wait_min,
-    avg((wait_min > 10)::INTEGER) AS over_10_min
+SELECT run, origin AS area, unnest(staging.waits(wait_min))
 FROM dispatch_requests
-GROUP BY ALL;
+GROUP BY run, origin;

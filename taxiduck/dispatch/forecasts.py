@@ -13,13 +13,13 @@ from taxiduck.dispatch.scenario import Scenario, area_indexes
 from taxiduck.dispatch.state import DAY, MINUTE, Floats, Ints
 from taxiduck.errors import TaxiduckError, UsageError
 from taxiduck.forecasting import destinations, replay
+from taxiduck.forecasting.baselines import HISTORICAL_AVERAGE
 from taxiduck.forecasting.history import when
 from taxiduck.forecasting.outside import Outside
 from taxiduck.workspace import Session, literal
 
 log = logging.getLogger(__name__)
 
-HISTORICAL_AVERAGE = "historical-average"
 LATEST_RATE = "latest-rate"
 ORACLE = "oracle"
 

@@ -1,7 +1,6 @@
 """Replay a day under each policy and fleet asked for, and store the event logs."""
 
 import logging
-import time
 from typing import Any
 
 import numpy as np
@@ -14,7 +13,7 @@ from taxiduck.dispatch.options import Options, Variant
 from taxiduck.dispatch.outlook import Outlook
 from taxiduck.dispatch.scenario import Scenario, load_scenario
 from taxiduck.dispatch.simulator import EventLog, simulate
-from taxiduck.dispatch.state import MINUTE, Decision, Ints, Policy, Snapshot
+from taxiduck.dispatch.state import MINUTE, Ints
 from taxiduck.progress import progress_bar
 from taxiduck.workspace import Transaction
 
@@ -65,9 +64,8 @@ class Replay:
         blind = None, Outlook.without_forecasts(requests, travel.areas)
         model, outlook = self._outlooks[variant.model] if variant.lookahead else blind
         policy = variant.build(travel, outlook)
-        timed = _Timed(policy)
         with progress_bar(len(requests), f"{variant.policy}, {fleet:,} taxis") as bar:
-            events = simulate(requests, start_areas(fleet, scenario.usual_demand), travel, timed, bar.update)
+            events = simulate(requests, start_areas(fleet, scenario.usual_demand), travel, policy, bar.update)
         if policy.fallbacks:
             log.warning(
                 "%s fell back on %s solves that failed or ran out of time. --time-limit gives them longer.",
@@ -90,26 +88,15 @@ class Replay:
             "request_times": scenario.request_times,
             "seed": int(options.seed),
             "fallbacks": policy.fallbacks,
-            "mean_decision_ms": 1000 * float(np.mean(timed.seconds)),
-            "sd_decision_ms": 1000 * float(np.std(timed.seconds)),
+            "solve_seconds": float(events.decision_seconds.sum()),
+            "mean_decision_ms": 1000 * float(events.decision_seconds.mean()),
+            "sd_decision_ms": 1000 * float(events.decision_seconds.std()),
         }
         self._runs.append(_store(self._transaction, scenario, events, settings))
         return float((events.picked_up_at - requests.at).mean()) / MINUTE
 
     def results(self) -> pl.DataFrame:
         return self._transaction.session().frame(f"FROM dispatch_runs WHERE run >= {self._runs[0]} ORDER BY run")
-
-
-class _Timed:
-    def __init__(self, policy: Policy) -> None:
-        self._policy = policy
-        self.seconds: list[float] = []
-
-    def decide(self, state: Snapshot) -> Decision:
-        started = time.perf_counter()
-        decision = self._policy.decide(state)
-        self.seconds.append(time.perf_counter() - started)
-        return decision
 
 
 def _store(transaction: Transaction, scenario: Scenario, events: EventLog, settings: dict[str, Any]) -> int:
@@ -142,5 +129,5 @@ def _store(transaction: Transaction, scenario: Scenario, events: EventLog, setti
     key = f"run-{run:06d}"
     transaction.put("dispatch_requests", key, pl.DataFrame(rides))
     transaction.put("dispatch_moves", key, pl.DataFrame(drives))
-    transaction.put("dispatch_runs", key, [{"run": run, "solve_seconds": events.solve_seconds, **settings}])
+    transaction.put("dispatch_runs", key, [{"run": run, **settings}])
     return run

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from taxiduck.dispatch.state import DAY, MINUTE, Decision, Ints, Policy, Requests, Snapshot
+from taxiduck.dispatch.state import DAY, MINUTE, Decision, Floats, Ints, Policy, Requests, Snapshot
 from taxiduck.dispatch.travel import Travel
 
 
@@ -34,7 +34,7 @@ class EventLog:
     picked_up_at: Ints
     dropped_off_at: Ints
     moves: Moves
-    solve_seconds: float
+    decision_seconds: Floats  # one entry for each decision
 
 
 def simulate(
@@ -51,7 +51,7 @@ def simulate(
     if not len(start_areas):
         raise ValueError("a simulation needs at least one taxi")
     city = _City(requests, start_areas, travel)
-    now, last_busy, solve_seconds = 0, 0, 0.0
+    now, last_busy, decision_seconds = 0, 0, []
     while city.unserved:
         # With every taxi busy there is nothing to decide until the first is free.
         first_free = -(-int(city.free_at.min()) // MINUTE) * MINUTE
@@ -59,14 +59,14 @@ def simulate(
         state = city.snapshot(now)
         started = time.perf_counter()
         decision = policy.decide(state)
-        solve_seconds += time.perf_counter() - started
+        decision_seconds.append(time.perf_counter() - started)
         served = city.apply(decision, state)
         on_served(served)
         if served or not state.waiting.any():
             last_busy = max(last_busy, now, city.last_dropoff)
         elif now - last_busy > DAY:
             raise PolicyError("the policy has left riders waiting for a day beside free taxis")
-    return city.log(solve_seconds)
+    return city.log(np.array(decision_seconds))
 
 
 class _City:
@@ -136,13 +136,13 @@ class _City:
         self.drives.append(np.stack([taxi, request, origin, destination, left_at, arrived_at]))
         return served
 
-    def log(self, solve_seconds: float) -> EventLog:
+    def log(self, decision_seconds: Floats) -> EventLog:
         moves = Moves(*np.concatenate(self.drives, axis=1))
         to_rider = np.flatnonzero(moves.request >= 0)
         to_rider = to_rider[np.argsort(moves.request[to_rider])]
         picked_up_at = moves.arrived_at[to_rider]
         dropped_off_at = picked_up_at + self.requests.ride_seconds
-        return EventLog(moves.taxi[to_rider], picked_up_at, dropped_off_at, moves, solve_seconds)
+        return EventLog(moves.taxi[to_rider], picked_up_at, dropped_off_at, moves, decision_seconds)
 
 
 def _starts(counts: Ints) -> Ints:

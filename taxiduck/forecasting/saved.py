@@ -4,10 +4,10 @@ from __future__ import annotations
 
 import dataclasses
 import json
-from collections.abc import Collection
+from collections.abc import Callable, Collection
 from dataclasses import dataclass
 from datetime import datetime
-from typing import Any
+from typing import Any, TypeVar
 
 import polars as pl
 import safetensors.numpy
@@ -18,9 +18,12 @@ from taxiduck.forecasting.inputs import Inputs
 from taxiduck.forecasting.predictor import Predictor
 from taxiduck.forecasting.totals import PastErrors
 from taxiduck.models import MODELS, model_class
+from taxiduck.models.base import Weights
 from taxiduck.workspace import Layout, Session, Transaction, literal
 from taxiduck.workspace.files import unique_token
 from taxiduck.workspace.times import format_duration
+
+Built = TypeVar("Built")
 
 _FORMAT = 1
 _DESCRIPTION, _WEIGHTS, _ERRORS = "model.json", "weights.safetensors", "errors.safetensors"
@@ -65,20 +68,39 @@ class Trained:
         }
 
     def save(self, transaction: Transaction, predictor: Predictor, settings: Any, errors: PastErrors) -> None:
+        details = {"inputs": dataclasses.asdict(predictor.inputs), "areas": predictor.areas}
+        self.write(transaction, settings, predictor.model.weights(), details, {_ERRORS: vars(errors)})
+
+    def write(
+        self,
+        transaction: Transaction,
+        settings: Any,
+        weights: Weights,
+        details: dict[str, Any],
+        other_arrays: dict[str, Weights] | None = None,
+    ) -> None:
+        """Save a model of any sort. `details` join its description, and `other_arrays` are by file name."""
         facts = {key: value for key, value in vars(self).items() if key not in ("name", "layout")} | self.layout
-        description = {
-            "format": _FORMAT,
-            **facts,
-            "settings": dataclasses.asdict(settings),
-            "inputs": dataclasses.asdict(predictor.inputs),
-            "areas": predictor.areas,
-        }
-        files = {
-            _DESCRIPTION: json.dumps(description, default=str, indent=1).encode(),
-            _WEIGHTS: safetensors.numpy.save(predictor.model.weights()),
-            _ERRORS: safetensors.numpy.save(vars(errors)),
-        }
+        description = {"format": _FORMAT, **facts, "settings": dataclasses.asdict(settings), **details}
+        files = {_DESCRIPTION: json.dumps(description, default=str, indent=1).encode()}
+        for filename, arrays in {_WEIGHTS: weights, **(other_arrays or {})}.items():
+            files[filename] = safetensors.numpy.save(arrays)
         transaction.put_model(self.name, self.kind, files, facts)
+
+    def description(self, session: Session) -> dict[str, Any]:
+        description: dict[str, Any] = json.loads(session.model_file(self.name, _DESCRIPTION))
+        return description
+
+    def read(self, session: Session, kind: Any, build: Callable[[Any, dict[str, Any]], Built]) -> Built:
+        """Restore it as the class `kind`, and hand it to `build` with its description."""
+        description = self.description(session)
+        weights = safetensors.numpy.load(session.model_file(self.name, _WEIGHTS))
+        try:
+            if description["format"] == _FORMAT:
+                return build(kind.restore(kind.settings_type(**description["settings"]), weights), description)
+        except (KeyError, TypeError, RuntimeError):
+            pass  # the files are as they were saved, so it is the code that has changed
+        raise TaxiduckError(f"The model {self.name!r} was saved by another version of taxiduck. Train it again.")
 
     def misfit(self, session: Session) -> str | None:
         """Why the workspace, as it is now, cannot feed this model."""
@@ -92,7 +114,7 @@ class Trained:
         return None
 
     def areas(self, session: Session) -> list[str]:
-        areas: list[str] = json.loads(session.model_file(self.name, _DESCRIPTION))["areas"]
+        areas: list[str] = self.description(session)["areas"]
         return areas
 
     def history(self, session: Session) -> History:
@@ -124,13 +146,7 @@ class Trained:
         return f"FROM ({rows}) JOIN {table} USING (issued_at, horizon)"
 
     def load(self, history: History) -> Predictor:
-        description = json.loads(history.session.model_file(self.name, _DESCRIPTION))
-        weights = safetensors.numpy.load(history.session.model_file(self.name, _WEIGHTS))
-        kind = model_class(self.kind)
-        try:
-            if description["format"] == _FORMAT:
-                model = kind.restore(kind.settings_type(**description["settings"]), weights)
-                return Predictor(self.name, model, description["areas"], Inputs(**description["inputs"]), history)
-        except (KeyError, TypeError, RuntimeError):
-            pass  # the files are as they were saved, so it is the code that has changed
-        raise TaxiduckError(f"The model {self.name!r} was saved by another version of taxiduck. Train it again.")
+        def predictor(model: Any, description: dict[str, Any]) -> Predictor:
+            return Predictor(self.name, model, description["areas"], Inputs(**description["inputs"]), history)
+
+        return self.read(history.session, model_class(self.kind), predictor)

@@ -3,12 +3,19 @@
 Ages are measured on the data's own clock, so a workspace with nothing new never retrains.
 """
 
-import json
 import logging
 from datetime import datetime, timedelta
 from typing import Any
 
 from taxiduck.errors import TaxiduckError
+from taxiduck.forecasting.backtest import evaluate, forget_backtest
+from taxiduck.forecasting.baselines import BASELINES, HISTORICAL_AVERAGE
+from taxiduck.forecasting.history import DAY, History
+from taxiduck.forecasting.issuing import forecast
+from taxiduck.forecasting.replay import default_model
+from taxiduck.forecasting.saved import Trained
+from taxiduck.forecasting.training import train
+from taxiduck.ingest.coverage import data_end
 from taxiduck.models import DEFAULT_MODEL, MODELS
 from taxiduck.workspace import SavedModel, Session, Transaction, literal
 from taxiduck.workspace.refresh_settings import RefreshSettings
@@ -16,10 +23,8 @@ from taxiduck.workspace.times import floor_to, wall_clock
 
 log = logging.getLogger(__name__)
 
-_DAY = timedelta(days=1)
 _LEAST_HISTORY = timedelta(days=21)
 _FEWEST_ISSUES = 12  # fewer forecasts than this in a day say little of drift
-_AVERAGE = "historical-average"
 
 
 def previous_name(name: str) -> str:
@@ -27,19 +32,14 @@ def previous_name(name: str) -> str:
 
 
 def serving_name(session: Session, chosen: str) -> str:
-    from taxiduck.forecasting.replay import default_model
-
     return chosen or (default_model(session) or DEFAULT_MODEL).removesuffix(previous_name(""))
 
 
 def issue(transaction: Transaction, settings: RefreshSettings) -> str | None:
     """Forecast from the data's end. If the serving model cannot, a baseline does, and the reason is returned."""
-    from taxiduck.forecasting.baselines import BASELINES
-    from taxiduck.forecasting.issuing import forecast
-
     name, failure = serving_name(transaction.session(), settings.model), None
     is_untrained = name in MODELS and name not in transaction.manifest.models
-    for model in dict.fromkeys([_AVERAGE if is_untrained else name, _AVERAGE, "last-slot"]):
+    for model in dict.fromkeys([HISTORICAL_AVERAGE if is_untrained else name, HISTORICAL_AVERAGE, "last-slot"]):
         try:
             forecast(transaction, model, at=None, horizon=None, day=None, service=None)
         except TaxiduckError as error:
@@ -53,9 +53,6 @@ def issue(transaction: Transaction, settings: RefreshSettings) -> str | None:
 
 def retrain_if_due(transaction: Transaction, settings: RefreshSettings) -> bool:
     """Returns whether a model was trained."""
-    from taxiduck.forecasting.history import History
-    from taxiduck.forecasting.saved import Trained
-
     session = transaction.session()
     name = serving_name(session, settings.model)
     serving = Trained.all(session).get(name)
@@ -70,7 +67,7 @@ def retrain_if_due(transaction: Transaction, settings: RefreshSettings) -> bool:
     last = session.rows(f"""
         SELECT trial_until, reason FROM retrainings WHERE model = {literal(name)} ORDER BY number DESC LIMIT 1
     """)
-    if last and timedelta(0) <= end - last[0][0] < (settings.retrain_after if last[0][1] == "rollback" else _DAY):
+    if last and timedelta(0) <= end - last[0][0] < (settings.retrain_after if last[0][1] == "rollback" else DAY):
         return False
     if not (serving and fits):
         reason = "first"
@@ -85,7 +82,7 @@ def retrain_if_due(transaction: Transaction, settings: RefreshSettings) -> bool:
     changes = settings.train
     if serving and fits:
         options |= {"min_daily": serving.min_daily, "horizon": serving.horizon, "seed": serving.seed}
-        changes = json.loads(session.model_file(name, "model.json"))["settings"] | changes
+        changes = serving.description(session)["settings"] | changes
     kind = serving.kind if serving else name
     _try_new_model(transaction, name, kind, reason, start, end, changes=changes, **options)
     return True
@@ -95,23 +92,20 @@ def _has_drifted(session: Session, name: str, end: datetime, drift: float) -> bo
     """Whether its error over the last day, against the average's, has grown since its trial. A shock hits both."""
     [(issues, ratio)] = session.rows(f"""
         SELECT count(DISTINCT issued_at), rmse(actual, forecast) / rmse(actual, average) FROM forecast_outcomes
-        WHERE model = {literal(name)} AND horizon = 1 AND slot >= {literal(end - _DAY)} AND average IS NOT NULL
+        WHERE model = {literal(name)} AND horizon = 1 AND slot >= {literal(end - DAY)} AND average IS NOT NULL
     """)
     at_first = session.value(f"""
         SELECT new_rmse / average_rmse FROM retrainings
         WHERE model = {literal(name)} AND replaced ORDER BY number DESC LIMIT 1
     """)
-    return issues >= min(_FEWEST_ISSUES, _DAY // session.layout.step) and (ratio or 0) > drift * (at_first or 1)
+    return issues >= min(_FEWEST_ISSUES, DAY // session.layout.step) and (ratio or 0) > drift * (at_first or 1)
 
 
 def _try_new_model(
     transaction: Transaction, name: str, kind: str, reason: str, start: datetime, end: datetime, **options: Any
 ) -> None:
     """Train up to `start`, and score the new model and the serving one on the days from there, which neither saw."""
-    from taxiduck.forecasting.backtest import evaluate, forget_backtest
-    from taxiduck.forecasting.training import train
-
-    models, new, rival = transaction.manifest.models, f"{name} (new)", _AVERAGE if reason == "first" else name
+    models, new, rival = transaction.manifest.models, f"{name} (new)", HISTORICAL_AVERAGE if reason == "first" else name
 
     def scores(*names: str) -> dict[str, float]:
         rows = evaluate(transaction, names, start=start, to=end, horizon=1, service=None)
@@ -128,13 +122,11 @@ def _try_new_model(
         "The new %s has an RMSE of %.4g against %.4g, so it %s.",
         name, rmse[new], rmse[rival], "takes over" if replaced else "is not used",
     )  # fmt: skip
-    figures = {"new_rmse": rmse[new], "serving_rmse": rmse[rival], "average_rmse": rmse[_AVERAGE]}
+    figures = {"new_rmse": rmse[new], "serving_rmse": rmse[rival], "average_rmse": rmse[HISTORICAL_AVERAGE]}
     _record(transaction, model=name, reason=reason, trial_from=start, trial_until=end, replaced=replaced, **figures)
 
 
 def _put_in_service(transaction: Transaction, name: str, model: SavedModel) -> None:
-    from taxiduck.forecasting.backtest import forget_backtest
-
     models = transaction.manifest.models
     if name in models:
         models.pop(previous_name(name), None)
@@ -151,7 +143,7 @@ def roll_back(transaction: Transaction, chosen: str) -> None:
         raise TaxiduckError(f"No refresh has replaced {name!r}, so there is nothing to bring back.")
     earlier = transaction.manifest.models.pop(previous_name(name))
     _put_in_service(transaction, name, earlier)
-    end = session.value("SELECT max(stop) FROM stored.coverage WHERE service IS NULL")
+    end = data_end(session)
     _record(
         transaction, model=name, reason="rollback", trial_until=end or earlier.facts["trained_until"], replaced=True
     )

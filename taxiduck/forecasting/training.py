@@ -2,7 +2,8 @@
 
 import logging
 import math
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from dataclasses import replace
 from datetime import datetime
 from typing import Any
@@ -22,7 +23,7 @@ from taxiduck.forecasting.search import Trial, record_search, search, validation
 from taxiduck.forecasting.settings import any_class, build_settings, check_seed, setting_name
 from taxiduck.forecasting.totals import reach
 from taxiduck.models import DESTINATION_KINDS, MODELS, model_class
-from taxiduck.models.base import ModelError
+from taxiduck.models.base import ModelError, Progress
 from taxiduck.models.factors import AUTO, OUTSIDE_FACTORS, parse_factors
 from taxiduck.progress import progress_bar
 from taxiduck.workspace import Session, Transaction
@@ -81,12 +82,32 @@ def train(
     layout = layout_facts(history.session.layout)
     trained = Trained(name, kind, history.services, start, stop, horizon, seed, layout, min_daily)
     trained.save(transaction, predictor, settings, predictor.errors_in_training(start, stop))
-    forget_backtest(transaction, name)  # it scored the model that this one replaces
-    for table in ("destination_backtests", "predicted_destinations"):  # which may have been a destination model
-        transaction.drop(table, f"model-{name}")
+    forget_results(transaction, name)
     record_search(transaction, name, tried)
     summary = {"model": name, "kind": kind, "service": history.label, "areas": len(areas)}
     return pl.DataFrame([summary | {"trained_from": start, "trained_until": stop, "horizon": horizon, "seed": seed}])
+
+
+@contextmanager
+def fitting(kind: str, name: str) -> Iterator[Progress]:
+    """Shows a fit's progress, and words its failure for the user."""
+    with progress_bar(None, f"Training {name}") as bar:
+
+        def progress(done: int, total: int) -> None:
+            bar.total = total
+            bar.update(done - bar.n)
+
+        try:
+            yield progress
+        except ModelError as error:
+            raise TaxiduckError(f"{kind} could not be trained: {error}.") from None
+
+
+def forget_results(transaction: Transaction, name: str) -> None:
+    """Drop what belonged to the model that a new one replaces, which may have been of either sort."""
+    forget_backtest(transaction, name)
+    for table in ("destination_backtests", "predicted_destinations"):
+        transaction.drop(table, f"model-{name}")
 
 
 def check_request(
@@ -125,16 +146,8 @@ def fit_predictor(
     log.info("It reads %s.", settings.inputs if chosen else ", ".join(["pickups", *inputs.names()]))
     panel = history.panel(areas, lessons_from, stop, stop, model_class(kind).features, since, inputs)
     panel = replace(panel, centres=history.centres(areas))
-    with progress_bar(None, f"Training {name}") as bar:
-
-        def progress(done: int, total: int) -> None:
-            bar.total = total
-            bar.update(done - bar.n)
-
-        try:
-            model = model_class(kind).fit(panel, settings, horizon, seed, progress)
-        except ModelError as error:
-            raise TaxiduckError(f"{kind} could not be trained: {error}.") from None
+    with fitting(kind, name) as progress:
+        model = model_class(kind).fit(panel, settings, horizon, seed, progress)
     return Predictor(name, model, areas, inputs, history)
 
 

@@ -1,9 +1,9 @@
 """Roll a feed's bundles up, and find the periods that they fill together, as if they were one file."""
 
-from taxiduck.ingest.locate import assign_areas
 from taxiduck.ingest.overlaps import settle_again
 from taxiduck.ingest.periods import NEVER_STRAY, Tick, clock_resolution, edge_levels, trip_runs, trips_by_hour
 from taxiduck.ingest.rates import UNBELIEVABLE, DailyRhythm
+from taxiduck.ingest.rollup import prepare_trips
 from taxiduck.ingest.spans import DAY, intersect, outward, union
 from taxiduck.workspace import Manifest, Source, Span, Transaction
 
@@ -26,12 +26,7 @@ def roll_up_bundle(transaction: Transaction, bundle: Source) -> bool:
     """Whether any row is sound. Unlike a file, a bundle may well have none: a day can begin with a reversal."""
     session = transaction.session()
     with session.narrowed([bundle]):
-        assign_areas(transaction, bundle)
-        if "request_source" in bundle.fields and transaction.put(
-            "repeated_rows", bundle.key, "FROM staging.meter_copies"
-        ):
-            bundle.fields["repeated"] = "(_source_id, _row) IN (SELECT (source_id, row) FROM stored.repeated_rows)"
-            session.refresh(["raw_trips"])
+        prepare_trips(transaction, bundle)
         stored = {
             table: transaction.put(table, bundle.key, f"SELECT {bundle.id} AS source_id, * FROM staging.{view}")
             for table, view in _ROLLUPS.items()

@@ -1,16 +1,23 @@
 """The slots that a service's sources cover together."""
 
+from datetime import datetime
 from itertools import pairwise
 
 from taxiduck.ingest.rates import UNBELIEVABLE, DailyRhythm
 from taxiduck.ingest.spans import DAY, ceiling, floor, inward, union
-from taxiduck.workspace import Source, Span
+from taxiduck.workspace import Session, Source, Span
 
 _ALWAYS_BELIEVABLE = 60  # seconds. Extracts often lack the last few, whose trips ended the next day
 _NEARBY = 7 * DAY
 # A slot counts as finished if what it may lack is this few trips, in this small a part of it.
 _MOST_TRIPS_MISSING = 4
 _MOST_OF_SLOT_MISSING = 0.1
+
+
+def data_end(session: Session) -> datetime | None:
+    """The end of `demand`. None if it is empty."""
+    end: datetime | None = session.value("SELECT max(stop) FROM stored.coverage WHERE service IS NULL")
+    return end
 
 
 def covered(sources: list[Source], step: int) -> list[Span]:

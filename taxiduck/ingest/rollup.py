@@ -33,12 +33,17 @@ _FAULTS = {
 }
 
 
-def roll_up_trips(transaction: Transaction, source: Source) -> None:
-    session = transaction.session()
+def prepare_trips(transaction: Transaction, source: Source) -> None:
+    """Add the fields that the rollups need: the areas, and which rides a vendor sent twice."""
     assign_areas(transaction, source)
     if "request_source" in source.fields and transaction.put("repeated_rows", source.key, "FROM staging.meter_copies"):
         source.fields["repeated"] = _IS_REPEATED
-        session.refresh(["raw_trips"])
+        transaction.session().refresh(["raw_trips"])
+
+
+def roll_up_trips(transaction: Transaction, source: Source) -> None:
+    session = transaction.session()
+    prepare_trips(transaction, source)
     made = rollups_from_elsewhere(session, source, TRIP_VIEWS)
     _store(transaction, source, "pickup_rollup", "staging.trips_by_pickup", made)
     ticks = _ticks(session, source)

@@ -1,19 +1,15 @@
 """Whether the data and the forecast are fresh, for a monitor."""
 
 from collections.abc import Iterator
-from datetime import datetime, timedelta
+from datetime import timedelta
 
+from taxiduck.ingest.coverage import data_end
 from taxiduck.workspace import Session
 from taxiduck.workspace.refresh_settings import live_age
 from taxiduck.workspace.settings import Settings
 from taxiduck.workspace.times import wall_clock
 
 _PUBLISHED_WITHIN = timedelta(days=120)  # TLC publishes a month about two months after its end
-
-
-def data_end(session: Session) -> datetime | None:
-    end: datetime | None = session.value("SELECT max(stop) FROM stored.coverage WHERE service IS NULL")
-    return end
 
 
 def staleness(session: Session, settings: Settings) -> Iterator[str]:

@@ -17,11 +17,11 @@ from typing import TYPE_CHECKING
 import duckdb
 
 from taxiduck.api.sources import IngestError
-from taxiduck.api.unattended.health import data_end
 from taxiduck.api.unattended.notes import Notes
 from taxiduck.api.unattended.records import drop_old_forecasts, record_run
 from taxiduck.api.unattended.watching import landed, state_of
 from taxiduck.errors import LockedError, TaxiduckError
+from taxiduck.ingest.coverage import data_end
 from taxiduck.ingest.paths import expand
 from taxiduck.workspace.faults import no_space
 from taxiduck.workspace.refresh_settings import Watch
@@ -173,8 +173,6 @@ class Refresh:
             self.outcome.did.append("ingest")
 
     def _model_steps(self) -> None:
-        from taxiduck.forecasting import serving
-
         def inputs() -> object:
             manifest, settings = self.store.manifest(), self.settings
             data = sorted(manifest.tables.get("demand", {}).values()), [source.id for source in manifest.sources]
@@ -182,12 +180,16 @@ class Refresh:
             return data, models, settings.model, settings.train, settings.retrain_after, settings.drift, settings.trial
 
         def retrain() -> bool:
+            from taxiduck.forecasting.serving import retrain_if_due
+
             with self.store.write() as transaction:
-                return serving.retrain_if_due(transaction, self.settings)
+                return retrain_if_due(transaction, self.settings)
 
         def forecast() -> None:
+            from taxiduck.forecasting.serving import issue
+
             with self.store.write() as transaction:
-                failure = serving.issue(transaction, self.settings)
+                failure = issue(transaction, self.settings)
             if failure:
                 self.outcome.did.append("forecast")
                 raise TaxiduckError(failure)

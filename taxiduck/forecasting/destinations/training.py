@@ -8,19 +8,15 @@ from typing import Any
 import numpy as np
 import polars as pl
 
-from taxiduck.errors import TaxiduckError, UsageError
-from taxiduck.forecasting.backtest import forget_backtest
+from taxiduck.errors import UsageError
 from taxiduck.forecasting.destinations.flows import FIVE_WEEKS, WEEK, known_until, require_flows
 from taxiduck.forecasting.destinations.learnt import as_lessons, read_weeks
 from taxiduck.forecasting.destinations.predicting import publish_week
-from taxiduck.forecasting.destinations.saved import save
 from taxiduck.forecasting.history import History, when
 from taxiduck.forecasting.saved import Trained, layout_facts
 from taxiduck.forecasting.settings import build_settings
-from taxiduck.forecasting.training import check_request, training_period
+from taxiduck.forecasting.training import check_request, fitting, forget_results, training_period
 from taxiduck.models import DESTINATION_AVERAGE, destination_class
-from taxiduck.models.base import ModelError
-from taxiduck.progress import progress_bar
 from taxiduck.workspace import Transaction
 
 log = logging.getLogger(__name__)
@@ -91,18 +87,10 @@ def _fit(
             placeless,
             len(destinations),
         )
-    with progress_bar(settings.steps, f"Training {name}") as bar:
-
-        def progress(done: int, _total: int) -> None:
-            bar.update(done - bar.n)
-
-        try:
-            model = model_type.fit(flows, settings, seed, progress)
-        except ModelError as error:
-            raise TaxiduckError(f"{kind} could not be trained: {error}.") from None
+    with fitting(kind, name) as progress:
+        model = model_type.fit(flows, settings, seed, progress)
     layout = layout_facts(history.session.layout)
     trained = Trained(name, kind, history.services, start, stop, WEEK // history.step, seed, layout)
-    save(transaction, trained, settings, model.weights(), {"origins": origins, "destinations": destinations})
-    forget_backtest(transaction, name)
-    transaction.drop("destination_backtests", f"model-{name}")  # it scored the model that this one replaces
+    trained.write(transaction, settings, model.weights(), {"origins": origins, "destinations": destinations})
+    forget_results(transaction, name)
     return start
