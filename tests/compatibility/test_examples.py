@@ -1,4 +1,4 @@
-"""The examples of docs/architecture.md, registered as it says, and run on synthetic data."""
+"""The examples of docs/architecture.md, today's and each release's, registered as it says. The data is synthetic."""
 
 import re
 import sys
@@ -14,18 +14,25 @@ from taxiduck.dispatch.policies import POLICIES
 from taxiduck.ingest import layouts
 from taxiduck.models import MODELS
 
-GUIDE = (Path(__file__).resolve().parents[1] / "docs" / "architecture.md").read_text(encoding="utf-8")
-EXAMPLES = dict(re.findall(r"^### ([^\n]+)\n.*?^```\w+\n(.*?)^```", GUIDE, flags=re.M | re.S))
+HERE = Path(__file__).resolve().parent
+GUIDES = {"today": HERE.parents[1] / "docs" / "architecture.md"}
+GUIDES |= {path.parent.name: path for path in HERE.glob("releases/*/examples.md")}
 TRIPS = steady_trips("2024-01-01", "2024-01-09", per_hour=12, zones=(1, 1, 1, 2, 3))
 
 
+@pytest.fixture(params=GUIDES)
+def examples(request):
+    guide = GUIDES[request.param].read_text(encoding="utf-8")
+    return dict(re.findall(r"^### ([^\n]+)\n.*?^```\w+\n(.*?)^```", guide, flags=re.M | re.S))
+
+
 @pytest.fixture
-def example(monkeypatch):
+def example(examples, monkeypatch):
     def load(heading, name="example"):
         module = ModuleType(name)
         module.__package__ = name.rpartition(".")[0]
         monkeypatch.setitem(sys.modules, name, module)
-        exec(EXAMPLES[heading], vars(module))
+        exec(examples[heading], vars(module))
         return module
 
     return load
@@ -66,9 +73,9 @@ def test_a_policy(example, town, monkeypatch):
     monkeypatch.setitem(POLICIES, "one-at-a-time", example("A policy").OneAtATime)
     run = town.dispatch(fleet=30, policy="one-at-a-time").row(0, named=True)
     assert run["served"] == sum(row["tpep_pickup_datetime"].day == 8 for row in TRIPS)
-    per_minute = "select count(*) as moves from dispatch_moves where purpose = 'rebalance' group by left_at"
+    per_minute = "select count(*) as moves from dispatch_moves where purpose = 'rebalance' group by run, left_at"
     assert value(town, f"select max(moves) from ({per_minute})") == 1
 
 
-def test_a_view(town):
-    assert value(town, f"{EXAMPLES['A view']} select sum(pickups) from city_demand") == len(TRIPS)
+def test_a_view(examples, town):
+    assert value(town, f"{examples['A view']} select sum(pickups) from city_demand") == len(TRIPS)
