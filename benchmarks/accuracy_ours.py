@@ -64,5 +64,5 @@ class Ours:
 @cache
 def code_digest() -> str:
     package = Path(taxiduck.__file__).parent
-    files = [*(package / "models").glob("*.py"), *(package / "forecasting").glob("*.py")]
+    files = [*(package / "models").rglob("*.py"), *(package / "forecasting").rglob("*.py")]
     return hashlib.sha256(b"".join(path.read_bytes() for path in sorted(files))).hexdigest()[:16]

@@ -20,9 +20,9 @@ from accuracy_report import speed_table
 from accuracy_store import Facts, Results, timed
 from measure import SCRATCH
 
-from taxiduck.forecasting.features import LOOKBACK_DAYS, with_features
 from taxiduck.forecasting.saved import Trained
 from taxiduck.models import DEFAULT_MODEL
+from taxiduck.models.features.seasonal_means import LOOKBACK_DAYS, with_features
 
 CASE = "manhattan"
 

@@ -12,9 +12,9 @@ import polars as pl
 from measure import SCRATCH, TAXIDUCK, report, run
 
 import taxiduck
-from taxiduck.forecasting.features import LOOKBACK_DAYS, with_features
 from taxiduck.forecasting.saved import Trained
 from taxiduck.models import DEFAULT_MODEL, MODELS
+from taxiduck.models.features.seasonal_means import LOOKBACK_DAYS, with_features
 
 START = datetime(2023, 1, 2)
 PICKUPS_AN_HOUR = 3  # in the mean area: 6,500 of them make New York's 470,000 a day

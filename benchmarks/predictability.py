@@ -13,9 +13,9 @@ import numpy as np
 from measure import report
 
 from taxiduck.models.base import Floats, Panel
-from taxiduck.models.entropy import levels_of, predictability
-from taxiduck.models.lzw import Lzw
-from taxiduck.models.markov import Markov
+from taxiduck.models.zhao.entropy import levels_of, predictability
+from taxiduck.models.zhao.lzw import Lzw
+from taxiduck.models.zhao.markov import Markov
 
 Q, MONTH, WEEK, SAMPLE = 10, 720, 168, 30
 

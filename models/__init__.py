@@ -11,29 +11,29 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from .base import Forecaster
-    from .destination_base import DestinationModel
+    from .destinations.base import DestinationModel
 
 # Named as text, so that listing the models imports none of their libraries.
 MODELS = {
-    "count-rnn": "count_rnn:CountRnn",
-    "boosting": "boosting:Boosting",
-    "ensemble": "ensemble:Ensemble",
-    "lstm": "lstm:Lstm",
-    "lstm-mdn": "lstm_mdn:LstmMdn",
-    "lstm-mdn-conditional": "lstm_mdn_conditional:LstmMdnConditional",
-    "feedforward": "feedforward:Feedforward",
-    "autoencoder": "autoencoder:Autoencoder",
-    "markov": "markov:Markov",
-    "lzw": "lzw:Lzw",
-    "area-mlp": "area_mlp:AreaMlp",
-    "by-predictability": "by_predictability:ByPredictability",
+    "count-rnn": "pooled.count_rnn:CountRnn",
+    "boosting": "pooled.boosting:Boosting",
+    "ensemble": "pooled.ensemble:Ensemble",
+    "lstm": "xu.lstm:Lstm",
+    "lstm-mdn": "xu.lstm_mdn:LstmMdn",
+    "lstm-mdn-conditional": "xu.lstm_mdn_conditional:LstmMdnConditional",
+    "feedforward": "xu.feedforward:Feedforward",
+    "autoencoder": "ishiguro.autoencoder:Autoencoder",
+    "markov": "zhao.markov:Markov",
+    "lzw": "zhao.lzw:Lzw",
+    "area-mlp": "zhao.area_mlp:AreaMlp",
+    "by-predictability": "zhao.by_predictability:ByPredictability",
 }
 DEFAULT_MODEL = "count-rnn"
 
 DESTINATION_AVERAGE = "destination-average"  # said in SQL, so it has no class here
 DESTINATION_MODELS = {
-    "destination-softmax": "destination_softmax:DestinationSoftmax",
-    "destination-mdn": "destination_mdn:DestinationMdn",
+    "destination-softmax": "destinations.softmax:DestinationSoftmax",
+    "destination-mdn": "destinations.mdn:DestinationMdn",
 }
 DESTINATION_KINDS = (*DESTINATION_MODELS, DESTINATION_AVERAGE)
 

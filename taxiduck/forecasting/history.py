@@ -11,9 +11,9 @@ import numpy as np
 import polars as pl
 
 from taxiduck.errors import TaxiduckError, UsageError
-from taxiduck.forecasting.features import with_features
 from taxiduck.forecasting.inputs import Inputs, load_holidays, load_signals, load_weather
 from taxiduck.models.base import A_MONDAY, Floats, Panel
+from taxiduck.models.features.seasonal_means import with_features
 from taxiduck.workspace import Session, literal
 from taxiduck.workspace.times import floor_to, format_duration
 

@@ -13,11 +13,11 @@ import numpy as np
 import polars as pl
 
 from taxiduck.forecasting import totals
-from taxiduck.forecasting.features import LOOKBACK_DAYS
 from taxiduck.forecasting.history import DAY, History, rows_of
 from taxiduck.forecasting.inputs import Inputs
 from taxiduck.forecasting.totals import WHEN_FORECASTING, WHEN_TRAINING, PastErrors
 from taxiduck.models.base import Forecaster, Panel, Prediction
+from taxiduck.models.features.seasonal_means import LOOKBACK_DAYS
 from taxiduck.progress import progress_bar
 
 log = logging.getLogger(__name__)

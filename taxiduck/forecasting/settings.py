@@ -14,7 +14,7 @@ from taxiduck.models import DESTINATION_MODELS, destination_class, model_class
 from taxiduck.models.base import Forecaster, ModelError
 
 if TYPE_CHECKING:
-    from taxiduck.models.destination_base import DestinationModel
+    from taxiduck.models.destinations.base import DestinationModel
 
 _TRUTH = {"true": True, "yes": True, "1": True, "false": False, "no": False, "0": False}
 _EXPECTED = {bool: "true or false", int: "a whole number", float: "a number"}

@@ -13,7 +13,6 @@ import polars as pl
 from taxiduck.errors import TaxiduckError, UsageError
 from taxiduck.forecasting.backtest import forget_backtest
 from taxiduck.forecasting.baselines import BASELINES
-from taxiduck.forecasting.features import LOOKBACK_DAYS
 from taxiduck.forecasting.history import DAY, HELD_BACK, History, ceil_to, check_horizon, when
 from taxiduck.forecasting.inputs import choose_inputs
 from taxiduck.forecasting.outside import Outside
@@ -24,7 +23,8 @@ from taxiduck.forecasting.settings import any_class, build_settings, check_seed,
 from taxiduck.forecasting.totals import reach
 from taxiduck.models import DESTINATION_KINDS, MODELS, model_class
 from taxiduck.models.base import ModelError, Progress
-from taxiduck.models.factors import AUTO, OUTSIDE_FACTORS, parse_factors
+from taxiduck.models.features.factors import AUTO, OUTSIDE_FACTORS, parse_factors
+from taxiduck.models.features.seasonal_means import LOOKBACK_DAYS
 from taxiduck.progress import progress_bar
 from taxiduck.workspace import Session, Transaction
 from taxiduck.workspace.countries import check_country, country_of

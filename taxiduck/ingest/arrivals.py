@@ -7,10 +7,10 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from taxiduck.errors import TaxiduckError
-from taxiduck.ingest.files.opening import open_table
 from taxiduck.ingest.layouts.trip_columns import NAMES
 from taxiduck.ingest.sources import reading_of
 from taxiduck.ingest.spans import DAY
+from taxiduck.tables.opening import open_table
 from taxiduck.workspace import Session, Transaction, literal
 from taxiduck.workspace.files import digest
 

@@ -3,7 +3,7 @@
 import logging
 
 from taxiduck.errors import TaxiduckError
-from taxiduck.ingest.table import Table
+from taxiduck.tables.table import Table
 from taxiduck.workspace import Session, Source
 
 log = logging.getLogger(__name__)

@@ -5,7 +5,7 @@ from collections.abc import Iterable
 from pathlib import Path
 
 from taxiduck.errors import TaxiduckError
-from taxiduck.ingest.files.unpack import TABLE_SUFFIXES, is_note, zip_entries
+from taxiduck.tables.unpack import TABLE_SUFFIXES, is_note, zip_entries
 from taxiduck.workspace.manifest import MANIFEST_FILE
 from taxiduck.workspace.settings import SETTINGS_FILE
 

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 from taxiduck.areas import AreaScheme
-from taxiduck.ingest.table import Table
+from taxiduck.tables.table import Table
 from taxiduck.workspace import Source, Transaction
 
 

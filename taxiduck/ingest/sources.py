@@ -14,11 +14,11 @@ from taxiduck.areas import parse_scheme
 from taxiduck.errors import TaxiduckError
 from taxiduck.ingest.checks import check_reading
 from taxiduck.ingest.convert import store_converted
-from taxiduck.ingest.files.opening import open_table
 from taxiduck.ingest.layouts import recognise, shapes
 from taxiduck.ingest.overlaps import active, settle, settle_again
 from taxiduck.ingest.reading import Reading
-from taxiduck.ingest.table import Table
+from taxiduck.tables.opening import open_table
+from taxiduck.tables.table import Table
 from taxiduck.workspace import Session, Source, Transaction
 from taxiduck.workspace.bindings import RAW_TABLES
 from taxiduck.workspace.faults import no_space

@@ -7,7 +7,7 @@ import numpy as np
 import polars as pl
 
 from taxiduck.errors import TaxiduckError
-from taxiduck.models.entropy import predictability
+from taxiduck.models.zhao.entropy import predictability
 from taxiduck.predictability.series import Demand, Series
 from taxiduck.workspace import Transaction, literal
 from taxiduck.workspace.times import format_duration

@@ -10,12 +10,12 @@ import numpy as np
 import polars as pl
 
 from taxiduck.errors import TaxiduckError, UsageError
-from taxiduck.models.area_mlp import AreaMlp
 from taxiduck.models.base import A_MONDAY, Floats, Panel
-from taxiduck.models.by_predictability import ByPredictability, Settings
-from taxiduck.models.level_forecaster import LevelForecast, LevelForecaster
-from taxiduck.models.lzw import Lzw
-from taxiduck.models.markov import Markov
+from taxiduck.models.zhao.area_mlp import AreaMlp
+from taxiduck.models.zhao.by_predictability import ByPredictability, Settings
+from taxiduck.models.zhao.level_forecaster import LevelForecast, LevelForecaster
+from taxiduck.models.zhao.lzw import Lzw
+from taxiduck.models.zhao.markov import Markov
 from taxiduck.predictability.bounds import bounds, busy_series
 from taxiduck.predictability.series import DAY, Demand
 from taxiduck.progress import progress_bar

@@ -25,7 +25,7 @@ def sql_files() -> dict[str, Path]:
     return {
         prefix + path.stem: path
         for folder, prefix in _SCHEMAS.items()
-        for path in sorted((SQL_FOLDER / folder).glob("*.sql"))
+        for path in sorted((SQL_FOLDER / folder).rglob("*.sql"))
     }
 
 

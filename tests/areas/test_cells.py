@@ -10,10 +10,10 @@ import pygeohash
 import pyproj
 import pytest
 import shapely
-from points import outlines_of, scattered, write_points
 
 import taxiduck
 from support import rows, snapshot, value
+from support.points import outlines_of, scattered, write_points
 
 
 def test_the_macro_agrees_with_pygeohash_on_and_beside_edges(city):

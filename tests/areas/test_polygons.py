@@ -11,10 +11,10 @@ import pyproj
 import pytest
 import shapefile
 import shapely
-from points import outlines_of, scattered, write_points
 
 import taxiduck
 from support import rows, steady_trips, value, write
+from support.points import outlines_of, scattered, write_points
 from taxiduck.areas import shape_files
 from taxiduck.areas.matching import Matcher
 

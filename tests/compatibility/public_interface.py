@@ -102,7 +102,7 @@ def imports():
             if name != "log" and not name.startswith("_")
             if f"\n{name} = " in source or (source and getattr(thing, "__module__", None) == module_name)
         ]
-        for name in {*defined, *NAMES.get(module_name, ())}:
+        for name in {*defined, *getattr(module, "__all__", ()), *NAMES.get(module_name, ())}:
             if hasattr(module, name):
                 yield from python_object(f"{module_name}.{name}", getattr(module, name))
             if name in REGISTRIES:

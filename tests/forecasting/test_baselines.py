@@ -9,6 +9,7 @@ import pytest
 from polars.testing import assert_frame_equal
 
 import taxiduck
+from support.counts import hourly_counts, ingest_counts
 from taxiduck.forecasting.replay import rolling_forecasts
 
 HOUR, WEEK = timedelta(hours=1), timedelta(weeks=1)
@@ -57,7 +58,7 @@ def test_the_historical_average_runs_to_a_week_past_the_data(autumn, rates):
     assert {row[:2]: row[2] for row in rows.iter_rows()} == pytest.approx(expected)
 
 
-def test_the_hour_that_spring_skips_is_never_forecast(tmp_path, hourly_counts, ingest_counts, tiny):
+def test_the_hour_that_spring_skips_is_never_forecast(tmp_path, tiny):
     counts = hourly_counts("2023-02-20", "2023-03-14")
     city = ingest_counts(taxiduck.init(tmp_path / "city", step="1h"), counts)
     city.train(until="2023-03-11", settings=tiny)

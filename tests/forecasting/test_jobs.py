@@ -12,6 +12,7 @@ from click.testing import CliRunner
 from polars.testing import assert_frame_equal
 
 import taxiduck
+from support.counts import hourly_counts, ingest_counts
 from taxiduck.commands import main
 from taxiduck.forecasting import replay
 
@@ -85,7 +86,7 @@ def test_forecasts_are_kept_and_the_newest_issue_is_the_latest(autumn):
     assert_frame_equal(autumn.sql("FROM latest_forecasts"), newest, check_row_order=False, check_column_order=False)
 
 
-def test_a_model_keeps_its_service_and_areas(autumn, hourly_counts, ingest_counts, tiny):
+def test_a_model_keeps_its_service_and_areas(autumn, tiny):
     before = autumn.forecast(horizon=2)
     ingest_counts(autumn, hourly_counts("2023-10-14", "2023-11-20", {"1": 400, "9": 0.1}), "app", service="app")
     assert_frame_equal(autumn.forecast("count-rnn", horizon=2), before)

@@ -10,6 +10,7 @@ from click.testing import CliRunner
 
 import taxiduck
 from support import rows, steady_trips, write
+from support.counts import hourly_counts, ingest_counts
 from taxiduck.commands import main
 from taxiduck.dispatch.forecasts import load_outlook
 from taxiduck.dispatch.scenario import load_scenario
@@ -34,12 +35,12 @@ def empty(tmp_path):
 
 
 @pytest.fixture(scope="module")
-def counts(hourly_counts):
+def counts():
     return hourly_counts("2023-10-02", "2023-10-23")
 
 
 @pytest.fixture
-def city(empty, counts, ingest_counts):
+def city(empty, counts):
     return ingest_counts(empty, counts)
 
 

@@ -8,6 +8,7 @@ from itertools import islice
 import pytest
 
 import taxiduck
+from support.counts import hourly_counts, ingest_counts
 from taxiduck.errors import TaxiduckError, UsageError
 from taxiduck.forecasting import training
 from taxiduck.forecasting.search_space import candidates, search_space
@@ -20,7 +21,7 @@ UNTIL, SPLIT = datetime(2023, 6, 17), datetime(2023, 6, 13)
 
 
 @pytest.fixture
-def city(tmp_path, hourly_counts, ingest_counts, monkeypatch):
+def city(tmp_path, monkeypatch):
     # Nothing here needs many past errors of totals.
     monkeypatch.setattr("taxiduck.forecasting.predictor.WHEN_TRAINING", dataclasses.replace(WHEN_TRAINING, most=2))
     return ingest_counts(taxiduck.init(tmp_path / "city", step="1h"), hourly_counts("2023-06-01", "2023-06-20"))

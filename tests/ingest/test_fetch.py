@@ -9,8 +9,8 @@ from pathlib import Path
 import pytest
 
 import taxiduck
-from publisher import Publisher
 from support import hourly_pickups, rows, steady_trips, stored_pickups, value, write
+from support.publisher import Publisher
 from taxiduck.errors import TaxiduckError, UsageError
 from taxiduck.ingest.downloads import folder, transfer
 from taxiduck.ingest.downloads.offers import parse_request

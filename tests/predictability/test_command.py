@@ -12,8 +12,8 @@ import pytest
 from polars.testing import assert_frame_equal
 
 import taxiduck
-from taxiduck.models.area_mlp import AreaMlp
-from taxiduck.models.entropy import predictability
+from taxiduck.models.zhao.area_mlp import AreaMlp
+from taxiduck.models.zhao.entropy import predictability
 
 START, HOURS = datetime(2023, 6, 5), 28 * 24
 AREAS = ["clockwork", "noisy", "quiet"]

@@ -1,10 +1,10 @@
 import shutil
 
 import pytest
-from launcher import Launcher
 
 import taxiduck
 from support import steady_trips, write
+from support.launcher import Launcher
 
 
 @pytest.fixture(scope="package")

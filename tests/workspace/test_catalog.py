@@ -17,7 +17,7 @@ from taxiduck.workspace.sql_files import sql_files
 pytestmark = pytest.mark.usefixtures("catalog")
 
 TRIPS = steady_trips("2024-01-01", "2024-01-03")
-VIEWS = [name for name, path in sql_files().items() if path.parent.name == "marts"]
+VIEWS = [name for name, path in sql_files().items() if "marts" in path.parts]
 
 
 def plain_client(folder, query):

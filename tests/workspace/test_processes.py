@@ -15,8 +15,8 @@ import duckdb
 import pytest
 
 import taxiduck
-from publisher import Publisher
 from support import snapshot, steady_trips, value, write
+from support.publisher import Publisher
 from taxiduck.workspace import Store
 from taxiduck.workspace.catalog import export_catalog
 

@@ -14,9 +14,9 @@ import polars as pl
 
 from taxiduck.dispatch.live.places import with_areas
 from taxiduck.errors import TaxiduckError
-from taxiduck.ingest.files.opening import open_table
 from taxiduck.ingest.sources import cause_of
-from taxiduck.ingest.table import Table
+from taxiduck.tables.opening import open_table
+from taxiduck.tables.table import Table
 from taxiduck.workspace import Session
 
 log = logging.getLogger(__name__)

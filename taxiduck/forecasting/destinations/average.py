@@ -20,7 +20,7 @@ from taxiduck.forecasting.destinations.flows import (
 )
 from taxiduck.forecasting.history import History
 from taxiduck.models.base import Floats
-from taxiduck.models.destination_base import Ints
+from taxiduck.models.destinations.base import Ints
 
 _WITHOUT_VALIDATION = (64, 16)
 _VALIDATION_FLOWS = 100_000  # more would only slow the choice

@@ -11,7 +11,7 @@ from scipy.sparse import csr_array
 from taxiduck.errors import TaxiduckError
 from taxiduck.forecasting.history import History, when
 from taxiduck.models.base import Floats
-from taxiduck.models.destination_base import Ints
+from taxiduck.models.destinations.base import Ints
 from taxiduck.workspace import literal
 
 WEEK = timedelta(days=7)

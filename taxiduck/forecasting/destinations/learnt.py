@@ -18,7 +18,7 @@ from taxiduck.forecasting.destinations.flows import (
 from taxiduck.forecasting.history import History
 from taxiduck.forecasting.inputs import load_weather
 from taxiduck.models.base import Floats
-from taxiduck.models.destination_base import RECENT_WEEKS, DestinationModel, Ints, Question, WeeklyFlows
+from taxiduck.models.destinations.base import RECENT_WEEKS, DestinationModel, Ints, Question, WeeklyFlows
 from taxiduck.workspace import Session, literal
 from taxiduck.workspace.times import floor_to
 

@@ -12,7 +12,7 @@ from taxiduck.forecasting.history import History
 from taxiduck.forecasting.inputs import choose_inputs
 from taxiduck.forecasting.studies.trial import Request, Trial
 from taxiduck.models import MODELS, model_class
-from taxiduck.models.factors import OUTSIDE_FACTORS
+from taxiduck.models.features.factors import OUTSIDE_FACTORS
 from taxiduck.workspace import Transaction, literal
 from taxiduck.workspace.countries import NO_COUNTRY
 

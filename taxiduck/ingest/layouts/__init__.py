@@ -15,7 +15,7 @@ from taxiduck.ingest.layouts import (
     zone_lookup,
 )
 from taxiduck.ingest.reading import Reading, Recogniser
-from taxiduck.ingest.table import Table
+from taxiduck.tables.table import Table
 
 LAYOUTS: list[Recogniser] = [
     zone_lookup.recognise,

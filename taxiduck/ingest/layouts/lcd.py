@@ -18,7 +18,7 @@ from taxiduck.ingest.layouts.weather import (
     store_weather,
 )
 from taxiduck.ingest.reading import Reading
-from taxiduck.ingest.table import Table
+from taxiduck.tables.table import Table
 from taxiduck.workspace import Session, Source, Transaction
 
 log = logging.getLogger(__name__)

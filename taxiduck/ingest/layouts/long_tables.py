@@ -4,10 +4,10 @@ from datetime import timedelta
 
 from taxiduck.areas import AreaScheme, Place
 from taxiduck.errors import TaxiduckError
-from taxiduck.ingest.files.dates import has_time_of_day
 from taxiduck.ingest.reading import Reading, service_in_name
 from taxiduck.ingest.rollup import roll_up_counts
-from taxiduck.ingest.table import Table
+from taxiduck.tables.dates import has_time_of_day
+from taxiduck.tables.table import Table
 from taxiduck.workspace import identifier
 
 _SLOT = ("slot", "timestamp", "datetime", "time", "date")

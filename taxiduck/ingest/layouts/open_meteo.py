@@ -20,7 +20,7 @@ from taxiduck.ingest.layouts.weather import (
     store_weather,
 )
 from taxiduck.ingest.reading import Reading
-from taxiduck.ingest.table import Table, plain_name
+from taxiduck.tables.table import Table, plain_name
 from taxiduck.workspace import Session, Source, Transaction, literal
 
 log = logging.getLogger(__name__)

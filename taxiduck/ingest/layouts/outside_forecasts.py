@@ -9,8 +9,8 @@ from taxiduck.areas import AreaScheme, Place
 from taxiduck.errors import TaxiduckError
 from taxiduck.ingest.layouts.series import count_rows, scratch_table
 from taxiduck.ingest.reading import Reading
-from taxiduck.ingest.table import Table
 from taxiduck.models import DESTINATION_KINDS, MODELS
+from taxiduck.tables.table import Table
 from taxiduck.workspace import Session, Source, Transaction
 from taxiduck.workspace.sql_files import sql_files
 from taxiduck.workspace.times import format_duration

@@ -10,7 +10,7 @@ from taxiduck.errors import TaxiduckError
 from taxiduck.ingest.convert import store_converted
 from taxiduck.ingest.reading import Reading, service_in_name
 from taxiduck.ingest.rollup import roll_up_trips
-from taxiduck.ingest.table import Table
+from taxiduck.tables.table import Table
 from taxiduck.workspace import Session, Source, Transaction, identifier, literal
 
 log = logging.getLogger(__name__)

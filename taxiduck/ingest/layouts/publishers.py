@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from taxiduck.ingest.table import Table
+from taxiduck.tables.table import Table
 
 
 @dataclass(frozen=True)

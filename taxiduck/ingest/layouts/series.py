@@ -6,7 +6,7 @@ from dataclasses import dataclass, fields
 from datetime import timedelta
 
 from taxiduck.errors import TaxiduckError
-from taxiduck.ingest.table import Table
+from taxiduck.tables.table import Table
 from taxiduck.workspace import Session, Source, Transaction, literal
 from taxiduck.workspace.times import parse_duration
 

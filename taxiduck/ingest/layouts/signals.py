@@ -9,7 +9,7 @@ from taxiduck.areas import AreaScheme, Place
 from taxiduck.ingest.layouts.cadence import cadence
 from taxiduck.ingest.layouts.series import count_rows, latency, scratch_table, stamp_columns, to_local, to_utc
 from taxiduck.ingest.reading import Reading
-from taxiduck.ingest.table import Table, plain_name
+from taxiduck.tables.table import Table, plain_name
 from taxiduck.workspace import Session, Source, Transaction, literal
 
 log = logging.getLogger(__name__)

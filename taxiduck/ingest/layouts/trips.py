@@ -7,12 +7,12 @@ from datetime import timedelta
 
 from taxiduck.areas import AreaScheme
 from taxiduck.errors import TaxiduckError
-from taxiduck.ingest.files.dates import has_time_of_day
 from taxiduck.ingest.layouts.publishers import Publisher, publisher_of
 from taxiduck.ingest.layouts.trip_columns import NAMES
 from taxiduck.ingest.reading import Reading, service_in_name
 from taxiduck.ingest.rollup import roll_up_trips
-from taxiduck.ingest.table import Table
+from taxiduck.tables.dates import has_time_of_day
+from taxiduck.tables.table import Table
 from taxiduck.workspace import identifier
 
 log = logging.getLogger(__name__)

@@ -4,7 +4,7 @@ import re
 import shlex
 
 from taxiduck.ingest.layouts.trip_columns import NAMES
-from taxiduck.ingest.table import Table
+from taxiduck.tables.table import Table
 from taxiduck.workspace import identifier
 
 _MOST_COLUMNS_SHOWN = 40

@@ -3,7 +3,7 @@
 from taxiduck.areas import AreaScheme, Place
 from taxiduck.errors import TaxiduckError
 from taxiduck.ingest.reading import Reading
-from taxiduck.ingest.table import Table
+from taxiduck.tables.table import Table
 from taxiduck.workspace import Source, Transaction
 
 

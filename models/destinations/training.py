@@ -1,0 +1,80 @@
+"""What the destination networks share: their view of the clock, and learning from counts of flows."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, fields
+
+import numpy as np
+import torch
+from torch import Tensor, nn
+
+from ..base import ModelError, Progress
+from .base import Ints, Question, WeeklyFlows
+
+_HARMONICS = 6
+CLOCK_FEATURES = 2 * _HARMONICS + 7
+_LEAST_CASES = 32
+
+
+@dataclass(frozen=True)
+class DestinationSettings:
+    steps: int = 1500  # batches to learn from
+    batch_cells: int = 16_000  # cases in a batch times destinations
+    learning_rate: float = 0.01  # at the start; it falls to zero
+    weeks: int = 52  # the most weeks to learn from, counted back from the end of the period
+
+    def __post_init__(self) -> None:
+        for field in fields(self):
+            if not 0 < getattr(self, field.name) <= 1_000_000:
+                raise ModelError(f"{field.name} must be above 0 and at most 1000000")
+        self.require_at_most(1, "learning_rate")
+
+    def require_at_most(self, most: float, *names: str) -> None:
+        for name in names:
+            if getattr(self, name) > most:
+                raise ModelError(f"{name} must be at most {most}")
+
+
+def clock_features(week_slot: Ints, slots_per_day: int) -> Tensor:
+    """[cases, CLOCK_FEATURES]: waves over the time of day, and the day of the week."""
+    day, slot = np.divmod(week_slot, slots_per_day)
+    angles = (2 * math.pi * slot / slots_per_day)[:, None] * np.arange(1, _HARMONICS + 1)
+    return torch.from_numpy(np.hstack([np.sin(angles), np.cos(angles), np.eye(7)[day]], dtype=np.float32))
+
+
+def learn(
+    network: nn.Module,
+    log_probabilities: Callable[[int, Question], Tensor],
+    flows: WeeklyFlows,
+    weeks: Sequence[int],
+    settings: DestinationSettings,
+    seed: int,
+    progress: Progress,
+) -> None:
+    """Minimise the log loss of those weeks' trips.
+
+    A case is an origin in a slot, drawn in proportion to its trips, and its target is all their shares at once. That
+    is the loss of learning trip by trip, at a cost that does not grow with the trips.
+    """
+    draw = np.random.default_rng(seed)
+    trips = {week: flows.weeks[week].sum(axis=1).astype(np.float64).cumsum() for week in weeks}
+    totals = np.array([trips[week][-1] for week in weeks])
+    cases = max(_LEAST_CASES, settings.batch_cells // len(flows.destination_centres))
+    optimiser = torch.optim.AdamW(network.parameters(), settings.learning_rate, weight_decay=0.01, fused=True)
+    schedule = torch.optim.lr_scheduler.CosineAnnealingLR(optimiser, settings.steps)
+    for step, week in enumerate(draw.choice(weeks, settings.steps, p=totals / totals.sum()), start=1):
+        rows = np.searchsorted(trips[week], draw.random(cases) * trips[week][-1], side="right")
+        origin, week_slot = np.divmod(rows, 7 * flows.slots_per_day)
+        counts = torch.from_numpy(flows.weeks[week][rows].toarray())
+        predicted = log_probabilities(week, Question(origin, week_slot, flows.weather[week, week_slot]))
+        loss = -(counts / counts.sum(1, keepdim=True) * predicted).sum(1).mean()
+        if not loss.isfinite():
+            raise ModelError("its loss stopped being a number; try a lower learning_rate")
+        optimiser.zero_grad()
+        loss.backward()
+        nn.utils.clip_grad_norm_(network.parameters(), 1.0)
+        optimiser.step()
+        schedule.step()
+        progress(step, settings.steps)

@@ -1,0 +1,1 @@
+"""The stacked denoising autoencoder of Ishiguro et al. (2018)."""

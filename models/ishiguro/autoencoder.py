@@ -1,0 +1,234 @@
+"""autoencoder: stacked denoising autoencoders under a regression head, one network for all areas.
+
+After Ishiguro et al. (2018). Each layer is pretrained to restore its input, and then all are fine-tuned on demand.
+"""
+
+from __future__ import annotations
+
+import math
+import re
+from collections.abc import Iterator
+from dataclasses import dataclass
+from itertools import product
+from typing import ClassVar, Self
+
+import torch
+from torch import Tensor
+
+from ..base import Forecaster, ModelError, Panel, Prediction, Progress, Weights
+from ..features import usual_levels as levels
+from ..features.factors import AUTO, parse_factors
+from ..nn import negative_binomial
+from ..nn.sampling import split
+from ..nn.training import (
+    TrainingSettings,
+    choose_device,
+    load_weights,
+    network_weights,
+    refine,
+    reproducible,
+    train,
+    training_precision,
+)
+from .inputs import Examples, history_slots, long_run_means
+from .network import Stack, pretrain
+
+FACTORS = ("pickups", "dropoffs", "signals", "weather")
+_ROWS_AT_ONCE = 16_384  # bounds memory; in training, making many batches at once is also far quicker
+
+Batch = tuple[Tensor, Tensor, Tensor]
+"""The inputs, the level that the output multiplies, and the actual counts."""
+
+
+@dataclass(frozen=True)
+class Settings(TrainingSettings):
+    inputs: str = AUTO  # auto, or some of pickups,dropoffs,signals,weather; the calendar is always read
+    features: str = "extended"  # paper: raw values at three lags. extended: more of them, as ratios to the usual
+    scaling: str = "standard"  # of each input: standard, or min-max
+    loss: str = "likelihood"  # of fine-tuning: likelihood, of a negative binomial, or squared
+    widths: str = "128,64,64,64"  # the units of each autoencoder, from the lowest up
+    noise: float = 0.1  # the share of a layer's inputs that are blanked in pretraining
+    sparsity: float = 0.02  # the weight of the penalty on active units in pretraining
+    dropout: float = 0.02  # the share of each layer's units that are blanked in fine-tuning
+    batch: int = 512  # examples in a training step
+    pretraining_steps: int = 150  # batches for each layer; 0 skips pretraining
+    busy_bias: float = 0.5  # areas are drawn in proportion to their demand to this power
+    steps: int = 2500  # the most batches of fine-tuning
+    check_every: int = 250
+    patience: int = 8
+    precision: str = "float32"
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        parse_factors(self.inputs, FACTORS)
+        self.require_share("noise", "dropout", "busy_bias")
+        choices = {
+            "features": ("extended", "paper"),
+            "scaling": ("standard", "min-max"),
+            "loss": ("likelihood", "squared"),
+        }
+        for name, allowed in choices.items():
+            if getattr(self, name) not in allowed:
+                raise ModelError(f"{name} must be {' or '.join(allowed)}")
+        if not re.fullmatch(r"[1-9][0-9]{0,3}(, *[1-9][0-9]{0,3}){0,15}", self.widths):
+            raise ModelError("widths must be 1 to 16 numbers from 1 to 9999 with commas between, such as 128,64,32")
+        if not 2 <= self.batch <= _ROWS_AT_ONCE:
+            raise ModelError(f"batch must be from 2 to {_ROWS_AT_ONCE}")
+        if min(self.sparsity, self.pretraining_steps) < 0:
+            raise ModelError("sparsity and pretraining_steps must be at least 0")
+
+    @property
+    def layers(self) -> list[int]:
+        return [int(width) for width in self.widths.split(",")]
+
+
+def _examples(panel: Panel, means: dict[str, Tensor], settings: Settings, device: torch.device) -> Examples:
+    pickups = "pickups" in parse_factors(settings.inputs, FACTORS)
+    return Examples(panel, means, pickups, settings.features == "extended", device)
+
+
+def _draw(examples: Examples, rows: Tensor, count: int, furthest: int, busy_bias: float) -> Batch:
+    """Random examples whose targets are among `rows`. Half are in the next 30 minutes, or the next step."""
+    busyness = examples.area_means.cpu() ** busy_bias
+    areas = torch.multinomial(busyness + 0.15 * busyness.mean() + 1e-9, count, replacement=True)
+    targets = rows[torch.randint(len(rows), (count,))]
+    near = torch.randint(max(1, examples.day // 48), (count,)) + 1
+    far = ((furthest + 1) ** torch.rand(count)).long()  # even on a log scale
+    horizons = torch.where(torch.rand(count) < 0.5, near, far).clamp(max=furthest)
+    horizons = horizons.minimum(targets + 1 - int(examples.lags[-1]))  # no lag reaches before the panel
+    areas, targets, horizons = (part.to(examples.lags.device) for part in (areas, targets, horizons))
+    return *examples.at(areas, targets - horizons + 1, horizons, furthest), examples.levels.counts[targets, areas]
+
+
+def _distribution(stack: Stack, scaled: Tensor, level: Tensor, settings: Settings) -> tuple[Tensor, Tensor]:
+    """The mean and the shape."""
+    with training_precision(settings.precision if stack.training else "float32", scaled.device):
+        code = stack(scaled).float()
+    output = stack.to_mean(code)[:, 0]
+    if settings.features == "extended":
+        factor = torch.exp(4 * torch.tanh(output / 16))
+    else:
+        factor = torch.nn.functional.softplus(output + math.log(math.e - 1)) + 1e-6
+    # Under squared error, the shape is learnt on the side and leaves the regression alone.
+    shape = stack.to_shape(code.detach() if settings.loss == "squared" else code)[:, 0]
+    return level * factor, torch.exp(3 + 5 * torch.tanh(shape / 5))
+
+
+def _loss(stack: Stack, batch: Batch, settings: Settings, validating: bool = False) -> Tensor:
+    scaled, level, actuals = batch
+    mean, shape = _distribution(stack, scaled, level, settings)
+    if settings.loss == "likelihood":
+        weights = (level + 1) ** 0.5  # squared error is mostly made in busy slots
+        return -(negative_binomial.log_likelihood(actuals, mean, shape) * weights).sum() / weights.sum()
+    squared = ((mean - actuals) / level.mean()).square().mean()
+    return squared if validating else squared - negative_binomial.log_likelihood(actuals, mean.detach(), shape).mean()
+
+
+class Autoencoder(Forecaster[Settings]):
+    settings_type = Settings
+    features = levels.FEATURES
+    inputs = ("holidays", "dropoffs", "weather", "signals")
+    factors = FACTORS
+    least_training_days = 7
+    quick_settings: ClassVar = {"steps": 20, "pretraining_steps": 2, "widths": "16,8", "batch": 64}
+    # The paper gives four layers, but not the values that its search found.
+    paper_settings: ClassVar = {"features": "paper", "scaling": "min-max", "loss": "squared", "busy_bias": 0.0}
+    search_space: ClassVar = {
+        "widths": tuple(",".join(widths) for widths in product(("32", "64", "128", "256"), repeat=4)),
+        "noise": (0.0, 0.05, 0.1, 0.2, 0.3),
+        "sparsity": (0.0, 0.005, 0.02, 0.1, 0.5),
+        "dropout": (0.0, 0.02, 0.05, 0.1, 0.2),
+        "batch": (128, 256, 512, 1024),
+    }
+
+    def __init__(self, settings: Settings, means: dict[str, Tensor], stack: Stack, furthest: int) -> None:
+        self.settings, self.means, self.stack, self.furthest = settings, means, stack, furthest
+
+    @classmethod
+    def fit(cls, panel: Panel, settings: Settings, horizon: int, seed: int, progress: Progress) -> Self:
+        device = choose_device(settings.device)
+        with reproducible(seed, settings.threads, device):
+            means = long_run_means(panel, parse_factors(settings.inputs, FACTORS))
+            stack = _learn(_examples(panel, means, settings, device), settings, horizon, progress)
+        return cls(settings, means, stack, horizon)
+
+    def history_slots(self, slots_per_day: int) -> int:
+        return history_slots(slots_per_day)
+
+    @torch.no_grad()
+    def predict(self, panel: Panel, origins: range, horizon: int) -> Prediction:
+        # A model that was trained on a GPU must still forecast where there is none.
+        device = choose_device("cpu" if self.settings.device == "cpu" else "auto")
+        areas = panel.counts.shape[1]
+        result = torch.empty(2, len(origins) * horizon * areas)
+        with reproducible(0, self.settings.threads, device):
+            examples, stack = _examples(panel, self.means, self.settings, device), self.stack.to(device)
+            for first in range(0, result.shape[1], _ROWS_AT_ONCE):
+                part = result[:, first : first + _ROWS_AT_ONCE]
+                cells = torch.arange(first, first + part.shape[1], device=device)
+                origin = origins.start + cells // (horizon * areas) * origins.step
+                inputs, level = examples.at(cells % areas, origin, cells // areas % horizon + 1, self.furthest)
+                part.copy_(torch.stack(_distribution(stack, stack.scaled(inputs), level, self.settings)))
+        return negative_binomial.summarise(*result.view(2, len(origins), horizon, areas).numpy())
+
+    def weights(self) -> Weights:
+        tensors = {f"means.{name}": values for name, values in self.means.items()}
+        tensors["furthest"] = torch.tensor([self.furthest])
+        arrays = {name: values.cpu().contiguous().numpy() for name, values in tensors.items()}
+        return arrays | network_weights(self.stack, "stack.")
+
+    @classmethod
+    def restore(cls, settings: Settings, weights: Weights) -> Self:
+        stack = Stack(len(weights["stack.centre"]), settings.layers, settings.dropout)
+        load_weights(stack, weights, "stack.")
+        means = {name: torch.tensor(weights[f"means.{name}"]) for name in FACTORS if f"means.{name}" in weights}
+        return cls(settings, means, stack.eval(), int(weights["furthest"][0]))
+
+
+def _learn(examples: Examples, settings: Settings, horizon: int, progress: Progress) -> Stack:
+    rows = examples.levels.known[:, 0].nonzero()[:, 0].cpu()
+    # The first days have no usual level behind them, so they are unlike any that will be forecast.
+    rows = rows[max(int(examples.lags[-1]), min(7 * examples.day, len(rows) // 4)) :]
+    if len(rows) < 4:
+        raise ModelError("it needs a longer history")
+    early, late = split(rows, settings.validation_days * examples.day)
+    at_once = settings.batch * min(_ROWS_AT_ONCE // settings.batch, settings.steps)
+
+    def draw(among: Tensor, count: int = at_once) -> Batch:
+        return _draw(examples, among, count, horizon, settings.busy_bias)
+
+    def batches(among: Tensor) -> Iterator[Batch]:
+        while True:
+            inputs, level, actuals = draw(among)
+            yield from zip(
+                *(part.split(settings.batch) for part in (stack.scaled(inputs), level, actuals)), strict=True
+            )
+
+    sample, exam = draw(early, 2 * at_once)[0], draw(late, 2 * at_once)
+    stack = Stack(sample.shape[1], settings.layers, settings.dropout).to(sample.device)
+    stack.fit_scaling(sample, settings.scaling == "min-max")
+    sample, exam, lessons = stack.scaled(sample), (stack.scaled(exam[0]), *exam[1:]), batches(early)
+
+    before = len(settings.layers) * settings.pretraining_steps
+    pretraining = settings.pretraining_steps, settings.noise, settings.sparsity, settings.learning_rate
+    for done, _ in enumerate(pretrain(stack, lambda: next(lessons)[0], *pretraining), start=1):
+        progress(done, before + settings.steps)
+
+    def validation_loss(averaged: Stack) -> Tensor:
+        averaged.calibrate(sample)
+        return _loss(averaged, exam, settings, validating=True)
+
+    tuned, steps = train(
+        stack,
+        lambda stack: _loss(stack, next(lessons), settings),
+        validation_loss,
+        settings,
+        lambda done, total: progress(before + done, before + total),
+    )
+    # In the last fit the latest days count three times, since they are the most like those to come.
+    latest = batches(torch.cat([rows, late, late]))
+    tuned = refine(
+        tuned, lambda stack: _loss(stack, next(latest), settings), round(steps * settings.last_fit), settings
+    )
+    tuned.calibrate(sample)
+    return tuned

@@ -1,0 +1,1 @@
+"""The training loop and the output distributions that the networks share."""

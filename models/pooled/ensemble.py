@@ -1,0 +1,87 @@
+"""ensemble: the mean of several count-rnns and of boosting, which err in different ways."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import ClassVar, Self
+
+import numpy as np
+import torch
+
+from ..base import Forecaster, ModelError, Panel, Prediction, Progress, Weights
+from ..features.relative_demand import Surprises
+from ..nn import negative_binomial
+from ..nn.training import reproducible
+from . import boosting, count_rnn
+from .boosting import Boosting
+from .count_rnn import CountRnn
+
+_CPU = torch.device("cpu")
+
+
+@dataclass(frozen=True)
+class Settings(count_rnn.Settings, boosting.Settings):
+    networks: int = 2  # how many count-rnns
+    boosting_share: float = 0.3  # of the mean; the networks share the rest
+    device: str = "cpu"  # cpu or auto: it always runs on the CPU, as boosting does
+
+    def __post_init__(self) -> None:
+        count_rnn.Settings.__post_init__(self)
+        boosting.Settings.__post_init__(self)
+        self.require_positive("networks")
+        self.require_share("boosting_share")
+        if self.device == "cuda":
+            raise ModelError("it runs on the CPU, as boosting does")
+
+
+class Ensemble(Forecaster[Settings]):
+    settings_type = Settings
+    features = CountRnn.features
+    inputs = CountRnn.inputs
+    least_training_days = CountRnn.least_training_days
+    quick_settings: ClassVar = CountRnn.quick_settings | Boosting.quick_settings
+
+    def __init__(self, settings: Settings, networks: list[CountRnn], trees: Boosting) -> None:
+        self.settings, self.networks, self.trees = settings, networks, trees
+
+    @classmethod
+    def fit(cls, panel: Panel, settings: Settings, horizon: int, seed: int, progress: Progress) -> Self:
+        def progress_of(member: int) -> Progress:
+            return lambda done, total: progress(100 * member + 100 * done // total, 100 * (settings.networks + 1))
+
+        with reproducible(seed, settings.threads, _CPU):
+            data = Surprises.learn(panel, settings.peers, _CPU)
+            networks = [CountRnn.learn(*data, settings, horizon, progress_of(n)) for n in range(settings.networks)]
+            return cls(settings, networks, Boosting.learn(*data, settings, horizon, progress_of(settings.networks)))
+
+    def history_slots(self, slots_per_day: int) -> int:
+        return self.networks[0].history_slots(slots_per_day)
+
+    def predict(self, panel: Panel, origins: range, horizon: int) -> Prediction:
+        with reproducible(0, self.settings.threads, _CPU):
+            data = Surprises.of(panel, self.trees.city, _CPU)
+            means, shapes = zip(
+                *(network.distribution(data, origins, horizon) for network in self.networks), strict=True
+            )
+            boosted, _ = self.trees.distribution(data, origins, horizon)
+        share = self.settings.boosting_share
+        # The networks' spread follows the hour and the horizon, so it serves for the whole.
+        return negative_binomial.summarise(
+            (1 - share) * np.mean(means, 0) + share * boosted, 1 / np.mean(np.reciprocal(shapes), 0)
+        )
+
+    def weights(self) -> Weights:
+        return self.trees.weights() | {
+            f"{number}.{name}": values
+            for number, network in enumerate(self.networks)
+            for name, values in network.weights().items()
+            if name.startswith("network.")
+        }
+
+    @classmethod
+    def restore(cls, settings: Settings, weights: Weights) -> Self:
+        networks = [
+            CountRnn.restore(settings, {name.removeprefix(f"{number}."): values for name, values in weights.items()})
+            for number in range(settings.networks)
+        ]
+        return cls(settings, networks, Boosting.restore(settings, weights))

@@ -1,0 +1,49 @@
+"""feedforward: the baseline of Xu et al. (2018), from the time and the weekday to every area's demand."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import ClassVar
+
+from torch import Tensor, nn
+
+from ..base import ModelError
+from .forecaster import Citywide
+from .network import Body, Network, PointHead, Reading
+from .series import Encoding, Steps
+from .settings import PAPER_TRAINING, CitywideSettings
+
+
+@dataclass(frozen=True)
+class Settings(CitywideSettings):
+    weight_decay: float = 0.05
+    hidden: int = 128
+    dropout: float = 0.0
+    scaling: str = "area"  # demand is measured from the area's mean (area), or as it is (none)
+
+    def __post_init__(self) -> None:
+        if self.scaling not in ("area", "none"):
+            raise ModelError("scaling must be area or none, since this model reads no past demand")
+        super().__post_init__()
+
+
+class Layers(Body):
+    def __init__(self, settings: Settings, encoding: Encoding) -> None:
+        super().__init__()
+        self.width, self.areas, self.layers = settings.hidden, encoding.areas, nn.Sequential()
+        for inputs in [encoding.context_width, *[settings.hidden] * (settings.layers - 1)]:
+            self.layers.extend([nn.Linear(inputs, settings.hidden), nn.SiLU(), nn.Dropout(settings.dropout)])
+
+    def forward(self, steps: Steps, state: list[Tensor] | None = None, last_only: bool = False) -> Reading:
+        memory = self.layers(steps.calendar[:, -1:] if last_only else steps.calendar).float()
+        return Reading(memory, memory.new_zeros(*memory.shape[:2], self.areas), [])
+
+
+class Feedforward(Citywide[Settings]):
+    settings_type = Settings
+    quick_settings: ClassVar = {"steps": 50, "layers": 1, "hidden": 16, "batch_slots": 64, "learning_rate": 0.03}
+    paper_settings: ClassVar = PAPER_TRAINING
+
+    @classmethod
+    def build(cls, settings: Settings, encoding: Encoding) -> Network:
+        return Network(Layers(settings, encoding), PointHead(settings.hidden, encoding.areas))

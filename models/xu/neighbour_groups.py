@@ -1,0 +1,44 @@
+"""Areas in small groups of neighbours."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..base import Floats
+
+
+def neighbour_groups(counts: Floats, centres: Sequence[tuple[float, float]] | None, size: int) -> list[list[int]]:
+    """Groups of `size`, but for the last, each with its busiest area first.
+
+    Neighbours are near on the map. Areas that are not on it, and those left over, go by the correlation of demand.
+    """
+    places = np.radians(np.full((counts.shape[1], 2), np.nan) if centres is None else np.array(centres))
+    lat, lon = places.T
+    on_globe = np.stack([np.cos(lat) * np.cos(lon), np.cos(lat) * np.sin(lon), np.sin(lat)], axis=1)
+    placed = np.flatnonzero(np.isfinite(on_globe).all(axis=1))
+    groups = [placed[group] for group in _gather(on_globe[placed], size) if len(group) == size]
+
+    known = counts[~np.isnan(counts[:, 0])]
+    rest = np.setdiff1d(np.arange(counts.shape[1]), np.array(groups, int))
+    swings = (known[:, rest] - known[:, rest].mean(axis=0)).T
+    swings /= np.linalg.norm(swings, axis=1, keepdims=True).clip(1e-6)
+    groups += [rest[group] for group in _gather(swings, size)]
+    busyness = known.sum(axis=0)
+    return [sorted(group.tolist(), key=lambda area: -busyness[area]) for group in groups]
+
+
+def _gather(directions: NDArray[Any], size: int) -> list[NDArray[np.intp]]:
+    """Groups of unit vectors that point alike. The outermost choose first, so that none is left stranded."""
+    free, groups = np.ones(len(directions), bool), []
+    for first in np.argsort(directions @ directions.sum(axis=0), kind="stable"):
+        if free[first]:
+            likeness = directions @ directions[first]
+            likeness[first] = np.inf
+            others = np.flatnonzero(free)
+            groups.append(others[np.argsort(-likeness[others], kind="stable")[:size]])
+            free[groups[-1]] = False
+    return groups

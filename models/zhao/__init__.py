@@ -1,0 +1,1 @@
+"""The entropies and predictors of Zhao et al. (2016)."""

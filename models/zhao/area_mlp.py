@@ -1,0 +1,188 @@
+"""area-mlp: one small network for each area, from time and weather to a level (Zhao et al. 2016, Algorithm 3).
+
+Areas learn side by side in batched products, and share no weights.
+"""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+from typing import Any, ClassVar, Self
+
+import numpy as np
+import torch
+from numpy.typing import NDArray
+from torch import Tensor
+
+from ..base import Floats, ModelError, Panel, Progress, Weights
+from ..nn.training import reproducible
+from .entropy import levels_of
+from .level_forecaster import LevelForecast, LevelForecaster, LevelSettings
+
+_CPU = torch.device("cpu")
+_AREAS_AT_ONCE = 16  # their activations stay in the processor's cache
+_ROWS_AT_ONCE = 2048
+_MEASURES = 3  # temperature, rain and wind
+_WEATHER_FADES_IN_DAYS = 0.25
+_LAYERS = ("hidden_weight", "hidden_bias", "out_weight", "out_bias")
+_NO_SUCH_CLASS = -1e4
+
+
+@dataclass(frozen=True)
+class Settings(LevelSettings):
+    hidden: int = 100  # sigmoid units
+    outputs: int = 100  # the most softmax units; an area with more levels has neighbouring ones merged
+    steps: int = 300  # batches to learn from
+    batch: int = 128  # examples of each area in a training step
+    learning_rate: float = 0.03  # the optimiser's step size
+    weight_decay: float = 0.1  # the pull of the weights towards zero
+    smoothing: float = 1.0  # σ, in steps, of the Gaussian that mixes in the latest counts; 0 for none
+    threads: int = 1  # fixed, since the order of sums, and so the model, depends on it
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        for name in ("hidden", "outputs", "batch", "threads"):
+            self.require_within(name, 1, 4096)
+        self.require_within("steps", 1, 10_000_000)
+        self.require_within("learning_rate", 1e-6, 1)
+        self.require_within("weight_decay", 0, 1)
+        self.require_within("smoothing", 0, 48)
+
+
+class AreaMlp(LevelForecaster[Settings]):
+    settings_type = Settings
+    inputs = ("weather",)
+    quick_settings: ClassVar = {"steps": 60, "hidden": 16, "batch": 64, "learning_rate": 0.1}
+    paper_settings: ClassVar = LevelForecaster.paper_settings | {"hidden": 100, "outputs": 100}
+
+    def __init__(self, settings: Settings, overall: Floats, weather: Floats, groups: list[Weights]) -> None:
+        self.settings = settings
+        self.overall = overall  # [areas, 2]: the mean count and mean square, which serve an area with one level
+        self.weather = weather  # [2, measures]: centre and scale
+        self.groups = groups  # each has its `areas`, their classes' `moments`, and the layers
+
+    @classmethod
+    def fit(cls, panel: Panel, settings: Settings, horizon: int, seed: int, progress: Progress) -> Self:
+        rows = np.flatnonzero(~np.isnan(panel.counts).any(axis=1))
+        if not len(rows):
+            raise ModelError("no slot has counts")
+        counts = panel.counts[rows]
+        model = cls(settings, np.stack([counts.mean(0), (counts**2).mean(0)], 1), _weather_scale(panel), [])
+        features = model._features(panel, rows, np.zeros_like(rows))
+        classes = [_classes(levels, settings.outputs) for levels in levels_of(counts.T, settings.q)]
+        sizes = np.array([one.max() + 1 for one in classes], int)
+        # In order of size, so that a group's softmax needs little padding.
+        varied = np.argsort(sizes, kind="stable")[(sizes == 1).sum() :]
+        with reproducible(seed, settings.threads, _CPU):
+            for first in range(0, len(varied), _AREAS_AT_ONCE):
+                areas = varied[first : first + _AREAS_AT_ONCE]
+                group = _learn(features, np.stack([classes[area] for area in areas]), counts[:, areas].T, settings)
+                model.groups.append(group | {"areas": areas})
+                progress(first + len(areas), len(varied))
+        return model
+
+    def outlook(self, panel: Panel, origins: range, horizon: int) -> LevelForecast:
+        origin, ahead = np.repeat(origins, horizon), np.tile(np.arange(horizon), len(origins))
+        mean, square, likeliest = (np.tile(self.overall[:, column], (len(origin), 1)) for column in (0, 1, 0))
+        with reproducible(0, self.settings.threads, _CPU):
+            for first in range(0, len(origin), _ROWS_AT_ONCE):
+                rows = slice(first, first + _ROWS_AT_ONCE)
+                features = self._features(panel, origin[rows], ahead[rows])
+                for group in self.groups:
+                    chances = _logits(features, *(torch.tensor(group[name]) for name in _LAYERS)).softmax(1).numpy()
+                    moments, areas = group["moments"], group["areas"]
+                    mean[rows, areas], square[rows, areas] = (moments @ chances).transpose(1, 2, 0)
+                    likeliest[rows, areas] = np.take_along_axis(moments[:, 0], chances.argmax(1), 1).T
+        mean, square, likeliest = (one.reshape(len(origins), horizon, -1) for one in (mean, square, likeliest))
+        weight, weighted = self._latest_counts(panel, np.array(origins), horizon)
+        # Rounding must not drop a count that is exactly on a level's edge to the level below.
+        level = ((likeliest + weighted) / (1 + weight) + 1e-3) // self.settings.q
+        return LevelForecast((mean + weighted) / (1 + weight), square - mean**2, level.astype(np.float32))
+
+    def _latest_counts(self, panel: Panel, origins: NDArray[Any], horizon: int) -> tuple[Floats, Floats]:
+        """Eq. 25: the known counts' total weight and weighted sum, beside a weight of 1 for the network's answer."""
+        weight, weighted = np.zeros((2, len(origins), horizon, panel.counts.shape[1]), np.float32)
+        sigma = self.settings.smoothing
+        reach = min(math.floor(4 * sigma), self.history_slots(panel.slots_per_day))
+        for back in range(1, reach + 1):
+            counts = panel.counts[origins - back]
+            for ahead in range(min(horizon, reach - back + 1)):
+                share = math.exp(-(((back + ahead) / sigma) ** 2) / 2)
+                weight[:, ahead] += share * ~np.isnan(counts)
+                weighted[:, ahead] += share * np.nan_to_num(counts)
+        return weight, weighted
+
+    def _features(self, panel: Panel, origin: NDArray[Any], ahead: NDArray[Any]) -> Tensor:
+        """[features, rows]: the target's time of day and weekday, and the weather as known at the origin."""
+        day, slot, row = panel.slots_per_day, panel.first_slot + origin + ahead, np.arange(len(origin))
+        periods = min(day, 48)
+        features = np.zeros((periods + 7 + _MEASURES, len(origin)), np.float32)
+        features[slot % day * periods // day, row] = features[periods + slot // day % 7, row] = 1
+        if panel.weather is not None:
+            unusual = np.nan_to_num((panel.weather[origin - 1, :_MEASURES] - self.weather[0]) / self.weather[1])
+            features[-_MEASURES:] = unusual.clip(-1, 1).T * (origin > 0) * np.exp(-ahead / day / _WEATHER_FADES_IN_DAYS)
+        return torch.from_numpy(features)
+
+    def weights(self) -> Weights:
+        named = {f"{number}.{name}": one for number, group in enumerate(self.groups) for name, one in group.items()}
+        named |= {"overall": self.overall, "weather": self.weather}
+        return {name: np.ascontiguousarray(one) for name, one in named.items()}
+
+    @classmethod
+    def restore(cls, settings: Settings, weights: Weights) -> Self:
+        numbers = range(sum(name.endswith(".areas") for name in weights))
+        groups = [{name: weights[f"{number}.{name}"] for name in ("areas", "moments", *_LAYERS)} for number in numbers]
+        return cls(settings, weights["overall"], weights["weather"], groups)
+
+
+def _weather_scale(panel: Panel) -> Floats:
+    """Four standard deviations make 1. A measure that never varied in training gets no say."""
+    scale = np.array([[0] * _MEASURES, [np.inf] * _MEASURES], np.float32)
+    for column, values in enumerate(() if panel.weather is None else panel.weather[:, :_MEASURES].T):
+        known = values[~np.isnan(values)]
+        if len(known) and np.ptp(known):
+            scale[:, column] = known.mean(), 4 * known.std()
+    return scale
+
+
+def _classes(levels: NDArray[Any], most: int) -> NDArray[np.int32]:
+    distinct, rank = np.unique(levels, return_inverse=True)
+    return (rank * min(most, len(distinct)) // len(distinct)).astype(np.int32)
+
+
+def _logits(
+    features: Tensor, hidden_weight: Tensor, hidden_bias: Tensor, out_weight: Tensor, out_bias: Tensor
+) -> Tensor:
+    """[areas, classes, rows]. All areas read the same features, so the first layer is one product."""
+    hidden = torch.addmm(hidden_bias, hidden_weight, features).sigmoid() - 0.5  # centred units learn far quicker
+    return torch.baddbmm(out_bias, out_weight, hidden.view(len(out_weight), out_weight.shape[2], -1))
+
+
+def _learn(features: Tensor, classes: NDArray[Any], counts: Floats, settings: Settings) -> Weights:
+    """The networks of a group of areas, from their classes and counts as [areas, rows]."""
+    areas, size = len(classes), int(classes.max()) + 1
+    sums = np.array(
+        [[np.bincount(one, y**power, size) for power in range(3)] for one, y in zip(classes, counts, strict=True)]
+    )
+    seen = sums[:, 0]
+    prior = np.where(seen > 0, np.log(seen.clip(1) / classes.shape[1]), _NO_SUCH_CLASS)
+    layers = [
+        torch.randn(areas * settings.hidden, len(features)) * 0.3,
+        torch.zeros(areas * settings.hidden, 1),
+        torch.zeros(areas, size, settings.hidden),
+        torch.tensor(prior[..., None], dtype=torch.float32),
+    ]
+    hidden_weight, hidden_bias, out_weight, out_bias = (layer.requires_grad_() for layer in layers)
+    optimiser = torch.optim.AdamW([hidden_weight, out_weight], weight_decay=settings.weight_decay, fused=True)
+    optimiser.add_param_group({"params": [hidden_bias, out_bias], "weight_decay": 0})
+    targets = torch.from_numpy(classes).long()
+    for step in range(settings.steps):
+        for group in optimiser.param_groups:
+            group["lr"] = settings.learning_rate * (1 - step / settings.steps)
+        rows = torch.randint(classes.shape[1], (settings.batch,))
+        loss = torch.nn.functional.cross_entropy(_logits(features[:, rows], *layers), targets[:, rows], reduction="sum")
+        optimiser.zero_grad()
+        loss.backward()
+        optimiser.step()
+    learnt = {name: layer.detach().numpy() for name, layer in zip(_LAYERS, layers, strict=True)}
+    return learnt | {"moments": (sums[:, 1:] / seen[:, None].clip(1)).astype(np.float32)}

@@ -1,1 +1,0 @@
-"""Files as people save them, opened as tables that DuckDB can scan."""

@@ -1,0 +1,162 @@
+"""A user's file, opened far enough to know its columns, and SQL that reads a column as a time, number or text."""
+
+import re
+from dataclasses import dataclass, field
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+from taxiduck.errors import TaxiduckError
+from taxiduck.tables.dates import Clock, time_sql
+from taxiduck.tables.doubts import date_order, decimal_mark
+from taxiduck.workspace import Session, identifier, literal
+
+_SAMPLE_ROWS = 2_000
+
+
+def plain_name(column: str) -> str:
+    return re.sub(r"[\W_]+", "_", column.strip().lower()).strip("_")
+
+
+@dataclass
+class Table:
+    session: Session
+    path: Path
+    scan: str
+    types: dict[str, str]
+    in_place: bool
+    options: dict[str, Any] = field(default_factory=dict)
+    """What the user said at ingest."""
+    title: list[list[str]] = field(default_factory=list)
+    """The cells of the lines above the header."""
+    headerless: bool = False
+    """The columns are then called column1, column2 and so on."""
+    broken: str = "false"
+    """SQL that is true for a row with too many or too few fields."""
+    separator: str = ","
+    usual_date_order: str | None = None
+    """Set by a layout whose publisher has one order, for files whose dates do not show it."""
+    _order: str | None = None
+    _numbers: dict[str, str] = field(default_factory=dict)
+
+    @property
+    def timezone(self) -> str:
+        return self.session.layout.timezone
+
+    def find(self, *names: str) -> str | None:
+        """The file's own spelling of the first of these columns that it has, or that --map gives."""
+        keys = [name.replace("_", "") for name in names]
+        return next((found[key] for found in self._spellings for key in keys if key in found), None)
+
+    def has(self, *names: str) -> bool:
+        return all(self.find(name) for name in names)
+
+    def own_column(self, name: str) -> str | None:
+        """The column that the user means by this name, whatever --map makes of it."""
+        return next((column for column in self.types if _key(column) == _key(name)), None)
+
+    def time(self, *names: str) -> str | None:
+        """Local wall-clock time."""
+        if not (column := self.find(*names)):
+            return None
+        if self.types[column] == "TIMESTAMP WITH TIME ZONE":
+            return self._clock(column).from_instant(identifier(column))
+        if self.types[column].startswith(("TIMESTAMP", "DATE")):
+            return self._clock(column).from_naive(f"try_cast({identifier(column)} AS TIMESTAMP)")
+        return self.time_from_text(f"{identifier(column)}::VARCHAR")
+
+    def time_from_text(self, text: str) -> str:
+        sample = self.sample(text)
+        sql = time_sql(text, sample, self._clock(text), lambda: self._date_order(text))
+        query = f"SELECT count({sql}) FROM (FROM {self.scan} WHERE trim({text}) <> '' AND NOT {self.broken} LIMIT 200)"
+        if any(re.search(r"\d", value) for value in sample) and not self.session.value(query):
+            raise TaxiduckError(
+                f"its times, such as {sample[0]!r}, cannot be read. Write them like 2024-03-14 08:30:00."
+            )
+        return sql
+
+    def number(self, *names: str) -> str | None:
+        if not (column := self.find(*names)):
+            return None
+        name = identifier(column)
+        if self.types[column] != "VARCHAR":
+            return f"try_cast({name} AS DOUBLE)"
+        mark = self.options.get("decimal") or decimal_mark(self._first_cells, column, self.separator)
+        sql = f"staging.read_number({name}, {mark == 'comma'})"
+        if mark is None:
+            advice = f"' in {column} could have a decimal mark or a thousands mark. Give --decimal point or comma."
+            marks = "," if self.separator == "," else ".,"
+            unsure = rf"regexp_matches({name}, '^\D*[1-9]\d{{0,2}}[{marks}]\d{{3}}\D*$')"
+            sql = f"CASE WHEN {unsure} THEN error('''' || {name} || {literal(advice)}) ELSE {sql} END"
+        self._numbers[column] = sql
+        return sql
+
+    def unreadable_numbers(self) -> list[tuple[str, str]]:
+        """The columns read as numbers in which most values are not, each with such a value."""
+        checks = [
+            f"CASE WHEN count({sql}) < count(nullif(trim({name}), '')) / 2 THEN max({name}) END"
+            for column, sql in self._numbers.items()
+            if (name := identifier(column))
+        ]
+        query = f"SELECT {', '.join(checks)} FROM (FROM {self.scan} WHERE NOT {self.broken} LIMIT 200)"
+        found = zip(self._numbers, self.session.rows(query)[0] if checks else (), strict=True)
+        return [(column, value) for column, value in found if value and re.search(r"\d", value)]
+
+    def has_another_header(self) -> bool:
+        """Whether exports with their columns in another order were joined into this file."""
+        names = [column.lower() for column in self.types]
+        cells = "[" + ", ".join(f"lower(trim({identifier(column)}::VARCHAR))" for column in self.types) + "]"
+        known = f"len(list_intersect({cells}, {literal(names)})) > {len(names) / 2}"
+        return bool(
+            self.session.rows(f"SELECT 1 FROM {self.scan} WHERE {known} AND {cells} <> {literal(names)} LIMIT 1")
+        )
+
+    def text(self, *names: str) -> str | None:
+        column = self.find(*names)
+        if column and self.types[column] == "VARCHAR":
+            return f"nullif(trim({identifier(column)}), '')"
+        return f"{value}::VARCHAR" if (value := self.label(*names)) else None
+
+    def label(self, *names: str) -> str | None:
+        """An id. One that was a DOUBLE on its way here must not become the text '132.0'."""
+        if not (column := self.find(*names)):
+            return None
+        if self.types[column] == "VARCHAR":
+            return f"staging.read_id({identifier(column)})"
+        is_fraction = self.types[column].startswith(("DOUBLE", "FLOAT", "DECIMAL"))
+        return f"try_cast({identifier(column)} AS BIGINT)" if is_fraction else identifier(column)
+
+    def sample(self, text: str) -> list[str]:
+        """The first values of a text expression that are not empty."""
+        query = (
+            f"SELECT trim({text}) FROM {self.scan} WHERE trim({text}) <> '' AND NOT {self.broken} LIMIT {_SAMPLE_ROWS}"
+        )
+        return [value for (value,) in self.session.rows(query)]
+
+    @cached_property
+    def _spellings(self) -> list[dict[str, str]]:
+        mapped = {
+            _key(to): own for column, to in self.options.get("map", {}).items() if (own := self.own_column(column))
+        }
+        return [mapped, {_key(column): column for column in reversed(self.types) if column not in mapped.values()}]
+
+    def _clock(self, sql: str) -> Clock:
+        named_utc = re.search(r"(?i)(?<![a-z])(utc|gmt)\W*$", sql.removesuffix("::VARCHAR"))
+        return Clock(self.timezone, self.options.get("timezone", named_utc and "UTC"))
+
+    @cached_property
+    def _first_cells(self) -> dict[str, set[str]]:
+        columns = [column for column, type_ in self.types.items() if type_ == "VARCHAR"]
+        rows = self.session.rows(f"SELECT {', '.join(map(identifier, columns))} FROM {self.scan} LIMIT {_SAMPLE_ROWS}")
+        return {column: {row[i].strip() for row in rows if row[i]} for i, column in enumerate(columns)}
+
+    def _date_order(self, text: str) -> str:
+        """Decided once for the file, by the user or by its dates."""
+        if self._order is None:
+            values = f"SELECT {text} AS value FROM {self.scan} WHERE NOT {self.broken}"
+            self._order = self.options.get("date_order") or date_order(self.session, values, self.usual_date_order)
+        return self._order
+
+
+def _key(name: str) -> str:
+    return re.sub(r"_(utc|gmt|local)$|_", "", plain_name(name))

@@ -1,0 +1,79 @@
+"""The manual: its generated pages are current, and its links lead somewhere."""
+
+import re
+import runpy
+from collections import Counter
+from pathlib import Path
+from urllib.parse import unquote
+
+import pytest
+
+import taxiduck
+
+ROOT = Path(__file__).resolve().parents[2]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
+GENERATED = runpy.run_path(str(ROOT / "docs" / "generate.py"))["PAGES"]
+
+
+def sections(page):
+    opening, *rest = re.split(r"^## (.*)\n", page, flags=re.M)
+    return {"the opening": opening, **dict(zip(rest[::2], rest[1::2], strict=True))}
+
+
+@pytest.mark.parametrize("filename", GENERATED)
+def test_the_reference_is_current(filename):
+    kept = sections((ROOT / "docs" / "reference" / filename).read_text(encoding="utf-8"))
+    fresh = sections(GENERATED[filename]())
+    stale = [name for name in fresh | kept if fresh.get(name) != kept.get(name)]
+    assert not stale, f"docs/reference/{filename} is out of date for {', '.join(stale)}. Run `make docs`."
+
+
+def test_every_setting_of_a_model_has_a_meaning():
+    models = taxiduck.Workspace.models
+    settings = [(kind, row) for kind in models()["kind"] for row in models(kind).to_dicts()]
+    assert settings
+    assert [(kind, row["setting"]) for kind, row in settings if not row["meaning"]] == []
+
+
+def prose(page):
+    return re.sub(r"^ *```.*?^ *```", "", page.read_text(encoding="utf-8"), flags=re.M | re.S)
+
+
+def anchors(page):
+    """As GitHub makes them, numbering a heading that comes again."""
+    headings = re.findall(r"^#+ +(.*)", re.sub(r"\]\(.*?\)", "", prose(page)), flags=re.M)
+    slugs = Counter(re.sub(r"[^\w -]", "", heading.strip().lower()).replace(" ", "-") for heading in headings)
+    return {f"{slug}-{again}" if again else slug for slug, count in slugs.items() for again in range(count)}
+
+
+def links(page):
+    """The target as written, the file and the anchor of each relative link."""
+    for target in re.findall(r"\]\(([^)\s]+)", re.sub(r"`[^`\n]*`", "", prose(page))):
+        if not re.match(r"\w+:", target):
+            path, _, anchor = unquote(target).partition("#")
+            yield target, (page.parent / path).resolve() if path else page, anchor
+
+
+def broken_links(page):
+    return [
+        target for target, path, anchor in links(page) if not path.exists() or (anchor and anchor not in anchors(path))
+    ]
+
+
+def test_a_missing_file_or_heading_is_noticed(tmp_path):
+    (tmp_path / "other.md").write_text("# The city's `total`\n\n```sh\n# a comment\n```\n")
+    page = tmp_path / "page.md"
+    page.write_text(
+        "# Top\n[a](#top) [b](other.md#the-citys-total) [c](https://example.com) `[d](code)`\n"
+        "[e](gone.md) ![f](gone.png) [g](other.md#a-comment) [h](#bottom)"
+    )
+    assert broken_links(page) == ["gone.md", "gone.png", "other.md#a-comment", "#bottom"]
+
+
+def test_every_link_resolves():
+    assert {str(page.relative_to(ROOT)): broken for page in PAGES if (broken := broken_links(page))} == {}
+
+
+def test_every_page_is_linked_from_another():
+    linked = {path for page in PAGES for _, path, _ in links(page) if path != page}
+    assert [str(page.relative_to(ROOT)) for page in PAGES[1:] if page not in linked] == []
