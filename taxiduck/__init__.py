@@ -1,6 +1,6 @@
 """From raw taxi trip files to demand in SQL, to forecasts, to a dispatch plan."""
 
 from taxiduck.api import Workspace, init, open
-from taxiduck.errors import LockedError, TaxiduckError, UsageError
+from taxiduck.errors import IngestError, LockedError, TaxiduckError, UsageError
 
-__all__ = ["LockedError", "TaxiduckError", "UsageError", "Workspace", "init", "open"]
+__all__ = ["IngestError", "LockedError", "TaxiduckError", "UsageError", "Workspace", "init", "open"]

@@ -1,4 +1,7 @@
 -- stored.area_names: names of areas, from lookup tables.
+-- key = ["source"]
+-- retention = { owner = "source" }
+-- on_rebuild = "reread"
 CREATE OR REPLACE VIEW stored.area_names AS
 SELECT
     NULL::INTEGER AS source_id,

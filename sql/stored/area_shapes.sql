@@ -1,5 +1,8 @@
 -- stored.area_shapes: areas' outlines, as WKB in longitude and latitude, with what follows from them. The polygons
 -- that the workspace was made with have no source_id.
+-- key = ["source"]
+-- retention = { owner = "source" }
+-- on_rebuild = "reread"
 CREATE OR REPLACE VIEW stored.area_shapes AS
 SELECT
     NULL::INTEGER AS source_id,

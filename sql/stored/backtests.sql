@@ -1,5 +1,8 @@
 -- stored.backtests: every row that a model was asked for in its latest evaluation. The forecast is NULL where it had
 -- none, and a row is scored only if every model of that evaluation had one.
+-- key = ["model"]
+-- retention = { owner = "model" }
+-- on_rebuild = "clear"
 CREATE OR REPLACE VIEW stored.backtests AS
 SELECT
     NULL::INTEGER AS evaluation,

@@ -1,4 +1,7 @@
 -- stored.coverage: runs of whole slots that a service covers. A NULL service stands for demand.
+-- key = []
+-- retention = {}
+-- on_rebuild = "recompute"
 CREATE OR REPLACE VIEW stored.coverage AS
 SELECT
     NULL::VARCHAR AS service,

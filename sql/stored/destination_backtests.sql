@@ -1,5 +1,8 @@
 -- stored.destination_backtests: each flow of a model's latest evaluation, with what the model had said of its origin
 -- and slot: the probability of the destination, that of the destination or a neighbour, and the likeliest area.
+-- key = ["model"]
+-- retention = { owner = "model" }
+-- on_rebuild = "clear"
 CREATE OR REPLACE VIEW stored.destination_backtests AS
 SELECT
     NULL::INTEGER AS evaluation,

@@ -1,4 +1,7 @@
 -- stored.dispatch_moves: each simulation's empty drives, a run to a file. `request` is NULL for a rebalancing move.
+-- key = ["run"]
+-- retention = { parent = "dispatch_runs" }
+-- on_rebuild = "clear"
 CREATE OR REPLACE VIEW stored.dispatch_moves AS
 SELECT
     NULL::INTEGER AS run,

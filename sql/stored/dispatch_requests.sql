@@ -1,4 +1,7 @@
 -- stored.dispatch_requests: each simulation's requests, a run to a file.
+-- key = ["run"]
+-- retention = { parent = "dispatch_runs" }
+-- on_rebuild = "clear"
 CREATE OR REPLACE VIEW stored.dispatch_requests AS
 SELECT
     NULL::INTEGER AS run,

@@ -1,4 +1,7 @@
 -- stored.dispatch_runs: the settings of each simulation. Its results are worked out from the event log.
+-- key = ["run"]
+-- retention = { setting = "keep_dispatch_runs" }
+-- on_rebuild = "clear"
 CREATE OR REPLACE VIEW stored.dispatch_runs AS
 SELECT
     NULL::INTEGER AS run,

@@ -1,4 +1,7 @@
 -- stored.forecast_scenarios: the paths that were drawn with a forecast.
+-- key = ["issued_at", "model", "service"]
+-- retention = { owner = "model", setting = "keep", age = "issued_at", clock = "data" }
+-- on_rebuild = "clear"
 CREATE OR REPLACE VIEW stored.forecast_scenarios AS
 SELECT
     NULL::VARCHAR AS model,

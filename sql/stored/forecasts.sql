@@ -1,4 +1,7 @@
 -- stored.forecasts: every forecast that was issued.
+-- key = ["issued_at", "model", "service"]
+-- retention = { owner = "model", setting = "keep", age = "issued_at", clock = "data" }
+-- on_rebuild = "clear"
 CREATE OR REPLACE VIEW stored.forecasts AS
 SELECT
     NULL::VARCHAR AS model,

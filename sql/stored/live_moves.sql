@@ -1,4 +1,7 @@
 -- stored.live_moves: the moves advised for a real fleet.
+-- key = []
+-- retention = { owner = "model" }
+-- on_rebuild = "clear"
 CREATE OR REPLACE VIEW stored.live_moves AS
 SELECT
     NULL::TIMESTAMP AS issued_at,

@@ -1,4 +1,7 @@
 -- stored.month_areas: the areas in which a service has pickups, month by month.
+-- key = []
+-- retention = {}
+-- on_rebuild = "recompute"
 CREATE OR REPLACE VIEW stored.month_areas AS
 SELECT
     NULL::VARCHAR AS service,

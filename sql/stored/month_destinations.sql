@@ -1,5 +1,8 @@
 -- stored.month_destinations: the cells in which each month's trips end. Kept only for geohashes and grids, which
 -- have no list of areas.
+-- key = []
+-- retention = {}
+-- on_rebuild = "recompute"
 CREATE OR REPLACE VIEW stored.month_destinations AS
 SELECT
     NULL::DATE AS month,

@@ -1,4 +1,7 @@
 -- stored.outside_forecasts: the sound rows of each ingested table of forecasts.
+-- key = ["source"]
+-- retention = { owner = "source" }
+-- on_rebuild = "reread"
 CREATE OR REPLACE VIEW stored.outside_forecasts AS
 SELECT
     NULL::INTEGER AS source_id,

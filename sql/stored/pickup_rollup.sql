@@ -1,5 +1,8 @@
 -- stored.pickup_rollup: every row of a source, counted by tick, pickup area and fault. Rows without a fault count
 -- where stored.spans says so.
+-- key = ["source"]
+-- retention = { owner = "source" }
+-- on_rebuild = "recompute"
 CREATE OR REPLACE VIEW stored.pickup_rollup AS
 SELECT
     NULL::INTEGER AS source_id,

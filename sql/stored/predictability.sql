@@ -1,4 +1,7 @@
 -- stored.predictability: each area's entropies and bounds, a part for each service, step and q.
+-- key = ["service", "step", "q"]
+-- retention = {}
+-- on_rebuild = "clear"
 CREATE OR REPLACE VIEW stored.predictability AS
 SELECT
     NULL::VARCHAR AS service,

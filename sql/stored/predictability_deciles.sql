@@ -1,4 +1,7 @@
 -- stored.predictability_deciles: the predictors' scores, a part for each service, step and q.
+-- key = ["service", "step", "q"]
+-- retention = {}
+-- on_rebuild = "clear"
 CREATE OR REPLACE VIEW stored.predictability_deciles AS
 SELECT
     NULL::VARCHAR AS service,

@@ -1,5 +1,8 @@
 -- stored.predicted_destinations: each model's latest week of predictions. A row stands for the slots whose
 -- staging.week_slot, divided by `width`, is `period`.
+-- key = ["model"]
+-- retention = { owner = "model" }
+-- on_rebuild = "clear"
 CREATE OR REPLACE VIEW stored.predicted_destinations AS
 SELECT
     NULL::VARCHAR AS model,

@@ -1,4 +1,7 @@
 -- stored.raw_counts: every row of the tables of counts, typed but unchecked.
+-- key = ["source"]
+-- retention = { owner = "source" }
+-- on_rebuild = "recompute"
 CREATE OR REPLACE VIEW stored.raw_counts AS
 SELECT
     NULL::INTEGER AS source_id,

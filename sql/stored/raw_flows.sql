@@ -1,4 +1,7 @@
 -- stored.raw_flows: every row of the tables of flows, typed but unchecked.
+-- key = ["source"]
+-- retention = { owner = "source" }
+-- on_rebuild = "recompute"
 CREATE OR REPLACE VIEW stored.raw_flows AS
 SELECT
     NULL::INTEGER AS source_id,

@@ -1,5 +1,8 @@
 -- stored.raw_trips: every row of the trip files, typed and in km but unchecked. The manifest says how each file's
 -- columns become these. A place that is no area is NULL.
+-- key = ["source"]
+-- retention = { owner = "source" }
+-- on_rebuild = "recompute"
 CREATE OR REPLACE VIEW stored.raw_trips AS
 SELECT
     NULL::INTEGER AS source_id,

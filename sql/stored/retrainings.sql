@@ -1,4 +1,7 @@
 -- stored.retrainings: each change of the serving model that was considered.
+-- key = []
+-- retention = {}
+-- on_rebuild = "clear"
 CREATE OR REPLACE VIEW stored.retrainings AS
 SELECT
     NULL::INTEGER AS number,

@@ -1,4 +1,7 @@
 -- stored.runs: the recent runs of refresh.
+-- key = []
+-- retention = { setting = "keep", age = "started_at" }
+-- on_rebuild = "keep"
 CREATE OR REPLACE VIEW stored.runs AS
 SELECT
     NULL::INTEGER AS run,

@@ -1,4 +1,7 @@
 -- stored.searches: the trials of the random search behind each saved model.
+-- key = ["version"]
+-- retention = { owner = "model" }
+-- on_rebuild = "keep"
 CREATE OR REPLACE VIEW stored.searches AS
 SELECT
     NULL::VARCHAR AS model,

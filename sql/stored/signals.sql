@@ -1,5 +1,8 @@
 -- stored.signals: outside series at their own grain. `scope` says what `place` is: an area, the prefix of a geohash,
 -- a cell of stored.signal_cells, or the city. `both_passes` is whether a period holds autumn's repeated hour twice.
+-- key = ["source"]
+-- retention = { owner = "source" }
+-- on_rebuild = "reread"
 CREATE OR REPLACE VIEW stored.signals AS
 SELECT
     NULL::INTEGER AS source_id,

@@ -1,4 +1,7 @@
 -- stored.sources: the manifest's sources, with their rows counted.
+-- key = []
+-- retention = {}
+-- on_rebuild = "recompute"
 CREATE OR REPLACE VIEW stored.sources AS
 SELECT
     NULL::INTEGER AS source_id,

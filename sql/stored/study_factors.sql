@@ -1,4 +1,7 @@
 -- stored.study_factors: the forecasts of each variant in each model's latest `study factors`.
+-- key = ["model"]
+-- retention = {}
+-- on_rebuild = "clear"
 CREATE OR REPLACE VIEW stored.study_factors AS
 SELECT
     NULL::VARCHAR AS model,

@@ -1,4 +1,7 @@
 -- stored.study_steps: the hourly sums of each variant in each model's latest `study steps`.
+-- key = ["model"]
+-- retention = {}
+-- on_rebuild = "clear"
 CREATE OR REPLACE VIEW stored.study_steps AS
 SELECT
     NULL::VARCHAR AS model,

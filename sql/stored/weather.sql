@@ -1,6 +1,9 @@
 -- stored.weather: each source's weather in metric units, cut into pieces of an hour that line up across sources.
 -- `utc` tells autumn's two hours apart, and `start` and `stop` are wall-clock. `rank` is 1 for hourly observed,
 -- 2 for hourly modelled, 3 for daily observed and 4 for daily modelled.
+-- key = ["source"]
+-- retention = { owner = "source" }
+-- on_rebuild = "reread"
 CREATE OR REPLACE VIEW stored.weather AS
 SELECT
     NULL::INTEGER AS source_id,

@@ -5,7 +5,7 @@ from datetime import datetime, timedelta
 from itertools import pairwise
 from typing import NamedTuple
 
-from taxiduck.api.unattended.notes import Notes
+from taxiduck.api.refresh.state import Notes
 from taxiduck.errors import TaxiduckError
 from taxiduck.ingest.settling import settling_notes
 from taxiduck.models import MODELS

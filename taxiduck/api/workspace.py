@@ -1,37 +1,467 @@
-"""Opening and making workspaces."""
+"""`Workspace`, with a method for each command. Each imports its work on use, so that start-up stays quick."""
 
+from __future__ import annotations
+
+import math
 import os
-from datetime import timedelta
+from collections.abc import Iterable, Mapping, Sequence
+from contextlib import AbstractContextManager
+from datetime import date, datetime, time, timedelta
 from pathlib import Path
+from typing import TYPE_CHECKING, Any
 
-from taxiduck.api.dispatching import DispatchJobs
-from taxiduck.api.fetching import FetchJobs
-from taxiduck.api.forecasts import ForecastJobs
-from taxiduck.api.pages import PageJobs
-from taxiduck.api.predictability import PredictabilityJobs
-from taxiduck.api.queries import Queries
-from taxiduck.api.refreshing import RefreshJobs
-from taxiduck.api.sources import SourceJobs, follow_settings
-from taxiduck.api.studies import StudyJobs
-from taxiduck.api.training import TrainingJobs
-from taxiduck.workspace import Store
+from taxiduck.api.queries import IbisTables, run_query
+from taxiduck.errors import TaxiduckError, UsageError
+from taxiduck.forecasting.destinations import predicts_destinations
+from taxiduck.ingest.configuration import create_workspace, follow_settings
+from taxiduck.models import DEFAULT_MODEL, DESTINATION_KINDS, MODELS
+from taxiduck.workspace import Store, Transaction
 from taxiduck.workspace.countries import check_country
+from taxiduck.workspace.frames import to_polars
 from taxiduck.workspace.settings import Settings, check_step, check_timezone
+from taxiduck.workspace.times import floor_to, format_duration, parse_time
+
+if TYPE_CHECKING:
+    import duckdb
+    import ibis.expr.types as ir
+    import polars as pl
+
+    from taxiduck.api.refresh.steps import Outcome
+    from taxiduck.api.status import Finding
+    from taxiduck.forecasting.history import History
+
+Time = str | date | datetime
+Paths = str | Path | Iterable[str | Path]
+STUDIES = ("steps", "factors")
+_MOST_Q = 1_000_000_000
 
 
-class Workspace(
-    Queries,
-    FetchJobs,
-    SourceJobs,
-    TrainingJobs,
-    ForecastJobs,
-    PredictabilityJobs,
-    DispatchJobs,
-    StudyJobs,
-    PageJobs,
-    RefreshJobs,
-):
+class Workspace:
     """A folder of demand, models and results. Every call sees its latest state."""
+
+    def __init__(self, store: Store) -> None:
+        self.store = store
+        self._ibis = IbisTables(store)
+
+    @property
+    def path(self) -> Path:
+        return self.store.root
+
+    def __repr__(self) -> str:
+        return f"<taxiduck workspace {self.path}>"
+
+    def sql(self, query: str) -> pl.DataFrame:
+        """The result of a query over the workspace's views."""
+        import polars as pl
+
+        with self.relation(query) as relation:
+            return pl.DataFrame() if relation is None else to_polars(relation)
+
+    def relation(self, query: str) -> AbstractContextManager[duckdb.DuckDBPyRelation | None]:
+        """A query's result, unfetched, for streaming. With several statements, it is the last one's."""
+        return run_query(self.store, query)
+
+    def table(self, name: str) -> ir.Table:
+        """A view as a lazy Ibis table. Tables taken from one state of the workspace can be joined."""
+        return self._ibis.table(name)
+
+    def status(self) -> list[Finding]:
+        """What is there, where the gaps are, and what to run next."""
+        from taxiduck.api.status import findings
+
+        with self.store.session() as session:
+            return list(findings(session, self.store.settings()))
+
+    def fetch(self, *what: str, station: str | None = None, missing_ok: bool = False) -> pl.DataFrame:
+        """Download and ingest, as in `fetch("green", "2024-01..2024-06", "zones")`. Returns rows of `sources`.
+
+        A file that is here already is downloaded again only if it has been revised. With `missing_ok`, one that is
+        not published is no failure.
+        """
+        from taxiduck.ingest.downloads.fetching import fetch
+
+        return fetch(self.store, what, station, missing_ok)
+
+    def ingest(
+        self,
+        *paths: Paths,
+        service: str | None = None,
+        map: Mapping[str, str] | None = None,
+        distance_unit: str | None = None,
+        date_order: str | None = None,
+        decimal: str | None = None,
+        timezone: str | None = None,
+        sheet: str | None = None,
+        date: str | None = None,
+        latency: str | timedelta | None = None,
+        signal: str | None = None,
+        weather_units: str | None = None,
+        feed: bool = False,
+        engine: str = "duckdb",
+        spark: str | None = None,
+    ) -> pl.DataFrame:
+        """Read files, folders and patterns. Returns their rows of `sources`.
+
+        The options are those of `taxiduck ingest`, with `map` as {column: field}. With `feed`, small files of
+        trips go into bundles, and the rows returned are the bundles'.
+        """
+        from taxiduck.ingest.ingesting import ingest
+        from taxiduck.ingest.options import checked_options
+
+        options = checked_options(
+            service=service,
+            map=map,
+            distance_unit=distance_unit,
+            date_order=date_order,
+            decimal=decimal,
+            timezone=timezone,
+            sheet=sheet,
+            date=date,
+            latency=latency,
+            signal=signal,
+            weather_units=weather_units,
+        )
+        given = [path for group in paths for path in _several(group)]
+        return ingest(self.store, given, options, feed, engine, spark)
+
+    def remove(self, *names: str | Path) -> None:
+        """Forget sources or a feed's files, by path or file name, and saved models. The user's own files stay."""
+        from taxiduck.api.removal import remove
+
+        remove(self.store, list(map(str, names)))
+
+    def rebuild(
+        self, areas: str | None = None, step: str | timedelta | None = None, timezone: str | None = None
+    ) -> None:
+        """Build everything again from the same sources, with these settings and otherwise those in taxiduck.toml."""
+        from taxiduck.ingest.rebuild import rebuild_workspace
+
+        rebuild_workspace(self.store, areas, step, timezone)
+
+    def train(
+        self,
+        model: str = DEFAULT_MODEL,
+        *,
+        start: Time | None = None,
+        until: Time | None = None,
+        use_all: bool = False,
+        service: str | None = None,
+        min_daily: float = 0,
+        horizon: int | None = None,
+        name: str | None = None,
+        seed: int = 0,
+        settings: Mapping[str, object] | None = None,
+        paper: bool = False,
+        search: int | None = None,
+    ) -> pl.DataFrame:
+        """Train a kind of model on the demand from `start` up to `until`, save it, and describe it in one row.
+
+        With neither `until` nor `use_all`, the last two weeks are held back for `evaluate`. `paper` starts from
+        the settings of the model's paper. `search` tries that many random settings and keeps the best; those in
+        `settings` stay fixed. A destination model learns from flows, and fills `predicted_destinations`.
+        """
+        if model in DESTINATION_KINDS:
+            from taxiduck.forecasting.destinations.training import train
+        else:
+            from taxiduck.forecasting.training import train
+
+        with self.store.write() as transaction:
+            return train(
+                transaction,
+                model,
+                start=local_time(start, transaction),
+                until=local_time(until, transaction),
+                use_all=use_all,
+                service=service,
+                min_daily=min_daily,
+                horizon=horizon,
+                name=model if name is None else name,
+                seed=seed,
+                changes={**({"preset": "paper"} if paper else {}), **(settings or {})},
+                trials=search,
+            )
+
+    @staticmethod
+    def models(kind: str | None = None) -> pl.DataFrame:
+        """The kinds of model that `train` takes, or one kind's settings."""
+        from taxiduck.forecasting.kinds import list_kinds, list_settings
+
+        return list_kinds() if kind is None else list_settings(kind)
+
+    def evaluate(
+        self,
+        *models: str | Sequence[str],
+        start: Time | None = None,
+        to: Time | None = None,
+        horizon: int = 1,
+        service: str | None = None,
+        sample: bool = False,
+        seed: int | None = None,
+    ) -> pl.DataFrame:
+        """Replay the slots from `start` up to `to`, and return their `scores` beside the historical average's.
+
+        With no names it takes the saved models, and with no period the last two weeks. With `sample`, one draw
+        from each model that can sample is scored too, as `NAME (sample)`.
+
+        Destination models return their `destination_scores` over all hours, beside destination-average's. Where both
+        sorts are named, each row has its own sort's columns and NULL in the others.
+        """
+        import polars as pl
+
+        from taxiduck.forecasting.backtest import evaluate
+        from taxiduck.forecasting.destinations import scoring
+
+        names = [name for group in models for name in ([group] if isinstance(group, str) else group)]
+        with self.store.write() as transaction:
+            start, to = local_time(start, transaction), local_time(to, transaction)
+            session, scores = transaction.session(), []
+            names = names or scoring.default_names(session, service)
+            of_destinations = [name for name in names if predicts_destinations(session, name)]
+            of_demand = [name for name in names if name not in of_destinations]
+            if of_demand or not names:
+                scores.append(
+                    evaluate(
+                        transaction,
+                        of_demand,
+                        start=start,
+                        to=to,
+                        horizon=horizon,
+                        service=service,
+                        sample=sample,
+                        seed=seed,
+                    )
+                )
+            elif horizon != 1 or sample or seed is not None:
+                raise UsageError(
+                    "--horizon, --sample and --seed are for demand models. Leave them out: destination models are "
+                    "always scored on one draw too, as sample_accuracy."
+                )
+            if of_destinations:
+                scores.append(scoring.evaluate(transaction, of_destinations, start=start, to=to, service=service))
+            return pl.concat(scores, how="diagonal")
+
+    def forecast(
+        self,
+        model: str | None = None,
+        *,
+        at: Time | None = None,
+        horizon: int | None = None,
+        day: str | date | None = None,
+        service: str | None = None,
+        scenarios: int | None = None,
+        seed: int | None = None,
+    ) -> pl.DataFrame:
+        """Forecast every area from the slots before `at`, and return the rows that this adds to `forecasts`.
+
+        By default it is issued at the end of the data, for the next 24 hours. With `scenarios`, it also draws that
+        many paths, and returns the rows that this adds to `forecast_scenarios` instead. A destination model renews
+        its week in `predicted_destinations`, and returns the first slot's rows.
+        """
+        from taxiduck.forecasting.issuing import forecast
+
+        with self.store.write() as transaction:
+            if model is not None and predicts_destinations(transaction.session(), model):
+                from taxiduck.forecasting.destinations import predicting
+
+                if any(option is not None for option in (horizon, day, scenarios, seed)):
+                    raise UsageError(
+                        f"{model} predicts destinations for a whole week, so it takes only --at and --service. "
+                        "Choose slots from the view `predicted_destinations`."
+                    )
+                return predicting.forecast(transaction, model, local_time(at, transaction), service)
+            return forecast(
+                transaction,
+                model,
+                at=local_time(at, transaction),
+                horizon=horizon,
+                day=day,
+                service=service,
+                scenarios=scenarios,
+                seed=seed,
+            )
+
+    def predictability(
+        self,
+        *,
+        q: int = 10,
+        step: str | timedelta | None = None,
+        service: str | None = None,
+        min_daily: float = 0,
+        start: Time | None = None,
+        to: Time | None = None,
+        ln: bool = False,
+        predictors: bool = False,
+        settings: Mapping[str, object] | None = None,
+    ) -> pl.DataFrame:
+        """Measure each area's entropies and bounds, and return the new rows of the view `predictability`.
+
+        With `predictors`, also try the predictors with these `settings`, and return the new rows of
+        `predictability_deciles` instead.
+        """
+        from taxiduck.forecasting.history import History
+        from taxiduck.predictability.bounds import store_bounds
+        from taxiduck.predictability.series import Demand, choose_step
+
+        _check(q, min_daily, predictors, settings or {})
+        if predictors:
+            from taxiduck.forecasting.inputs import load_weather
+            from taxiduck.forecasting.settings import build_settings
+            from taxiduck.predictability.deciles import store_deciles
+
+            # This model's settings include the other three's.
+            chosen = build_settings("by-predictability", {**(settings or {}), "q": q})
+        with self.store.write() as transaction:
+            session = transaction.session()
+            history = History.of(session, service)
+            demand = Demand(session, history.service, history.label, choose_step(step, history.step))
+            period = _period(history, demand.step, local_time(start, transaction), local_time(to, transaction))
+            rows = store_bounds(transaction, demand, *period, q, min_daily, ln)
+            if not predictors:
+                return rows
+            return store_deciles(
+                transaction, demand, *period, min_daily, ln, chosen, lambda a, b: load_weather(session, a, b, b)[0]
+            )
+
+    def dispatch(
+        self,
+        day: str | date | None = None,
+        *,
+        fleet: int | Iterable[int] | None = None,
+        policy: str | Iterable[str] | None = None,
+        lookahead: int | Iterable[int] | None = None,
+        model: str | Iterable[str] | None = None,
+        destinations: str | None = None,
+        km_cost: float | Iterable[float] | None = None,
+        time_limit: float | None = None,
+        mend: str | Iterable[str] | None = None,
+        target_wait: float | None = None,
+        state: str | Path | None = None,
+        requests: str | Path | None = None,
+        at: Time | None = None,
+        travel: str = "observed",
+        pickup_minutes: float | None = None,
+        pickup_km: float | None = None,
+        seed: int = 0,
+    ) -> pl.DataFrame:
+        """Replay a day for each fleet, policy and setting, and return the new rows of `dispatch_runs`.
+
+        By default it compares every policy on the last whole day, with a fleet sized from the data.
+
+        With `target_wait` it searches for the smallest fleet, and returns the runs tried: the column `smallest` marks
+        the answer, if there is one. With `state`, a file of taxis, it returns the moves to make now, `live_moves`.
+        """
+        from taxiduck.dispatch.live.advice import advise
+        from taxiduck.dispatch.options import Options
+        from taxiduck.dispatch.runs import replay_day
+        from taxiduck.dispatch.sizing import size_fleet
+
+        if state is None and (requests is not None or at is not None):
+            raise UsageError("--requests and --at go with --state. To replay a day, give --day.")
+        options = Options(
+            day=None if day is None else _parse_day(day),
+            fleets=_several(fleet),
+            policies=_several(policy),
+            lookaheads=_several(lookahead),
+            models=_several(model),
+            destinations=destinations,
+            km_costs=_several(km_cost),
+            time_limit=time_limit,
+            mends=_several(mend),
+            target_wait=target_wait,
+            travel=travel,
+            pickup_minutes=pickup_minutes,
+            pickup_km=pickup_km,
+            seed=seed,
+        )
+        with self.store.write() as transaction:
+            if state is not None:
+                riders = None if requests is None else Path(requests).expanduser()
+                return advise(transaction, options, Path(state).expanduser(), riders, local_time(at, transaction))
+            if target_wait is not None:
+                return size_fleet(transaction, options, target_wait)
+            return replay_day(transaction, options)
+
+    def study(
+        self,
+        study: str,
+        *,
+        models: str | Sequence[str] = (),
+        steps: Sequence[str | timedelta] = (),
+        start: Time | None = None,
+        until: Time | None = None,
+        to: Time | None = None,
+        service: str | None = None,
+        min_daily: float = 0,
+        seed: int = 0,
+        settings: Mapping[str, object] | None = None,
+    ) -> pl.DataFrame:
+        """Train variants from `start` up to `until`, score them up to `to`, and return their rows of the study's view.
+
+        "steps" compares step lengths, and "factors" inputs. No model is saved.
+        """
+        kinds = [models] if isinstance(models, str) else list(models)
+        if study not in STUDIES:
+            raise UsageError(f"There is no study {study!r}. Choose from: {', '.join(STUDIES)}.")
+        if steps and study != "steps":
+            raise UsageError("--step is for `study steps`. This study uses the workspace's own step.")
+        for kind in kinds:
+            if kind not in MODELS:
+                raise UsageError(f"There is no kind of model {kind!r}. Choose from: {', '.join(MODELS)}.")
+        lengths = [check_step(step) for step in steps]
+
+        import polars as pl
+
+        from taxiduck.forecasting.settings import build_settings
+        from taxiduck.forecasting.studies.factors import study_factors
+        from taxiduck.forecasting.studies.steps import study_steps
+        from taxiduck.forecasting.studies.trial import Request
+
+        for kind in kinds:  # a wrong setting is told before any of them is trained
+            build_settings(kind, settings or {})
+        with self.store.write() as transaction:
+            start, until, to = (local_time(time, transaction) for time in (start, until, to))
+            request = Request(start, until, to, service, min_daily, seed, settings or {})
+            if study == "factors":
+                return study_factors(transaction, kinds, request)
+            return pl.concat(study_steps(transaction, kind, lengths, request) for kind in kinds or ["lstm-mdn"])
+
+    def report(self, output: str | Path | None = None) -> Path:
+        """Write one HTML file about all that the workspace holds, by default its report.html. Returns its path."""
+        from taxiduck.report.planners import write_report
+
+        path = Path(output or self.path / "report.html").expanduser().resolve()
+        with self.store.session() as session:
+            write_report(session, path)
+        return path
+
+    def map(self, output: str | Path | None = None, *, model: str | None = None) -> Path:
+        """Write index.html and forecast.geojson to a folder, by default `map`. Returns the page's path."""
+        from taxiduck.report.drivers import PAGE, write_map
+
+        folder = Path(output or self.path / "map").expanduser().resolve()
+        with self.store.session() as session:
+            write_map(session, folder, model)
+        return folder / PAGE
+
+    def refresh(self) -> Outcome:
+        """Do what the [refresh] table of taxiduck.toml says. Returns the `run`'s number and the steps it `did`."""
+        from taxiduck.api.refresh.steps import refresh
+
+        return refresh(self.store)
+
+    def check(self) -> list[str]:
+        """Why the data or the forecast is stale. Empty if all is well."""
+        from taxiduck.api.refresh.health import staleness
+
+        with self.store.session() as session:
+            return list(staleness(session, self.store.settings()))
+
+    def rollback(self, model: str | None = None) -> None:
+        """Bring back the model that a refresh replaced. Doing it again undoes that."""
+        from taxiduck.forecasting.serving import roll_back
+
+        with self.store.write() as transaction:
+            roll_back(transaction, model or self.store.settings().refresh.model)
 
 
 def locate(folder: str | Path | None = None) -> Store:
@@ -54,11 +484,50 @@ def init(
     country: str | None = None,
 ) -> Workspace:
     """Make an empty workspace. `country` says whose public holidays models learn, by default the time zone's."""
-    from taxiduck.ingest.rebuild import make_layout, store_layout
-
-    store = locate(folder)
-    country = check_country(country) if country else ""
-    layout = make_layout(Settings(areas, check_step(step), check_timezone(timezone)))
-    with store.create(layout, country=country) as transaction:
-        store_layout(transaction)
+    store, country = locate(folder), check_country(country) if country else None
+    create_workspace(store, Settings(areas, check_step(step), check_timezone(timezone), country=country))
     return Workspace(store)
+
+
+def local_time(value: Time | None, transaction: Transaction) -> datetime | None:
+    return None if value is None else parse_time(value, transaction.manifest.layout.timezone)
+
+
+def _parse_day(day: str | date) -> date:
+    moment = parse_time(day)
+    if moment.time() != time():
+        raise UsageError(f"A replay takes a whole day. Write {moment.date()}, without a time.")
+    return moment.date()
+
+
+def _several(values: object) -> tuple[Any, ...]:
+    if values is None:
+        return ()
+    return tuple(values) if isinstance(values, Iterable) and not isinstance(values, str | Path) else (values,)
+
+
+def _check(q: int, min_daily: float, predictors: bool, settings: Mapping[str, object]) -> None:
+    if not isinstance(q, int) or not 1 <= q <= _MOST_Q:
+        raise UsageError(f"--q must be a whole number from 1 to {_MOST_Q:,}, not {q!r}.")
+    if not 0 <= min_daily < math.inf:
+        raise UsageError(f"--min-daily must be a number from 0 up, not {min_daily}.")
+    if settings and not predictors:
+        raise UsageError("--set changes the predictors' settings, so it needs --predictors.")
+    if "q" in settings:
+        raise UsageError("Give q with --q, so that the bounds and the predictors share it.")
+
+
+def _period(
+    history: History, step: timedelta, start: datetime | None, to: datetime | None
+) -> tuple[datetime, datetime]:
+    """The whole steps that lie within both the data and the period asked for. Steps of days start at midnight."""
+    from taxiduck.forecasting.history import DAY, ceil_to, when
+
+    if start is not None and to is not None and start >= to:
+        raise UsageError(f"--from ({when(start)}) must be before --to ({when(to)}).")
+    first, end = history.span()
+    start = ceil_to(max(start or first, first), min(step, DAY))
+    steps = (floor_to(min(to or end, end), history.step) - start) // step
+    if steps < 1:
+        raise TaxiduckError(f"The period holds no whole step of {format_duration(step)}. {history.extent()}")
+    return start, start + steps * step

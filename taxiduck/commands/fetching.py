@@ -3,10 +3,10 @@
 import click
 
 import taxiduck
-from taxiduck.api.sources import IngestError
 from taxiduck.api.workspace import locate
 from taxiduck.commands.shared import command, format_option, invocation, workspace
 from taxiduck.commands.sources import show_sources
+from taxiduck.errors import IngestError
 
 
 @command()

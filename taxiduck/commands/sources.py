@@ -9,9 +9,9 @@ from typing import TYPE_CHECKING, Any
 import click
 
 import taxiduck
-from taxiduck.api.sources import IngestError
 from taxiduck.api.workspace import locate
 from taxiduck.commands.shared import command, command_prefix, format_option, invocation, show, workspace
+from taxiduck.errors import IngestError
 
 if TYPE_CHECKING:
     import polars as pl

@@ -4,7 +4,7 @@ from typing import Any
 
 import click
 
-from taxiduck.api.studies import STUDIES
+from taxiduck.api.workspace import STUDIES
 from taxiduck.commands.shared import command, format_option, show, workspace
 from taxiduck.commands.training import parse_settings
 

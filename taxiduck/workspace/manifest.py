@@ -100,6 +100,10 @@ class Source:
         }.get(self.file_state())
 
 
+def is_source_key(key: str) -> bool:
+    return key.startswith("source-")
+
+
 @dataclass
 class SavedModel:
     kind: str

@@ -24,7 +24,7 @@ from taxiduck.workspace.bindings import (
 )
 from taxiduck.workspace.faults import explain, file_problem, model_problem, no_space
 from taxiduck.workspace.leftovers import spill_folder
-from taxiduck.workspace.manifest import Manifest, Source
+from taxiduck.workspace.manifest import Manifest, Source, is_source_key
 from taxiduck.workspace.quoting import identifier, read_parquet
 from taxiduck.workspace.seals import damage, shape_of
 from taxiduck.workspace.settings import SETTINGS_FILE, Layout, read_settings
@@ -196,7 +196,7 @@ class Session:
     def _statement(self, name: str) -> str:
         if name in SOURCE_MACROS:
             return source_macro(name, self.manifest.sources)
-        if not name.startswith("stored."):
+        if not name.startswith("stored.") or name == f"stored.{CONVERTED}":
             return read_sql(name)
         table = name.removeprefix("stored.")
         sources = self.manifest.sources if self._only is None else self._only
@@ -208,7 +208,8 @@ class Session:
         else:
             seen = {source.key for source in sources}
             files = sorted(self.manifest.tables.get(table, {}).items())
-            paths = [self.root / path for key, path in files if key in seen or not key.startswith("source-")]
+            unseen = set() if self._only is None else {key for key, _ in files if is_source_key(key)} - seen
+            paths = [self.root / path for key, path in files if key not in unseen]
             query = self._scan(table, paths)
         self.files_in_use.update(paths)
         if problem := next((file_problem(path, state) for path in paths if (state := damage(path))), None):

@@ -18,6 +18,7 @@ from taxiduck.workspace.quoting import identifier, literal
 from taxiduck.workspace.seals import damage, seal
 from taxiduck.workspace.session import Session
 from taxiduck.workspace.sql_files import shape_mark
+from taxiduck.workspace.stored_tables import StoredTable, stored_table
 
 if TYPE_CHECKING:
     import polars as pl
@@ -98,13 +99,13 @@ class Transaction:
             self.manifest.tables.pop(table, None)
         self._session.refresh([table])
 
-    def damaged_parts(self, is_wanted: Callable[[str, str], bool]) -> dict[tuple[str, str], str]:
-        """Read every file whose table and key are wanted. Returns what is wrong with the damaged ones."""
+    def damaged_parts(self, is_wanted: Callable[[StoredTable], bool]) -> dict[tuple[str, str], str]:
+        """Read every file of the tables wanted. Returns what is wrong with the damaged ones."""
         return {
             (table, key): f"{self.root / path} is {state}"
             for table, parts in self.manifest.tables.items()
             for key, path in parts.items()
-            if is_wanted(table, key) and (state := damage(self.root / path, thorough=True))
+            if is_wanted(stored_table(table)) and (state := damage(self.root / path, thorough=True))
         }
 
     def keys(self, table: str) -> list[str]:

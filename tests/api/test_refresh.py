@@ -13,7 +13,7 @@ import pytest
 import taxiduck
 from support import steady_trips, write
 from support.publisher import Publisher
-from taxiduck.api.refreshing import RefreshError
+from taxiduck.api.refresh.steps import RefreshError
 from taxiduck.workspace.times import wall_clock
 
 START = datetime(2024, 4, 1)

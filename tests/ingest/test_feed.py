@@ -7,7 +7,7 @@ import pytest
 
 import taxiduck
 from support import at, between, hourly_pickups, rows, steady_trips, stored_pickups, trip, value, write
-from taxiduck.api.sources import IngestError
+from taxiduck.errors import IngestError
 from taxiduck.ingest.settling import settling_notes
 
 PICKUP, DROPOFF = "tpep_pickup_datetime", "tpep_dropoff_datetime"

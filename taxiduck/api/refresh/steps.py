@@ -12,23 +12,21 @@ from dataclasses import dataclass, field
 from datetime import timedelta
 from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 import duckdb
+from filelock import FileLock, Timeout
 
-from taxiduck.api.sources import IngestError
-from taxiduck.api.unattended.notes import Notes
-from taxiduck.api.unattended.records import drop_old_forecasts, record_run
-from taxiduck.api.unattended.watching import landed, state_of
-from taxiduck.errors import LockedError, TaxiduckError
+from taxiduck.api.refresh.records import drop_old_forecasts, record_run
+from taxiduck.api.refresh.state import Notes
+from taxiduck.api.refresh.watching import landed, state_of
+from taxiduck.errors import IngestError, LockedError, TaxiduckError
+from taxiduck.ingest.configuration import follow_settings
 from taxiduck.ingest.coverage import data_end
 from taxiduck.ingest.paths import expand
+from taxiduck.workspace import Store
 from taxiduck.workspace.faults import no_space
 from taxiduck.workspace.refresh_settings import Watch
 from taxiduck.workspace.times import wall_clock
-
-if TYPE_CHECKING:
-    from taxiduck.api.workspace import Workspace
 
 log = logging.getLogger(__name__)
 
@@ -43,11 +41,33 @@ class Outcome:
     """Those that no earlier run has reported."""
 
 
+class RefreshError(TaxiduckError):
+    """Some steps or files failed, for the first time. The rest was done, as `outcome` says."""
+
+    def __init__(self, outcome: Outcome) -> None:
+        super().__init__("\n  ".join(outcome.problems))
+        self.outcome = outcome
+
+
+def refresh(store: Store) -> Outcome:
+    follow_settings(store, strict=True)
+    try:
+        with FileLock(store.root / ".refresh.lock", timeout=0):
+            outcome = Refresh(Store(store.root, exports_catalog=False)).run()
+    except Timeout:
+        raise LockedError(f"Another refresh of {store.root} is still running. The next one will catch up.") from None
+    finally:
+        store.mend_catalog()
+    if outcome.problems:
+        raise RefreshError(outcome)
+    return outcome
+
+
 class Refresh:
-    def __init__(self, workspace: Workspace) -> None:
-        self.workspace, self.store = workspace, workspace.store
+    def __init__(self, store: Store) -> None:
+        self.store = store
         self.settings = self.store.settings().refresh
-        self.notes, self.outcome = Notes.read(workspace.path), Outcome()
+        self.notes, self.outcome = Notes.read(store.root), Outcome()
         self._files = 0
         self._checked: set[str] = set()
 
@@ -79,11 +99,11 @@ class Refresh:
             }
             self.outcome.run = record_run(transaction, record, self.settings.keep)
         # Written last, so that a run which is killed reports its problems the next time.
-        self.notes.write(self.workspace.path)
+        self.notes.write(self.store.root)
         return self.outcome
 
     def _path(self, setting: str) -> Path:
-        return self.workspace.path / Path(setting).expanduser()
+        return self.store.root / Path(setting).expanduser()
 
     def _attempt(self, key: str, work: Callable[..., object], *arguments: object) -> bool:
         """Returns whether trying again with the same inputs would be pointless."""
@@ -131,8 +151,10 @@ class Refresh:
         is_due = not 0 <= time.time() - self.notes.fetched_at < every.total_seconds()
 
         def fetch(words: list[str]) -> bool:
+            from taxiduck.ingest.downloads import fetching
+
             before = self.store.manifest().commit
-            self.workspace.fetch(*words, missing_ok=True)
+            fetching.fetch(self.store, words, missing_ok=True)
             return self.store.manifest().commit != before
 
         for entry in settings.fetch:
@@ -158,9 +180,12 @@ class Refresh:
             log.info("%s is still being written, and is left for the next run.", file)
         if not ready:
             return
+        from taxiduck.ingest.ingesting import ingest
+        from taxiduck.ingest.options import checked_options
+
         before, problems = self.store.manifest().commit, []
         try:
-            self.workspace.ingest(list(ready), feed=True, **watch.options)
+            ingest(self.store, list(ready), checked_options(**watch.options), feed=True)
         except IngestError as error:
             problems = error.problems
         for file, state in ready.items():
@@ -210,8 +235,12 @@ class Refresh:
             return
 
         def dispatch() -> None:
+            from taxiduck.dispatch.live.advice import advise
+            from taxiduck.dispatch.options import Options
+
             riders = files[1] if len(files) > 1 else None
-            self.workspace.dispatch(state=files[0], requests=riders, model=self._forecaster())
+            with self.store.write() as transaction:
+                advise(transaction, Options(models=tuple(filter(None, [self._forecaster()]))), files[0], riders, None)
 
         self._once("dispatch", (files, states), dispatch)
 
@@ -227,13 +256,25 @@ class Refresh:
         tables = {table: parts for table, parts in manifest.tables.items() if table not in ("runs", "forecasts")}
         forecasts = sorted(manifest.tables.get("forecasts", {}).items())[-3:]  # retention alone changes no page
         pages: Iterable[tuple[str, str, Callable[[Path], object]]] = (
-            ("map", self.settings.map if forecasts else "", self.workspace.map),
-            ("report", self.settings.report, self.workspace.report),
+            ("map", self.settings.map if forecasts else "", self._write_map),
+            ("report", self.settings.report, self._write_report),
         )
         for step, setting, write in pages:
             if setting:
                 path = self._path(setting)
                 self._once(step, (tables, forecasts, path), partial(write, path), is_due=not path.exists())
+
+    def _write_map(self, folder: Path) -> None:
+        from taxiduck.report.drivers import write_map
+
+        with self.store.session() as session:
+            write_map(session, folder.resolve(), None)
+
+    def _write_report(self, path: Path) -> None:
+        from taxiduck.report.planners import write_report
+
+        with self.store.session() as session:
+            write_report(session, path.resolve())
 
     def _forget_what_is_gone(self) -> None:
         if any(key.startswith("watch ") for key in self._checked & set(self.notes.problems)):

@@ -1,0 +1,87 @@
+"""Apply the settings to a workspace: when it is made, and after an edit that needs no rebuild."""
+
+import logging
+from contextlib import suppress
+from dataclasses import replace
+
+from taxiduck.areas import Polygons, parse_scheme
+from taxiduck.errors import LockedError, TaxiduckError
+from taxiduck.workspace import Layout, Store, Transaction
+from taxiduck.workspace.settings import SETTINGS_FILE, Settings, finest_tick
+from taxiduck.workspace.times import clock_changes, from_seconds
+
+log = logging.getLogger(__name__)
+
+POLYGONS_KEY = "polygons"
+"""The part of `area_shapes` that holds the shapes which the settings name."""
+
+
+def create_workspace(store: Store, settings: Settings) -> None:
+    with store.create(make_layout(settings), country=settings.country or "") as transaction:
+        store_layout(transaction)
+
+
+def create_default_workspace(store: Store) -> None:
+    create_workspace(store, Settings())
+    log.info("Made a workspace in %s, with TLC's zones, 30m steps and New York time.", store.root)
+
+
+def follow_settings(store: Store, strict: bool = False) -> None:
+    """Apply an edit of `services` or `settle`. Other edits need a rebuild, which a `strict` caller insists on."""
+    settings, manifest = store.settings(), store.manifest()
+    if strict and (changed := settings.changed_from(manifest.layout)):
+        raise TaxiduckError(
+            f"{store.root / SETTINGS_FILE} has a new {' and '.join(changed)}. Run `taxiduck rebuild` to apply it."
+        )
+    if (settings.services, settings.settle) == (manifest.layout.services, manifest.layout.settle):
+        return
+    from taxiduck.ingest.publish import publish, standing
+
+    with suppress(LockedError, PermissionError), store.write(wait_seconds=0) as transaction:
+        manifest = transaction.manifest
+        manifest.layout = replace(manifest.layout, services=settings.services, settle=settings.settle)
+        transaction.restart_session()
+        publish(transaction, standing(manifest))
+        if absent := set(settings.services) - {source.service for source in manifest.sources}:
+            log.warning("`demand` is empty until every service in %s has data: %s.", SETTINGS_FILE, ", ".join(absent))
+
+
+def make_layout(settings: Settings) -> Layout:
+    scheme = parse_scheme(settings.areas)
+    return Layout(
+        scheme.spec,
+        settings.step,
+        settings.timezone,
+        settings.services,
+        code_type=scheme.code_type,
+        code_text=scheme.code_text,
+        tick=finest_tick(settings.step, clock_changes(settings.timezone)),
+        cell_degrees=scheme.cell_degrees,
+        settle=settings.settle,
+    )
+
+
+def store_layout(transaction: Transaction) -> None:
+    """Store what follows from the settings alone: the polygons, if those are the areas, and the clock changes."""
+    layout = transaction.manifest.layout
+    scheme = parse_scheme(layout.areas)
+    if isinstance(scheme, Polygons) and (scheme.path.exists() or POLYGONS_KEY not in transaction.keys("area_shapes")):
+        _store_polygons(transaction, scheme)
+    changes = [
+        {"start": from_seconds(start), "stop": from_seconds(stop), "repeated": repeated}
+        for start, stop, repeated in clock_changes(layout.timezone)
+    ]
+    transaction.put("clock_changes", "all", changes)
+
+
+def _store_polygons(transaction: Transaction, scheme: Polygons) -> None:
+    from taxiduck.areas.stored_shapes import read_shapes, store_shapes
+
+    try:
+        polygons = read_shapes(scheme.path, scheme.id_attribute)
+    except TaxiduckError as error:
+        raise TaxiduckError(f"{scheme.path}: {error}") from None
+    store_shapes(transaction, POLYGONS_KEY, None, polygons)
+    if not scheme.id_attribute and not polygons.are_tlc_zones:
+        ids = polygons.id_attribute or "their places in the file, since no attribute is unique"
+        log.info("The %d polygons' ids are %s. To choose, use polygons:FILE#ATTRIBUTE.", len(polygons.ids), ids)

@@ -1,0 +1,122 @@
+"""`fetch`: download TLC's and NOAA's files, and ingest them."""
+
+from __future__ import annotations
+
+import logging
+from collections.abc import Sequence
+from datetime import date
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from taxiduck.errors import IngestError, TaxiduckError
+from taxiduck.ingest.configuration import create_default_workspace, follow_settings
+from taxiduck.ingest.downloads import offers
+from taxiduck.ingest.downloads.batch import download_all
+from taxiduck.ingest.downloads.folder import earlier_issues, open_downloads
+from taxiduck.ingest.downloads.offers import Offer, Request, parse_request
+from taxiduck.ingest.ingesting import ingest
+from taxiduck.ingest.publish import publish, standing
+from taxiduck.ingest.sources import BadFile, add_source, forget_sources
+from taxiduck.workspace import Store
+from taxiduck.workspace.settings import SETTINGS_FILE, Settings, check_station, with_environment
+
+if TYPE_CHECKING:
+    import polars as pl
+
+log = logging.getLogger(__name__)
+
+
+def fetch(store: Store, what: Sequence[str], station: str | None = None, missing_ok: bool = False) -> pl.DataFrame:
+    """Returns the downloads' rows of `sources`."""
+
+    request = parse_request(what, date.today())
+    if request.subjects == ["weather"] and not store.exists():
+        raise TaxiduckError(
+            f"{store.root} is not a workspace yet, and weather says nothing of its areas and time zone. "
+            "Run `taxiduck init` first; its --help shows the choices."
+        )
+    settings = with_environment(store.settings() if store.exists() else Settings())
+    wanted = _offers(store, request, settings, station and check_station(station))
+    with open_downloads(store.root) as downloads:
+        if not store.exists():
+            create_default_workspace(store)
+        follow_settings(store, strict=True)
+        batch = download_all(downloads, wanted, settings)
+        ingested, problems = _ingest_downloads(store, batch.files)
+        downloads.sweep(store.manifest())
+    for offer in batch.unpublished:
+        if missing_ok or offer.optional:
+            log.info("%s is not published yet.", offer.name)
+        else:
+            problems.append(f"{offer.name}: {offer.if_absent}")
+    if problems := [*problems, *batch.problems]:
+        raise IngestError(problems, ingested)
+    return ingested
+
+
+def _offers(store: Store, request: Request, settings: Settings, station: str | None) -> list[Offer]:
+
+    # Zones come first, since months with coordinates need their shapes.
+    wanted = offers.zones(settings) if "zones" in request.subjects else []
+    for service in request.services:
+        wanted += offers.trip_months(settings, service, request.months)
+    if "weather" in request.subjects:
+        station = station or settings.weather_station
+        if not station and settings.timezone != Settings().timezone:
+            raise TaxiduckError(
+                f"The default weather station is in New York, and this workspace is in {settings.timezone}. "
+                f"Give its own station's id with --station, or as weather_station in {SETTINGS_FILE}."
+            )
+        wanted += offers.weather_years(settings, station or offers.CENTRAL_PARK, _weather_years(store, request))
+    return wanted
+
+
+def _weather_years(store: Store, request: Request) -> dict[int, bool]:
+    """Those asked for, else those with demand, else this one; and whether each is optional."""
+    if request.months:
+        required = {month.year for month, optional in request.months.items() if not optional}
+        return {month.year: month.year not in required for month in request.months}
+    with store.session() as session:
+        query = "SELECT DISTINCT unnest(range(year(start), year(stop - INTERVAL 1 SECOND) + 1)) FROM stored.coverage"
+        return {year: False for (year,) in session.rows(query)} or {date.today().year: False}
+
+
+def _ingest_downloads(store: Store, files: list[Path]) -> tuple[pl.DataFrame, list[str]]:
+
+    manifest = store.manifest()
+    accepted, problems = [], []
+    for file in files:
+        try:
+            if earlier_issues(manifest, file):
+                _replace_earlier_issues(store, file)
+            accepted.append(file)
+        except BadFile as error:
+            problems.append(f"{error} Its earlier issue stays.")
+    ingested = None
+    try:
+        ingested = ingest(store, accepted, {}) if accepted else None
+    except IngestError as error:
+        ingested, problems = error.ingested, [*problems, *error.problems]
+    if ingested is None:
+        with store.session() as session:
+            ingested = session.frame("FROM sources LIMIT 0")
+    return ingested, problems
+
+
+def _replace_earlier_issues(store: Store, file: Path) -> None:
+    """In one commit, and however much the publisher changed: left to `ingest`, a thin revision is a sample."""
+
+    with store.write() as transaction:
+        before = standing(transaction.manifest)
+        earlier = earlier_issues(transaction.manifest, file)
+        forget_sources(transaction, earlier)
+        revised = add_source(transaction, file, earlier[-1].options if earlier else {})
+        publish(transaction, before)
+    rows_before = sum(source.rows_read for source in earlier)
+    level = logging.WARNING if revised.rows_read < 0.99 * rows_before else logging.INFO
+    log.log(
+        level,
+        "%s replaces its earlier issue: %s",
+        file.name,
+        f"{revised.rows_read:,} rows against {rows_before:,}.",
+    )

@@ -1,0 +1,32 @@
+"""`remove`: find the sources that a name stands for, and forget them."""
+
+from pathlib import Path
+
+from taxiduck.errors import TaxiduckError
+from taxiduck.ingest.feed import feed_files_named, forget_feed_file
+from taxiduck.ingest.sources import forget_sources
+from taxiduck.workspace import Transaction
+
+
+def remove_source(transaction: Transaction, name: str) -> list[str]:
+    """By path, file name or feed. Returns the names of what it removed. The caller publishes the change."""
+    manifest, path = transaction.manifest, Path(name).expanduser()
+    full = str(path.parent.resolve() / path.name)
+    if whole_feed := [source for source in manifest.sources if source.is_bundle and name == f"{source.service} feed"]:
+        forget_sources(transaction, whole_feed)
+        return [name]
+    matches = [source for source in manifest.sources if name == source.name != source.path]
+    matches = matches or [source for source in manifest.sources if source.path == full]
+    matches = matches or [source for source in manifest.sources if Path(source.path).name == name]
+    feed_files = {} if matches else feed_files_named(transaction, name, full)
+    if not matches and not feed_files:
+        raise TaxiduckError(
+            f"There is no source or model called {name!r}. `taxiduck status` lists the models, and "
+            '`taxiduck sql "from sources"` the sources.'
+        )
+    if len(paths := sorted({*feed_files, *(source.path for source in matches)})) > 1:
+        raise TaxiduckError(f"{name!r} could be any of {', '.join(paths)}. Give the whole path.")
+    for file, bundles in feed_files.items():
+        forget_feed_file(transaction, file, bundles)
+    forget_sources(transaction, matches)
+    return [*feed_files, *(source.name for source in matches)]
