@@ -16,8 +16,8 @@ import polars as pl
 from measure import SCRATCH, report
 
 import taxiduck
+from taxiduck.ingest.coverage.watermarks import watermark_notes
 from taxiduck.ingest.publish import coverage_by_service
-from taxiduck.ingest.settling import settling_notes
 from taxiduck.workspace.times import from_seconds
 
 START = datetime(2023, 3, 20)
@@ -78,7 +78,7 @@ def replay(folder: Path, trips: pl.DataFrame, days: int, every: timedelta) -> li
             )
             costs = []
     with workspace.store.session() as session:
-        print(*settling_notes(session))
+        print(*watermark_notes(session))
     return sightings
 
 

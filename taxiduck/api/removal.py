@@ -3,7 +3,7 @@
 import logging
 from collections.abc import Sequence
 
-from taxiduck.ingest.publish import publish, standing
+from taxiduck.ingest.publish import publish, source_spans
 from taxiduck.ingest.removal import remove_source
 from taxiduck.models import DESTINATION_AVERAGE
 from taxiduck.workspace import Store, Transaction, literal
@@ -18,14 +18,14 @@ def remove(store: Store, names: Sequence[str]) -> None:
     with store.write() as transaction:
         drop_damaged_results(transaction)
         manifest = transaction.manifest
-        before = standing(manifest)
+        before = source_spans(manifest)
         removed = []
         for name in dict.fromkeys(names):
             if _remove_model(transaction, name):
                 removed.append(f"the model {name}")
             else:
                 removed += remove_source(transaction, name)
-        if standing(manifest) != before:
+        if source_spans(manifest) != before:
             publish(transaction, before)
     for name in removed:
         log.info("Removed %s.", name)

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from taxiduck.api.refresh.state import Notes
 from taxiduck.errors import TaxiduckError
-from taxiduck.ingest.settling import settling_notes
+from taxiduck.ingest.coverage.watermarks import watermark_notes
 from taxiduck.models import MODELS
 from taxiduck.workspace import Session
 from taxiduck.workspace.faults import model_problems, table_problems
@@ -31,7 +31,7 @@ def findings(session: Session, settings: Settings) -> Iterator[Finding]:
         return
     yield from _sources(session)
     yield from _coverage(session)
-    yield from (Finding("settling", note) for note in settling_notes(session))
+    yield from (Finding("settling", note) for note in watermark_notes(session))
     for name, model in manifest.models.items():
         until = f", trained until {model.facts['trained_until']}" if "trained_until" in model.facts else ""
         yield Finding("model", f"{name} ({model.kind}{until})")

@@ -56,10 +56,10 @@ def check_position(middle: Point, city: Box | None, timezone: str) -> None:
         return
     if city.holds(swapped) if city else _fits_better(swapped, middle, timezone):
         by_clock = not city and _is_land(middle)
-        doubt = f" If they are right, then the workspace's time zone, {timezone}, is wrong." if by_clock else ""
+        alternative = f" If they are right, then the workspace's time zone, {timezone}, is wrong." if by_clock else ""
         raise TaxiduckError(
             f"its latitudes and longitudes seem to be swapped: most points are near {middle}. Name the right columns "
-            f"with --map COLUMN=pickup_lat --map COLUMN=pickup_lon, and likewise for drop-offs.{doubt}"
+            f"with --map COLUMN=pickup_lat --map COLUMN=pickup_lon, and likewise for drop-offs.{alternative}"
         )
     if not _is_land(middle):
         raise TaxiduckError(f"its coordinates are not a city's in degrees: most points are near {middle}.")

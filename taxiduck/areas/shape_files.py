@@ -49,7 +49,7 @@ def read_features(path: Path) -> Features:
     except pyproj.exceptions.ProjError:
         raise TaxiduckError("its projection is unknown. Save it in WGS 84 longitude and latitude.") from None
     except (*_DAMAGE, RuntimeError, zipfile.BadZipFile, shapefile.ShapefileException, shapely.errors.ShapelyError) as e:
-        raise TaxiduckError(f"it is not a sound GeoJSON file or shapefile ({str(e)[:200]}).") from None
+        raise TaxiduckError(f"it is not a valid GeoJSON file or shapefile ({str(e)[:200]}).") from None
     kept = np.flatnonzero(shapely.area(geometries) > 0).tolist()
     if not kept:
         raise TaxiduckError("it has no polygons. Points and lines cannot be areas.")
@@ -160,7 +160,7 @@ def _in_degrees(geometries: np.ndarray, projection: str | None) -> np.ndarray:
 
 
 def _valid_polygons(geometries: np.ndarray) -> np.ndarray:
-    """Mends crossed rings, and leaves only the polygons of a collection."""
+    """Repairs crossed rings, and leaves only the polygons of a collection."""
     broken = ~shapely.is_valid(geometries)
     geometries[broken] = shapely.make_valid(geometries[broken], method="structure", keep_collapsed=False)
     for index in np.flatnonzero(shapely.get_type_id(geometries) == shapely.GeometryType.GEOMETRYCOLLECTION):

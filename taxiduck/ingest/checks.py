@@ -22,8 +22,8 @@ def check_reading(session: Session, source: Source, table: Table) -> None:
         log.warning("%s: %.0f%% of its rows cannot be read. `rejected_trips` has them.", name, share)
     if not source.runs:
         return
-    sound = session.value("SELECT sum(trips) FROM stored.pickup_rollup WHERE fault IS NULL")
-    if (strays := sound - sum(source.by_hour)) > max(10, sound / 50):
+    valid = session.value("SELECT sum(trips) FROM stored.pickup_rollup WHERE fault IS NULL")
+    if (strays := valid - sum(source.by_hour)) > max(10, valid / 50):
         log.warning("%s: %d trips are on days too thin to count as covered, and are rejected as strays.", name, strays)
     for column, value in table.unreadable_numbers():
         log.warning("%s: %s has values such as %r, which are not numbers and are left out.", name, column, value)

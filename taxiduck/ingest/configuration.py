@@ -35,13 +35,13 @@ def follow_settings(store: Store, strict: bool = False) -> None:
         )
     if (settings.services, settings.settle) == (manifest.layout.services, manifest.layout.settle):
         return
-    from taxiduck.ingest.publish import publish, standing
+    from taxiduck.ingest.publish import publish, source_spans
 
     with suppress(LockedError, PermissionError), store.write(wait_seconds=0) as transaction:
         manifest = transaction.manifest
         manifest.layout = replace(manifest.layout, services=settings.services, settle=settings.settle)
         transaction.restart_session()
-        publish(transaction, standing(manifest))
+        publish(transaction, source_spans(manifest))
         if absent := set(settings.services) - {source.service for source in manifest.sources}:
             log.warning("`demand` is empty until every service in %s has data: %s.", SETTINGS_FILE, ", ".join(absent))
 

@@ -7,7 +7,7 @@ from datetime import date, datetime, timedelta
 from typing import Any
 
 from taxiduck.errors import TaxiduckError
-from taxiduck.ingest.spans import DAY
+from taxiduck.ingest.coverage.spans import DAY
 from taxiduck.workspace import Session, Source, Transaction, literal
 from taxiduck.workspace.times import format_duration, from_seconds, to_seconds
 

@@ -8,16 +8,15 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import TYPE_CHECKING, Any
 
-import duckdb
-
 from taxiduck.errors import IngestError, TaxiduckError, UsageError
 from taxiduck.ingest.configuration import create_default_workspace, follow_settings, make_layout
-from taxiduck.ingest.engines import rolled_up_by
-from taxiduck.ingest.feed import Feed
+from taxiduck.ingest.feeds.bundles import Feed
 from taxiduck.ingest.paths import expand
-from taxiduck.ingest.publish import coverage_by_service, publish, standing, warn_if_demand_shrank
-from taxiduck.ingest.sources import BadFile, add_source, cause_of, reading_of
+from taxiduck.ingest.publish import coverage_by_service, publish, source_spans, warn_if_demand_shrank
+from taxiduck.ingest.rollup.engines import use_engine
+from taxiduck.ingest.sources import BadFile, add_source, reading_of
 from taxiduck.progress import progress_bar
+from taxiduck.tables.errors import READ_ERRORS, cause_of
 from taxiduck.workspace import Manifest, Session, Source, Store, Transaction, literal
 from taxiduck.workspace.files import unique_token
 from taxiduck.workspace.settings import Settings
@@ -39,9 +38,9 @@ def ingest(
     if not files:
         raise IngestError(problems) if problems else UsageError("Name at least one file or folder to ingest.")
     added: list[Source | None] = []
-    with rolled_up_by(engine, spark), _writing(store, files, options) as transaction:
+    with use_engine(engine, spark), _writing(store, files, options) as transaction:
         manifest = transaction.manifest
-        before, covered_before, listed = standing(manifest), coverage_by_service(manifest), repr(manifest.sources)
+        before, covered_before, listed = source_spans(manifest), coverage_by_service(manifest), repr(manifest.sources)
         live = Feed(transaction, options)
         with progress_bar(len(files), "Ingesting", unit="file") as bar:
             for file in files:
@@ -71,14 +70,13 @@ def _writing(store: Store, files: list[Path], options: dict[str, Any]) -> Abstra
 
 def _create_for(store: Store, files: list[Path], options: dict[str, Any]) -> None:
     """The defaults are right for TLC's zone files. For anything else they would be guesses."""
-
     suits, problems = {}, []
     with Session(store.root, Manifest(make_layout(Settings()))) as session, TemporaryDirectory() as scratch:
         for file in files:
             try:
                 with reading_of(session, file, options, lambda: Path(scratch) / unique_token()) as (reading, _):
                     suits[file] = reading.is_tlc_zones
-            except (TaxiduckError, OSError, duckdb.Error) as error:
+            except READ_ERRORS as error:
                 problems.append(f"{file}: {cause_of(error)}")
     if not suits:
         raise IngestError(problems)

@@ -5,7 +5,7 @@ from pathlib import Path
 
 from taxiduck.errors import TaxiduckError
 from taxiduck.ingest.coverage import covered
-from taxiduck.ingest.spans import DAY, intersect, inward, length, outward, subtract, union
+from taxiduck.ingest.coverage.spans import DAY, intersect, inward, length, outward, subtract, union
 from taxiduck.workspace import Session, Source, Span, literal
 from taxiduck.workspace.times import from_seconds
 
@@ -35,43 +35,47 @@ SEMI JOIN (FROM stored.flow_rollup WHERE source_id = {source}) AS own USING (tic
 """
 
 
-def active(source: Source, step: int) -> list[Span]:
+def active_spans(source: Source, step: int) -> list[Span]:
     """The slots in which the source's rows count."""
     return subtract(outward(source.runs, step), source.superseded)
 
 
-def settle(session: Session, later: Source, earlier_sources: list[Source], announce: bool = True) -> None:
+def resolve_overlaps(session: Session, later: Source, earlier_sources: list[Source], announce: bool = True) -> None:
     """Mark as superseded whatever `later` replaces, and whatever of `later` is there already."""
     step = int(session.layout.step.total_seconds())
     lost: dict[int, list[Span]] = {}
     notes: list[tuple[int, str]] = []
-    for earlier in _rivals(session, later, earlier_sources, step):
+    for earlier in _overlap_candidates(session, later, earlier_sources, step):
         with session.narrowed([earlier, later]):
-            winner = _winner(session, earlier, later, intersect(active(earlier, step), active(later, step)), notes)
+            winner = _winner(
+                session, earlier, later, intersect(active_spans(earlier, step), active_spans(later, step)), notes
+            )
             if winner is None:
                 continue
             loser = earlier if winner is later else later
-            won = intersect(_claim(session, winner, loser, step), active(loser, step))
+            won = intersect(_slots_won(session, winner, loser, step), active_spans(loser, step))
             if won:
                 notes.append(_replacement_note(session, winner, loser, won, winner is later))
         lost.setdefault(loser.id, []).extend(won)
-        lost.setdefault(winner.id, []).extend(intersect(subtract(active(winner, step), won), active(loser, step)))
+        lost.setdefault(winner.id, []).extend(
+            intersect(subtract(active_spans(winner, step), won), active_spans(loser, step))
+        )
     for source in [*earlier_sources, later]:
         source.superseded = union([*source.superseded, *lost.get(source.id, [])])
     for level, note in notes if announce else []:
         log.log(level, "%s", note)
 
 
-def settle_again(session: Session, sources: list[Source]) -> None:
+def resolve_all_overlaps(session: Session, sources: list[Source]) -> None:
     """Decide afresh, in the order given."""
     for source in sources:
         source.superseded = []
     sources = [source for source in sources if source.runs]
     for position, source in enumerate(sources):
-        settle(session, source, sources[:position], announce=False)
+        resolve_overlaps(session, source, sources[:position], announce=False)
 
 
-def _rivals(session: Session, later: Source, earlier_sources: list[Source], step: int) -> list[Source]:
+def _overlap_candidates(session: Session, later: Source, earlier_sources: list[Source], step: int) -> list[Source]:
     """The sources that may hold the same trips. One query clears a folder of parts, not one for each pair."""
     overlapping = [
         earlier
@@ -79,7 +83,7 @@ def _rivals(session: Session, later: Source, earlier_sources: list[Source], step
         if earlier.service == later.service
         and not (earlier.is_bundle and later.is_bundle)
         and {earlier.kind, later.kind} != {"counts", "flows"}
-        and intersect(active(earlier, step), active(later, step))
+        and intersect(active_spans(earlier, step), active_spans(later, step))
     ]
     if len(overlapping) < 3 or later.kind != "trips":
         return overlapping
@@ -158,11 +162,11 @@ def _winner_of_tables(session: Session, earlier: Source, later: Source, overlap:
     return later if len(new) >= _REVISION_SIZE * len(old) else earlier
 
 
-def _claim(session: Session, winner: Source, loser: Source, step: int) -> list[Span]:
+def _slots_won(session: Session, winner: Source, loser: Source, step: int) -> list[Span]:
     """The slots that the winner covers whole, and of those that it only touches, the ones where it has more."""
     # A file of a few hours says nothing about the rest of its day, so it must not erase another's trips there.
     whole = covered([winner], step) if length(winner.runs) > DAY / 2 else inward(winner.runs, step)
-    edges = intersect(subtract(outward(winner.runs, step), whole), active(loser, step))
+    edges = intersect(subtract(outward(winner.runs, step), whole), active_spans(loser, step))
     fuller = [edge for edge in edges if _trips(session, winner, [edge]) >= _trips(session, loser, [edge])]
     return subtract([*whole, *fuller], winner.superseded)
 

@@ -5,10 +5,10 @@ from functools import reduce
 from typing import Any
 
 from taxiduck.ingest.coverage import covered
+from taxiduck.ingest.coverage.spans import intersect, length, outward, subtract, union
+from taxiduck.ingest.coverage.watermarks import watermarks
 from taxiduck.ingest.dense_demand import update_demand
-from taxiduck.ingest.overlaps import active
-from taxiduck.ingest.settling import settled_until
-from taxiduck.ingest.spans import intersect, length, outward, subtract, union
+from taxiduck.ingest.overlaps import active_spans
 from taxiduck.workspace import Manifest, Source, Span, Transaction
 from taxiduck.workspace.times import from_seconds
 
@@ -18,15 +18,15 @@ Record = dict[str, Any]
 
 
 def publish(transaction: Transaction, before: dict[int, list[Span]]) -> None:
-    """`before` is `standing` from before the change, so that only the sources affected are counted again."""
+    """`before` is `source_spans` from before the change, so that only the sources affected are counted again."""
     manifest = transaction.manifest
     query = "SELECT epoch(start)::BIGINT, epoch(stop)::BIGINT FROM stored.clock_changes WHERE NOT repeated ORDER BY 1"
     skipped = [Span(*row) for row in transaction.session().rows(query)]
     spans = [record for source in manifest.sources for record in _span_records(source, manifest, skipped)]
-    coverage = _coverage_records(manifest, settled_until(transaction.session()))
+    coverage = _coverage_records(manifest, watermarks(transaction.session()))
     transaction.put("spans", "all", _with_times(spans))
     transaction.put("coverage", "all", _with_times(coverage))
-    now = standing(manifest)
+    now = source_spans(manifest)
     counted = [source for source in manifest.sources if source.runs or source.is_bundle]
     changed = [source for source in counted if before.get(source.id) != now[source.id]]
     _count_kept_rows(transaction, changed)
@@ -36,7 +36,8 @@ def publish(transaction: Transaction, before: dict[int, list[Span]]) -> None:
     update_demand(transaction, spans, coverage)
 
 
-def standing(manifest: Manifest) -> dict[int, list[Span]]:
+def source_spans(manifest: Manifest) -> dict[int, list[Span]]:
+    """Where each source has rows and where it is superseded. A change of either changes what it adds to demand."""
     return {source.id: [*source.runs, *source.superseded] for source in manifest.sources}
 
 
@@ -80,7 +81,7 @@ def _span_records(source: Source, manifest: Manifest, skipped: list[Span]) -> li
         span
         for other in manifest.sources
         if (source.kind, other.kind, other.service) == ("flows", "counts", source.service)
-        for span in active(other, step)
+        for span in active_spans(other, step)
     ]
     states: list[tuple[list[Span], str | None, bool]] = [
         (subtract(counting, counted_elsewhere), None, True),
@@ -95,20 +96,20 @@ def _span_records(source: Source, manifest: Manifest, skipped: list[Span]) -> li
     ]
 
 
-def _coverage_records(manifest: Manifest, settled: dict[str, int]) -> list[Record]:
+def _coverage_records(manifest: Manifest, watermark: dict[str, int]) -> list[Record]:
     step = int(manifest.layout.step.total_seconds())
     by_service = coverage_by_service(manifest)
-    for service, until in settled.items():
+    for service, until in watermark.items():
         by_service[service] = intersect(by_service[service], [Span(0, until)])
     without_dropoffs = {}
     for service in by_service:
         sources = [source for source in manifest.sources if source.service == service and source.runs]
-        counts = [span for source in sources if source.kind == "counts" for span in active(source, step)]
+        counts = [span for source in sources if source.kind == "counts" for span in active_spans(source, step)]
         lacking = [
             span
             for source in sources
             if not source.has_dropoffs
-            for span in subtract(active(source, step), counts if source.kind == "flows" else [])
+            for span in subtract(active_spans(source, step), counts if source.kind == "flows" else [])
         ]
         # The quiet ends of a day go with the files around them.
         having = [span for source in sources if source.has_dropoffs for span in outward(source.runs, 86_400)]

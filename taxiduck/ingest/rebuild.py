@@ -5,13 +5,13 @@ from dataclasses import replace
 from datetime import timedelta
 
 from taxiduck.errors import TaxiduckError
-from taxiduck.ingest.bundles import bundles_of, find_runs, roll_up_bundle
 from taxiduck.ingest.configuration import POLYGONS_KEY, make_layout, store_layout
+from taxiduck.ingest.feeds.coverage import bundles_of, find_runs, roll_up_bundle
 from taxiduck.ingest.layouts import shapes
-from taxiduck.ingest.locate import ENDS
-from taxiduck.ingest.overlaps import settle
+from taxiduck.ingest.overlaps import resolve_overlaps
 from taxiduck.ingest.publish import publish
 from taxiduck.ingest.rollup import roll_up_counts, roll_up_trips
+from taxiduck.ingest.rollup.area_assignment import TRIP_ENDS
 from taxiduck.ingest.sources import read_source
 from taxiduck.progress import progress_bar
 from taxiduck.workspace import Layout, Source, Store, Transaction, identifier
@@ -122,7 +122,7 @@ def _read_copy(transaction: Transaction, source: Source) -> None:
             f"FROM {read_parquet([transaction.root / manifest.tables[CONVERTED][source.key]])}"
         ).columns
         is_trips = source.kind == "trips"
-        source.fields = {name: identifier(name) for name in columns if not (is_trips and name in ENDS)}
+        source.fields = {name: identifier(name) for name in columns if not (is_trips and name in TRIP_ENDS)}
         source.superseded = []
         try:
             if source.is_bundle:
@@ -134,5 +134,5 @@ def _read_copy(transaction: Transaction, source: Source) -> None:
         except TaxiduckError as error:
             raise TaxiduckError(f"{source.name}: {error}") from None
         if source.runs:
-            settle(session, source, manifest.sources)
+            resolve_overlaps(session, source, manifest.sources)
     manifest.sources.append(source)

@@ -3,7 +3,7 @@
 from pathlib import Path
 
 from taxiduck.errors import TaxiduckError
-from taxiduck.ingest.feed import feed_files_named, forget_feed_file
+from taxiduck.ingest.feeds.bundles import feed_files_named, forget_feed_file
 from taxiduck.ingest.sources import forget_sources
 from taxiduck.workspace import Transaction
 

@@ -15,8 +15,9 @@ from taxiduck.errors import TaxiduckError
 from taxiduck.ingest.checks import check_reading
 from taxiduck.ingest.convert import store_converted
 from taxiduck.ingest.layouts import recognise, shapes
-from taxiduck.ingest.overlaps import active, settle, settle_again
+from taxiduck.ingest.overlaps import active_spans, resolve_all_overlaps, resolve_overlaps
 from taxiduck.ingest.reading import Reading
+from taxiduck.tables.errors import READ_ERRORS, cause_of
 from taxiduck.tables.opening import open_table
 from taxiduck.tables.table import Table
 from taxiduck.workspace import Session, Source, Transaction
@@ -41,7 +42,7 @@ def add_source(transaction: Transaction, path: Path, options: dict[str, Any]) ->
         source = Source(number, str(path), stat.st_size, stat.st_mtime_ns, digest(path), "", options=options)
     except (OSError, TaxiduckError) as error:
         raise BadFile(f"{path}: {getattr(error, 'strerror', error)}") from None
-    if known := _known(transaction, source):
+    if known := _already_ingested(transaction, source):
         return known
     same_path = [other for other in manifest.sources if other.path == source.path and not other.overwritten]
     reread = [other for other in same_path if other.digest == source.digest]  # with other options
@@ -52,7 +53,7 @@ def add_source(transaction: Transaction, path: Path, options: dict[str, Any]) ->
     if reread:
         forget_sources(transaction, reread)
     step = int(manifest.layout.step.total_seconds())
-    for other in [other for other in manifest.sources if other.overwritten and not active(other, step)]:
+    for other in [other for other in manifest.sources if other.overwritten and not active_spans(other, step)]:
         drop_source(transaction, other)
     for other in same_path:
         if other in manifest.sources and (trouble := other.trouble()):
@@ -73,27 +74,27 @@ def read_source(transaction: Transaction, source: Source, earlier: list[Source])
             source.service = reading.service and source.options.get("service", reading.service)
             source.fields = {name: sql for name, sql in reading.fields.items() if sql}
             if table and source.fields:
-                _take_rows(transaction, source, table)
+                _bind_rows(transaction, source, table)
             reading.store(transaction, source)
             if table:
                 check_reading(session, source, table)
         if source.file_state() != "ok":
             raise TaxiduckError("it changed while it was being read. Try again when it is complete.")
         if source.runs:
-            settle(session, source, earlier)
+            resolve_overlaps(session, source, earlier)
     except Exception:
         drop_source(transaction, source)
-        with blamed_on(source.path):
+        with as_bad_file(source.path):
             raise
     transaction.manifest.sources.append(source)
 
 
 @contextmanager
-def blamed_on(path: str | Path) -> Iterator[None]:
+def as_bad_file(path: str | Path) -> Iterator[None]:
     """Turn an error into a BadFile, unless it is the machine's and not the file's."""
     try:
         yield
-    except (TaxiduckError, duckdb.Error, UnicodeDecodeError, OSError) as error:
+    except READ_ERRORS as error:
         if isinstance(error, duckdb.InterruptException | duckdb.OutOfMemoryException) or no_space(error):
             raise
         raise BadFile(f"{path}: {cause_of(error)}") from None
@@ -118,16 +119,7 @@ def reading_of(
         yield reading, table
 
 
-def cause_of(error: Exception) -> str:
-    if isinstance(error, TaxiduckError):
-        return str(error)
-    first_line = str(error).partition("\n")[0]
-    if "Give --" in first_line:  # raised by our own SQL
-        return first_line.removeprefix("Invalid Input Error: ")
-    return f"it cannot be read ({first_line})."
-
-
-def _take_rows(transaction: Transaction, source: Source, table: Table) -> None:
+def _bind_rows(transaction: Transaction, source: Source, table: Table) -> None:
     if table.in_place:
         source.schema = hashlib.sha256(repr(table.types).encode()).hexdigest()[:16]
         transaction.session().refresh(name.removeprefix("stored.") for name in RAW_TABLES)
@@ -143,10 +135,10 @@ def forget_sources(transaction: Transaction, sources: list[Source]) -> None:
     services = {source.service for source in sources}
     remaining = [source for source in transaction.manifest.sources if source.runs and source.service in services]
     if any(source.superseded for source in remaining):
-        settle_again(transaction.session(), remaining)
+        resolve_all_overlaps(transaction.session(), remaining)
 
 
-def _known(transaction: Transaction, source: Source) -> Source | None:
+def _already_ingested(transaction: Transaction, source: Source) -> Source | None:
     """The same content, ingested before. If its file has moved, it is read from the new place from now on."""
     for other in transaction.manifest.sources:
         if other.digest != source.digest or other.overwritten:

@@ -156,7 +156,7 @@ def _cleaned(dialect: Dialect, chunks: Blocks, other_parts: list[Blocks]) -> Blo
         plain = (chunk.replace(b"\r\n", b"\n") if b"\r" in chunk else chunk).replace(b"\r", b"\n").lstrip(b"\n")
         if plain:
             clean = text.is_clean(plain, dialect.separator, crlf=False)
-            yield plain if clean else text.mended(text.decode_lines(plain), dialect)
+            yield plain if clean else text.repaired(text.decode_lines(plain), dialect)
     for part in other_parts:
         other, rows = _rows_of(part)
         if (other.names, other.separator, other.headerless) != (dialect.names, dialect.separator, False):

@@ -8,7 +8,7 @@ from typing import Any
 
 from taxiduck.errors import TaxiduckError
 from taxiduck.tables.dates import Clock, time_sql
-from taxiduck.tables.doubts import date_order, decimal_mark
+from taxiduck.tables.locale_inference import date_order, decimal_mark
 from taxiduck.workspace import Session, identifier, literal
 
 _SAMPLE_ROWS = 2_000
@@ -86,8 +86,8 @@ class Table:
         if mark is None:
             advice = f"' in {column} could have a decimal mark or a thousands mark. Give --decimal point or comma."
             marks = "," if self.separator == "," else ".,"
-            unsure = rf"regexp_matches({name}, '^\D*[1-9]\d{{0,2}}[{marks}]\d{{3}}\D*$')"
-            sql = f"CASE WHEN {unsure} THEN error('''' || {name} || {literal(advice)}) ELSE {sql} END"
+            ambiguous = rf"regexp_matches({name}, '^\D*[1-9]\d{{0,2}}[{marks}]\d{{3}}\D*$')"
+            sql = f"CASE WHEN {ambiguous} THEN error('''' || {name} || {literal(advice)}) ELSE {sql} END"
         self._numbers[column] = sql
         return sql
 

@@ -118,8 +118,8 @@ def _is_utf8(chunk: bytes) -> bool:
     return True
 
 
-def mended(lines: list[str], dialect: Dialect) -> bytes:
-    """Clean lines. One that cannot be mended becomes a row with a surplus field, which is counted as broken."""
+def repaired(lines: list[str], dialect: Dialect) -> bytes:
+    """Clean lines. One that cannot be repaired becomes a row with a surplus field, which is counted as broken."""
     separator = clean_separator(dialect)
     escaped, width = re.escape(separator), len(dialect.names)
     cell = f'(?:"(?:[^"]|"")*"|[^"{escaped}]*)'

@@ -144,8 +144,8 @@ def test_zone_ids_are_not_mistaken_for_other_areas(tmp_path, areas):
     ("make", "message"),
     [
         (lambda path: None, "cannot be read"),
-        (lambda path: path.write_text('{"type": "FeatureCollection", "features": [{"geo'), "not a sound"),
-        (lambda path: path.write_text('{"type": "FeatureCollection", "features": [1]}'), "not a sound"),
+        (lambda path: path.write_text('{"type": "FeatureCollection", "features": [{"geo'), "not a valid"),
+        (lambda path: path.write_text('{"type": "FeatureCollection", "features": [1]}'), "not a valid"),
         (lambda path: path.write_text('{"type": "FeatureCollection", "features": []}'), "no polygons"),
         (lambda path: path.write_text("[]"), "not GeoJSON"),
         (lambda path: geojson(path, shapely.centroid(BOXES)), "no polygons"),

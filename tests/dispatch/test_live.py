@@ -101,7 +101,7 @@ def test_what_is_passed_over_or_left_waiting_is_named(town, tmp_path, cli):
         ("taxi,area\na,1\n", "--fleet 3", "does not go with --state"),
     ],
 )
-def test_a_doubtful_fleet_gets_a_message_and_no_plan(town, tmp_path, cli, text, options, message):
+def test_an_invalid_fleet_gets_a_message_and_no_plan(town, tmp_path, cli, text, options, message):
     before, fleet = town.store.manifest().commit, written(tmp_path / "fleet.txt", text)
     result = cli("-w", town.path, "dispatch", "--state", fleet, "--at", AT, *options.split())
     assert (result.exit_code > 0, result.stdout, town.store.manifest().commit) == (True, "", before)

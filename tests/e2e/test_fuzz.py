@@ -22,7 +22,7 @@ from taxiduck.commands.sources import _parse_map
 from taxiduck.commands.training import parse_settings
 from taxiduck.dispatch.live.files import read_fleet
 from taxiduck.forecasting.settings import build_settings, default_settings
-from taxiduck.ingest.downloads.offers import parse_request
+from taxiduck.ingest.downloads.remote_files import parse_request
 from taxiduck.ingest.options import FIELDS, checked_options
 from taxiduck.tables.dialect import sniff
 from taxiduck.workspace import refresh_settings
@@ -121,8 +121,8 @@ def _places(node, place=()):
 @given(st.data(), nested(SCALARS | st.none(), ["id", "x"]), st.booleans())
 def test_a_manifest_with_one_value_wrong_or_missing(small, data, wrong, is_missing):
     path = small.path / "manifest.json"
-    sound = path.read_text()
-    document = json.loads(sound)
+    intact = path.read_text()
+    document = json.loads(intact)
     *way, last = data.draw(st.sampled_from(list(_places(document))))
     parent = reduce(lambda node, key: node[key], way, document)
     if is_missing:
@@ -134,7 +134,7 @@ def test_a_manifest_with_one_value_wrong_or_missing(small, data, wrong, is_missi
         with refusal:
             taxiduck.open(small.path).store.damaged_files()
     finally:
-        path.write_text(sound)
+        path.write_text(intact)
 
 
 @examples(100)

@@ -6,7 +6,7 @@ from hypothesis import strategies as st
 
 import taxiduck
 from support import at, between, rows, steady_trips, trip, value, write
-from taxiduck.ingest import spans
+from taxiduck.ingest.coverage import spans
 from taxiduck.workspace import Span
 
 WEEK = steady_trips("2024-01-01", "2024-01-08")

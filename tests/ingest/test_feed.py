@@ -8,7 +8,7 @@ import pytest
 import taxiduck
 from support import at, between, hourly_pickups, rows, steady_trips, stored_pickups, trip, value, write
 from taxiduck.errors import IngestError
-from taxiduck.ingest.settling import settling_notes
+from taxiduck.ingest.coverage.watermarks import watermark_notes
 
 PICKUP, DROPOFF = "tpep_pickup_datetime", "tpep_dropoff_datetime"
 VIEWS = ("demand", "od_flows", "coverage", "(SELECT * EXCLUDE (source) FROM trips)")
@@ -138,7 +138,7 @@ def test_settle_holds_back_slots_that_are_still_filling(city, tmp_path):
         city = set_settle(city, settle)
         assert stored_pickups(city) == hourly_pickups(between(trips, "2024-03-04", f"2024-03-05 {hour + 1}:00"))
     with city.store.session() as session:
-        assert settling_notes(session) == [
+        assert watermark_notes(session) == [
             "yellow: slots from 2024-03-05 10:00 are still filling, and each is held back until 2h after its end"
         ]
     assert rows(set_settle(city, ""), last_slot) == [(slot, pickups)]

@@ -13,7 +13,7 @@ from support import hourly_pickups, rows, steady_trips, stored_pickups, value, w
 from support.publisher import Publisher
 from taxiduck.errors import TaxiduckError, UsageError
 from taxiduck.ingest.downloads import folder, transfer
-from taxiduck.ingest.downloads.offers import parse_request
+from taxiduck.ingest.downloads.remote_files import parse_request
 
 JANUARY = steady_trips("2024-01-30", "2024-02-01", per_hour=10)
 FEBRUARY = steady_trips("2024-02-01", "2024-02-03", per_hour=10, seed=1)
@@ -69,7 +69,7 @@ def test_an_unpublished_month_is_not_waited_for(server, cli, city, waits):
     assert city.fetch("green", "2024-01..").height == 2
 
 
-def test_backs_off_through_every_kind_of_setback(server, city, waits, monkeypatch):
+def test_backs_off_through_every_kind_of_transient_error(server, city, waits, monkeypatch):
     monkeypatch.setenv("TAXIDUCK_RETRIES", "7")
     server.faults = ["blocked", 429, 503, "page", "cut", "half", "hang up"]
     city.fetch("green", "2024-01")
@@ -124,11 +124,11 @@ def test_a_revision_replaces_the_month_and_the_old_file_stays_a_day(server, city
     assert downloaded(city) == [Path(value(city, "select source from sources"))] != [old]
 
 
-def test_an_unusable_revision_leaves_the_earlier_issue(server, city, monkeypatch):
+def test_an_unusable_revision_leaves_the_earlier_version(server, city, monkeypatch):
     monkeypatch.setattr(folder, "KEEP_RETIRED_SECONDS", 0)
     city.fetch("green", "2024-01")
     publish(server, "2024-01", [{"nonsense": 1}])
-    with pytest.raises(TaxiduckError, match="earlier issue stays"):
+    with pytest.raises(TaxiduckError, match="earlier version stays"):
         city.fetch("green", "2024-01")
     assert value(city, "select count(*) from trips") == len(JANUARY)
 
@@ -142,7 +142,7 @@ def test_without_etags_the_content_tells_a_revision(server, city):
     assert city.fetch("green", "2024-01")["rows_read"].item() == len(JANUARY) - 5
 
 
-def test_mends_a_damaged_download_a_damaged_index_and_a_move(server, city, tmp_path):
+def test_recovers_from_a_damaged_download_a_damaged_index_and_a_move(server, city, tmp_path):
     city.fetch("green", "2024-01")
     downloaded(city)[0].write_bytes(b"PAR1")
     city.fetch("green", "2024-01")

@@ -90,7 +90,7 @@ def test_bad_points_are_counted_and_do_not_cost_the_ride(bay, tmp_path, cli):
 
 
 def rides_by_loop(points):
-    """The documented rules, for one taxi's sound points as (seconds, occupied) in order."""
+    """The documented rules, for one taxi's valid points as (seconds, occupied) in order."""
     spells = [list(group) for _, group in groupby(range(len(points)), key=lambda n: points[n][1])]
     changes, state = [], points[0][1]
     for spell in spells[1:]:
@@ -176,7 +176,7 @@ def test_the_repeated_hour_keeps_its_order(bay, tmp_path, spell, options):
     assert rejections(bay) == {}
 
 
-def test_a_status_is_not_guessed_and_map_settles_it(bay, tmp_path):
+def test_a_status_is_not_guessed_and_map_resolves_it(bay, tmp_path):
     points = [p | {"date": f"{p['time']:%d/%m/%Y}", "time": f"{p['time']:%H:%M}"} for p in trace("0011100")]
     path = save(tmp_path / "points.csv", points, occupied="Status")
     with pytest.raises(TaxiduckError, match="--map Status=occupied"):

@@ -88,7 +88,7 @@ def test_lcd_remarks_show_a_file_that_follows_the_clock(city, save):
     assert rows(city, "select slot from weather order by 1") == [(at("2024-07-01 08:00"),), (at("2024-07-02 09:00"),)]
 
 
-def test_lcd_with_unbelievable_units_is_refused(city, save):
+def test_lcd_with_implausible_units_is_refused(city, save):
     path = save("hot.csv", LCD, "USW00094728,2023-07-01T08:51:00,FM-15,86,0,1,")
     with pytest.raises(TaxiduckError, match=r"hot\.csv.*--weather-units"):
         city.ingest(path)

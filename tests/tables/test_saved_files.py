@@ -1,4 +1,4 @@
-"""Files as people save them give the same result as the clean file, or a message that settles the doubt."""
+"""Files as people save them give the same result as the clean file, or a message that names the option to give."""
 
 import bz2
 import gzip

@@ -1,5 +1,5 @@
 -- staging.flows: trips by service, pair and slot, with destination NULL where it is unknown.
--- measured counts the trips with a believable distance, duration and speed; km and minutes are their totals.
+-- measured counts the trips with a plausible distance, duration and speed; km and minutes are their totals.
 CREATE OR REPLACE VIEW staging.flows AS
 WITH by_code AS (
     SELECT

@@ -1,4 +1,4 @@
--- staging.hourly_speeds(on_day): Total distance over total time of the believable trips in each hour of the day,
+-- staging.hourly_speeds(on_day): Total distance over total time of the plausible trips in each hour of the day,
 -- on that day and in the five weeks before. An hour with no such trips has no row.
 CREATE OR REPLACE MACRO staging.hourly_speeds(on_day) AS TABLE
 WITH by_time_of_day AS (

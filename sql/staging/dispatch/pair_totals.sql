@@ -1,4 +1,4 @@
--- staging.pair_totals: each pair's believable trips and their km, over all time. Going through staging.flows would
+-- staging.pair_totals: each pair's plausible trips and their km, over all time. Going through staging.flows would
 -- first group every slot, which takes gigabytes.
 CREATE OR REPLACE VIEW staging.pair_totals AS
 SELECT

@@ -1,5 +1,5 @@
 -- staging.read_number(text, decimal_comma): a number as people write it, with currency signs and thousands marks.
--- decimal_comma settles only values like 1,234 and 1.234. Plain numbers never reach the patterns.
+-- decimal_comma decides only values like 1,234 and 1.234. Plain numbers never reach the patterns.
 CREATE OR REPLACE MACRO staging.read_number(text, decimal_comma) AS coalesce(
     CASE
         WHEN NOT decimal_comma THEN try_cast(text AS DOUBLE)

@@ -1,5 +1,5 @@
 -- staging.checked_trips: the rules for a single row of a trip file.
--- A pickup counts if it has a believable time and place. A bad value elsewhere becomes NULL, and the trip stays.
+-- A pickup counts if it has a plausible time and place. A bad value elsewhere becomes NULL, and the trip stays.
 CREATE OR REPLACE VIEW staging.checked_trips AS
 WITH timed AS (
     SELECT *, coalesce(seconds, (epoch_us(dropoff_at) - epoch_us(pickup_at)) / 1e6) AS ride_seconds

@@ -1,4 +1,4 @@
-"""The fleet's file and the waiting riders' file: CSV, JSON, Parquet or a sheet. A doubtful row refuses the file."""
+"""The fleet's file and the waiting riders' file: CSV, JSON, Parquet or a sheet. An invalid row refuses the file."""
 
 import csv
 import json
@@ -9,12 +9,11 @@ from contextlib import contextmanager
 from itertools import count
 from pathlib import Path
 
-import duckdb
 import polars as pl
 
 from taxiduck.dispatch.live.places import with_areas
 from taxiduck.errors import TaxiduckError
-from taxiduck.ingest.sources import cause_of
+from taxiduck.tables.errors import READ_ERRORS, cause_of
 from taxiduck.tables.opening import open_table
 from taxiduck.tables.table import Table
 from taxiduck.workspace import Session
@@ -68,7 +67,7 @@ def _read(
             rows = session.frame(f"SELECT {selected} FROM {table.scan}").rename(lambda name: name[1:])
         _check(rows, key, list(times))
         return with_areas(session, rows, key, path).select(key, "area", *times)
-    except (TaxiduckError, duckdb.Error, UnicodeDecodeError, OSError) as error:
+    except READ_ERRORS as error:
         raise TaxiduckError(f"{path}: {getattr(error, 'strerror', None) or cause_of(error)}") from None
 
 

@@ -32,7 +32,7 @@ def with_areas(session: Session, rows: pl.DataFrame, key: str, path: Path) -> pl
         return rows
     points = rows.filter(by_point)
     is_placed = (pl.col("lat").is_finite() & pl.col("lon").is_finite()).fill_null(False)
-    _refuse(points.filter(~is_placed), key, "has neither an area nor coordinates", "Mend or remove its row.")
+    _refuse(points.filter(~is_placed), key, "has neither an area nor coordinates", "Correct or remove its row.")
     points = points.with_columns(area=_areas_at(session, points["lon"].to_numpy(), points["lat"].to_numpy()))
     far = points.filter(pl.col("area").is_null())
     if 2 * far.height >= rows.height:
@@ -66,8 +66,8 @@ def _areas_at(session: Session, lon: np.ndarray, lat: np.ndarray) -> pl.Series:
     return pl.Series([*shapes, None], dtype=pl.String).gather(np.where(found == NO_POLYGON, len(shapes), found))
 
 
-def _refuse(rows: pl.DataFrame, key: str, fault: str, cure: str) -> None:
+def _refuse(rows: pl.DataFrame, key: str, fault: str, advice: str) -> None:
     if not rows.is_empty():
         first = rows.row(0, named=True)
         others = f" ({rows.height - 1:,} more rows are alike)" if rows.height > 1 else ""
-        raise TaxiduckError(f"the {key} {first[key]!r} {fault.format(**first)}{others}. {cure}")
+        raise TaxiduckError(f"the {key} {first[key]!r} {fault.format(**first)}{others}. {advice}")

@@ -1,1 +1,1 @@
-"""Downloading: what the publishers offer, how one file is transferred, and the folder that keeps the files."""
+"""Download the files that TLC and NOAA publish, and keep them in the workspace."""

@@ -10,12 +10,12 @@ from typing import TYPE_CHECKING
 
 from taxiduck.errors import IngestError, TaxiduckError
 from taxiduck.ingest.configuration import create_default_workspace, follow_settings
-from taxiduck.ingest.downloads import offers
+from taxiduck.ingest.downloads import remote_files
 from taxiduck.ingest.downloads.batch import download_all
-from taxiduck.ingest.downloads.folder import earlier_issues, open_downloads
-from taxiduck.ingest.downloads.offers import Offer, Request, parse_request
+from taxiduck.ingest.downloads.folder import earlier_versions, open_downloads
+from taxiduck.ingest.downloads.remote_files import RemoteFile, Request, parse_request
 from taxiduck.ingest.ingesting import ingest
-from taxiduck.ingest.publish import publish, standing
+from taxiduck.ingest.publish import publish, source_spans
 from taxiduck.ingest.sources import BadFile, add_source, forget_sources
 from taxiduck.workspace import Store
 from taxiduck.workspace.settings import SETTINGS_FILE, Settings, check_station, with_environment
@@ -28,7 +28,6 @@ log = logging.getLogger(__name__)
 
 def fetch(store: Store, what: Sequence[str], station: str | None = None, missing_ok: bool = False) -> pl.DataFrame:
     """Returns the downloads' rows of `sources`."""
-
     request = parse_request(what, date.today())
     if request.subjects == ["weather"] and not store.exists():
         raise TaxiduckError(
@@ -36,7 +35,7 @@ def fetch(store: Store, what: Sequence[str], station: str | None = None, missing
             "Run `taxiduck init` first; its --help shows the choices."
         )
     settings = with_environment(store.settings() if store.exists() else Settings())
-    wanted = _offers(store, request, settings, station and check_station(station))
+    wanted = _remote_files(store, request, settings, station and check_station(station))
     with open_downloads(store.root) as downloads:
         if not store.exists():
             create_default_workspace(store)
@@ -44,22 +43,21 @@ def fetch(store: Store, what: Sequence[str], station: str | None = None, missing
         batch = download_all(downloads, wanted, settings)
         ingested, problems = _ingest_downloads(store, batch.files)
         downloads.sweep(store.manifest())
-    for offer in batch.unpublished:
-        if missing_ok or offer.optional:
-            log.info("%s is not published yet.", offer.name)
+    for remote in batch.unpublished:
+        if missing_ok or remote.optional:
+            log.info("%s is not published yet.", remote.name)
         else:
-            problems.append(f"{offer.name}: {offer.if_absent}")
+            problems.append(f"{remote.name}: {remote.if_absent}")
     if problems := [*problems, *batch.problems]:
         raise IngestError(problems, ingested)
     return ingested
 
 
-def _offers(store: Store, request: Request, settings: Settings, station: str | None) -> list[Offer]:
-
+def _remote_files(store: Store, request: Request, settings: Settings, station: str | None) -> list[RemoteFile]:
     # Zones come first, since months with coordinates need their shapes.
-    wanted = offers.zones(settings) if "zones" in request.subjects else []
+    wanted = remote_files.zones(settings) if "zones" in request.subjects else []
     for service in request.services:
-        wanted += offers.trip_months(settings, service, request.months)
+        wanted += remote_files.trip_months(settings, service, request.months)
     if "weather" in request.subjects:
         station = station or settings.weather_station
         if not station and settings.timezone != Settings().timezone:
@@ -67,7 +65,9 @@ def _offers(store: Store, request: Request, settings: Settings, station: str | N
                 f"The default weather station is in New York, and this workspace is in {settings.timezone}. "
                 f"Give its own station's id with --station, or as weather_station in {SETTINGS_FILE}."
             )
-        wanted += offers.weather_years(settings, station or offers.CENTRAL_PARK, _weather_years(store, request))
+        wanted += remote_files.weather_years(
+            settings, station or remote_files.CENTRAL_PARK, _weather_years(store, request)
+        )
     return wanted
 
 
@@ -82,16 +82,15 @@ def _weather_years(store: Store, request: Request) -> dict[int, bool]:
 
 
 def _ingest_downloads(store: Store, files: list[Path]) -> tuple[pl.DataFrame, list[str]]:
-
     manifest = store.manifest()
     accepted, problems = [], []
     for file in files:
         try:
-            if earlier_issues(manifest, file):
-                _replace_earlier_issues(store, file)
+            if earlier_versions(manifest, file):
+                _replace_earlier_versions(store, file)
             accepted.append(file)
         except BadFile as error:
-            problems.append(f"{error} Its earlier issue stays.")
+            problems.append(f"{error} Its earlier version stays.")
     ingested = None
     try:
         ingested = ingest(store, accepted, {}) if accepted else None
@@ -103,12 +102,11 @@ def _ingest_downloads(store: Store, files: list[Path]) -> tuple[pl.DataFrame, li
     return ingested, problems
 
 
-def _replace_earlier_issues(store: Store, file: Path) -> None:
+def _replace_earlier_versions(store: Store, file: Path) -> None:
     """In one commit, and however much the publisher changed: left to `ingest`, a thin revision is a sample."""
-
     with store.write() as transaction:
-        before = standing(transaction.manifest)
-        earlier = earlier_issues(transaction.manifest, file)
+        before = source_spans(transaction.manifest)
+        earlier = earlier_versions(transaction.manifest, file)
         forget_sources(transaction, earlier)
         revised = add_source(transaction, file, earlier[-1].options if earlier else {})
         publish(transaction, before)
@@ -116,7 +114,7 @@ def _replace_earlier_issues(store: Store, file: Path) -> None:
     level = logging.WARNING if revised.rows_read < 0.99 * rows_before else logging.INFO
     log.log(
         level,
-        "%s replaces its earlier issue: %s",
+        "%s replaces its earlier version: %s",
         file.name,
         f"{revised.rows_read:,} rows against {rows_before:,}.",
     )

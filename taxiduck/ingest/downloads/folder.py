@@ -1,4 +1,4 @@
-"""The workspace's downloads/. Its files are read in place, so each issue of a file gets a folder of its own."""
+"""The workspace's downloads/. Its files are read in place, so each version of a file gets a folder of its own."""
 
 import json
 import logging
@@ -14,8 +14,8 @@ from pathlib import Path
 from filelock import FileLock, Timeout
 
 from taxiduck.errors import LockedError
-from taxiduck.ingest.downloads.offers import Offer
-from taxiduck.ingest.downloads.transfer import Version, download
+from taxiduck.ingest.downloads.remote_files import RemoteFile
+from taxiduck.ingest.downloads.transfer import Validators, download
 from taxiduck.workspace import Manifest, Source
 from taxiduck.workspace.files import digest, flush_to_disk, replace_file, unique_token
 from taxiduck.workspace.store import LOCK_WAIT_SECONDS
@@ -24,11 +24,11 @@ from taxiduck.workspace.transaction import KEEP_RETIRED_SECONDS
 log = logging.getLogger(__name__)
 
 DOWNLOADS_FOLDER = "downloads"
-_ISSUE_FOLDER = re.compile(r"issue-[0-9a-f]{12}")
+_VERSION_FOLDER = re.compile(r"issue-[0-9a-f]{12}")
 
 
 @dataclass
-class _Held:
+class _CacheEntry:
     folder: str
     digest: str
     etag: str | None
@@ -41,38 +41,38 @@ class Downloads:
         self._index = folder / ".index.json"
         self._partial = folder / ".partial"
         self._partial.unlink(missing_ok=True)  # a killed fetch's
-        self._held: dict[str, _Held] = {}
+        self._entries: dict[str, _CacheEntry] = {}
         self._retired: dict[str, float] = {}
         try:
             index = json.loads(self._index.read_bytes())
-            self._held = {name: _Held(**held) for name, held in index["held"].items()}
+            self._entries = {name: _CacheEntry(**held) for name, held in index["held"].items()}
             self._retired = {name: float(since) for name, since in index["retired"].items()}
         except FileNotFoundError:
             pass
         except (ValueError, KeyError, TypeError, AttributeError):
             log.warning("%s is damaged, so files will be downloaded again.", self._index)
 
-    def obtain(self, offer: Offer, backoff: timedelta, retries: int) -> Path:
-        """The publisher's current issue of a file, downloaded unless it is here already."""
-        held = self._intact(offer.name)
+    def obtain(self, remote: RemoteFile, backoff: timedelta, retries: int) -> Path:
+        """The publisher's current version of a file, downloaded unless it is here already."""
+        held = self._intact(remote.name)
         try:
-            known = Version(held.etag, held.modified) if held else Version()
-            version = download(offer, self._partial, known, backoff, retries)
+            known = Validators(held.etag, held.modified) if held else Validators()
+            version = download(remote, self._partial, known, backoff, retries)
             if version:
                 content = digest(self._partial)
                 is_known = held and held.digest == content
-                folder = held.folder if held and is_known else self._keep_partial(offer.name, is_revision=bool(held))
-                self._held[offer.name] = _Held(folder, content, version.etag, version.modified)
+                folder = held.folder if held and is_known else self._keep_partial(remote.name, is_revision=bool(held))
+                self._entries[remote.name] = _CacheEntry(folder, content, version.etag, version.modified)
                 self._save_index()
         finally:
             self._partial.unlink(missing_ok=True)
-        return self._folder / self._held[offer.name].folder / offer.name
+        return self._folder / self._entries[remote.name].folder / remote.name
 
     def sweep(self, manifest: Manifest) -> None:
-        """Delete issues a day after the last use of them ended, since an open connection may still read them."""
-        needed = {held.folder for held in self._held.values()}
+        """Delete versions a day after the last use of them ended, since an open connection may still read them."""
+        needed = {held.folder for held in self._entries.values()}
         needed |= {Path(source.path).parent.name for source in manifest.sources}
-        unused = [path.name for path in self._folder.iterdir() if _ISSUE_FOLDER.fullmatch(path.name)]
+        unused = [path.name for path in self._folder.iterdir() if _VERSION_FOLDER.fullmatch(path.name)]
         retired = {name: self._retired.get(name, time.time()) for name in unused if name not in needed}
         for name in [name for name, since in retired.items() if time.time() - since >= KEEP_RETIRED_SECONDS]:
             shutil.rmtree(self._folder / name)
@@ -81,8 +81,8 @@ class Downloads:
             self._retired = retired
             self._save_index()
 
-    def _intact(self, name: str) -> _Held | None:
-        held = self._held.get(name)
+    def _intact(self, name: str) -> _CacheEntry | None:
+        held = self._entries.get(name)
         path = held and self._folder / held.folder / name
         return held if held and path and path.is_file() and digest(path) == held.digest else None
 
@@ -96,7 +96,7 @@ class Downloads:
         return folder.name
 
     def _save_index(self) -> None:
-        held = {name: asdict(held) for name, held in self._held.items()}
+        held = {name: asdict(held) for name, held in self._entries.items()}
         replace_file(self._index, json.dumps({"held": held, "retired": self._retired}).encode())
 
 
@@ -116,12 +116,12 @@ def open_downloads(root: Path) -> Iterator[Downloads]:
         lock.release()
 
 
-def earlier_issues(manifest: Manifest, file: Path) -> list[Source]:
+def earlier_versions(manifest: Manifest, file: Path) -> list[Source]:
     """The sources that were fetched under this file's name, with other content."""
     return [
         source
         for source in manifest.sources
         if Path(source.path).name == file.name
-        and _ISSUE_FOLDER.fullmatch(Path(source.path).parent.name)
+        and _VERSION_FOLDER.fullmatch(Path(source.path).parent.name)
         and source.digest != digest(file)
     ]

@@ -14,7 +14,7 @@ from urllib.parse import urlsplit
 from urllib.request import Request, build_opener
 
 from taxiduck.errors import TaxiduckError
-from taxiduck.ingest.downloads.offers import Offer
+from taxiduck.ingest.downloads.remote_files import RemoteFile
 from taxiduck.progress import progress_bar
 from taxiduck.workspace.times import format_duration
 
@@ -37,7 +37,7 @@ class Unreachable(DownloadError):
     """There is no server to ask, so waiting will not help."""
 
 
-class Setback(DownloadError):
+class TransientError(DownloadError):
     """A failure that may pass: throttling, a server's error, or a body that is not the whole file."""
 
     def __init__(self, cause: str, retry_after: int = 0) -> None:
@@ -46,8 +46,8 @@ class Setback(DownloadError):
 
 
 @dataclass(frozen=True)
-class Version:
-    """How the server tells one issue of a file from the next."""
+class Validators:
+    """How the server tells one version of a file from the next."""
 
     etag: str | None = None
     modified: str | None = None
@@ -58,86 +58,86 @@ class Version:
         return {"If-Modified-Since": self.modified} if self.modified else {}
 
 
-def download(offer: Offer, target: Path, held: Version, backoff: timedelta, retries: int) -> Version | None:
+def download(remote: RemoteFile, target: Path, held: Validators, backoff: timedelta, retries: int) -> Validators | None:
     """Write the whole file to `target` and return its version, or None if the server still has the one `held`."""
     attempt = 0
     while True:
         try:
-            return _attempt(offer, target, held)
-        except Setback as setback:
+            return _attempt(remote, target, held)
+        except TransientError as failure:
             if attempt == retries:
                 tries = f", in {retries + 1} tries" if retries else ""
-                raise Setback(f"{setback}{tries}. Try again later.") from None
-            seconds = min(max(int(backoff.total_seconds()) << attempt, setback.retry_after), LONGEST_WAIT_SECONDS)
+                raise TransientError(f"{failure}{tries}. Try again later.") from None
+            seconds = min(max(int(backoff.total_seconds()) << attempt, failure.retry_after), LONGEST_WAIT_SECONDS)
             wait = f"in {format_duration(timedelta(seconds=seconds))}" if seconds else "now"
-            log.warning("%s: %s. Trying again %s.", offer.name, setback, wait)
+            log.warning("%s: %s. Trying again %s.", remote.name, failure, wait)
             sleep(seconds)
             attempt += 1
 
 
-def _attempt(offer: Offer, target: Path, held: Version) -> Version | None:
-    request = Request(offer.url, headers={"User-Agent": "taxiduck", **held.as_condition()})
+def _attempt(remote: RemoteFile, target: Path, held: Validators) -> Validators | None:
+    request = Request(remote.url, headers={"User-Agent": "taxiduck", **held.as_condition()})
     try:
         response = build_opener().open(request, timeout=SILENCE_SECONDS)
     except HTTPError as answer:
         with answer:
-            if answer.code == 304 and held != Version():
+            if answer.code == 304 and held != Validators():
                 return None
-            raise _refusal(offer, answer) from None
+            raise _refusal(remote, answer) from None
     except (OSError, HTTPException) as error:
-        raise _connection_failure(offer, error) from None
+        raise _connection_failure(remote, error) from None
     with response:
-        version = Version(response.headers["ETag"], response.headers["Last-Modified"])
+        version = Validators(response.headers["ETag"], response.headers["Last-Modified"])
         if version.etag and version.etag == held.etag:
             return None
-        _save(offer, response, target)
-    if fault := _fault(target, Path(offer.name).suffix):
-        raise Setback(fault)
+        _save(remote, response, target)
+    if fault := _fault(target, Path(remote.name).suffix):
+        raise TransientError(fault)
     return version
 
 
-def _refusal(offer: Offer, answer: HTTPError) -> DownloadError:
+def _refusal(remote: RemoteFile, answer: HTTPError) -> DownloadError:
     try:
         body = answer.read(1 << 16)
     except (OSError, HTTPException):
         body = b""
     # TLC's storage answers 403 for a file that it lacks, and so does the network in front of it after a burst.
     if answer.code == 404 or (answer.code == 403 and b"AccessDenied" in body):
-        return NotPublished(offer.if_absent)
+        return NotPublished(remote.if_absent)
     retry_after = answer.headers.get("Retry-After", "").strip()
     seconds = int(retry_after[:9]) if retry_after.isdecimal() else 0
     if answer.code in (403, 429):
-        return Setback(f"the server is throttling downloads (HTTP {answer.code})", seconds)
+        return TransientError(f"the server is throttling downloads (HTTP {answer.code})", seconds)
     if answer.code >= 500 or answer.code == 408:
-        return Setback(f"the server is busy or failing (HTTP {answer.code})", seconds)
-    return DownloadError(f"{offer.url} answered HTTP {answer.code}.")
+        return TransientError(f"the server is busy or failing (HTTP {answer.code})", seconds)
+    return DownloadError(f"{remote.url} answered HTTP {answer.code}.")
 
 
-def _connection_failure(offer: Offer, error: Exception) -> DownloadError:
+def _connection_failure(remote: RemoteFile, error: Exception) -> DownloadError:
     cause = error.reason if isinstance(error, URLError) else error
     passing = isinstance(cause, TimeoutError | ConnectionError | HTTPException | ssl.SSLEOFError)
     if passing and not isinstance(cause, ConnectionRefusedError):
-        return Setback("the server did not answer")
+        return TransientError("the server did not answer")
     return Unreachable(
-        f"{urlsplit(offer.url).netloc} cannot be reached ({getattr(cause, 'strerror', None) or cause}). "
+        f"{urlsplit(remote.url).netloc} cannot be reached ({getattr(cause, 'strerror', None) or cause}). "
         "Check the connection, and the settings tlc_url and noaa_url."
     )
 
 
-def _save(offer: Offer, response: HTTPResponse, target: Path) -> None:
+def _save(remote: RemoteFile, response: HTTPResponse, target: Path) -> None:
     promised = response.length
-    with target.open("wb") as file, progress_bar(promised, offer.name, unit="B", unit_scale=True) as bar:
+    with target.open("wb") as file, progress_bar(promised, remote.name, unit="B", unit_scale=True) as bar:
         while True:
             # Only the read is guarded: a full disk is not the server's fault, and waiting will not mend it.
             try:
                 chunk = response.read(_CHUNK_BYTES)
             except (OSError, HTTPException):
-                raise Setback(f"the download was cut short after {file.tell():,} bytes") from None
+                raise TransientError(f"the download was cut short after {file.tell():,} bytes") from None
             if not chunk:
                 break
             bar.update(file.write(chunk))
         if promised is not None and file.tell() != promised:
-            raise Setback(f"the download was cut short at {file.tell():,} of {promised:,} bytes")
+            raise TransientError(f"the download was cut short at {file.tell():,} of {promised:,} bytes")
 
 
 def _fault(path: Path, suffix: str) -> str | None:

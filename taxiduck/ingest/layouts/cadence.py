@@ -6,7 +6,7 @@ from datetime import timedelta
 from itertools import pairwise
 from statistics import median_low
 
-from taxiduck.ingest.spans import DAY
+from taxiduck.ingest.coverage.spans import DAY
 from taxiduck.workspace.times import from_seconds
 
 _HOUR = 3600

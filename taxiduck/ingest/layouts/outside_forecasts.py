@@ -44,8 +44,8 @@ def _store(table: Table, scheme: AreaScheme, transaction: Transaction, source: S
         with scratch_table(session, "outside_rows", _checked_rows(session.layout.step)):
             _report_faults(session, source)
             count_rows(transaction, source, "outside_rows")
-            sound = "FROM outside_rows WHERE fault IS NULL ORDER BY model, slot, horizon, area"
-            transaction.put("outside_forecasts", source.key, f"SELECT {source.id} AS source_id, * {sound}")
+            valid = "FROM outside_rows WHERE fault IS NULL ORDER BY model, slot, horizon, area"
+            transaction.put("outside_forecasts", source.key, f"SELECT {source.id} AS source_id, * {valid}")
 
 
 def _lines(table: Table, scheme: AreaScheme) -> str:

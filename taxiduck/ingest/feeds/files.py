@@ -7,9 +7,9 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from taxiduck.errors import TaxiduckError
+from taxiduck.ingest.coverage.spans import DAY
 from taxiduck.ingest.layouts.trip_columns import NAMES
 from taxiduck.ingest.sources import reading_of
-from taxiduck.ingest.spans import DAY
 from taxiduck.tables.opening import open_table
 from taxiduck.workspace import Session, Transaction, literal
 from taxiduck.workspace.files import digest
@@ -33,12 +33,12 @@ PROVENANCE = {"feed_file": "VARCHAR", "feed_digest": "VARCHAR", "feed_options": 
 COLUMNS = _TRIP_COLUMNS | PROVENANCE
 SHAPE = ", ".join(f"{name} {type_}" for name, type_ in COLUMNS.items())
 
-_SURVEY = """
+_ROWS_AND_TIMES = """
 SELECT count(*), quantile_disc(epoch(pickup_at)::BIGINT, [0.1, 0.5, 0.9]) FILTER (staging.is_time(pickup_at))
 FROM feed_file_rows
 """
 _KEEP = """
-INSERT INTO feed_arrivals BY NAME
+INSERT INTO feed_incoming BY NAME
 SELECT *, {file} AS feed_file, {digest} AS feed_digest, {options} AS feed_options,
     if(staging.is_time(pickup_at), epoch(pickup_at::DATE)::BIGINT, {day}) AS feed_day
 FROM feed_file_rows
@@ -49,12 +49,12 @@ _TRIP = "hash(pickup_at, dropoff_at, if(coalesce(second(dropoff_at), 0) = 0, has
 _EARLIER_VERSION = f"""
 WITH new AS (
     SELECT {_TRIP} AS trip, coalesce(dropoff_at, pickup_at) AS logged_at
-    FROM feed_arrivals WHERE feed_file = {{file}} AND pickup_at IS NOT NULL
+    FROM feed_incoming WHERE feed_file = {{file}} AND pickup_at IS NOT NULL
 ),
 old AS (
     SELECT rowid AS id, feed_digest, {_TRIP} AS trip, coalesce(dropoff_at, pickup_at) AS logged_at,
         {_TRIP} IN (SELECT trip FROM new) AS is_shared
-    FROM feed_pool WHERE feed_file = {{file}}
+    FROM feed_rows WHERE feed_file = {{file}}
 ),
 marked AS (
     SELECT *, coalesce(logged_at >= min(logged_at) FILTER (is_shared) OVER (PARTITION BY feed_digest), true) AS is_due
@@ -74,14 +74,14 @@ SELECT id FROM marked JOIN versions USING (feed_digest) WHERE is_due OR moves_on
 # Under another name, only rows alike in everything are the same trip, and only if the clock shows seconds.
 _ROW = f"hash({', '.join(_TRIP_COLUMNS)})"
 _SENT_AGAIN = f"""
-WITH new AS (FROM feed_arrivals WHERE feed_file = {{file}} AND dropoff_at IS NOT NULL)
-SELECT rowid FROM feed_pool
+WITH new AS (FROM feed_incoming WHERE feed_file = {{file}} AND dropoff_at IS NOT NULL)
+SELECT rowid FROM feed_rows
 WHERE pickup_at IN (SELECT pickup_at FROM new) AND {_ROW} IN (SELECT {_ROW} FROM new)
     AND (SELECT bool_or(second(dropoff_at) > 0) FROM new)
 """
 
 
-class Arrival(NamedTuple):
+class FeedFile(NamedTuple):
     path: Path
     digest: str = ""
     options: str = ""
@@ -92,8 +92,8 @@ class Arrival(NamedTuple):
     """The day of its middle trip."""
 
 
-def read_arrival(transaction: Transaction, path: Path, options: dict[str, Any]) -> Arrival | None:
-    """Add a file's rows to the table feed_arrivals. None if it is not a small file of trips."""
+def stage_feed_file(transaction: Transaction, path: Path, options: dict[str, Any]) -> FeedFile | None:
+    """Add a file's rows to the table feed_incoming. None if it is not a small file of trips."""
     if not path.is_file() or path.stat().st_size > _MOST_BYTES:
         return None
     content, session = digest(path), transaction.session()
@@ -105,7 +105,7 @@ def read_arrival(transaction: Transaction, path: Path, options: dict[str, Any]) 
             if table is None:
                 return None
             if reading.kind != "trips" or reading.fields.keys() - COLUMNS.keys() or not reading.fields:
-                return None if session.rows(f"SELECT 1 FROM {table.scan} LIMIT 1") else Arrival(path)
+                return None if session.rows(f"SELECT 1 FROM {table.scan} LIMIT 1") else FeedFile(path)
             fields = {name: sql for name, sql in reading.fields.items() if sql} | {"broken": table.broken}
             selected = ", ".join(f"CAST({sql} AS {COLUMNS[name]}) AS {name}" for name, sql in fields.items())
             session.execute(f"CREATE OR REPLACE TEMP TABLE feed_file_rows AS SELECT {selected} FROM {table.scan}")
@@ -114,10 +114,10 @@ def read_arrival(transaction: Transaction, path: Path, options: dict[str, Any]) 
         with open_table(session, path, options, scratch) as table:
             if not table.find(*NAMES["pickup_at"]) or session.rows(f"SELECT 1 FROM {table.scan} LIMIT 1"):
                 raise
-        return Arrival(path)
-    [(rows, quantiles)] = session.rows(_SURVEY)
+        return FeedFile(path)
+    [(rows, quantiles)] = session.rows(_ROWS_AND_TIMES)
     if not rows:
-        return Arrival(path)
+        return FeedFile(path)
     if not quantiles:
         raise TaxiduckError("none of its rows has a readable time.")
     early, middle, late = quantiles
@@ -125,30 +125,32 @@ def read_arrival(transaction: Transaction, path: Path, options: dict[str, Any]) 
         return None
     if digest(path) != content:
         raise TaxiduckError("it changed while it was being read. Try again when it is complete.")
-    said = hashlib.sha256(repr(sorted(options.items())).encode()).hexdigest()[:12] if options else ""
+    options_hash = hashlib.sha256(repr(sorted(options.items())).encode()).hexdigest()[:12] if options else ""
     service = str(options.get("service", reading.service))
-    arrival = Arrival(path, content, said, service, frozenset(fields), rows, middle - middle % DAY)
-    session.execute(f"CREATE TEMP TABLE IF NOT EXISTS feed_arrivals ({SHAPE})")
-    session.execute(_KEEP.format(file=literal(path), digest=literal(content), options=literal(said), day=arrival.day))
-    return arrival
+    staged = FeedFile(path, content, options_hash, service, frozenset(fields), rows, middle - middle % DAY)
+    session.execute(f"CREATE TEMP TABLE IF NOT EXISTS feed_incoming ({SHAPE})")
+    session.execute(
+        _KEEP.format(file=literal(path), digest=literal(content), options=literal(options_hash), day=staged.day)
+    )
+    return staged
 
 
-def add_to_pool(session: Session, arrival: Arrival) -> None:
-    """Put the file's rows in the table feed_pool, in place of those that they repeat or revise."""
-    file, same_content = literal(arrival.path), f"feed_digest = {literal(arrival.digest)}"
+def merge_feed_file(session: Session, staged: FeedFile) -> None:
+    """Put the file's rows in the table feed_rows, in place of those that they repeat or revise."""
+    file, same_content = literal(staged.path), f"feed_digest = {literal(staged.digest)}"
     [(read_with, name_is_known)] = session.rows(
-        f"SELECT any_value(feed_options) FILTER ({same_content}), bool_or(feed_file = {file}) FROM feed_pool"
+        f"SELECT any_value(feed_options) FILTER ({same_content}), bool_or(feed_file = {file}) FROM feed_rows"
     )
     if read_with is not None:
-        if arrival.options in ("", read_with):
-            log.info("%s is ingested already.", arrival.path)
+        if staged.options in ("", read_with):
+            log.info("%s is ingested already.", staged.path)
             return
-        session.execute(f"DELETE FROM feed_pool WHERE {same_content}")
+        session.execute(f"DELETE FROM feed_rows WHERE {same_content}")
     if name_is_known:
-        session.execute(f"DELETE FROM feed_pool WHERE rowid IN ({_EARLIER_VERSION.format(file=file)})")
+        session.execute(f"DELETE FROM feed_rows WHERE rowid IN ({_EARLIER_VERSION.format(file=file)})")
     [(repeated,)] = session.execute(
-        f"DELETE FROM feed_pool WHERE rowid IN ({_SENT_AGAIN.format(file=file)})"
+        f"DELETE FROM feed_rows WHERE rowid IN ({_SENT_AGAIN.format(file=file)})"
     ).fetchall()
     if repeated:
-        log.info("%s repeats %d trips of other files, which count once.", arrival.path, repeated)
-    session.execute(f"INSERT INTO feed_pool BY NAME FROM feed_arrivals WHERE feed_file = {file}")
+        log.info("%s repeats %d trips of other files, which count once.", staged.path, repeated)
+    session.execute(f"INSERT INTO feed_rows BY NAME FROM feed_incoming WHERE feed_file = {file}")

@@ -1,18 +1,21 @@
-"""A feed logs a trip when it ends, so its latest slots are still filling. The setting `settle` holds them back."""
+"""Late data. A feed logs a trip when it ends, so slots after a service's watermark are incomplete and held back.
+
+The setting `settle` is the allowed lateness: how far the watermark trails the service's latest pickup.
+"""
 
 import math
 from datetime import timedelta
 
-from taxiduck.ingest.spans import DAY, HOUR, floor
+from taxiduck.ingest.coverage.spans import DAY, HOUR, floor
 from taxiduck.workspace import Session, Source, literal
 from taxiduck.workspace.times import format_duration, from_seconds, parse_duration
 
-_STILL_RIDING = 0.02
+_MISSING_SHARE = 0.02
 """With "auto", a slot is held until no more than this share of its trips is usually missing."""
-_LEARNT_FROM = 7 * DAY
-_CUT_SHORT = 2 * HOUR  # the latest trips are the short ones, since the long ones are not logged yet
+_LEARNING_WINDOW = 7 * DAY
+_CENSORED = 2 * HOUR  # the latest trips are the short ones, since the long ones are not logged yet
 _ENOUGH_TRIPS = 100
-_FIRST_GUESS = 45 * 60
+_DEFAULT_LATENESS = 45 * 60
 
 _LATENESS = """
 SELECT epoch(dropoff_tick - (time_bucket(step(), tick) + step()))::BIGINT, sum(dropoffs)
@@ -20,23 +23,23 @@ FROM stored.dropoff_rollup WHERE tick >= {start} AND tick < {stop} GROUP BY 1
 """
 
 
-def settled_until(session: Session) -> dict[str, int]:
+def watermarks(session: Session) -> dict[str, int]:
     """For each service, the start of the first slot that is held back. Empty without the setting."""
     step = int(session.layout.step.total_seconds())
-    return {service: floor(latest - wait, step) for service, (latest, wait) in _waits(session).items()}
+    return {service: floor(latest - wait, step) for service, (latest, wait) in _allowed_lateness(session).items()}
 
 
-def settling_notes(session: Session) -> list[str]:
+def watermark_notes(session: Session) -> list[str]:
     """A line for each service whose latest slots are held back."""
     step = int(session.layout.step.total_seconds())
     return [
         f"{service}: slots from {from_seconds(floor(latest - wait, step)):%Y-%m-%d %H:%M} are still filling, and each "
         f"is held back until {format_duration(timedelta(seconds=wait))} after its end"
-        for service, (latest, wait) in _waits(session).items()
+        for service, (latest, wait) in _allowed_lateness(session).items()
     ]
 
 
-def _waits(session: Session) -> dict[str, tuple[int, int]]:
+def _allowed_lateness(session: Session) -> dict[str, tuple[int, int]]:
     """Each service's latest pickup, which is its clock, and the seconds to wait after a slot ends."""
     settle, waits = session.layout.settle, {}
     sources = [source for source in session.manifest.sources if settle and source.service and source.runs]
@@ -47,26 +50,26 @@ def _waits(session: Session) -> dict[str, tuple[int, int]]:
         if settle != "auto":
             waits[service] = latest, int(parse_duration(settle).total_seconds())
         elif last.kind == "trips":
-            waits[service] = latest, _learnt_wait(session, own, latest)
+            waits[service] = latest, _learnt_lateness(session, own, latest)
     return {service: wait for service, wait in waits.items() if wait[1]}
 
 
-def _learnt_wait(session: Session, sources: list[Source], latest: int) -> int:
-    start, stop = latest - _LEARNT_FROM, latest - _CUT_SHORT
+def _learnt_lateness(session: Session, sources: list[Source], latest: int) -> int:
+    start, stop = latest - _LEARNING_WINDOW, latest - _CENSORED
     with session.narrowed([source for source in sources if source.kind == "trips" and source.runs[-1].stop > start]):
         trips = session.rows(_LATENESS.format(start=literal(from_seconds(start)), stop=literal(from_seconds(stop))))
     total = sum(count for _, count in trips)
     if total < _ENOUGH_TRIPS:
-        return _FIRST_GUESS
+        return _DEFAULT_LATENESS
 
     def riding(wait: int) -> float:
         return float((sum(count for lateness, count in trips if lateness >= wait) + 0.5) / total)
 
     tick, wait = int(session.layout.tick.total_seconds()), 0
-    if riding(0) <= _STILL_RIDING:
+    if riding(0) <= _MISSING_SHARE:
         return 0
-    while riding(wait + tick) > _STILL_RIDING:
+    while riding(wait + tick) > _MISSING_SHARE:
         wait += tick
     # The rollups know drop-offs only to the tick. Within one, the share still riding falls about exponentially.
-    part = math.log(riding(wait) / _STILL_RIDING) / math.log(riding(wait) / riding(wait + tick))
+    part = math.log(riding(wait) / _MISSING_SHARE) / math.log(riding(wait) / riding(wait + tick))
     return 60 * math.ceil((wait + part * tick) / 60)

@@ -1,21 +1,15 @@
 """Roll a feed's bundles up, and find the periods that they fill together, as if they were one file."""
 
-from taxiduck.ingest.overlaps import settle_again
-from taxiduck.ingest.periods import NEVER_STRAY, Tick, clock_resolution, edge_levels, trip_runs, trips_by_hour
-from taxiduck.ingest.rates import UNBELIEVABLE, DailyRhythm
-from taxiduck.ingest.rollup import prepare_trips
-from taxiduck.ingest.spans import DAY, intersect, outward, union
+from taxiduck.ingest.coverage.hourly_rates import GAP_TRIPS, HourlyRates
+from taxiduck.ingest.coverage.periods import NEVER_STRAY, Tick, clock_resolution, edge_levels, trip_runs, trips_by_hour
+from taxiduck.ingest.coverage.spans import DAY, intersect, outward, union
+from taxiduck.ingest.overlaps import resolve_all_overlaps
+from taxiduck.ingest.rollup.rollups import prepare_trips, store_rollups, ticks_by_source
 from taxiduck.workspace import Manifest, Source, Span, Transaction
 
 # Only bundles this near a change are looked at, so that a run costs no more as the years pass.
 _CONTEXT = 28 * DAY
 _AFFECTED = 3 * DAY
-
-_ROLLUPS = {"pickup_rollup": "trips_by_pickup", "flow_rollup": "trips_by_pair", "dropoff_rollup": "trips_by_dropoff"}
-_TICKS = """
-SELECT source_id, epoch_us(min(first_at)) // 1000000, epoch_us(max(last_at)) // 1000000, sum(trips)
-FROM stored.pickup_rollup WHERE fault IS NULL GROUP BY source_id, tick ORDER BY tick
-"""
 
 
 def bundles_of(manifest: Manifest, service: str | None = None) -> list[Source]:
@@ -23,14 +17,11 @@ def bundles_of(manifest: Manifest, service: str | None = None) -> list[Source]:
 
 
 def roll_up_bundle(transaction: Transaction, bundle: Source) -> bool:
-    """Whether any row is sound. Unlike a file, a bundle may well have none: a day can begin with a reversal."""
+    """Whether any row is valid. Unlike a file, a bundle may well have none: a day can begin with a reversal."""
     session = transaction.session()
     with session.narrowed([bundle]):
         prepare_trips(transaction, bundle)
-        stored = {
-            table: transaction.put(table, bundle.key, f"SELECT {bundle.id} AS source_id, * FROM staging.{view}")
-            for table, view in _ROLLUPS.items()
-        }
+        stored = store_rollups(transaction, bundle)
         bundle.rows_read = session.value("SELECT sum(row_count) FROM stored.pickup_rollup")
     bundle.has_dropoffs = "dropoff_at" in bundle.fields and "destination" in bundle.fields
     return bool(stored["flow_rollup"])
@@ -45,8 +36,8 @@ def find_runs(transaction: Transaction, service: str, changed: list[Source]) -> 
     latest = [bundle for bundle in bundles if bundle.runs][-1:]
     context = _near(bundles, [*changed, *latest], _CONTEXT)
     with session.narrowed(context):
-        rows = session.rows(_TICKS)
-    ticks = [Tick(*tick) for _, *tick in rows]
+        rows = ticks_by_source(session)
+    ticks = [tick for _, tick in rows]
     resolution = clock_resolution(ticks)
     runs = _feed_runs(ticks, resolution, files) if ticks else []
     levels = edge_levels(ticks, runs, trips_by_hour(ticks, runs)) if ticks else []
@@ -58,12 +49,12 @@ def find_runs(transaction: Transaction, service: str, changed: list[Source]) -> 
         own_runs = intersect(runs, [Span(first, following)])
         if own_runs != bundle.runs or bundle in changed:
             moved += [*bundle.runs, *own_runs]
-            own_ticks = [Tick(*tick) for source_id, *tick in rows if source_id == bundle.id]
+            own_ticks = [tick for source_id, tick in rows if source_id == bundle.id]
             bundle.runs, bundle.by_hour = own_runs, trips_by_hour(own_ticks, own_runs)
             bundle.resolution, bundle.edge_levels = resolution, levels
     step = int(manifest.layout.step.total_seconds())
     if intersect(outward(moved, step), outward((run for file in files for run in file.runs), step)):
-        settle_again(session, [source for source in manifest.sources if source.service == service])
+        resolve_all_overlaps(session, [source for source in manifest.sources if source.service == service])
 
 
 def _near(bundles: list[Source], others: list[Source], reach: int) -> list[Source]:
@@ -82,13 +73,13 @@ def _near(bundles: list[Source], others: list[Source], reach: int) -> list[Sourc
 def _feed_runs(ticks: list[Tick], resolution: int, files: list[Source]) -> list[Span]:
     """A file's runs, and two things that would be strays in a file: a day just begun, and the end of the history."""
     runs = trip_runs(ticks, resolution)
-    rhythm = DailyRhythm(trips_by_hour(ticks, runs), runs)
+    rates = HourlyRates(trips_by_hour(ticks, runs), runs)
     history = outward((run for file in files if file.kind == "trips" for run in file.runs), DAY)
     for position, run in enumerate(runs):
         for tick in ticks:
             if tick.first >= run.stop:
                 silence = Span(run.stop, tick.first)
-                if tick.first - run.stop >= DAY or rhythm.expected(silence) >= UNBELIEVABLE:
+                if tick.first - run.stop >= DAY or rates.expected(silence) >= GAP_TRIPS:
                     break
                 run = runs[position] = Span(run.start, tick.last + resolution)
     days_before = intersect(history, [Span(run.start - 2 * DAY, run.start) for run in runs])

@@ -14,12 +14,12 @@ from taxiduck.workspace.quoting import read_parquet
 
 log = logging.getLogger(__name__)
 
-ENDS = {"origin": "pickup", "destination": "dropoff"}
+TRIP_ENDS = {"origin": "pickup", "destination": "dropoff"}
 _NEW_YORK = Point(40.7, -74.0)
 _SAMPLE_ROWS = 50_000
 
 
-class _Survey(NamedTuple):
+class _PointSample(NamedTuple):
     middle: Point
     points: int
     distinct: int
@@ -29,35 +29,37 @@ def assign_areas(transaction: Transaction, source: Source) -> None:
     """Adds the fields `origin` and `destination`, from the ids or coordinates among the source's fields."""
     session = transaction.session()
     scheme = parse_scheme(session.layout.areas)
-    places = {field: _place(source, field) for field in ENDS}
+    places = {field: _place(source, field) for field in TRIP_ENDS}
     by_point = [field for field, place in places.items() if place.has_point and (scheme.is_drawn or not place.id)]
     if "origin" not in by_point and (scheme.is_drawn or not places["origin"].id):
         _require_own_ids(transaction, source, scheme)
-    survey = _survey(session, _scan(transaction, source), [place for place in places.values() if place.has_point])
+    sample = _sample_points(
+        session, _scan(transaction, source), [place for place in places.values() if place.has_point]
+    )
     city = None
     if isinstance(scheme, CellScheme):
-        city = _bin_points(transaction, source, scheme, by_point, survey)
+        city = _bin_points(transaction, source, scheme, by_point, sample)
     else:
         if isinstance(scheme, Zones):
             city = Box.around(_NEW_YORK)
-            if survey:  # another city's ids would otherwise pass for zones
-                check_position(survey.middle, city, session.layout.timezone)
+            if sample:  # another city's ids would otherwise pass for zones
+                check_position(sample.middle, city, session.layout.timezone)
         if by_point and ("origin" in by_point or transaction.keys("area_shapes")):
-            city = _match_points(transaction, source, scheme, by_point, survey)
-    for field in ENDS:
+            city = _match_points(transaction, source, scheme, by_point, sample)
+    for field in TRIP_ENDS:
         place = _place(source, field)
         if place.id and field not in by_point and ("origin" not in by_point or not scheme.is_drawn):
             source.fields[field] = scheme.code(place)
     if (dropoff := _place(source, "destination")).has_point:
-        city = city or (Box.around(survey.middle) if survey else None)
-        believable = city.holds_sql(dropoff) if city else "false"
-        source.fields["dropoff_lat"] = f"CASE WHEN {believable} THEN {dropoff.lat} END"
-        source.fields["dropoff_lon"] = f"CASE WHEN {believable} THEN {dropoff.lon} END"
+        city = city or (Box.around(sample.middle) if sample else None)
+        plausible = city.holds_sql(dropoff) if city else "false"
+        source.fields["dropoff_lat"] = f"CASE WHEN {plausible} THEN {dropoff.lat} END"
+        source.fields["dropoff_lon"] = f"CASE WHEN {plausible} THEN {dropoff.lon} END"
     session.refresh(["raw_trips"])
 
 
 def _place(source: Source, field: str) -> Place:
-    id_, lat, lon = (source.fields.get(f"{ENDS[field]}_{part}") for part in ("id", "lat", "lon"))
+    id_, lat, lon = (source.fields.get(f"{TRIP_ENDS[field]}_{part}") for part in ("id", "lat", "lon"))
     return Place(id_, lat and f"({lat})::DOUBLE", lon and f"({lon})::DOUBLE")
 
 
@@ -80,10 +82,10 @@ def _require_own_ids(transaction: Transaction, source: Source, scheme: AreaSchem
     is_stated = any(field in ("pickup_id", "pickup_area", "origin", "area") for field in _mapped_fields(source))
     are_zones = session.value("SELECT bool_and(is_tlc_zone) FROM stored.area_shapes")
     if not some_are_ours or (are_numbers and not is_stated and not are_zones):
-        cure = " If its ids are those areas' own, say so with --map COLUMN=pickup_id." if some_are_ours else ""
+        advice = " If its ids are those areas' own, say so with --map COLUMN=pickup_id." if some_are_ours else ""
         raise TaxiduckError(
             f"it has no coordinates, only ids, and this workspace's areas ({scheme.spec}) need coordinates. Use a "
-            f"workspace made with `init --areas zone` for TLC's zones, or `init --areas given` for other ids.{cure}"
+            f"workspace made with `init --areas zone` for TLC's zones, or `init --areas given` for other ids.{advice}"
         )
 
 
@@ -91,7 +93,7 @@ def _mapped_fields(source: Source) -> list[str]:
     return list(source.options.get("map", {}).values())
 
 
-def _survey(session: Session, scan: str, places: list[Place]) -> _Survey | None:
+def _sample_points(session: Session, scan: str, places: list[Place]) -> _PointSample | None:
     """The median of the first end that has real points, which no minority of bad fixes can move far."""
     for place in places:
         stride = session.value(f"SELECT count(*) // {_SAMPLE_ROWS} + 1 FROM {scan}")
@@ -103,39 +105,39 @@ def _survey(session: Session, scan: str, places: list[Place]) -> _Survey | None:
             """
             [(lat, lon, points, distinct)] = session.rows(query)
             if points:
-                return _Survey(Point(lat, lon), points, distinct)
+                return _PointSample(Point(lat, lon), points, distinct)
     return None
 
 
 def _bin_points(
-    transaction: Transaction, source: Source, scheme: CellScheme, fields: list[str], survey: _Survey | None
+    transaction: Transaction, source: Source, scheme: CellScheme, fields: list[str], sample: _PointSample | None
 ) -> Box | None:
     """The first file with points places the city, and later ones inherit it, so that the cells never move."""
-    if survey is None:
+    if sample is None:
         return None
     manifest = transaction.manifest
     others = (other.city for other in manifest.sources if other.city and other.digest != source.digest)
     known = source.city or next(others, [])
-    check_position(survey.middle, Box.around(Point(*known)) if known else None, manifest.layout.timezone)
-    source.city = known or [round(degrees, 1) for degrees in survey.middle]
+    check_position(sample.middle, Box.around(Point(*known)) if known else None, manifest.layout.timezone)
+    source.city = known or [round(degrees, 1) for degrees in sample.middle]
     centre = Point(*source.city)
     city = Box.around(centre)
     for field in fields:
         place = _place(source, field)
         source.fields[field] = f"CASE WHEN {city.holds_sql(place)} THEN {scheme.cell_of(place, centre.lat)} END"
-    if scheme.metres < 1000 and 20 <= survey.distinct <= min(survey.points / 10, 1500):
+    if scheme.metres < 1000 and 20 <= sample.distinct <= min(sample.points / 10, 1500):
         log.warning(
             "%s: its pickups are at only about %d points, likely the centres of tracts or districts, so cells as fine "
             "as %s will be mostly empty. Polygons, or --areas given, suit it better.",
             source.path,
-            survey.distinct,
+            sample.distinct,
             scheme.spec,
         )
     return city
 
 
 def _match_points(
-    transaction: Transaction, source: Source, scheme: AreaScheme, fields: list[str], survey: _Survey | None
+    transaction: Transaction, source: Source, scheme: AreaScheme, fields: list[str], sample: _PointSample | None
 ) -> Box:
     """Match the points to polygons, and store the rows with their areas, so that SQL needs no geometry."""
     if not transaction.keys("area_shapes"):
@@ -154,8 +156,8 @@ def _match_points(
     session, scan = transaction.session(), _scan(transaction, source)
     ids, geometries = stored_shapes(transaction)
     city = Box(*shapely.total_bounds(geometries)).widened()
-    if survey:
-        check_position(survey.middle, city, session.layout.timezone)
+    if sample:
+        check_position(sample.middle, city, session.layout.timezone)
     matcher, names, matched = Matcher(geometries), pa.array(ids), {}
     for field in fields:
         place, chunks = _place(source, field), []

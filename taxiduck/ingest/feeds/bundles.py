@@ -7,11 +7,11 @@ from typing import Any
 
 from taxiduck.areas import parse_scheme
 from taxiduck.errors import TaxiduckError
-from taxiduck.ingest.arrivals import COLUMNS, PROVENANCE, SHAPE, Arrival, add_to_pool, read_arrival
-from taxiduck.ingest.bundles import bundles_of, find_runs, roll_up_bundle
 from taxiduck.ingest.convert import store_converted
-from taxiduck.ingest.sources import BadFile, add_source, blamed_on, drop_source
-from taxiduck.ingest.spans import DAY, floor
+from taxiduck.ingest.coverage.spans import DAY, floor
+from taxiduck.ingest.feeds.coverage import bundles_of, find_runs, roll_up_bundle
+from taxiduck.ingest.feeds.files import COLUMNS, PROVENANCE, SHAPE, FeedFile, merge_feed_file, stage_feed_file
+from taxiduck.ingest.sources import BadFile, add_source, as_bad_file, drop_source
 from taxiduck.workspace import Session, Source, Transaction, literal
 from taxiduck.workspace.bindings import CONVERTED
 from taxiduck.workspace.quoting import read_parquet
@@ -19,10 +19,10 @@ from taxiduck.workspace.times import from_seconds
 
 log = logging.getLogger(__name__)
 
-_DAYS_APART = 3
+_DAILY_BUNDLES = 3
 """So many days keep a bundle of their own, so that a new file does not rewrite a month."""
-_ROWS_TO_TRUST = 3
-_ROWS_TO_DOUBT = 20
+_MIN_ROWS_TO_START_A_DAY = 3
+_MIN_ROWS_TO_WARN = 20
 
 
 class Feed:
@@ -30,16 +30,16 @@ class Feed:
 
     def __init__(self, transaction: Transaction, options: dict[str, Any]) -> None:
         self._transaction, self._options = transaction, options
-        self._arrivals: dict[str, list[Arrival]] = {}
+        self._staged: dict[str, list[FeedFile]] = {}
 
     def add(self, path: Path) -> Source | None:
         """Any file but a small one of trips becomes a source of its own at once."""
-        with blamed_on(path):
-            arrival = read_arrival(self._transaction, path, self._options)
-        if arrival is None:
+        with as_bad_file(path):
+            file = stage_feed_file(self._transaction, path, self._options)
+        if file is None:
             return add_source(self._transaction, path, self._options)
-        if arrival.rows:
-            self._arrivals.setdefault(arrival.service, []).append(arrival)
+        if file.rows:
+            self._staged.setdefault(file.service, []).append(file)
         else:
             log.info("%s has no rows.", path)
         return None
@@ -47,11 +47,11 @@ class Feed:
     def store(self) -> tuple[list[Source], list[str]]:
         """The bundles written, and a message for each file that failed."""
         written, problems = [], []
-        batches = list(self._arrivals.values())
+        batches = list(self._staged.values())
         while batches:
             batch = batches.pop(0)
             try:
-                with blamed_on(batch[0].path):
+                with as_bad_file(batch[0].path):
                     written += _bundle(self._transaction, batch, self._options)
             except BadFile as error:
                 if len(batch) == 1:
@@ -75,53 +75,53 @@ def feed_files_named(transaction: Transaction, name: str, full_path: str) -> dic
 def forget_feed_file(transaction: Transaction, file: str, bundles: list[Source]) -> None:
     for service in {str(bundle.service) for bundle in bundles}:
         own = [bundle for bundle in bundles if bundle.service == service]
-        _fill_pool(transaction, own)
-        transaction.session().execute(f"DELETE FROM feed_pool WHERE feed_file = {literal(file)}")
+        _load_feed_rows(transaction, own)
+        transaction.session().execute(f"DELETE FROM feed_rows WHERE feed_file = {literal(file)}")
         _rewrite(transaction, service, own, {bundle.path: _days(bundle) for bundle in own}, set(), {})
 
 
-def _bundle(transaction: Transaction, arrivals: list[Arrival], options: dict[str, Any]) -> list[Source]:
-    session, service = transaction.session(), arrivals[0].service
+def _bundle(transaction: Transaction, staged: list[FeedFile], options: dict[str, Any]) -> list[Source]:
+    session, service = transaction.session(), staged[0].service
     bundles = {bundle.path: bundle for bundle in bundles_of(transaction.manifest, service)}
     ends = [floor(bundle.runs[-1].stop - 1, DAY) for bundle in bundles.values() if bundle.runs]
-    today = max([0, *ends, *(arrival.day for arrival in arrivals if arrival.rows >= _ROWS_TO_TRUST)])
+    today = max([0, *ends, *(file.day for file in staged if file.rows >= _MIN_ROWS_TO_START_A_DAY)])
 
-    def home(day: int) -> str:
+    def bundle_name(day: int) -> str:
         month = f"{service} feed {from_seconds(day):%Y-%m}"
         is_merged = month in bundles and day <= bundles[month].feed_days[-1]
-        return month if is_merged or day <= today - _DAYS_APART * DAY else f"{month}-{from_seconds(day):%d}"
+        return month if is_merged or day <= today - _DAILY_BUNDLES * DAY else f"{month}-{from_seconds(day):%d}"
 
-    files = literal([str(arrival.path) for arrival in arrivals])
-    query = f"SELECT DISTINCT feed_day FROM feed_arrivals WHERE list_contains({files}, feed_file)"
+    files = literal([str(file.path) for file in staged])
+    query = f"SELECT DISTINCT feed_day FROM feed_incoming WHERE list_contains({files}, feed_file)"
     days = {day for (day,) in session.rows(query)}
-    aged = [bundle for bundle in bundles.values() if home(bundle.feed_days[0]) != bundle.path]
+    aged = [bundle for bundle in bundles.values() if bundle_name(bundle.feed_days[0]) != bundle.path]
     # An earlier version of a file may have rows on the day before or after.
     near = {day + shift for day in days for shift in (-DAY, 0, DAY)}
-    homes = {home(day) for day in [*days, *(bundle.feed_days[0] for bundle in aged)]}
+    names_needed = {bundle_name(day) for day in [*days, *(bundle.feed_days[0] for bundle in aged)]}
     opened = [
         bundle
         for bundle in bundles.values()
-        if bundle in aged or bundle.path in homes or near.intersection(_days(bundle))
+        if bundle in aged or bundle.path in names_needed or near.intersection(_days(bundle))
     ]
-    _check_places(session, [*(bundle.fields for bundle in opened), *(arrival.columns for arrival in arrivals)])
-    _fill_pool(transaction, opened)
-    for arrival in arrivals:
-        add_to_pool(session, arrival)
-    held = dict(session.rows("SELECT bundle, count(*) FROM feed_pool GROUP BY 1"))
+    _check_places(session, [*(bundle.fields for bundle in opened), *(file.columns for file in staged)])
+    _load_feed_rows(transaction, opened)
+    for file in staged:
+        merge_feed_file(session, file)
+    held = dict(session.rows("SELECT bundle, count(*) FROM feed_rows GROUP BY 1"))
     changed = {bundle.path for bundle in opened if bundle in aged or held.get(bundle.id) != bundle.rows_read}
-    days_by_home: dict[str, list[int]] = {}
-    for day, bundle_id in session.rows("SELECT DISTINCT feed_day, bundle FROM feed_pool ORDER BY 1"):
-        days_by_home.setdefault(home(day), []).append(day)
-        if home(day) not in bundles or bundles[home(day)].id != bundle_id:
-            changed.add(home(day))
+    days_by_name: dict[str, list[int]] = {}
+    for day, bundle_id in session.rows("SELECT DISTINCT feed_day, bundle FROM feed_rows ORDER BY 1"):
+        days_by_name.setdefault(bundle_name(day), []).append(day)
+        if bundle_name(day) not in bundles or bundles[bundle_name(day)].id != bundle_id:
+            changed.add(bundle_name(day))
     if not changed:
         return []
     return _rewrite(
         transaction,
         service,
         [bundle for bundle in opened if bundle.path in changed],
-        {name: days for name, days in days_by_home.items() if name in changed},
-        {column for arrival in arrivals for column in arrival.columns},
+        {name: days for name, days in days_by_name.items() if name in changed},
+        {column for file in staged for column in file.columns},
         options,
     )
 
@@ -134,7 +134,7 @@ def _rewrite(
     columns: set[str],
     options: dict[str, Any],
 ) -> list[Source]:
-    """Replace bundles by new ones from the pool, or raise and leave no trace."""
+    """Replace bundles by new ones from the table feed_rows, or raise and leave no trace."""
     session, manifest = transaction.session(), transaction.manifest
     columns = columns.union(PROVENANCE, *(bundle.fields for bundle in old))
     selected = ", ".join(name for name in COLUMNS if name in columns)
@@ -142,7 +142,7 @@ def _rewrite(
     new: list[Source] = []
     try:
         for name, days in days_by_name.items():
-            rows = f"FROM feed_pool WHERE list_contains({literal(days)}, feed_day)"
+            rows = f"FROM feed_rows WHERE list_contains({literal(days)}, feed_day)"
             [(first, last)] = session.rows(f"SELECT min(feed_day), max(feed_day) {rows}")
             if first is None:
                 continue
@@ -152,7 +152,7 @@ def _rewrite(
             bundle.city = next((other.city for other in new if other.city), [])
             new.append(bundle)
             store_converted(transaction, bundle, f"SELECT {selected} {rows} ORDER BY pickup_at")
-            if not roll_up_bundle(transaction, bundle) and bundle.rows_read >= _ROWS_TO_DOUBT:
+            if not roll_up_bundle(transaction, bundle) and bundle.rows_read >= _MIN_ROWS_TO_WARN:
                 log.warning("%s: none of its %d rows can be used. `rejections` says why.", name, bundle.rows_read)
     except BaseException:
         for bundle in new:
@@ -178,13 +178,13 @@ def _check_places(session: Session, columns: list[Collection[str]]) -> None:
         )
 
 
-def _fill_pool(transaction: Transaction, bundles: list[Source]) -> None:
+def _load_feed_rows(transaction: Transaction, bundles: list[Source]) -> None:
     session = transaction.session()
-    session.execute(f"CREATE OR REPLACE TEMP TABLE feed_pool (bundle INTEGER, {SHAPE})")
+    session.execute(f"CREATE OR REPLACE TEMP TABLE feed_rows (bundle INTEGER, {SHAPE})")
     for bundle in bundles:
         columns = ", ".join(name for name in COLUMNS if name in bundle.fields)
         rows = f"SELECT {bundle.id} AS bundle, {columns} FROM {_scan(transaction, bundle)}"
-        session.execute(f"INSERT INTO feed_pool BY NAME {rows}")
+        session.execute(f"INSERT INTO feed_rows BY NAME {rows}")
 
 
 def _scan(transaction: Transaction, bundle: Source) -> str:

@@ -24,7 +24,7 @@ _cluster: ContextVar[Cluster | None] = ContextVar("cluster", default=None)
 
 
 @contextmanager
-def rolled_up_by(engine: str, address: str | None) -> Iterator[None]:
+def use_engine(engine: str, address: str | None) -> Iterator[None]:
     """Trip files that are read inside the block are rolled up by this engine."""
     if engine not in ENGINES:
         raise UsageError(f"The engine is {' or '.join(ENGINES)}, not {engine!r}.")
@@ -44,7 +44,7 @@ def rolled_up_by(engine: str, address: str | None) -> Iterator[None]:
             _cluster.reset(token)
 
 
-def rollups_from_elsewhere(session: Session, source: Source, views: list[str]) -> dict[str, pa.Table]:
+def external_rollups(session: Session, source: Source, views: list[str]) -> dict[str, pa.Table]:
     """The rows of these views of one source, if Spark is chosen and can make them. Otherwise DuckDB must."""
     if not (cluster := _cluster.get()):
         return {}

@@ -1,4 +1,4 @@
-"""What a single value leaves open, and the rest of its file may settle: the order of a date, and the decimal mark."""
+"""A file's date order and decimal mark. One value can be ambiguous, so they are inferred from many."""
 
 import re
 
@@ -28,7 +28,9 @@ _WITH_POINT, _WITH_COMMA = re.compile(_DECIMAL.format(",", r"\.")), re.compile(_
 def date_order(session: Session, values: str, usual: str | None) -> str:
     """dmy or mdy, for the dates that the query `values` gives. The whole file is read only if its start is no help."""
     for query in (f"{values} LIMIT 2000", values):
-        [(day_first, month_first, dates, example, unsure, year_varies)] = session.rows(_DATE_PARTS.format(values=query))
+        [(day_first, month_first, dates, example, ambiguous, year_varies)] = session.rows(
+            _DATE_PARTS.format(values=query)
+        )
         if year_varies or re.match(r"\s*\d\d-\d\d-\d\d(?!\d)", example or ""):
             raise TaxiduckError(
                 f"its dates, such as {example!r}, could have the year first or last. Give --date-order dmy, mdy or ymd."
@@ -39,12 +41,12 @@ def date_order(session: Session, values: str, usual: str | None) -> str:
             )
         if max(day_first, month_first) >= max(1, min(3, dates / 20)):  # one odd row must not decide for all
             return "dmy" if day_first > month_first else "mdy"
-    if unsure is None or re.match(r"\s*\d+\.", unsure):  # no country writes the month first with dots
+    if ambiguous is None or re.match(r"\s*\d+\.", ambiguous):  # no country writes the month first with dots
         return "dmy"
     if usual:
         return usual
     raise TaxiduckError(
-        f"its dates, such as {unsure!r}, could have the day or the month first. Give --date-order dmy or mdy."
+        f"its dates, such as {ambiguous!r}, could have the day or the month first. Give --date-order dmy or mdy."
     )
 
 

@@ -6,8 +6,8 @@ from itertools import accumulate, pairwise
 from statistics import median
 from typing import NamedTuple
 
-from taxiduck.ingest.rates import UNBELIEVABLE, DailyRhythm
-from taxiduck.ingest.spans import DAY, HOUR, ceiling, floor
+from taxiduck.ingest.coverage.hourly_rates import GAP_TRIPS, HourlyRates
+from taxiduck.ingest.coverage.spans import DAY, HOUR, ceiling, floor
 from taxiduck.workspace import Span
 
 _FILLED_SHARE = 0.03  # of a usual day. TLC's strays reach about 1%, and midnight to 6:00 is about 6%
@@ -56,14 +56,14 @@ def trips_by_hour(ticks: list[Tick], runs: list[Span]) -> list[int]:
 
 def edge_levels(ticks: list[Tick], runs: list[Span], by_hour: list[int]) -> list[float]:
     """A month that ends in a storm or a lockdown has longer silences than its average would allow."""
-    rhythm = DailyRhythm(by_hour, runs)
+    rates = HourlyRates(by_hour, runs)
     first, last = runs[0], runs[-1]
     edges = [
         Span(first.start, min(first.stop, ceiling(first.start + 3 * HOUR, HOUR))),
         Span(max(last.start, floor(last.stop - 3 * HOUR, HOUR)), last.stop),
     ]
     seen = [sum(tick.trips for tick in ticks if edge.start <= tick.first < edge.stop) for edge in edges]
-    return [min(1, (trips + 1) / (rhythm.expected(edge) + 1)) for trips, edge in zip(seen, edges, strict=True)]
+    return [min(1, (trips + 1) / (rates.expected(edge) + 1)) for trips, edge in zip(seen, edges, strict=True)]
 
 
 def _daily(ticks: list[Tick]) -> dict[int, int]:
@@ -93,7 +93,7 @@ def _filled_days(daily: dict[int, int], usual: int) -> set[int]:
     for direction in (1, -1):
         for day in sorted(daily)[::direction]:
             beside = [daily[day - direction * back] for back in (1, 2, 3) if day - direction * back in filled]
-            if len(beside) == 3 and daily[day] >= max(_FILLED_SHARE * median(beside), UNBELIEVABLE):
+            if len(beside) == 3 and daily[day] >= max(_FILLED_SHARE * median(beside), GAP_TRIPS):
                 filled.add(day)
     return filled
 
@@ -103,7 +103,7 @@ def _split_at_gaps(days: list[int], daily: dict[int, int], rate: float) -> list[
     for before, day in pairwise(days):
         between = range(before + 1, day)
         # Thin days between filled ones are a storm or a holiday. Only empty ones make a gap.
-        if len(between) * rate >= UNBELIEVABLE and not all(thin in daily for thin in between):
+        if len(between) * rate >= GAP_TRIPS and not all(thin in daily for thin in between):
             groups.append(range(day, day + 1))
         else:
             groups[-1] = range(groups[-1].start, day + 1)
@@ -116,10 +116,10 @@ def _without_late_strays(run: list[Tick]) -> list[Tick]:
     if last_day - run[0].first < DAY / 2:
         return run
     earlier = [Span(max(run[0].first, last_day - DAY), last_day)]
-    rhythm = DailyRhythm(trips_by_hour(run, earlier), earlier)
+    rates = HourlyRates(trips_by_hour(run, earlier), earlier)
     for position, (tick, following) in enumerate(pairwise(run), start=1):
-        if tick.first >= last_day and rhythm.expected(Span(tick.last, following.first)) >= UNBELIEVABLE:
-            rest_of_day = rhythm.expected(Span(tick.last, ceiling(tick.last + 1, DAY)))
+        if tick.first >= last_day and rates.expected(Span(tick.last, following.first)) >= GAP_TRIPS:
+            rest_of_day = rates.expected(Span(tick.last, ceiling(tick.last + 1, DAY)))
             if sum(later.trips for later in run[position:]) < _FILLED_SHARE * rest_of_day:
                 return run[:position]
     return run

@@ -2,11 +2,11 @@
 
 from collections.abc import Sequence
 
-from taxiduck.ingest.spans import DAY, HOUR
+from taxiduck.ingest.coverage.spans import DAY, HOUR
 from taxiduck.workspace import Span
 
-UNBELIEVABLE = 20
-"""A silence in which this many trips were expected is missing data."""
+GAP_TRIPS = 20
+"""A silence in which this many trips were expected is a gap in the data."""
 
 _ENOUGH_TO_GUESS = 50
 _UNSEEN_HOUR_SHARE = 0.25
@@ -19,7 +19,7 @@ def _seconds_by_hour(span: Span) -> list[int]:
     return [until(span.stop, hour) - until(span.start, hour) for hour in range(24)]
 
 
-class DailyRhythm:
+class HourlyRates:
     def __init__(self, by_hour: Sequence[float], observed: Sequence[Span]) -> None:
         seen = [sum(seconds) for seconds in zip(*map(_seconds_by_hour, observed), strict=True)]
         total = sum(by_hour)

@@ -2,22 +2,34 @@
 
 import logging
 import math
-from contextlib import ExitStack
 from datetime import timedelta
 from pathlib import Path
-from typing import Any
 
 from taxiduck.errors import TaxiduckError
-from taxiduck.ingest.engines import rollups_from_elsewhere
-from taxiduck.ingest.locate import assign_areas
-from taxiduck.ingest.periods import Tick, clock_resolution, edge_levels, table_runs, trip_runs, trips_by_hour
-from taxiduck.ingest.spans import DAY
-from taxiduck.workspace import Session, Source, Transaction
+from taxiduck.ingest.coverage.periods import Tick, clock_resolution, edge_levels, table_runs, trip_runs, trips_by_hour
+from taxiduck.ingest.coverage.spans import DAY
+from taxiduck.ingest.rollup.area_assignment import assign_areas
+from taxiduck.ingest.rollup.engines import external_rollups
+from taxiduck.workspace import Session, Source, Span, Transaction
 from taxiduck.workspace.times import format_duration
 
 log = logging.getLogger(__name__)
 
-TRIP_VIEWS = ["staging.trips_by_pickup", "staging.trips_by_pair", "staging.trips_by_dropoff"]
+_ROLLUPS = {
+    "trips": {
+        "pickup_rollup": "staging.trips_by_pickup",
+        "flow_rollup": "staging.trips_by_pair",
+        "dropoff_rollup": "staging.trips_by_dropoff",
+    },
+    "counts": {"pickup_rollup": "staging.counts_by_pickup", "dropoff_rollup": "staging.counts_by_dropoff"},
+    "flows": {"pickup_rollup": "staging.counts_by_pickup", "flow_rollup": "staging.counts_by_pair"},
+}
+"""For each kind of source, the stored tables that it fills, and the view that fills each."""
+TRIP_VIEWS = list(_ROLLUPS["trips"].values())
+_TICKS = """
+SELECT source_id, epoch_us(min(first_at)) // 1000000, epoch_us(max(last_at)) // 1000000, sum(trips)
+FROM stored.pickup_rollup WHERE fault IS NULL GROUP BY source_id, tick ORDER BY tick
+"""
 _IS_REPEATED = "(_source_id, _row) IN (SELECT (source_id, row) FROM stored.repeated_rows)"
 _HAS_FOREIGN_IDS = """
 SELECT count(*) FROM staging.checked_trips
@@ -44,46 +56,48 @@ def prepare_trips(transaction: Transaction, source: Source) -> None:
 def roll_up_trips(transaction: Transaction, source: Source) -> None:
     session = transaction.session()
     prepare_trips(transaction, source)
-    made = rollups_from_elsewhere(session, source, TRIP_VIEWS)
-    _store(transaction, source, "pickup_rollup", "staging.trips_by_pickup", made)
-    ticks = _ticks(session, source)
-    if not ticks:
-        return
-    source.resolution = clock_resolution(ticks)
-    source.runs = trip_runs(ticks, source.resolution)
-    source.by_hour = trips_by_hour(ticks, source.runs)
-    source.edge_levels = edge_levels(ticks, source.runs, source.by_hour)
-    _store(transaction, source, "flow_rollup", "staging.trips_by_pair", made)
-    source.has_dropoffs = bool(_store(transaction, source, "dropoff_rollup", "staging.trips_by_dropoff", made))
+    rows = store_rollups(transaction, source)
+    if ticks := _checked_ticks(session, source):
+        source.resolution = clock_resolution(ticks)
+        _record_periods(source, ticks, trip_runs(ticks, source.resolution))
+        source.has_dropoffs = bool(rows["dropoff_rollup"])
 
 
 def roll_up_counts(transaction: Transaction, source: Source) -> None:
     session = transaction.session()
-    made = rollups_from_elsewhere(session, source, ["staging.counts_by_pickup"])
-    _store(transaction, source, "pickup_rollup", "staging.counts_by_pickup", made)
-    ticks = _ticks(session, source)
-    if not ticks:
-        return
-    source.runs = table_runs(ticks, _table_step(session))
-    source.by_hour = trips_by_hour(ticks, source.runs)
-    source.edge_levels = edge_levels(ticks, source.runs, source.by_hour)
-    if source.kind == "flows":
-        _store(transaction, source, "flow_rollup", "staging.counts_by_pair", made)
-    else:
-        source.has_dropoffs = bool(_store(transaction, source, "dropoff_rollup", "staging.counts_by_dropoff", made))
+    rows = store_rollups(transaction, source)
+    if ticks := _checked_ticks(session, source):
+        _record_periods(source, ticks, table_runs(ticks, _table_step(session)))
+        source.has_dropoffs = bool(rows.get("dropoff_rollup"))
 
 
-def _store(transaction: Transaction, source: Source, table: str, view: str, made: dict[str, Any]) -> int:
-    """`made` has the rows of the views that another engine has run."""
-    with ExitStack() as undo:
-        if view in made:
-            transaction.session().register("made_rows", made.pop(view))
-            undo.callback(transaction.session().connection.unregister, "made_rows")
-            view = "made_rows"
-        return transaction.put(table, source.key, f"SELECT {source.id} AS source_id, * FROM {view}", sparse=True)
+def store_rollups(transaction: Transaction, source: Source) -> dict[str, int]:
+    """The session must be narrowed to the source. Returns the number of rows that each table got."""
+    session, views = transaction.session(), _ROLLUPS[source.kind]
+    external = external_rollups(session, source, list(views.values()))
+    rows = {}
+    for table, view in views.items():
+        if view in external:
+            session.register("external_rollup", external.pop(view))
+            view = "external_rollup"
+        query = f"SELECT {source.id} AS source_id, * FROM {view}"
+        rows[table] = transaction.put(table, source.key, query, sparse=source.kind != "trips")
+    session.connection.unregister("external_rollup")
+    return rows
 
 
-def _ticks(session: Session, source: Source) -> list[Tick]:
+def ticks_by_source(session: Session) -> list[tuple[int, Tick]]:
+    """The valid pickups of the sources that the session sees, in order of time, each with its source's id."""
+    return [(source_id, Tick(*tick)) for source_id, *tick in session.rows(_TICKS)]
+
+
+def _record_periods(source: Source, ticks: list[Tick], runs: list[Span]) -> None:
+    source.runs, source.by_hour = runs, trips_by_hour(ticks, runs)
+    source.edge_levels = edge_levels(ticks, runs, source.by_hour)
+
+
+def _checked_ticks(session: Session, source: Source) -> list[Tick]:
+    """Also counts the rows read. Raises if none of them is valid."""
     faults = dict(session.rows("SELECT fault, sum(row_count) FROM stored.pickup_rollup GROUP BY fault ORDER BY 2 DESC"))
     source.rows_read = sum(faults.values())
     if not faults:
@@ -96,13 +110,9 @@ def _ticks(session: Session, source: Source) -> list[Tick]:
             log.warning("%s adds nothing: of its rows, %s.", Path(source.path).name, causes)
             return []
         own_ids = own_ids and "unknown_area" in faults and session.layout.areas != "given"
-        cure = " To take its own ids as areas, use a workspace made with `init --areas given`." if own_ids else ""
-        raise TaxiduckError(f"none of its rows can be used: {causes}.{cure}")
-    query = """
-        SELECT epoch_us(min(first_at)) // 1000000, epoch_us(max(last_at)) // 1000000, sum(trips)
-        FROM stored.pickup_rollup WHERE fault IS NULL GROUP BY tick ORDER BY tick
-    """
-    return [Tick(*row) for row in session.rows(query)]
+        advice = " To take its own ids as areas, use a workspace made with `init --areas given`." if own_ids else ""
+        raise TaxiduckError(f"none of its rows can be used: {causes}.{advice}")
+    return [tick for _, tick in ticks_by_source(session)]
 
 
 def _table_step(session: Session) -> int:

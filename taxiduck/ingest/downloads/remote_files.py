@@ -1,4 +1,4 @@
-"""The files that TLC and NOAA offer, and which of them a request such as `green 2024-01..2024-06` means."""
+"""The files that TLC and NOAA publish, and which of them a request such as `green 2024-01..2024-06` means."""
 
 import re
 from collections.abc import Iterable
@@ -26,7 +26,7 @@ _PERIOD = re.compile(r"(\d{4})(?:-(\d\d?))?(?:(\.\.)(?:(\d{4})(?:-(\d\d?))?)?)?"
 
 
 @dataclass(frozen=True)
-class Offer:
+class RemoteFile:
     url: str
     name: str
     if_absent: str
@@ -85,19 +85,21 @@ def _months(period: str, now: Month) -> dict[Month, bool]:
     return {month: is_open for month in every if first <= month <= last}
 
 
-def trip_months(settings: Settings, service: str, months: dict[Month, bool]) -> list[Offer]:
+def trip_months(settings: Settings, service: str, months: dict[Month, bool]) -> list[RemoteFile]:
     absent = "it is not published yet. TLC publishes a month about two months after it ends."
     names = {f"{service}_tripdata_{month}.parquet": optional for month, optional in sorted(months.items())}
-    return [Offer(f"{settings.tlc_url}/trip-data/{name}", name, absent, optional) for name, optional in names.items()]
+    return [
+        RemoteFile(f"{settings.tlc_url}/trip-data/{name}", name, absent, optional) for name, optional in names.items()
+    ]
 
 
-def zones(settings: Settings) -> list[Offer]:
+def zones(settings: Settings) -> list[RemoteFile]:
     absent = f"{settings.tlc_url} does not have it. Check the setting tlc_url."
     names = ("taxi_zone_lookup.csv", "taxi_zones.zip")
-    return [Offer(f"{settings.tlc_url}/misc/{name}", name, absent) for name in names]
+    return [RemoteFile(f"{settings.tlc_url}/misc/{name}", name, absent) for name in names]
 
 
-def weather_years(settings: Settings, station: str, years: dict[int, bool]) -> list[Offer]:
+def weather_years(settings: Settings, station: str, years: dict[int, bool]) -> list[RemoteFile]:
     """Local Climatological Data. Ids of digits alone are those of its first version."""
     pattern = (
         "data/local-climatological-data/access/{year}/{station}.csv"
@@ -105,7 +107,7 @@ def weather_years(settings: Settings, station: str, years: dict[int, bool]) -> l
         else "oa/local-climatological-data/v2/access/{year}/LCD_{station}_{year}.csv"
     )
     return [
-        Offer(
+        RemoteFile(
             f"{settings.noaa_url}/{pattern.format(year=year, station=station)}",
             f"LCD_{station}_{year}.csv",
             f"it is not published. Check that station {station} reported in {year}.",

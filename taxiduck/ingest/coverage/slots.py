@@ -3,11 +3,11 @@
 from datetime import datetime
 from itertools import pairwise
 
-from taxiduck.ingest.rates import UNBELIEVABLE, DailyRhythm
-from taxiduck.ingest.spans import DAY, ceiling, floor, inward, union
+from taxiduck.ingest.coverage.hourly_rates import GAP_TRIPS, HourlyRates
+from taxiduck.ingest.coverage.spans import DAY, ceiling, floor, inward, union
 from taxiduck.workspace import Session, Source, Span
 
-_ALWAYS_BELIEVABLE = 60  # seconds. Extracts often lack the last few, whose trips ended the next day
+_ALWAYS_PLAUSIBLE = 60  # seconds. Extracts often lack the last few, whose trips ended the next day
 _NEARBY = 7 * DAY
 # A slot counts as finished if what it may lack is this few trips, in this small a part of it.
 _MOST_TRIPS_MISSING = 4
@@ -21,7 +21,7 @@ def data_end(session: Session) -> datetime | None:
 
 
 def covered(sources: list[Source], step: int) -> list[Span]:
-    """Whole slots. Trip files cover whole days, unless the silence at a day's start or end is not believable."""
+    """Whole slots. Trip files cover whole days, unless the silence at a day's start or end is not plausible."""
     runs = union(run for source in sources for run in source.runs)
     starts = {run.start: source.kind for source in sources for run in source.runs}
     stops = {run.stop: source.kind for source in sources for run in source.runs}
@@ -33,15 +33,15 @@ def covered(sources: list[Source], step: int) -> list[Span]:
         evening = Span(run.stop, min(ceiling(run.stop, DAY), after or 2**62))
         # A table of flows leaves out its zeros, so a short silence between two such tables is no gap either.
         if starts[run.start] == "trips" or (starts[run.start] == "flows" and before and run.start - before < DAY):
-            silences.append(_believable(morning, Span(floor(run.start, step), run.start), sources, step))
+            silences.append(_plausible_silence(morning, Span(floor(run.start, step), run.start), sources, step))
         if stops[run.stop] == "trips" or (stops[run.stop] == "flows" and after and after - run.stop < DAY):
-            silences.append(_believable(evening, Span(run.stop, ceiling(run.stop, step)), sources, step))
+            silences.append(_plausible_silence(evening, Span(run.stop, ceiling(run.stop, step)), sources, step))
     return inward([*runs, *silences], step)
 
 
-def _believable(silence: Span, rest_of_slot: Span, sources: list[Source], step: int) -> Span:
+def _plausible_silence(silence: Span, rest_of_slot: Span, sources: list[Source], step: int) -> Span:
     """The part of a silence that can be taken as zero trips."""
-    if silence.stop - silence.start < _ALWAYS_BELIEVABLE:
+    if silence.stop - silence.start < _ALWAYS_PLAUSIBLE:
         return silence
     nearby = [
         source
@@ -52,11 +52,11 @@ def _believable(silence: Span, rest_of_slot: Span, sources: list[Source], step: 
     runs = union(run for source in nearby for run in source.runs)
     # The silences between files of the same day were observed too.
     observed = union([*runs, *(Span(a.stop, b.start) for a, b in pairwise(runs) if b.start - a.stop < DAY)])
-    rhythm = DailyRhythm(by_hour, observed)
+    rates = HourlyRates(by_hour, observed)
     levels = [source.edge_levels[0] for source in nearby if source.runs[0].start == silence.stop]
     levels += [source.edge_levels[1] for source in nearby if source.runs[-1].stop == silence.start]
     level = max(levels, default=1)
-    if level * rhythm.expected(silence) < UNBELIEVABLE:
+    if level * rates.expected(silence) < GAP_TRIPS:
         return silence
     short = rest_of_slot.stop - rest_of_slot.start <= _MOST_OF_SLOT_MISSING * step
-    return rest_of_slot if short and level * rhythm.expected(rest_of_slot) <= _MOST_TRIPS_MISSING else Span(0, 0)
+    return rest_of_slot if short and level * rates.expected(rest_of_slot) <= _MOST_TRIPS_MISSING else Span(0, 0)
