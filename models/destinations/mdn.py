@@ -8,10 +8,11 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any, ClassVar, Self
+from typing import Annotated, Any, ClassVar, Self
 
 import numpy as np
 import torch
+from msgspec import Meta
 from scipy.sparse import csr_array
 from torch import Tensor, nn
 
@@ -26,15 +27,10 @@ _HIDDEN_ORIGINS, _HIDDEN_WEATHER = 0.02, 0.2  # shares of cases, so that it lear
 
 @dataclass(frozen=True)
 class MdnSettings(DestinationSettings):
-    steps: int = 3000  # batches to learn from
-    learning_rate: float = 0.005  # at the start; it falls to zero
-    hidden: int = 128  # units in each of the two hidden layers
-    kernels: int = 5  # Gaussians in the mixture
-
-    def __post_init__(self) -> None:
-        super().__post_init__()
-        self.require_at_most(4096, "hidden")
-        self.require_at_most(100, "kernels")
+    steps: int = 3000
+    learning_rate: float = 0.005
+    hidden: Annotated[int, Meta(gt=0, le=4096, description="units in each of the two hidden layers")] = 128
+    kernels: Annotated[int, Meta(gt=0, le=100, description="Gaussians in the mixture")] = 5
 
 
 class Network(nn.Module):

@@ -9,10 +9,11 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Self
+from typing import Annotated, Self
 
 import numpy as np
 import torch
+from msgspec import Meta
 from scipy.sparse import csr_array
 from torch import Tensor, nn
 
@@ -20,7 +21,7 @@ from ..base import Floats, ModelError, Progress, Weights
 from ..nn.training import load_weights, network_weights, reproducible
 from .base import RECENT_WEEKS, DestinationModel, Question, WeeklyFlows
 from .past_trips import PastTrips
-from .training import CLOCK_FEATURES, DestinationSettings, clock_features, learn
+from .training import CLOCK_FEATURES, Count, DestinationSettings, clock_features, learn
 
 _SCALES = 7
 _KM_A_DEGREE = 111.195
@@ -29,16 +30,13 @@ _CITY_TRIPS = 10  # added to a destination's count at some time of the week, and
 
 @dataclass(frozen=True)
 class SoftmaxSettings(DestinationSettings):
-    steps: int = 1200  # batches to learn from
-    lesson_weeks: int = 8  # the last weeks, each of which it learns to predict from those before
-    memory: float = 0.96  # the weight that a week's counts keep with each further week of age
-    embedding: int = 8  # numbers that describe an origin or a destination
-    hidden: int = 16  # units of the correcting network
-
-    def __post_init__(self) -> None:
-        super().__post_init__()
-        self.require_at_most(1, "memory")
-        self.require_at_most(256, "embedding", "hidden")
+    steps: int = 1200
+    lesson_weeks: Annotated[
+        Count, Meta(description="the last weeks, each of which it learns to predict from those before")
+    ] = 8
+    memory: Annotated[float, Meta(gt=0, le=1, description="the weekly decay of past counts")] = 0.96
+    embedding: Annotated[int, Meta(gt=0, le=256, description="the width of an area's embedding")] = 8
+    hidden: Annotated[int, Meta(gt=0, le=256, description="units of the correcting network")] = 16
 
 
 class Evidence:

@@ -4,10 +4,12 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, fields
+from dataclasses import dataclass
+from typing import Annotated
 
 import numpy as np
 import torch
+from msgspec import Meta
 from torch import Tensor, nn
 
 from ..base import ModelError, Progress
@@ -17,24 +19,15 @@ _HARMONICS = 6
 CLOCK_FEATURES = 2 * _HARMONICS + 7
 _LEAST_CASES = 32
 
+Count = Annotated[int, Meta(gt=0, le=1_000_000)]
+
 
 @dataclass(frozen=True)
 class DestinationSettings:
-    steps: int = 1500  # batches to learn from
-    batch_cells: int = 16_000  # cases in a batch times destinations
-    learning_rate: float = 0.01  # at the start; it falls to zero
-    weeks: int = 52  # the most weeks to learn from, counted back from the end of the period
-
-    def __post_init__(self) -> None:
-        for field in fields(self):
-            if not 0 < getattr(self, field.name) <= 1_000_000:
-                raise ModelError(f"{field.name} must be above 0 and at most 1000000")
-        self.require_at_most(1, "learning_rate")
-
-    def require_at_most(self, most: float, *names: str) -> None:
-        for name in names:
-            if getattr(self, name) > most:
-                raise ModelError(f"{name} must be at most {most}")
+    steps: Annotated[Count, Meta(description="training steps")] = 1500
+    batch_cells: Annotated[Count, Meta(description="cases in a batch times destinations")] = 16_000
+    learning_rate: Annotated[float, Meta(gt=0, le=1, description="at the start; it falls to zero")] = 0.01
+    weeks: Annotated[Count, Meta(description="the most weeks to train on, from the period's end")] = 52
 
 
 def clock_features(week_slot: Ints, slots_per_day: int) -> Tensor:

@@ -10,9 +10,10 @@ import re
 from collections.abc import Iterator
 from dataclasses import dataclass
 from itertools import product
-from typing import ClassVar, Self
+from typing import Annotated, ClassVar, Literal, Self
 
 import torch
+from msgspec import Meta
 from torch import Tensor
 
 from ..base import Forecaster, ModelError, Panel, Prediction, Progress, Weights
@@ -21,6 +22,7 @@ from ..features.factors import AUTO, parse_factors
 from ..nn import negative_binomial
 from ..nn.sampling import split
 from ..nn.training import (
+    Precision,
     TrainingSettings,
     choose_device,
     load_weights,
@@ -30,6 +32,7 @@ from ..nn.training import (
     train,
     training_precision,
 )
+from ..settings import Share
 from .inputs import Examples, history_slots, long_run_means
 from .network import Stack, pretrain
 
@@ -42,40 +45,37 @@ Batch = tuple[Tensor, Tensor, Tensor]
 
 @dataclass(frozen=True)
 class Settings(TrainingSettings):
-    inputs: str = AUTO  # auto, or some of pickups,dropoffs,signals,weather; the calendar is always read
-    features: str = "extended"  # paper: raw values at three lags. extended: more of them, as ratios to the usual
-    scaling: str = "standard"  # of each input: standard, or min-max
-    loss: str = "likelihood"  # of fine-tuning: likelihood, of a negative binomial, or squared
-    widths: str = "128,64,64,64"  # the units of each autoencoder, from the lowest up
-    noise: float = 0.1  # the share of a layer's inputs that are blanked in pretraining
-    sparsity: float = 0.02  # the weight of the penalty on active units in pretraining
-    dropout: float = 0.02  # the share of each layer's units that are blanked in fine-tuning
-    batch: int = 512  # examples in a training step
-    pretraining_steps: int = 150  # batches for each layer; 0 skips pretraining
-    busy_bias: float = 0.5  # areas are drawn in proportion to their demand to this power
-    steps: int = 2500  # the most batches of fine-tuning
+    inputs: Annotated[
+        str, Meta(description="auto, or some of pickups,dropoffs,signals,weather; the calendar is always read")
+    ] = AUTO
+    features: Annotated[
+        Literal["extended", "paper"],
+        Meta(description="paper: raw values at three lags. extended: more lags, as ratios to their baselines"),
+    ] = "extended"
+    scaling: Annotated[Literal["standard", "min-max"], Meta(description="of inputs: standard or min-max")] = "standard"
+    loss: Annotated[
+        Literal["likelihood", "squared"],
+        Meta(description="of fine-tuning: likelihood, of a negative binomial, or squared"),
+    ] = "likelihood"
+    widths: Annotated[str, Meta(description="the units of each autoencoder, from the lowest up")] = "128,64,64,64"
+    noise: Annotated[Share, Meta(description="the share of a layer's inputs masked in pretraining")] = 0.1
+    sparsity: Annotated[float, Meta(ge=0, description="the L1 penalty on activations in pretraining")] = 0.02
+    dropout: Annotated[Share, Meta(description="of each layer's units in fine-tuning")] = 0.02
+    batch: Annotated[int, Meta(ge=2, le=_ROWS_AT_ONCE, description="examples in a training step")] = 512
+    pretraining_steps: Annotated[int, Meta(ge=0, description="for each layer; 0 skips pretraining")] = 150
+    busy_bias: Annotated[Share, Meta(description="areas are drawn in proportion to their demand to this power")] = 0.5
+    steps: Annotated[int, Meta(gt=0, description="the most steps of fine-tuning")] = 2500
     check_every: int = 250
     patience: int = 8
-    precision: str = "float32"
+    precision: Precision = "float32"
 
     def __post_init__(self) -> None:
-        super().__post_init__()
         parse_factors(self.inputs, FACTORS)
-        self.require_share("noise", "dropout", "busy_bias")
-        choices = {
-            "features": ("extended", "paper"),
-            "scaling": ("standard", "min-max"),
-            "loss": ("likelihood", "squared"),
-        }
-        for name, allowed in choices.items():
-            if getattr(self, name) not in allowed:
-                raise ModelError(f"{name} must be {' or '.join(allowed)}")
         if not re.fullmatch(r"[1-9][0-9]{0,3}(, *[1-9][0-9]{0,3}){0,15}", self.widths):
-            raise ModelError("widths must be 1 to 16 numbers from 1 to 9999 with commas between, such as 128,64,32")
-        if not 2 <= self.batch <= _ROWS_AT_ONCE:
-            raise ModelError(f"batch must be from 2 to {_ROWS_AT_ONCE}")
-        if min(self.sparsity, self.pretraining_steps) < 0:
-            raise ModelError("sparsity and pretraining_steps must be at least 0")
+            raise ModelError(
+                "widths must be 1 to 16 numbers from 1 to 9999 with commas between, such as 128,64,32, "
+                f"not {self.widths!r}"
+            )
 
     @property
     def layers(self) -> list[int]:

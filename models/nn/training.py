@@ -8,49 +8,36 @@ import os
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
-from typing import Generic, TypeVar
+from typing import Annotated, Generic, Literal, TypeVar
 
 import torch
+from msgspec import Meta
 from torch import Tensor, nn
 
 from ..base import ModelError, Progress, Weights
+from ..settings import Share
 
 NetworkT = TypeVar("NetworkT", bound=nn.Module)
+Precision = Literal["auto", "bfloat16", "float32"]
 
 
 @dataclass(frozen=True)
 class TrainingSettings:
-    steps: int = 2000  # the most batches to learn from
-    learning_rate: float = 0.004  # AdamW's, at its highest
-    weight_decay: float = 0.05  # AdamW's pull of the weights towards zero
-    averaging: float = 0.99  # the share of the averaged weights that each step keeps
-    check_every: int = 100  # steps between looks at the validation days
-    patience: int = 5  # looks without a gain before training stops
-    validation_days: int = 5  # the period's last days, held out to decide when to stop
-    threads: int = 1  # fixed, since the order of sums, and so the model, depends on it
-    last_fit: float = 0.2  # further steps, as a share of those taken, that also learn from the validation days
-    precision: str = "auto"  # of training: bfloat16, float32, or auto for bfloat16 where the CPU has it
-    device: str = "auto"  # auto, cpu or cuda
-
-    def __post_init__(self) -> None:
-        if not 0 < self.learning_rate <= 0.1:
-            raise ModelError("learning_rate must be above 0 and at most 0.1")
-        self.require_positive("steps", "check_every", "patience", "validation_days", "threads")
-        self.require_share("averaging", "weight_decay", "last_fit")
-        if self.precision not in ("auto", "bfloat16", "float32"):
-            raise ModelError("precision must be auto, bfloat16 or float32")
-        if self.device not in ("auto", "cpu", "cuda"):
-            raise ModelError("device must be auto, cpu or cuda")
-
-    def require_positive(self, *names: str) -> None:
-        for name in names:
-            if not getattr(self, name) > 0:
-                raise ModelError(f"{name} must be above 0")
-
-    def require_share(self, *names: str) -> None:
-        for name in names:
-            if not 0 <= getattr(self, name) < 1:
-                raise ModelError(f"{name} must be at least 0 and below 1")
+    steps: Annotated[int, Meta(gt=0, description="the most training steps")] = 2000
+    learning_rate: Annotated[float, Meta(gt=0, le=0.1, description="AdamW's, at its highest")] = 0.004
+    weight_decay: Annotated[Share, Meta(description="AdamW's weight decay")] = 0.05
+    averaging: Annotated[Share, Meta(description="the decay of the weights' moving average")] = 0.99
+    check_every: Annotated[int, Meta(gt=0, description="steps between validation checks")] = 100
+    patience: Annotated[int, Meta(gt=0, description="checks without a gain before training stops")] = 5
+    validation_days: Annotated[int, Meta(gt=0, description="the last days, held out for early stopping")] = 5
+    threads: Annotated[int, Meta(gt=0, description="CPU threads; the model depends on their number")] = 1
+    last_fit: Annotated[
+        Share, Meta(description="final steps that include the validation days, as a share of those taken")
+    ] = 0.2
+    precision: Annotated[
+        Precision, Meta(description="of training: bfloat16, float32, or auto for bfloat16 where the CPU has it")
+    ] = "auto"
+    device: Annotated[Literal["auto", "cpu", "cuda"], Meta(description="auto, cpu or cuda")] = "auto"
 
 
 def choose_device(name: str = "auto") -> torch.device:

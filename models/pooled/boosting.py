@@ -7,10 +7,11 @@ next step, and another all further ones.
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import ClassVar, Self
+from typing import Annotated, ClassVar, Self
 
 import numpy as np
 import torch
+from msgspec import Meta
 from sklearn.ensemble import HistGradientBoostingRegressor
 from torch import Tensor
 
@@ -33,26 +34,17 @@ _PARTS = ("next", "further")
 
 @dataclass(frozen=True)
 class Settings:
-    trees: int = 300  # the most, for the next step; further horizons get half
-    leaves: int = 48  # the most in a tree
-    shrinkage: float = 0.06  # the learning rate: the share of each tree's correction that is kept
-    rows: int = 400_000  # the most examples to draw, for the next step; further horizons get half
-    peers: int = 10  # related areas that each area's regression sees
-    validation_days: int = 5  # the period's last days, held out to decide when to stop and to fit the spread
-
-    def __post_init__(self) -> None:
-        for name, floor in {
-            "trees": 1,
-            "leaves": 1,
-            "shrinkage": 0,
-            "rows": 99,
-            "peers": 0,
-            "validation_days": 0,
-        }.items():
-            if not getattr(self, name) > floor:
-                raise ModelError(f"{name} must be above {floor}")
-        if self.shrinkage > 1:
-            raise ModelError("shrinkage must be at most 1")
+    trees: Annotated[int, Meta(gt=1, description="the most trees; horizons after the first get half")] = 300
+    leaves: Annotated[int, Meta(gt=1, description="the most leaves in a tree")] = 48
+    bins: Annotated[int, Meta(ge=2, le=255, description="the most histogram bins for a feature")] = 63
+    shrinkage: Annotated[float, Meta(gt=0, le=1, description="the learning rate")] = 0.06
+    rows: Annotated[int, Meta(ge=100, description="the most training examples; horizons after the first get half")] = (
+        400_000
+    )
+    peers: Annotated[int, Meta(gt=0, description="related areas that each area's regression sees")] = 10
+    validation_days: Annotated[
+        int, Meta(gt=0, description="the last days, held out for early stopping and to fit the dispersion")
+    ] = 5
 
 
 def _table(batch: Batch, city: City) -> tuple[Tensor, Tensor]:
@@ -103,7 +95,7 @@ def _fit_trees(
         min_samples_leaf=100,
         l2_regularization=100.0,
         max_features=0.3,
-        max_bins=63,
+        max_bins=settings.bins,
         early_stopping=exam is not None,
         n_iter_no_change=20,
         random_state=int(torch.randint(2**31, ())),
@@ -128,7 +120,7 @@ class Boosting(Forecaster[Settings]):
     features = levels.FEATURES
     inputs = ("holidays", "dropoffs", "weather", "signals")
     least_training_days = 7
-    quick_settings: ClassVar = {"trees": 6, "rows": 2_000, "shrinkage": 0.2}
+    quick_settings: ClassVar = {"trees": 6, "bins": 8, "rows": 2_000, "shrinkage": 0.2}
 
     def __init__(self, city: City, trees: list[Trees], shapes: Floats) -> None:
         self.city, self.trees, self.shapes = city, trees, shapes

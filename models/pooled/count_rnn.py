@@ -7,9 +7,10 @@ corrects the blend, and says how widely the count may scatter around it.
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import ClassVar, Self
+from typing import Annotated, ClassVar, Self
 
 import torch
+from msgspec import Meta
 from torch import Tensor, nn
 
 from ..base import Floats, Forecaster, ModelError, Panel, Prediction, Progress, Weights
@@ -28,6 +29,7 @@ from ..nn.training import (
     train,
     training_precision,
 )
+from ..settings import Share
 
 _EMBEDDING = 12
 _VALIDATION_WINDOWS = 1024
@@ -36,22 +38,21 @@ _ROWS_AT_ONCE = 16_384  # bounds a forecast's memory
 
 @dataclass(frozen=True)
 class Settings(TrainingSettings):
-    hidden: int = 64  # the LSTM's width; the head is twice as wide
-    context: int = 4  # steps that the LSTM reads before a window's first origin
-    window: int = 8  # origins that share one pass of the LSTM
-    batch: int = 192  # windows in a training step
-    peers: int = 10  # related areas that each area's regression sees
-    dropout: float = 0.3  # how often the area, the calendar, or weather and signals are hidden
-    busy_bias: float = 0.5  # areas are drawn in proportion to their demand to this power
-    shocks: float = 0.1  # the share of windows that get a made-up shock
-    emphasis: float = 0.25  # a slot's weight in the loss is its expected demand to this power
+    hidden: Annotated[int, Meta(gt=0, description="the LSTM's width; the head is twice as wide")] = 64
+    context: Annotated[int, Meta(gt=0, description="steps that the LSTM reads before a window")] = 4
+    window: Annotated[int, Meta(gt=0, description="origins that share one pass of the LSTM")] = 8
+    batch: Annotated[int, Meta(gt=0, description="windows in a training step")] = 192
+    peers: Annotated[int, Meta(gt=0, description="related areas that each area's regression sees")] = 10
+    dropout: Annotated[Share, Meta(description="how often area, calendar or covariates are masked")] = 0.3
+    busy_bias: Annotated[Share, Meta(description="areas are drawn in proportion to their demand to this power")] = 0.5
+    shocks: Annotated[Share, Meta(description="the share of windows given a synthetic level shift")] = 0.1
+    emphasis: Annotated[Share, Meta(description="a slot's weight in the loss is its expected demand to this power")] = (
+        0.25
+    )
 
     def __post_init__(self) -> None:
-        super().__post_init__()
-        self.require_positive("hidden", "context", "window", "batch", "peers")
-        self.require_share("dropout", "busy_bias", "shocks", "emphasis")
         if self.context + self.window > 400:
-            raise ModelError("context and window must add up to at most 400")
+            raise ModelError(f"context and window must add up to at most 400, not {self.context + self.window}")
 
 
 class Network(nn.Module):

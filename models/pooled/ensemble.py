@@ -3,15 +3,17 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import ClassVar, Self
+from typing import Annotated, ClassVar, Literal, Self
 
 import numpy as np
 import torch
+from msgspec import Meta
 
-from ..base import Forecaster, ModelError, Panel, Prediction, Progress, Weights
+from ..base import Forecaster, Panel, Prediction, Progress, Weights
 from ..features.relative_demand import Surprises
 from ..nn import negative_binomial
 from ..nn.training import reproducible
+from ..settings import Share
 from . import boosting, count_rnn
 from .boosting import Boosting
 from .count_rnn import CountRnn
@@ -21,17 +23,9 @@ _CPU = torch.device("cpu")
 
 @dataclass(frozen=True)
 class Settings(count_rnn.Settings, boosting.Settings):
-    networks: int = 2  # how many count-rnns
-    boosting_share: float = 0.3  # of the mean; the networks share the rest
-    device: str = "cpu"  # cpu or auto: it always runs on the CPU, as boosting does
-
-    def __post_init__(self) -> None:
-        count_rnn.Settings.__post_init__(self)
-        boosting.Settings.__post_init__(self)
-        self.require_positive("networks")
-        self.require_share("boosting_share")
-        if self.device == "cuda":
-            raise ModelError("it runs on the CPU, as boosting does")
+    networks: Annotated[int, Meta(gt=0, description="how many count-rnns")] = 2
+    boosting_share: Annotated[Share, Meta(description="of the mean; the networks share the rest")] = 0.3
+    device: Annotated[Literal["cpu", "auto"], Meta(description="cpu or auto: it always runs on the CPU")] = "cpu"
 
 
 class Ensemble(Forecaster[Settings]):

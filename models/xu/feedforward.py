@@ -3,11 +3,11 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import ClassVar
+from typing import Annotated, ClassVar, Literal
 
+from msgspec import Meta
 from torch import Tensor, nn
 
-from ..base import ModelError
 from .forecaster import Citywide
 from .network import Body, Network, PointHead, Reading
 from .series import Encoding, Steps
@@ -19,12 +19,9 @@ class Settings(CitywideSettings):
     weight_decay: float = 0.05
     hidden: int = 128
     dropout: float = 0.0
-    scaling: str = "area"  # demand is measured from the area's mean (area), or as it is (none)
-
-    def __post_init__(self) -> None:
-        if self.scaling not in ("area", "none"):
-            raise ModelError("scaling must be area or none, since this model reads no past demand")
-        super().__post_init__()
+    scaling: Annotated[
+        Literal["area", "none"], Meta(description="demand is centred on the area's mean (area), or not (none)")
+    ] = "area"
 
 
 class Layers(Body):

@@ -3,9 +3,10 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import ClassVar
+from typing import Annotated, ClassVar
 
 import torch
+from msgspec import Meta
 from torch import Tensor, nn
 
 from ..base import Panel
@@ -21,13 +22,9 @@ _EMBEDDING = 6
 @dataclass(frozen=True)
 class Settings(MixtureSettings):
     batch_slots: int = 192
-    group: int = 6  # neighbours that are conditioned on one another
-    group_hidden: int = 16  # the width of the LSTM that walks through a group
-    paths: int = 8  # draws of the earlier areas over which an area's forecast is averaged
-
-    def __post_init__(self) -> None:
-        super().__post_init__()
-        self.require_positive("group", "group_hidden", "paths")
+    group: Annotated[int, Meta(gt=0, description="neighbours that are conditioned on one another")] = 6
+    group_hidden: Annotated[int, Meta(gt=0, description="the width of the LSTM over a group")] = 16
+    paths: Annotated[int, Meta(gt=0, description="draws of the earlier areas that a forecast averages")] = 8
 
 
 class ConditionalHead(Head):

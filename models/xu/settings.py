@@ -4,11 +4,14 @@ from __future__ import annotations
 
 import re
 from dataclasses import dataclass
-from typing import Any
+from typing import Annotated, Any, Literal
+
+from msgspec import Meta
 
 from ..base import ModelError
 from ..features.factors import AUTO, parse_factors
-from ..nn.training import TrainingSettings
+from ..nn.training import Precision, TrainingSettings
+from ..settings import Share
 
 FACTORS = ("pickups", "time", "weekday", "weather", "dropoffs")
 _MINUTES = {"m": 1, "min": 1, "h": 60, "d": 1440, "w": 10_080}
@@ -35,24 +38,18 @@ class CitywideSettings(TrainingSettings):
     steps: int = 1000
     weight_decay: float = 0.5
     validation_days: int = 14
-    precision: str = "float32"
-    layers: int = 2  # hidden layers
-    hidden: int = 64  # each layer's width
-    batch_slots: int = 384  # slots in a training step, so that its cost does not depend on the sequence's length
-    dropout: float = 0.3  # of the layers' outputs
-    scaling: str = "usual"  # demand is measured from its usual level, from the area's mean (area), or as it is (none)
-    dates: bool = False  # whether the time includes the year, the month and the day of the month
-    validation_share: float = 0.0  # above 0, it replaces validation_days
-    patience_epochs: int = 0  # above 0, it replaces check_every and patience
-
-    def __post_init__(self) -> None:
-        super().__post_init__()
-        self.require_positive("layers", "hidden", "batch_slots")
-        self.require_share("dropout", "validation_share")
-        if self.scaling not in ("usual", "area", "none"):
-            raise ModelError("scaling must be usual, area or none")
-        if self.patience_epochs < 0:
-            raise ModelError("patience_epochs must be at least 0")
+    precision: Precision = "float32"
+    layers: Annotated[int, Meta(gt=0, description="hidden layers")] = 2
+    hidden: Annotated[int, Meta(gt=0, description="each layer's width")] = 64
+    batch_slots: Annotated[int, Meta(gt=0, description="slots in a batch, however long a sequence is")] = 384
+    dropout: Annotated[Share, Meta(description="of the layers' outputs")] = 0.3
+    scaling: Annotated[
+        Literal["usual", "area", "none"],
+        Meta(description="demand is centred on its seasonal baseline (usual), the area's mean (area), or not (none)"),
+    ] = "usual"
+    dates: Annotated[bool, Meta(description="whether the time includes the year, month and day")] = False
+    validation_share: Annotated[Share, Meta(description="above 0, it replaces validation_days")] = 0.0
+    patience_epochs: Annotated[int, Meta(ge=0, description="above 0, it replaces check_every and patience")] = 0
 
     def factors(self) -> tuple[str, ...]:
         return ("time", "weekday")
@@ -63,14 +60,13 @@ class CitywideSettings(TrainingSettings):
 
 @dataclass(frozen=True)
 class SequenceSettings(CitywideSettings):
-    inputs: str = AUTO  # auto, or some of pickups,time,weekday,weather,dropoffs
-    sequence: str = "12h"  # how much of the past a forecast reads
-    skip: bool = True  # a linear path from each area's own recent past to its forecast
-    blanks: float = 0.4  # how often training hides the end of an input, as a gap or a further step does
+    inputs: Annotated[str, Meta(description="auto, or some of pickups,time,weekday,weather,dropoffs")] = AUTO
+    sequence: Annotated[str, Meta(description="how much of the past a forecast reads")] = "12h"
+    skip: Annotated[bool, Meta(description="a linear path from an area's recent past to its forecast")] = True
+    blanks: Annotated[Share, Meta(description="how often training masks an input's end, as a gap does")] = 0.4
 
     def __post_init__(self) -> None:
-        super().__post_init__()
-        self.require_share("blanks")
+        # Each raises ModelError if its setting cannot be parsed.
         self.factors()
         self.sequence_slots(1)
 
@@ -90,8 +86,4 @@ class SequenceSettings(CitywideSettings):
 
 @dataclass(frozen=True)
 class MixtureSettings(SequenceSettings):
-    mixtures: int = 3  # Gaussian kernels
-
-    def __post_init__(self) -> None:
-        super().__post_init__()
-        self.require_positive("mixtures")
+    mixtures: Annotated[int, Meta(gt=0, description="Gaussian kernels")] = 3

@@ -7,10 +7,11 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass
-from typing import Any, ClassVar, Self
+from typing import Annotated, Any, ClassVar, Self
 
 import numpy as np
 import torch
+from msgspec import Meta
 from numpy.typing import NDArray
 from torch import Tensor
 
@@ -27,26 +28,22 @@ _WEATHER_FADES_IN_DAYS = 0.25
 _LAYERS = ("hidden_weight", "hidden_bias", "out_weight", "out_bias")
 _NO_SUCH_CLASS = -1e4
 
+Size = Annotated[int, Meta(ge=1, le=4096)]
+
 
 @dataclass(frozen=True)
 class Settings(LevelSettings):
-    hidden: int = 100  # sigmoid units
-    outputs: int = 100  # the most softmax units; an area with more levels has neighbouring ones merged
-    steps: int = 300  # batches to learn from
-    batch: int = 128  # examples of each area in a training step
-    learning_rate: float = 0.03  # the optimiser's step size
-    weight_decay: float = 0.1  # the pull of the weights towards zero
-    smoothing: float = 1.0  # σ, in steps, of the Gaussian that mixes in the latest counts; 0 for none
-    threads: int = 1  # fixed, since the order of sums, and so the model, depends on it
-
-    def __post_init__(self) -> None:
-        super().__post_init__()
-        for name in ("hidden", "outputs", "batch", "threads"):
-            self.require_within(name, 1, 4096)
-        self.require_within("steps", 1, 10_000_000)
-        self.require_within("learning_rate", 1e-6, 1)
-        self.require_within("weight_decay", 0, 1)
-        self.require_within("smoothing", 0, 48)
+    hidden: Annotated[Size, Meta(description="sigmoid units")] = 100
+    outputs: Annotated[Size, Meta(description="the most softmax units; further levels are merged")] = 100
+    steps: Annotated[int, Meta(ge=1, le=10_000_000, description="training steps")] = 300
+    batch: Annotated[Size, Meta(description="examples of each area in a training step")] = 128
+    learning_rate: Annotated[float, Meta(ge=1e-6, le=1, description="AdamW's, at the start")] = 0.03
+    weight_decay: Annotated[float, Meta(ge=0, le=1, description="AdamW's weight decay")] = 0.1
+    smoothing: Annotated[
+        float,
+        Meta(ge=0, le=48, description="width in steps of the Gaussian that mixes in the latest counts; 0 for none"),
+    ] = 1.0
+    threads: Annotated[Size, Meta(description="CPU threads; the model depends on their number")] = 1
 
 
 class AreaMlp(LevelForecaster[Settings]):

@@ -3,9 +3,10 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
-from typing import ClassVar, Self
+from typing import Annotated, ClassVar, Self
 
 import numpy as np
+from msgspec import Meta
 from numpy.typing import NDArray
 
 from ..base import Panel, Progress, Weights
@@ -18,11 +19,9 @@ from .markov import Markov
 
 @dataclass(frozen=True)
 class Settings(area_mlp.Settings, markov.Settings):
-    threshold: float = 0.83  # the least maximum predictability for markov; the paper names none, and this is its mean
-
-    def __post_init__(self) -> None:
-        super().__post_init__()
-        self.require_within("threshold", 0, 1)
+    threshold: Annotated[
+        float, Meta(ge=0, le=1, description="the least pi_max for markov; the default is the paper's mean")
+    ] = 0.83
 
 
 class ByPredictability(LevelForecaster[Settings]):

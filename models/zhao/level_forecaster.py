@@ -4,30 +4,26 @@ from __future__ import annotations
 
 from abc import abstractmethod
 from dataclasses import dataclass, replace
-from typing import Any, ClassVar, NamedTuple, TypeVar
+from typing import Annotated, Any, ClassVar, Literal, NamedTuple, TypeVar
 
 import numpy as np
+from msgspec import Meta
 
-from ..base import Floats, Forecaster, ModelError, Panel, Prediction
+from ..base import Floats, Forecaster, Panel, Prediction
 
 _LEAST_DISPERSION, _MOST_DISPERSION = 1e-4, 100
 
 
 @dataclass(frozen=True)
 class LevelSettings:
-    q: int = 10  # pickups to a level
-    point: str = "mean"  # the forecast: mean, or level for the likeliest level's lowest count, as in the paper
-    memory_days: int = 28  # how far back a forecast reads the counts that came after training
-
-    def __post_init__(self) -> None:
-        self.require_within("q", 1, 1_000_000_000)
-        self.require_within("memory_days", 1, 730)
-        if self.point not in ("mean", "level"):
-            raise ModelError("point must be mean or level")
-
-    def require_within(self, name: str, least: float, most: float) -> None:
-        if not least <= getattr(self, name) <= most:
-            raise ModelError(f"{name} must be from {least:,} to {most:,}")
+    q: Annotated[int, Meta(ge=1, le=1_000_000_000, description="pickups to a level")] = 10
+    point: Annotated[
+        Literal["mean", "level"],
+        Meta(description="the forecast: mean, or level for the likeliest level's lowest count, as in the paper"),
+    ] = "mean"
+    memory_days: Annotated[
+        int, Meta(ge=1, le=730, description="how far back a forecast reads the counts that came after training")
+    ] = 28
 
 
 LevelSettingsT = TypeVar("LevelSettingsT", bound=LevelSettings)

@@ -3,9 +3,10 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import ClassVar
+from typing import Annotated, ClassVar
 
 import numpy as np
+from msgspec import Meta
 
 from .compiled import compiled
 from .context_forecaster import LAST_NODE, TREE_COLUMNS, ContextForecaster, Nodes, child
@@ -15,11 +16,7 @@ from .level_forecaster import LevelSettings
 
 @dataclass(frozen=True)
 class Settings(LevelSettings):
-    order: int = 3  # how many of the latest levels it looks up
-
-    def __post_init__(self) -> None:
-        super().__post_init__()
-        self.require_within("order", 1, 24)
+    order: Annotated[int, Meta(ge=1, le=24, description="how many of the latest levels it looks up")] = 3
 
 
 class Markov(ContextForecaster[Settings]):

@@ -12,6 +12,7 @@ from typing import Any
 
 from taxiduck.models import model_class
 from taxiduck.models.base import ModelError
+from taxiduck.models.settings import validated
 
 Space = Mapping[str, Sequence[Any]]
 
@@ -42,12 +43,13 @@ def _around(name: str, value: Any) -> Sequence[Any]:
 
 def candidates(first: Any, space: Space, seed: int) -> Iterator[Any]:
     """`first`, and then random settings, each valid and none twice."""
-    chance, seen, misses = random.Random(seed), [first], 0
+    rng, seen, misses = random.Random(seed), [first], 0
     yield first
     while misses < _MOST_MISSES:
         misses += 1
         with suppress(ModelError):
-            drawn = dataclasses.replace(first, **{name: chance.choice(values) for name, values in space.items()})
+            changes = {name: rng.choice(values) for name, values in space.items()}
+            drawn = validated(type(first), dataclasses.asdict(first) | changes)
             if drawn not in seen:
                 seen.append(drawn)
                 misses = 0

@@ -1,4 +1,4 @@
-"""A model's settings, from what the user typed after --set."""
+"""A model's settings, from what the user typed after --set or from a saved model."""
 
 from __future__ import annotations
 
@@ -6,18 +6,19 @@ import dataclasses
 import difflib
 import math
 from collections.abc import Mapping
+from contextlib import suppress
 from numbers import Integral
 from typing import TYPE_CHECKING, Any
 
 from taxiduck.errors import UsageError
 from taxiduck.models import DESTINATION_MODELS, destination_class, model_class
 from taxiduck.models.base import Forecaster, ModelError
+from taxiduck.models.settings import validated
 
 if TYPE_CHECKING:
     from taxiduck.models.destinations.base import DestinationModel
 
 _TRUTH = {"true": True, "yes": True, "1": True, "false": False, "no": False, "0": False}
-_EXPECTED = {bool: "true or false", int: "a whole number", float: "a number"}
 
 
 def check_seed(seed: object) -> int:
@@ -55,11 +56,16 @@ def build_settings(kind: str, changes: Mapping[str, object]) -> Any:
                 f"{kind} has no setting {typed!r}.{guess} Its settings and defaults are: {listing}. "
                 f"`taxiduck models {kind}` says what they mean."
             )
-        values[key] = _convert(key, str(value).strip(), type(defaults[key]))
+        values[key] = _from_text(str(value).strip(), type(defaults[key]))
     try:
-        return any_class(kind).settings_type(**values)
+        return validated(any_class(kind).settings_type, values)
     except ModelError as error:
         raise UsageError(f"A setting of {kind} is wrong: {error}.") from None
+
+
+def restore_settings(kind: str, saved: Mapping[str, object]) -> Any:
+    """The kind's settings dataclass, from a saved model's JSON. Raises ModelError for an unknown or wrong setting."""
+    return validated(any_class(kind).settings_type, saved)
 
 
 def _preset(kind: str, name: str) -> dict[str, Any]:
@@ -70,11 +76,10 @@ def _preset(kind: str, name: str) -> dict[str, Any]:
     return values
 
 
-def _convert(key: str, text: str, type_: type) -> object:
-    try:
+def _from_text(text: str, type_: type) -> object:
+    """Reads `yes`, `.5` and `10_000`, which msgspec does not. Other text is passed on, for msgspec to refuse."""
+    with suppress(KeyError, ValueError):
         value = _TRUTH[text.lower()] if type_ is bool else type_(text)
         if not isinstance(value, float) or math.isfinite(value):
             return value
-    except (KeyError, ValueError):
-        pass
-    raise UsageError(f"The setting {key} must be {_EXPECTED[type_]}, not {text!r}.")
+    return text

@@ -110,4 +110,4 @@ def test_models_lists_kinds_and_settings_without_a_workspace(cli):
     rows = {row.pop("setting"): row for row in json.loads(cli("models", "autoencoder", "--format", "json").stdout)}
     assert (rows["scaling"]["default"], rows["scaling"]["paper"]) == ("standard", "min-max")
     assert rows["batch"]["searched"] == "128 256 512 1024"
-    assert rows["check_every"]["meaning"] == "steps between looks at the validation days"  # inherited
+    assert rows["check_every"]["meaning"] == "steps between validation checks"  # inherited

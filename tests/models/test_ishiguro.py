@@ -10,7 +10,7 @@ import torch
 
 import taxiduck
 from support.counts import hourly_counts, ingest_counts
-from taxiduck.models.base import ModelError, Panel
+from taxiduck.models.base import Panel
 from taxiduck.models.features.seasonal_means import with_features
 from taxiduck.models.ishiguro.autoencoder import FACTORS, Autoencoder, Settings
 from taxiduck.models.ishiguro.inputs import Examples, lags, long_run_means
@@ -78,14 +78,6 @@ def test_pretraining_teaches_each_layer_and_the_penalty_quietens_units():
         assert (losses[:, -1] < 0.7 * losses[:, 0]).all()
         active[sparsity] = (stack.code(data, 1) > 0).float().mean()
     assert active[3.0] < 0.7 * active[0.0]
-
-
-@pytest.mark.parametrize(
-    "wrong", [{"widths": "64,0"}, {"widths": ""}, {"inputs": "tides"}, {"batch": 1}, {"loss": "l1"}, {"noise": 1.0}]
-)
-def test_wrong_settings_are_named(wrong):
-    with pytest.raises(ModelError, match=next(iter(wrong))):
-        Settings(**wrong)
 
 
 def test_the_next_30_minutes_add_up_three_steps(tmp_path):

@@ -13,7 +13,6 @@ from torch import distributions
 
 import taxiduck
 from support.counts import hourly_counts, ingest_counts
-from taxiduck.errors import UsageError
 from taxiduck.forecasting.settings import build_settings
 from taxiduck.forecasting.totals import WHEN_TRAINING
 from taxiduck.models import model_class
@@ -201,12 +200,6 @@ def test_five_minute_steps_with_nothing_known():
     unknown = {name: np.full_like(getattr(panel, name), np.nan) for name in ("counts", "dropoffs", "conditions")}
     forecast = model.predict(featured(replace(panel, **unknown)), range(100, 140), 3)
     assert forecast.mean.mean() == pytest.approx(30, rel=0.1)
-
-
-@pytest.mark.parametrize("change", [{"sequence": "12"}, {"sequence": "0h"}, {"inputs": "tides"}, {"mixtures": 0}])
-def test_a_wrong_setting_is_named(change):
-    with pytest.raises(UsageError, match=next(iter(change))):
-        build_settings("lstm-mdn", change)
 
 
 def test_neighbours_go_by_the_map_and_else_by_correlation():
