@@ -22,12 +22,12 @@ from scipy.sparse import csc_array
 import taxiduck
 from taxiduck.dispatch.fleet import start_areas
 from taxiduck.dispatch.forecasts import load_outlook
-from taxiduck.dispatch.policies import mpc_network
 from taxiduck.dispatch.policies.mpc import Mpc
-from taxiduck.dispatch.policies.mpc_solver import OUTSIDE, FlowSolver
+from taxiduck.dispatch.policies.mpc import network as mpc_network
 from taxiduck.dispatch.policies.nearest import Nearest
 from taxiduck.dispatch.scenario import load_scenario
 from taxiduck.dispatch.simulator import simulate
+from taxiduck.dispatch.solvers.flow import OUTSIDE, FlowSolver
 from taxiduck.dispatch.state import HOUR, Snapshot
 from taxiduck.dispatch.travel import PICKUP_KM, PICKUP_MINUTES
 from taxiduck.workspace import Store

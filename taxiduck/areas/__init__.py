@@ -16,7 +16,7 @@ from taxiduck.workspace import Session
 if TYPE_CHECKING:
     from shapely import Geometry
 
-__all__ = ["AreaScheme", "CellScheme", "Place", "Polygons", "Zones", "outlines", "parse_scheme"]
+__all__ = ["SCHEMES", "AreaScheme", "CellScheme", "Place", "outlines", "parse_scheme"]
 
 SCHEMES: dict[str, type[AreaScheme]] = {
     "zone": Zones,

@@ -6,7 +6,9 @@ from taxiduck.errors import TaxiduckError
 
 class Given(AreaScheme):
     usage = "given"
+    summary = "A table's own ids, as they are"
     code_type = "VARCHAR"
+    takes_any_id = True
 
     def code(self, place: Place) -> str:
         if place.id is None:

@@ -17,6 +17,7 @@ _ARGUMENT = re.compile(r"(\d+(?:\.\d+)?) ?(m|km)?(?:@(-?\d+(?:\.\d+)?))?")
 
 class Grid(CellScheme):
     usage = "grid:500m"
+    summary = "Squares of a size from 10m to 100km"
     code_text = "'r' || (code >> 32) || 'c' || (code & 4294967295)"
 
     def __init__(self, argument: str) -> None:

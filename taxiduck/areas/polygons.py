@@ -3,12 +3,13 @@
 import os
 from pathlib import Path
 
-from taxiduck.areas.scheme import AreaScheme, Place
+from taxiduck.areas.scheme import AreaScheme, Place, ShapeFile
 from taxiduck.errors import TaxiduckError, UsageError
 
 
 class Polygons(AreaScheme):
     usage = "polygons:FILE"
+    summary = "The polygons of a GeoJSON file or a shapefile"
     code_type = "VARCHAR"
     is_drawn = True
 
@@ -20,9 +21,13 @@ class Polygons(AreaScheme):
         if not file:
             raise UsageError("Polygons need a GeoJSON file or a shapefile, as in polygons:districts.geojson.")
         # Links are left unresolved, so that the setting reads the same after one is changed.
-        self.path = Path(os.path.normpath(Path(file).expanduser().absolute()))
-        self.id_attribute = attribute or None
-        self.spec = f"polygons:{self.path}" + (f"#{attribute}" if attribute else "")
+        path = Path(os.path.normpath(Path(file).expanduser().absolute()))
+        self.shape_file = ShapeFile(path, attribute or None)
+        self.spec = f"polygons:{path}" + (f"#{attribute}" if attribute else "")
+
+    @property
+    def label(self) -> str:
+        return "polygons"
 
     def code(self, place: Place) -> str:
         if place.id is None:

@@ -2,9 +2,11 @@
 
 from __future__ import annotations
 
+import math
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
+from pathlib import Path
+from typing import TYPE_CHECKING, NamedTuple
 
 from taxiduck.errors import UsageError
 from taxiduck.workspace import Session
@@ -26,8 +28,26 @@ class Place:
         return bool(self.lat and self.lon)
 
 
+class ShapeFile(NamedTuple):
+    path: Path
+    id_attribute: str | None
+
+
+class Region(NamedTuple):
+    """SQL for the place that a signal's row is about."""
+
+    id: str
+    is_prefix: str = "false"
+    """True where it is larger than an area, and holds the areas whose ids start with its own."""
+
+
 class AreaScheme(ABC):
+    """A new scheme needs only `usage` and `code`. The defaults suit areas that files name by id."""
+
     usage: str
+    """How --areas names it."""
+    summary = ""
+    """What it is, for --help."""
     code_type = "INTEGER"
     code_text = "code::VARCHAR"
     """SQL that turns `code` into the area's id."""
@@ -35,15 +55,49 @@ class AreaScheme(ABC):
     """SQL for a cell's height and width, where areas are cells."""
     is_drawn = False
     """Whether the settings draw the areas. If not, files name them by id, and their shapes can be ingested."""
+    bins_points = False
+    """Whether `cell_of` gives a point its area. If not, points are matched to the areas' shapes."""
+    metres = math.inf
+    """About how high a cell is."""
+    shape_file: ShapeFile | None = None
+    """The file of shapes that the settings name."""
+    shapes_advice = "ingest them"
+    """How to get the areas' shapes into a workspace."""
+    centre: tuple[float, float] | None = None
+    """The latitude and longitude of the city, if the areas are one city's."""
+    takes_any_id = False
+    """Whether every id is an area."""
+    has_tlc_ids = False
+    """Whether ids are TLC's zone numbers, which another publisher's numbers must not pass for."""
 
     def __init__(self, argument: str) -> None:
         if argument:
             raise UsageError(f"Areas of the kind {self.usage!r} take nothing after a colon.")
         self.spec = self.usage
 
+    @property
+    def label(self) -> str:
+        """The setting as a page shows it, with no path of the user's."""
+        return self.spec
+
     @abstractmethod
     def code(self, place: Place) -> str:
         """SQL for the code of the area that the place's id names, NULL if none. Raises if it has no id."""
+
+    def cell_of(self, place: Place, city_lat: float) -> str:
+        """SQL for the code of the cell that holds the place's point, which must be on the globe."""
+        raise NotImplementedError(f"{self.spec} does not bin points")
+
+    def normalised_id(self, text: str) -> str:
+        """SQL for an id as `areas` spells it, whether or not there is such an area."""
+        return text
+
+    def region(self, label: str, text: str) -> Region:
+        """The place that a column names, from SQL for its value as a label and as text. Its id is NULL if none."""
+        return Region(f"staging.area_text({self.code(Place(label))})")
+
+    def check_shapes(self, path: Path, ids: list[str], are_stated_ids: bool) -> None:  # noqa: B027
+        """Raise if these cannot be the areas' shapes. The ids are stated if TLC's attribute or --map gave them."""
 
     def outlines(self, session: Session) -> dict[str, Geometry]:
         """Each area's polygon, in longitude and latitude. An area of unknown shape is left out."""
@@ -58,9 +112,7 @@ class CellScheme(AreaScheme):
 
     code_type = "BIGINT"
     is_drawn = True
-    metres: float
-    """About how high a cell is."""
+    bins_points = True
 
     @abstractmethod
-    def cell_of(self, place: Place, city_lat: float) -> str:
-        """SQL for the code of the cell that holds the place's point, which must be on the globe."""
+    def cell_of(self, place: Place, city_lat: float) -> str: ...

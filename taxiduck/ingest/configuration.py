@@ -4,7 +4,8 @@ import logging
 from contextlib import suppress
 from dataclasses import replace
 
-from taxiduck.areas import Polygons, parse_scheme
+from taxiduck.areas import parse_scheme
+from taxiduck.areas.scheme import ShapeFile
 from taxiduck.errors import LockedError, TaxiduckError
 from taxiduck.workspace import Layout, Store, Transaction
 from taxiduck.workspace.settings import SETTINGS_FILE, Settings, finest_tick
@@ -64,9 +65,9 @@ def make_layout(settings: Settings) -> Layout:
 def store_layout(transaction: Transaction) -> None:
     """Store what follows from the settings alone: the polygons, if those are the areas, and the clock changes."""
     layout = transaction.manifest.layout
-    scheme = parse_scheme(layout.areas)
-    if isinstance(scheme, Polygons) and (scheme.path.exists() or POLYGONS_KEY not in transaction.keys("area_shapes")):
-        _store_polygons(transaction, scheme)
+    file = parse_scheme(layout.areas).shape_file
+    if file and (file.path.exists() or POLYGONS_KEY not in transaction.keys("area_shapes")):
+        _store_polygons(transaction, file)
     changes = [
         {"start": from_seconds(start), "stop": from_seconds(stop), "repeated": repeated}
         for start, stop, repeated in clock_changes(layout.timezone)
@@ -74,14 +75,14 @@ def store_layout(transaction: Transaction) -> None:
     transaction.put("clock_changes", "all", changes)
 
 
-def _store_polygons(transaction: Transaction, scheme: Polygons) -> None:
+def _store_polygons(transaction: Transaction, file: ShapeFile) -> None:
     from taxiduck.areas.stored_shapes import read_shapes, store_shapes
 
     try:
-        polygons = read_shapes(scheme.path, scheme.id_attribute)
+        polygons = read_shapes(file.path, file.id_attribute)
     except TaxiduckError as error:
-        raise TaxiduckError(f"{scheme.path}: {error}") from None
+        raise TaxiduckError(f"{file.path}: {error}") from None
     store_shapes(transaction, POLYGONS_KEY, None, polygons)
-    if not scheme.id_attribute and not polygons.are_tlc_zones:
+    if not file.id_attribute and not polygons.are_tlc_zones:
         ids = polygons.id_attribute or "their places in the file, since no attribute is unique"
         log.info("The %d polygons' ids are %s. To choose, use polygons:FILE#ATTRIBUTE.", len(polygons.ids), ids)

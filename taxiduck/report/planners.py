@@ -3,6 +3,7 @@
 from importlib.util import find_spec
 from pathlib import Path
 
+from taxiduck.areas import parse_scheme
 from taxiduck.report import forecast_sections as forecasts
 from taxiduck.report.area_series import area_series
 from taxiduck.report.data_section import data_section
@@ -40,7 +41,7 @@ def write_report(session: Session, path: Path) -> None:
     page = render(
         "report.html",
         name=session.root.name,
-        facts=f"{layout.areas.partition(':')[0] if layout.areas.startswith('polygons') else layout.areas} areas, "
+        facts=f"{parse_scheme(layout.areas).label} areas, "
         f"steps of {format_duration(layout.step)}, {layout.timezone} time",
         written=wall_clock(layout.timezone),
         synthetic=is_synthetic(session),

@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 from scipy.optimize import linear_sum_assignment
 
-from taxiduck.dispatch.greedy import cheapest_first
-from taxiduck.dispatch.transport import least_cost
+from taxiduck.dispatch.solvers.greedy import cheapest_first
+from taxiduck.dispatch.solvers.transport import least_cost
 
 from .cities import drives, ints
 

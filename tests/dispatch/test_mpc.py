@@ -6,12 +6,11 @@ from scipy.stats import nbinom
 
 from taxiduck.dispatch.fleet import fleet_floor, start_areas
 from taxiduck.dispatch.outlook import Destinations, Oracle, Outlook
-from taxiduck.dispatch.policies import mpc_needs
 from taxiduck.dispatch.policies.base import Tuning
-from taxiduck.dispatch.policies.mpc import Mpc
-from taxiduck.dispatch.policies.mpc_solver import OUTSIDE, FlowSolver, SolveError
+from taxiduck.dispatch.policies.mpc import Mpc, plan_inputs
 from taxiduck.dispatch.policies.nearest import Nearest
 from taxiduck.dispatch.simulator import simulate
+from taxiduck.dispatch.solvers.flow import OUTSIDE, FlowSolver, SolveError
 from taxiduck.dispatch.state import Requests
 
 from .cities import drives, hourly_outlook, ints, requests_of, snapshot, street
@@ -60,7 +59,7 @@ def test_a_real_rider_gets_the_last_taxi_at_any_lookahead(lookahead):
 
 def test_the_periods_cover_any_lookahead():
     for minutes in range(1, 241):
-        edges = mpc_needs.period_edges(minutes)
+        edges = plan_inputs.period_edges(minutes)
         assert (edges[0], edges[-1]) == (0, minutes)
         assert (np.diff(edges) > 0).all()
 
@@ -74,7 +73,7 @@ def test_a_rider_waits_for_a_taxi_about_to_be_free_but_not_for_long(due, waited,
 @pytest.mark.parametrize(("peak", "deadlines"), [(1, [3, 8, 18]), (0, [3, 8, 18]), (2, [3, 6, 14])])
 def test_taxis_must_land_early_in_a_period_unless_the_forecast_is_flat(peak, deadlines):
     rates = np.repeat([[1.0], [peak]], 9, axis=0)  # a peak of 0 is the end of a replay
-    assert mpc_needs.landing_deadlines(ints(0, 3, 8, 18), rates).tolist() == deadlines
+    assert plan_inputs.landing_deadlines(ints(0, 3, 8, 18), rates).tolist() == deadlines
 
 
 @pytest.mark.parametrize(("busy", "served"), [(9, 0), (0, 2)])
@@ -101,9 +100,9 @@ def test_a_less_certain_forecast_draws_more_spare_taxis():
 
 def test_a_spare_taxi_is_worth_the_chance_that_demand_reaches_it():
     # With a mean this small, tiers are one taxi each and the flow serves nobody.
-    minutes = mpc_needs.REFILL_MINUTES
+    minutes = plan_inputs.REFILL_MINUTES
     rates = np.full((minutes, 1), 0.05 / minutes)
-    size, reward = mpc_needs.spare_tiers(rates, np.array([2.0]), np.array([100.0]), ints(0, minutes))
+    size, reward = plan_inputs.spare_tiers(rates, np.array([2.0]), np.array([100.0]), ints(0, minutes))
     assert size.ravel().tolist() == [1, 1, 1]
     assert reward.ravel() == pytest.approx(100 * nbinom.sf([0, 1, 2], 0.5, 1 / 1.1), rel=0.12)
 

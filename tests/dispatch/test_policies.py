@@ -66,15 +66,15 @@ def test_a_rider_waits_for_a_taxi_due_in_their_area_but_not_for_ever(waited, pic
 
 def test_with_a_mend_a_rider_does_not_wait_for_a_taxi_that_is_due():
     state = snapshot(idle=(0, 1, 0), waiting=(1, 0, 0), arrivals=[(0, 500)])
-    mended = Lookahead(STREET, hourly_outlook(requests_of(), (0, 0, 0)), 10, Tuning(mends=("riders-first",)))
-    assert (drives(policy("lookahead").decide(state).pickups), drives(mended.decide(state).pickups)) == (
+    variant = Lookahead(STREET, hourly_outlook(requests_of(), (0, 0, 0)), 10, Tuning(mends=("riders-first",)))
+    assert (drives(policy("lookahead").decide(state).pickups), drives(variant.decide(state).pickups)) == (
         [],
         [[1, 0, 1]],
     )
 
 
 @pytest.mark.parametrize(("mends", "sent_next"), [((), [[2, 0, 5]]), (("inbound",), [])])
-def test_with_a_mend_taxis_that_land_after_the_window_are_not_sent_again(mends, sent_next):
+def test_with_inbound_taxis_that_land_after_the_window_are_not_sent_again(mends, sent_next):
     lookahead = Lookahead(STREET, hourly_outlook(requests_of(), (60, 0, 0)), 5, Tuning(mends=mends))
     assert drives(lookahead.decide(snapshot((0, 0, 20), (0, 0, 0))).rebalancing) == [[2, 0, 5]]
     later = snapshot((0, 0, 15), (0, 0, 0), arrivals=[(0, 480)] * 5, now=660)

@@ -11,6 +11,7 @@ from pathlib import Path
 
 import polars as pl
 
+from taxiduck.areas import parse_scheme
 from taxiduck.dispatch.live.places import with_areas
 from taxiduck.errors import TaxiduckError
 from taxiduck.tables.errors import READ_ERRORS, cause_of
@@ -51,7 +52,7 @@ def _read(
                 raise TaxiduckError(f"it needs {needed}, or lat and lon in place of area. Its columns are {found}.")
             fields = {
                 key: f"{table.text(*keys) if has_key else 'row_number() OVER ()'}::VARCHAR",
-                "area": f"{table.label(*_AREA) or 'NULL'}::VARCHAR",
+                "area": parse_scheme(session.layout.areas).normalised_id(f"{table.label(*_AREA) or 'NULL'}::VARCHAR"),
                 "lat": f"{table.number(*_LAT) or 'NULL'}::DOUBLE",
                 "lon": f"{table.number(*_LON) or 'NULL'}::DOUBLE",
                 "broken": table.broken,

@@ -18,9 +18,6 @@ _REACH_DEGREES = 0.02  # about 2 km: a taxi may be on a bridge, or in a cell tha
 
 def with_areas(session: Session, rows: pl.DataFrame, key: str, path: Path) -> pl.DataFrame:
     """Every row gets a known area. An id wins over coordinates, and a few bad GPS fixes are left out."""
-    if session.layout.areas.startswith("geohash"):
-        precision = int(session.layout.areas.partition(":")[2])
-        rows = rows.with_columns(pl.col("area").str.to_lowercase().str.head(precision))
     known = session.frame("SELECT area FROM areas")["area"]
     unknown = rows.filter(~pl.col("area").is_in(known.implode()))
     if not unknown.is_empty():

@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from taxiduck.dispatch.greedy import seniority_km, serve_own_area
 from taxiduck.dispatch.outlook import Outlook
 from taxiduck.dispatch.policies.base import BasePolicy, Tuning
+from taxiduck.dispatch.solvers.greedy import aging_km, serve_own_area
+from taxiduck.dispatch.solvers.transport import least_cost
 from taxiduck.dispatch.state import MINUTE, Decision, Drives, Floats, Ints, Snapshot
-from taxiduck.dispatch.transport import least_cost
 from taxiduck.dispatch.travel import Travel
 
 
@@ -16,8 +16,8 @@ class Lookahead(BasePolicy):
     The paper is silent on shortages. Here real riders come before predicted ones, and a rider
     stops counting on a taxi due in their own area once they have waited out the lookahead.
 
-    Two mends depart from the paper, and are off unless asked for. `inbound` counts the taxis already
-    sent that will land after the window. `riders-first` never leaves a rider to wait for a taxi that is due.
+    Two variants depart from the paper, and are off unless --mend names them. `inbound` counts the taxis
+    already sent that will land after the window. `riders-first` never leaves a rider to wait for a taxi that is due.
     """
 
     default_lookahead = 10
@@ -42,10 +42,10 @@ class Lookahead(BasePolicy):
             spare, predicted = idle, np.zeros_like(predicted)
         pickups, rebalancing = self._match(state, spare, real, predicted)
         if "inbound" in self.tuning.mends:
-            self._remember(rebalancing, state.now)
+            self._record_inbound(rebalancing, state.now)
         return Decision(local + pickups, rebalancing)
 
-    def _remember(self, drives: Drives, now: int) -> None:
+    def _record_inbound(self, drives: Drives, now: int) -> None:
         landing_at = now + self.travel.empty_seconds(drives.origin, drives.destination, now)
         self._sent_to = np.concatenate([self._sent_to, np.repeat(drives.destination, drives.taxis)])
         self._landing_at = np.concatenate([self._landing_at, np.repeat(landing_at, drives.taxis)])
@@ -70,8 +70,8 @@ class Lookahead(BasePolicy):
         arriving, arrived = np.zeros(areas), np.zeros_like(stock)
         for minute in range(minutes):
             arriving += arrivals[minute]
-            stock += _whole(arriving) - arrived
-            arrived = _whole(arriving)
+            stock += _rounded(arriving) - arrived
+            arrived = _rounded(arriving)
             predicted += new_requests[minute]
             served = np.minimum(stock, real + predicted)
             served_real = np.minimum(served, real)
@@ -90,7 +90,7 @@ class Lookahead(BasePolicy):
         rates = self.outlook.rates(now, self.lookahead)
         totals = np.cumsum(np.vstack([self._expected_so_far, rates]), axis=0)
         self._expected_so_far = totals[1]
-        return np.diff(_whole(totals), axis=0)
+        return np.diff(_rounded(totals), axis=0)
 
     def _short_rides(self, now: int) -> tuple[Ints, Ints, Floats]:
         """Predicted rides that can end in the window: origin, cell of landing, and share."""
@@ -104,20 +104,20 @@ class Lookahead(BasePolicy):
 
     def _match(self, state: Snapshot, spare: Ints, real: Ints, predicted: Ints) -> tuple[Drives, Drives]:
         """The drives to real riders and to predicted ones, at the least empty distance."""
-        sources, riders, hopes = map(np.flatnonzero, (spare, real, predicted))
-        sinks = np.concatenate([riders, hopes])
+        sources, riders, expected = map(np.flatnonzero, (spare, real, predicted))
+        sinks = np.concatenate([riders, expected])
         if not len(sources) or not len(sinks):
             return Drives.none(), Drives.none()
         cost = self.travel.empty_km[np.ix_(sources, sinks)]
         # No saving of distance outweighs serving a real rider in place of a predicted one.
-        cost[:, : len(riders)] -= cost.max() + 1.0 + seniority_km(state)[riders]
-        plan = least_cost(cost, spare[sources], np.concatenate([real[riders], predicted[hopes]]))
+        cost[:, : len(riders)] -= cost.max() + 1.0 + aging_km(state)[riders]
+        plan = least_cost(cost, spare[sources], np.concatenate([real[riders], predicted[expected]]))
         drives = Drives(sources[plan.origin], sinks[plan.destination], plan.taxis)
         to_rider = plan.destination < len(riders)
         return drives.where(to_rider), drives.where(~to_rider)
 
 
-def _whole(values: Floats) -> Ints:
+def _rounded(values: Floats) -> Ints:
     return np.floor(values + 0.5).astype(np.int64)
 
 

@@ -5,9 +5,7 @@ import re
 import zipfile
 from pathlib import Path
 
-from taxiduck.areas import AreaScheme, Zones
-from taxiduck.areas.zones import LAST_ZONE
-from taxiduck.errors import TaxiduckError
+from taxiduck.areas import AreaScheme
 from taxiduck.ingest.reading import Reading
 from taxiduck.workspace import Source, Transaction
 
@@ -45,18 +43,13 @@ def recognise(path: Path, scheme: AreaScheme) -> Reading | None:
         if scheme.is_drawn:
             log.info("%s is not used while the areas are %s.", path, scheme.spec)
             return
-        are_zones = (shapes.are_tlc_zones or mapped) and set(shapes.ids) <= set(map(str, range(1, LAST_ZONE + 1)))
-        if isinstance(scheme, Zones) and not are_zones:
-            raise TaxiduckError(
-                f"its shapes are not TLC's zones, which have a LocationID from 1 to {LAST_ZONE}. To make them the "
-                f"areas, use `init` or `rebuild` with --areas polygons:{path}."
-            )
+        scheme.check_shapes(path, shapes.ids, are_stated_ids=bool(shapes.are_tlc_zones or mapped))
         if not mapped and not shapes.are_tlc_zones:
             ids = shapes.id_attribute or "their places in the file"
             log.info("%s: the areas' ids are %s. To choose, use --map ATTRIBUTE=area.", path, ids)
         store_shapes(transaction, source.key, source.id, shapes)
 
-    return Reading(KIND, store, is_tlc_zones=isinstance(scheme, Zones) and _names_zones(path))
+    return Reading(KIND, store, is_tlc_zones=scheme.has_tlc_ids and _names_zones(path))
 
 
 def _names_zones(path: Path) -> bool:

@@ -5,7 +5,8 @@ import re
 from functools import partial
 from typing import Any
 
-from taxiduck.areas import AreaScheme, Place
+from taxiduck.areas import AreaScheme
+from taxiduck.areas.scheme import Region
 from taxiduck.ingest.layouts.cadence import cadence
 from taxiduck.ingest.layouts.series import count_rows, latency, scratch_table, stamp_columns, to_local, to_utc
 from taxiduck.ingest.reading import Reading
@@ -22,8 +23,6 @@ _RATE_WORDS = re.compile(
     r"|price|index|density|mean|avg|average|per|is|flag|holiday|surge|mm|kmh)(_|$)"
 )
 _LEVEL_WORDS = re.compile(r"(^|_)(population|residents|inhabitants)(_|$)")
-_GEOHASH = "[0-9b-hjkmnp-z]{1,12}"
-_ZONE_ID = "[0-9]{1,3}"  # would pass for the geohash of somewhere far away
 _SECOND = "INTERVAL 1 SECOND"
 
 
@@ -46,23 +45,16 @@ def _store(table: Table, scheme: AreaScheme, transaction: Transaction, source: S
             transaction.put("signals", source.key, query)
             if session.value("SELECT count(lat) FROM signal_values WHERE fault IS NULL"):
                 _store_cells(transaction, source)
+                if not scheme.is_drawn:
+                    log.info("%s has values at points, which reach only areas whose shapes are ingested.", source.path)
 
 
 def _rows(table: Table, scheme: AreaScheme, source: Source) -> str:
     name = table.text(*_NAME) or literal(table.path.name.split(".")[0])
     stamps = stamp_columns(table, *_TIME)
     written = f"nullif(trim({table.text('area') or 'NULL::VARCHAR'}), '')"
-    area, is_prefix = "NULL::VARCHAR", "false"
-    kind, _, precision = scheme.spec.partition(":")
-    own_area = "_area"
-    if table.has("area"):
-        if kind == "geohash":
-            own_area = f"left(_area, {int(precision)})"
-            area = f"if(regexp_full_match(lower({written}), '{_GEOHASH}'), lower({written}), NULL)"
-            area = f"if(regexp_full_match({written}, '{_ZONE_ID}'), NULL, {area})"
-            is_prefix = f"coalesce(length({area}) < {int(precision)}, false)"
-        else:
-            area = f"staging.area_text({scheme.code(Place(table.label('area')))})"
+    label = table.label("area")
+    area, is_prefix = scheme.region(label, written) if label else Region("NULL::VARCHAR")
     lat, lon = table.number(*_LAT), table.number(*_LON)
     has_point = "false"
     if lat and lon:
@@ -82,7 +74,7 @@ def _rows(table: Table, scheme: AreaScheme, source: Source) -> str:
             CASE WHEN has_point THEN 'cell' WHEN is_prefix THEN 'prefix' WHEN has_area THEN 'area' ELSE 'city' END
                 AS scope,
             CASE WHEN has_point THEN _lat || ' ' || _lon WHEN has_area THEN _area ELSE '' END AS place,
-            {own_area} AS area,
+            {scheme.normalised_id("_area")} AS area,
             if(has_point, _lat, NULL) AS lat, if(has_point, _lon, NULL) AS lon,
             CASE
                 WHEN broken THEN 'broken_row'
@@ -179,5 +171,3 @@ def _store_cells(transaction: Transaction, source: Source) -> None:
         FROM cells LEFT JOIN (SELECT name, max(km) AS spacing_km FROM gaps GROUP BY name) USING (name)
     """
     transaction.put("signal_cells", source.key, query)
-    if transaction.manifest.layout.areas in ("zone", "given"):
-        log.info("%s gives values at points, which reach only areas whose shapes are ingested.", source.path)

@@ -50,7 +50,7 @@ def recognise(table: Table, scheme: AreaScheme) -> Reading | None:
         table.usual_date_order = publisher.date_order
         _check_rounding(table, publisher)
     # Another city's areas have numbers too, and they are not TLC's zones.
-    ids_fit = scheme.spec != "zone" or not publisher or publisher.is_tlc
+    ids_fit = not scheme.has_tlc_ids or not publisher or publisher.is_tlc
     if not ids_fit and not table.find(*NAMES["pickup_lat"]):
         raise TaxiduckError("its areas are not TLC's zones. Use a workspace made with `init --areas given`.")
     fields = {name: table.number(*NAMES[name]) for name in _PLAIN_NUMBERS}
@@ -81,7 +81,7 @@ def recognise(table: Table, scheme: AreaScheme) -> Reading | None:
 def _area_id(table: Table, end: str, scheme: AreaScheme) -> str | None:
     label, column = table.label(*NAMES[f"{end}_area"]), table.find(*NAMES[f"{end}_area"])
     # Kept as numbers, zone ids are parsed once and not by every scan.
-    is_text = scheme.spec == "zone" and column and table.types[column] == "VARCHAR"
+    is_text = scheme.has_tlc_ids and column and table.types[column] == "VARCHAR"
     if column and is_text and all(value.isdecimal() for value in table.sample(identifier(column))):
         return f"coalesce(try_cast({identifier(column)} AS INTEGER), try_cast({label} AS INTEGER))"
     return label

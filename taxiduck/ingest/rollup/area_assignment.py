@@ -4,7 +4,7 @@ import logging
 from pathlib import Path
 from typing import NamedTuple
 
-from taxiduck.areas import AreaScheme, CellScheme, Place, Zones, parse_scheme
+from taxiduck.areas import AreaScheme, Place, parse_scheme
 from taxiduck.areas.city import Box, Point, check_position
 from taxiduck.errors import TaxiduckError
 from taxiduck.ingest.convert import store_converted
@@ -15,7 +15,6 @@ from taxiduck.workspace.quoting import read_parquet
 log = logging.getLogger(__name__)
 
 TRIP_ENDS = {"origin": "pickup", "destination": "dropoff"}
-_NEW_YORK = Point(40.7, -74.0)
 _SAMPLE_ROWS = 50_000
 
 
@@ -37,12 +36,12 @@ def assign_areas(transaction: Transaction, source: Source) -> None:
         session, _scan(transaction, source), [place for place in places.values() if place.has_point]
     )
     city = None
-    if isinstance(scheme, CellScheme):
+    if scheme.bins_points:
         city = _bin_points(transaction, source, scheme, by_point, sample)
     else:
-        if isinstance(scheme, Zones):
-            city = Box.around(_NEW_YORK)
-            if sample:  # another city's ids would otherwise pass for zones
+        if scheme.centre:
+            city = Box.around(Point(*scheme.centre))
+            if sample:  # another city's ids would otherwise pass for these areas
                 check_position(sample.middle, city, session.layout.timezone)
         if by_point and ("origin" in by_point or transaction.keys("area_shapes")):
             city = _match_points(transaction, source, scheme, by_point, sample)
@@ -110,7 +109,7 @@ def _sample_points(session: Session, scan: str, places: list[Place]) -> _PointSa
 
 
 def _bin_points(
-    transaction: Transaction, source: Source, scheme: CellScheme, fields: list[str], sample: _PointSample | None
+    transaction: Transaction, source: Source, scheme: AreaScheme, fields: list[str], sample: _PointSample | None
 ) -> Box | None:
     """The first file with points places the city, and later ones inherit it, so that the cells never move."""
     if sample is None:
@@ -141,10 +140,9 @@ def _match_points(
 ) -> Box:
     """Match the points to polygons, and store the rows with their areas, so that SQL needs no geometry."""
     if not transaction.keys("area_shapes"):
-        shapes = "`taxiduck fetch zones`, or ingest taxi_zones.zip" if isinstance(scheme, Zones) else "ingest them"
         raise TaxiduckError(
-            f"it has coordinates but no area ids, and the areas' shapes are not in this workspace. First {shapes}. "
-            "Or choose areas that need no shapes, as in `taxiduck rebuild --areas geohash:6`."
+            f"it has coordinates but no area ids, and the areas' shapes are not in this workspace. First "
+            f"{scheme.shapes_advice}. Or choose areas that need no shapes, as in `taxiduck rebuild --areas geohash:6`."
         )
     import numpy as np
     import pyarrow as pa

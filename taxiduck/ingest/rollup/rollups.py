@@ -5,6 +5,7 @@ import math
 from datetime import timedelta
 from pathlib import Path
 
+from taxiduck.areas import parse_scheme
 from taxiduck.errors import TaxiduckError
 from taxiduck.ingest.coverage.periods import Tick, clock_resolution, edge_levels, table_runs, trip_runs, trips_by_hour
 from taxiduck.ingest.coverage.spans import DAY
@@ -109,7 +110,7 @@ def _checked_ticks(session: Session, source: Source) -> list[Tick]:
             # Some of TLC's files do record no places at all. That is the data's state, not a misreading.
             log.warning("%s adds nothing: of its rows, %s.", Path(source.path).name, causes)
             return []
-        own_ids = own_ids and "unknown_area" in faults and session.layout.areas != "given"
+        own_ids = own_ids and "unknown_area" in faults and not parse_scheme(session.layout.areas).takes_any_id
         advice = " To take its own ids as areas, use a workspace made with `init --areas given`." if own_ids else ""
         raise TaxiduckError(f"none of its rows can be used: {causes}.{advice}")
     return [tick for _, tick in ticks_by_source(session)]

@@ -1,8 +1,8 @@
 """A least-cost flow that python-mip keeps between solves, so that each starts from the last one's basis."""
 
+import math
 import time
 
-import mip
 import numpy as np
 
 from taxiduck.dispatch.state import Floats, Ints
@@ -15,15 +15,21 @@ class SolveError(RuntimeError):
 
 
 class FlowSolver:
-    """No node sends out more than it takes in plus its supply. Whole supplies and capacities give whole flows."""
+    """No node sends out more than it takes in plus its supply. Whole supplies and capacities give whole flows.
 
-    def __init__(self, nodes: int, tail: Ints, head: Ints, cost: Floats) -> None:
+    In a `bipartite` network each arc uses up supply at both of its ends, as in a matching.
+    """
+
+    def __init__(self, nodes: int, tail: Ints, head: Ints, cost: Floats, bipartite: bool = False) -> None:
+        import mip
+
+        self._head_sign = 1.0 if bipartite else -1.0
         # HiGHS, because CBC prints to standard output when a model has no integer variable.
         self._model = mip.Model(solver_name=mip.HIGHS)
         self._model.verbose = 0
         self._arcs = [self._model.add_var(obj=price) for price in cost.tolist()]
         terms: list[dict[mip.Var, float]] = [{} for _ in range(nodes)]
-        for ends, sign in ((tail, 1.0), (head, -1.0)):
+        for ends, sign in ((tail, 1.0), (head, self._head_sign)):
             for arc, node in zip(self._arcs, ends.tolist(), strict=True):
                 if node != OUTSIDE:
                     terms[node][arc] = sign
@@ -35,8 +41,10 @@ class FlowSolver:
 
     def add_arcs(self, tail: Ints, head: Ints, cost: Floats) -> None:
         """More arcs between nodes, with no limit to their flow."""
+        import mip
+
         for start, end, price in zip(tail.tolist(), head.tolist(), cost.tolist(), strict=True):
-            column = mip.Column([self._nodes[start], self._nodes[end]], [1.0, -1.0])
+            column = mip.Column([self._nodes[start], self._nodes[end]], [1.0, self._head_sign])
             self._arcs.append(self._model.add_var(obj=price, column=column))
 
     def set_supply(self, supply: Floats) -> None:
@@ -50,8 +58,10 @@ class FlowSolver:
         for arc, value in _changes(self._capacity, capacity):
             self._arcs[arc].ub = value
 
-    def solve(self, seconds: float) -> Floats:
+    def solve(self, seconds: float = math.inf) -> Floats:
         """Find the best flow, and return what one more unit of supply would save at each node."""
+        import mip
+
         if seconds <= 0:
             raise SolveError("no time is left")
         started = time.perf_counter()

@@ -10,7 +10,8 @@ from itertools import pairwise
 
 import numpy as np
 
-from taxiduck.dispatch.policies.mpc_solver import OUTSIDE, FlowSolver
+from taxiduck.dispatch.solvers.column_generation import generate_columns
+from taxiduck.dispatch.solvers.flow import OUTSIDE, FlowSolver
 from taxiduck.dispatch.state import MINUTE, Drives, Floats, Ints
 from taxiduck.dispatch.travel import Travel
 
@@ -18,7 +19,7 @@ DELAY_DISCOUNT = 0.003  # for each minute that a move is put off: the need for i
 FIRST_ROUNDS, LATER_ROUNDS = 6, 2  # solves in one plan, with moves added between them
 OUTLYING_DELAY = 8  # minutes
 LEAST_MOVE_COST = 1e-3  # so that no taxi drives for nothing, even when a km is free
-WORTH_ADDING = 0.15  # minutes
+LEAST_GAIN = 0.15  # minutes
 
 
 class Network:
@@ -30,7 +31,7 @@ class Network:
         self.areas = areas
         periods, self._everywhere = len(edges) - 1, travel.areas
         self._node = travel.areas + np.arange(periods * len(areas)).reshape(periods, len(areas))
-        # The moves on offer: a row for each node and time of leaving, and a column for each planned area.
+        # The candidate moves: a row for each node and time of leaving, and a column for each planned area.
         everywhere = np.arange(travel.areas)
         self._outlying = np.setdiff1d(everywhere, areas)
         origin = np.concatenate([everywhere, self._outlying, np.tile(areas, periods - 1)])
@@ -68,22 +69,22 @@ class Network:
         self._solver.set_supply(np.concatenate([idle, net.ravel()]))
         stock = idle[self.areas] + np.cumsum(net, axis=0)
         may_leave = np.flatnonzero(np.concatenate([idle > 0, idle[self._outlying] > 0, (stock[1:] > 0).ravel()]))
-        worth = self._solver.solve(deadline - time.perf_counter())
-        for _ in range(self._rounds - 1):
-            if not self._add_moves(worth, may_leave):
-                break
-            worth = self._solver.solve(deadline - time.perf_counter())
+        generate_columns(
+            solve=lambda: self._solver.solve(deadline - time.perf_counter()),
+            add_columns=lambda duals: self._add_moves(duals, may_leave),
+            most_solves=self._rounds,
+        )
         self._rounds = LATER_ROUNDS
 
         now = np.flatnonzero(self._moves[0] < self._everywhere)
         taxis = self._solver.flows(self._fixed_arcs + now)
         return Drives(self._moves[0, now], self.areas[self._moves[1, now]], taxis).where(taxis > 0)
 
-    def _add_moves(self, worth: Floats, rows: Ints) -> bool:
+    def _add_moves(self, duals: Floats, rows: Ints) -> bool:
         """Add the best move out of each node and into each area, where it would help. Returns whether any would."""
         if not len(rows):
             return False
-        gain = worth[self._move_head[rows]] - self._move_cost[rows] - worth[self._move_tail[rows], None]
+        gain = duals[self._move_head[rows]] - self._move_cost[rows] - duals[self._move_tail[rows], None]
         columns = np.arange(len(self.areas))
         row, column = [np.arange(len(rows))], [gain.argmax(axis=1)]
         bounds = [0, *np.flatnonzero(np.diff(self._leaves[rows])) + 1, len(rows)]
@@ -91,7 +92,7 @@ class Network:
             row.append(first + gain[first:last].argmax(axis=0))
             column.append(columns)
         cells = np.unique(np.concatenate(row) * len(columns) + np.concatenate(column))
-        cells = cells[gain.ravel()[cells] > WORTH_ADDING]
+        cells = cells[gain.ravel()[cells] > LEAST_GAIN]
         helpful, target = np.divmod(cells, len(columns))
         source = rows[helpful]
         self._solver.add_arcs(self._move_tail[source], self._move_head[source, target], self._move_cost[source, target])

@@ -6,12 +6,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from taxiduck.dispatch.greedy import cheapest_first, seniority_km, serve_own_area
 from taxiduck.dispatch.outlook import Outlook
-from taxiduck.dispatch.policies import mpc_needs as needs
 from taxiduck.dispatch.policies.base import BasePolicy, Tuning
-from taxiduck.dispatch.policies.mpc_network import Network
-from taxiduck.dispatch.policies.mpc_solver import SolveError
+from taxiduck.dispatch.policies.mpc import plan_inputs
+from taxiduck.dispatch.policies.mpc.network import Network
+from taxiduck.dispatch.solvers.flow import SolveError
+from taxiduck.dispatch.solvers.greedy import aging_km, cheapest_first, serve_own_area
 from taxiduck.dispatch.state import HOUR, MINUTE, Decision, Drives, Floats, Ints, Snapshot
 from taxiduck.dispatch.travel import Travel
 
@@ -34,7 +34,7 @@ class Mpc(BasePolicy):
     def __init__(self, travel: Travel, outlook: Outlook, lookahead: int = 0, tuning: Tuning | None = None) -> None:
         super().__init__(travel, outlook, lookahead, tuning)
         self._km_cost = KM_COST if self.tuning.km_cost is None else self.tuning.km_cost
-        self._edges = needs.period_edges(lookahead)
+        self._edges = plan_inputs.period_edges(lookahead)
         self._network: Network | None = None
         self._miss = np.zeros(0)
         self._built_at = 0
@@ -71,8 +71,8 @@ class Mpc(BasePolicy):
         waiting = waiting[sinks] - self._due_sooner(state, sources[km.argmin(axis=0)], sinks)
         if state.waiting.sum() > state.idle.sum() + len(state.arrival_at):
             # Only freeing taxis sooner shortens so long a queue.
-            km = km + RIDE_WEIGHT * needs.ride_km(self.outlook.destinations(state.now), self.travel)[sinks]
-        plan = cheapest_first(km - seniority_km(state)[sinks], idle[sources], np.maximum(waiting, 0))
+            km = km + RIDE_WEIGHT * plan_inputs.ride_km(self.outlook.destinations(state.now), self.travel)[sinks]
+        plan = cheapest_first(km - aging_km(state)[sinks], idle[sources], np.maximum(waiting, 0))
         return local + Drives(sources[plan.origin], sinks[plan.destination], plan.taxis)
 
     def _due_sooner(self, state: Snapshot, nearest: Ints, sinks: Ints) -> Ints:
@@ -94,10 +94,10 @@ class Mpc(BasePolicy):
             return Drives.none()
         areas = network.areas
         rides = self.outlook.destinations(state.now)
-        net = needs.net_arrivals(state, hired, rates, rides, self.travel, areas, self._edges)
+        net = plan_inputs.net_arrivals(state, hired, rates, rides, self.travel, areas, self._edges)
         if self._valued_at is None or self.outlook.certain or state.now - self._valued_at >= VALUE_SECONDS:
             dispersion = np.zeros(len(areas)) if self.outlook.certain else self.outlook.dispersion(state.now)[areas]
-            network.value_spares(*needs.spare_tiers(rates[:, areas], dispersion, self._miss, self._edges))
+            network.value_spares(*plan_inputs.spare_tiers(rates[:, areas], dispersion, self._miss, self._edges))
             self._valued_at = state.now
         return network.plan(state.idle, net, deadline)
 
@@ -105,15 +105,15 @@ class Mpc(BasePolicy):
         """The last network while it still fits the hour's speed and the demand. None if no rider is expected."""
         if not rates.any():
             return None
-        areas = needs.busiest_areas(rates)
+        areas = plan_inputs.busiest_areas(rates)
         demand = rates.sum(axis=0)
         if (
             self._network is None
             or now // HOUR != self._built_at // HOUR
             or demand[self._network.areas].sum() < STILL_COVERED * demand[areas].sum()
         ):
-            land_by = needs.landing_deadlines(self._edges, rates)
-            self._network = Network(self.travel, now, areas, self._edges, land_by, needs.TIERS, self._km_cost)
-            self._miss = needs.miss_minutes(self.travel, areas, now, self._km_cost)
+            land_by = plan_inputs.landing_deadlines(self._edges, rates)
+            self._network = Network(self.travel, now, areas, self._edges, land_by, plan_inputs.TIERS, self._km_cost)
+            self._miss = plan_inputs.miss_minutes(self.travel, areas, now, self._km_cost)
             self._built_at, self._valued_at = now, None
         return self._network

@@ -11,8 +11,8 @@ from taxiduck.dispatch.state import MINUTE, Drives, Floats, Ints, Snapshot
 KM_PER_MINUTE_WAITED = 0.05
 
 
-def seniority_km(state: Snapshot) -> Floats:
-    """How much nearer each area's riders count for having waited."""
+def aging_km(state: Snapshot) -> Floats:
+    """Priority aging: how much nearer each area's riders count for having waited."""
     return state.longest_wait / MINUTE * KM_PER_MINUTE_WAITED
 
 

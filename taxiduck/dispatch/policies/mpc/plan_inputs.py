@@ -1,7 +1,6 @@
 """What the forecast means for a plan: where taxis will come and go, and what a spare one is worth."""
 
 import numpy as np
-from scipy.special import betainc
 
 from taxiduck.dispatch.outlook import Destinations
 from taxiduck.dispatch.state import MINUTE, Floats, Ints, Snapshot
@@ -102,6 +101,8 @@ def spare_tiers(rates: Floats, dispersion: Floats, miss: Floats, edges: Ints) ->
     A spare taxi saves a miss if demand outruns the expected flow by enough to reach it. Demand is
     negative binomial, so a less certain forecast spreads the reward over more taxis.
     """
+    from scipy.special import betainc
+
     asked = np.cumsum(np.vstack([np.zeros(rates.shape[1]), rates]), axis=0)
     ends = np.minimum(edges[1:] + REFILL_MINUTES, len(rates))
     mean = (asked[ends] - asked[edges[:-1]]) / (ends - edges[:-1])[:, None] * REFILL_MINUTES

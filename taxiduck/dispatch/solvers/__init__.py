@@ -1,0 +1,1 @@
+"""The matching and flow algorithms that policies are made from."""
