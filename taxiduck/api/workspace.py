@@ -99,11 +99,13 @@ class Workspace:
         feed: bool = False,
         engine: str = "duckdb",
         spark: str | None = None,
+        copy: bool = False,
     ) -> pl.DataFrame:
         """Read files, folders and patterns. Returns their rows of `sources`.
 
         The options are those of `taxiduck ingest`, with `map` as {column: field}. With `feed`, small files of
-        trips go into bundles, and the rows returned are the bundles'.
+        trips go into bundles, and the rows returned are the bundles'. With `copy`, the workspace keeps each file, and
+        each later version of it, so that it may be overwritten or deleted.
         """
         from taxiduck.ingest.ingesting import ingest
         from taxiduck.ingest.options import checked_options
@@ -120,6 +122,7 @@ class Workspace:
             latency=latency,
             signal=signal,
             weather_units=weather_units,
+            copy=copy,
         )
         given = [path for group in paths for path in _several(group)]
         return ingest(self.store, given, options, feed, engine, spark)

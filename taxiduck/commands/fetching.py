@@ -2,11 +2,8 @@
 
 import click
 
-import taxiduck
-from taxiduck.api.workspace import locate
-from taxiduck.commands.shared import command, format_option, invocation, workspace
-from taxiduck.commands.sources import show_sources
-from taxiduck.errors import IngestError
+from taxiduck.commands.shared import command, format_option
+from taxiduck.commands.sources import ingest_and_show
 
 
 @command()
@@ -24,11 +21,4 @@ def fetch(what: tuple[str, ...], station: str | None, missing_ok: bool, format_:
 
     Example: taxiduck fetch green 2024-01..2024-06 zones weather
     """
-    store = locate(invocation().folder)
-    target = workspace() if store.exists() else taxiduck.Workspace(store)
-    try:
-        show_sources(target.fetch(*what, station=station, missing_ok=missing_ok), format_)
-    except IngestError as error:
-        if error.ingested is not None and error.ingested.height:
-            show_sources(error.ingested, format_)
-        raise
+    ingest_and_show(lambda target: target.fetch(*what, station=station, missing_ok=missing_ok), format_)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import logging
+from collections.abc import Callable
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -10,6 +11,7 @@ import click
 
 import taxiduck
 from taxiduck.api.workspace import locate
+from taxiduck.areas import SCHEMES
 from taxiduck.commands.shared import command, command_prefix, format_option, invocation, show, workspace
 from taxiduck.errors import IngestError
 
@@ -18,7 +20,7 @@ if TYPE_CHECKING:
 
 log = logging.getLogger(__name__)
 
-_AREAS = "zone (TLC's zones), geohash:6, grid:500m, polygons:FILE (GeoJSON or shapefile) or given (a table's own ids)."
+_AREAS = "How to divide the city into areas."
 _STEP = "The length of a slot. It must divide a day."
 _TIMEZONE = "The city's time zone, as an IANA name."
 _COUNTRY = "Whose public holidays models learn: US, US-NY, DE-BE and so on, or none. Default: the time zone's."
@@ -26,7 +28,7 @@ _COUNTRY = "Whose public holidays models learn: US, US-NY, DE-BE and so on, or n
 
 @command()
 @click.argument("folder", metavar="[DIR]", required=False, type=click.Path(file_okay=False, path_type=Path))
-@click.option("--areas", default="zone", show_default=True, help=_AREAS)
+@click.option("--areas", metavar="SCHEME", default="zone", show_default=True, help=_AREAS)
 @click.option("--step", default="30m", show_default=True, help=_STEP)
 @click.option("--timezone", default="America/New_York", show_default=True, help=_TIMEZONE)
 @click.option("--country", metavar="CODE", help=_COUNTRY)
@@ -74,6 +76,9 @@ def _parse_map(_context: click.Context, _parameter: click.Parameter, pairs: tupl
     "--feed", is_flag=True, help="Small files of trips are a live feed's. They are bundled, and may be deleted."
 )
 @click.option(
+    "--copy", is_flag=True, help="Keep a copy of each file and its later versions, so that it may be overwritten."
+)
+@click.option(
     "--engine", type=click.Choice(["duckdb", "spark"]), default="duckdb", help="What rolls up Parquet files of trips."
 )
 @click.option("--spark", metavar="ADDRESS", help="With --engine spark: a master's or a Spark Connect address.")
@@ -86,17 +91,21 @@ def ingest(paths: tuple[str, ...], format_: str, **options: Any) -> None:
 
     Example: taxiduck ingest green_tripdata_2023-*.parquet taxi_zone_lookup.csv
     """
+    ingest_and_show(lambda target: target.ingest(paths, **options), format_)
+
+
+def ingest_and_show(add: Callable[[taxiduck.Workspace], pl.DataFrame], format_: str) -> None:
+    """The folder need not be a workspace yet. The files that were ingested are shown even if others failed."""
     store = locate(invocation().folder)
-    target = workspace() if store.exists() else taxiduck.Workspace(store)
     try:
-        show_sources(target.ingest(paths, **options), format_)
+        _show_sources(add(workspace() if store.exists() else taxiduck.Workspace(store)), format_)
     except IngestError as error:
         if error.ingested is not None and error.ingested.height:
-            show_sources(error.ingested, format_)
+            _show_sources(error.ingested, format_)
         raise
 
 
-def show_sources(sources: pl.DataFrame, format_: str) -> None:
+def _show_sources(sources: pl.DataFrame, format_: str) -> None:
     if format_ == "table":
         sources = sources.with_columns(source=sources["source"].str.replace(r"^.*[/\\]", ""))
     show(sources, format_)
@@ -115,7 +124,7 @@ def remove(names: tuple[str, ...]) -> None:
 
 
 @command()
-@click.option("--areas", help=_AREAS)
+@click.option("--areas", metavar="SCHEME", help=_AREAS)
 @click.option("--step", help=_STEP)
 @click.option("--timezone", help=_TIMEZONE)
 def rebuild(areas: str | None, step: str | None, timezone: str | None) -> None:
@@ -126,3 +135,9 @@ def rebuild(areas: str | None, step: str | None, timezone: str | None) -> None:
     Example: taxiduck rebuild --step 10m
     """
     workspace().rebuild(areas, step, timezone)
+
+
+# Click leaves a paragraph unwrapped if it starts with \b.
+init.epilog = rebuild.epilog = "\n".join(
+    ["\b\nSCHEME is one of:", *(f"  {scheme.usage:<15}{scheme.summary}" for scheme in SCHEMES.values())]
+)

@@ -23,11 +23,12 @@ FIELDS = [*NAMES, *_OTHER_FIELDS.split()]
 
 
 def checked_options(**given: Any) -> dict[str, Any]:
-    options = {name: value for name, value in given.items() if value is not None and value != {}}
+    options = {name: value for name, value in given.items() if value is not None and value is not False and value != {}}
     for name, choices in _CHOICES.items():
         if options.get(name, choices[0]) not in choices:
             raise UsageError(f"{name} must be one of {', '.join(choices)}, not {options[name]!r}.")
     checks: dict[str, Any] = {
+        "copy": bool,
         "service": _service,
         "map": _mapping,
         "timezone": check_timezone,
@@ -35,6 +36,11 @@ def checked_options(**given: Any) -> dict[str, Any]:
         "date": lambda value: str(parse_time(value).date()),
     }
     return {name: checks[name](value) if name in checks else value for name, value in options.items()}
+
+
+def reading_options(options: dict[str, Any]) -> dict[str, Any]:
+    """Those that change what is read from a file."""
+    return {name: value for name, value in options.items() if name != "copy"}
 
 
 def _service(name: str) -> str:

@@ -3,22 +3,29 @@
 from pathlib import Path
 
 from taxiduck.errors import TaxiduckError
+from taxiduck.ingest.convert import stored_copy
 from taxiduck.ingest.feeds.bundles import feed_files_named, forget_feed_file
 from taxiduck.ingest.sources import forget_sources
 from taxiduck.workspace import Transaction
 
+VERSIONS_WITHOUT_COPY = " (earlier versions without --copy)"
+"""After a path, it names the overwritten versions that a rebuild may be unable to read."""
+
 
 def remove_source(transaction: Transaction, name: str) -> list[str]:
     """By path, file name or feed. Returns the names of what it removed. The caller publishes the change."""
-    manifest, path = transaction.manifest, Path(name).expanduser()
+    file_name = name.removesuffix(VERSIONS_WITHOUT_COPY)
+    manifest, path = transaction.manifest, Path(file_name).expanduser()
     full = str(path.parent.resolve() / path.name)
     if whole_feed := [source for source in manifest.sources if source.is_bundle and name == f"{source.service} feed"]:
         forget_sources(transaction, whole_feed)
         return [name]
     matches = [source for source in manifest.sources if name == source.name != source.path]
     matches = matches or [source for source in manifest.sources if source.path == full]
-    matches = matches or [source for source in manifest.sources if Path(source.path).name == name]
-    feed_files = {} if matches else feed_files_named(transaction, name, full)
+    matches = matches or [source for source in manifest.sources if Path(source.path).name == file_name]
+    if file_name != name:
+        matches = [source for source in matches if source.overwritten and not stored_copy(transaction, source)]
+    feed_files = {} if matches or file_name != name else feed_files_named(transaction, name, full)
     if not matches and not feed_files:
         raise TaxiduckError(
             f"There is no source or model called {name!r}. `taxiduck status` lists the models, and "

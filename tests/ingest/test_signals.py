@@ -14,15 +14,6 @@ from taxiduck.ingest.layouts.cadence import cadence
 HEADER = "name,area,slot,value"
 
 
-@pytest.fixture
-def save(tmp_path):
-    def write(name, *lines):
-        (tmp_path / name).write_text("\n".join(lines) + "\n", encoding="utf-8")
-        return tmp_path / name
-
-    return write
-
-
 def counts(save, *areas):
     return save("counts.csv", "area,slot,pickups", *(f"{area},2023-01-05 08:00,1" for area in areas))
 

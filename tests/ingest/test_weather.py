@@ -20,15 +20,6 @@ METEO = "time,temperature_2m (°C),precipitation (mm),wind_speed_10m (km/h),weat
 FIGURES = "slot, temperature_c, precipitation_mm, wind_kmh"
 
 
-@pytest.fixture
-def save(tmp_path):
-    def write(name, *lines):
-        (tmp_path / name).write_text("\n".join(lines) + "\n", encoding="utf-8")
-        return tmp_path / name
-
-    return write
-
-
 def title(offset):
     return f"latitude,longitude,elevation,utc_offset_seconds,timezone,timezone_abbreviation\n40.7,-74,5,{offset},X,X\n"
 

@@ -7,14 +7,13 @@ from typing import Any
 
 from taxiduck.areas import parse_scheme
 from taxiduck.errors import TaxiduckError
-from taxiduck.ingest.convert import store_converted
+from taxiduck.ingest.convert import scan_of, store_converted
 from taxiduck.ingest.coverage.spans import DAY, floor
 from taxiduck.ingest.feeds.coverage import bundles_of, find_runs, roll_up_bundle
 from taxiduck.ingest.feeds.files import COLUMNS, PROVENANCE, SHAPE, FeedFile, merge_feed_file, stage_feed_file
+from taxiduck.ingest.options import reading_options
 from taxiduck.ingest.sources import BadFile, add_source, as_bad_file, drop_source
 from taxiduck.workspace import Session, Source, Transaction, literal
-from taxiduck.workspace.bindings import CONVERTED
-from taxiduck.workspace.quoting import read_parquet
 from taxiduck.workspace.times import from_seconds
 
 log = logging.getLogger(__name__)
@@ -29,7 +28,8 @@ class Feed:
     """One ingest's files. `add` each, and then `store` them."""
 
     def __init__(self, transaction: Transaction, options: dict[str, Any]) -> None:
-        self._transaction, self._options = transaction, options
+        self._transaction, self._file_options = transaction, options
+        self._options = reading_options(options)  # a bundle is a copy already
         self._staged: dict[str, list[FeedFile]] = {}
 
     def add(self, path: Path) -> Source | None:
@@ -37,7 +37,7 @@ class Feed:
         with as_bad_file(path):
             file = stage_feed_file(self._transaction, path, self._options)
         if file is None:
-            return add_source(self._transaction, path, self._options)
+            return add_source(self._transaction, path, self._file_options)
         if file.rows:
             self._staged.setdefault(file.service, []).append(file)
         else:
@@ -65,7 +65,7 @@ def feed_files_named(transaction: Transaction, name: str, full_path: str) -> dic
     """The feed files with this path, or else this name, and the bundles that hold their rows."""
     found: dict[str, list[Source]] = {}
     for bundle in bundles_of(transaction.manifest):
-        query = f"SELECT DISTINCT feed_file FROM {_scan(transaction, bundle)}"
+        query = f"SELECT DISTINCT feed_file FROM {scan_of(transaction, bundle)}"
         for (file,) in transaction.session().rows(query):
             if file == full_path or Path(file).name == name:
                 found.setdefault(file, []).append(bundle)
@@ -183,12 +183,8 @@ def _load_feed_rows(transaction: Transaction, bundles: list[Source]) -> None:
     session.execute(f"CREATE OR REPLACE TEMP TABLE feed_rows (bundle INTEGER, {SHAPE})")
     for bundle in bundles:
         columns = ", ".join(name for name in COLUMNS if name in bundle.fields)
-        rows = f"SELECT {bundle.id} AS bundle, {columns} FROM {_scan(transaction, bundle)}"
+        rows = f"SELECT {bundle.id} AS bundle, {columns} FROM {scan_of(transaction, bundle)}"
         session.execute(f"INSERT INTO feed_rows BY NAME {rows}")
-
-
-def _scan(transaction: Transaction, bundle: Source) -> str:
-    return read_parquet([transaction.root / transaction.manifest.tables[CONVERTED][bundle.key]])
 
 
 def _days(bundle: Source) -> list[int]:

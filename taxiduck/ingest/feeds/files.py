@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from taxiduck.errors import TaxiduckError
+from taxiduck.ingest.convert import CHANGED_WHILE_READ
 from taxiduck.ingest.coverage.spans import DAY
 from taxiduck.ingest.layouts.trip_columns import NAMES
 from taxiduck.ingest.sources import reading_of
@@ -124,7 +125,7 @@ def stage_feed_file(transaction: Transaction, path: Path, options: dict[str, Any
     if rows > _FEW_ROWS and late - early > DAY:
         return None
     if digest(path) != content:
-        raise TaxiduckError("it changed while it was being read. Try again when it is complete.")
+        raise TaxiduckError(CHANGED_WHILE_READ)
     options_hash = hashlib.sha256(repr(sorted(options.items())).encode()).hexdigest()[:12] if options else ""
     service = str(options.get("service", reading.service))
     staged = FeedFile(path, content, options_hash, service, frozenset(fields), rows, middle - middle % DAY)

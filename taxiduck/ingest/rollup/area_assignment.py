@@ -1,16 +1,13 @@
 """Give each end of a file's trips its area, from its id or from its coordinates."""
 
 import logging
-from pathlib import Path
 from typing import NamedTuple
 
 from taxiduck.areas import AreaScheme, Place, parse_scheme
 from taxiduck.areas.city import Box, Point, check_position
 from taxiduck.errors import TaxiduckError
-from taxiduck.ingest.convert import store_converted
+from taxiduck.ingest.convert import scan_of, store_converted
 from taxiduck.workspace import Session, Source, Transaction, identifier
-from taxiduck.workspace.bindings import CONVERTED
-from taxiduck.workspace.quoting import read_parquet
 
 log = logging.getLogger(__name__)
 
@@ -33,7 +30,7 @@ def assign_areas(transaction: Transaction, source: Source) -> None:
     if "origin" not in by_point and (scheme.is_drawn or not places["origin"].id):
         _require_own_ids(transaction, source, scheme)
     sample = _sample_points(
-        session, _scan(transaction, source), [place for place in places.values() if place.has_point]
+        session, scan_of(transaction, source), [place for place in places.values() if place.has_point]
     )
     city = None
     if scheme.bins_points:
@@ -62,12 +59,6 @@ def _place(source: Source, field: str) -> Place:
     return Place(id_, lat and f"({lat})::DOUBLE", lon and f"({lon})::DOUBLE")
 
 
-def _scan(transaction: Transaction, source: Source) -> str:
-    """What the source's fields are SQL over."""
-    copy = transaction.manifest.tables.get(CONVERTED, {}).get(source.key)
-    return read_parquet([transaction.root / copy if copy else Path(source.path)])
-
-
 def _require_own_ids(transaction: Transaction, source: Source, scheme: AreaScheme) -> None:
     """Trips without coordinates must name the workspace's own areas. Bare numbers may well be some other areas'."""
     session, place = transaction.session(), _place(source, "origin")
@@ -75,7 +66,7 @@ def _require_own_ids(transaction: Transaction, source: Source, scheme: AreaSchem
         raise TaxiduckError("it has neither area ids nor coordinates for its pickups.")
     query = f"""
         SELECT count({scheme.code(place)}) > 0, count(try_cast({place.id} AS DOUBLE)) * 2 > count({place.id})
-        FROM {_scan(transaction, source)}
+        FROM {scan_of(transaction, source)}
     """
     [(some_are_ours, are_numbers)] = session.rows(query)
     is_stated = any(field in ("pickup_id", "pickup_area", "origin", "area") for field in _mapped_fields(source))
@@ -151,7 +142,7 @@ def _match_points(
     from taxiduck.areas.matching import NO_POLYGON, Matcher
     from taxiduck.areas.stored_shapes import stored_shapes
 
-    session, scan = transaction.session(), _scan(transaction, source)
+    session, scan = transaction.session(), scan_of(transaction, source)
     ids, geometries = stored_shapes(transaction)
     city = Box(*shapely.total_bounds(geometries)).widened()
     if sample:

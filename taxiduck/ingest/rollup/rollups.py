@@ -56,20 +56,22 @@ def prepare_trips(transaction: Transaction, source: Source) -> None:
 
 def roll_up_trips(transaction: Transaction, source: Source) -> None:
     session = transaction.session()
-    prepare_trips(transaction, source)
-    rows = store_rollups(transaction, source)
-    if ticks := _checked_ticks(session, source):
-        source.resolution = clock_resolution(ticks)
-        _record_periods(source, ticks, trip_runs(ticks, source.resolution))
-        source.has_dropoffs = bool(rows["dropoff_rollup"])
+    with session.narrowed([source]):
+        prepare_trips(transaction, source)
+        rows = store_rollups(transaction, source)
+        if ticks := _checked_ticks(session, source):
+            source.resolution = clock_resolution(ticks)
+            _record_periods(source, ticks, trip_runs(ticks, source.resolution))
+            source.has_dropoffs = bool(rows["dropoff_rollup"])
 
 
 def roll_up_counts(transaction: Transaction, source: Source) -> None:
     session = transaction.session()
-    rows = store_rollups(transaction, source)
-    if ticks := _checked_ticks(session, source):
-        _record_periods(source, ticks, table_runs(ticks, _table_step(session)))
-        source.has_dropoffs = bool(rows.get("dropoff_rollup"))
+    with session.narrowed([source]):
+        rows = store_rollups(transaction, source)
+        if ticks := _checked_ticks(session, source):
+            _record_periods(source, ticks, table_runs(ticks, _table_step(session)))
+            source.has_dropoffs = bool(rows.get("dropoff_rollup"))
 
 
 def store_rollups(transaction: Transaction, source: Source) -> dict[str, int]:
