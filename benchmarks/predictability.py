@@ -87,7 +87,7 @@ def growth(areas: int) -> None:
 def forecast_last_week(kind: type[Markov] | type[Lzw], counts: Floats) -> None:
     panel = Panel(counts, {}, 24, 0)
     model = kind.fit(replace(panel, counts=counts[:-WEEK]), kind.settings_type(), 1, 0, lambda *_: None)
-    model.outlook(panel, range(MONTH - WEEK, MONTH), 1)
+    model.forecast_levels(panel, range(MONTH - WEEK, MONTH), 1)
 
 
 def main(areas: int = 10_000) -> None:

@@ -40,13 +40,14 @@ DESTINATION_KINDS = (*DESTINATION_MODELS, DESTINATION_AVERAGE)
 
 def model_class(kind: str) -> type[Forecaster[Any]]:
     """The class behind a name in `MODELS`."""
-    module, name = MODELS[kind].split(":")
-    found: type[Forecaster[Any]] = getattr(import_module(f".{module}", __name__), name)
-    return found
+    return _import_class(MODELS[kind])
 
 
 def destination_class(kind: str) -> type[DestinationModel]:
     """The class behind a name in `DESTINATION_MODELS`."""
-    module, name = DESTINATION_MODELS[kind].split(":")
-    found: type[DestinationModel] = getattr(import_module(f".{module}", __name__), name)
-    return found
+    return _import_class(DESTINATION_MODELS[kind])
+
+
+def _import_class(path: str) -> Any:
+    module, name = path.split(":")
+    return getattr(import_module(f".{module}", __name__), name)

@@ -23,7 +23,7 @@ class WeeklyFlows:
 
     weeks: list[csr_array]  # oldest first, each [origins * slots of a week, destinations], from Monday's midnight
     slots_per_day: int
-    weather: Floats  # [weeks, slots of a week, figures], as known when the slot began. NaN is unknown
+    weather: Floats  # [weeks, slots of a week, columns], as known when the slot began. NaN is unknown
     origin_centres: Floats  # [origins, 2]: latitude and longitude, or NaN
     destination_centres: Floats  # [destinations, 2]; the destinations come in geohash order
 

@@ -6,9 +6,8 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from ..base import Floats
+from ..features.calendar import SATURDAY
 from .base import Ints
-
-_WEEKEND = 5
 
 
 class PastTrips:
@@ -19,14 +18,14 @@ class PastTrips:
         self.counts, self.slots_per_day = counts, slots_per_day
         origin, week_slot = np.divmod(np.arange(counts.shape[0]), 7 * slots_per_day)
         day, slot = np.divmod(week_slot, slots_per_day)
-        self.by_day_type = self._summed((2 * origin + (day >= _WEEKEND)) * slots_per_day + slot)
+        self.by_day_type = self._summed((2 * origin + (day >= SATURDAY)) * slots_per_day + slot)
         self.by_origin: Floats = self._summed(origin).toarray()
         self.by_week_slot = self._summed(week_slot)
 
-    def on_like_days(self, origin: Ints, week_slot: Ints, hours: float) -> Floats:
+    def on_that_day_type(self, origin: Ints, week_slot: Ints, hours: float) -> Floats:
         """Around that time of day, on weekdays or at weekends. Each result is [cases, destinations]."""
         day, slot = np.divmod(week_slot, self.slots_per_day)
-        return self._around(self.by_day_type, 2 * origin + (day >= _WEEKEND), slot, self.slots_per_day, hours)
+        return self._around(self.by_day_type, 2 * origin + (day >= SATURDAY), slot, self.slots_per_day, hours)
 
     def on_that_weekday(self, origin: Ints, week_slot: Ints, hours: float) -> Floats:
         return self._around(self.counts, origin, week_slot, 7 * self.slots_per_day, hours)

@@ -1,8 +1,8 @@
 """destination-softmax: a softmax over areas, from past flows at several scales, embeddings and distance.
 
 It starts from the whole city's shares and distance. Each narrower count of past trips then moves a destination by
-(seen + k) / (expected + k), the gamma-Poisson estimate of how far the shares so far are out, to a learnt power and
-with a learnt k. Embeddings of origin and time, and a small network over those ratios, correct the result.
+(observed + k) / (expected + k), the gamma-Poisson estimate of how far the shares so far are out, to a learnt power
+and with a learnt k. Embeddings of origin and time, and a small network over those ratios, correct the result.
 """
 
 from __future__ import annotations
@@ -18,14 +18,24 @@ from scipy.sparse import csr_array
 from torch import Tensor, nn
 
 from ..base import Floats, ModelError, Progress, Weights
-from ..nn.training import load_weights, network_weights, reproducible
+from ..nn.devices import CPU, reproducible
+from ..weights import SavedWeights, network_weights
 from .base import RECENT_WEEKS, DestinationModel, Question, WeeklyFlows
 from .past_trips import PastTrips
-from .training import CLOCK_FEATURES, Count, DestinationSettings, clock_features, learn
+from .training import CALENDAR, Count, DestinationSettings, calendar_features, train_on_flows
 
-_SCALES = 7
+# Counts of past trips from the origin, from the widest stretch of time to the narrowest, and then the recent ones.
+_COUNTS = (
+    "any_time",
+    "day_type_3h",
+    "day_type_slot",
+    "weekday_90m",
+    "weekday_slot",
+    "recent_any_time",
+    "recent_day_type_1h",
+)
 _KM_A_DEGREE = 111.195
-_CITY_TRIPS = 10  # added to a destination's count at some time of the week, and to what was expected
+_PRIOR_TRIPS = 10  # added to a destination's count at some time of the week, and to what was expected
 
 
 @dataclass(frozen=True)
@@ -39,29 +49,29 @@ class SoftmaxSettings(DestinationSettings):
     hidden: Annotated[int, Meta(gt=0, le=256, description="units of the correcting network")] = 16
 
 
-class Evidence:
+class FlowHistory:
     """What was known before some week: all trips, the older counting for less, and those of the last weeks."""
 
-    def __init__(self, lasting: csr_array, recent: csr_array, slots_per_day: int) -> None:
-        self.lasting, self.recent = PastTrips(lasting, slots_per_day), PastTrips(recent, slots_per_day)
-        city = self.lasting.by_origin.sum(axis=0) + 0.5
+    def __init__(self, decayed: csr_array, recent: csr_array, slots_per_day: int) -> None:
+        self.decayed, self.recent = PastTrips(decayed, slots_per_day), PastTrips(recent, slots_per_day)
+        city = self.decayed.by_origin.sum(axis=0) + 0.5
         self.city = city / city.sum()
-        by_time = self.lasting.from_anywhere(hours=1.5)
+        by_time = self.decayed.from_anywhere(hours=1.5)
         expected = by_time.sum(axis=1, keepdims=True) * self.city
-        self.city_by_time = np.log((by_time + _CITY_TRIPS) / (expected + _CITY_TRIPS))
+        self.city_by_time = np.log((by_time + _PRIOR_TRIPS) / (expected + _PRIOR_TRIPS))
 
-    def counts(self, question: Question) -> list[Floats]:
-        """_SCALES arrays of [cases, destinations]."""
+    def counts(self, question: Question) -> dict[str, Floats]:
+        """Each of _COUNTS, as [cases, destinations]."""
         origin, slot = question.origin, question.week_slot
-        return [
-            self.lasting.by_origin[origin],
-            self.lasting.on_like_days(origin, slot, hours=3),
-            self.lasting.on_like_days(origin, slot, hours=0),
-            self.lasting.on_that_weekday(origin, slot, hours=1.5),
-            self.lasting.on_that_weekday(origin, slot, hours=0),
-            self.recent.by_origin[origin],
-            self.recent.on_like_days(origin, slot, hours=1),
-        ]
+        return {
+            "any_time": self.decayed.by_origin[origin],
+            "day_type_3h": self.decayed.on_that_day_type(origin, slot, hours=3),
+            "day_type_slot": self.decayed.on_that_day_type(origin, slot, hours=0),
+            "weekday_90m": self.decayed.on_that_weekday(origin, slot, hours=1.5),
+            "weekday_slot": self.decayed.on_that_weekday(origin, slot, hours=0),
+            "recent_any_time": self.recent.by_origin[origin],
+            "recent_day_type_1h": self.recent.on_that_day_type(origin, slot, hours=1),
+        }
 
 
 class Network(nn.Module):
@@ -70,30 +80,31 @@ class Network(nn.Module):
         self.log_km = nn.Buffer(torch.zeros(origins, destinations))
         self.distance_weight = nn.Parameter(torch.tensor(-1.0))
         self.time_weight = nn.Parameter(torch.tensor(0.5))
-        self.powers = nn.Parameter(torch.tensor([1.0, *[0.6] * (_SCALES - 1)]))
-        self.log_priors = nn.Parameter(torch.tensor([0.0, *[2.0] * (_SCALES - 1)]))
+        self.powers = nn.Parameter(torch.tensor([1.0, *[0.6] * (len(_COUNTS) - 1)]))
+        self.log_priors = nn.Parameter(torch.tensor([0.0, *[2.0] * (len(_COUNTS) - 1)]))
         self.origin = nn.Parameter(torch.zeros(origins, settings.embedding))
         self.context = nn.Sequential(
-            nn.Linear(settings.embedding + CLOCK_FEATURES, 32), nn.ReLU(), nn.Linear(32, settings.embedding)
+            nn.Linear(settings.embedding + len(CALENDAR), 32), nn.ReLU(), nn.Linear(32, settings.embedding)
         )
         self.destination = nn.Parameter(torch.zeros(settings.embedding, destinations))
-        self.correction = nn.Linear(_SCALES + 3, settings.hidden)
+        self.correction = nn.Linear(len(_COUNTS) + 3, settings.hidden)
         self.correction_weights = nn.Parameter(torch.zeros(settings.hidden))
 
-    def forward(self, question: Question, evidence: Evidence) -> Tensor:
+    def forward(self, question: Question, history: FlowHistory) -> Tensor:
         """[cases, destinations] of log probabilities."""
         origin = torch.tensor(question.origin)
-        log_km, by_time = self.log_km[origin], torch.from_numpy(evidence.city_by_time[question.week_slot])
-        logits = torch.from_numpy(evidence.city).log() + self.distance_weight * log_km
+        log_km, by_time = self.log_km[origin], torch.from_numpy(history.city_by_time[question.week_slot])
+        logits = torch.from_numpy(history.city).log() + self.distance_weight * log_km
         ratios: list[Tensor] = []
-        for counts, power, prior in zip(evidence.counts(question), self.powers, self.log_priors.exp(), strict=True):
-            seen = torch.from_numpy(counts)
-            ratios.append(((seen + prior) / (seen.sum(1, keepdim=True) * logits.softmax(1) + prior)).log())
+        counts = history.counts(question)
+        for name, power, prior in zip(_COUNTS, self.powers, self.log_priors.exp(), strict=True):
+            observed = torch.from_numpy(counts[name])
+            ratios.append(((observed + prior) / (observed.sum(1, keepdim=True) * logits.softmax(1) + prior)).log())
             logits = logits + power * ratios[-1]
-            if len(ratios) == 1:  # the origin's own shares are those of all times, so time comes after them
+            if name == "any_time":  # the origin's own shares are those of all times, so time comes after them
                 logits = logits + self.time_weight * by_time
-        clock = clock_features(question.week_slot, evidence.lasting.slots_per_day)
-        embedded = self.context(torch.cat([self.origin[origin], clock], 1)) @ self.destination
+        calendar = calendar_features(question.week_slot, history.decayed.slots_per_day)
+        embedded = self.context(torch.cat([self.origin[origin], calendar], 1)) @ self.destination
         features = torch.stack([*ratios, by_time, log_km, logits.log_softmax(1) / 4 + 1], -1)
         corrected: Tensor = logits + 0.1 * (embedded + self.correction(features).relu() @ self.correction_weights)
         return corrected.log_softmax(1)
@@ -104,41 +115,50 @@ class DestinationSoftmax(DestinationModel):
     least_training_days = 14
     reads_recent_flows = True
 
-    def __init__(self, network: Network, lasting: csr_array) -> None:
-        self.network, self.lasting = network, lasting
+    def __init__(self, network: Network, decayed: csr_array) -> None:
+        self.network, self.decayed = network, decayed
 
     @classmethod
     def fit(cls, flows: WeeklyFlows, settings: SoftmaxSettings, seed: int, progress: Progress) -> Self:
         weeks = flows.weeks
-        lessons = [week for week in range(1, len(weeks)) if weeks[week].nnz][-settings.lesson_weeks :]
-        if not lessons:
+        training_weeks = [week for week in range(1, len(weeks)) if weeks[week].nnz][-settings.lesson_weeks :]
+        if not training_weeks:
             raise ModelError("it needs trips with destinations in two weeks or more")
-        evidence, lasting = {}, weeks[0]
+        history, decayed = {}, weeks[0]
         for week in range(1, len(weeks)):
-            if week in lessons:
+            if week in training_weeks:
                 recent = sum(weeks[max(0, week - RECENT_WEEKS) : week - 1], weeks[week - 1])
-                evidence[week] = Evidence(lasting, recent, flows.slots_per_day)
-            lasting = lasting * np.float32(settings.memory) + weeks[week]
-        with reproducible(seed, 1, torch.device("cpu")):
+                history[week] = FlowHistory(decayed, recent, flows.slots_per_day)
+            decayed = decayed * np.float32(settings.memory) + weeks[week]
+        with reproducible(seed, 1, CPU):
             network = Network(settings, len(flows.origin_centres), len(flows.destination_centres))
             network.log_km.copy_(torch.from_numpy(_log_km(flows.origin_centres, flows.destination_centres)))
-            learn(network, lambda week, asked: network(asked, evidence[week]), flows, lessons, settings, seed, progress)
-        return cls(network, lasting)
+            train_on_flows(
+                network,
+                lambda week, question: network(question, history[week]),
+                flows,
+                training_weeks,
+                settings,
+                seed,
+                progress,
+            )
+        return cls(network, decayed)
 
     def predictor(self, recent: csr_array) -> Callable[[Question], Floats]:
-        evidence = Evidence(self.lasting, recent, self.lasting.shape[0] // (7 * len(self.network.origin)))
-        return torch.no_grad()(lambda question: self.network(question, evidence).exp().numpy())
+        history = FlowHistory(self.decayed, recent, self.decayed.shape[0] // (7 * len(self.network.origin)))
+        return torch.no_grad()(lambda question: self.network(question, history).exp().numpy())
 
     def weights(self) -> Weights:
-        counts = {f"counts.{part}": getattr(self.lasting, part) for part in ("data", "indices", "indptr")}
+        counts = {f"counts.{part}": getattr(self.decayed, part) for part in ("data", "indices", "indptr")}
         return network_weights(self.network) | counts
 
     @classmethod
     def restore(cls, settings: SoftmaxSettings, weights: Weights) -> Self:
-        origins, destinations = weights["log_km"].shape
+        saved = SavedWeights(weights)
+        origins, destinations = saved.shaped("log_km", None, None).shape
         network = Network(settings, origins, destinations)
-        load_weights(network, weights)
-        parts = tuple(weights[f"counts.{part}"] for part in ("data", "indices", "indptr"))
+        saved.load_into(network)
+        parts = tuple(saved.shaped(f"counts.{part}", None) for part in ("data", "indices", "indptr"))
         return cls(network, csr_array(parts, (len(parts[2]) - 1, destinations)))
 
 

@@ -1,8 +1,7 @@
-"""What the destination networks share: their view of the clock, and learning from counts of flows."""
+"""What the destination networks share: their settings, their calendar, and training on counts of flows."""
 
 from __future__ import annotations
 
-import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Annotated
@@ -13,10 +12,11 @@ from msgspec import Meta
 from torch import Tensor, nn
 
 from ..base import ModelError, Progress
+from ..features.calendar import FOURIER_TERMS, WEEKDAYS, calendar
+from ..nn.training import gradient_step
 from .base import Ints, Question, WeeklyFlows
 
-_HARMONICS = 6
-CLOCK_FEATURES = 2 * _HARMONICS + 7
+CALENDAR = (*FOURIER_TERMS, *WEEKDAYS)
 _LEAST_CASES = 32
 
 Count = Annotated[int, Meta(gt=0, le=1_000_000)]
@@ -30,14 +30,12 @@ class DestinationSettings:
     weeks: Annotated[Count, Meta(description="the most weeks to train on, from the period's end")] = 52
 
 
-def clock_features(week_slot: Ints, slots_per_day: int) -> Tensor:
-    """[cases, CLOCK_FEATURES]: waves over the time of day, and the day of the week."""
-    day, slot = np.divmod(week_slot, slots_per_day)
-    angles = (2 * math.pi * slot / slots_per_day)[:, None] * np.arange(1, _HARMONICS + 1)
-    return torch.from_numpy(np.hstack([np.sin(angles), np.cos(angles), np.eye(7)[day]], dtype=np.float32))
+def calendar_features(week_slot: Ints, slots_per_day: int) -> Tensor:
+    """[cases, CALENDAR]."""
+    return torch.from_numpy(np.ascontiguousarray(calendar(week_slot, slots_per_day).select(*CALENDAR)))
 
 
-def learn(
+def train_on_flows(
     network: nn.Module,
     log_probabilities: Callable[[int, Question], Tensor],
     flows: WeeklyFlows,
@@ -51,23 +49,20 @@ def learn(
     A case is an origin in a slot, drawn in proportion to its trips, and its target is all their shares at once. That
     is the loss of learning trip by trip, at a cost that does not grow with the trips.
     """
-    draw = np.random.default_rng(seed)
+    rng = np.random.default_rng(seed)
     trips = {week: flows.weeks[week].sum(axis=1).astype(np.float64).cumsum() for week in weeks}
     totals = np.array([trips[week][-1] for week in weeks])
     cases = max(_LEAST_CASES, settings.batch_cells // len(flows.destination_centres))
     optimiser = torch.optim.AdamW(network.parameters(), settings.learning_rate, weight_decay=0.01, fused=True)
     schedule = torch.optim.lr_scheduler.CosineAnnealingLR(optimiser, settings.steps)
-    for step, week in enumerate(draw.choice(weeks, settings.steps, p=totals / totals.sum()), start=1):
-        rows = np.searchsorted(trips[week], draw.random(cases) * trips[week][-1], side="right")
+    for step, week in enumerate(rng.choice(weeks, settings.steps, p=totals / totals.sum()), start=1):
+        rows = np.searchsorted(trips[week], rng.random(cases) * trips[week][-1], side="right")
         origin, week_slot = np.divmod(rows, 7 * flows.slots_per_day)
         counts = torch.from_numpy(flows.weeks[week][rows].toarray())
         predicted = log_probabilities(week, Question(origin, week_slot, flows.weather[week, week_slot]))
         loss = -(counts / counts.sum(1, keepdim=True) * predicted).sum(1).mean()
         if not loss.isfinite():
-            raise ModelError("its loss stopped being a number; try a lower learning_rate")
-        optimiser.zero_grad()
-        loss.backward()
-        nn.utils.clip_grad_norm_(network.parameters(), 1.0)
-        optimiser.step()
+            raise ModelError("training diverged; try a lower learning_rate")
+        gradient_step(optimiser, loss, max_norm=1.0)
         schedule.step()
         progress(step, settings.steps)

@@ -1,62 +1,63 @@
-"""Demand set against its usual levels: what count-rnn and boosting read.
+"""Demand relative to its seasonal baselines: what count-rnn and boosting read.
 
-A surprise is the ratio of demand to a usual level. It has the same meaning in a busy area
-and in a quiet one, so one model serves them all.
+A ratio of demand to a baseline has the same meaning in a busy area and in a quiet one, so one model serves them all.
 """
 
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from typing import NamedTuple
 
 import numpy as np
 import torch
 from torch import Tensor
 
-from ..base import Floats, ModelError, Panel, Weights
+from ..base import ModelError, Panel, Weights
+from ..weights import SavedWeights
+from .baselines import SeasonalDemand, adjust_for_level_shift, count_std, daily_profile
+from .calendar import WEEKDAYS, calendar
+from .channels import HOLIDAYS, WEATHER, Channels
 from .spillover import Residuals, Spillover
-from .usual_levels import (
-    DAILY_FEATURES,
-    REFERENCES,
-    WEEKLY_FEATURES,
-    Levels,
-    after_upheaval,
-    daily_profile,
-    earlier,
-    noise,
-    references,
-    trailing_sum,
-)
+from .tensors import concat, lagged, stack, take_rows, trailing_sum
 
-TARGET_INPUTS, CALENDAR_INPUTS, CANDIDATES = 14, 19, 14
-NEARNESS = 11  # the target input that is 1 / horizon
-DAY_RESCALED = 8  # the candidate that is the usual level, scaled by the last day's surprise
 FURTHEST_DAYS = 7  # further horizons are treated as this one, since the recent past no longer matters by then
+_RECENT_SLOTS = 4
+_RELATED_AREAS = 6  # of an area's peers or feeders, how many a ratio adds up
 _TINY = 1e-4  # keeps a mean above zero where nothing has ever happened
 
-# Each surprise, as whose demand, over how long, and against which reference.
-_SURPRISES = [
-    *[("own", span, "usual") for span in ("slot", "lately", "day")],
-    ("peers", "slot", "usual"),
-    ("city", "slot", "usual"),
-    ("own", "lately", "long"),
-    ("own", "lately", "like"),
-    ("own", "lately", "daily"),
-    ("city", "day", "usual"),
-    ("city", "slot", "like"),
-    ("city", "slot", "daily"),
-    ("own", "day", "daily"),
-    *[("own", "slot", reference) for reference in ("long", "like", "daily", "week_before", "day_before")],
-    ("own", "slot", "dropoffs"),
-    ("feeders", "slot", "dropoffs"),
+
+class Ratio(NamedTuple):
+    """Observed over expected demand."""
+
+    scope: str  # whose demand: the area's own, its peers' or feeders' (see Spillover), or the city's
+    span: str  # over the last slot, the recent slots or the last day
+    baseline: str  # one of the baselines of pickups, or dropoffs for drop-offs against their own
+
+    @property
+    def name(self) -> str:
+        return f"{self.scope}_{self.span}_vs_{self.baseline}"
+
+
+# Each of these also makes a candidate forecast of the same name: the target's baseline times the ratio.
+_FORECAST_RATIOS = [
+    *[Ratio("own", span, "usual") for span in ("slot", "recent", "day")],
+    *[Ratio(scope, "slot", "usual") for scope in ("peers", "city")],
+    *[Ratio("own", "recent", baseline) for baseline in ("long_run", "day_type", "daily")],
 ]
-_RESCALED = [0, 0, 0, 0, 0, 1, 2, 5]  # the reference that each of the first surprises rescales into a simple forecast
-# How much of a fall in demand each reference has yet to catch up with, a week or so into it.
-_LAG = {
+_RATIOS = [
+    *_FORECAST_RATIOS,
+    Ratio("city", "day", "usual"),
+    *[Ratio("city", "slot", baseline) for baseline in ("day_type", "daily")],
+    Ratio("own", "day", "daily"),
+    *[Ratio("own", "slot", baseline) for baseline in ("long_run", "day_type", "daily", "week_before", "day_before")],
+    *[Ratio(scope, "slot", "dropoffs") for scope in ("own", "feeders")],
+]
+# How much of a fall in demand each baseline has yet to catch up with, a week or so into it.
+_INERTIA = {
     "usual": 1,
-    "long": 1,
-    "like": 0.8,
+    "long_run": 1,
+    "day_type": 0.8,
     "monthly": 0.9,
     "week_before": 0.7,
     "daily": 0.5,
@@ -64,47 +65,87 @@ _LAG = {
     "dropoffs": 1,
 }
 
+_PLAIN_FORECASTS = ("regression", "last_count", "usual", "long_run", "monthly", "daily")
+_RESCALED_FORECASTS = tuple(ratio.name for ratio in _FORECAST_RATIOS)
+_COMPARED = ("last_count", "usual", "long_run", "day_type", "monthly", "week_before", "daily", "day_before")
+_STEP_FEATURES = (
+    "next_residual",
+    "residual",
+    "log_count",
+    "volatility",
+    "city_volatility",
+    "sin_1",
+    "cos_1",
+    "holiday",
+)
+_HORIZON_FEATURES = (
+    "log_regression",
+    "baseline_change",
+    "weekly_weight",
+    "inverse_horizon",
+    "log_horizon",
+    "beyond_a_day",
+)
+_WAVES = tuple(f"{wave}_{harmonic}" for harmonic in (1, 2, 3, 4) for wave in ("sin", "cos"))
 
-@dataclass(frozen=True)
-class City:
-    """What is learnt about the areas before the model is."""
-
-    profile: Tensor  # [slots of a day, areas]
-    spillover: Spillover
-    signal_scales: Tensor  # [2, areas, signals]: means and spreads
-    uses_weather: bool
-
-    @property
-    def past_inputs(self) -> int:
-        return len(_SURPRISES) + 8 + self.outside_inputs
-
-    @property
-    def outside_inputs(self) -> int:
-        return 4 * self.uses_weather + 2 * self.signal_scales.shape[-1]
-
-    def weights(self) -> Weights:
-        learnt = {"profile": self.profile, "signal_scales": self.signal_scales, **vars(self.spillover)}
-        arrays = {f"city.{name}": values.cpu().contiguous().numpy() for name, values in learnt.items()}
-        return arrays | {"city.uses_weather": np.array([self.uses_weather])}
-
-    @classmethod
-    def restore(cls, weights: Weights, device: torch.device | None = None) -> City:
-        learnt = {
-            name[5:]: torch.tensor(values, device=device) for name, values in weights.items() if name[:5] == "city."
-        }
-        profile, scales, uses_weather = (learnt.pop(name) for name in ("profile", "signal_scales", "uses_weather"))
-        return cls(profile, Spillover(**learnt), scales, bool(uses_weather))
+# The channels of a Batch.
+PAST = (*(ratio.name for ratio in _RATIOS), *_STEP_FEATURES)
+TARGET = (*(f"{name}_vs_regression" for name in _COMPARED), *_HORIZON_FEATURES)
+CALENDAR = (*_WAVES, *WEEKDAYS, "weekend", *HOLIDAYS)
+CANDIDATES = (*_PLAIN_FORECASTS, *_RESCALED_FORECASTS)
 
 
 class Batch(NamedTuple):
-    """Windows of one area each. A window has `context` steps, then one for each origin."""
+    """Windows of one area each. A window has `context` steps, then one for each origin, which ends at that origin."""
 
     areas: Tensor  # [windows]
-    past: Tensor  # [windows, context + origins, past inputs]; each step ends at its origin
-    target: Tensor  # [windows, origins, horizons, TARGET_INPUTS]
-    calendar: Tensor  # [windows, origins, horizons, CALENDAR_INPUTS]
-    week_position: Tensor  # [windows, origins, horizons]
-    candidates: Tensor  # [windows, origins, horizons, CANDIDATES]: simple forecasts, the regression's first
+    past: Channels[Tensor]  # [windows, context + origins, PAST]
+    covariates: Channels[Tensor]  # [windows, context + origins, weather and signals]
+    target: Channels[Tensor]  # [windows, origins, horizons, TARGET]
+    calendar: Channels[Tensor]  # [windows, origins, horizons, CALENDAR]
+    week_slot: Tensor  # [windows, origins, horizons]
+    candidates: Channels[Tensor]  # [windows, origins, horizons, CANDIDATES]: simple forecasts
+
+
+class SyntheticShift(NamedTuple):
+    """Augmentation for a history with no level shift: it pretends that demand used to be higher, by a log factor."""
+
+    constant: Tensor  # [windows]
+    daily_wave: Tensor  # [windows, 2]: the amplitudes of sin_1 and cos_1
+
+    def log_factor(self, times: Channels[Tensor]) -> Tensor:
+        """[windows, ..., 1], from channels of [windows, ...]."""
+        waves = times.select("sin_1", "cos_1")
+        shape = (len(waves), *[1] * (waves.dim() - 2), -1)
+        return self.constant.view(shape) + (waves * self.daily_wave.view(shape)).sum(-1, keepdim=True)
+
+
+@dataclass(frozen=True)
+class AreaStatistics:
+    """What is estimated from the training period before a model is fitted."""
+
+    profile: Tensor  # [slots of a day, areas]: mean demand
+    spillover: Spillover
+    signal_scales: Tensor  # [2, areas, signals]: means and standard deviations
+    uses_weather: bool
+
+    @property
+    def covariate_count(self) -> int:
+        return len(WEATHER) * self.uses_weather + 2 * self.signal_scales.shape[-1]
+
+    def weights(self) -> Weights:
+        tensors = {"profile": self.profile, "signal_scales": self.signal_scales, **vars(self.spillover)}
+        arrays = {f"city.{name}": values.cpu().contiguous().numpy() for name, values in tensors.items()}
+        return arrays | {"city.uses_weather": np.array([self.uses_weather])}
+
+    @classmethod
+    def restore(cls, saved: SavedWeights, device: torch.device | None = None) -> AreaStatistics:
+        profile = torch.tensor(saved.shaped("city.profile", None, None), device=device)
+        scales = torch.tensor(saved.shaped("city.signal_scales", 2, profile.shape[1], None), device=device)
+        spillover = Spillover(
+            *(torch.tensor(saved[f"city.{field.name}"], device=device) for field in fields(Spillover))
+        )
+        return cls(profile, spillover, scales, saved.shaped("city.uses_weather", 1).item())
 
 
 def history_slots(slots_per_day: int) -> int:
@@ -112,178 +153,200 @@ def history_slots(slots_per_day: int) -> int:
     return 3 * slots_per_day + 6
 
 
-class Surprises:
-    """A panel on a device, ready to be cut into batches."""
+class RelativeDemand:
+    """A panel's features on a device, ready to be cut into batches."""
 
-    def __init__(self, panel: Panel, city: City, levels: Levels, residuals: Residuals, next_residual: Tensor) -> None:
-        self.city, self.levels, self.day = city, levels, levels.day
-        self.device = levels.counts.device
-        self.slots, self.areas = levels.counts.shape
-        calendar = torch.from_numpy(_calendar(self.day)).to(self.device)[levels.week_position]
-        self.calendar = torch.cat([calendar, levels.holidays], dim=1)  # [slots, CALENDAR_INPUTS]
-        self._lag = torch.tensor([_LAG[reference] for *_, reference in _SURPRISES], device=self.device)
-        self._reference_lag = torch.tensor(list(_LAG.values())[:-1], device=self.device)
+    def __init__(
+        self,
+        panel: Panel,
+        statistics: AreaStatistics,
+        demand: SeasonalDemand,
+        residuals: Residuals,
+        next_residual: Tensor,
+    ) -> None:
+        self.statistics, self.demand, self.device = statistics, demand, demand.counts.device
+        self.day, self.slots, self.areas = demand.day, demand.slots, demand.areas
+        week = calendar(np.arange(7 * self.day), self.day)
+        by_slot = Channels(week.names, torch.from_numpy(week.values).to(self.device)[demand.week_slot])
+        self._calendar = Channels(CALENDAR, concat(by_slot, demand.holidays).select(*CALENDAR))
+        self._ratio_inertia = torch.tensor([_INERTIA[ratio.baseline] for ratio in _RATIOS], device=self.device)
+        self._baseline_inertia = torch.tensor([_INERTIA[name] for name in demand.baselines.names], device=self.device)
 
-        self._upheaval = levels.upheaval()
-        current = after_upheaval(levels.references, earlier(self._upheaval, 1)[:, None])
-        usual = current[..., 0]
-        filled = torch.where(levels.known, levels.seen, usual)
-        unrest = trailing_sum(residuals.pickups**2, self.day) / self.day
-        facts = [residuals.drift, filled, next_residual / 2, residuals.pickups / 3, filled.log1p() / 3]
-        facts += [unrest.sqrt() / 2, unrest.mean(1, keepdim=True).sqrt() / 2]
-        facts += [self.calendar[:, column, None] for column in (0, 1, 16)]
-        columns = [*self._pairs(current), *facts, *self._outside(panel)]
-        # A cell's inputs lie side by side, so that a batch is one gather.
-        self._cells = torch.stack([column.expand_as(usual) for column in columns], dim=-1).flatten(0, 1)
+        self._level_shift = demand.level_shift().values
+        known_shift = demand.baselines.with_values(lagged(self._level_shift, 1)[:, None])
+        baselines = adjust_for_level_shift(demand.baselines, known_shift.values)
+        counts = torch.where(demand.known, demand.observed, baselines["usual"])
+        groups = [
+            *self._ratio_terms(baselines, known_shift["usual"]),
+            {"drift": residuals.drift, "count": counts},
+            self._step_features(counts, residuals, next_residual),
+            self._covariates(panel),
+        ]
+        self._groups = [tuple(group) for group in groups]
+        # [slots × areas, channels]: all groups lie side by side, so that a batch is one gather.
+        columns = [column.expand_as(counts) for group in groups for column in group.values()]
+        self._cells = torch.stack(columns, dim=-1).flatten(0, 1)
 
     @classmethod
-    def learn(cls, panel: Panel, peers: int, device: torch.device) -> tuple[Surprises, Tensor]:
-        """Also gives the rows that can teach: those known, and with an earlier day to say what is usual."""
+    def fit(cls, panel: Panel, peers: int, device: torch.device) -> tuple[RelativeDemand, Tensor]:
+        """Also gives the rows that can be trained on: those known, and with an earlier day to make a baseline."""
         usable = torch.from_numpy(~np.isnan(panel.counts[:, 0] + panel.features["monthly_level"][:, 0]))
         if usable.sum() < 4:
             raise ModelError("the history is too short or too broken to learn from")
-        levels = Levels(panel, daily_profile(panel), device)
-        residuals = Residuals(levels)
-        spillover, held_out = Spillover.learn(residuals, levels, usable.to(device), peers)
+        demand = SeasonalDemand(panel, daily_profile(panel), device)
+        residuals = Residuals(demand)
+        spillover, out_of_fold = Spillover.fit(residuals, demand, usable.to(device), peers)
         signals = _signals(panel, 0).to(device)
         mean = signals.nanmean(0).nan_to_num()
         variance = ((signals - mean) ** 2).nanmean(0).nan_to_num()
         scales = torch.stack([mean, (variance + 0.1 * variance.mean(0) + 1e-9).sqrt()])
-        city = City(levels.profile, spillover, scales, panel.weather is not None)
-        return cls(panel, city, levels, residuals, held_out), usable.nonzero()[:, 0]
+        statistics = AreaStatistics(demand.profile, spillover, scales, panel.weather is not None)
+        return cls(panel, statistics, demand, residuals, out_of_fold), usable.nonzero()[:, 0]
 
     @classmethod
-    def of(cls, panel: Panel, city: City, device: torch.device) -> Surprises:
-        city = city if city.profile.device == device else City.restore(city.weights(), device)
-        levels = Levels(panel, city.profile, device)
-        residuals = Residuals(levels)
-        return cls(panel, city, levels, residuals, city.spillover.next_residual(residuals))
+    def of(cls, panel: Panel, statistics: AreaStatistics, device: torch.device) -> RelativeDemand:
+        if statistics.profile.device != device:
+            statistics = AreaStatistics.restore(SavedWeights(statistics.weights()), device)
+        demand = SeasonalDemand(panel, statistics.profile, device)
+        residuals = Residuals(demand)
+        return cls(panel, statistics, demand, residuals, statistics.spillover.next_residual(residuals))
 
     def actuals(self, areas: Tensor, origins: Tensor, horizons: Tensor) -> Tensor:
         """The counts that `batch` asks for, with NaN where they are unknown."""
-        rows = origins[..., None] + horizons - 1
-        counts = self.levels.counts.flatten()[self._cell(rows, areas[:, None, None])]
-        return counts.masked_fill(rows >= self.slots, math.nan)
+        targets = origins[..., None] + horizons - 1
+        counts = self.demand.counts.flatten()[self.demand.cell(targets, areas[:, None, None])]
+        return counts.masked_fill(targets >= self.slots, math.nan)
 
     def batch(
-        self, areas: Tensor, origins: Tensor, horizons: Tensor, context: int, shock: Tensor | None = None
+        self, areas: Tensor, origins: Tensor, horizons: Tensor, context: int, shift: SyntheticShift | None = None
     ) -> Batch:
         """Inputs for `areas` [windows] at runs of `origins` [windows, origins], for `horizons` [windows, origins, n].
 
-        Nothing at or after an origin is read for it. `shock` [windows, 3] pretends that demand used to be higher, by
-        a log factor that has a constant part and a daily wave: a shock to learn from, in a history that has none.
+        Nothing at or after an origin is read for it.
         """
-        steps = origins[:, :1] + torch.arange(-context - 1, origins.shape[1] - 1, device=self.device)
-        rows = (origins[..., None] + horizons - 1).clamp(0, self.slots - 1)
-        cells = _gather(self._cells, self._cell(steps, areas[:, None]))
-        pairs = len(_SURPRISES)
-        seen, expected, scales, facts = cells.tensor_split([pairs, 2 * pairs, 2 * pairs + 2], dim=-1)
-        drift, last = scales[:, context:, None].unbind(-1)
-        calendar = _gather(self.calendar, rows)
-        levels, weight = self._references(areas[:, None, None], rows, horizons)
-        adapted = levels[..., 0] * drift
-        shift = 2 * facts[:, context:, None, 0] * noise(adapted) * adapted / (adapted + 0.1)  # none in a dead area
-        regression = torch.maximum(adapted + shift, adapted / 5)
-        levels = after_upheaval(levels, self._upheaval[(origins - 1).clamp(0, self.slots - 1), None])
-        if shock is not None:
-            before = shock[:, None, 0] + (facts[..., 5:7] * shock[:, None, 1:]).sum(-1)
-            ahead = shock[:, None, None, 0] + (calendar[..., :2] * shock[:, None, None, 1:]).sum(-1)
-            expected = expected * torch.exp(before[..., None] * self._lag)
-            levels = levels * torch.exp(ahead[..., None] * self._reference_lag)
-        ratios = (seen + 1) / (expected + 1)
-        rescaled = levels[..., _RESCALED] * ratios[:, context:, None, : len(_RESCALED)]
-        last = last.expand_as(regression)
-        simple = torch.cat([regression[..., None], last[..., None], levels], dim=-1)
-        steps_ahead = horizons.clamp(max=FURTHEST_DAYS * self.day).to(ratios.dtype)
-        scalars = [
-            torch.log(regression + 0.02) / 3,
-            torch.log((levels[..., 0] + 1) / (expected[:, context:, None, 0] + 1)),
-            weight / 4,
-            1 / steps_ahead,
-            steps_ahead.log() / 3,
-            (horizons > self.day).to(ratios.dtype),
-        ]
-        compared = torch.log((simple[..., 1:] + 1) / (simple[..., :1] + 1))
-        target = torch.cat([_gentle(compared), torch.stack(scalars, -1)], dim=-1)
-        candidates = torch.cat([simple[..., [0, 1, 2, 3, 5, 7]], rescaled], dim=-1) + _TINY
-        past = torch.cat([_gentle(ratios.log()), facts], dim=-1)
-        return Batch(areas, past, target, calendar, self.levels.week_position[rows], candidates)
 
-    def _cell(self, rows: Tensor, areas: Tensor) -> Tensor:
-        return rows.clamp(0, self.slots - 1) * self.areas + areas
+        def at_origins(steps: Tensor) -> Tensor:
+            """From [windows, context + origins, ...] to [windows, origins, 1, ...]."""
+            return steps[:, context:, None]
 
-    def _references(self, areas: Tensor, rows: Tensor, horizons: Tensor) -> tuple[Tensor, Tensor]:
-        """The targets' usual levels, and what the weekly one rests on."""
-        levels, cells = self.levels, self._cell(rows, areas)
-        known = _gather(levels.references.flatten(0, 1), cells)
-        weight = levels.features["weekly_weight"].flatten()[cells]
-        if (far := horizons > self.day).any():
-            # A level is known one period ahead. Further out, the latest known one stands in.
-            areas, rows, horizons = areas.expand_as(rows)[far], rows[far], horizons[far]
-            features: dict[str, Tensor] = {}
-            for names, period in (DAILY_FEATURES, self.day), (WEEKLY_FEATURES, 7 * self.day):
-                latest = self._cell(rows - (horizons - 1) // period * period, areas)
-                features |= {name: levels.features[name].flatten()[latest] for name in names}
-            profile = levels.profile[levels.week_position[rows] % self.day, areas]
-            known[far] = references(features, profile, levels.holidays[rows, 0] > 0, levels.weekend[rows])
-            weight[far] = features["weekly_weight"]
-        return known, weight
-
-    def _pairs(self, current: Tensor) -> list[Tensor]:
-        """What was seen for each surprise, then what was expected for each."""
-        levels, spillover = self.levels, self.city.spillover
-
-        def total(values: Tensor, whose: str, span: str) -> Tensor:
-            if whose == "city":
-                values = values.sum(1, keepdim=True)
-            elif whose != "own":
-                values = torch.stack([values[:, other] for other in getattr(spillover, whose).T[:6]]).sum(0)
-            return values if span == "slot" else trailing_sum(values, 4 if span == "lately" else self.day)
-
-        expected = {name: current[..., position] * levels.known for position, name in enumerate(REFERENCES)}
-        expected["dropoffs"] = levels.usual_dropoffs * earlier(self._upheaval, 1)[:, :1].exp()
-        seen = [
-            total(levels.dropoffs if of == "dropoffs" else levels.seen, whose, span) for whose, span, of in _SURPRISES
-        ]
-        return seen + [total(expected[of], whose, span) for whose, span, of in _SURPRISES]
-
-    def _outside(self, panel: Panel) -> list[Tensor]:
-        """Weather and signals, near zero when ordinary, and zero when missing."""
-        columns = []
-        if self.city.uses_weather:
-            weather = (
-                torch.zeros(self.slots, 4).fill_(math.nan) if panel.weather is None else torch.from_numpy(panel.weather)
+        rows = origins[:, :1] + torch.arange(-context - 1, origins.shape[1] - 1, device=self.device)
+        observed, expected, latest, step_features, covariates = self._read(rows, areas[:, None])
+        targets = (origins[..., None] + horizons - 1).clamp(0, self.slots - 1)
+        times = self._calendar.with_values(take_rows(self._calendar.values, targets))
+        baselines, weekly_weight = self.demand.baselines_ahead(areas[:, None, None], targets, horizons)
+        regression = _regression_forecast(
+            baselines["usual"] * at_origins(latest["drift"]), 2 * at_origins(step_features["next_residual"])
+        )
+        baselines = adjust_for_level_shift(baselines, self._level_shift[(origins - 1).clamp(0, self.slots - 1), None])
+        if shift is not None:
+            expected = expected.with_values(
+                expected.values * torch.exp(shift.log_factor(step_features) * self._ratio_inertia)
             )
-            celsius, rain, wind, snow = weather.to(self.device).T[..., None]
-            columns += [(celsius - 12) / 20, rain.clamp(min=0).log1p(), (wind - 13) / 20, snow]
-        mean, spread = self.city.signal_scales
-        standard = ((_signals(panel, mean.shape[-1]).to(self.device) - mean) / spread).clamp(-6, 6) / 2
-        day_ago = torch.full_like(standard, math.nan)
-        day_ago[self.day :] = standard[: -self.day]
-        columns += [*standard.unbind(-1), *(standard - day_ago).unbind(-1)]
-        return [column.nan_to_num() for column in columns]
+            baselines = baselines.with_values(
+                baselines.values * torch.exp(shift.log_factor(times) * self._baseline_inertia)
+            )
+        ratios = observed.with_values((observed.values + 1) / (expected.values + 1))
+
+        last_count = at_origins(latest["count"]).expand_as(regression)
+        forecasts = concat(stack({"regression": regression, "last_count": last_count}), baselines)
+        rescaled = baselines.select(*(ratio.baseline for ratio in _FORECAST_RATIOS))
+        rescaled = rescaled * at_origins(ratios.select(*_RESCALED_FORECASTS))
+        candidates = torch.cat([forecasts.select(*_PLAIN_FORECASTS), rescaled], dim=-1) + _TINY
+
+        steps_ahead = horizons.clamp(max=FURTHEST_DAYS * self.day).float()
+        horizon_features = {
+            "log_regression": torch.log(regression + 0.02) / 3,
+            "baseline_change": torch.log((baselines["usual"] + 1) / (at_origins(expected["own_slot_vs_usual"]) + 1)),
+            "weekly_weight": weekly_weight / 4,
+            "inverse_horizon": 1 / steps_ahead,
+            "log_horizon": steps_ahead.log() / 3,
+            "beyond_a_day": (horizons > self.day).float(),
+        }
+        compared = _squashed_log((forecasts.select(*_COMPARED) + 1) / (regression[..., None] + 1))
+        target = torch.cat([compared, torch.stack([horizon_features[name] for name in _HORIZON_FEATURES], -1)], -1)
+        return Batch(
+            areas=areas,
+            past=concat(ratios.with_values(_squashed_log(ratios.values)), step_features),
+            covariates=covariates,
+            target=Channels(TARGET, target),
+            calendar=times,
+            week_slot=self.demand.week_slot[targets],
+            candidates=Channels(CANDIDATES, candidates),
+        )
+
+    def _read(self, rows: Tensor, areas: Tensor) -> list[Channels[Tensor]]:
+        """Each group of channels at these cells."""
+        parts = take_rows(self._cells, self.demand.cell(rows, areas)).split([len(names) for names in self._groups], -1)
+        return [Channels(names, part) for names, part in zip(self._groups, parts, strict=True)]
+
+    def _ratio_terms(self, baselines: Channels[Tensor], level_shift: Tensor) -> tuple[dict[str, Tensor], ...]:
+        """Each ratio's observed demand, and its expected demand."""
+        demand, spillover = self.demand, self.statistics.spillover
+
+        def total(values: Tensor, ratio: Ratio) -> Tensor:
+            if ratio.scope == "city":
+                values = values.sum(1, keepdim=True)
+            elif ratio.scope != "own":
+                related = getattr(spillover, ratio.scope).T[:_RELATED_AREAS]
+                values = torch.stack([values[:, other] for other in related]).sum(0)
+            if ratio.span == "slot":
+                return values
+            return trailing_sum(values, _RECENT_SLOTS if ratio.span == "recent" else self.day)
+
+        observed = dict.fromkeys(baselines.names, demand.observed) | {"dropoffs": demand.dropoffs}
+        expected = {name: baselines[name] * demand.known for name in baselines.names}
+        expected["dropoffs"] = demand.expected_dropoffs * level_shift.exp()
+        return tuple(
+            {ratio.name: total(term[ratio.baseline], ratio) for ratio in _RATIOS} for term in (observed, expected)
+        )
+
+    def _step_features(self, counts: Tensor, residuals: Residuals, next_residual: Tensor) -> dict[str, Tensor]:
+        """Each is divided down to about unit size."""
+        variance = trailing_sum(residuals.pickups**2, self.day) / self.day
+        features = {
+            "next_residual": next_residual / 2,
+            "residual": residuals.pickups / 3,
+            "log_count": counts.log1p() / 3,
+            "volatility": variance.sqrt() / 2,
+            "city_volatility": variance.mean(1, keepdim=True).sqrt() / 2,
+            **{name: self._calendar[name][:, None] for name in ("sin_1", "cos_1", "holiday")},
+        }
+        return {name: features[name] for name in _STEP_FEATURES}
+
+    def _covariates(self, panel: Panel) -> dict[str, Tensor]:
+        """Weather and signals, near zero when ordinary, and zero when missing."""
+        columns = {}
+        if self.statistics.uses_weather:
+            values = np.full((self.slots, len(WEATHER)), np.nan, np.float32) if panel.weather is None else panel.weather
+            weather = Channels(WEATHER, torch.from_numpy(values).to(self.device)[:, None])
+            columns = {
+                "temperature": (weather["temperature"] - 12) / 20,
+                "precipitation": weather["precipitation"].clamp(min=0).log1p(),
+                "wind": (weather["wind"] - 13) / 20,
+                "snow": weather["snow"],
+            }
+        mean, std = self.statistics.signal_scales
+        signals = ((_signals(panel, mean.shape[-1]).to(self.device) - mean) / std).clamp(-6, 6) / 2
+        changes = signals - lagged(signals, self.day, fill=math.nan)
+        columns |= {f"signal_{number}": values for number, values in enumerate(signals.unbind(-1))}
+        columns |= {f"signal_{number}_daily_change": values for number, values in enumerate(changes.unbind(-1))}
+        return {name: values.nan_to_num() for name, values in columns.items()}
 
 
-def _signals(panel: Panel, expected: int) -> Tensor:
-    return (
-        torch.full((*panel.counts.shape, expected), math.nan)
-        if panel.signals is None
-        else torch.from_numpy(panel.signals)
-    )
+def _signals(panel: Panel, count: int) -> Tensor:
+    """[slots, areas, signals]. If the panel has none, `count` unknown ones."""
+    if panel.signals is None:
+        return torch.full((*panel.counts.shape, count), math.nan)
+    return torch.from_numpy(panel.signals)
 
 
-def _gather(table: Tensor, index: Tensor) -> Tensor:
-    return table.index_select(0, index.flatten()).unflatten(0, index.shape)
+def _regression_forecast(baseline: Tensor, residual: Tensor) -> Tensor:
+    """The count that a standardised residual stands for. An area with no demand gets none from it."""
+    change = residual * count_std(baseline) * baseline / (baseline + 0.1)
+    return torch.maximum(baseline + change, baseline / 5)
 
 
-def _gentle(log_ratio: Tensor) -> Tensor:
-    """Large enough to learn from when ordinary, and not overwhelming in a shock."""
+def _squashed_log(ratio: Tensor) -> Tensor:
+    """Large enough to learn from when ordinary, and bounded in a level shift."""
+    log_ratio = ratio.log()
     return 3 * log_ratio / (1 + log_ratio.abs())
-
-
-def _calendar(slots_per_day: int) -> Floats:
-    """For each slot of a week: waves of the time of day, the weekday, the weekend."""
-    weekday, time = np.divmod(np.arange(7 * slots_per_day), slots_per_day)
-    angle = 2 * np.pi * time / slots_per_day
-    waves = [wave(turns * angle) for turns in (1, 2, 3, 4) for wave in (np.sin, np.cos)]
-    return np.column_stack([*waves, np.eye(7)[weekday], weekday >= 5]).astype(np.float32)

@@ -1,4 +1,4 @@
-"""Features of demand, in Polars. A model names the ones that it wants.
+"""Seasonal means of demand, in Polars. A model names the ones that it wants.
 
 Each is a weighted mean of the same time on earlier days. It reads nothing later than a day before its slot, and
 skips days that are unknown. The table has a row for each area and slot, and a column for each lag.
@@ -12,36 +12,38 @@ import numpy as np
 import polars as pl
 
 from ..base import Floats, Panel
+from .calendar import SATURDAY
+from .channels import HOLIDAYS, Channels
 
-_WEEKS_OF_NORM = 5
-LOOKBACK_DAYS = 7 * (20 + _WEEKS_OF_NORM) + 1
+_MEDIAN_WEEKS = 5
+LOOKBACK_DAYS = 7 * (20 + _MEDIAN_WEEKS) + 1
 """How much history before a slot its features can depend on."""
 
 _CELLS_AT_ONCE = 200_000
 
 
 @dataclass(frozen=True)
-class Level:
+class SeasonalMean:
     every: int  # days between terms
     terms: int
     decay: float = 1.0
     days: str = "any"  # any, or only normal, work or rest days
     of: str = "counts"
-    total_weight: bool = False  # give what the mean rests on, instead of the mean
+    total_weight: bool = False  # give the sum of the terms' weights, instead of the mean
 
 
 FEATURES = {
-    "day_before": Level(1, 1),
-    "week_before": Level(7, 1),
-    "daily_level": Level(1, 7, 0.75),
-    "monthly_level": Level(1, 28, 0.97),
-    "workday_level": Level(1, 21, 0.93, "work"),
-    "restday_level": Level(1, 21, 0.95, "rest"),
-    "weekly_level": Level(7, 10, 0.85, "normal"),
-    "weekly_weight": Level(7, 10, 0.85, "normal", total_weight=True),
-    "long_level": Level(7, 20, 0.96, "normal"),
-    "dropoff_weekly_level": Level(7, 8, 0.85, "normal", of="dropoffs"),
-    "dropoff_daily_level": Level(1, 7, 0.85, of="dropoffs"),
+    "day_before": SeasonalMean(1, 1),
+    "week_before": SeasonalMean(7, 1),
+    "daily_level": SeasonalMean(1, 7, 0.75),
+    "monthly_level": SeasonalMean(1, 28, 0.97),
+    "workday_level": SeasonalMean(1, 21, 0.93, "work"),
+    "restday_level": SeasonalMean(1, 21, 0.95, "rest"),
+    "weekly_level": SeasonalMean(7, 10, 0.85, "normal"),
+    "weekly_weight": SeasonalMean(7, 10, 0.85, "normal", total_weight=True),
+    "long_level": SeasonalMean(7, 20, 0.96, "normal"),
+    "dropoff_weekly_level": SeasonalMean(7, 8, 0.85, "normal", of="dropoffs"),
+    "dropoff_daily_level": SeasonalMean(1, 7, 0.85, of="dropoffs"),
 }
 
 
@@ -55,22 +57,24 @@ def with_features(panel: Panel, names: Iterable[str], from_row: int = 0) -> Pane
     for first in range(from_row, slots, block):
         rows = np.arange(first, min(slots, first + block))
         columns = {"slot": np.repeat(np.arange(len(rows), dtype=np.uint32), areas)}
-        means = {name: _mean(level, panel, rows, day_weights[level.days], columns) for name, level in wanted.items()}
+        means = {name: _expression(mean, panel, rows, day_weights[mean.days], columns) for name, mean in wanted.items()}
         for column in pl.DataFrame(columns).select(**means) if means else ():
             features[column.name][rows - from_row] = column.to_numpy().reshape(len(rows), areas)
     arrays = {name: values[from_row:].copy() for name, values in vars(panel).items() if isinstance(values, np.ndarray)}
     return replace(panel, **arrays, features=features, first_slot=panel.first_slot + from_row)  # type: ignore[arg-type]
 
 
-def _mean(level: Level, panel: Panel, rows: np.ndarray, day_weight: Floats, columns: dict[str, np.ndarray]) -> pl.Expr:
+def _expression(
+    mean: SeasonalMean, panel: Panel, rows: np.ndarray, day_weight: Floats, columns: dict[str, np.ndarray]
+) -> pl.Expr:
     """Adds the lags that it needs to `columns`."""
-    values = getattr(panel, level.of)
+    values = getattr(panel, mean.of)
     weights, lags = [], []
-    for term in range(level.terms):
-        earlier = rows - (term + 1) * level.every * panel.slots_per_day
+    for term in range(mean.terms):
+        earlier = rows - (term + 1) * mean.every * panel.slots_per_day
         known = (earlier >= 0) & ~np.isnan(values[earlier.clip(0), 0])
-        weights.append((known * day_weight[earlier.clip(0)] * level.decay**term).astype(np.float32))
-        lags.append(f"{level.of} {(term + 1) * level.every} days before")
+        weights.append((known * day_weight[earlier.clip(0)] * mean.decay**term).astype(np.float32))
+        lags.append(f"{mean.of} {(term + 1) * mean.every} days before")
         if lags[-1] not in columns:
             lagged = values[earlier.clip(0)]
             lagged[~known] = 0
@@ -80,7 +84,7 @@ def _mean(level: Level, panel: Panel, rows: np.ndarray, day_weight: Floats, colu
         return pl.lit(pl.Series(numbers)).gather(pl.col("slot"))
 
     total = by_slot(reduce(np.add, weights))
-    if level.total_weight:
+    if mean.total_weight:
         return total
     # Not sum_horizontal: it adds in an order that varies from run to run, and the rounding would change the model.
     return (
@@ -89,18 +93,18 @@ def _mean(level: Level, panel: Panel, rows: np.ndarray, day_weight: Floats, colu
 
 
 def _day_weights(panel: Panel) -> dict[str, Floats]:
-    """How much each slot should count towards later levels. A storm or a holiday says little about next week."""
+    """How much each slot should count towards later means. A storm or a holiday says little about next week."""
     day, slots = panel.slots_per_day, len(panel.counts)
     city = pl.col("city")
-    lately = reduce(pl.Expr.add, (city.shift(back) for back in range(max(1, day // 6))))
-    norm = pl.concat_list(pl.col("lately").shift(7 * day * (week + 1)) for week in range(_WEEKS_OF_NORM)).list.median()
-    surprise = ((pl.col("lately") + 1) / (norm + 1)).log()
+    recent = reduce(pl.Expr.add, (city.shift(back) for back in range(max(1, day // 6))))
+    median = pl.concat_list(pl.col("recent").shift(7 * day * (week + 1)) for week in range(_MEDIAN_WEEKS)).list.median()
+    log_ratio = ((pl.col("recent") + 1) / (median + 1)).log()
     # Chance alone moves a small city's total, so it is allowed a wider margin.
-    normal = 0.1 + 0.9 / (1 + (surprise**2 / (0.15**2 + 6 / (norm + 1))) ** 2)
-    table = pl.DataFrame({"city": panel.counts.sum(axis=1)}, nan_to_null=True).with_columns(lately=lately)
+    normal = 0.1 + 0.9 / (1 + (log_ratio**2 / (0.15**2 + 6 / (median + 1))) ** 2)
+    table = pl.DataFrame({"city": panel.counts.sum(axis=1)}, nan_to_null=True).with_columns(recent=recent)
     normality = table.select(normal.fill_null(1))[:, 0].to_numpy()
-    holiday = np.zeros(slots, bool) if panel.holidays is None else panel.holidays[:, 0] > 0
-    weekend = (np.arange(slots) + panel.first_slot) // day % 7 >= 5
+    holiday = np.zeros(slots, bool) if panel.holidays is None else Channels(HOLIDAYS, panel.holidays)["holiday"] > 0
+    weekend = (np.arange(slots) + panel.first_slot) // day % 7 >= SATURDAY
     weights = {
         "any": np.ones(slots),
         "normal": normality * np.where(holiday, 0.3, 1),

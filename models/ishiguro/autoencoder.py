@@ -17,30 +17,22 @@ from msgspec import Meta
 from torch import Tensor
 
 from ..base import Forecaster, ModelError, Panel, Prediction, Progress, Weights
-from ..features import usual_levels as levels
-from ..features.factors import AUTO, parse_factors
+from ..features.baselines import SEASONAL_MEANS
+from ..features.factors import AUTO, OUTSIDE_FACTORS, parse_factors
 from ..nn import negative_binomial
-from ..nn.sampling import split
-from ..nn.training import (
-    Precision,
-    TrainingSettings,
-    choose_device,
-    load_weights,
-    network_weights,
-    refine,
-    reproducible,
-    train,
-    training_precision,
-)
+from ..nn.devices import inference_device, reproducible, training_device, training_precision
+from ..nn.sampling import area_weights, final_fit_rows, split_rows
+from ..nn.training import Precision, TrainingSettings, final_fit, train
 from ..settings import Share
+from ..weights import SavedWeights, network_weights
 from .inputs import Examples, history_slots, long_run_means
-from .network import Stack, pretrain
+from .network import StackedAutoencoder, pretrain
 
 FACTORS = ("pickups", "dropoffs", "signals", "weather")
 _ROWS_AT_ONCE = 16_384  # bounds memory; in training, making many batches at once is also far quicker
 
 Batch = tuple[Tensor, Tensor, Tensor]
-"""The inputs, the level that the output multiplies, and the actual counts."""
+"""The inputs [examples, inputs], the base forecast that the output multiplies, and the actual counts."""
 
 
 @dataclass(frozen=True)
@@ -87,20 +79,19 @@ def _examples(panel: Panel, means: dict[str, Tensor], settings: Settings, device
     return Examples(panel, means, pickups, settings.features == "extended", device)
 
 
-def _draw(examples: Examples, rows: Tensor, count: int, furthest: int, busy_bias: float) -> Batch:
+def _draw(examples: Examples, rows: Tensor, count: int, max_horizon: int, busy_bias: float) -> Batch:
     """Random examples whose targets are among `rows`. Half are in the next 30 minutes, or the next step."""
-    busyness = examples.area_means.cpu() ** busy_bias
-    areas = torch.multinomial(busyness + 0.15 * busyness.mean() + 1e-9, count, replacement=True)
+    areas = torch.multinomial(area_weights(examples.area_means, busy_bias) + 1e-9, count, replacement=True)
     targets = rows[torch.randint(len(rows), (count,))]
     near = torch.randint(max(1, examples.day // 48), (count,)) + 1
-    far = ((furthest + 1) ** torch.rand(count)).long()  # even on a log scale
-    horizons = torch.where(torch.rand(count) < 0.5, near, far).clamp(max=furthest)
+    far = ((max_horizon + 1) ** torch.rand(count)).long()  # uniform on a log scale
+    horizons = torch.where(torch.rand(count) < 0.5, near, far).clamp(max=max_horizon)
     horizons = horizons.minimum(targets + 1 - int(examples.lags[-1]))  # no lag reaches before the panel
     areas, targets, horizons = (part.to(examples.lags.device) for part in (areas, targets, horizons))
-    return *examples.at(areas, targets - horizons + 1, horizons, furthest), examples.levels.counts[targets, areas]
+    return *examples.at(areas, targets - horizons + 1, horizons, max_horizon), examples.demand.counts[targets, areas]
 
 
-def _distribution(stack: Stack, scaled: Tensor, level: Tensor, settings: Settings) -> tuple[Tensor, Tensor]:
+def _distribution(stack: StackedAutoencoder, scaled: Tensor, base: Tensor, settings: Settings) -> tuple[Tensor, Tensor]:
     """The mean and the shape."""
     with training_precision(settings.precision if stack.training else "float32", scaled.device):
         code = stack(scaled).float()
@@ -111,22 +102,22 @@ def _distribution(stack: Stack, scaled: Tensor, level: Tensor, settings: Setting
         factor = torch.nn.functional.softplus(output + math.log(math.e - 1)) + 1e-6
     # Under squared error, the shape is learnt on the side and leaves the regression alone.
     shape = stack.to_shape(code.detach() if settings.loss == "squared" else code)[:, 0]
-    return level * factor, torch.exp(3 + 5 * torch.tanh(shape / 5))
+    return base * factor, torch.exp(3 + 5 * torch.tanh(shape / 5))
 
 
-def _loss(stack: Stack, batch: Batch, settings: Settings, validating: bool = False) -> Tensor:
-    scaled, level, actuals = batch
-    mean, shape = _distribution(stack, scaled, level, settings)
+def _loss(stack: StackedAutoencoder, batch: Batch, settings: Settings, validating: bool = False) -> Tensor:
+    scaled, base, actuals = batch
+    mean, shape = _distribution(stack, scaled, base, settings)
     if settings.loss == "likelihood":
-        weights = (level + 1) ** 0.5  # squared error is mostly made in busy slots
+        weights = (base + 1) ** 0.5  # squared error is mostly made in busy slots
         return -(negative_binomial.log_likelihood(actuals, mean, shape) * weights).sum() / weights.sum()
-    squared = ((mean - actuals) / level.mean()).square().mean()
+    squared = ((mean - actuals) / base.mean()).square().mean()
     return squared if validating else squared - negative_binomial.log_likelihood(actuals, mean.detach(), shape).mean()
 
 
 class Autoencoder(Forecaster[Settings]):
     settings_type = Settings
-    features = levels.FEATURES
+    features = SEASONAL_MEANS
     inputs = ("holidays", "dropoffs", "weather", "signals")
     factors = FACTORS
     least_training_days = 7
@@ -141,15 +132,17 @@ class Autoencoder(Forecaster[Settings]):
         "batch": (128, 256, 512, 1024),
     }
 
-    def __init__(self, settings: Settings, means: dict[str, Tensor], stack: Stack, furthest: int) -> None:
-        self.settings, self.means, self.stack, self.furthest = settings, means, stack, furthest
+    def __init__(
+        self, settings: Settings, means: dict[str, Tensor], stack: StackedAutoencoder, max_horizon: int
+    ) -> None:
+        self.settings, self.means, self.stack, self.max_horizon = settings, means, stack, max_horizon
 
     @classmethod
     def fit(cls, panel: Panel, settings: Settings, horizon: int, seed: int, progress: Progress) -> Self:
-        device = choose_device(settings.device)
+        device = training_device(settings.device)
         with reproducible(seed, settings.threads, device):
             means = long_run_means(panel, parse_factors(settings.inputs, FACTORS))
-            stack = _learn(_examples(panel, means, settings, device), settings, horizon, progress)
+            stack = _train(_examples(panel, means, settings, device), settings, horizon, progress)
         return cls(settings, means, stack, horizon)
 
     def history_slots(self, slots_per_day: int) -> int:
@@ -157,8 +150,7 @@ class Autoencoder(Forecaster[Settings]):
 
     @torch.no_grad()
     def predict(self, panel: Panel, origins: range, horizon: int) -> Prediction:
-        # A model that was trained on a GPU must still forecast where there is none.
-        device = choose_device("cpu" if self.settings.device == "cpu" else "auto")
+        device = inference_device(self.settings.device)
         areas = panel.counts.shape[1]
         result = torch.empty(2, len(origins) * horizon * areas)
         with reproducible(0, self.settings.threads, device):
@@ -167,31 +159,33 @@ class Autoencoder(Forecaster[Settings]):
                 part = result[:, first : first + _ROWS_AT_ONCE]
                 cells = torch.arange(first, first + part.shape[1], device=device)
                 origin = origins.start + cells // (horizon * areas) * origins.step
-                inputs, level = examples.at(cells % areas, origin, cells // areas % horizon + 1, self.furthest)
-                part.copy_(torch.stack(_distribution(stack, stack.scaled(inputs), level, self.settings)))
+                inputs, base = examples.at(cells % areas, origin, cells // areas % horizon + 1, self.max_horizon)
+                part.copy_(torch.stack(_distribution(stack, stack.scaled(inputs), base, self.settings)))
         return negative_binomial.summarise(*result.view(2, len(origins), horizon, areas).numpy())
 
     def weights(self) -> Weights:
         tensors = {f"means.{name}": values for name, values in self.means.items()}
-        tensors["furthest"] = torch.tensor([self.furthest])
+        tensors["furthest"] = torch.tensor([self.max_horizon])
         arrays = {name: values.cpu().contiguous().numpy() for name, values in tensors.items()}
         return arrays | network_weights(self.stack, "stack.")
 
     @classmethod
     def restore(cls, settings: Settings, weights: Weights) -> Self:
-        stack = Stack(len(weights["stack.centre"]), settings.layers, settings.dropout)
-        load_weights(stack, weights, "stack.")
-        means = {name: torch.tensor(weights[f"means.{name}"]) for name in FACTORS if f"means.{name}" in weights}
-        return cls(settings, means, stack.eval(), int(weights["furthest"][0]))
+        saved = SavedWeights(weights)
+        stack = StackedAutoencoder(saved["stack.centre"].size, settings.layers, settings.dropout)
+        saved.load_into(stack, "stack.")
+        means = {name: torch.tensor(saved[f"means.{name}"]) for name in OUTSIDE_FACTORS if f"means.{name}" in saved}
+        means["pickups"] = torch.tensor(saved.shaped("means.pickups", None, None))
+        return cls(settings, means, stack.eval(), saved.shaped("furthest", 1).item())
 
 
-def _learn(examples: Examples, settings: Settings, horizon: int, progress: Progress) -> Stack:
-    rows = examples.levels.known[:, 0].nonzero()[:, 0].cpu()
-    # The first days have no usual level behind them, so they are unlike any that will be forecast.
+def _train(examples: Examples, settings: Settings, horizon: int, progress: Progress) -> StackedAutoencoder:
+    rows = examples.demand.known[:, 0].nonzero()[:, 0].cpu()
+    # The first days have no baseline behind them, so they are unlike any that will be forecast.
     rows = rows[max(int(examples.lags[-1]), min(7 * examples.day, len(rows) // 4)) :]
     if len(rows) < 4:
         raise ModelError("it needs a longer history")
-    early, late = split(rows, settings.validation_days * examples.day)
+    training_rows, validation_rows = split_rows(rows, settings.validation_days * examples.day)
     at_once = settings.batch * min(_ROWS_AT_ONCE // settings.batch, settings.steps)
 
     def draw(among: Tensor, count: int = at_once) -> Batch:
@@ -199,36 +193,34 @@ def _learn(examples: Examples, settings: Settings, horizon: int, progress: Progr
 
     def batches(among: Tensor) -> Iterator[Batch]:
         while True:
-            inputs, level, actuals = draw(among)
-            yield from zip(
-                *(part.split(settings.batch) for part in (stack.scaled(inputs), level, actuals)), strict=True
-            )
+            inputs, base, actuals = draw(among)
+            yield from zip(*(part.split(settings.batch) for part in (stack.scaled(inputs), base, actuals)), strict=True)
 
-    sample, exam = draw(early, 2 * at_once)[0], draw(late, 2 * at_once)
-    stack = Stack(sample.shape[1], settings.layers, settings.dropout).to(sample.device)
+    sample, validation_batch = draw(training_rows, 2 * at_once)[0], draw(validation_rows, 2 * at_once)
+    stack = StackedAutoencoder(sample.shape[1], settings.layers, settings.dropout).to(sample.device)
     stack.fit_scaling(sample, settings.scaling == "min-max")
-    sample, exam, lessons = stack.scaled(sample), (stack.scaled(exam[0]), *exam[1:]), batches(early)
+    sample, validation_batch = stack.scaled(sample), (stack.scaled(validation_batch[0]), *validation_batch[1:])
+    training_batches = batches(training_rows)
 
     before = len(settings.layers) * settings.pretraining_steps
     pretraining = settings.pretraining_steps, settings.noise, settings.sparsity, settings.learning_rate
-    for done, _ in enumerate(pretrain(stack, lambda: next(lessons)[0], *pretraining), start=1):
+    for done, _ in enumerate(pretrain(stack, lambda: next(training_batches)[0], *pretraining), start=1):
         progress(done, before + settings.steps)
 
-    def validation_loss(averaged: Stack) -> Tensor:
-        averaged.calibrate(sample)
-        return _loss(averaged, exam, settings, validating=True)
+    def validation_loss(averaged: StackedAutoencoder) -> Tensor:
+        averaged.update_batch_norm(sample)
+        return _loss(averaged, validation_batch, settings, validating=True)
 
     tuned, steps = train(
         stack,
-        lambda stack: _loss(stack, next(lessons), settings),
+        lambda stack: _loss(stack, next(training_batches), settings),
         validation_loss,
         settings,
         lambda done, total: progress(before + done, before + total),
     )
-    # In the last fit the latest days count three times, since they are the most like those to come.
-    latest = batches(torch.cat([rows, late, late]))
-    tuned = refine(
-        tuned, lambda stack: _loss(stack, next(latest), settings), round(steps * settings.last_fit), settings
+    final_batches = batches(final_fit_rows(rows, validation_rows))
+    tuned = final_fit(
+        tuned, lambda stack: _loss(stack, next(final_batches), settings), round(steps * settings.last_fit), settings
     )
-    tuned.calibrate(sample)
+    tuned.update_batch_norm(sample)
     return tuned

@@ -9,19 +9,15 @@ import torch
 from torch import Tensor
 
 from ..base import Panel
-from ..features.usual_levels import (
-    DAILY_FEATURES,
-    WEEKLY_FEATURES,
-    Levels,
-    daily_profile,
-    or_else,
-    references,
-    trailing_sum,
-)
+from ..features.baselines import SeasonalDemand, daily_profile
+from ..features.calendar import SATURDAY
+from ..features.channels import WEATHER, Channels
+from ..features.factors import OUTSIDE_FACTORS
+from ..features.tensors import or_else, stack, trailing_sum
 
 _PAPER_MINUTES = (30, 60, 360)
 _LATEST_STEPS = (1, 2, 3)
-_FEW_TRIPS = 2.0  # added to both sides of a ratio, so that one trip in a quiet area is no great surprise
+_FEW_TRIPS = 2.0  # added to both sides of a ratio, so that one trip in a quiet area does not make it large
 
 
 def lags(slots_per_day: int, extended: bool) -> list[int]:
@@ -31,7 +27,7 @@ def lags(slots_per_day: int, extended: bool) -> list[int]:
 
 
 def history_slots(slots_per_day: int) -> int:
-    """It reads one day or three steps. The rest lets it forecast from the usual levels after a few days' gap."""
+    """It reads one day or three steps. The rest lets it forecast from the baselines after a few days' gap."""
     return 4 * slots_per_day
 
 
@@ -56,84 +52,86 @@ class Examples:
         self, panel: Panel, means: dict[str, Tensor], pickups: bool, extended: bool, device: torch.device
     ) -> None:
         self.means = {name: values.to(device) for name, values in means.items()}
-        self.levels = levels = Levels(panel, self.means["pickups"], device)
+        self.demand = demand = SeasonalDemand(panel, self.means["pickups"], device)
         self.pickups, self.extended, self.day = pickups, extended, panel.slots_per_day
         self.lags = torch.tensor(lags(self.day, extended), device=device)
         self.area_means = self.means["pickups"].mean(0)
-        self.outside = {
+        self.covariates = {
             name: torch.from_numpy(values).to(device)
-            for name in ("dropoffs", "weather", "signals")
+            for name in OUTSIDE_FACTORS
             if name in means and (values := getattr(panel, name)) is not None
         }
         if extended:
-            # [slots, areas + 1, 2]: what was seen and what was usual. The last area is the whole city.
-            pairs = torch.stack([levels.seen, levels.expected("usual")], dim=-1)
-            self.by_slot = torch.cat([pairs, pairs.sum(1, keepdim=True)], dim=1)
-            self.by_day = trailing_sum(self.by_slot, self.day)
-            self.upheaval = levels.upheaval().exp()
+            terms = stack({"observed": demand.observed, "expected": demand.expected("usual")})
+            # [slots, areas + 1, channels]: the last area is the whole city.
+            self.by_slot = terms.with_values(torch.cat([terms.values, terms.values.sum(1, keepdim=True)], dim=1))
+            self.by_day = terms.with_values(trailing_sum(self.by_slot.values, self.day))
+            level_shift = demand.level_shift()
+            self.shift_factor = level_shift.with_values(level_shift.values.exp())  # [slots, baselines]
 
-    def at(self, areas: Tensor, origins: Tensor, horizons: Tensor, furthest: int) -> tuple[Tensor, Tensor]:
-        """The inputs [examples, inputs], and the level [examples] that the network's output multiplies."""
-        targets, before, area = origins + horizons - 1, origins[:, None] - self.lags, areas[:, None]
-        columns = [self._calendar(targets), horizons.clamp(max=furthest).float().reciprocal()[:, None]]
-        level = self.area_means.mean().expand(len(areas))
+    def at(self, areas: Tensor, origins: Tensor, horizons: Tensor, max_horizon: int) -> tuple[Tensor, Tensor]:
+        """The inputs [examples, inputs], and the base forecast [examples] that the network's output multiplies."""
+        targets, area = origins + horizons - 1, areas[:, None]
+        before = origins[:, None] - self.lags  # [examples, lags], the latest first
+        columns = [self._calendar(targets), horizons.clamp(max=max_horizon).float().reciprocal()[:, None]]
         if not self.pickups:
-            level = self.area_means[areas]
-            columns.append(level.log1p()[:, None])
+            base = self.area_means[areas]
+            columns.append(base.log1p()[:, None])
         elif self.extended:
-            usual = self._usual(areas, targets, horizons) * self.upheaval[origins - 1]
-            level = usual[:, 0]
-            columns += [horizons.clamp(max=furthest).log()[:, None], level.log1p()[:, None]]
-            columns += [_log_ratio(usual[:, 1:], usual[:, :1]), *self._surprises(area, before)]
+            baselines, _ = self.demand.baselines_ahead(areas, targets, horizons)
+            baselines = baselines.with_values(baselines.values * self.shift_factor.values[origins - 1])
+            base = baselines["usual"]
+            columns += [horizons.clamp(max=max_horizon).log()[:, None], base.log1p()[:, None]]
+            columns += [_log_ratio(baselines.without("usual"), base[:, None]), *self._demand_ratios(area, before)]
         else:
-            recent = or_else(self.levels.counts[before, area], self.levels.references[before, area, 1])
-            columns += [recent, self._usual(areas, targets, horizons)[:, 1:2]]
-        if "dropoffs" in self.outside:
-            usual = or_else(self.levels.features["dropoff_weekly_level"][before, area], self.means["dropoffs"][area])
-            columns += self._beside_usual(self.outside["dropoffs"][before, area], usual, usual[:, :1])
-        if "signals" in self.outside:
-            usual, position = self.means["signals"], self.levels.week_position
-            recent = self.outside["signals"][before, area].flatten(1)
-            columns += self._beside_usual(
-                recent, usual[position[before], area].flatten(1), usual[position[targets], areas]
+            base = self.area_means.mean().expand(len(areas))
+            baselines, _ = self.demand.baselines_ahead(areas, targets, horizons)
+            recent = or_else(self.demand.counts[before, area], self.demand.baselines["long_run"][before, area])
+            columns += [recent, baselines.select("long_run")]
+        if "dropoffs" in self.covariates:
+            usual = or_else(self.demand.means["dropoff_weekly_level"][before, area], self.means["dropoffs"][area])
+            columns += self._with_baseline(self.covariates["dropoffs"][before, area], usual, usual[:, :1])
+        if "signals" in self.covariates:
+            usual, week_slot = self.means["signals"], self.demand.week_slot
+            recent = self.covariates["signals"][before, area].flatten(1)
+            columns += self._with_baseline(
+                recent, usual[week_slot[before], area].flatten(1), usual[week_slot[targets], areas]
             )
-        if "weather" in self.outside:
-            weather = self.outside["weather"][before]
-            rain = weather[..., 1].clamp(min=0)
-            columns += [rain.sqrt(), weather[:, 0, [0, 2, 3]]] if self.extended else [rain]
-        return torch.cat(columns, dim=1), level + 0.01
+        if "weather" in self.covariates:
+            weather = Channels(WEATHER, self.covariates["weather"][before])
+            rain, latest = weather["precipitation"].clamp(min=0), weather.select("temperature", "wind", "snow")[:, 0]
+            columns += [rain.sqrt(), latest] if self.extended else [rain]
+        return torch.cat(columns, dim=1), base + 0.01
 
     def _calendar(self, targets: Tensor) -> Tensor:
-        position, holidays = self.levels.week_position[targets], self.levels.holidays[targets] > 0
-        angle, weekday = 2 * math.pi * (position % self.day) / self.day, position // self.day
-        days_off = [(weekday >= 5) | holidays[:, 0], ((weekday + 1) % 7 >= 5) | holidays[:, 1]]
-        more = [(2 * angle).sin(), (2 * angle).cos(), holidays[:, 0], holidays[:, 2]] if self.extended else []
-        return torch.stack([column.float() for column in (angle.sin(), angle.cos(), *days_off, *more)], dim=1)
+        week_slot, holidays = self.demand.week_slot[targets], self.demand.holidays.at(targets)
+        angle, weekday = 2 * math.pi * (week_slot % self.day) / self.day, week_slot // self.day
+        day_off = (weekday >= SATURDAY) | (holidays["holiday"] > 0)
+        tomorrow_off = ((weekday + 1) % 7 >= SATURDAY) | (holidays["holiday_tomorrow"] > 0)
+        columns = [angle.sin(), angle.cos(), day_off, tomorrow_off]
+        if self.extended:
+            columns += [(2 * angle).sin(), (2 * angle).cos(), holidays["holiday"], holidays["holiday_yesterday"]]
+        return torch.stack([column.float() for column in columns], dim=1)
 
-    def _usual(self, areas: Tensor, targets: Tensor, horizons: Tensor) -> Tensor:
-        """The target's `references`. Far ahead, they are those of the last like slot that rests on known counts."""
-        levels, features = self.levels, dict[str, Tensor]()
-        for names, period in ((DAILY_FEATURES, self.day), (WEEKLY_FEATURES, 7 * self.day)):
-            rows = targets - (horizons - 1) // period * period
-            features |= {name: levels.features[name][rows, areas] for name in names}
-        profile = levels.profile[levels.week_position[targets] % self.day, areas]
-        return references(features, profile, levels.holidays[targets, 0] > 0, levels.weekend[targets])
-
-    def _surprises(self, area: Tensor, before: Tensor) -> list[Tensor]:
-        """How the area and the city stood to their usual, in each earlier slot and over the last day."""
+    def _demand_ratios(self, area: Tensor, before: Tensor) -> list[Tensor]:
+        """The area's and the city's demand over their baselines, at each lag and over the last day."""
         last, columns = before[:, :1], []
         for place in area, torch.full_like(area, -1):
-            seen, usual = torch.cat([self.by_slot[before, place], self.by_day[last, place]], dim=1).unbind(-1)
-            columns.append(_log_ratio(seen, usual * self.upheaval[last, 0]))
-        return [*columns, self.levels.references[last, area, 0].log1p()]
+            observed, expected = (
+                torch.cat([self.by_slot[term][before, place], self.by_day[term][last, place]], dim=1)
+                for term in ("observed", "expected")
+            )
+            columns.append(_log_ratio(observed, expected * self.shift_factor["usual"][last]))
+        return [*columns, self.demand.baselines["usual"][last, area].log1p()]
 
-    def _beside_usual(self, recent: Tensor, usual: Tensor, level: Tensor) -> list[Tensor]:
-        recent = or_else(recent, usual)
+    def _with_baseline(self, recent: Tensor, recent_baseline: Tensor, baseline: Tensor) -> list[Tensor]:
+        """A covariate at each lag, and its baseline. Extended inputs take it relative to its baseline at that lag."""
+        recent = or_else(recent, recent_baseline)
         if not self.extended:
-            return [recent, level]
+            return [recent, baseline]
         # asinh is a logarithm that also takes a signal's zeros and negative values.
-        return [(recent / _FEW_TRIPS).asinh() - (usual / _FEW_TRIPS).asinh(), level.asinh()]
+        return [(recent / _FEW_TRIPS).asinh() - (recent_baseline / _FEW_TRIPS).asinh(), baseline.asinh()]
 
 
-def _log_ratio(seen: Tensor, usual: Tensor) -> Tensor:
-    return torch.log((seen + _FEW_TRIPS) / (usual + _FEW_TRIPS))
+def _log_ratio(observed: Tensor, expected: Tensor) -> Tensor:
+    return torch.log((observed + _FEW_TRIPS) / (expected + _FEW_TRIPS))

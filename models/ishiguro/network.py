@@ -8,10 +8,13 @@ from itertools import pairwise
 import torch
 from torch import Tensor, nn
 
-_FURTHEST_INPUT = 8.0  # after scaling; a value far beyond any in training must not carry the forecast with it
+from ..nn.training import gradient_step
+
+_LARGEST_INPUT = 8.0  # after scaling; a value far beyond any in training must not carry the forecast with it
 
 
-class Stack(nn.Module):
+class StackedAutoencoder(nn.Module):
+    # Each is [inputs]. `typical`, the mean, replaces an unknown value.
     centre: Tensor
     spread: Tensor
     typical: Tensor
@@ -39,9 +42,9 @@ class Stack(nn.Module):
 
     def scaled(self, inputs: Tensor) -> Tensor:
         known = torch.where(inputs.isnan(), self.typical, inputs)
-        return ((known - self.centre) / self.spread).clamp(-_FURTHEST_INPUT, _FURTHEST_INPUT)
+        return ((known - self.centre) / self.spread).clamp(-_LARGEST_INPUT, _LARGEST_INPUT)
 
-    def code(self, scaled: Tensor, depth: int | None = None) -> Tensor:
+    def encode(self, scaled: Tensor, depth: int | None = None) -> Tensor:
         """The output of the lowest `depth` layers, or of all."""
         for encoder in self.encoders[:depth]:
             scaled = encoder(scaled)
@@ -56,9 +59,9 @@ class Stack(nn.Module):
         return scaled
 
     @torch.no_grad()
-    def calibrate(self, scaled: Tensor) -> None:
+    def update_batch_norm(self, scaled: Tensor) -> None:
         """Take batch norm's statistics from one large sample. Running ones would not fit the averaged weights."""
-        self.train().code(scaled)
+        self.train().encode(scaled)
         self.eval()
 
 
@@ -67,9 +70,14 @@ def masked(values: Tensor, share: float) -> Tensor:
 
 
 def pretrain(
-    stack: Stack, draw: Callable[[], Tensor], steps: int, noise: float, sparsity: float, learning_rate: float
+    stack: StackedAutoencoder,
+    draw: Callable[[], Tensor],
+    steps: int,
+    noise: float,
+    sparsity: float,
+    learning_rate: float,
 ) -> Iterator[float]:
-    """Teach each layer in turn to restore its input from a damaged copy, with few units active. Yields each loss."""
+    """Train each layer in turn as a sparse denoising autoencoder. Yields each loss."""
     stack.train()
     for depth, encoder in enumerate(stack.encoders):
         width, below = next(encoder.parameters()).shape
@@ -77,10 +85,8 @@ def pretrain(
         optimiser = torch.optim.Adam([*encoder.parameters(), *decoder.parameters()], learning_rate, fused=True)
         for _ in range(steps):
             with torch.no_grad():
-                clean = stack.code(draw(), depth)
+                clean = stack.encode(draw(), depth)
             code = encoder(masked(clean, noise))
             loss = nn.functional.mse_loss(decoder(code), clean) + sparsity * code.mean()  # L1: no unit is negative
-            optimiser.zero_grad()
-            loss.backward()
-            optimiser.step()
+            gradient_step(optimiser, loss)
             yield loss.item()

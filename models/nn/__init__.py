@@ -1,1 +1,1 @@
-"""The training loop and the output distributions that the networks share."""
+"""What the networks share: devices, the training loop, sampling and output distributions."""

@@ -47,17 +47,17 @@ class Mixture:
         mean, sigma = (values.take_along_dim(kernel, -2)[..., 0, :] for values in (self.means, self.sigmas))
         return mean + sigma * torch.randn_like(mean)
 
-    def sample_at(self, kernel_level: Tensor, level: Tensor) -> Tensor:
-        """The sample that two uniform numbers stand for."""
+    def sample_at(self, kernel_uniform: Tensor, value_uniform: Tensor) -> Tensor:
+        """The sample that two uniform numbers give: one picks the kernel, and the other a quantile of it."""
         weights = self.log_weights.exp()
         below = torch.ones(weights.shape[-2], weights.shape[-2], device=weights.device).tril()[:-1]
         reached = (weights[..., None, :, 0] * below).sum(-1)  # a GPU's cumsum is not repeatable
-        kernel = (reached < kernel_level).sum(-1)[..., None, None]
+        kernel = (reached < kernel_uniform).sum(-1)[..., None, None]
         mean, sigma = (values.take_along_dim(kernel, -2)[..., 0, :] for values in (self.means, self.sigmas))
-        return mean + sigma * torch.special.ndtri(level)
+        return mean + sigma * torch.special.ndtri(value_uniform)
 
     def pooled(self) -> Mixture:
-        """The even blend of the mixtures along the first axis, with like kernels merged by their moments."""
+        """The average of the mixtures along the first axis. Corresponding kernels are merged by matching moments."""
         shares = self.log_weights.softmax(0)
         means = (shares * self.means).sum(0)
         variances = (shares * (self.sigmas.square() + (self.means - means).square())).sum(0)
@@ -67,27 +67,27 @@ class Mixture:
         return (self.log_weights.exp() * self.means).sum(-2)
 
     def variance(self) -> Tensor:
-        apart = self.means - self.mean()[..., None, :]
-        return (self.log_weights.exp() * (self.sigmas.square() + apart.square())).sum(-2)
+        deviations = self.means - self.mean()[..., None, :]
+        return (self.log_weights.exp() * (self.sigmas.square() + deviations.square())).sum(-2)
 
-    def moved(self, mean: Tensor, stretch: Tensor) -> Mixture:
+    def rescaled(self, mean: Tensor, stretch: Tensor) -> Mixture:
         """The same shape around another mean, and `stretch` times as wide."""
-        apart, stretch = self.means - self.mean()[..., None, :], stretch[..., None, :]
-        return Mixture(self.log_weights, mean[..., None, :] + stretch * apart, stretch * self.sigmas)
+        deviations, stretch = self.means - self.mean()[..., None, :], stretch[..., None, :]
+        return Mixture(self.log_weights, mean[..., None, :] + stretch * deviations, stretch * self.sigmas)
 
-    def count_quantile(self, level: float) -> Tensor:
+    def count_quantile(self, probability: float) -> Tensor:
         """Each dimension's own, once values are rounded to whole counts from zero up."""
         weights, means, sigmas = (
             values.movedim(-2, 0).flatten(1)
             for values in torch.broadcast_tensors(self.log_weights.exp(), self.means, self.sigmas)
         )
         # A mixture's quantile lies between its kernels' quantiles.
-        edges = (means + sigmas * float(torch.special.ndtri(torch.tensor(level))) - 0.5).ceil().clamp(0, 1e12)
+        edges = (means + sigmas * float(torch.special.ndtri(torch.tensor(probability))) - 0.5).ceil().clamp(0, 1e12)
         low, high = edges.amin(0).double(), edges.amax(0).double()
         while len(wide := (low < high).nonzero()[:, 0]):
             middle = ((low[wide] + high[wide]) / 2).floor()
             below = torch.special.ndtr((middle.float() + 0.5 - means[:, wide]) / sigmas[:, wide])
-            reached = (weights[:, wide] * below).sum(0) >= level
+            reached = (weights[:, wide] * below).sum(0) >= probability
             low[wide], high[wide] = torch.where(reached, low[wide], middle + 1), middle.where(reached, high[wide])
         return high.float().view_as(self.means[..., 0, :])
 
@@ -99,5 +99,5 @@ class Mixture:
 
         mean = self.mean().clamp(min=_LEAST_MEAN)
         dispersion = ((self.variance() - mean) / mean.square()).clamp(min=_LEAST_DISPERSION)
-        median, p10, p90 = (array(self.count_quantile(level)) for level in (0.5, 0.1, 0.9))
+        median, p10, p90 = (array(self.count_quantile(probability)) for probability in (0.5, 0.1, 0.9))
         return Prediction(array(mean), median, p10, p90, array(dispersion))

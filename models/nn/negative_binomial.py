@@ -2,21 +2,24 @@
 
 from __future__ import annotations
 
+from typing import TYPE_CHECKING
+
 import numpy as np
-import torch
-from torch import Tensor
 
 from ..base import Floats, Prediction
+
+if TYPE_CHECKING:  # markov and lzw use `summarise`, and need no torch
+    from torch import Tensor
 
 
 def log_likelihood(count: Tensor, mean: Tensor, shape: Tensor) -> Tensor:
     """Also defined for counts that are not whole, such as half of a repeated hour's."""
     return (
-        torch.lgamma(count + shape)
-        - torch.lgamma(shape)
-        - torch.lgamma(count + 1)
-        - shape * torch.log1p(mean / shape)
-        - count * torch.log1p(shape / mean)
+        (count + shape).lgamma()
+        - shape.lgamma()
+        - (count + 1).lgamma()
+        - shape * (mean / shape).log1p()
+        - count * (shape / mean).log1p()
     )
 
 
@@ -28,22 +31,22 @@ def summarise(mean: Floats, shape: Floats) -> Prediction:
     success = size / (size + mean)
     chance_of_zero = success**size
 
-    def quantile(level: float) -> Floats:
+    def quantile(probability: float) -> Floats:
         # Most areas of a city are quiet, and their quantiles need no search.
         counts = np.where(np.isnan(mean), np.nan, 0).astype(np.float32)
-        busy = chance_of_zero < level
-        r, p, z = size[busy], success[busy], ndtri(level)
+        busy = chance_of_zero < probability
+        r, p, z = size[busy], success[busy], ndtri(probability)
         # The Cornish-Fisher guess is nearly always right, and checking it is far quicker than scipy's own search.
         guess = np.rint(mean[busy] + z * np.sqrt(mean[busy] / p) + (2 - p) / p * (z * z - 1) / 6).clip(1)
-        low, high = guess - 1, guess  # the answer is the least count above low whose cdf reaches the level
+        low, high = guess - 1, guess  # the answer is the least count above low whose cdf reaches the probability
         for edge, direction in ((high, 1), (low, -1)):
             wrong, stride = np.arange(len(guess)), 1
-            while len(wrong := wrong[(betainc(r[wrong], edge[wrong] + 1, p[wrong]) < level) == (direction > 0)]):
+            while len(wrong := wrong[(betainc(r[wrong], edge[wrong] + 1, p[wrong]) < probability) == (direction > 0)]):
                 edge[wrong] = (edge[wrong] + direction * stride).clip(0)
                 wrong, stride = wrong[(edge[wrong] > 0) & (edge[wrong] < 1e12)], stride * 2
         while len(wide := np.flatnonzero(high - low > 1)):
             middle = (low[wide] + high[wide]) // 2
-            reached = betainc(r[wide], middle + 1, p[wide]) >= level
+            reached = betainc(r[wide], middle + 1, p[wide]) >= probability
             high[wide[reached]], low[wide[~reached]] = middle[reached], middle[~reached]
         counts[busy] = high
         return counts

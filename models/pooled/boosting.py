@@ -7,29 +7,50 @@ next step, and another all further ones.
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import Annotated, ClassVar, Self
+from typing import Annotated, ClassVar, NamedTuple, Self
 
 import numpy as np
 import torch
 from msgspec import Meta
-from sklearn.ensemble import HistGradientBoostingRegressor
 from torch import Tensor
 
 from ..base import Floats, Forecaster, ModelError, Panel, Prediction, Progress, Weights
-from ..features import relative_demand as surprises
-from ..features import usual_levels as levels
-from ..features.relative_demand import Batch, City, Surprises
+from ..features import relative_demand
+from ..features.baselines import SEASONAL_MEANS
+from ..features.channels import HOLIDAYS
+from ..features.relative_demand import AreaStatistics, Batch, RelativeDemand
 from ..nn import negative_binomial
-from ..nn.sampling import Lessons, split
-from ..nn.training import reproducible
+from ..nn.devices import CPU, reproducible
+from ..nn.sampling import split_rows
+from ..weights import SavedWeights
 from .trees import Trees
+from .windows import WindowSampler
 
-_CPU = torch.device("cpu")
 _CONTEXT = 1
+_BUSY_BIAS = 0.5
+_SHIFTED_SHARE = 0.04
+_WINDOWS_AT_ONCE = 16_384
 _ROWS_AT_ONCE = 8_192
-_LEVELS = np.array([1, 5, 20, 60, 200])  # edges of the groups of forecasts that share a dispersion
-_SHAPES = torch.logspace(-0.5, 3.3, 40)
-_PARTS = ("next", "further")
+_MEAN_BINS = np.array([1, 5, 20, 60, 200])  # forecasts between two of these edges share a dispersion
+_SHAPE_GRID = torch.logspace(-0.5, 3.3, 40)
+_HORIZON_GROUPS = {"next": 1, "further": 0.5}  # each has its own trees, and this share of the trees and rows
+
+_PREVIOUS_STEP_RATIOS = (
+    "own_slot_vs_usual",
+    "own_recent_vs_usual",
+    "own_day_vs_usual",
+    "peers_slot_vs_usual",
+    "city_slot_vs_usual",
+)
+_COMPARED_CANDIDATES = (
+    "regression",
+    "own_slot_vs_usual",
+    "own_recent_vs_usual",
+    "peers_slot_vs_usual",
+    "own_recent_vs_long_run",
+    "own_recent_vs_day_type",
+    "own_recent_vs_daily",
+)
 
 
 @dataclass(frozen=True)
@@ -47,47 +68,48 @@ class Settings:
     ] = 5
 
 
-def _table(batch: Batch, city: City) -> tuple[Tensor, Tensor]:
-    """The trees' inputs, and the simple forecast that they correct, each [windows, origins, horizons, ...]."""
-    nearness = batch.target[..., surprises.NEARNESS]
-    base = nearness * batch.candidates[..., 0] + (1 - nearness) * batch.candidates[..., surprises.DAY_RESCALED]
-    shape = (*base.shape, -1)
-    day = len(city.profile)
-    when = torch.stack([batch.week_position % day, batch.week_position // day], dim=-1)
-    size = city.profile.mean(0)[batch.areas, None, None, None]
+class Examples(NamedTuple):
+    table: Floats  # [rows, features]
+    base: Floats  # [rows]: the simple forecast
+    actual: Floats  # [rows]
+
+    def with_offset(self) -> tuple[Floats, Floats, Floats]:
+        """X, y and weights. A Poisson loss on actual / base, weighted by base, is one with base as its offset."""
+        # The floor keeps one trip in an empty area from asking for a factor of thousands.
+        return self.table, (self.actual + 1e-3) / (self.base + 0.01), self.base + 0.01
+
+
+def _table(batch: Batch, statistics: AreaStatistics) -> tuple[Tensor, Tensor]:
+    """The trees' features [windows, origins, horizons, features], and the simple forecast that they correct."""
+    near = batch.target["inverse_horizon"]
+    base = near * batch.candidates["regression"] + (1 - near) * batch.candidates["own_day_vs_usual"]
+    shape, day = (*base.shape, -1), len(statistics.profile)
     columns = [
-        batch.past[:, _CONTEXT:, None].expand(shape),
-        batch.past[:, :-_CONTEXT, None, :5].expand(shape),
-        batch.target,
-        batch.calendar[..., -3:],
-        when,
-        size.expand(shape),
-        torch.log((batch.candidates[..., [0, 6, 7, 9, 11, 12, 13]] + 0.5) / (base[..., None] + 0.5)),
+        batch.past.values[:, _CONTEXT:, None].expand(shape),
+        batch.covariates.values[:, _CONTEXT:, None].expand(shape),
+        batch.past.select(*_PREVIOUS_STEP_RATIOS)[:, :-_CONTEXT, None].expand(shape),
+        batch.target.values,
+        batch.calendar.select(*HOLIDAYS),
+        torch.stack([batch.week_slot % day, batch.week_slot // day], dim=-1),  # the time of day and the weekday
+        statistics.profile.mean(0)[batch.areas, None, None, None].expand(shape),  # the area's mean demand
+        torch.log((batch.candidates.select(*_COMPARED_CANDIDATES) + 0.5) / (base[..., None] + 0.5)),
     ]
     return torch.cat(columns, dim=-1), base
 
 
-def _examples(lessons: Lessons, count: int, part: int) -> tuple[Floats, Floats, Floats]:
-    """The table, the simple forecasts and the actuals, for the next step (part 0) or further ones."""
+def _draw_examples(sampler: WindowSampler, count: int, horizon_group: int) -> Examples:
     found: list[list[Tensor]] = []
-    for _ in range(-(-count // 16_384)):
-        batch, actuals = lessons.draw(min(count, 16_384), 1, _CONTEXT, shocks=0.04)
-        known = ~actuals[:, 0, part].isnan()
-        found.append([values[known, 0, part] for values in (*_table(batch, lessons.data.city), actuals)])
-    table, base, actual = (torch.cat(parts).numpy() for parts in zip(*found, strict=True))
-    return table, base, actual
+    for _ in range(0, count, _WINDOWS_AT_ONCE):
+        batch, actuals = sampler.draw(min(count, _WINDOWS_AT_ONCE), 1, _CONTEXT, _SHIFTED_SHARE)
+        known = ~actuals[:, 0, horizon_group].isnan()
+        found.append([values[known, 0, horizon_group] for values in (*_table(batch, sampler.data.statistics), actuals)])
+    return Examples(*(torch.cat(parts).numpy() for parts in zip(*found, strict=True)))
 
 
-def _fit_trees(
-    examples: tuple[Floats, ...], exam: tuple[Floats, ...] | None, trees: int, settings: Settings
-) -> HistGradientBoostingRegressor:
-    # A Poisson loss on actual / base, weighted by base, is a Poisson loss on the actual with base as its offset.
-    # The floor keeps one trip in a dead area from asking for a factor of thousands.
-    def offset(table: Floats, base: Floats, actual: Floats) -> tuple[Floats, Floats, Floats]:
-        return table, (actual + 1e-3) / (base + 0.01), base + 0.01
+def _fit_trees(training: Examples, validation: Examples, trees: int, settings: Settings) -> Trees:
+    from sklearn.ensemble import HistGradientBoostingRegressor  # slow to import, and forecasts have no use for it
 
-    table, factor, weight = offset(*examples)
-    model = HistGradientBoostingRegressor(
+    estimator = HistGradientBoostingRegressor(
         loss="poisson",
         learning_rate=settings.shrinkage,
         max_iter=trees,
@@ -96,65 +118,73 @@ def _fit_trees(
         l2_regularization=100.0,
         max_features=0.3,
         max_bins=settings.bins,
-        early_stopping=exam is not None,
+        early_stopping=True,
         n_iter_no_change=20,
         random_state=int(torch.randint(2**31, ())),
     )
-    validation = dict(zip(("X_val", "y_val", "sample_weight_val"), offset(*exam), strict=True)) if exam else {}
-    return model.fit(table, factor, sample_weight=weight, **validation)
+    x, y, weight = training.with_offset()
+    x_val, y_val, weight_val = validation.with_offset()
+    estimator.fit(x, y, sample_weight=weight, X_val=x_val, y_val=y_val, sample_weight_val=weight_val)
+    return Trees.export(estimator, x, y, weight)
 
 
-def _shapes(mean: Floats, actual: Floats) -> Floats:
-    """The likeliest negative binomial shape for each level of forecast."""
+def _fit_shapes(mean: Floats, actual: Floats) -> Floats:
+    """The likeliest negative binomial shape for each bin of the mean."""
     likelihood = negative_binomial.log_likelihood(
-        torch.tensor(actual)[:, None].double(), torch.tensor(mean)[:, None].double(), _SHAPES.double()
+        torch.tensor(actual)[:, None].double(), torch.tensor(mean)[:, None].double(), _SHAPE_GRID.double()
     )
-    groups = np.digitize(mean, _LEVELS)
-    # A level that validation hardly saw takes after the others.
-    totals = [likelihood[groups == group].sum(0) + 20 * likelihood.mean(0) for group in range(len(_LEVELS) + 1)]
-    return _SHAPES[torch.stack(totals).argmax(1)].numpy()
+    bins = np.digitize(mean, _MEAN_BINS)
+    # A bin with few rows is shrunk towards the others.
+    totals = [likelihood[bins == number].sum(0) + 20 * likelihood.mean(0) for number in range(len(_MEAN_BINS) + 1)]
+    return _SHAPE_GRID[torch.stack(totals).argmax(1)].numpy()
 
 
 class Boosting(Forecaster[Settings]):
     settings_type = Settings
-    features = levels.FEATURES
+    features = SEASONAL_MEANS
     inputs = ("holidays", "dropoffs", "weather", "signals")
     least_training_days = 7
     quick_settings: ClassVar = {"trees": 6, "bins": 8, "rows": 2_000, "shrinkage": 0.2}
 
-    def __init__(self, city: City, trees: list[Trees], shapes: Floats) -> None:
-        self.city, self.trees, self.shapes = city, trees, shapes
+    def __init__(self, statistics: AreaStatistics, trees: list[Trees], shapes: Floats) -> None:
+        self.statistics, self.trees = statistics, trees
+        self.shapes = shapes  # [horizon groups, bins of the mean]
 
     @classmethod
     def fit(cls, panel: Panel, settings: Settings, horizon: int, seed: int, progress: Progress) -> Self:
-        with reproducible(seed, 1, _CPU):
-            return cls.learn(*Surprises.learn(panel, settings.peers, _CPU), settings, horizon, progress)
+        with reproducible(seed, 1, CPU):
+            return cls.fit_on(*RelativeDemand.fit(panel, settings.peers, CPU), settings, horizon, progress)
 
     @classmethod
-    def learn(cls, data: Surprises, rows: Tensor, settings: Settings, horizon: int, progress: Progress) -> Self:
-        early, late = split(rows, settings.validation_days * data.day)
+    def fit_on(cls, data: RelativeDemand, rows: Tensor, settings: Settings, horizon: int, progress: Progress) -> Self:
+        """As `fit`, on features that an ensemble can share."""
+        training_windows, validation_windows = (
+            WindowSampler(data, some, horizon, _BUSY_BIAS)
+            for some in split_rows(rows, settings.validation_days * data.day)
+        )
         trees, shapes = [], []
-        for part, share in enumerate((1, 0.5)):
+        for group, share in enumerate(_HORIZON_GROUPS.values()):
             count = round(min(settings.rows, 1.5 * len(rows) * data.areas + 500) * share)
-            exam = _examples(Lessons(data, late, horizon, 0.5), count // 10 + 200, part)
-            examples = _examples(Lessons(data, early, horizon, 0.5), count, part)
-            if not (len(exam[0]) and len(examples[0])):
+            validation = _draw_examples(validation_windows, count // 10 + 200, group)
+            training = _draw_examples(training_windows, count, group)
+            if not (len(validation.table) and len(training.table)):
                 raise ModelError("the history is too short or too broken to learn from")
-            trees.append(Trees.of(_fit_trees(examples, exam, round(settings.trees * share), settings)))
-            shapes.append(_shapes(exam[1] * np.exp(trees[-1](exam[0])).astype(np.float32), exam[2]))
-            progress(part + 1, 2)
-        return cls(data.city, trees, np.stack(shapes))
+            trees.append(_fit_trees(training, validation, round(settings.trees * share), settings))
+            mean = validation.base * np.exp(trees[-1].log_predict(validation.table)).astype(np.float32)
+            shapes.append(_fit_shapes(mean, validation.actual))
+            progress(group + 1, len(_HORIZON_GROUPS))
+        return cls(data.statistics, trees, np.stack(shapes))
 
     def history_slots(self, slots_per_day: int) -> int:
-        return surprises.history_slots(slots_per_day) + _CONTEXT + 1
+        return relative_demand.history_slots(slots_per_day) + _CONTEXT + 1
 
     def predict(self, panel: Panel, origins: range, horizon: int) -> Prediction:
-        with reproducible(0, 1, _CPU):
+        with reproducible(0, 1, CPU):
             return negative_binomial.summarise(
-                *self.distribution(Surprises.of(panel, self.city, _CPU), origins, horizon)
+                *self.distribution(RelativeDemand.of(panel, self.statistics, CPU), origins, horizon)
             )
 
-    def distribution(self, data: Surprises, origins: range, horizon: int) -> tuple[Floats, Floats]:
+    def distribution(self, data: RelativeDemand, origins: range, horizon: int) -> tuple[Floats, Floats]:
         """The mean and the shape, each [origins, horizons, areas]."""
         cells = torch.cartesian_prod(torch.arange(origins.start, origins.stop), torch.arange(data.areas))
         means = []
@@ -162,35 +192,27 @@ class Boosting(Forecaster[Settings]):
             horizons = torch.arange(1, horizon + 1).expand(len(some), 1, -1)
             table, base = (
                 values[:, 0].numpy()
-                for values in _table(data.batch(some[:, 1], some[:, :1], horizons, _CONTEXT), self.city)
+                for values in _table(data.batch(some[:, 1], some[:, :1], horizons, _CONTEXT), self.statistics)
             )
             factors = np.empty_like(base)
             for trees, steps in zip(self.trees, (slice(1), slice(1, None)), strict=True):
                 if (part := table[:, steps]).size:
-                    factors[:, steps] = np.exp(trees(part.reshape(-1, part.shape[-1]))).reshape(part.shape[:2])
+                    factors[:, steps] = np.exp(trees.log_predict(part.reshape(-1, part.shape[-1]))).reshape(
+                        part.shape[:2]
+                    )
             means.append(base * factors)
         mean = np.concatenate(means).reshape(len(origins), data.areas, horizon).transpose(0, 2, 1)
         is_further = (np.arange(horizon) > 0).astype(int)[:, None]
-        return mean, self.shapes[is_further, np.digitize(mean, _LEVELS)]
+        return mean, self.shapes[is_further, np.digitize(mean, _MEAN_BINS)]
 
     def weights(self) -> Weights:
-        trees = {
-            f"{part}.{name}": values
-            for part, trees in zip(_PARTS, self.trees, strict=True)
-            for name, values in trees.arrays.items()
-        }
-        return self.city.weights() | trees | {"shapes": self.shapes}
+        weights = self.statistics.weights() | {"shapes": self.shapes}
+        for group, trees in zip(_HORIZON_GROUPS, self.trees, strict=True):
+            weights |= trees.weights(f"{group}.")
+        return weights
 
     @classmethod
     def restore(cls, settings: Settings, weights: Weights) -> Self:
-        trees = [
-            Trees(
-                {
-                    name.removeprefix(f"{part}."): values
-                    for name, values in weights.items()
-                    if name.startswith(f"{part}.")
-                }
-            )
-            for part in _PARTS
-        ]
-        return cls(City.restore(weights), trees, weights["shapes"])
+        saved = SavedWeights(weights)
+        trees = [Trees.restore(saved, f"{group}.") for group in _HORIZON_GROUPS]
+        return cls(AreaStatistics.restore(saved), trees, saved.shaped("shapes", len(trees), len(_MEAN_BINS) + 1))

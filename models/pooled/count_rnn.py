@@ -1,7 +1,7 @@
 """count-rnn: one recurrent network for all areas, with a negative binomial output.
 
-An LSTM reads an area's recent surprises. For each horizon, a head then blends simple forecasts,
-corrects the blend, and says how widely the count may scatter around it.
+An LSTM reads an area's recent ratios of demand to its baselines. For each horizon, a head then blends candidate
+forecasts, corrects the blend, and gives the dispersion.
 """
 
 from __future__ import annotations
@@ -14,23 +14,19 @@ from msgspec import Meta
 from torch import Tensor, nn
 
 from ..base import Floats, Forecaster, ModelError, Panel, Prediction, Progress, Weights
-from ..features import relative_demand as surprises
-from ..features import usual_levels as levels
-from ..features.relative_demand import Batch, City, Surprises
+from ..features import relative_demand
+from ..features.baselines import SEASONAL_MEANS
+from ..features.channels import Channels
+from ..features.relative_demand import CALENDAR, CANDIDATES, PAST, TARGET, AreaStatistics, Batch, RelativeDemand
 from ..nn import negative_binomial
-from ..nn.sampling import Lessons, split
-from ..nn.training import (
-    TrainingSettings,
-    choose_device,
-    load_weights,
-    network_weights,
-    refine,
-    reproducible,
-    train,
-    training_precision,
-)
+from ..nn.devices import inference_device, reproducible, training_device, training_precision
+from ..nn.sampling import final_fit_rows, split_rows
+from ..nn.training import TrainingSettings, final_fit, train
 from ..settings import Share
+from ..weights import SavedWeights, network_weights
+from .windows import WindowSampler
 
+_OUTPUTS = ("correction", "log_shape", *CANDIDATES)  # a candidate's output is its logit in the blend
 _EMBEDDING = 12
 _VALIDATION_WINDOWS = 1024
 _ROWS_AT_ONCE = 16_384  # bounds a forecast's memory
@@ -56,48 +52,46 @@ class Settings(TrainingSettings):
 
 
 class Network(nn.Module):
-    def __init__(self, settings: Settings, city: City) -> None:
+    def __init__(self, settings: Settings, statistics: AreaStatistics) -> None:
         super().__init__()
-        self.dropout, self.outside_inputs = settings.dropout, city.outside_inputs
-        self.slots_per_day, areas = city.profile.shape
-        width = 2 * settings.hidden
+        self.dropout = settings.dropout
+        self.slots_per_day, areas = statistics.profile.shape
+        width, step_inputs = 2 * settings.hidden, len(PAST) + statistics.covariate_count
         self.area = nn.Embedding(areas, _EMBEDDING)
         self.time = nn.Embedding(self.slots_per_day, _EMBEDDING)
         for embedding in self.area, self.time:
             nn.init.normal_(embedding.weight, std=0.1)
-        self.lstm = nn.LSTM(city.past_inputs, settings.hidden, batch_first=True)
-        self.from_past = nn.Linear(settings.hidden + city.past_inputs + _EMBEDDING, width)
-        self.from_target = nn.Linear(
-            surprises.TARGET_INPUTS + surprises.CALENDAR_INPUTS + _EMBEDDING, width, bias=False
-        )
+        self.lstm = nn.LSTM(step_inputs, settings.hidden, batch_first=True)
+        self.from_past = nn.Linear(settings.hidden + step_inputs + _EMBEDDING, width)
+        self.from_target = nn.Linear(len(TARGET) + len(CALENDAR) + _EMBEDDING, width, bias=False)
         self.head = nn.Sequential(nn.SiLU(), nn.Linear(width, settings.hidden), nn.SiLU())
-        self.output = nn.Linear(settings.hidden, surprises.CANDIDATES + 2)
-        # Untrained, it gives a mean of the simple forecasts that leans on the regression.
+        self.output = nn.Linear(settings.hidden, len(_OUTPUTS))
+        # Untrained, it gives a mean of the candidates that leans on the regression.
         nn.init.zeros_(self.output.weight)
         nn.init.zeros_(self.output.bias)
-        nn.init.constant_(self.output.bias[2:3], 2.0)
+        nn.init.constant_(self.output.bias[_OUTPUTS.index("regression")], 2.0)
 
     def forward(self, batch: Batch) -> tuple[Tensor, Tensor]:
         """The mean and the shape, each [windows, origins, horizons]."""
-        origins, steps = batch.target.shape[1], batch.past
-        if self.outside_inputs:
-            own, outside = steps.tensor_split([-self.outside_inputs], dim=-1)
-            steps = torch.cat([own, self._sometimes_hidden(outside)], dim=-1)
-        memory, _ = self.lstm(steps)  # [windows, context + origins, hidden]
-        area = self._sometimes_hidden(self.area(batch.areas))[:, None].expand(-1, origins, -1)
-        past = torch.cat([memory[:, -origins:], steps[:, -origins:], area], dim=-1)
-        time = self.time(batch.week_position % self.slots_per_day)
-        calendar = self._sometimes_hidden(torch.cat([batch.calendar, time], dim=-1))
-        target = torch.cat([batch.target, calendar], dim=-1)
-        output = self.output(self.head(self.from_past(past)[:, :, None] + self.from_target(target))).float()
+        origins, steps = batch.week_slot.shape[1], batch.past.values
+        if batch.covariates.names:
+            steps = torch.cat([steps, self._drop_windows(batch.covariates.values)], dim=-1)
+        hidden, _ = self.lstm(steps)  # [windows, context + origins, hidden]
+        area = self._drop_windows(self.area(batch.areas))[:, None].expand(-1, origins, -1)
+        past = torch.cat([hidden[:, -origins:], steps[:, -origins:], area], dim=-1)  # [windows, origins, ...]
+        time = self.time(batch.week_slot % self.slots_per_day)
+        calendar = self._drop_windows(torch.cat([batch.calendar.values, time], dim=-1))
+        target = torch.cat([batch.target.values, calendar], dim=-1)  # [windows, origins, horizons, ...]
+        hidden = self.head(self.from_past(past)[:, :, None] + self.from_target(target))
+        output = Channels(_OUTPUTS, self.output(hidden).float())
 
-        shares = output[..., 2:].movedim(-1, 0).softmax(0)  # far quicker than over the last axis
-        blend = (shares * batch.candidates.movedim(-1, 0)).sum(0)
-        mean = blend * torch.exp(3 * torch.tanh(output[..., 0] / 3))
-        return mean, torch.exp(3 + 5 * torch.tanh(output[..., 1] / 2))
+        shares = output.select(*CANDIDATES).movedim(-1, 0).softmax(0)  # far quicker than over the last axis
+        blend = (shares * batch.candidates.values.movedim(-1, 0)).sum(0)
+        mean = blend * torch.exp(3 * torch.tanh(output["correction"] / 3))
+        return mean, torch.exp(3 + 5 * torch.tanh(output["log_shape"] / 2))
 
-    def _sometimes_hidden(self, values: Tensor) -> Tensor:
-        """Blank whole windows, so that the network cannot lean on these inputs alone."""
+    def _drop_windows(self, values: Tensor) -> Tensor:
+        """Dropout of whole windows, so that the network cannot lean on these inputs alone."""
         if not self.training:
             return values
         shape = (len(values),) + (1,) * (values.dim() - 1)
@@ -106,7 +100,7 @@ class Network(nn.Module):
 
 def _loss(network: Network, batch: Batch, actuals: Tensor, settings: Settings) -> Tensor:
     # Busy slots weigh more, since squared error is mostly made there.
-    weights = ~actuals.isnan() * (batch.candidates[..., 0] + 1) ** settings.emphasis
+    weights = ~actuals.isnan() * (batch.candidates["regression"] + 1) ** settings.emphasis
     weights[..., 1:] *= 0.4  # the next step matters most
     with training_precision(settings.precision, actuals.device):
         mean, shape = network(batch)
@@ -116,61 +110,61 @@ def _loss(network: Network, batch: Batch, actuals: Tensor, settings: Settings) -
 
 class CountRnn(Forecaster[Settings]):
     settings_type = Settings
-    features = levels.FEATURES
+    features = SEASONAL_MEANS
     inputs = ("holidays", "dropoffs", "weather", "signals")
     least_training_days = 7
     quick_settings: ClassVar = {"steps": 20, "hidden": 8, "batch": 16}
 
-    def __init__(self, settings: Settings, city: City, network: Network) -> None:
-        self.settings, self.city, self.network = settings, city, network
+    def __init__(self, settings: Settings, statistics: AreaStatistics, network: Network) -> None:
+        self.settings, self.statistics, self.network = settings, statistics, network
 
     @classmethod
     def fit(cls, panel: Panel, settings: Settings, horizon: int, seed: int, progress: Progress) -> Self:
-        device = choose_device(settings.device)
+        device = training_device(settings.device)
         with reproducible(seed, settings.threads, device):
-            return cls.learn(*Surprises.learn(panel, settings.peers, device), settings, horizon, progress)
+            return cls.fit_on(*RelativeDemand.fit(panel, settings.peers, device), settings, horizon, progress)
 
     @classmethod
-    def learn(cls, data: Surprises, rows: Tensor, settings: Settings, horizon: int, progress: Progress) -> Self:
-        early, late = split(rows, settings.validation_days * data.day)
-        # In the last fit the latest days count three times, since they are the most like those to come.
-        lessons, exams, everything = (
-            Lessons(data, some, horizon, settings.busy_bias) for some in (early, late, torch.cat([rows, late, late]))
+    def fit_on(cls, data: RelativeDemand, rows: Tensor, settings: Settings, horizon: int, progress: Progress) -> Self:
+        """As `fit`, on features that an ensemble can share."""
+        training_rows, validation_rows = split_rows(rows, settings.validation_days * data.day)
+        training, validation, final = (
+            WindowSampler(data, some, horizon, settings.busy_bias)
+            for some in (training_rows, validation_rows, final_fit_rows(rows, validation_rows))
         )
         shape = settings.window, settings.context
-        exam = exams.draw(min(_VALIDATION_WINDOWS, 8 * settings.batch), *shape)
+        validation_batch = validation.draw(min(_VALIDATION_WINDOWS, 8 * settings.batch), *shape)
         network, steps = train(
-            Network(settings, data.city).to(data.device),
-            lambda network: _loss(network, *lessons.draw(settings.batch, *shape, settings.shocks), settings),
-            lambda network: _loss(network, *exam, settings),
+            Network(settings, data.statistics).to(data.device),
+            lambda network: _loss(network, *training.draw(settings.batch, *shape, settings.shocks), settings),
+            lambda network: _loss(network, *validation_batch, settings),
             settings,
             progress,
         )
-        network = refine(
+        network = final_fit(
             network,
-            lambda network: _loss(network, *everything.draw(settings.batch, *shape, settings.shocks), settings),
+            lambda network: _loss(network, *final.draw(settings.batch, *shape, settings.shocks), settings),
             round(steps * settings.last_fit),
             settings,
         )
-        return cls(settings, data.city, network)
+        return cls(settings, data.statistics, network)
 
     def history_slots(self, slots_per_day: int) -> int:
-        return surprises.history_slots(slots_per_day) + self.settings.context + self.settings.window
+        return relative_demand.history_slots(slots_per_day) + self.settings.context + self.settings.window
 
     def predict(self, panel: Panel, origins: range, horizon: int) -> Prediction:
-        # A model that was trained on a GPU must still forecast where there is none.
-        device = choose_device("cpu" if self.settings.device == "cpu" else "auto")
+        device = inference_device(self.settings.device)
         with reproducible(0, self.settings.threads, device):
             return negative_binomial.summarise(
-                *self.distribution(Surprises.of(panel, self.city, device), origins, horizon)
+                *self.distribution(RelativeDemand.of(panel, self.statistics, device), origins, horizon)
             )
 
     @torch.no_grad()
-    def distribution(self, data: Surprises, origins: range, horizon: int) -> tuple[Floats, Floats]:
+    def distribution(self, data: RelativeDemand, origins: range, horizon: int) -> tuple[Floats, Floats]:
         """The mean and the shape, each [origins, horizons, areas]."""
         length, areas, device = self.settings.window, data.areas, data.device
         # Windows are fixed to the clock, so a forecast is the same alone as in a replay.
-        lead_in = (data.levels.first_slot + origins.start) % length
+        lead_in = (data.demand.first_slot + origins.start) % length
         starts = torch.arange(origins.start - lead_in, origins.stop, length, device=device)
         windows = torch.cartesian_prod(starts, torch.arange(areas, device=device))
         length = min(length, lead_in + len(origins))
@@ -190,11 +184,12 @@ class CountRnn(Forecaster[Settings]):
 
     def weights(self) -> Weights:
         network = network_weights(self.network, "network.")
-        return self.city.weights() | network
+        return self.statistics.weights() | network
 
     @classmethod
     def restore(cls, settings: Settings, weights: Weights) -> Self:
-        city = City.restore(weights)
-        network = Network(settings, city)
-        load_weights(network, weights, "network.")
-        return cls(settings, city, network.eval())
+        saved = SavedWeights(weights)
+        statistics = AreaStatistics.restore(saved)
+        network = Network(settings, statistics)
+        saved.load_into(network, "network.")
+        return cls(settings, statistics, network.eval())

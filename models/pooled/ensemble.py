@@ -6,19 +6,16 @@ from dataclasses import dataclass
 from typing import Annotated, ClassVar, Literal, Self
 
 import numpy as np
-import torch
 from msgspec import Meta
 
 from ..base import Forecaster, Panel, Prediction, Progress, Weights
-from ..features.relative_demand import Surprises
+from ..features.relative_demand import RelativeDemand
 from ..nn import negative_binomial
-from ..nn.training import reproducible
+from ..nn.devices import CPU, reproducible
 from ..settings import Share
 from . import boosting, count_rnn
 from .boosting import Boosting
 from .count_rnn import CountRnn
-
-_CPU = torch.device("cpu")
 
 
 @dataclass(frozen=True)
@@ -43,23 +40,23 @@ class Ensemble(Forecaster[Settings]):
         def progress_of(member: int) -> Progress:
             return lambda done, total: progress(100 * member + 100 * done // total, 100 * (settings.networks + 1))
 
-        with reproducible(seed, settings.threads, _CPU):
-            data = Surprises.learn(panel, settings.peers, _CPU)
-            networks = [CountRnn.learn(*data, settings, horizon, progress_of(n)) for n in range(settings.networks)]
-            return cls(settings, networks, Boosting.learn(*data, settings, horizon, progress_of(settings.networks)))
+        with reproducible(seed, settings.threads, CPU):
+            data = RelativeDemand.fit(panel, settings.peers, CPU)
+            networks = [CountRnn.fit_on(*data, settings, horizon, progress_of(n)) for n in range(settings.networks)]
+            return cls(settings, networks, Boosting.fit_on(*data, settings, horizon, progress_of(settings.networks)))
 
     def history_slots(self, slots_per_day: int) -> int:
         return self.networks[0].history_slots(slots_per_day)
 
     def predict(self, panel: Panel, origins: range, horizon: int) -> Prediction:
-        with reproducible(0, self.settings.threads, _CPU):
-            data = Surprises.of(panel, self.trees.city, _CPU)
+        with reproducible(0, self.settings.threads, CPU):
+            data = RelativeDemand.of(panel, self.trees.statistics, CPU)
             means, shapes = zip(
                 *(network.distribution(data, origins, horizon) for network in self.networks), strict=True
             )
             boosted, _ = self.trees.distribution(data, origins, horizon)
         share = self.settings.boosting_share
-        # The networks' spread follows the hour and the horizon, so it serves for the whole.
+        # The networks' dispersion follows the hour and the horizon, so it serves for the whole.
         return negative_binomial.summarise(
             (1 - share) * np.mean(means, 0) + share * boosted, 1 / np.mean(np.reciprocal(shapes), 0)
         )

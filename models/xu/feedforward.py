@@ -8,9 +8,9 @@ from typing import Annotated, ClassVar, Literal
 from msgspec import Meta
 from torch import Tensor, nn
 
-from .forecaster import Citywide
-from .network import Body, Network, PointHead, Reading
-from .series import Encoding, Steps
+from .forecaster import CitywideForecaster
+from .network import Body, BodyOutput, Network, PointHead
+from .series import Preprocessing, StepInputs
 from .settings import PAPER_TRAINING, CitywideSettings
 
 
@@ -24,23 +24,23 @@ class Settings(CitywideSettings):
     ] = "area"
 
 
-class Layers(Body):
-    def __init__(self, settings: Settings, encoding: Encoding) -> None:
+class CalendarMlp(Body):
+    def __init__(self, settings: Settings, preprocessing: Preprocessing) -> None:
         super().__init__()
-        self.width, self.areas, self.layers = settings.hidden, encoding.areas, nn.Sequential()
-        for inputs in [encoding.context_width, *[settings.hidden] * (settings.layers - 1)]:
+        self.width, self.areas, self.layers = settings.hidden, preprocessing.areas, nn.Sequential()
+        for inputs in [preprocessing.shared_width, *[settings.hidden] * (settings.layers - 1)]:
             self.layers.extend([nn.Linear(inputs, settings.hidden), nn.SiLU(), nn.Dropout(settings.dropout)])
 
-    def forward(self, steps: Steps, state: list[Tensor] | None = None, last_only: bool = False) -> Reading:
-        memory = self.layers(steps.calendar[:, -1:] if last_only else steps.calendar).float()
-        return Reading(memory, memory.new_zeros(*memory.shape[:2], self.areas), [])
+    def forward(self, steps: StepInputs, state: list[Tensor] | None = None, last_only: bool = False) -> BodyOutput:
+        features = self.layers(steps.calendar[:, -1:] if last_only else steps.calendar).float()
+        return BodyOutput(features, features.new_zeros(*features.shape[:2], self.areas), [])
 
 
-class Feedforward(Citywide[Settings]):
+class Feedforward(CitywideForecaster[Settings]):
     settings_type = Settings
     quick_settings: ClassVar = {"steps": 50, "layers": 1, "hidden": 16, "batch_slots": 64, "learning_rate": 0.03}
     paper_settings: ClassVar = PAPER_TRAINING
 
     @classmethod
-    def build(cls, settings: Settings, encoding: Encoding) -> Network:
-        return Network(Layers(settings, encoding), PointHead(settings.hidden, encoding.areas))
+    def build(cls, settings: Settings, preprocessing: Preprocessing) -> Network:
+        return Network(CalendarMlp(settings, preprocessing), PointHead(settings.hidden, preprocessing.areas))

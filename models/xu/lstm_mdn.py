@@ -9,7 +9,7 @@ from torch import Tensor, nn
 
 from ..nn.mixture import Mixture
 from .forecaster import CitywideLstm
-from .network import Head, quiet_linear
+from .network import Head, zero_init_linear
 from .settings import PAPER_SEQUENCES, MixtureSettings
 
 
@@ -18,15 +18,15 @@ class MixtureHead(Head):
 
     def __init__(self, width: int, areas: int, kernels: int) -> None:
         super().__init__()
-        self.means, self.shapes = quiet_linear(width, kernels * areas), quiet_linear(width, 2 * kernels)
+        self.means, self.shapes = zero_init_linear(width, kernels * areas), zero_init_linear(width, 2 * kernels)
         self.kernels = kernels
         with torch.no_grad():  # kernels that start alike stay alike
             self.means.bias.copy_(torch.linspace(-0.2, 0.2, kernels + 2)[1:-1].repeat_interleave(areas))
         nn.init.normal_(self.shapes.weight, std=0.01)
 
-    def forward(self, memory: Tensor, shortcut: Tensor) -> Mixture:
-        logits, log_sigmas = self.shapes(memory).chunk(2, dim=-1)
-        means = self.means(memory).unflatten(-1, (self.kernels, -1)) + shortcut[:, None]
+    def forward(self, features: Tensor, shortcut: Tensor) -> Mixture:
+        logits, log_sigmas = self.shapes(features).chunk(2, dim=-1)
+        means = self.means(features).unflatten(-1, (self.kernels, -1)) + shortcut[:, None]
         return Mixture.of(logits, means, log_sigmas)
 
 

@@ -13,7 +13,7 @@ from ..base import Panel
 from ..nn.mixture import Mixture
 from .forecaster import CitywideLstm
 from .neighbour_groups import neighbour_groups
-from .network import Head, Network, quiet_linear
+from .network import Head, Network, zero_init_linear
 from .settings import PAPER_SEQUENCES, MixtureSettings
 
 _EMBEDDING = 6
@@ -28,10 +28,13 @@ class Settings(MixtureSettings):
 
 
 class ConditionalHead(Head):
-    """A first guess for every area, and a second LSTM that corrects each by how far off the earlier ones were."""
+    """A first estimate for every area, and a second LSTM that corrects each from the residuals of those before it.
+
+    The names of its layers and buffers are keys of saved models.
+    """
 
     order: Tensor  # the areas, group by group
-    levels: Tensor  # [turns, 2, paths]: evenly spread chances, which pick a kernel and a place in it
+    levels: Tensor  # [turns, 2, paths]: stratified uniform numbers, which pick a kernel and a quantile of it
 
     def __init__(self, settings: Settings, width: int, areas: int) -> None:
         super().__init__()
@@ -39,60 +42,60 @@ class ConditionalHead(Head):
         self.register_buffer("order", torch.arange(areas))
         self.paths = settings.paths
         self.register_buffer("levels", (torch.rand(self.size, 2, self.paths).argsort() + 0.5) / self.paths)
-        self.guess, self.summary = quiet_linear(width, areas), nn.Linear(width, _EMBEDDING)
+        self.guess, self.summary = zero_init_linear(width, areas), nn.Linear(width, _EMBEDDING)
         self.identity = nn.Parameter(0.1 * torch.randn(areas, _EMBEDDING))
         self.walk = nn.LSTM(2 * _EMBEDDING + 2, settings.group_hidden, batch_first=True)
-        self.output = quiet_linear(settings.group_hidden, 3 * self.kernels)
+        self.output = zero_init_linear(settings.group_hidden, 3 * self.kernels)
         with torch.no_grad():  # kernels that start alike stay alike
             self.output.bias[: self.kernels] = torch.linspace(-0.6, 0.6, self.kernels + 2)[1:-1]
 
-    def loss(self, memory: Tensor, shortcut: Tensor, actuals: Tensor) -> Tensor:
-        guess, context = self._start(memory, shortcut)
+    def loss(self, features: Tensor, shortcut: Tensor, actuals: Tensor) -> Tensor:
+        estimate, context = self._first_estimates(features, shortcut)
         values = self._grouped(actuals[..., None])
-        misses = nn.functional.pad((values - guess)[:, :-1], (0, 0, 1, 0))
-        mixture, _ = self._next(guess, context, misses)
+        residuals = nn.functional.pad((values - estimate)[:, :-1], (0, 0, 1, 0))
+        mixture, _ = self._conditional(estimate, context, residuals)
         return -self._ungrouped(mixture.log_likelihood(values)[..., None]).mean((1, 2))
 
-    def forward(self, memory: Tensor, shortcut: Tensor) -> Mixture:
+    def forward(self, features: Tensor, shortcut: Tensor) -> Mixture:
         """Each area's own distribution, averaged over paths of what the areas before it may do.
 
         Conditioning on their means alone would not do: a mean may lie between two peaks, where no count ever falls.
         """
-        guesses, contexts = self._start(memory, shortcut)
-        miss, state, turns = guesses.new_zeros(self.paths, len(guesses), 1, 1), None, []
+        estimates, contexts = self._first_estimates(features, shortcut)
+        residual, state, turns = estimates.new_zeros(self.paths, len(estimates), 1, 1), None, []
         for turn in range(self.size):
-            guess, context = guesses[:, turn, None], contexts[:, turn, None]
-            mixture, state = self._next(
-                guess.repeat(self.paths, 1, 1), context.repeat(self.paths, 1, 1), miss.flatten(0, 1), state
+            estimate, context = estimates[:, turn, None], contexts[:, turn, None]
+            mixture, state = self._conditional(
+                estimate.repeat(self.paths, 1, 1), context.repeat(self.paths, 1, 1), residual.flatten(0, 1), state
             )
             by_path = Mixture(*(values.unflatten(0, (self.paths, -1)) for values in vars(mixture).values()))
             turns.append(by_path.pooled())
             # The draws are fixed, so that a forecast needs no seed, and centred, so that few are enough.
             drawn = by_path.sample_at(*self.levels[turn, :, :, None, None, None])
-            miss = drawn - drawn.mean(0) + turns[-1].mean() - guess
+            residual = drawn - drawn.mean(0) + turns[-1].mean() - estimate
         parts = zip(*(vars(turn).values() for turn in turns), strict=True)
         return Mixture(*(self._ungrouped(torch.cat(part, dim=1)[..., 0]).mT for part in parts))
 
-    def sample(self, memory: Tensor, shortcut: Tensor) -> Tensor:
-        guesses, contexts = self._start(memory, shortcut)
-        miss, state, values = torch.zeros_like(guesses[:, :1]), None, []
-        for guess, context in zip(guesses.split(1, dim=1), contexts.split(1, dim=1), strict=True):
-            mixture, state = self._next(guess, context, miss, state)
+    def sample(self, features: Tensor, shortcut: Tensor) -> Tensor:
+        estimates, contexts = self._first_estimates(features, shortcut)
+        residual, state, values = torch.zeros_like(estimates[:, :1]), None, []
+        for estimate, context in zip(estimates.split(1, dim=1), contexts.split(1, dim=1), strict=True):
+            mixture, state = self._conditional(estimate, context, residual, state)
             values.append(mixture.sample())
-            miss = values[-1] - guess
+            residual = values[-1] - estimate
         return self._ungrouped(torch.cat(values, dim=1))[..., 0]
 
-    def _start(self, memory: Tensor, shortcut: Tensor) -> tuple[Tensor, Tensor]:
-        guess = (self.guess(memory) + shortcut)[..., None]
-        city, area = torch.broadcast_tensors(self.summary(memory)[:, None], self.identity)
-        return self._grouped(guess), self._grouped(torch.cat([city, area], dim=-1))
+    def _first_estimates(self, features: Tensor, shortcut: Tensor) -> tuple[Tensor, Tensor]:
+        estimate = (self.guess(features) + shortcut)[..., None]
+        city, area = torch.broadcast_tensors(self.summary(features)[:, None], self.identity)
+        return self._grouped(estimate), self._grouped(torch.cat([city, area], dim=-1))
 
-    def _next(
-        self, guess: Tensor, context: Tensor, misses: Tensor, state: tuple[Tensor, Tensor] | None = None
+    def _conditional(
+        self, estimate: Tensor, context: Tensor, residuals: Tensor, state: tuple[Tensor, Tensor] | None = None
     ) -> tuple[Mixture, tuple[Tensor, Tensor]]:
-        hidden, after = self.walk(torch.cat([context, guess, misses], dim=-1), state)
+        hidden, after = self.walk(torch.cat([context, estimate, residuals], dim=-1), state)
         shifts, logits, log_sigmas = self.output(hidden).chunk(3, dim=-1)
-        return Mixture.of(logits, (guess + shifts)[..., None], log_sigmas), after
+        return Mixture.of(logits, (estimate + shifts)[..., None], log_sigmas), after
 
     def _grouped(self, values: Tensor) -> Tensor:
         """From [slots, areas, columns] to [slots × groups, turns, columns]. The last group is filled up with zeros."""

@@ -20,25 +20,25 @@ def neighbour_groups(counts: Floats, centres: Sequence[tuple[float, float]] | No
     lat, lon = places.T
     on_globe = np.stack([np.cos(lat) * np.cos(lon), np.cos(lat) * np.sin(lon), np.sin(lat)], axis=1)
     placed = np.flatnonzero(np.isfinite(on_globe).all(axis=1))
-    groups = [placed[group] for group in _gather(on_globe[placed], size) if len(group) == size]
+    groups = [placed[group] for group in _group_similar(on_globe[placed], size) if len(group) == size]
 
     known = counts[~np.isnan(counts[:, 0])]
     rest = np.setdiff1d(np.arange(counts.shape[1]), np.array(groups, int))
-    swings = (known[:, rest] - known[:, rest].mean(axis=0)).T
-    swings /= np.linalg.norm(swings, axis=1, keepdims=True).clip(1e-6)
-    groups += [rest[group] for group in _gather(swings, size)]
-    busyness = known.sum(axis=0)
-    return [sorted(group.tolist(), key=lambda area: -busyness[area]) for group in groups]
+    deviations = (known[:, rest] - known[:, rest].mean(axis=0)).T
+    deviations /= np.linalg.norm(deviations, axis=1, keepdims=True).clip(1e-6)
+    groups += [rest[group] for group in _group_similar(deviations, size)]
+    totals = known.sum(axis=0)
+    return [sorted(group.tolist(), key=lambda area: -totals[area]) for group in groups]
 
 
-def _gather(directions: NDArray[Any], size: int) -> list[NDArray[np.intp]]:
+def _group_similar(directions: NDArray[Any], size: int) -> list[NDArray[np.intp]]:
     """Groups of unit vectors that point alike. The outermost choose first, so that none is left stranded."""
     free, groups = np.ones(len(directions), bool), []
     for first in np.argsort(directions @ directions.sum(axis=0), kind="stable"):
         if free[first]:
-            likeness = directions @ directions[first]
-            likeness[first] = np.inf
+            similarity = directions @ directions[first]
+            similarity[first] = np.inf
             others = np.flatnonzero(free)
-            groups.append(others[np.argsort(-likeness[others], kind="stable")[:size]])
+            groups.append(others[np.argsort(-similarity[others], kind="stable")[:size]])
             free[groups[-1]] = False
     return groups

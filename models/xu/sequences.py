@@ -9,65 +9,66 @@ import torch
 from torch import Tensor
 
 from ..base import ModelError
-from ..nn.training import training_precision
+from ..nn.devices import training_precision
 from .network import Network
-from .series import Series, Steps
+from .series import ScaledSeries, StepInputs
 from .settings import CitywideSettings, SequenceSettings
 
 _MOST_CELLS = 1_000_000  # areas times slots in a batch, so that a fine grid trains in minutes too
 
 
-class SequenceLessons:
-    """The known rows, split in time into `early` ones to learn from and `late` ones to validate on."""
+class TrainingSequences:
+    """The known rows, split in time for training and validation, and the losses of sequences of them."""
 
-    def __init__(self, series: Series, settings: CitywideSettings) -> None:
+    def __init__(self, series: ScaledSeries, settings: CitywideSettings) -> None:
         self.series, self.settings = series, settings
         self.targets = series.past["pickups"] if "pickups" in series.past else series.targets()
         self.known = self.targets[:, 0].isfinite()
         self.rows = self.known.nonzero()[:, 0]
         if len(self.rows) < 4:
             raise ModelError("there are too few known slots")
-        held = round(settings.validation_share * len(self.rows)) or min(
+        held_out = round(settings.validation_share * len(self.rows)) or min(
             settings.validation_days * series.day, len(self.rows) // 4
         )
-        self.early, self.late = self.rows.tensor_split([max(1, len(self.rows) - held)])
+        self.training_rows, self.validation_rows = self.rows.tensor_split([max(1, len(self.rows) - held_out)])
         self.length = min(settings.sequence_slots(series.day), series.slots)
         slots = min(settings.batch_slots, _MOST_CELLS // self.targets.shape[1])
-        self.sequences = max(1, slots // self.length)
+        self.batch_size = max(1, slots // self.length)
 
-    def stopping(self) -> CitywideSettings:
+    def settings_in_steps(self) -> CitywideSettings:
         """The settings, with patience in epochs turned into steps."""
         if not self.settings.patience_epochs:
             return self.settings
-        epoch = math.ceil(len(self.early) / (self.sequences * self.length))
+        epoch = math.ceil(len(self.training_rows) / (self.batch_size * self.length))
         return replace(self.settings, check_every=epoch, patience=self.settings.patience_epochs)
 
     def batch_loss(self, network: Network, among: Tensor) -> Tensor:
         """Of random sequences that end at rows of `among`."""
-        ends = among[torch.randint(len(among), (self.sequences,), device=among.device)]
-        rows = self._sequences(ends)
-        return self._losses(network, self._with_blanks(self.series.steps(rows)), rows, 0).mean()
+        ends = among[torch.randint(len(among), (self.batch_size,), device=among.device)]
+        rows = self._rows_up_to(ends)
+        return self._losses(network, self._masked(self.series.steps(rows)), rows, 0).mean()
 
     def validation_loss(self, network: Network) -> Tensor:
-        parts = (self._sequences(ends) for ends in self.late.flip(0)[:: self.length].split(self.sequences))
-        first = int(self.late[0])
+        parts = (self._rows_up_to(ends) for ends in self.validation_rows.flip(0)[:: self.length].split(self.batch_size))
+        first = int(self.validation_rows[0])
         return torch.cat([self._losses(network, self.series.steps(rows), rows, first) for rows in parts]).mean()
 
-    def _sequences(self, ends: Tensor) -> Tensor:
+    def _rows_up_to(self, ends: Tensor) -> Tensor:
         return ends[:, None] + torch.arange(1 - self.length, 1, device=ends.device)
 
-    def _with_blanks(self, steps: Steps) -> Steps:
+    def _masked(self, steps: StepInputs) -> StepInputs:
+        """With the ends of some inputs unknown, as they are in a gap or past the origin."""
         share = self.settings.blanks if isinstance(self.settings, SequenceSettings) else 0
         position, past = torch.arange(self.length, device=self.series.device)[:, None], {}
         for name, values in steps.past.items():
             chance, start = torch.rand(2, len(values), 1, 1, device=values.device)
             # Past the origin there is a forecast in place of pickups, so only gaps hide those.
-            hidden = chance < (share / 4 if name == "pickups" else share)
-            past[name] = values.masked_fill(hidden & (position >= (2 * start - 1) * (self.length - 1)), math.nan)
-        return Steps(steps.calendar, past)
+            masked = chance < (share / 4 if name == "pickups" else share)
+            past[name] = values.masked_fill(masked & (position >= (2 * start - 1) * (self.length - 1)), math.nan)
+        return StepInputs(steps.calendar, past)
 
-    def _losses(self, network: Network, steps: Steps, rows: Tensor, first: int) -> Tensor:
+    def _losses(self, network: Network, steps: StepInputs, rows: Tensor, first: int) -> Tensor:
         with training_precision(self.settings.precision, rows.device):
-            reading = network.body(steps)
+            output = network.body(steps)
         scored = (rows >= first) & self.known[rows.clamp(min=0)]
-        return network.head.loss(reading.memory[scored], reading.shortcut[scored], self.targets[rows[scored]])
+        return network.head.loss(output.features[scored], output.shortcut[scored], self.targets[rows[scored]])

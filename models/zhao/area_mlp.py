@@ -16,14 +16,16 @@ from numpy.typing import NDArray
 from torch import Tensor
 
 from ..base import Floats, ModelError, Panel, Progress, Weights
-from ..nn.training import reproducible
+from ..features.channels import WEATHER, Channels
+from ..nn.devices import CPU, reproducible
+from ..nn.training import gradient_step
+from ..weights import SavedWeights
 from .entropy import levels_of
 from .level_forecaster import LevelForecast, LevelForecaster, LevelSettings
 
-_CPU = torch.device("cpu")
 _AREAS_AT_ONCE = 16  # their activations stay in the processor's cache
 _ROWS_AT_ONCE = 2048
-_MEASURES = 3  # temperature, rain and wind
+_MEASURES = ("temperature", "precipitation", "wind")
 _WEATHER_FADES_IN_DAYS = 0.25
 _LAYERS = ("hidden_weight", "hidden_bias", "out_weight", "out_bias")
 _NO_SUCH_CLASS = -1e4
@@ -70,26 +72,28 @@ class AreaMlp(LevelForecaster[Settings]):
         sizes = np.array([one.max() + 1 for one in classes], int)
         # In order of size, so that a group's softmax needs little padding.
         varied = np.argsort(sizes, kind="stable")[(sizes == 1).sum() :]
-        with reproducible(seed, settings.threads, _CPU):
+        with reproducible(seed, settings.threads, CPU):
             for first in range(0, len(varied), _AREAS_AT_ONCE):
                 areas = varied[first : first + _AREAS_AT_ONCE]
-                group = _learn(features, np.stack([classes[area] for area in areas]), counts[:, areas].T, settings)
+                group = _train(features, np.stack([classes[area] for area in areas]), counts[:, areas].T, settings)
                 model.groups.append(group | {"areas": areas})
                 progress(first + len(areas), len(varied))
         return model
 
-    def outlook(self, panel: Panel, origins: range, horizon: int) -> LevelForecast:
+    def forecast_levels(self, panel: Panel, origins: range, horizon: int) -> LevelForecast:
         origin, ahead = np.repeat(origins, horizon), np.tile(np.arange(horizon), len(origins))
         mean, square, likeliest = (np.tile(self.overall[:, column], (len(origin), 1)) for column in (0, 1, 0))
-        with reproducible(0, self.settings.threads, _CPU):
+        with reproducible(0, self.settings.threads, CPU):
             for first in range(0, len(origin), _ROWS_AT_ONCE):
                 rows = slice(first, first + _ROWS_AT_ONCE)
                 features = self._features(panel, origin[rows], ahead[rows])
                 for group in self.groups:
-                    chances = _logits(features, *(torch.tensor(group[name]) for name in _LAYERS)).softmax(1).numpy()
+                    probabilities = (
+                        _logits(features, *(torch.tensor(group[name]) for name in _LAYERS)).softmax(1).numpy()
+                    )
                     moments, areas = group["moments"], group["areas"]
-                    mean[rows, areas], square[rows, areas] = (moments @ chances).transpose(1, 2, 0)
-                    likeliest[rows, areas] = np.take_along_axis(moments[:, 0], chances.argmax(1), 1).T
+                    mean[rows, areas], square[rows, areas] = (moments @ probabilities).transpose(1, 2, 0)
+                    likeliest[rows, areas] = np.take_along_axis(moments[:, 0], probabilities.argmax(1), 1).T
         mean, square, likeliest = (one.reshape(len(origins), horizon, -1) for one in (mean, square, likeliest))
         weight, weighted = self._latest_counts(panel, np.array(origins), horizon)
         # Rounding must not drop a count that is exactly on a level's edge to the level below.
@@ -113,11 +117,14 @@ class AreaMlp(LevelForecaster[Settings]):
         """[features, rows]: the target's time of day and weekday, and the weather as known at the origin."""
         day, slot, row = panel.slots_per_day, panel.first_slot + origin + ahead, np.arange(len(origin))
         periods = min(day, 48)
-        features = np.zeros((periods + 7 + _MEASURES, len(origin)), np.float32)
+        features = np.zeros((periods + 7 + len(_MEASURES), len(origin)), np.float32)
         features[slot % day * periods // day, row] = features[periods + slot // day % 7, row] = 1
         if panel.weather is not None:
-            unusual = np.nan_to_num((panel.weather[origin - 1, :_MEASURES] - self.weather[0]) / self.weather[1])
-            features[-_MEASURES:] = unusual.clip(-1, 1).T * (origin > 0) * np.exp(-ahead / day / _WEATHER_FADES_IN_DAYS)
+            centre, scale = self.weather
+            anomaly = np.nan_to_num((Channels(WEATHER, panel.weather[origin - 1]).select(*_MEASURES) - centre) / scale)
+            features[-len(_MEASURES) :] = (
+                anomaly.clip(-1, 1).T * (origin > 0) * np.exp(-ahead / day / _WEATHER_FADES_IN_DAYS)
+            )
         return torch.from_numpy(features)
 
     def weights(self) -> Weights:
@@ -127,15 +134,18 @@ class AreaMlp(LevelForecaster[Settings]):
 
     @classmethod
     def restore(cls, settings: Settings, weights: Weights) -> Self:
-        numbers = range(sum(name.endswith(".areas") for name in weights))
-        groups = [{name: weights[f"{number}.{name}"] for name in ("areas", "moments", *_LAYERS)} for number in numbers]
-        return cls(settings, weights["overall"], weights["weather"], groups)
+        saved = SavedWeights(weights)
+        numbers = range(len({name.partition(".")[0] for name in saved if "." in name}))
+        groups = [{name: saved[f"{number}.{name}"] for name in ("areas", "moments", *_LAYERS)} for number in numbers]
+        return cls(settings, saved.shaped("overall", None, 2), saved.shaped("weather", 2, len(_MEASURES)), groups)
 
 
 def _weather_scale(panel: Panel) -> Floats:
-    """Four standard deviations make 1. A measure that never varied in training gets no say."""
-    scale = np.array([[0] * _MEASURES, [np.inf] * _MEASURES], np.float32)
-    for column, values in enumerate(() if panel.weather is None else panel.weather[:, :_MEASURES].T):
+    """Four standard deviations make 1. A measure that never varied in training is scaled to zero."""
+    scale = np.array([[0] * len(_MEASURES), [np.inf] * len(_MEASURES)], np.float32)
+    for column, values in enumerate(
+        () if panel.weather is None else Channels(WEATHER, panel.weather).select(*_MEASURES).T
+    ):
         known = values[~np.isnan(values)]
         if len(known) and np.ptp(known):
             scale[:, column] = known.mean(), 4 * known.std()
@@ -155,7 +165,7 @@ def _logits(
     return torch.baddbmm(out_bias, out_weight, hidden.view(len(out_weight), out_weight.shape[2], -1))
 
 
-def _learn(features: Tensor, classes: NDArray[Any], counts: Floats, settings: Settings) -> Weights:
+def _train(features: Tensor, classes: NDArray[Any], counts: Floats, settings: Settings) -> Weights:
     """The networks of a group of areas, from their classes and counts as [areas, rows]."""
     areas, size = len(classes), int(classes.max()) + 1
     sums = np.array(
@@ -178,8 +188,6 @@ def _learn(features: Tensor, classes: NDArray[Any], counts: Floats, settings: Se
             group["lr"] = settings.learning_rate * (1 - step / settings.steps)
         rows = torch.randint(classes.shape[1], (settings.batch,))
         loss = torch.nn.functional.cross_entropy(_logits(features[:, rows], *layers), targets[:, rows], reduction="sum")
-        optimiser.zero_grad()
-        loss.backward()
-        optimiser.step()
+        gradient_step(optimiser, loss)
     learnt = {name: layer.detach().numpy() for name, layer in zip(_LAYERS, layers, strict=True)}
     return learnt | {"moments": (sums[:, 1:] / seen[:, None].clip(1)).astype(np.float32)}

@@ -10,6 +10,7 @@ from msgspec import Meta
 from numpy.typing import NDArray
 
 from ..base import Panel, Progress, Weights
+from ..weights import SavedWeights
 from . import area_mlp, markov
 from .area_mlp import AreaMlp
 from .entropy import predictability
@@ -40,13 +41,15 @@ class ByPredictability(LevelForecaster[Settings]):
         networks = AreaMlp.fit(_only(panel, ~predictable), settings, horizon, seed, progress)
         return cls(settings, predictable, chain, networks)
 
-    def outlook(self, panel: Panel, origins: range, horizon: int) -> LevelForecast:
-        outlook = LevelForecast.unknown(len(origins), horizon, len(self.predictable))
+    def forecast_levels(self, panel: Panel, origins: range, horizon: int) -> LevelForecast:
+        forecast = LevelForecast.unknown(len(origins), horizon, len(self.predictable))
         for model, areas in ((self.chain, self.predictable), (self.networks, ~self.predictable)):
             if areas.any():
-                for whole, part in zip(outlook, model.outlook(_only(panel, areas), origins, horizon), strict=True):
+                for whole, part in zip(
+                    forecast, model.forecast_levels(_only(panel, areas), origins, horizon), strict=True
+                ):
                     whole[..., areas] = part
-        return outlook
+        return forecast
 
     def weights(self) -> Weights:
         return {"predictable": self.predictable, **self.chain.weights(), **self.networks.weights()}
@@ -54,7 +57,7 @@ class ByPredictability(LevelForecaster[Settings]):
     @classmethod
     def restore(cls, settings: Settings, weights: Weights) -> Self:
         chain, networks = Markov.restore(settings, weights), AreaMlp.restore(settings, weights)
-        return cls(settings, weights["predictable"], chain, networks)
+        return cls(settings, SavedWeights(weights).shaped("predictable", None), chain, networks)
 
 
 def _only(panel: Panel, areas: NDArray[np.bool_]) -> Panel:

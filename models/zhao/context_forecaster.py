@@ -13,7 +13,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..base import Floats, Panel, Progress, Weights
-from .compiled import compiled
+from ..compiled import compiled
+from ..weights import SavedWeights
 from .entropy import Levels, levels_of
 from .level_forecaster import LevelForecast, LevelForecaster, LevelSettingsT
 
@@ -59,9 +60,9 @@ class ContextForecaster(LevelForecaster[LevelSettingsT]):
         progress(1, 1)
         return cls(settings, np.array(panel.counts, np.float32, order="C"), panel.first_slot)
 
-    def outlook(self, panel: Panel, origins: range, horizon: int) -> LevelForecast:
+    def forecast_levels(self, panel: Panel, origins: range, horizon: int) -> LevelForecast:
         areas, day = self.counts.shape[1], panel.slots_per_day
-        outlook = LevelForecast.unknown(len(origins), horizon, areas)
+        forecast = LevelForecast.unknown(len(origins), horizon, areas)
         slots, trained_until = np.array(origins) + panel.first_slot, self.first_slot + len(self.counts)
         # Forgetting a week at a time lets a week's origins share one pass over the history.
         mondays = (slots - self.settings.memory_days * day) // (7 * day) * (7 * day)
@@ -75,13 +76,13 @@ class ContextForecaster(LevelForecaster[LevelSettingsT]):
             for first in range(0, areas, block):
                 some = slice(first, first + block)
                 series = np.concatenate([part[:, some] for part in (self.counts, gap, recent)], dtype=np.float32)
-                found = self._follow(np.ascontiguousarray(series.T), positions, horizon)
-                for array, values in zip(outlook, found, strict=True):
+                found = self._forecast_areas(np.ascontiguousarray(series.T), positions, horizon)
+                for array, values in zip(forecast, found, strict=True):
                     array[these, :, some] = values
-        return outlook
+        return forecast
 
-    def _follow(self, series: Floats, positions: NDArray[Any], horizon: int) -> list[NDArray[Any]]:
-        """The arrays of an LevelForecast, from counts as [areas, slots]."""
+    def _forecast_areas(self, series: Floats, positions: NDArray[Any], horizon: int) -> list[NDArray[Any]]:
+        """The arrays of a LevelForecast, from counts as [areas, slots]."""
         moments = np.full((len(series), len(positions), horizon, 2), np.nan)
         likeliest = np.zeros((len(series), len(positions)))
         for area, levels in enumerate(levels_of(series, self.settings.q)):
@@ -98,7 +99,8 @@ class ContextForecaster(LevelForecaster[LevelSettingsT]):
 
     @classmethod
     def restore(cls, settings: LevelSettingsT, weights: Weights) -> Self:
-        return cls(settings, weights["counts"], int(weights["first_slot"][0]))
+        saved = SavedWeights(weights)
+        return cls(settings, saved.shaped("counts", None, None), saved.shaped("first_slot", 1).item())
 
 
 @compiled

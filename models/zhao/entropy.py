@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from .compiled import compiled
+from ..compiled import compiled
 
 Levels = NDArray[np.int32]
 GAP = -1

@@ -10,6 +10,7 @@ import numpy as np
 from msgspec import Meta
 
 from ..base import Floats, Forecaster, Panel, Prediction
+from ..nn.negative_binomial import summarise
 
 _LEAST_DISPERSION, _MOST_DISPERSION = 1e-4, 100
 
@@ -48,16 +49,14 @@ class LevelForecaster(Forecaster[LevelSettingsT]):
     settings: LevelSettingsT
 
     @abstractmethod
-    def outlook(self, panel: Panel, origins: range, horizon: int) -> LevelForecast:
+    def forecast_levels(self, panel: Panel, origins: range, horizon: int) -> LevelForecast:
         """As `predict`, without the quantiles."""
 
     def history_slots(self, slots_per_day: int) -> int:
         return (self.settings.memory_days + 7) * slots_per_day  # the memory starts on a Monday
 
     def predict(self, panel: Panel, origins: range, horizon: int) -> Prediction:
-        from ..nn.negative_binomial import summarise  # it brings torch
-
-        mean, variance, level = self.outlook(panel, origins, horizon)
+        mean, variance, level = self.forecast_levels(panel, origins, horizon)
         dispersion = ((variance - mean) / np.maximum(mean, 1e-6) ** 2).clip(_LEAST_DISPERSION, _MOST_DISPERSION)
         prediction = summarise(mean, 1 / dispersion)
         return replace(prediction, mean=level * self.settings.q) if self.settings.point == "level" else prediction

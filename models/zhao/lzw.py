@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from .compiled import compiled
+from ..compiled import compiled
 from .context_forecaster import LAST_NODE, TREE_COLUMNS, ContextForecaster, Nodes, child
 from .entropy import GAP, Levels
 from .level_forecaster import LevelSettings

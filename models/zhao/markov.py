@@ -8,7 +8,7 @@ from typing import Annotated, ClassVar
 import numpy as np
 from msgspec import Meta
 
-from .compiled import compiled
+from ..compiled import compiled
 from .context_forecaster import LAST_NODE, TREE_COLUMNS, ContextForecaster, Nodes, child
 from .entropy import GAP, Levels
 from .level_forecaster import LevelSettings

@@ -74,8 +74,8 @@ def store_deciles(
         for (decile,), areas in ranked.group_by("decile", maintain_order=True):
             group = replace(panel, counts=panel.counts[:, areas["position"].to_numpy()])
             for name, kind in PREDICTORS.items():
-                outlook, seconds = _run(kind, group, trained, settings)
-                score = _score(demand, group.counts[trained:], outlook, q)
+                forecast, seconds = _run(kind, group, trained, settings)
+                score = _score(demand, group.counts[trained:], forecast, q)
                 scores.append(score.with_columns(decile=decile, predictor=pl.lit(name), seconds=seconds))
             bar.update(areas.height)
 
@@ -96,14 +96,14 @@ def _run(kind: type[LevelForecaster], panel: Panel, trained: int, settings: Sett
     """Each step after the first `trained`, forecast one step ahead, and the CPU seconds for that and for training."""
     assert panel.weather is not None
     started = time.process_time()
-    lessons = replace(panel, counts=panel.counts[:trained], weather=panel.weather[:trained])
-    model = kind.fit(lessons, settings, 1, 0, lambda *_: None)
+    training = replace(panel, counts=panel.counts[:trained], weather=panel.weather[:trained])
+    model = kind.fit(training, settings, 1, 0, lambda *_: None)
     lead = model.history_slots(panel.slots_per_day)
     before = ((max(0, lead - trained), 0), (0, 0))
     counts, weather = (np.pad(rows, before, constant_values=np.nan) for rows in (panel.counts, panel.weather))
     padded = replace(panel, counts=counts, weather=weather, first_slot=panel.first_slot - before[0][0])
-    outlook = model.outlook(padded, range(before[0][0] + trained, len(counts)), 1)
-    return outlook, time.process_time() - started
+    forecast = model.forecast_levels(padded, range(before[0][0] + trained, len(counts)), 1)
+    return forecast, time.process_time() - started
 
 
 def _warm_up(panel: Panel, trained: int, settings: Settings) -> None:
@@ -113,8 +113,8 @@ def _warm_up(panel: Panel, trained: int, settings: Settings) -> None:
         _run(kind, replace(panel, counts=made_up), trained, replace(settings, steps=1))
 
 
-def _score(demand: Demand, actual: Floats, outlook: LevelForecast, q: int) -> pl.DataFrame:
-    columns = {"actual": actual.ravel(), "forecast": outlook.mean.ravel(), "level": outlook.level.ravel()}
+def _score(demand: Demand, actual: Floats, forecast: LevelForecast, q: int) -> pl.DataFrame:
+    columns = {"actual": actual.ravel(), "forecast": forecast.mean.ravel(), "level": forecast.level.ravel()}
     demand.session.register("tested", pl.DataFrame(columns, nan_to_null=True))
     return demand.session.frame(f"""
         SELECT

@@ -14,7 +14,7 @@ from taxiduck.models.base import Panel
 from taxiduck.models.features.seasonal_means import with_features
 from taxiduck.models.ishiguro.autoencoder import FACTORS, Autoencoder, Settings
 from taxiduck.models.ishiguro.inputs import Examples, lags, long_run_means
-from taxiduck.models.ishiguro.network import Stack, pretrain
+from taxiduck.models.ishiguro.network import StackedAutoencoder, pretrain
 
 CPU = torch.device("cpu")
 SMALL = {"steps": 250, "pretraining_steps": 10, "widths": "32,16", "batch": 128, "learning_rate": 0.01, "device": "cpu"}
@@ -41,10 +41,10 @@ def test_it_learns_from_a_signal_only_when_it_is_given_one(preset):
     panel, rates = crowded_city()
     origins, errors = range(28 * 24, 35 * 24), {}
     for inputs in "pickups", "pickups,signals":
-        said = fit(panel, inputs=inputs, **SMALL, **preset).predict(panel, origins, 1)
-        errors[inputs] = np.sqrt(np.mean((said.mean[:, 0] - rates[origins]) ** 2))
+        forecast = fit(panel, inputs=inputs, **SMALL, **preset).predict(panel, origins, 1)
+        errors[inputs] = np.sqrt(np.mean((forecast.mean[:, 0] - rates[origins]) ** 2))
         actual = panel.counts[origins]
-        assert 0.7 < np.mean((said.p10[:, 0] <= actual) & (actual <= said.p90[:, 0])) < 0.95
+        assert 0.7 < np.mean((forecast.p10[:, 0] <= actual) & (actual <= forecast.p90[:, 0])) < 0.95
     assert errors["pickups,signals"] < 0.5 * errors["pickups"]
 
 
@@ -62,7 +62,7 @@ def test_the_papers_features_by_hand():
     panel = with_features(Panel(rows[:, None], {}, 144, 0, weather=weather), Autoencoder.features)
     examples = Examples(panel, long_run_means(panel, FACTORS), pickups=True, extended=False, device=CPU)
     origin = 11 * 144 + 34  # a Friday at 05:40, so that the third step is at 06:00
-    inputs, _ = examples.at(*torch.tensor([[0], [origin], [3]]), furthest=3)
+    inputs, _ = examples.at(*torch.tensor([[0], [origin], [3]]), max_horizon=3)
     before = [origin - 3, origin - 6, origin - 36]
     expected = [1, 0, 0, 1, 1 / 3, *before, origin + 2 - 7 * 144, *(row / 10 for row in before)]
     assert inputs[0].tolist() == pytest.approx(expected, rel=1e-5, abs=1e-5)
@@ -73,10 +73,10 @@ def test_pretraining_teaches_each_layer_and_the_penalty_quietens_units():
     for sparsity in 0.0, 3.0:
         with torch.random.fork_rng():
             torch.manual_seed(0)
-            data, stack = torch.randn(256, 2) @ torch.randn(2, 12), Stack(12, [16, 8], 0)
+            data, stack = torch.randn(256, 2) @ torch.randn(2, 12), StackedAutoencoder(12, [16, 8], 0)
             losses = np.reshape(list(pretrain(stack, data.clone, 80, 0.2, sparsity, 0.02)), (2, 80))
         assert (losses[:, -1] < 0.7 * losses[:, 0]).all()
-        active[sparsity] = (stack.code(data, 1) > 0).float().mean()
+        active[sparsity] = (stack.encode(data, 1) > 0).float().mean()
     assert active[3.0] < 0.7 * active[0.0]
 
 

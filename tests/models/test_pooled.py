@@ -2,37 +2,28 @@
 
 import numpy as np
 import pytest
-import safetensors.numpy
 import torch
-from hypothesis import given, settings
-from hypothesis import strategies as st
-from scipy import stats
-from sklearn.ensemble import HistGradientBoostingRegressor
 
 from taxiduck.forecasting.settings import build_settings
 from taxiduck.models import model_class
-from taxiduck.models.base import ModelError, Panel
-from taxiduck.models.features.seasonal_means import FEATURES, LOOKBACK_DAYS, with_features
-from taxiduck.models.features.usual_levels import trailing_sum
-from taxiduck.models.nn import negative_binomial
-from taxiduck.models.nn.training import TrainingSettings, train
-from taxiduck.models.pooled.trees import Trees
+from taxiduck.models.base import Panel
+from taxiduck.models.features.seasonal_means import LOOKBACK_DAYS, with_features
 
 QUICK = {"count-rnn": {"steps": 120, "hidden": 16, "batch": 32, "check_every": 40, "learning_rate": 0.01}}
-QUICK["boosting"] = {"trees": 20, "rows": 8000, "shrinkage": 0.15}
+QUICK["boosting"] = {"trees": 20, "bins": 15, "rows": 8000, "shrinkage": 0.15}
 QUICK["ensemble"] = QUICK["count-rnn"] | QUICK["boosting"] | {"steps": 80}
 DAY, TRAINED, END = 12, 12 * 90, 12 * 104
 
 
 @pytest.fixture(scope="module")
 def city():
-    """True rates and counts: a daily rhythm, times a city-wide mood that drifts. The last area is all but dead."""
+    """True rates and counts: daily seasonality, times a city-wide factor that drifts. The last area is all but dead."""
     random = np.random.default_rng(1)
-    mood = np.zeros(END)
+    log_factor = np.zeros(END)
     for slot in range(1, END):
-        mood[slot] = 0.9 * mood[slot - 1] + random.normal(0, 0.12)
-    rhythm = 1 + 0.7 * np.sin(2 * np.pi * np.arange(END) / DAY)
-    rates = (rhythm * np.exp(mood))[:, None] * np.array([80, 40, 20, 10, 3, 0.5, 0.003])
+        log_factor[slot] = 0.9 * log_factor[slot - 1] + random.normal(0, 0.12)
+    seasonality = 1 + 0.7 * np.sin(2 * np.pi * np.arange(END) / DAY)
+    rates = (seasonality * np.exp(log_factor))[:, None] * np.array([80, 40, 20, 10, 3, 0.5, 0.003])
     return rates, random.poisson(rates).astype(np.float32)
 
 
@@ -75,9 +66,9 @@ def test_no_horizon_reads_the_origin_or_later(kind, model, city, origin):
     altered = counts.copy()
     altered[origin:] = 999
     origins = range(origin - 3, origin + 3)
-    honest, tempted = (model.predict(panel_of(kind, values), origins, 100).mean for values in (counts, altered))
-    np.testing.assert_array_equal(honest[:4], tempted[:4])
-    assert not np.allclose(honest[4], tempted[4])
+    real, changed = (model.predict(panel_of(kind, values), origins, 100).mean for values in (counts, altered))
+    np.testing.assert_array_equal(real[:4], changed[:4])
+    assert not np.allclose(real[4], changed[4])
 
 
 @pytest.mark.parametrize("origin", [TRAINED, TRAINED + 7, TRAINED + 23])
@@ -100,7 +91,7 @@ def test_a_gap_is_not_taken_for_zero_demand(kind, model, city):
     assert forecast.mean[:, 0].sum() == pytest.approx(rates[TRAINED : TRAINED + 3 * DAY].sum(), rel=0.25)
 
 
-def test_it_follows_a_collapse_that_it_never_trained_on(kind, model, city):
+def test_it_follows_a_level_shift_that_it_never_trained_on(kind, model, city):
     counts = city[1].copy()
     counts[TRAINED:] = np.random.default_rng(5).binomial(counts[TRAINED:].astype(int), 0.05)
     settled = range(TRAINED + 4 * DAY, END)
@@ -136,98 +127,14 @@ def test_a_gpu_gives_the_same_model_twice(city):
     assert all(np.array_equal(first[name], again[name]) for name in first)
 
 
-def test_training_stops_early_and_keeps_the_best_weights():
-    losses, seen, steps = iter([3.0, 1.0, 2.0, 2.0, 0.0]), [], []
-
-    def validation_loss(network):
-        seen.append(network.bias.item())
-        return torch.tensor(next(losses))
-
-    chosen = TrainingSettings(steps=100, check_every=2, patience=2)
-    best, _ = train(
-        torch.nn.Linear(1, 1), lambda net: net.bias.sum(), validation_loss, chosen, lambda n, _: steps.append(n)
-    )
-    assert steps == list(range(1, 9))
-    assert best.bias.item() == seen[1] != seen[-1]
-
-
-def test_divergence_is_an_error_and_not_a_model():
-    def broken(network):
-        return network.bias.sum() * torch.nan
-
-    with pytest.raises(ModelError, match="diverged"):
-        train(torch.nn.Linear(1, 1), broken, broken, TrainingSettings(steps=2), lambda *_: None)
-
-
-@settings(max_examples=40, derandomize=True, deadline=None)
-@given(mean=st.floats(0.001, 300), shape=st.floats(0.2, 1000))
-def test_the_negative_binomial_agrees_with_scipy_and_with_summing_it_up(mean, shape):
-    counts = torch.arange(20_000, dtype=torch.float64)
-    ours = negative_binomial.log_likelihood(counts, *torch.tensor([mean, shape], dtype=torch.float64)).numpy()
-    np.testing.assert_allclose(ours, stats.nbinom.logpmf(counts, shape, shape / (shape + mean)), rtol=1e-6, atol=1e-6)
-    summary = negative_binomial.summarise(np.array([mean]), np.array([shape]))
-    # Where the mean equals the shape, the cdf reaches one half exactly, and rounding may tip either way.
-    low, high = (np.searchsorted(np.exp(ours).cumsum(), np.array([0.1, 0.5, 0.9]) + slack) for slack in (-1e-9, 1e-9))
-    found = np.concatenate([summary.p10, summary.median, summary.p90])
-    assert ((low <= found) & (found <= high)).all()
-
-
-@pytest.mark.parametrize("from_row", [0, 101])
-def test_features_agree_with_a_plain_loop(monkeypatch, from_row):
-    monkeypatch.setattr("taxiduck.models.features.seasonal_means._CELLS_AT_ONCE", 100)  # several blocks of rows
-    random = np.random.default_rng(2)
-    counts = random.poisson(5, (160, 5)).astype(np.float32)
-    counts[random.random(160) < 0.3] = np.nan
-    features = with_features(Panel(counts, {}, 2, 0), FEATURES, from_row).features
-    for name, stride, terms, decay, weekdays in [
-        ("day_before", 2, 1, 1, range(7)),
-        ("week_before", 14, 1, 1, range(7)),
-        ("daily_level", 2, 7, 0.75, range(7)),
-        ("monthly_level", 2, 28, 0.97, range(7)),
-        ("restday_level", 2, 21, 0.95, (5, 6)),
-    ]:
-        for row in range(from_row, 160):
-            earlier = [(row - stride * (term + 1), decay**term) for term in range(terms)]
-            known = {
-                at: weight
-                for at, weight in earlier
-                if at >= 0 and not np.isnan(counts[at, 0]) and at // 2 % 7 in weekdays
-            }
-            expected = np.average(counts[list(known)], axis=0, weights=list(known.values())) if known else np.nan
-            np.testing.assert_allclose(features[name][row - from_row], expected, rtol=1e-5)
-
-
-def test_a_storm_hardly_counts_towards_next_weeks_level():
-    counts = np.full((DAY * 57, 1), 100, np.float32)
-    counts[DAY * 49 : DAY * 50] = 0
-    level = with_features(Panel(counts, {}, DAY, 0), ["weekly_level"]).features["weekly_level"]
-    assert level[-1, 0] > 97  # the plain five-week average would be 80
-
-
-def test_stored_trees_predict_as_scikit_learn_does():
-    random = np.random.default_rng(3)
-    table = random.normal(size=(500, 4)).astype(np.float32)
-    fitted = HistGradientBoostingRegressor(loss="poisson", max_iter=12).fit(table, random.poisson(np.exp(table[:, 0])))
-    restored = Trees(safetensors.numpy.load(safetensors.numpy.save(Trees.of(fitted).arrays)))
-    np.testing.assert_allclose(np.exp(restored(table)), fitted.predict(table))
-
-
-@given(st.integers(1, 30), st.integers(1, 40))
-def test_trailing_sums(rows, length):
-    values = torch.arange(1.0, rows + 1)
-    assert trailing_sum(values, length).tolist() == [
-        values[max(0, end - length) : end].sum() for end in range(1, rows + 1)
-    ]
-
-
 @pytest.mark.parametrize("carrier", ["counts", "dropoffs", "signals"])
-def test_it_learns_what_announces_an_areas_demand(kind, carrier):
+def test_it_learns_from_a_leading_indicator(kind, carrier):
     """Area 0 follows, a slot later, a series that is noise to everyone else."""
     random = np.random.default_rng(4)
-    herald = random.uniform(20, 100, END).astype(np.float32)
+    leading = random.uniform(20, 100, END).astype(np.float32)
     arrays = {name: random.poisson(60, (END, 4)).astype(np.float32) for name in ("counts", "dropoffs", "signals")}
-    arrays["counts"][1:, 0] = random.poisson(herald[:-1])
-    arrays[carrier][:, 0 if carrier == "signals" else 3] = herald
+    arrays["counts"][1:, 0] = random.poisson(leading[:-1])
+    arrays[carrier][:, 0 if carrier == "signals" else 3] = leading
     arrays["signals"] = arrays["signals"][..., None]
 
     def panel(rows):

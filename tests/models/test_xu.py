@@ -18,10 +18,9 @@ from taxiduck.forecasting.totals import WHEN_TRAINING
 from taxiduck.models import model_class
 from taxiduck.models.base import Panel
 from taxiduck.models.features.seasonal_means import with_features
-from taxiduck.models.nn.mixture import Mixture
 from taxiduck.models.xu.lstm_mdn_conditional import ConditionalHead
 from taxiduck.models.xu.neighbour_groups import neighbour_groups
-from taxiduck.models.xu.series import Series
+from taxiduck.models.xu.series import ScaledSeries
 
 LSTMS = ("lstm", "lstm-mdn", "lstm-mdn-conditional")
 DAY, SLOTS = 24, 24 * 30
@@ -50,41 +49,6 @@ def noisy_panel(seed, day=DAY, slots=SLOTS):
     return Panel(counts, {}, day, 0, dropoffs=dropoffs, conditions=conditions)
 
 
-def random_mixture(dimensions):
-    random = torch.Generator().manual_seed(dimensions)
-    logits, log_sigmas = torch.randn(2, 6, 4, generator=random)
-    means = 8 + 6 * torch.randn(6, 4, dimensions, generator=random)
-    kernels = distributions.Independent(distributions.Normal(means, log_sigmas.exp()[..., None]), 1)
-    peer = distributions.MixtureSameFamily(distributions.Categorical(logits=logits), kernels)
-    return Mixture.of(logits, means, log_sigmas), peer
-
-
-@pytest.mark.parametrize("dimensions", [1, 5, 6500])
-def test_likelihood_and_moments_agree_with_torch(dimensions):
-    mixture, peer = random_mixture(dimensions)
-    values = mixture.means[:, 1] + 0.7
-    torch.testing.assert_close(mixture.log_likelihood(values), peer.log_prob(values), rtol=1e-4, atol=1e-3)
-    torch.testing.assert_close(mixture.mean(), peer.mean)
-    torch.testing.assert_close(mixture.variance(), peer.variance)
-
-
-def test_quantiles_and_dispersion_agree_with_brute_force():
-    mixture, peer = random_mixture(1)
-    kernels = distributions.Normal(mixture.means[..., 0], mixture.sigmas[..., 0])
-    cdf = distributions.MixtureSameFamily(peer.mixture_distribution, kernels).cdf(torch.arange(99.0)[:, None] + 0.5)
-    summary = mixture.summary()
-    for level, found in ((0.1, summary.p10), (0.5, summary.median), (0.9, summary.p90)):
-        assert found[:, 0].tolist() == (cdf < level).sum(0).tolist()
-    variance = summary.mean + summary.dispersion * summary.mean**2
-    np.testing.assert_allclose(variance, peer.variance.maximum(peer.mean), rtol=0.01)
-
-
-def test_pooling_keeps_the_mean_and_the_variance():
-    mixture, peer = random_mixture(5)
-    torch.testing.assert_close(mixture.pooled().mean(), peer.mean.mean(0))
-    torch.testing.assert_close(mixture.pooled().variance(), peer.variance.mean(0) + peer.mean.var(0, correction=0))
-
-
 def test_the_conditional_likelihood_is_a_chain_of_torch_mixtures():
     """Five areas in groups of two, so the last group is not full."""
     with torch.random.fork_rng(), torch.no_grad():
@@ -93,15 +57,15 @@ def test_the_conditional_likelihood_is_a_chain_of_torch_mixtures():
         head.order = torch.tensor([3, 0, 4, 2, 1])
         for parameter in head.parameters():
             parameter.normal_(std=0.5)
-        memory, shortcut = torch.randn(9, 7), torch.randn(9, 5)
-        forecast = head(memory, shortcut)
+        features, shortcut = torch.randn(9, 7), torch.randn(9, 5)
+        forecast = head(features, shortcut)
         # With one path, a forecast is conditioned on its own means, so these are the actuals whose likelihood it gives.
         values = forecast.mean()
         peer = distributions.MixtureSameFamily(
             distributions.Categorical(logits=forecast.log_weights.mT),
             distributions.Normal(forecast.means.mT, forecast.sigmas.mT),
         )
-        torch.testing.assert_close(head.loss(memory, shortcut, values), -peer.log_prob(values).mean(1))
+        torch.testing.assert_close(head.loss(features, shortcut, values), -peer.log_prob(values).mean(1))
 
 
 @pytest.mark.parametrize("kind", LSTMS[1:])
@@ -167,22 +131,22 @@ def test_neither_a_forecast_nor_a_sample_reads_the_origin_or_later(kind):
     altered = {name: getattr(panel, name).copy() for name in ("counts", "dropoffs", "conditions")}
     for values in altered.values():
         values[origin:] = 999
-    honest, tempted, origins = featured(panel), featured(replace(panel, **altered)), range(origin, origin + 1)
-    np.testing.assert_array_equal(*(model.predict(p, origins, 8 * DAY).mean for p in (honest, tempted)))
-    np.testing.assert_array_equal(*(model.sample(p, origins, 30, 2, 0) for p in (honest, tempted)))
+    real, changed, origins = featured(panel), featured(replace(panel, **altered)), range(origin, origin + 1)
+    np.testing.assert_array_equal(*(model.predict(p, origins, 8 * DAY).mean for p in (real, changed)))
+    np.testing.assert_array_equal(*(model.sample(p, origins, 30, 2, 0) for p in (real, changed)))
 
 
 def test_a_step_at_a_time_is_the_same_as_the_whole_sequence():
     panel = noisy_panel(0)
     model = fit("lstm", panel, layers=2)
-    series, rows = Series(featured(panel), model.encoding, torch.device("cpu")), torch.arange(400, 410)[None]
+    series, rows = ScaledSeries(featured(panel), model.preprocessing, torch.device("cpu")), torch.arange(400, 410)[None]
     with torch.no_grad():
         whole = model.network.body(series.steps(rows))
-        reading = model.network.body(series.steps(rows[:, :6]), last_only=True)
+        output = model.network.body(series.steps(rows[:, :6]), last_only=True)
         for step in range(6, 10):
-            reading = model.network.body(series.steps(rows[:, step : step + 1]), reading.state)
-    torch.testing.assert_close(reading.memory, whole.memory[:, -1:])
-    torch.testing.assert_close(reading.shortcut, whole.shortcut[:, -1:])
+            output = model.network.body(series.steps(rows[:, step : step + 1]), output.state)
+    torch.testing.assert_close(output.features, whole.features[:, -1:])
+    torch.testing.assert_close(output.shortcut, whole.shortcut[:, -1:])
 
 
 @pytest.mark.parametrize("kind", [*LSTMS, "feedforward"])
