@@ -30,12 +30,19 @@ MODELS = {
 }
 DEFAULT_MODEL = "count-rnn"
 
+# Each is the table macro staging.baseline_NAME in sql/staging/baselines, so it has no class here.
+HISTORICAL_AVERAGE = "historical-average"
+BASELINES = (HISTORICAL_AVERAGE, "last-week", "last-slot", "zero")
+ORACLE, LATEST_RATE = "oracle", "latest-rate"  # only dispatch has these
+
 DESTINATION_AVERAGE = "destination-average"  # said in SQL, so it has no class here
 DESTINATION_MODELS = {
     "destination-softmax": "destinations.softmax:DestinationSoftmax",
     "destination-mdn": "destinations.mdn:DestinationMdn",
 }
 DESTINATION_KINDS = (*DESTINATION_MODELS, DESTINATION_AVERAGE)
+
+RESERVED_NAMES = {*MODELS, *BASELINES, ORACLE, LATEST_RATE, *DESTINATION_KINDS}
 
 
 def model_class(kind: str) -> type[Forecaster[Any]]:

@@ -1,3 +1,4 @@
+import os
 import socket
 from pathlib import Path
 
@@ -13,6 +14,18 @@ settings.register_profile("seeded", derandomize=True, deadline=None, database=No
 settings.load_profile("seeded")
 
 SHARED = Path(__file__).resolve().parents[2] / "shared" / "data"
+
+# The workers fill the cores already, and OpenMP's threads would spin against each other.
+if "PYTEST_XDIST_WORKER" in os.environ:
+    os.environ.setdefault("OMP_NUM_THREADS", "1")
+
+
+@pytest.fixture(scope="session", autouse=True)
+def own_cache_folder(tmp_path_factory):
+    """For the catalog's template."""
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setenv("XDG_CACHE_HOME", str(tmp_path_factory.mktemp("cache")))
+        yield
 
 
 @pytest.fixture(scope="session")
@@ -43,7 +56,7 @@ def downloads_stay_on_loopback():
 
 @pytest.fixture(scope="session", autouse=True)
 def no_catalog():
-    """Exporting it at every commit would take most of the suite's time. A test that opens it asks for `catalog`."""
+    """Exporting it at every commit would add minutes to the suite. A test that opens it asks for `catalog`."""
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr("taxiduck.workspace.store.export_catalog", lambda *_: None)
         yield

@@ -29,7 +29,7 @@ class WeeklyFlows:
 
 
 @dataclass(frozen=True)
-class Question:
+class TripStarts:
     """Where do trips end that start like this? Each array has one row for each case."""
 
     origin: Ints
@@ -52,7 +52,7 @@ class DestinationModel(ABC):
         """The same seed gives the same model."""
 
     @abstractmethod
-    def predictor(self, recent: csr_array) -> Callable[[Question], Floats]:
+    def predictor(self, recent: csr_array) -> Callable[[TripStarts], Floats]:
         """Gives probabilities, [cases, destinations]. `recent` sums the RECENT_WEEKS before the cases."""
 
     @abstractmethod

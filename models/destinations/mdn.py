@@ -19,7 +19,7 @@ from torch import Tensor, nn
 from ..base import Floats, Progress, Weights
 from ..nn.devices import CPU, reproducible
 from ..weights import SavedWeights, network_weights
-from .base import DestinationModel, Question, WeeklyFlows
+from .base import DestinationModel, TripStarts, WeeklyFlows
 from .training import CALENDAR, DestinationSettings, calendar_features, train_on_flows
 
 _LEAST_SIGMA = 0.3  # in areas: such a kernel already holds a single area
@@ -55,7 +55,7 @@ class Network(nn.Module):
         nn.init.zeros_(self.head.weight)
         nn.init.zeros_(self.head.bias)
 
-    def forward(self, question: Question) -> Tensor:
+    def forward(self, question: TripStarts) -> Tensor:
         """[cases, destinations] of log probabilities."""
         weather = ((torch.from_numpy(question.weather) - self.weather_mean) / self.weather_scale).clamp(-4, 4)
         calendar = calendar_features(question.week_slot, self.slots_per_day)
@@ -94,16 +94,16 @@ class DestinationMdn(DestinationModel):
             starts = np.searchsorted(reached, network.centres.numpy() * reached[-1])
             network.centres.copy_(torch.from_numpy((starts + 0.5) / destinations))
 
-            def log_probabilities(_week: int, question: Question) -> Tensor:
+            def log_probabilities(_week: int, question: TripStarts) -> Tensor:
                 uniform = rng.random((2, len(question.origin)))
                 origin = np.where(uniform[0] < _MASKED_ORIGINS, origins - 1, question.origin)
                 weather = np.where(uniform[1, :, None] < _MASKED_WEATHER, np.float32("nan"), question.weather)
-                return network.forward(Question(origin, question.week_slot, weather))
+                return network.forward(TripStarts(origin, question.week_slot, weather))
 
             train_on_flows(network, log_probabilities, flows, range(len(flows.weeks)), settings, seed, progress)
         return cls(network)
 
-    def predictor(self, recent: csr_array) -> Callable[[Question], Floats]:
+    def predictor(self, recent: csr_array) -> Callable[[TripStarts], Floats]:
         return torch.no_grad()(lambda question: self.network(question).exp().numpy())
 
     def weights(self) -> Weights:

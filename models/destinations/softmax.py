@@ -20,7 +20,7 @@ from torch import Tensor, nn
 from ..base import Floats, ModelError, Progress, Weights
 from ..nn.devices import CPU, reproducible
 from ..weights import SavedWeights, network_weights
-from .base import RECENT_WEEKS, DestinationModel, Question, WeeklyFlows
+from .base import RECENT_WEEKS, DestinationModel, TripStarts, WeeklyFlows
 from .past_trips import PastTrips
 from .training import CALENDAR, Count, DestinationSettings, calendar_features, train_on_flows
 
@@ -60,7 +60,7 @@ class FlowHistory:
         expected = by_time.sum(axis=1, keepdims=True) * self.city
         self.city_by_time = np.log((by_time + _PRIOR_TRIPS) / (expected + _PRIOR_TRIPS))
 
-    def counts(self, question: Question) -> dict[str, Floats]:
+    def counts(self, question: TripStarts) -> dict[str, Floats]:
         """Each of _COUNTS, as [cases, destinations]."""
         origin, slot = question.origin, question.week_slot
         return {
@@ -90,7 +90,7 @@ class Network(nn.Module):
         self.correction = nn.Linear(len(_COUNTS) + 3, settings.hidden)
         self.correction_weights = nn.Parameter(torch.zeros(settings.hidden))
 
-    def forward(self, question: Question, history: FlowHistory) -> Tensor:
+    def forward(self, question: TripStarts, history: FlowHistory) -> Tensor:
         """[cases, destinations] of log probabilities."""
         origin = torch.tensor(question.origin)
         log_km, by_time = self.log_km[origin], torch.from_numpy(history.city_by_time[question.week_slot])
@@ -144,7 +144,7 @@ class DestinationSoftmax(DestinationModel):
             )
         return cls(network, decayed)
 
-    def predictor(self, recent: csr_array) -> Callable[[Question], Floats]:
+    def predictor(self, recent: csr_array) -> Callable[[TripStarts], Floats]:
         history = FlowHistory(self.decayed, recent, self.decayed.shape[0] // (7 * len(self.network.origin)))
         return torch.no_grad()(lambda question: self.network(question, history).exp().numpy())
 

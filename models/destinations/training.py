@@ -14,7 +14,7 @@ from torch import Tensor, nn
 from ..base import ModelError, Progress
 from ..features.calendar import FOURIER_TERMS, WEEKDAYS, calendar
 from ..nn.training import gradient_step
-from .base import Ints, Question, WeeklyFlows
+from .base import Ints, TripStarts, WeeklyFlows
 
 CALENDAR = (*FOURIER_TERMS, *WEEKDAYS)
 _LEAST_CASES = 32
@@ -37,7 +37,7 @@ def calendar_features(week_slot: Ints, slots_per_day: int) -> Tensor:
 
 def train_on_flows(
     network: nn.Module,
-    log_probabilities: Callable[[int, Question], Tensor],
+    log_probabilities: Callable[[int, TripStarts], Tensor],
     flows: WeeklyFlows,
     weeks: Sequence[int],
     settings: DestinationSettings,
@@ -59,7 +59,7 @@ def train_on_flows(
         rows = np.searchsorted(trips[week], rng.random(cases) * trips[week][-1], side="right")
         origin, week_slot = np.divmod(rows, 7 * flows.slots_per_day)
         counts = torch.from_numpy(flows.weeks[week][rows].toarray())
-        predicted = log_probabilities(week, Question(origin, week_slot, flows.weather[week, week_slot]))
+        predicted = log_probabilities(week, TripStarts(origin, week_slot, flows.weather[week, week_slot]))
         loss = -(counts / counts.sum(1, keepdim=True) * predicted).sum(1).mean()
         if not loss.isfinite():
             raise ModelError("training diverged; try a lower learning_rate")

@@ -9,7 +9,7 @@ from ..base import ModelError
 
 AUTO = "auto"
 """Every factor that the model knows and the workspace has."""
-OUTSIDE_FACTORS = ("dropoffs", "weather", "signals")
+COVARIATES = ("dropoffs", "weather", "signals")
 """Those that a workspace may lack. Each is also the name of an array of the Panel."""
 
 

@@ -18,7 +18,7 @@ from torch import Tensor
 
 from ..base import Forecaster, ModelError, Panel, Prediction, Progress, Weights
 from ..features.baselines import SEASONAL_MEANS
-from ..features.factors import AUTO, OUTSIDE_FACTORS, parse_factors
+from ..features.factors import AUTO, COVARIATES, parse_factors
 from ..nn import negative_binomial
 from ..nn.devices import inference_device, reproducible, training_device, training_precision
 from ..nn.sampling import area_weights, final_fit_rows, split_rows
@@ -174,7 +174,7 @@ class Autoencoder(Forecaster[Settings]):
         saved = SavedWeights(weights)
         stack = StackedAutoencoder(saved["stack.centre"].size, settings.layers, settings.dropout)
         saved.load_into(stack, "stack.")
-        means = {name: torch.tensor(saved[f"means.{name}"]) for name in OUTSIDE_FACTORS if f"means.{name}" in saved}
+        means = {name: torch.tensor(saved[f"means.{name}"]) for name in COVARIATES if f"means.{name}" in saved}
         means["pickups"] = torch.tensor(saved.shaped("means.pickups", None, None))
         return cls(settings, means, stack.eval(), saved.shaped("furthest", 1).item())
 

@@ -12,7 +12,7 @@ from ..base import Panel
 from ..features.baselines import SeasonalDemand, daily_profile
 from ..features.calendar import SATURDAY
 from ..features.channels import WEATHER, Channels
-from ..features.factors import OUTSIDE_FACTORS
+from ..features.factors import COVARIATES
 from ..features.tensors import or_else, stack, trailing_sum
 
 _PAPER_MINUTES = (30, 60, 360)
@@ -58,7 +58,7 @@ class Examples:
         self.area_means = self.means["pickups"].mean(0)
         self.covariates = {
             name: torch.from_numpy(values).to(device)
-            for name in OUTSIDE_FACTORS
+            for name in COVARIATES
             if name in means and (values := getattr(panel, name)) is not None
         }
         if extended:

@@ -19,5 +19,6 @@ SELECT
     NULL::DOUBLE AS dispersion,
     NULL::FLOAT AS slot_spread,  -- of the city's total: see staging.total_interval
     NULL::FLOAT AS day_spread,
-    NULL::BOOLEAN AS scored
+    NULL::BOOLEAN AS scored,
+    NULL::INTEGER AS version
 WHERE false;

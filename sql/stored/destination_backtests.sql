@@ -14,5 +14,6 @@ SELECT
     NULL::INTEGER AS trips,
     NULL::FLOAT AS probability,
     NULL::FLOAT AS nearby_probability,
-    NULL::VARCHAR AS likeliest
+    NULL::VARCHAR AS likeliest,
+    NULL::INTEGER AS version
 WHERE false;

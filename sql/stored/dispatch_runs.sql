@@ -23,5 +23,7 @@ SELECT
     NULL::DOUBLE AS target_wait_min,
     NULL::INTEGER AS fallbacks,
     NULL::DOUBLE AS mean_decision_ms,
-    NULL::DOUBLE AS sd_decision_ms
+    NULL::DOUBLE AS sd_decision_ms,
+    NULL::INTEGER AS version,
+    NULL::INTEGER AS destinations_version
 WHERE false;

@@ -12,5 +12,6 @@ SELECT
     NULL::INTEGER AS horizon,
     NULL::BIGINT AS pickups,
     NULL::BIGINT AS seed,
-    NULL::VARCHAR AS service
+    NULL::VARCHAR AS service,
+    NULL::INTEGER AS version
 WHERE false;

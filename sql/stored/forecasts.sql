@@ -16,5 +16,6 @@ SELECT
     NULL::DOUBLE AS dispersion,
     NULL::FLOAT AS slot_spread,  -- of the city's total: see staging.total_interval
     NULL::FLOAT AS day_spread,
-    NULL::VARCHAR AS service
+    NULL::VARCHAR AS service,
+    NULL::INTEGER AS version
 WHERE false;

@@ -14,5 +14,6 @@ SELECT
     NULL::DOUBLE AS expected_pickups,
     NULL::VARCHAR AS request,
     NULL::VARCHAR AS policy,
-    NULL::VARCHAR AS model
+    NULL::VARCHAR AS model,
+    NULL::INTEGER AS version
 WHERE false;

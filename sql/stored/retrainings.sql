@@ -13,5 +13,7 @@ SELECT
     NULL::DOUBLE AS new_rmse,
     NULL::DOUBLE AS serving_rmse,
     NULL::DOUBLE AS average_rmse,
-    NULL::BOOLEAN AS replaced
+    NULL::BOOLEAN AS replaced,
+    NULL::INTEGER AS new_version,
+    NULL::INTEGER AS serving_version
 WHERE false;

@@ -17,5 +17,6 @@ SELECT
     NULL::DOUBLE AS seconds,
     NULL::TIMESTAMP AS validated_from,
     NULL::TIMESTAMP AS validated_until,
-    NULL::VARCHAR AS error
+    NULL::VARCHAR AS error,
+    NULL::INTEGER AS version
 WHERE false;

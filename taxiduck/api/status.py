@@ -5,7 +5,7 @@ from datetime import datetime, timedelta
 from itertools import pairwise
 from typing import NamedTuple
 
-from taxiduck.api.refresh.state import Notes
+from taxiduck.api.refresh.state import RefreshState
 from taxiduck.errors import TaxiduckError
 from taxiduck.ingest.coverage.watermarks import watermark_notes
 from taxiduck.models import MODELS
@@ -33,12 +33,12 @@ def findings(session: Session, settings: Settings) -> Iterator[Finding]:
     yield from _coverage(session)
     yield from (Finding("settling", note) for note in watermark_notes(session))
     for name, model in manifest.models.items():
-        until = f", trained until {model.facts['trained_until']}" if "trained_until" in model.facts else ""
-        yield Finding("model", f"{name} ({model.kind}{until})")
+        until = model.metadata.get("trained_until")
+        yield Finding("model", f"{name} ({model.kind}, trained until {until}), version {model.number}")
     results = {
         "models scored": "SELECT count(DISTINCT model) FROM backtests",
         "destination models scored": "SELECT count(DISTINCT model) FROM stored.destination_backtests",
-        "forecasts issued": "SELECT count(DISTINCT (model, issued_at)) FROM forecasts",
+        "forecasts issued": "SELECT count(DISTINCT (model, service, issued_at)) FROM forecasts",
         "dispatch runs": "SELECT count(DISTINCT run) FROM dispatch_runs",
     }
     counts = {label: session.value(query) for label, query in results.items()}
@@ -59,7 +59,7 @@ def findings(session: Session, settings: Settings) -> Iterator[Finding]:
         _ = settings.refresh
     except TaxiduckError as error:
         yield Finding("problem", str(error))
-    for problems in Notes.read(session.root).problems.values():
+    for problems in RefreshState.read(session.root).problems.values():
         yield from (Finding("problem", problem) for problem in problems)
     yield Finding("next", _next_step(session, counts))
 

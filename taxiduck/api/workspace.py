@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 import os
 from collections.abc import Iterable, Mapping, Sequence
 from contextlib import AbstractContextManager
@@ -11,15 +10,14 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from taxiduck.api.queries import IbisTables, run_query
-from taxiduck.errors import TaxiduckError, UsageError
-from taxiduck.forecasting.destinations import predicts_destinations
+from taxiduck.errors import UsageError
 from taxiduck.ingest.configuration import create_workspace, follow_settings
-from taxiduck.models import DEFAULT_MODEL, DESTINATION_KINDS, MODELS
+from taxiduck.models import DEFAULT_MODEL
 from taxiduck.workspace import Store, Transaction
 from taxiduck.workspace.countries import check_country
 from taxiduck.workspace.frames import to_polars
 from taxiduck.workspace.settings import Settings, check_step, check_timezone
-from taxiduck.workspace.times import floor_to, format_duration, parse_time
+from taxiduck.workspace.times import parse_time
 
 if TYPE_CHECKING:
     import duckdb
@@ -28,12 +26,9 @@ if TYPE_CHECKING:
 
     from taxiduck.api.refresh.steps import Outcome
     from taxiduck.api.status import Finding
-    from taxiduck.forecasting.history import History
 
 Time = str | date | datetime
 Paths = str | Path | Iterable[str | Path]
-STUDIES = ("steps", "factors")
-_MOST_Q = 1_000_000_000
 
 
 class Workspace:
@@ -157,32 +152,32 @@ class Workspace:
         paper: bool = False,
         search: int | None = None,
     ) -> pl.DataFrame:
-        """Train a kind of model on the demand from `start` up to `until`, save it, and describe it in one row.
+        """Train a kind of model on the demand from `start` up to `until`, and save it as a new version.
 
-        With neither `until` nor `use_all`, the last two weeks are held back for `evaluate`. `paper` starts from
-        the settings of the model's paper. `search` tries that many random settings and keeps the best; those in
-        `settings` stay fixed. A destination model learns from flows, and fills `predicted_destinations`.
+        Returns one row that describes it. With neither `until` nor `use_all`, the last two weeks are held back for
+        `evaluate`. `paper` starts from the settings of the model's paper. `search` tries that many random settings and
+        keeps the best; those in `settings` stay fixed.
+
+        A destination model learns from flows, and fills `predicted_destinations`.
         """
-        if model in DESTINATION_KINDS:
-            from taxiduck.forecasting.destinations.training import train
-        else:
-            from taxiduck.forecasting.training import train
+        from taxiduck.forecasting.options import TrainingOptions
+        from taxiduck.forecasting.training import train
 
-        with self.store.write() as transaction:
-            return train(
-                transaction,
-                model,
-                start=local_time(start, transaction),
-                until=local_time(until, transaction),
+        with self.store.job() as job:
+            options = TrainingOptions(
+                kind=model,
+                name=model if name is None else name,
+                start=_local_time(start, job),
+                until=_local_time(until, job),
                 use_all=use_all,
                 service=service,
                 min_daily=min_daily,
                 horizon=horizon,
-                name=model if name is None else name,
                 seed=seed,
-                changes={**({"preset": "paper"} if paper else {}), **(settings or {})},
+                settings={**({"preset": "paper"} if paper else {}), **(settings or {})},
                 trials=search,
             )
+            return train(job, options)
 
     @staticmethod
     def models(kind: str | None = None) -> pl.DataFrame:
@@ -209,39 +204,13 @@ class Workspace:
         Destination models return their `destination_scores` over all hours, beside destination-average's. Where both
         sorts are named, each row has its own sort's columns and NULL in the others.
         """
-        import polars as pl
+        from taxiduck.forecasting.evaluation import evaluate
+        from taxiduck.forecasting.options import EvaluationOptions
 
-        from taxiduck.forecasting.backtest import evaluate
-        from taxiduck.forecasting.destinations import scoring
-
-        names = [name for group in models for name in ([group] if isinstance(group, str) else group)]
-        with self.store.write() as transaction:
-            start, to = local_time(start, transaction), local_time(to, transaction)
-            session, scores = transaction.session(), []
-            names = names or scoring.default_names(session, service)
-            of_destinations = [name for name in names if predicts_destinations(session, name)]
-            of_demand = [name for name in names if name not in of_destinations]
-            if of_demand or not names:
-                scores.append(
-                    evaluate(
-                        transaction,
-                        of_demand,
-                        start=start,
-                        to=to,
-                        horizon=horizon,
-                        service=service,
-                        sample=sample,
-                        seed=seed,
-                    )
-                )
-            elif horizon != 1 or sample or seed is not None:
-                raise UsageError(
-                    "--horizon, --sample and --seed are for demand models. Leave them out: destination models are "
-                    "always scored on one draw too, as sample_accuracy."
-                )
-            if of_destinations:
-                scores.append(scoring.evaluate(transaction, of_destinations, start=start, to=to, service=service))
-            return pl.concat(scores, how="diagonal")
+        names = [name for group in models for name in _several(group)]
+        with self.store.job() as job:
+            period = _local_time(start, job), _local_time(to, job)
+            return evaluate(job, names, EvaluationOptions(*period, horizon, service, sample, seed))
 
     def forecast(
         self,
@@ -261,27 +230,10 @@ class Workspace:
         its week in `predicted_destinations`, and returns the first slot's rows.
         """
         from taxiduck.forecasting.issuing import forecast
+        from taxiduck.forecasting.options import ForecastOptions
 
-        with self.store.write() as transaction:
-            if model is not None and predicts_destinations(transaction.session(), model):
-                from taxiduck.forecasting.destinations import predicting
-
-                if any(option is not None for option in (horizon, day, scenarios, seed)):
-                    raise UsageError(
-                        f"{model} predicts destinations for a whole week, so it takes only --at and --service. "
-                        "Choose slots from the view `predicted_destinations`."
-                    )
-                return predicting.forecast(transaction, model, local_time(at, transaction), service)
-            return forecast(
-                transaction,
-                model,
-                at=local_time(at, transaction),
-                horizon=horizon,
-                day=day,
-                service=service,
-                scenarios=scenarios,
-                seed=seed,
-            )
+        with self.store.job() as job:
+            return forecast(job, model, ForecastOptions(_local_time(at, job), horizon, day, service, scenarios, seed))
 
     def predictability(
         self,
@@ -301,28 +253,20 @@ class Workspace:
         With `predictors`, also try the predictors with these `settings`, and return the new rows of
         `predictability_deciles` instead.
         """
-        from taxiduck.forecasting.history import History
-        from taxiduck.predictability.bounds import store_bounds
-        from taxiduck.predictability.series import Demand, choose_step
+        from taxiduck.forecasting.studies.predictability import measure_predictability
 
-        _check(q, min_daily, predictors, settings or {})
-        if predictors:
-            from taxiduck.forecasting.inputs import load_weather
-            from taxiduck.forecasting.settings import build_settings
-            from taxiduck.predictability.deciles import store_deciles
-
-            # This model's settings include the other three's.
-            chosen = build_settings("by-predictability", {**(settings or {}), "q": q})
-        with self.store.write() as transaction:
-            session = transaction.session()
-            history = History.of(session, service)
-            demand = Demand(session, history.service, history.label, choose_step(step, history.step))
-            period = _period(history, demand.step, local_time(start, transaction), local_time(to, transaction))
-            rows = store_bounds(transaction, demand, *period, q, min_daily, ln)
-            if not predictors:
-                return rows
-            return store_deciles(
-                transaction, demand, *period, min_daily, ln, chosen, lambda a, b: load_weather(session, a, b, b)[0]
+        with self.store.job() as job:
+            return measure_predictability(
+                job,
+                q=q,
+                step=step,
+                service=service,
+                min_daily=min_daily,
+                start=_local_time(start, job),
+                to=_local_time(to, job),
+                ln=ln,
+                predictors=predictors,
+                settings=settings or {},
             )
 
     def dispatch(
@@ -353,10 +297,7 @@ class Workspace:
         With `target_wait` it searches for the smallest fleet, and returns the runs tried: the column `smallest` marks
         the answer, if there is one. With `state`, a file of taxis, it returns the moves to make now, `live_moves`.
         """
-        from taxiduck.dispatch.live.advice import advise
         from taxiduck.dispatch.options import Options
-        from taxiduck.dispatch.runs import replay_day
-        from taxiduck.dispatch.sizing import size_fleet
 
         if state is None and (requests is not None or at is not None):
             raise UsageError("--requests and --at go with --state. To replay a day, give --day.")
@@ -376,13 +317,16 @@ class Workspace:
             pickup_km=pickup_km,
             seed=seed,
         )
-        with self.store.write() as transaction:
+        with self.store.job() as job:
             if state is not None:
+                from taxiduck.dispatch.live.advice import advise
+
                 riders = None if requests is None else Path(requests).expanduser()
-                return advise(transaction, options, Path(state).expanduser(), riders, local_time(at, transaction))
-            if target_wait is not None:
-                return size_fleet(transaction, options, target_wait)
-            return replay_day(transaction, options)
+                return advise(job, options, Path(state).expanduser(), riders, _local_time(at, job))
+            from taxiduck.dispatch.runs import replay_day
+            from taxiduck.dispatch.sizing import size_fleet
+
+            return replay_day(job, options) if target_wait is None else size_fleet(job, options, target_wait)
 
     def study(
         self,
@@ -402,31 +346,13 @@ class Workspace:
 
         "steps" compares step lengths, and "factors" inputs. No model is saved.
         """
-        kinds = [models] if isinstance(models, str) else list(models)
-        if study not in STUDIES:
-            raise UsageError(f"There is no study {study!r}. Choose from: {', '.join(STUDIES)}.")
-        if steps and study != "steps":
-            raise UsageError("--step is for `study steps`. This study uses the workspace's own step.")
-        for kind in kinds:
-            if kind not in MODELS:
-                raise UsageError(f"There is no kind of model {kind!r}. Choose from: {', '.join(MODELS)}.")
-        lengths = [check_step(step) for step in steps]
+        from taxiduck.forecasting.studies.experiment import StudyOptions
+        from taxiduck.forecasting.studies.running import run_study
 
-        import polars as pl
-
-        from taxiduck.forecasting.settings import build_settings
-        from taxiduck.forecasting.studies.factors import study_factors
-        from taxiduck.forecasting.studies.steps import study_steps
-        from taxiduck.forecasting.studies.trial import Request
-
-        for kind in kinds:  # a wrong setting is told before any of them is trained
-            build_settings(kind, settings or {})
-        with self.store.write() as transaction:
-            start, until, to = (local_time(time, transaction) for time in (start, until, to))
-            request = Request(start, until, to, service, min_daily, seed, settings or {})
-            if study == "factors":
-                return study_factors(transaction, kinds, request)
-            return pl.concat(study_steps(transaction, kind, lengths, request) for kind in kinds or ["lstm-mdn"])
+        with self.store.job() as job:
+            start, until, to = (_local_time(moment, job) for moment in (start, until, to))
+            options = StudyOptions(start, until, to, service, min_daily, seed, settings or {})
+            return run_study(job, study, _several(models), _several(steps), options)
 
     def report(self, output: str | Path | None = None) -> Path:
         """Write one HTML file about all that the workspace holds, by default its report.html. Returns its path."""
@@ -460,8 +386,8 @@ class Workspace:
             return list(staleness(session, self.store.settings()))
 
     def rollback(self, model: str | None = None) -> None:
-        """Bring back the model that a refresh replaced. Doing it again undoes that."""
-        from taxiduck.forecasting.serving import roll_back
+        """Bring back the model that a refresh replaced, or the version NAME@NUMBER. Doing it again undoes that."""
+        from taxiduck.forecasting.retraining import roll_back
 
         with self.store.write() as transaction:
             roll_back(transaction, model or self.store.settings().refresh.model)
@@ -475,7 +401,7 @@ def open(folder: str | Path | None = None) -> Workspace:
     """The workspace in `folder`, else in $TAXIDUCK_WORKSPACE, else in the current folder."""
     store = locate(folder)
     follow_settings(store)
-    store.mend_catalog()
+    store.update_catalog()
     return Workspace(store)
 
 
@@ -492,7 +418,7 @@ def init(
     return Workspace(store)
 
 
-def local_time(value: Time | None, transaction: Transaction) -> datetime | None:
+def _local_time(value: Time | None, transaction: Transaction) -> datetime | None:
     return None if value is None else parse_time(value, transaction.manifest.layout.timezone)
 
 
@@ -507,30 +433,3 @@ def _several(values: object) -> tuple[Any, ...]:
     if values is None:
         return ()
     return tuple(values) if isinstance(values, Iterable) and not isinstance(values, str | Path) else (values,)
-
-
-def _check(q: int, min_daily: float, predictors: bool, settings: Mapping[str, object]) -> None:
-    if not isinstance(q, int) or not 1 <= q <= _MOST_Q:
-        raise UsageError(f"--q must be a whole number from 1 to {_MOST_Q:,}, not {q!r}.")
-    if not 0 <= min_daily < math.inf:
-        raise UsageError(f"--min-daily must be a number from 0 up, not {min_daily}.")
-    if settings and not predictors:
-        raise UsageError("--set changes the predictors' settings, so it needs --predictors.")
-    if "q" in settings:
-        raise UsageError("Give q with --q, so that the bounds and the predictors share it.")
-
-
-def _period(
-    history: History, step: timedelta, start: datetime | None, to: datetime | None
-) -> tuple[datetime, datetime]:
-    """The whole steps that lie within both the data and the period asked for. Steps of days start at midnight."""
-    from taxiduck.forecasting.history import DAY, ceil_to, when
-
-    if start is not None and to is not None and start >= to:
-        raise UsageError(f"--from ({when(start)}) must be before --to ({when(to)}).")
-    first, end = history.span()
-    start = ceil_to(max(start or first, first), min(step, DAY))
-    steps = (floor_to(min(to or end, end), history.step) - start) // step
-    if steps < 1:
-        raise TaxiduckError(f"The period holds no whole step of {format_duration(step)}. {history.extent()}")
-    return start, start + steps * step

@@ -1,6 +1,7 @@
 """The command line: each command parses, calls the library and prints."""
 
 from pathlib import Path
+from typing import Any
 
 import click
 
@@ -17,6 +18,7 @@ from taxiduck.commands import (
     studies,
     training,
 )
+from taxiduck.commands.process import prepare_process
 from taxiduck.commands.shared import invocation, quiet_option
 
 COMMANDS = [
@@ -42,14 +44,19 @@ COMMANDS = [
 ]
 
 
-class _InOrderOfUse(click.Group):
+class _Program(click.Group):
     def list_commands(self, ctx: click.Context) -> list[str]:
+        """In their order of use."""
         return list(self.commands)
+
+    def __call__(self, *arguments: Any, **options: Any) -> Any:
+        prepare_process()
+        return super().__call__(*arguments, **options)
 
 
 @click.group(
     "taxiduck",
-    cls=_InOrderOfUse,
+    cls=_Program,
     commands=COMMANDS,
     params=[quiet_option()],
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},

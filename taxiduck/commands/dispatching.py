@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from taxiduck.commands.shared import command, format_option, show, workspace
+from taxiduck.commands.shared import Command, format_option, show, workspace
 from taxiduck.errors import TaxiduckError
 
 if TYPE_CHECKING:
@@ -19,7 +19,16 @@ _SETTINGS = ("policy", "model", "fleet", "lookahead")
 _RESULTS = ("mean_wait_min", "sd_wait_min", "p95_wait_min", "empty_km_per_taxi", "sd_empty_km", "solve_seconds")
 
 
-@command()
+class _ListsPolicies(Command):
+    def format_epilog(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
+        """The policies are imported only for this help, since they bring NumPy."""
+        from taxiduck.dispatch.policies import POLICIES
+
+        self.epilog = f"The policies are: {', '.join(POLICIES)}."
+        super().format_epilog(ctx, formatter)
+
+
+@click.command(cls=_ListsPolicies)
 @click.option("--day", metavar="DATE", help="The day to replay. Default: the last whole day.")
 @click.option("--fleet", type=int, multiple=True, metavar="N", help="Taxis; repeatable. Default: sized from the day.")
 @click.option("--target-wait", type=float, metavar="MINUTES", help="Find the smallest fleet with this mean wait.")
@@ -30,7 +39,7 @@ _RESULTS = ("mean_wait_min", "sd_wait_min", "p95_wait_min", "empty_km_per_taxi",
     "--policy",
     multiple=True,
     metavar="NAME",
-    help="nearest, lookahead or mpc; repeatable. Default: all, or mpc with --state or --target-wait.",
+    help="One of those below; repeatable. Default: all, or mpc with --state or --target-wait.",
 )
 @click.option(
     "--model",
@@ -73,7 +82,7 @@ _RESULTS = ("mean_wait_min", "sd_wait_min", "p95_wait_min", "empty_km_per_taxi",
 def dispatch(format_: str, **options: Any) -> None:
     """Replay a day under each policy, size a fleet, or say where idle taxis should go now.
 
-    Every replay is kept, in dispatch_runs and the other dispatch views. The moves for now are kept in live_moves.
+    Replays are kept in dispatch_runs and the other dispatch views. The moves for now are kept in live_moves.
 
     Example: taxiduck dispatch --day 2023-10-17 --fleet 150 --fleet 200
 
@@ -85,7 +94,7 @@ def dispatch(format_: str, **options: Any) -> None:
     if format_ != "table":
         show(rows, format_)
     elif options["state"] is not None:
-        show(rows.drop("issued_at", "policy", "model"), format_)
+        show(rows.drop("issued_at", "policy", "model", "version"), format_)
     else:
         show(_for_reading(rows), format_)
     if options["target_wait"] is not None:

@@ -28,10 +28,10 @@ log = logging.getLogger(__name__)
 def evaluate(names: tuple[str, ...], format_: str, **options: Any) -> None:
     """Score models on a past period, beside the historical average.
 
-    Each slot is forecast from what was known before it, without retraining. A NAME is a saved model's, or a
-    baseline's: historical-average, last-week, last-slot or zero. The default is the saved models. The results stay
-    in the views `backtests` and `scores`. Destination models are scored beside destination-average, into
-    `destination_scores`.
+    Each slot is forecast from what was known before it, without retraining. A NAME is a saved model's, one of its
+    versions such as count-rnn@2, or a baseline's: historical-average, last-week, last-slot or zero. The default is the
+    saved models. The results stay in the views `backtests` and `scores`. Destination models are scored beside
+    destination-average, into `destination_scores`.
 
     Example: taxiduck evaluate count-rnn last-week --from 2024-03-01 --horizon 3
     """
@@ -40,13 +40,15 @@ def evaluate(names: tuple[str, ...], format_: str, **options: Any) -> None:
         return show(scores, format_)
     # A reader has just been told the period, and the table must fit a terminal.
     scores = scores.drop("evaluation", "service", "first_slot", "last_slot", strict=False)
+    versions = scores.drop_in_place("version")
+    scores.insert_column(1, versions)
     if not {"horizon", "trips"} <= set(scores.columns):
         return show(scores, format_)
     of_demand, border = scores["trips"].is_null(), scores.columns.index("trips")
     show(scores.filter(of_demand).select(scores.columns[:border]), format_)
     if not invocation().quiet:
         click.echo()
-    return show(scores.filter(~of_demand).select("model", *scores.columns[border:]), format_)
+    return show(scores.filter(~of_demand).select("model", "version", *scores.columns[border:]), format_)
 
 
 @command()
@@ -75,14 +77,20 @@ def forecast(name: str | None, format_: str, **options: Any) -> None:
     if format_ != "table":
         return show(rows, format_)
     if "destination" in rows.columns:
-        show(rows.unique("origin", keep="first", maintain_order=True).drop("issued_at"), format_)
+        show(rows.unique("origin", keep="first", maintain_order=True).drop("issued_at", "service", "version"), format_)
         return log.info("These are the likeliest. The view `predicted_destinations` has the rest, for every slot.")
-    issue = f"WHERE model = {literal(rows['model'][0])} AND issued_at = {literal(rows['issued_at'][0])}"
+    issue = " AND ".join(f"{column} = {literal(rows[column][0])}" for column in ("model", "service", "issued_at"))
+    slots, days = (
+        f"BETWEEN {literal(rows['slot'].min())}{cast} AND {literal(rows['slot'].max())}" for cast in ("", "::DATE")
+    )
     total = "forecast AS all_areas, p10, p90"
-    if options["scenarios"]:
-        rows = opened.sql(f"FROM forecasts {issue} ORDER BY slot, forecast DESC, area")
-    by_slot = opened.sql(f"SELECT model, slot, {total} FROM forecast_totals {issue}")
-    by_day = opened.sql(f"SELECT model, day, slots, {total} FROM forecast_daily_totals {issue} ORDER BY day")
+    with opened.store.session() as session:
+        if options["scenarios"]:
+            rows = session.frame(f"FROM forecasts WHERE {issue} AND slot {slots} ORDER BY slot, forecast DESC, area")
+        by_slot = session.frame(f"SELECT model, slot, {total} FROM forecast_totals WHERE {issue} AND slot {slots}")
+        by_day = session.frame(
+            f"SELECT model, day, slots, {total} FROM forecast_daily_totals WHERE {issue} AND day {days} ORDER BY day"
+        )
     show(by_slot.join(_busiest(rows), "slot").sort("slot"), format_)
     if by_day.height < by_slot.height:
         if not invocation().quiet:

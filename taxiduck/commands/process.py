@@ -1,5 +1,8 @@
-"""What a command sets for its whole process, which the library leaves to its caller: signals and threads."""
+"""What a command sets for its whole process, which the library leaves to its caller: signals, threads, output."""
 
+import atexit
+import gc
+import io
 import os
 import signal
 import sys
@@ -17,6 +20,17 @@ _THREAD_VARIABLES = {
     # torch, Arrow and scikit-learn follow OpenMP's, and all of them load numpy first.
     "numpy": ["OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS"],
 }
+
+
+def prepare_process() -> None:
+    # A terminal or a pipe in a code page such as cp1252 cannot show every character, and must not crash on one.
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper) and stream.errors in ("strict", "surrogateescape"):
+            stream.reconfigure(errors="backslashreplace")
+    # Importing torch makes a million objects that are never garbage. Looking through them as they come, and again at
+    # exit, would take a fifth of a short command.
+    gc.set_threshold(100_000)
+    atexit.register(gc.freeze)
 
 
 @contextmanager

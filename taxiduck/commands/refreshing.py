@@ -13,9 +13,9 @@ log = logging.getLogger(__name__)
 def refresh() -> None:
     """Bring everything up to date: the one line for cron.
 
-    As the [refresh] table of taxiduck.toml says, it fetches, ingests watched folders, retrains, forecasts, dispatches,
-    and rewrites the map and the report. A step runs only if its inputs are new. A problem fails the first run that
-    meets it, and then stands in `status` until it is mended. The view `runs` records each run.
+    As the [refresh] table of taxiduck.toml says, it fetches, ingests watched folders, forecasts, dispatches, rewrites
+    the map and the report, and then retrains. A step runs only if its inputs are new. A problem fails the first run
+    that meets it, and then stands in `status` until it is mended. The view `runs` records each run.
 
     Example: taxiduck refresh --quiet
     """
@@ -26,9 +26,10 @@ def refresh() -> None:
 @command()
 @click.argument("model", required=False)
 def rollback(model: str | None) -> None:
-    """Bring back the model that a refresh replaced.
+    """Bring back the model that a refresh replaced, or any earlier version.
 
     The two change places, so doing it again undoes it. MODEL is by default the one that refresh forecasts with.
+    Give MODEL@VERSION to choose one of those in the view `model_versions`.
 
     Example: taxiduck rollback
     """

@@ -21,6 +21,7 @@ from taxiduck.api.workspace import locate
 from taxiduck.commands.output import FORMATS, write_relation
 from taxiduck.commands.process import bounded_threads, stop_signals
 from taxiduck.workspace.faults import explain
+from taxiduck.workspace.frames import copy_frame
 
 if TYPE_CHECKING:
     import polars as pl
@@ -68,8 +69,14 @@ def show(result: pl.DataFrame | duckdb.DuckDBPyRelation, format_: str) -> None:
     """Print a result on standard output."""
     if invocation().quiet:
         return
-    relation = result if isinstance(result, duckdb.DuckDBPyRelation) else duckdb.connect().from_arrow(result.to_arrow())
+    relation = result if isinstance(result, duckdb.DuckDBPyRelation) else _as_relation(result)
     write_relation(relation, format_, sys.stdout)
+
+
+def _as_relation(frame: pl.DataFrame) -> duckdb.DuckDBPyRelation:
+    connection = duckdb.connect()
+    copy_frame(connection, "result", frame)
+    return connection.table("result")
 
 
 class _Notes(logging.Handler):

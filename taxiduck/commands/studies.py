@@ -4,9 +4,9 @@ from typing import Any
 
 import click
 
-from taxiduck.api.workspace import STUDIES
 from taxiduck.commands.shared import command, format_option, show, workspace
 from taxiduck.commands.training import parse_settings
+from taxiduck.forecasting.studies import STUDIES
 
 
 @command()

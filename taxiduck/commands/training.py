@@ -37,10 +37,11 @@ def parse_settings(_context: click.Context, _parameter: click.Parameter, pairs: 
 )
 @format_option
 def train(model: str, format_: str, **options: Any) -> None:
-    """Train a forecasting model and save it.
+    """Train a forecasting model, and save it as a new version.
 
     The last two weeks, or fewer days of a short history, are held back for `evaluate`, unless you give --until or
-    --all. `taxiduck models MODEL` lists a model's settings and their defaults.
+    --all. Earlier versions and their scores stay: see the view `model_versions`. `taxiduck models MODEL` lists a
+    model's settings and their defaults.
 
     Example: taxiduck train --until 2024-03-01 --set hidden=64
     """

@@ -11,45 +11,42 @@ from taxiduck.dispatch.days import ONE_DAY, midnight
 from taxiduck.dispatch.outlook import LATEST_RATE_MINUTES, Destinations, Oracle, Outlook
 from taxiduck.dispatch.scenario import Scenario, area_indexes
 from taxiduck.dispatch.state import DAY, MINUTE, Floats, Ints
-from taxiduck.errors import TaxiduckError, UsageError
-from taxiduck.forecasting import destinations, replay
-from taxiduck.forecasting.baselines import HISTORICAL_AVERAGE
-from taxiduck.forecasting.history import when
-from taxiduck.forecasting.outside import Outside
+from taxiduck.errors import TaxiduckError
+from taxiduck.forecasting.data.history import when
+from taxiduck.forecasting.lookup import default_model, find_demand_model, find_destination_model
+from taxiduck.forecasting.model import shared_history
+from taxiduck.forecasting.periods import refuse_hindsight
+from taxiduck.models import HISTORICAL_AVERAGE, LATEST_RATE, ORACLE
 from taxiduck.workspace import Session, literal
 
 log = logging.getLogger(__name__)
 
-LATEST_RATE = "latest-rate"
-ORACLE = "oracle"
 
-
-def check_model(session: Session, model: str, start: datetime) -> None:
+def check_model(session: Session, name: str, start: datetime) -> None:
     """Refuse a model that is unknown, is for other demand, or has learnt from `start` or later."""
-    if model in (LATEST_RATE, ORACLE):
+    if name in (LATEST_RATE, ORACLE):
         return
-    if model in destinations.names(session):
-        raise UsageError(f"{model!r} predicts destinations, not demand. Give it with --destinations.")
-    _refuse_hindsight(model, replay.trained_until(session, model), start)
-    history = replay.shared_history(session, [replay.find_model(session, model)])
+    model = find_demand_model(session, name)
+    refuse_hindsight(model, start, "dispatch")
+    history = shared_history(session, [model])
     if history.service is not None:
         raise TaxiduckError(
-            f"The model {model!r} forecasts only {history.label}, but dispatch serves all that `demand` sums."
+            f"The model {name!r} forecasts only {history.label}, but dispatch serves all that `demand` sums."
             " Train one without --service, or set `services` in taxiduck.toml."
         )
 
 
-def check_destinations(session: Session, model: str | None, start: datetime) -> None:
-    if model is not None:
-        _refuse_hindsight(model, destinations.trained_until(session, model), start)
+def check_destinations(session: Session, name: str | None, start: datetime) -> None:
+    if name is not None:
+        model = find_destination_model(session, name)
+        model.history(session)
+        refuse_hindsight(model, start, "dispatch")
 
 
-def _refuse_hindsight(model: str, until: datetime | None, start: datetime) -> None:
-    if until is not None and until > start:
-        raise TaxiduckError(
-            f"The model {model!r} was trained on data up to {when(until)}, so dispatch at {when(start)} would flatter"
-            f" it. Choose a later time, or train it with --until '{when(start)}'."
-        )
+def version_of(session: Session, name: str | None) -> int | None:
+    """None for anything but a saved model."""
+    version = session.manifest.find_version(name) if name else None
+    return version.number if version else None
 
 
 def load_outlook(
@@ -99,21 +96,22 @@ class _Forecasts:
     means: Floats
     dispersion: Floats
 
-    def fill(self, model: str) -> bool:
+    def fill(self, name: str) -> bool:
         """Put the model's forecasts into the cells that have none yet. Returns whether it had any."""
         session, areas, horizon = self.session, self.scenario.areas, self.means.shape[1]
-        reach = min(horizon, replay.max_horizon(session, model) or horizon)
-        rows = replay.rolling_forecasts(session, model, self.start, self.stop, reach)
+        model = find_demand_model(session, name)
+        reach = min(horizon, model.max_horizon or horizon)
+        query = model.forecasts(shared_history(session, [model]), self.start, self.stop, reach)
+        rows = session.frame(f"SELECT issued_at, area, horizon, forecast, dispersion FROM ({query})")
         rows = rows.filter(pl.col("area").is_in(areas.implode()), pl.col("forecast").is_finite())
         slot = _slot_numbers(rows["issued_at"], self.scenario.day, DAY // len(self.means))
         ahead, area = rows["horizon"].to_numpy() - 1, area_indexes(rows["area"], areas)
         new = np.isnan(self.means[slot, ahead, area])
         self.means[slot[new], ahead[new], area[new]] = np.maximum(rows["forecast"].to_numpy(), 0)[new]
-        if "dispersion" in rows.columns:
-            new &= ahead == 0
-            self.dispersion[slot[new], area[new]] = rows["dispersion"].cast(pl.Float64).to_numpy()[new]
-        if isinstance(replay.find_model(session, model), Outside):
-            self._check_outside_reach(model, rows.height)
+        new &= ahead == 0
+        self.dispersion[slot[new], area[new]] = rows["dispersion"].cast(pl.Float64).to_numpy()[new]
+        if model.period:
+            self._check_outside_reach(name, rows.height)
         return not rows.is_empty()
 
     def _check_outside_reach(self, model: str, given: int) -> None:
@@ -149,17 +147,19 @@ def _fill_from_best(table: _Forecasts, model: str | None) -> str:
 
 
 def _default_model(session: Session, start: datetime) -> str:
-    model = replay.default_model(session)
-    if model and (replay.trained_until(session, model) or start) > start:
-        log.warning("The model %r is passed over: it was trained on data from %s or later.", model, when(start))
+    model = default_model(session)
+    if model and model.trained_until > start:
+        log.warning("The model %r is passed over: it was trained on data from %s or later.", model.name, when(start))
         return HISTORICAL_AVERAGE
-    return model or HISTORICAL_AVERAGE
+    return model.name if model else HISTORICAL_AVERAGE
 
 
 def _destination_shares(table: _Forecasts, model: str | None, is_live: bool) -> tuple[str, pl.DataFrame]:
     session, start = table.session, table.start
     if model is not None:
-        shares = destinations.shares(session, model, start, table.stop)
+        from taxiduck.forecasting.destinations.issuing import slot_shares
+
+        shares = slot_shares(session, find_destination_model(session, model), start, table.stop)
         if shares.is_empty():
             raise TaxiduckError(
                 f"There are too few flows before {when(start)} for {model!r}. Leave out --destinations."

@@ -8,7 +8,7 @@ import polars as pl
 
 from taxiduck.dispatch.days import choose_day, midnight
 from taxiduck.dispatch.fleet import default_fleet, fleet_floor, start_areas
-from taxiduck.dispatch.forecasts import check_destinations, check_model, load_outlook
+from taxiduck.dispatch.forecasts import check_destinations, check_model, load_outlook, version_of
 from taxiduck.dispatch.options import Options, Variant
 from taxiduck.dispatch.outlook import Outlook
 from taxiduck.dispatch.scenario import Scenario, load_scenario
@@ -16,6 +16,7 @@ from taxiduck.dispatch.simulator import EventLog, simulate
 from taxiduck.dispatch.state import MINUTE, Ints
 from taxiduck.progress import progress_bar
 from taxiduck.workspace import Transaction
+from taxiduck.workspace.retention import expire_dispatch_runs
 
 log = logging.getLogger(__name__)
 
@@ -52,6 +53,7 @@ class Replay:
         requests = self.scenario.requests
         self.floor = fleet_floor(requests, self.scenario.travel)
         self._runs: list[int] = []
+        transaction.on_commit(expire_dispatch_runs)
         log.info(
             "Replaying %s: %s requests, which keep %s taxis busy at the peak. That is the fleet's floor.",
             day, f"{len(requests):,}", f"{self.floor:,}",
@@ -59,7 +61,7 @@ class Replay:
 
     def run(self, fleet: int, variant: Variant) -> float:
         """Simulate the day and store it. Returns the mean wait, in minutes."""
-        scenario, options = self.scenario, self._options
+        scenario, options, session = self.scenario, self._options, self._transaction.session()
         requests, travel = scenario.requests, scenario.travel
         blind = None, Outlook.without_forecasts(requests, travel.areas)
         model, outlook = self._outlooks[variant.model] if variant.lookahead else blind
@@ -76,6 +78,8 @@ class Replay:
             "policy": variant.policy,
             "model": model,
             "destinations": model and outlook.destination_model,
+            "version": version_of(session, model),
+            "destinations_version": version_of(session, model and options.destinations),
             "fleet": fleet,
             "lookahead": variant.lookahead,
             "km_cost": variant.tuning.km_cost,
@@ -126,7 +130,7 @@ def _store(transaction: Transaction, scenario: Scenario, events: EventLog, setti
         "arrived_at": clock(moves.arrived_at),
         "km": scenario.travel.empty_km[moves.origin, moves.destination],
     }
-    key = f"run-{run:06d}"
+    key = {"run": run}
     transaction.put("dispatch_requests", key, pl.DataFrame(rides))
     transaction.put("dispatch_moves", key, pl.DataFrame(drives))
     transaction.put("dispatch_runs", key, [{"run": run, **settings}])

@@ -18,6 +18,7 @@ from taxiduck.ingest.rollup.area_assignment import TRIP_ENDS
 from taxiduck.ingest.sources import drop_replaced_versions, read_source
 from taxiduck.progress import progress_bar
 from taxiduck.workspace import Layout, Source, Store, Transaction, identifier
+from taxiduck.workspace.job import GENERATION
 from taxiduck.workspace.retention import drop_damaged_results
 from taxiduck.workspace.settings import Settings, check_step, check_timezone, write_settings
 from taxiduck.workspace.stored_tables import stored_table
@@ -74,8 +75,10 @@ def rebuild(transaction: Transaction, settings: Settings) -> None:
     same_settings = (layout.areas, layout.step, layout.timezone) == (old.areas, old.step, old.timezone)
     same_polygons = POLYGONS_KEY in damage or _polygons_fingerprint(transaction) == polygons_before
     results_are_void = not (same_settings and same_polygons)
-    for table, key in results if results_are_void else []:
-        transaction.drop(table, key)
+    if results_are_void:
+        transaction.next_number(GENERATION)  # so that no running job can commit results of the old settings
+        for table, key in results:
+            transaction.drop(table, key)
     with progress_bar(len(sources), "Rebuilding", unit="file") as bar:
         for source in sorted(sources, key=lambda source: source.kind != shapes.KIND):  # trips may need the shapes
             if source in gone:

@@ -57,7 +57,7 @@ def store_bounds(
     demand.session.register("new_bounds", rows)
     period = f"{literal(start)} AS measured_from, {literal(stop)} AS measured_until"
     transaction.put("predictability", demand.key(q), f"SELECT {demand.names(q)}, {period}, * FROM new_bounds")
-    transaction.drop("predictability_deciles", demand.key(q))  # they belonged to the bounds that these replace
+    transaction.delete("predictability_deciles", demand.key(q))  # they belonged to the bounds that these replace
     _note_doubts(rows, format_duration(demand.step), q)
     return demand.session.frame(f"{demand.rows_of('predictability', q)} ORDER BY area")
 

@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 from taxiduck.errors import TaxiduckError, UsageError
 from taxiduck.models.base import Floats
 from taxiduck.workspace import Session, literal
+from taxiduck.workspace.stored_tables import Key
 from taxiduck.workspace.times import format_duration, parse_duration
 
 HOUR, DAY = timedelta(hours=1), timedelta(days=1)
@@ -47,9 +48,9 @@ class Demand:
     label: str
     step: timedelta
 
-    def key(self, q: int) -> str:
+    def key(self, q: int) -> Key:
         """Results are stored under this, so that no other service, step or q replaces them."""
-        return f"every-{format_duration(self.step)}-q{q}-{self.label}"
+        return {"service": self.label, "step": format_duration(self.step), "q": int(q)}
 
     def names(self, q: int) -> str:
         """The same, as the first columns of a SELECT."""
@@ -70,12 +71,8 @@ class Demand:
             ) USING (slot)
             GROUP BY 1
         """)
-        areas = session.frame(f"""
-            SELECT area FROM staging.demand_rates({service}, {literal(start)}, {literal(judged_until)})
-            GROUP BY area
-            HAVING sum(rate) > 0 AND sum(rate) * {DAY // session.layout.step} >= {literal(min_daily)} * count(*)
-            ORDER BY area
-        """)
+        arguments = ", ".join(map(literal, (self.service, start, judged_until, min_daily)))
+        areas = session.frame(f"FROM staging.busy_areas({arguments}) ORDER BY area")
         session.register("series_areas", areas.with_row_index("position"))
         cells = session.sql(f"""
             SELECT {row}, position, sum(rate)::FLOAT

@@ -8,8 +8,8 @@ from zoneinfo import ZoneInfo
 import polars as pl
 
 from taxiduck.errors import TaxiduckError
-from taxiduck.forecasting.baselines import BASELINES
-from taxiduck.models import DEFAULT_MODEL
+from taxiduck.forecasting.data.history import summed_services
+from taxiduck.models import BASELINES, DEFAULT_MODEL
 from taxiduck.report.geography import Geography
 from taxiduck.report.pages import as_json, is_synthetic, packed, render, write_page
 from taxiduck.report.parts import Result
@@ -63,17 +63,20 @@ def write_map(session: Session, folder: Path, model: str | None) -> None:
 
 
 def _windows(session: Session, model: str | None) -> pl.DataFrame:
-    """The model named, else the newest issue."""
+    """The model named, else the newest issue. Of several, one for all of `demand` comes first."""
     issued = session.rows(f"""
-        SELECT model FROM latest_forecasts GROUP BY model
+        SELECT model, service FROM latest_forecasts WHERE model = coalesce({literal(model)}, model)
+        GROUP BY model, service
         ORDER BY
-            max(issued_at) DESC, list_contains({literal(list(BASELINES))}, model), model <> '{DEFAULT_MODEL}', model
+            max(issued_at) DESC, service <> {literal("+".join(summed_services(session)))},
+            list_contains({literal(BASELINES)}, model), model <> '{DEFAULT_MODEL}', model, service
     """)
-    if not issued or (model is not None and (model,) not in issued):
+    if not issued:
         whose, name = (f" of {model!r}", f" {model}") if model else ("", "")
         raise TaxiduckError(f"There is no forecast{whose} to map yet. Run `taxiduck forecast{name}` first.")
-    model = model or issued[0][0]
-    rows = session.frame(f"FROM forecast_windows WHERE model = {literal(model)} ORDER BY starts_at, area")
+    model, service = issued[0]
+    chosen = f"model = {literal(model)} AND service = {literal(service)}"
+    rows = session.frame(f"FROM forecast_windows WHERE {chosen} ORDER BY starts_at, area")
     if rows.is_empty():
         raise TaxiduckError(f"The forecast of {model!r} is shorter than 30 minutes. Issue one with a longer --horizon.")
     most = max(_MOST_CELLS // rows["area"].n_unique(), 1)

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from datetime import datetime
 
-from taxiduck.forecasting.baselines import BASELINES, HISTORICAL_AVERAGE
+from taxiduck.models import BASELINES, HISTORICAL_AVERAGE
 from taxiduck.report.pages import readable
 from taxiduck.report.parts import Finding, Result, Section
 from taxiduck.workspace import Session, literal
@@ -20,11 +20,12 @@ class Evaluation:
     horizon: int
     first_slot: datetime
     last_slot: datetime
+    version: int | None
 
     @classmethod
     def latest(cls, session: Session) -> "Evaluation | None":
         rows = session.rows(f"""
-            SELECT evaluation, model, horizon, first_slot, last_slot FROM scores WHERE n > 0
+            SELECT evaluation, model, horizon, first_slot, last_slot, version FROM scores WHERE n > 0
             ORDER BY
                 evaluation DESC, horizon, list_contains({literal(list(BASELINES))}, model),
                 model <> {literal(HISTORICAL_AVERAGE)} AND list_contains({literal(list(BASELINES))}, model), rmse, model
@@ -64,6 +65,9 @@ def accuracy_finding(session: Session, evaluation: Evaluation | None) -> Finding
     )
     if coverage is not None:
         text += f" Its p10 to p90 band holds {coverage:.0%} of what happened."
+    current = session.manifest.model_names.get(evaluation.model, evaluation.version)
+    if current != evaluation.version:
+        text += f" That was version {evaluation.version}. Version {current} serves now, and has not been scored."
     unit = f"{'less' if gain >= 0 else 'more'} error than the average"
     return Finding("accuracy", question, text, f"{abs(gain):.0%}", unit, results=(result,))
 
@@ -137,7 +141,8 @@ def forecast_section(session: Session, evaluation: Evaluation | None) -> Section
             "band",
             """
             SELECT slot, forecast, p10, p90, model FROM forecast_totals
-            QUALIFY rank() OVER (ORDER BY issued_at DESC, p90 IS NULL, model) = 1 ORDER BY slot
+            QUALIFY rank() OVER (ORDER BY issued_at DESC, p90 IS NULL, length(service) DESC, service, model) = 1
+            ORDER BY slot
             """,
             empty="None has been issued. Run `taxiduck forecast`.",
             wide=True,
@@ -147,8 +152,8 @@ def forecast_section(session: Session, evaluation: Evaluation | None) -> Section
             "Forecasts that were issued, against what then happened",
             "table",
             """
-            SELECT day, model, rmse AS "RMSE", average_rmse AS "the average's RMSE", bias, n AS "rows"
-            FROM forecast_scores WHERE horizon = 1 ORDER BY day DESC, model LIMIT 7
+            SELECT day, model, service, rmse AS "RMSE", average_rmse AS "the average's RMSE", bias, n AS "rows"
+            FROM forecast_scores WHERE horizon = 1 ORDER BY day DESC, model, service LIMIT 7
             """,
             "One step ahead. A bias under zero means that forecasts ran low.",
             wide=True,

@@ -1,6 +1,7 @@
 """A workspace on disk: settings, immutable stored files, the manifest that lists them, and SQL over them."""
 
-from taxiduck.workspace.manifest import Manifest, SavedModel, Source, Span
+from taxiduck.workspace.job import Job
+from taxiduck.workspace.manifest import Manifest, ModelVersion, Source, Span
 from taxiduck.workspace.quoting import identifier, literal
 from taxiduck.workspace.session import Session
 from taxiduck.workspace.settings import Layout
@@ -8,9 +9,10 @@ from taxiduck.workspace.store import Store
 from taxiduck.workspace.transaction import Transaction
 
 __all__ = [
+    "Job",
     "Layout",
     "Manifest",
-    "SavedModel",
+    "ModelVersion",
     "Session",
     "Source",
     "Span",

@@ -1,17 +1,21 @@
 """The SQL that ties sql/ to one workspace: its settings as macros, and its files behind the stored tables."""
 
+from collections.abc import Iterator
+from functools import cache
 from pathlib import Path
 
-from taxiduck.workspace.manifest import Source
+from taxiduck.workspace.checksums import schema_hash_of
+from taxiduck.workspace.manifest import Manifest, Source
 from taxiduck.workspace.quoting import identifier, literal, read_parquet
-from taxiduck.workspace.seals import shape_of
 from taxiduck.workspace.settings import Layout
+from taxiduck.workspace.stored_tables import decode_key
 
 CONVERTED = "converted"
 RAW_TABLES = {"stored.raw_trips": "trips", "stored.raw_counts": "counts", "stored.raw_flows": "flows"}
 """The stored tables that read users' own files, and the kind of source behind each."""
 
 
+@cache
 def setting_macros(layout: Layout) -> dict[str, str]:
     chosen = f"list_contains({literal(layout.services)}, service)" if layout.services else "true"
     # Left bare where it can be, so that a filter on the slot reaches the Parquet statistics.
@@ -28,11 +32,18 @@ def setting_macros(layout: Layout) -> dict[str, str]:
     return {name: f"CREATE OR REPLACE MACRO {name}({given}) AS {body}" for name, (given, body) in bodies.items()}
 
 
-SOURCE_MACROS = ("staging.unreadable_sources", "staging.absent_trip_files", "staging.city_lat")
+MANIFEST_MACROS = ("staging.unreadable_sources", "staging.absent_trip_files", "staging.city_lat", "staging.versions")
+_VERSION = """STRUCT(
+    version INTEGER, model VARCHAR, kind VARCHAR, names VARCHAR[], services VARCHAR[], trained_from TIMESTAMP,
+    trained_until TIMESTAMP, horizon INTEGER, seed BIGINT, saved_at TIMESTAMP, saved_by VARCHAR, expired BOOLEAN
+)"""
 
 
-def source_macro(name: str, sources: list[Source]) -> str:
-    """Tells the views where the city is, and which sources can no longer be read in place."""
+def manifest_macro(name: str, manifest: Manifest) -> str:
+    """Tells the views where the city is, which sources can no longer be read in place, and what models there are."""
+    sources = manifest.sources
+    if name == "staging.versions":
+        return f"CREATE OR REPLACE MACRO {name}() AS [{', '.join(_version_rows(manifest))}]::{_VERSION}[]"
     if name == "staging.city_lat":
         lat = next((source.city[0] for source in sources if source.city), None)
         return f"CREATE OR REPLACE MACRO {name}() AS {literal(lat)}::DOUBLE"
@@ -43,14 +54,30 @@ def source_macro(name: str, sources: list[Source]) -> str:
     return f"CREATE OR REPLACE MACRO {name}() AS {literal(messages)}::VARCHAR[]"
 
 
-def mixed_table_query(shape: str, columns: dict[str, str], paths: list[Path]) -> str:
-    """Stored files, some from a release that declared other columns. Those that a file lacks are NULL."""
-    alike: dict[str, list[Path]] = {}
-    for path in paths:
-        alike.setdefault(shape_of(path), []).append(path)
-    scans = " UNION ALL BY NAME ".join([shape, *(f"FROM {read_parquet(group)}" for group in alike.values())])
+def _version_rows(manifest: Manifest) -> Iterator[str]:
+    described = ("services", "trained_from", "trained_until", "horizon", "seed", "saved_at", "saved_by")
+    for version in manifest.versions:
+        names = [name for name, number in manifest.model_names.items() if number == version.number]
+        values = [version.number, version.name, version.kind, names, *map(version.metadata.get, described)]
+        yield f"({', '.join(map(literal, [*values, not version.files]))})::{_VERSION}"
+
+
+def mixed_table_query(schema: str, columns: dict[str, str], parts: dict[str, Path]) -> str:
+    """Parts by key, some from a release that declared other columns. Those that a file lacks are NULL.
+
+    The exception is a model's version, which a migration can supply in the key.
+    """
+    alike: dict[tuple[str, str | None], list[Path]] = {}
+    for key, path in parts.items():
+        alike.setdefault((schema_hash_of(path), decode_key(key).get("version")), []).append(path)
+    scans = [
+        f"SELECT COLUMNS(c -> c <> 'version'), {int(version)} AS version FROM {read_parquet(paths)}"
+        if version
+        else f"FROM {read_parquet(paths)}"
+        for (_, version), paths in alike.items()
+    ]
     selected = ", ".join(f"{identifier(name)}::{type_} AS {identifier(name)}" for name, type_ in columns.items())
-    return f"SELECT {selected} FROM ({scans})"
+    return f"SELECT {selected} FROM ({' UNION ALL BY NAME '.join([schema, *scans])})"
 
 
 def failing_query(columns: dict[str, str], message: str) -> str:
@@ -60,7 +87,7 @@ def failing_query(columns: dict[str, str], message: str) -> str:
     return f"SELECT {selected} FROM range(1) WHERE {fails}"
 
 
-def raw_table_query(shape: str, columns: dict[str, str], sources: list[Source], copies: dict[str, Path]) -> str:
+def raw_table_query(schema: str, columns: dict[str, str], sources: list[Source], copies: dict[str, Path]) -> str:
     """Users' files in one shape. Files alike share a scan, which keeps ten years of months quick to bind."""
     scans: dict[tuple[str, str], list[Source]] = {}
     branches = []
@@ -78,4 +105,4 @@ def raw_table_query(shape: str, columns: dict[str, str], sources: list[Source], 
         branches.append(
             f"SELECT {selected} FROM (SELECT *, {source_id} AS _source_id, file_row_number AS _row FROM {files})"
         )
-    return "\nUNION ALL\n".join(branches) or shape
+    return "\nUNION ALL\n".join(branches) or schema

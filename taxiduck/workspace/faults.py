@@ -9,9 +9,9 @@ from pathlib import Path
 import duckdb
 
 from taxiduck.errors import TaxiduckError
-from taxiduck.workspace.files import digest
-from taxiduck.workspace.manifest import Manifest
-from taxiduck.workspace.seals import damage
+from taxiduck.workspace.checksums import damage
+from taxiduck.workspace.files import digest, is_held_open
+from taxiduck.workspace.manifest import Manifest, ModelVersion
 from taxiduck.workspace.settings import SETTINGS_FILE
 
 _NO_SPACE = [os.strerror(code) for code in (errno.ENOSPC, errno.EFBIG, errno.EDQUOT)]
@@ -31,12 +31,14 @@ def file_problem(path: Path, state: str) -> str:
     )
 
 
-def model_problem(root: Path, manifest: Manifest, name: str, filename: str) -> str | None:
-    model = manifest.models[name]
-    path = root / model.files[filename]
-    if path.is_file() and digest(path) == model.digests[filename]:
+def model_problem(root: Path, version: ModelVersion, filename: str) -> str | None:
+    path = root / version.files[filename]
+    if path.is_file() and digest(path) == version.digests[filename]:
         return None
-    return f"The model {name!r} is damaged: {path} is missing or altered. Train it again, or `taxiduck remove` it."
+    return (
+        f"The model {version.name!r} is damaged: {path}, of version {version.number}, is missing or altered. "
+        "Train it again, or `taxiduck remove` it."
+    )
 
 
 def table_problems(root: Path, manifest: Manifest) -> list[str]:
@@ -47,8 +49,14 @@ def table_problems(root: Path, manifest: Manifest) -> list[str]:
 
 
 def model_problems(root: Path, manifest: Manifest) -> list[str]:
-    files = [(name, filename) for name, model in manifest.models.items() for filename in model.files]
-    return list({name: found for name, file in files if (found := model_problem(root, manifest, name, file))}.values())
+    """Of the versions that a name points to, since nothing reads the others unless it is asked to."""
+    problems = {
+        version.number: problem
+        for version in manifest.models.values()
+        for filename in version.files
+        if (problem := model_problem(root, version, filename))
+    }
+    return list(problems.values())
 
 
 class NoSpace(TaxiduckError):
@@ -86,6 +94,11 @@ def explain(
         return None
     if full := no_space(error):
         return full
+    if isinstance(error, OSError) and is_held_open(error):
+        return TaxiduckError(
+            f"{error.filename2 or error.filename} cannot be replaced: another program has it open, or it is read-only. "
+            "Close that program, and run the command again."
+        )
     cause = next((words for words in _NO_ACCESS if words in str(error)), "")
     if cause and (file := _file_in(error)) and Path(file).is_relative_to(root):
         return ReadOnlyError(

@@ -1,10 +1,10 @@
-"""A query's result as the Polars frame that a user would expect."""
+"""Between DuckDB's tables and Polars frames."""
 
 from __future__ import annotations
 
 from typing import TYPE_CHECKING
 
-from duckdb import DuckDBPyRelation
+from duckdb import DuckDBPyConnection, DuckDBPyRelation
 
 from taxiduck.workspace.quoting import identifier
 
@@ -15,7 +15,15 @@ if TYPE_CHECKING:
 _CONVERSIONS = {"interval": "round(epoch({}) * 1e6)::BIGINT", "hugeint": "{}::BIGINT"}
 
 
+def copy_frame(connection: DuckDBPyConnection, name: str, frame: pl.DataFrame) -> None:
+    """Into a temporary table. Scanning a frame in place makes DuckDB import pandas, which takes half a second."""
+    connection.register("incoming_stream", frame.__arrow_c_stream__())
+    connection.execute(f"CREATE OR REPLACE TEMP TABLE {name} AS FROM incoming_stream")
+    connection.unregister("incoming_stream")
+
+
 def to_polars(relation: DuckDBPyRelation) -> pl.DataFrame:
+    """With the types that a user would expect."""
     import polars as pl
 
     kinds = [type_.id for type_ in relation.types]

@@ -4,13 +4,17 @@ import json
 from dataclasses import dataclass, field
 from datetime import timedelta
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Annotated, Any, NamedTuple
+
+import msgspec
 
 from taxiduck.errors import TaxiduckError
 from taxiduck.workspace.files import digest, replace_file
-from taxiduck.workspace.settings import FORMAT, Layout, check_format
+from taxiduck.workspace.migrations import FORMAT, migrate
+from taxiduck.workspace.settings import Layout, check_format
 
 MANIFEST_FILE = "manifest.json"
+StoredPath = Annotated[str, msgspec.Meta(pattern=r"^[^\0]+$")]
 
 
 class Span(NamedTuple):
@@ -23,7 +27,7 @@ class Span(NamedTuple):
 @dataclass
 class Source:
     id: int
-    path: str
+    path: StoredPath
     size: int
     modified_ns: int
     digest: str
@@ -105,27 +109,56 @@ def is_source_key(key: str) -> bool:
 
 
 @dataclass
-class SavedModel:
+class ModelVersion:
+    """A saved model. It never changes: training again makes another version, and moves the name to that."""
+
+    number: int
+    name: str
+    """The name that it was trained under."""
     kind: str
-    files: dict[str, str]
+    files: dict[str, StoredPath]
+    """Empty once the version has expired."""
     digests: dict[str, str]
-    facts: dict[str, Any]
+    metadata: dict[str, Any]
+    """What it was trained on, so that models can be listed without opening their files."""
+
+    def __post_init__(self) -> None:
+        if self.digests.keys() != self.files.keys():
+            raise ValueError("a model's files and digests differ")
 
 
-@dataclass
-class Manifest:
+class Manifest(msgspec.Struct, forbid_unknown_fields=True):
     layout: Layout
     commit: str = ""
-    sources: list[Source] = field(default_factory=list)
-    tables: dict[str, dict[str, str]] = field(default_factory=dict)
+    sources: list[Source] = []
+    tables: dict[str, dict[str, StoredPath]] = {}
     """Stored table, then key, then the file's path within the workspace."""
-    models: dict[str, SavedModel] = field(default_factory=dict)
-    counters: dict[str, int] = field(default_factory=dict)
-    retired: dict[str, float] = field(default_factory=dict)
+    versions: list[ModelVersion] = []
+    model_names: dict[str, int] = {}
+    """The version that each name points to, in the order in which the names were last moved."""
+    counters: dict[str, int] = {}
+    retired: dict[str, float] = {}
     """Superseded files and since when. An open connection may still be reading them."""
 
+    def __post_init__(self) -> None:
+        if not set(self.model_names.values()) <= {version.number for version in self.versions}:
+            raise ValueError("a model's name points to no version")
+        if min(self.layout.step, self.layout.tick) <= timedelta(0):
+            raise ValueError("the step has no length")
+
+    @property
+    def models(self) -> dict[str, ModelVersion]:
+        """The saved models by name, oldest first."""
+        by_number = {version.number: version for version in self.versions}
+        return {name: by_number[number] for name, number in self.model_names.items()}
+
+    def find_version(self, name: str) -> ModelVersion | None:
+        """By a name that points to it, or as NAME@NUMBER."""
+        by_number = (version for version in self.versions if name == f"{version.name}@{version.number}")
+        return self.models.get(name) or next(by_number, None)
+
     def current_files(self) -> set[str]:
-        groups = [*self.tables.values(), *(model.files for model in self.models.values())]
+        groups = [*self.tables.values(), *(version.files for version in self.versions)]
         return {path for group in groups for path in group.values()}
 
 
@@ -133,34 +166,22 @@ def read_manifest(root: Path) -> Manifest:
     path = root / MANIFEST_FILE
     try:
         document = json.loads(path.read_bytes())
-        check_format(document.pop("format"), path)
-        layout = document.pop("layout")
-        layout.update(
-            step=timedelta(seconds=layout["step"]),
-            tick=timedelta(seconds=layout["tick"]),
-            services=tuple(layout["services"]),
-        )
-        sources = [Source(**source) for source in document.pop("sources")]
-        written_in = document.pop("root", root)
-        for source in sources:
-            if Path(source.path).is_relative_to(written_in):  # such as a download, which moves with the workspace
-                source.path = str(root / Path(source.path).relative_to(written_in))
-            source.runs = [Span(*span) for span in source.runs]
-            source.superseded = [Span(*span) for span in source.superseded]
-        models = {name: SavedModel(**model) for name, model in document.pop("models").items()}
-        return Manifest(Layout(**layout), sources=sources, models=models, **document)
-    except (FileNotFoundError, ValueError, KeyError, TypeError, AttributeError) as error:
+        check_format(document["format"], path, FORMAT)
+        document = migrate(document)
+        del document["format"]
+        written_in = Path(document.pop("root", root))
+        manifest = msgspec.convert(document, Manifest, strict=False)
+    except (FileNotFoundError, ValueError, LookupError, TypeError, AttributeError, msgspec.ValidationError) as error:
         cause = "missing" if isinstance(error, FileNotFoundError) else f"damaged ({error})"
         raise TaxiduckError(
             f"{path} is {cause}. Restore it from a backup, or ingest your files into a new workspace."
         ) from None
+    for source in manifest.sources:
+        if Path(source.path).is_relative_to(written_in):  # such as a download, which moves with the workspace
+            source.path = str(root / Path(source.path).relative_to(written_in))
+    return manifest
 
 
 def write_manifest(root: Path, manifest: Manifest) -> None:
-    def plain(value: object) -> object:
-        return int(value.total_seconds()) if isinstance(value, timedelta) else vars(value)
-
-    replace_file(
-        root / MANIFEST_FILE,
-        json.dumps({"format": FORMAT, "root": str(root), **vars(manifest)}, default=plain).encode(),
-    )
+    document = {"format": FORMAT, "root": str(root), **msgspec.to_builtins(manifest)}
+    replace_file(root / MANIFEST_FILE, json.dumps(document).encode())

@@ -14,21 +14,23 @@ import duckdb
 from taxiduck.errors import TaxiduckError
 from taxiduck.workspace.bindings import (
     CONVERTED,
+    MANIFEST_MACROS,
     RAW_TABLES,
-    SOURCE_MACROS,
     failing_query,
+    manifest_macro,
     mixed_table_query,
     raw_table_query,
     setting_macros,
-    source_macro,
 )
+from taxiduck.workspace.checksums import damage, schema_hash_of
+from taxiduck.workspace.cleanup import spill_folder
 from taxiduck.workspace.faults import explain, file_problem, model_problem, no_space
-from taxiduck.workspace.leftovers import spill_folder
-from taxiduck.workspace.manifest import Manifest, Source, is_source_key
+from taxiduck.workspace.frames import copy_frame
+from taxiduck.workspace.limits import apply_limits
+from taxiduck.workspace.manifest import Manifest, ModelVersion, Source, is_source_key
 from taxiduck.workspace.quoting import identifier, read_parquet
-from taxiduck.workspace.seals import damage, shape_of
-from taxiduck.workspace.settings import SETTINGS_FILE, Layout, read_settings
-from taxiduck.workspace.sql_files import declared_shape, read_sql, references, shape_mark, sql_files
+from taxiduck.workspace.settings import Layout
+from taxiduck.workspace.sql_files import declared_schema, read_sql, references, schema_hash, sql_files
 
 if TYPE_CHECKING:
     import polars as pl
@@ -39,15 +41,16 @@ VIEWS_FOLDER = "views"
 Result = TypeVar("Result")
 
 
-def _limits(root: Path) -> dict[str, Any]:
-    if not (root / SETTINGS_FILE).is_file():
-        return {}
-    settings = read_settings(root)
-    return {key: value for key, value in (("threads", settings.threads), ("memory_limit", settings.memory)) if value}
-
-
 class Session:
-    def __init__(self, root: Path, manifest: Manifest, database: Path | None = None, has_lock: bool = False) -> None:
+    def __init__(
+        self,
+        root: Path,
+        manifest: Manifest,
+        database: Path | None = None,
+        spill: Path | None = None,
+        is_writer: bool = False,
+    ) -> None:
+        """`spill` is the folder for what does not fit in memory. A reader's is a temporary one."""
         self.root = root
         self.manifest = manifest
         self.connection = duckdb.connect(
@@ -56,15 +59,19 @@ class Session:
                 "autoinstall_known_extensions": False,
                 "python_enable_replacements": False,
                 "enable_external_file_cache": False,  # it would hold every ingested file in memory
-                "temp_directory": str(spill_folder(root if has_lock else None)),
-                **_limits(root),
+                "temp_directory": str(spill or spill_folder(root if is_writer else None)),
             },
         )
-        self.connection.execute("SET enable_progress_bar = false; CREATE SCHEMA staging; CREATE SCHEMA stored")
+        apply_limits(self.connection, root, is_writer)
+        self.connection.execute(
+            "SET enable_progress_bar = false; CREATE SCHEMA IF NOT EXISTS staging; CREATE SCHEMA IF NOT EXISTS stored"
+        )
+        self._columns: dict[str, dict[str, str]] = {}
         self._defined: set[str] = set()
         self._stale: set[str] = set()
         self._only: list[Source] | None = None
         self.files_in_use: set[Path] = set()
+        self.versions_in_use: dict[int, ModelVersion] = {}
         self.met_damage = False
 
     def __enter__(self) -> Self:
@@ -115,13 +122,18 @@ class Session:
         row = self.sql(query).fetchone()
         return row[0] if row else None
 
-    def register(self, name: str, frame: object) -> None:
-        self.connection.register(name, frame)
+    def register(self, name: str, frame: Any) -> None:
+        """Let queries read a Polars frame or an Arrow table by this name."""
+        if hasattr(frame, "to_arrow"):
+            copy_frame(self.connection, name, frame)
+        else:
+            self.connection.register(name, frame)
 
-    def model_file(self, name: str, filename: str) -> bytes:
-        if problem := model_problem(self.root, self.manifest, name, filename):
+    def model_file(self, version: ModelVersion, filename: str) -> bytes:
+        if problem := model_problem(self.root, version, filename):
             raise TaxiduckError(problem)
-        return (self.root / self.manifest.models[name].files[filename]).read_bytes()
+        self.versions_in_use[version.number] = version
+        return (self.root / version.files[filename]).read_bytes()
 
     def define(self, names: Iterable[str]) -> None:
         """Create these views and macros, after those that they use. Names that are not ours are passed over."""
@@ -129,7 +141,7 @@ class Session:
         stale, self._stale = self._stale, set()
         self._defined -= stale
         for name in [*stale, *names]:
-            if name in self._defined or not (name in macros or name in SOURCE_MACROS or name in sql_files()):
+            if name in self._defined or not (name in macros or name in MANIFEST_MACROS or name in sql_files()):
                 continue
             self._defined.add(name)
             try:
@@ -141,7 +153,7 @@ class Session:
                 raise
 
     def define_all(self) -> None:
-        self.define([*setting_macros(self.layout), *sql_files()])
+        self.define([*setting_macros(self.layout), *MANIFEST_MACROS, *sql_files()])
 
     def define_analyst_views(self) -> None:
         """Run views/*.sql. One may use another, so go round until no more succeed; the rest are reported."""
@@ -174,12 +186,22 @@ class Session:
 
     def columns(self, table: str) -> dict[str, str]:
         """The declared names and types of a stored table."""
-        relation = self.sql(declared_shape(f"stored.{table}"))
-        return dict(zip(relation.columns, map(str, relation.types), strict=True))
+        if table not in self._columns:
+            relation = self.sql(declared_schema(f"stored.{table}"))
+            self._columns[table] = dict(zip(relation.columns, map(str, relation.types), strict=True))
+        return dict(self._columns[table])
 
     def refresh(self, tables: Iterable[str]) -> None:
         """Note that the manifest lists other files for these stored tables now."""
-        self._stale |= {f"stored.{table}" for table in tables} & self._defined
+        self.invalidate(f"stored.{table}" for table in tables)
+
+    def invalidate(self, names: Iterable[str]) -> None:
+        """Have these views and macros defined again before the next query."""
+        self._stale |= self._defined.intersection(names)
+
+    def assume_all_defined(self) -> None:
+        """For a database that has every view and macro already."""
+        self._defined = {*setting_macros(self.layout), *MANIFEST_MACROS, *sql_files()}
 
     @contextmanager
     def narrowed(self, sources: list[Source]) -> Iterator[None]:
@@ -194,8 +216,8 @@ class Session:
             self.refresh([*by_source, *self.manifest.tables])
 
     def _statement(self, name: str) -> str:
-        if name in SOURCE_MACROS:
-            return source_macro(name, self.manifest.sources)
+        if name in MANIFEST_MACROS:
+            return manifest_macro(name, self.manifest)
         if not name.startswith("stored.") or name == f"stored.{CONVERTED}":
             return read_sql(name)
         table = name.removeprefix("stored.")
@@ -204,25 +226,28 @@ class Session:
             sources = [source for source in sources if source.kind == RAW_TABLES[name]]
             copies = {key: self.root / path for key, path in self.manifest.tables.get(CONVERTED, {}).items()}
             paths = [copies[source.key] for source in sources if source.key in copies]
-            query = raw_table_query(declared_shape(name), self.columns(table), sources, copies)
+            query = raw_table_query(declared_schema(name), self.columns(table), sources, copies)
         else:
             seen = {source.key for source in sources}
             files = sorted(self.manifest.tables.get(table, {}).items())
             unseen = set() if self._only is None else {key for key, _ in files if is_source_key(key)} - seen
-            paths = [self.root / path for key, path in files if key not in unseen]
-            query = self._scan(table, paths)
+            keys = [key for key, _ in files if key not in unseen]
+            paths = [self.root / self.manifest.tables[table][key] for key in keys]
+            query = self.scan(table, keys)
         self.files_in_use.update(paths)
         if problem := next((file_problem(path, state) for path in paths if (state := damage(path))), None):
             self.met_damage = True
             query = failing_query(self.columns(table), problem)
         return f"CREATE OR REPLACE VIEW {name} AS {query}"
 
-    def _scan(self, table: str, paths: list[Path]) -> str:
-        name = f"stored.{table}"
+    def scan(self, table: str, keys: Iterable[str]) -> str:
+        """A query for these parts of a stored table."""
+        name, parts = f"stored.{table}", {key: self.root / self.manifest.tables[table][key] for key in keys}
+        paths = list(parts.values())
         if not paths:
-            return declared_shape(name)
+            return declared_schema(name)
         if table == "area_attributes":  # each file has columns of its own
             return " UNION ALL BY NAME ".join(f"FROM {read_parquet([path])}" for path in paths)
-        if set(map(shape_of, paths)) == {shape_mark(name)}:
+        if set(map(schema_hash_of, paths)) == {schema_hash(name)}:
             return f"FROM {read_parquet(paths)}"
-        return mixed_table_query(declared_shape(name), self.columns(table), paths)
+        return mixed_table_query(declared_schema(name), self.columns(table), parts)

@@ -7,17 +7,16 @@ import tomllib
 from dataclasses import dataclass, field, replace
 from datetime import timedelta
 from pathlib import Path
-from typing import Any
+from typing import Annotated
 
 from taxiduck.errors import TaxiduckError, UsageError
-from taxiduck.workspace import values
 from taxiduck.workspace.countries import spell_country
 from taxiduck.workspace.files import replace_file
-from taxiduck.workspace.refresh_settings import PARSERS as REFRESH_PARSERS
-from taxiduck.workspace.refresh_settings import TEMPLATE, RefreshSettings, parse_refresh
+from taxiduck.workspace.refresh_settings import TEMPLATE, RefreshSettings, days_or_never
 from taxiduck.workspace.times import format_duration, parse_duration
+from taxiduck.workspace.validation import Duration, Written, matching, read_table, setting_forms, text, whole_number
 
-FORMAT = 1
+SETTINGS_FORMAT = 1
 SETTINGS_FILE = "taxiduck.toml"
 
 _TEMPLATE = """\
@@ -38,12 +37,15 @@ country = ""
 # backoff = "30s"
 # retries = 4
 
-# The most of this machine to use. The default is all of its cores, and most of its memory.
+# The most of this machine to use. By default it takes all the cores, and ingest takes 2GB.
 # threads = 2
 # memory = "4GB"
 
 # For a live feed that logs each trip when it ends, so that the latest slots are still filling.
 # settle = "auto"
+
+# How long the runs of `taxiduck dispatch` are kept. The default is for ever.
+# keep_dispatch_runs = "30d"
 """
 
 
@@ -62,40 +64,6 @@ class Layout:
     """SQL for a cell's height and width, where areas are cells."""
     settle: str = field(default="", compare=False)
     """What the coverage was published with. A change needs no rebuild, and makes no new layout."""
-
-
-@dataclass(frozen=True)
-class Settings:
-    areas: str = "zone"
-    step: timedelta = timedelta(minutes=30)
-    timezone: str = "America/New_York"
-    services: tuple[str, ...] = ()
-    country: str | None = None
-    """Whose public holidays new models learn. None leaves it to the time zone."""
-    tlc_url: str = "https://d37ci6vzurychx.cloudfront.net"
-    noaa_url: str = "https://www.ncei.noaa.gov"
-    weather_station: str | None = None
-    backoff: timedelta = timedelta(seconds=30)
-    """The first wait after a download fails. Each further one is twice as long."""
-    retries: int = 4
-    threads: int | None = None
-    memory: str | None = None
-    """The most that DuckDB may use."""
-    settle: str = ""
-    """For a feed that logs a trip when it ends: how long a slot takes to fill, or "auto"."""
-    refresh_table: object = field(default_factory=dict)
-
-    @property
-    def refresh(self) -> RefreshSettings:
-        """Checked only on use, so that a slip in cron's settings stops no analyst."""
-        try:
-            return parse_refresh(self.refresh_table)
-        except UsageError as error:
-            raise TaxiduckError(f"{SETTINGS_FILE}: [refresh]: {error}") from None
-
-    def changed_from(self, layout: Layout) -> list[str]:
-        """The settings that need a rebuild before they hold."""
-        return [key for key in ("areas", "step", "timezone") if getattr(self, key) != getattr(layout, key)]
 
 
 def check_step(step: str | timedelta) -> timedelta:
@@ -123,47 +91,71 @@ def check_station(station: str) -> str:
     return station.upper()
 
 
+def _check_size(size: str) -> str:
+    match = re.fullmatch(r"([0-9]{1,6}(?:\.[0-9]{1,3})?) ?([MGT])I?B", size.strip().upper())
+    if not match or float(match[1]) * {"M": 1, "G": 1e3, "T": 1e6}[match[2]] < 100:
+        raise UsageError(f'Expected a size of 100MB or more, such as "4GB", not {size!r}.')
+    return match[0]
+
+
+def _check_settle(settle: str) -> str:
+    return settle if settle in ("", "auto") else format_duration(parse_duration(settle))
+
+
+_HOST = r"[\w-]{1,63}(\.[\w-]{1,63})*|\[[0-9a-fA-F:]+\]"
+_ADDRESS = matching(
+    rf"(?a)^\s*https?://({_HOST})(:\d{{1,5}})?(/[\w.~%/+=-]*)?\s*$",
+    "an address such as https://example.org/mirror",
+    lambda address: address.strip().rstrip("/"),
+)
+_SERVICES = Written(set[str], 'a list, such as ["yellow", "green"]', lambda names: tuple(sorted(names)))
+
+
+@dataclass(frozen=True)
+class Settings:
+    areas: Annotated[str, text()] = "zone"
+    step: Annotated[timedelta, text(check_step)] = timedelta(minutes=30)
+    timezone: Annotated[str, text(check_timezone)] = "America/New_York"
+    services: Annotated[tuple[str, ...], _SERVICES] = ()
+    country: Annotated[str | None, text(lambda code: spell_country(code) if code else None)] = None
+    """Whose public holidays new models learn. None leaves it to the time zone."""
+    tlc_url: Annotated[str, _ADDRESS] = "https://d37ci6vzurychx.cloudfront.net"
+    noaa_url: Annotated[str, _ADDRESS] = "https://www.ncei.noaa.gov"
+    weather_station: Annotated[str | None, text(check_station)] = None
+    backoff: Duration = timedelta(seconds=30)
+    """The first wait after a download fails. Each further one is twice as long."""
+    retries: Annotated[int, whole_number(0, 99)] = 4
+    threads: Annotated[int | None, whole_number(1, 4096)] = None
+    memory: Annotated[str | None, text(_check_size)] = None
+    """The most that DuckDB may use."""
+    settle: Annotated[str, text(_check_settle)] = ""
+    """For a feed that logs a trip when it ends: how long a slot takes to fill, or "auto"."""
+    keep_dispatch_runs: Annotated[timedelta | None, text(days_or_never)] = None
+    refresh_table: object = field(default_factory=dict)
+
+    @property
+    def refresh(self) -> RefreshSettings:
+        """Checked only on use, so that a slip in cron's settings stops no analyst."""
+        try:
+            return read_table(self.refresh_table, RefreshSettings)
+        except UsageError as error:
+            raise TaxiduckError(f"{SETTINGS_FILE}: [refresh]: {error}") from None
+
+    def changed_from(self, layout: Layout) -> list[str]:
+        """The settings that need a rebuild before they hold."""
+        return [key for key in ("areas", "step", "timezone") if getattr(self, key) != getattr(layout, key)]
+
+
 def finest_tick(step: timedelta, changes: list[tuple[int, int, bool]]) -> timedelta:
     edges = [edge for start, stop, _ in changes for edge in (start, stop) if edge % 900 == 0]
     return timedelta(seconds=math.gcd(int(step.total_seconds()), 3600, *edges))
 
 
-def check_format(version: object, path: Path) -> None:
+def check_format(version: object, path: Path, newest: int) -> None:
     if not isinstance(version, int):
         raise TaxiduckError(f"{path}: format must be a whole number, not {version!r}.")
-    if version > FORMAT:
-        raise TaxiduckError(f"{path} has format {version}, and this taxiduck reads up to {FORMAT}. Upgrade taxiduck.")
-
-
-def _names(value: object) -> tuple[str, ...]:
-    if not isinstance(value, list):
-        raise UsageError(f'Expected a list, such as ["yellow", "green"], not {value!r}.')
-    return tuple(sorted({values.text(name) for name in value}))
-
-
-def _address(value: object) -> str:
-    address = values.text(value).strip().rstrip("/")
-    host = r"[\w-]{1,63}(\.[\w-]{1,63})*|\[[0-9a-fA-F:]+\]"
-    if not re.fullmatch(rf"https?://({host})(:\d{{1,5}})?(/[\w.~%/+=-]*)?", address, flags=re.ASCII):
-        raise UsageError(f"Expected an address such as https://example.org/mirror, not {value!r}.")
-    return address
-
-
-_PARSERS: dict[str, Any] = {
-    "areas": values.text,
-    "step": lambda value: check_step(values.text(value)),
-    "timezone": lambda value: check_timezone(values.text(value)),
-    "services": _names,
-    "country": lambda value: spell_country(value) if values.text(value) else None,
-    "tlc_url": _address,
-    "noaa_url": _address,
-    "weather_station": lambda value: check_station(values.text(value)),
-    "backoff": values.duration,
-    "retries": values.whole(0, 99),
-    "threads": values.whole(1, 4096),
-    "memory": values.size,
-    "settle": lambda value: value if value in ("", "auto") else format_duration(values.duration(value)),
-}
+    if version > newest:
+        raise TaxiduckError(f"{path} has format {version}, and this taxiduck reads up to {newest}. Upgrade taxiduck.")
 
 
 def read_settings(root: Path) -> Settings:
@@ -172,14 +164,14 @@ def read_settings(root: Path) -> Settings:
         document = tomllib.loads(path.read_text(encoding="utf-8-sig"))
     except (ValueError, RecursionError) as error:
         raise TaxiduckError(f"{path} is not valid TOML: {error}") from None
-    check_format(document.pop("format", FORMAT), path)
+    check_format(document.pop("format", SETTINGS_FORMAT), path, SETTINGS_FORMAT)
     refresh = document.pop("refresh", {})
-    for key in _PARSERS.keys() & refresh if isinstance(refresh, dict) else ():
+    for key in setting_forms(Settings).keys() & refresh if isinstance(refresh, dict) else ():
         raise TaxiduckError(f"{path}: {key} is not for [refresh]. Move it above that line.")
-    for key in REFRESH_PARSERS.keys() & document:
+    for key in setting_forms(RefreshSettings).keys() & document:
         raise TaxiduckError(f"{path}: {key} is for refresh. Put it under a line that says [refresh].")
     try:
-        return Settings(refresh_table=refresh, **values.table(document, _PARSERS))
+        return replace(read_table(document, Settings), refresh_table=refresh)
     except UsageError as error:
         raise TaxiduckError(f"{path}: {error}") from None
 
@@ -191,7 +183,7 @@ def with_environment(settings: Settings) -> Settings:
         variable = f"TAXIDUCK_{key.upper()}"
         if value := os.environ.get(variable):
             try:
-                changes[key] = _PARSERS[key](value)
+                changes[key] = setting_forms(Settings)[key].read(value)
             except UsageError as error:
                 raise UsageError(f"{variable}: {error}") from None
     return replace(settings, **changes)

@@ -34,21 +34,28 @@ def read_sql(name: str) -> str:
     return sql_files()[name].read_text(encoding="utf-8")
 
 
+@cache
+def sql_digest() -> str:
+    """Changes with any file under sql/."""
+    text = repr([[(name, read_sql(name)) for name in sql_files()], (SQL_FOLDER / "columns.toml").read_bytes()])
+    return f"{zlib.crc32(text.encode()):08x}"
+
+
 def references(sql: str) -> list[str]:
     """The names that a statement seems to read or call. A false one only costs a needless definition."""
     code = re.sub(r"""("\w+")|"[^"]*"|--[^\n]*|'[^']*'""", r" \1", sql).lower()
     return list(dict.fromkeys(name for match in _REFERENCE.findall(code) for name in match if name))
 
 
-def declared_shape(name: str) -> str:
+def declared_schema(name: str) -> str:
     """The typed, empty SELECT by which a file in sql/stored declares its table."""
     code = re.sub(r"--[^\n]*", "", read_sql(name))
     return code[re.search(r"\bSELECT\b", code).start() :].strip().rstrip(";")  # type: ignore[union-attr]
 
 
-def shape_mark(name: str) -> str:
+def schema_hash(name: str) -> str:
     """Changes with the declared columns of a stored table."""
-    declared = declared_shape(name) if name in sql_files() else ""
+    declared = declared_schema(name) if name in sql_files() else ""
     return f"{zlib.crc32(''.join(declared.split()).encode()):08x}"
 
 

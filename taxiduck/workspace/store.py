@@ -1,7 +1,8 @@
-"""The way into a workspace folder: readers take a snapshot and no lock, a writer takes the one lock."""
+"""The way into a workspace folder: readers take no lock, writers take the one lock, and jobs take it to commit."""
 
 import json
 import logging
+import time
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import replace
@@ -11,11 +12,13 @@ import duckdb
 
 from taxiduck.errors import LockedError, TaxiduckError
 from taxiduck.workspace.catalog import CATALOG_FILE, catalog_is_current, export_catalog
+from taxiduck.workspace.cleanup import STORE_FOLDER, delete_unlisted, sweep
 from taxiduck.workspace.faults import explain, model_problems, table_problems
-from taxiduck.workspace.leftovers import STORE_FOLDER, sweep
+from taxiduck.workspace.files import is_held_open
+from taxiduck.workspace.job import Job
 from taxiduck.workspace.manifest import MANIFEST_FILE, Manifest, read_manifest
-from taxiduck.workspace.manifest_checks import checked
 from taxiduck.workspace.pending_settings import catch_up, has_notes, settings_are_behind
+from taxiduck.workspace.running_jobs import running
 from taxiduck.workspace.session import VIEWS_FOLDER, Session
 from taxiduck.workspace.settings import SETTINGS_FILE, Layout, Settings, read_settings, write_settings
 from taxiduck.workspace.times import format_duration
@@ -23,15 +26,17 @@ from taxiduck.workspace.transaction import Transaction
 
 log = logging.getLogger(__name__)
 
-# Long enough to outlast a reader that is mending the catalog.
+# Long enough to outlast a reader that is updating the catalog, or a job's commit.
 LOCK_WAIT_SECONDS = 2.0
+_JOB_PATIENCE = 10
+"""A job waits for the lock this many times as long as its work took, since giving up would lose that work."""
 _UNFINISHED = ".unfinished"
 """With no taxiduck.toml beside it, marks the rest as the remains of a killed `init`."""
 
 
 class Store:
     def __init__(self, root: Path, exports_catalog: bool = True) -> None:
-        """A job that commits several times can leave the catalog alone, and mend it once at its end."""
+        """A job that commits several times can leave the catalog alone, and update it once at its end."""
         self._exports_catalog = exports_catalog
         self.root = root.expanduser().resolve()
 
@@ -51,7 +56,7 @@ class Store:
         return read_settings(self.root)
 
     def manifest(self) -> Manifest:
-        return checked(self.root, read_manifest(self.root))
+        return read_manifest(self.root)
 
     def session(self) -> Session:
         return Session(self.root, self.manifest())
@@ -66,11 +71,24 @@ class Store:
     @contextmanager
     def write(self, wait_seconds: float = LOCK_WAIT_SECONDS) -> Iterator[Transaction]:
         """Commits when the block ends cleanly. Otherwise the workspace stays as it was."""
-        with self._explained(), self._lock(wait_seconds):
-            manifest = self.manifest()
-            self._recover(manifest)
-            with self._transaction(manifest) as transaction:
-                yield transaction
+        with self._explained(), self._lock(wait_seconds), self._transaction(self._recovered()) as transaction:
+            yield transaction
+
+    @contextmanager
+    def job(self) -> Iterator[Job]:
+        """As `write`, but the block computes on a snapshot, and others can write meanwhile."""
+        self.manifest()  # a folder that is no workspace is left untouched
+        started = time.monotonic()
+        with self._explained(), running(self.root) as folder:
+            job = Job(self.root, self.manifest(), folder)
+            with self._cleaned_up(job):
+                yield job
+                if not job.has_changes:
+                    return
+                job.flush()
+                wait = max(LOCK_WAIT_SECONDS, _JOB_PATIENCE * (time.monotonic() - started))
+                with self._lock(wait), self._transaction(self._recovered(), folder) as transaction:
+                    job.replay(transaction)
 
     @contextmanager
     def create(self, layout: Layout, **settings: str) -> Iterator[Transaction]:
@@ -87,19 +105,21 @@ class Store:
             write_settings(self.root, transaction.manifest.layout, **settings)
             (self.root / _UNFINISHED).unlink()
 
-    def mend_catalog(self) -> None:
+    def update_catalog(self) -> None:
         """Bring the catalog up to date, unless that means waiting or the workspace is read-only."""
         if has_notes(self.root) or not catalog_is_current(self.root, self.manifest()):
             with suppress(LockedError, OSError), self._lock(0):
-                manifest = self.manifest()
-                self._recover(manifest)
-                self._export(manifest)
+                self._export(self._recovered())
 
-    def _recover(self, manifest: Manifest) -> None:
-        """Finish what a killed writer had committed."""
+    mend_catalog = update_catalog  # its released name
+
+    def _recovered(self) -> Manifest:
+        """The manifest, after finishing what a killed writer had committed."""
+        manifest = self.manifest()
         catch_up(self.root, manifest)
         if self.exists():
             (self.root / _UNFINISHED).unlink(missing_ok=True)
+        return manifest
 
     def _refuse_lost_settings(self) -> None:
         if (self.root / _UNFINISHED).exists() or not (self.root / STORE_FOLDER).is_dir():
@@ -132,22 +152,32 @@ class Store:
             raise explain(error, self.root) or error from None
 
     @contextmanager
-    def _transaction(self, manifest: Manifest) -> Iterator[Transaction]:
+    def _transaction(self, manifest: Manifest, own_job: Path | None = None) -> Iterator[Transaction]:
         transaction = Transaction(self.root, manifest)
         try:
-            yield transaction
-            transaction.commit()
+            with self._cleaned_up(transaction):
+                yield transaction
+                transaction.commit()
+        finally:
+            if (self.root / MANIFEST_FILE).exists():
+                sweep(self.root, self.manifest(), own_job)
+        if not catalog_is_current(self.root, manifest):
+            self._export(manifest)
+
+    @contextmanager
+    def _cleaned_up(self, transaction: Transaction) -> Iterator[None]:
+        """Explains a failure, and deletes the transaction's files that were not committed."""
+        try:
+            yield
         except Exception as error:
-            if explained := explain(error, self.root, manifest, transaction.session().files_in_use):
+            if explained := explain(error, self.root, transaction.manifest, transaction.session().files_in_use):
                 raise explained from None
             raise
         finally:
             transaction.close()
             # Asks the disk which manifest won, since an interrupt can land on either side of the rename.
-            if (self.root / MANIFEST_FILE).exists():
-                sweep(self.root, self.manifest())
-        if not catalog_is_current(self.root, manifest):
-            self._export(manifest)
+            if transaction.written and (self.root / MANIFEST_FILE).exists():
+                delete_unlisted(self.root, self.manifest(), transaction.written)
 
     def _export(self, manifest: Manifest) -> None:
         if not self._exports_catalog:
@@ -155,15 +185,24 @@ class Store:
         try:
             export_catalog(self.root, manifest)
         except (duckdb.Error, OSError, TaxiduckError) as error:
-            log.warning("%s could not be brought up to date: %s", self.root / CATALOG_FILE, str(error).splitlines()[0])
+            cause = str(error).splitlines()[0]
+            if is_held_open(error):
+                cause = "another program has it open. Close that, and run any command, such as `taxiduck status`."
+            log.warning("%s could not be brought up to date: %s", self.root / CATALOG_FILE, cause)
 
     @contextmanager
     def _lock(self, wait_seconds: float) -> Iterator[None]:
         from filelock import FileLock, Timeout
 
-        lock = FileLock(self.root / ".lock", timeout=wait_seconds)
+        lock = FileLock(self.root / ".lock")
         try:
-            lock.acquire()
+            try:
+                lock.acquire(timeout=min(wait_seconds, LOCK_WAIT_SECONDS))
+            except Timeout:
+                if wait_seconds <= LOCK_WAIT_SECONDS:
+                    raise
+                log.info("Waiting for another taxiduck to finish writing to %s.", self.root)
+                lock.acquire(timeout=wait_seconds - LOCK_WAIT_SECONDS)
         except Timeout:
             raise LockedError(f"Another taxiduck is writing to {self.root}. Try again when it has finished.") from None
         try:

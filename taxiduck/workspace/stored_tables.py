@@ -8,13 +8,18 @@ The declaration is TOML, in the file's header:
 """
 
 import re
+from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cache
 from typing import Literal
+from urllib.parse import parse_qsl, urlencode
 
 import msgspec
 
 from taxiduck.workspace.sql_files import read_sql
+
+Key = Mapping[str, object]
+"""The values that all rows of a part have in some columns."""
 
 
 @dataclass(frozen=True)
@@ -54,3 +59,14 @@ class StoredTable(msgspec.Struct, frozen=True, forbid_unknown_fields=True):
 def stored_table(name: str) -> StoredTable:
     declaration = re.findall(r"^-- (\w+ = .*)", read_sql(f"stored.{name}"), flags=re.M)
     return msgspec.toml.decode("\n".join(declaration), type=StoredTable)
+
+
+def encode_key(key: Key) -> str:
+    """As the manifest holds it. Parts are read in the order of this text, so numbers are padded."""
+    padded = {name: f"{value:06d}" if isinstance(value, int) else value for name, value in key.items()}
+    return urlencode(padded) or "all"
+
+
+def decode_key(encoded: str) -> dict[str, str]:
+    """A column that is absent may hold any value in the part."""
+    return dict(parse_qsl(encoded))

@@ -6,6 +6,7 @@ import sys
 import time
 from datetime import datetime, timedelta
 
+import duckdb
 import numpy as np
 import polars as pl
 import pytest
@@ -14,6 +15,7 @@ import taxiduck
 from support import steady_trips, write
 from support.publisher import Publisher
 from taxiduck.api.refresh.steps import RefreshError
+from taxiduck.models.zhao.markov import Markov
 from taxiduck.workspace.times import wall_clock
 
 START = datetime(2024, 4, 1)
@@ -127,12 +129,12 @@ def test_months_are_fetched_when_due_and_a_failure_stops_nothing_else(city, tmp_
 
 def test_a_retrained_model_serves_only_if_it_does_no_worse_and_can_be_taken_back(city, cli):
     def serving():
-        return city.store.manifest().models["markov"].facts["trained_until"][:10]
+        return city.store.manifest().models["markov"].metadata["trained_until"][:10]
 
     configure(city, MARKOV)
     land(city, 0, 22 * 24, five_hourly)
     city.refresh()
-    assert (serving(), city.sql("SELECT DISTINCT model FROM latest_forecasts").item()) == ("2024-04-22", "markov")
+    assert (serving(), city.sql("SELECT max(version) FROM latest_forecasts").item()) == ("2024-04-22", 1)
     assert "nothing to bring back" in cli("-w", city.path, "rollback").stderr
 
     configure(city, MARKOV.replace("q = 1", "q = 100"))  # one level, so that it can learn nothing
@@ -144,11 +146,48 @@ def test_a_retrained_model_serves_only_if_it_does_no_worse_and_can_be_taken_back
     land(city, 24 * 24, 25 * 24, five_hourly)
     city.refresh()
     assert serving() == "2024-04-25"
+    scored = city.sql("SELECT model, version FROM scores ORDER BY version NULLS FIRST").rows()
+    assert scored == [("historical-average", None), ("markov (previous)", 1), ("markov", 3)]
+    assert city.sql("SELECT version FROM model_versions WHERE expired").rows() == [(2,)]
     city.rollback()
     land(city, 25 * 24, 26 * 24, five_hourly)
     assert (city.refresh().did, serving()) == (["ingest", "forecast"], "2024-04-22")
     history = city.sql("SELECT reason, replaced, new_rmse <= serving_rmse FROM retrainings ORDER BY number").rows()
     assert history == [("first", True, True), ("old", False, False), ("old", True, True), ("rollback", True, None)]
+
+
+def test_the_forecast_and_the_moves_are_out_before_a_model_is_retrained(city, monkeypatch, catalog):
+    (city.path / "fleet.csv").write_text("taxi,area\na,1\n")
+    (city.path / "requests.csv").write_text("area\n1\n")
+    configure(city, MARKOV + 'fleet = "fleet.csv"\nrequests = "requests.csv"\n')
+    land(city, 0, 22 * 24, five_hourly)
+    seen, fit = [], Markov.fit
+
+    def watched(*arguments):
+        with duckdb.connect(city.path / "taxiduck.duckdb", read_only=True) as analyst:
+            seen.extend(analyst.sql("SELECT count(*), (SELECT count(*) FROM live_moves) FROM forecasts").fetchone())
+        return fit(*arguments)
+
+    monkeypatch.setattr(Markov, "fit", watched)
+    assert city.refresh().did == ["ingest", "forecast", "dispatch", "retrain", "forecast"]
+    assert seen == [24, 1]
+
+
+def test_a_model_that_the_user_trains_during_a_retraining_is_not_displaced(city, monkeypatch):
+    configure(city, MARKOV)
+    land(city, 0, 22 * 24, five_hourly)
+    fit = Markov.fit
+
+    def interrupted(*arguments):
+        monkeypatch.setattr(Markov, "fit", fit)
+        city.train("markov", use_all=True)
+        return fit(*arguments)
+
+    monkeypatch.setattr(Markov, "fit", interrupted)
+    with pytest.raises(RefreshError, match="markov was replaced while refresh trained another"):
+        city.refresh()
+    assert city.sql("SELECT saved_by, is_current FROM model_versions").rows() == [("train", True)]
+    assert city.refresh().problems == [] == [finding for finding in city.status() if finding.topic == "problem"]
 
 
 @pytest.mark.parametrize(("error", "reasons"), [(0, []), (30, ["drift"])])

@@ -91,3 +91,35 @@ def test_it_takes_new_trips(zones, tmp_path):
     zones.ingest(write(tmp_path / "later.parquet", steady_trips("2024-01-18", "2024-01-19", per_hour=6)))
     assert rows(zones, "select sum(pickups) from demand") == [(TRIPS + 144,)]
     assert value(zones, "select count(*) from trips") == TRIPS + 144
+
+
+def test_its_models_become_versions_and_keep_their_results(grid):
+    versions = dict(rows(grid, "select model, version from model_versions where is_current"))
+    assert set(versions) == set(KINDS) - {"destination-average"}
+    labelled = "select distinct model, version from {} where version is not null"
+    grid.train("markov", use_all=True)
+    grid.rollback(f"markov@{versions['markov']}")
+
+    assert dict(rows(grid, labelled.format("scores"))) == {name: versions[name] for name in ("count-rnn", "markov")}
+    assert rows(grid, labelled.format("searches")) == [("markov", versions["markov"])]
+    assert value(grid, "select distinct version from destination_scores where version is not null") == 13
+
+
+def test_its_results_are_replaced_and_removed_as_new_ones_are(grid):
+    grid.forecast("lstm-mdn", horizon=2)
+    kept = "select horizon, version is not null, count(*) from {} where model = 'lstm-mdn' group by all order by 1"
+    assert rows(grid, kept.format("forecasts")) == [(1, True, 3), (2, True, 3), (3, False, 3), (4, False, 3)]
+    assert rows(grid, kept.format("forecast_scenarios")) == [(3, False, 6), (4, False, 6)]
+    grid.predictability(q=2)
+    grid.evaluate("markov", start="2024-01-26 12:00")
+    grid.remove("lstm-mdn", "count-rnn")
+
+    assert value(grid, "select count(*) from predictability") == 3
+    assert rows(grid, "select model, n from scores order by 1") == [("historical-average", 36), ("markov", 36)]
+    assert rows(grid, kept.format("forecasts")) == rows(grid, "from forecast_scenarios") == []
+    assert grid.dispatch(policy="nearest", fleet=9)["run"].to_list() == [2]
+
+
+def test_reading_it_changes_no_byte_of_its_manifest(zones):
+    zones.status()
+    assert (zones.path / "manifest.json").read_bytes() == (HERE / "fixtures/format-1/manifest.json").read_bytes()

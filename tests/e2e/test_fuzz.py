@@ -28,6 +28,7 @@ from taxiduck.tables.dialect import sniff
 from taxiduck.workspace import refresh_settings
 from taxiduck.workspace import settings as workspace_settings
 from taxiduck.workspace.times import format_duration, parse_duration, parse_time
+from taxiduck.workspace.validation import setting_forms
 
 refusal = suppress(taxiduck.TaxiduckError)
 
@@ -86,7 +87,8 @@ def test_times(day, rest, timezone):
 @given(
     st.dictionaries(
         st.sampled_from(
-            [*workspace_settings._PARSERS, "format", "stepp", *(f"refresh.{key}" for key in refresh_settings.PARSERS)]
+            [*setting_forms(workspace_settings.Settings), "format", "stepp"]
+            + [f"refresh.{key}" for key in setting_forms(refresh_settings.RefreshSettings)]
         ),
         nested(SCALARS | st.dates(), ["path", "map", "service", "latency", "x"]),
         max_size=2,

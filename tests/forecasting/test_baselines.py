@@ -10,7 +10,8 @@ from polars.testing import assert_frame_equal
 
 import taxiduck
 from support.counts import hourly_counts, ingest_counts
-from taxiduck.forecasting.replay import rolling_forecasts
+from taxiduck.forecasting.data.history import History
+from taxiduck.forecasting.lookup import find_demand_model
 
 HOUR, WEEK = timedelta(hours=1), timedelta(weeks=1)
 REPEATED = datetime(2023, 11, 5, 1)
@@ -37,7 +38,8 @@ def test_baselines_know_only_the_slots_before_their_issue(autumn, rates, model):
     """200 steps reach past a week. The issues meet the data's start, a gap's end and the repeated hour."""
     for start in datetime(2023, 9, 4), datetime(2023, 10, 13, 23), datetime(2023, 11, 5, 1):
         with autumn.store.session() as session:
-            rows = rolling_forecasts(session, model, start, start + 3 * HOUR, 200)
+            query = find_demand_model(session, model).forecasts(History.of(session), start, start + 3 * HOUR, 200)
+            rows = session.frame(query)
         expected = {}
         for issued_at in start, start + HOUR, start + 2 * HOUR:
             for horizon in range(1, 201):

@@ -13,10 +13,11 @@ import pytest
 import taxiduck
 from support import rows, value
 from taxiduck.errors import TaxiduckError
-from taxiduck.forecasting import destinations
+from taxiduck.forecasting.data.history import History
+from taxiduck.forecasting.destinations.arrays import geohash_order
 from taxiduck.forecasting.destinations.average import choose_smoothing
-from taxiduck.forecasting.destinations.learnt import geohash_order
-from taxiduck.forecasting.history import History
+from taxiduck.forecasting.destinations.issuing import slot_shares
+from taxiduck.forecasting.lookup import find_destination_model
 from taxiduck.workspace import Session
 
 HOME, NEXT_DOOR, AIRPORT, NEW = "dr5ru6", "dr5ru7", "dr5x1n", "dr72j0"
@@ -25,6 +26,10 @@ HOUR, WEEK = timedelta(hours=1), timedelta(days=7)
 START = datetime(2023, 5, 3)  # a Wednesday, so that weeks do not start where slots of the week do
 SPLIT, END = START + 6 * WEEK, START + 7 * WEEK
 QUICK = {"steps": 60, "batch_cells": 400, "learning_rate": 0.02}
+
+
+def shares_of(session, name, start, stop):
+    return slot_shares(session, find_destination_model(session, name), start, stop)
 
 
 def true_shares(origin, slot):
@@ -105,7 +110,7 @@ def test_the_averages_scores_are_those_worked_out_trip_by_trip(own):
 
     own.evaluate(AVERAGE, start=SPLIT)
 
-    found = rows(own, "SELECT * EXCLUDE (evaluation, model, service) FROM destination_scores ORDER BY hour")
+    found = rows(own, "SELECT * EXCLUDE (evaluation, model, service, version) FROM destination_scores ORDER BY hour")
     expected = [(hour, len(each), *np.mean(each, axis=0), 2 * (hour == 1)) for hour, each in by_hour.items()]
     assert np.array(found) == pytest.approx(np.array(expected), abs=1e-5)
 
@@ -134,14 +139,13 @@ def test_shares_add_up_and_never_read_later_trips(trained, tmp_path):
     for kind in (SOFTMAX, MDN):
         earlier.train(kind, use_all=True, settings=QUICK)
     with session_of(trained) as knowing, session_of(earlier) as blind:
-        assert destinations.names(knowing) == [AVERAGE, SOFTMAX, MDN]
-        for name in destinations.names(knowing):
-            shares = destinations.shares(knowing, name, SPLIT, SPLIT + 24 * HOUR)
-            assert shares.equals(destinations.shares(blind, name, SPLIT, SPLIT + 24 * HOUR))
+        for name in (AVERAGE, SOFTMAX, MDN):
+            shares = shares_of(knowing, name, SPLIT, SPLIT + 24 * HOUR)
+            assert shares.equals(shares_of(blind, name, SPLIT, SPLIT + 24 * HOUR))
             assert shares.group_by("slot", "origin").agg(pl.sum("share"))["share"].to_list() == pytest.approx([1] * 48)
-        assert destinations.shares(knowing, AVERAGE, START, START + HOUR).is_empty()
+        assert shares_of(knowing, AVERAGE, START, START + HOUR).is_empty()
         with pytest.raises(TaxiduckError, match="trained on data up to"):
-            destinations.shares(knowing, SOFTMAX, SPLIT - HOUR, SPLIT)
+            shares_of(knowing, SOFTMAX, SPLIT - HOUR, SPLIT)
 
 
 def test_the_view_gives_any_origin_and_slot(own, cli):
@@ -179,7 +183,7 @@ def test_a_mix_of_models_fills_both_views_and_removing_forgets(own, cli):
         (("evaluate", SOFTMAX, "--from", "2023-06-01"), 1, "cannot be scored fairly"),
         (("evaluate", AVERAGE, "--from", "2023-05-03", "--to", "2023-05-05"), 1, "Too little history"),
         (("evaluate", SOFTMAX, "--horizon", 3), 2, "for demand models"),
-        (("forecast", MDN, "--at", "2023-06-01"), 1, "cannot predict fairly"),
+        (("forecast", MDN, "--at", "2023-06-01"), 1, "would flatter it"),
         (("forecast", MDN, "--day", "tomorrow"), 2, "takes only --at"),
         (("train", SOFTMAX, "--until", "2023-05-10"), 1, "needs 14 days"),
         (("train", SOFTMAX, "--set", "steps=0"), 2, "steps must be above 0"),

@@ -10,7 +10,7 @@ import pytest
 from polars.testing import assert_frame_equal
 
 import taxiduck
-from taxiduck.forecasting.totals import WHEN_TRAINING
+from taxiduck.forecasting.demand.totals import WHEN_TRAINING
 from taxiduck.models import MODELS, model_class
 
 HOUR = timedelta(hours=1)
@@ -59,7 +59,7 @@ def workspace_at(folder, moment):
 def shortcuts():
     """Nothing here needs many past errors of totals."""
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr("taxiduck.forecasting.predictor.WHEN_TRAINING", replace(WHEN_TRAINING, most=8))
+        patch.setattr("taxiduck.forecasting.demand.predictor.WHEN_TRAINING", replace(WHEN_TRAINING, most=8))
         yield
 
 

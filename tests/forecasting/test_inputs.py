@@ -9,8 +9,8 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 import taxiduck
 from support import at, steady_trips, write
-from taxiduck.forecasting.history import History
-from taxiduck.forecasting.inputs import Inputs, choose_inputs, load_holidays, load_signals, load_weather
+from taxiduck.forecasting.data.history import History
+from taxiduck.forecasting.data.inputs import Inputs, choose_inputs, load_holidays, load_signals, load_weather
 from taxiduck.workspace.countries import country_of
 
 HOUR = timedelta(hours=1)
@@ -70,7 +70,7 @@ def test_weather_is_what_was_known_when_each_slot_ended(tmp_path):
 
 @pytest.mark.parametrize(("hours", "latency"), [(1, 0), (1, 90), (6, 600)])
 def test_signals_match_a_search_of_the_view(city, tmp_path, monkeypatch, hours, latency):
-    monkeypatch.setattr("taxiduck.forecasting.inputs._CELLS_AT_ONCE", 60)
+    monkeypatch.setattr("taxiduck.forecasting.data.inputs._CELLS_AT_ONCE", 60)
     draw, start = random.Random(hours + latency), at("2023-01-05")
     times = [start + n * hours * HOUR for n in range(-24 // hours, 72 // hours)]
     lines = [

@@ -14,7 +14,8 @@ from polars.testing import assert_frame_equal
 import taxiduck
 from support.counts import hourly_counts, ingest_counts
 from taxiduck.commands import main
-from taxiduck.forecasting import replay
+from taxiduck.forecasting.data.history import History
+from taxiduck.forecasting.lookup import default_model, find_model
 
 HELD_FROM, END = datetime(2023, 11, 6), datetime(2023, 11, 20)
 
@@ -25,7 +26,7 @@ def run(workspace, *arguments):
 
 def saved_file(workspace, model, filename):
     with workspace.store.session() as session:
-        return session.model_file(model, filename)
+        return session.model_file(session.manifest.models[model], filename)
 
 
 def test_evaluate_scores_the_two_weeks_that_train_held_back(autumn, autumn_counts):
@@ -40,8 +41,8 @@ def test_evaluate_scores_the_two_weeks_that_train_held_back(autumn, autumn_count
 
 
 def test_a_backtest_is_what_forecast_would_have_said(autumn, monkeypatch):
-    monkeypatch.setattr("taxiduck.forecasting.predictor._ROWS_AT_ONCE", 500)  # a replay in several parts
-    monkeypatch.setattr("taxiduck.forecasting.predictor._PANEL_CELLS", 400)
+    monkeypatch.setattr("taxiduck.forecasting.demand.predictor._ROWS_AT_ONCE", 500)  # a replay in several parts
+    monkeypatch.setattr("taxiduck.forecasting.demand.predictor._PANEL_CELLS", 400)
     autumn.evaluate(horizon=3)
     issued = autumn.forecast(at="2023-11-16 08:20", horizon=3).select("area", "slot", "horizon", "forecast")
     replayed = autumn.sql("FROM backtests WHERE model = 'count-rnn'").join(issued, ["area", "slot", "horizon"])
@@ -64,13 +65,13 @@ def test_a_saved_model_is_data_only(autumn):
     assert len(autumn.store.manifest().models["count-rnn"].files) == 3
 
 
-def test_each_model_keeps_its_latest_evaluation_until_it_is_retrained(autumn, tiny):
+def test_each_model_keeps_its_latest_evaluation_even_when_it_is_retrained(autumn, tiny):
     autumn.evaluate("count-rnn")
     autumn.evaluate("zero", start="2023-10-01", to="2023-10-03")
     listing = "SELECT model, evaluation FROM scores ORDER BY model"
     assert autumn.sql(listing).rows() == [("count-rnn", 1), ("historical-average", 2), ("zero", 2)]
     autumn.train(settings=tiny, seed=1)
-    assert autumn.sql(listing)["model"].to_list() == ["historical-average", "zero"]
+    assert autumn.sql(listing)["model"].to_list() == ["count-rnn", "historical-average", "zero"]
 
 
 def test_forecasts_are_kept_and_the_newest_issue_is_the_latest(autumn):
@@ -98,7 +99,7 @@ def test_a_model_keeps_its_service_and_areas(autumn, tiny):
     with pytest.raises(taxiduck.TaxiduckError, match="'count-rnn' is for taxi"):
         autumn.evaluate("count-rnn", name)
     with autumn.store.session() as session:
-        assert replay.default_model(session) is None  # neither forecasts the sum
+        assert default_model(session) is None  # neither forecasts the sum
 
 
 def test_a_model_for_another_step_is_refused_and_passed_over(autumn):
@@ -110,13 +111,12 @@ def test_a_model_for_another_step_is_refused_and_passed_over(autumn):
 
 def test_what_dispatch_asks_about_a_model(autumn):
     with autumn.store.session() as session:
-        assert replay.default_model(session) == "count-rnn"
-        assert replay.trained_until(session, "count-rnn") == HELD_FROM
-        assert replay.max_horizon(session, "count-rnn") is None
-        assert (replay.trained_until(session, "zero"), replay.max_horizon(session, "zero")) == (None, None)
-        assert replay.rolling_forecasts(session, "count-rnn", HELD_FROM, END, 2).height == 14 * 24 * 2 * 3
+        model, zero, history = default_model(session), find_model(session, "zero"), History.of(session)
+        assert (model.name, model.version, model.trained_until, model.max_horizon) == ("count-rnn", 1, HELD_FROM, None)
+        assert (zero.version, zero.trained_until, zero.max_horizon) == (None, None, None)
+        assert session.frame(model.forecasts(history, HELD_FROM, END, 2)).height == 14 * 24 * 2 * 3
         long_after = datetime(2025, 1, 1)
-        assert replay.rolling_forecasts(session, "count-rnn", long_after, long_after + timedelta(1), 2).is_empty()
+        assert session.frame(model.forecasts(history, long_after, long_after + timedelta(1), 2)).is_empty()
 
 
 def test_baselines_run_without_torch(autumn):

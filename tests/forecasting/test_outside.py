@@ -15,8 +15,7 @@ from taxiduck.commands import main
 from taxiduck.dispatch.forecasts import load_outlook
 from taxiduck.dispatch.scenario import load_scenario
 from taxiduck.errors import TaxiduckError
-from taxiduck.forecasting.baselines import BASELINES
-from taxiduck.models import MODELS
+from taxiduck.models import BASELINES, MODELS
 
 HOUR = timedelta(hours=1)
 COLUMNS = ["model", "area", "slot", "horizon", "forecast"]

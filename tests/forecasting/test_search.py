@@ -10,10 +10,10 @@ import pytest
 import taxiduck
 from support.counts import hourly_counts, ingest_counts
 from taxiduck.errors import TaxiduckError, UsageError
-from taxiduck.forecasting import training
+from taxiduck.forecasting.demand import fitting
+from taxiduck.forecasting.demand.totals import WHEN_TRAINING
 from taxiduck.forecasting.search_space import candidates, search_space
 from taxiduck.forecasting.settings import build_settings
-from taxiduck.forecasting.totals import WHEN_TRAINING
 from taxiduck.models import DESTINATION_KINDS, MODELS, model_class
 
 QUICK = {"steps": 10, "pretraining-steps": 1, "widths": "8", "batch": 32}
@@ -23,7 +23,9 @@ UNTIL, SPLIT = datetime(2023, 6, 17), datetime(2023, 6, 13)
 @pytest.fixture
 def city(tmp_path, monkeypatch):
     # Nothing here needs many past errors of totals.
-    monkeypatch.setattr("taxiduck.forecasting.predictor.WHEN_TRAINING", dataclasses.replace(WHEN_TRAINING, most=2))
+    monkeypatch.setattr(
+        "taxiduck.forecasting.demand.predictor.WHEN_TRAINING", dataclasses.replace(WHEN_TRAINING, most=2)
+    )
     return ingest_counts(taxiduck.init(tmp_path / "city", step="1h"), hourly_counts("2023-06-01", "2023-06-20"))
 
 
@@ -66,12 +68,12 @@ def test_the_winner_is_scored_as_evaluate_would_and_then_refitted(city):
 
 
 def test_a_failed_trial_is_recorded_and_the_search_goes_on(city, monkeypatch):
-    def fail_at_the_defaults(history, kind, settings, *rest, fit=training.fit_predictor):
+    def fail_at_the_defaults(history, kind, settings, *rest, fit=fitting.fit_predictor):
         if settings == build_settings(kind, QUICK):
             raise TaxiduckError("It diverged.")
         return fit(history, kind, settings, *rest)
 
-    monkeypatch.setattr(training, "fit_predictor", fail_at_the_defaults)
+    monkeypatch.setattr(fitting, "fit_predictor", fail_at_the_defaults)
     with pytest.raises(TaxiduckError, match=r"No trial .* It diverged"):
         city.train("autoencoder", settings=QUICK, search=1)
     city.train("autoencoder", settings=QUICK, search=2, horizon=1)

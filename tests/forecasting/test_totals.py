@@ -6,8 +6,8 @@ import numpy as np
 import polars as pl
 import pytest
 
-from taxiduck.forecasting import totals
-from taxiduck.forecasting.totals import PastErrors, spreads
+from taxiduck.forecasting.demand import totals
+from taxiduck.forecasting.demand.totals import PastErrors, spreads
 
 DAY = 24
 

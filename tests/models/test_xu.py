@@ -13,8 +13,8 @@ from torch import distributions
 
 import taxiduck
 from support.counts import hourly_counts, ingest_counts
+from taxiduck.forecasting.demand.totals import WHEN_TRAINING
 from taxiduck.forecasting.settings import build_settings
-from taxiduck.forecasting.totals import WHEN_TRAINING
 from taxiduck.models import model_class
 from taxiduck.models.base import Panel
 from taxiduck.models.features.seasonal_means import with_features
@@ -181,7 +181,7 @@ def trained(tmp_path_factory):
     city = taxiduck.init(tmp_path_factory.mktemp("xu") / "city", step="1h")
     ingest_counts(city, hourly_counts("2023-06-01", "2023-06-22"))
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr("taxiduck.forecasting.predictor.WHEN_TRAINING", replace(WHEN_TRAINING, most=4))
+        patch.setattr("taxiduck.forecasting.demand.predictor.WHEN_TRAINING", replace(WHEN_TRAINING, most=4))
         city.train("lstm-mdn", until="2023-06-19", settings=model_class("lstm-mdn").quick_settings)
         yield city.path
 
@@ -206,11 +206,11 @@ def test_scenarios_are_kept_printed_and_seeded(city, cli):
     assert city.sql("FROM forecast_scenarios").is_empty()
 
 
-def test_a_sample_is_scored_beside_the_mean_until_the_model_is_replaced(city):
+def test_a_sample_is_scored_beside_the_mean_until_the_model_is_removed(city):
     rmse = dict(city.evaluate("lstm-mdn", sample=True).select("model", "rmse").iter_rows())
     # A draw from the right law has twice the mean's squared error.
     assert rmse["lstm-mdn (sample)"] / rmse["lstm-mdn"] == pytest.approx(2**0.5, abs=0.25)
-    city.train("lstm-mdn", settings=model_class("lstm-mdn").quick_settings)
+    city.remove("lstm-mdn")
     assert city.sql("SELECT model FROM scores")["model"].to_list() == ["historical-average"]
 
 

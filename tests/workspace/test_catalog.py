@@ -1,5 +1,6 @@
 """The catalog, as an analyst's own DuckDB sees it."""
 
+import json
 import os
 import shutil
 import subprocess
@@ -116,3 +117,37 @@ def test_ibis_tables_join(city, tmp_path):
 def test_polars_gets_durations_and_whole_sums(city):
     frame = city.sql("select interval 90 minute as ride, sum(i) as total from range(4) as t(i)")
     assert repr(frame.row(0)) == repr((timedelta(minutes=90), 6))
+
+
+@pytest.mark.parametrize("areas", ["polygons", "geohash:6"])
+def test_a_catalog_from_another_workspaces_template_equals_one_defined_afresh(tmp_path, areas):
+    square = {"type": "Polygon", "coordinates": [[[-75, 40], [-73, 40], [-73, 41], [-75, 41], [-75, 40]]]}
+    feature = {"type": "Feature", "properties": {"name": "all", "people": 7}, "geometry": square}
+    (tmp_path / "areas.geojson").write_text(json.dumps({"type": "FeatureCollection", "features": [feature]}))
+    taxiduck.init(tmp_path / "first", areas="given" if areas == "polygons" else "grid:1km", step="10m")
+    city = taxiduck.init(tmp_path / "city", areas=areas + f":{tmp_path / 'areas.geojson'}" * (areas == "polygons"))
+    points = [{"pickup_at": row["tpep_pickup_datetime"], "pickup_lat": 40.7, "pickup_lon": -74.0} for row in TRIPS]
+    city.ingest(write(tmp_path / "a.parquet", points))
+
+    query = """
+        select schema_name, table_name, column_name, data_type, comment from duckdb_columns() where not internal
+        union all select schema_name, view_name, null, null, comment from duckdb_views() where not internal
+        union all select schema_name, function_name, parameters::text, null, comment
+        from duckdb_functions() where not internal
+        order by all
+    """
+    assert plain_client(city.path, query) == rows(city, query)
+    for view in ("areas", "demand", "trips", "sources"):
+        assert plain_client(city.path, f"from {view} order by all") == rows(city, f"from {view} order by all") != []
+
+
+@pytest.mark.parametrize("cache", ["damaged", "unwritable"])
+def test_the_template_is_only_a_cache(tmp_path, monkeypatch, cache):
+    monkeypatch.setattr("platformdirs.user_cache_path", lambda _: tmp_path / "cache")
+    if cache == "damaged":
+        taxiduck.init(tmp_path / "first")
+        [template] = (tmp_path / "cache").iterdir()
+        template.write_bytes(template.read_bytes()[:20_000])
+    else:
+        (tmp_path / "cache").write_text("a file, where the folder should be")
+    assert plain_client(taxiduck.init(tmp_path / "city").path, "from demand") == []

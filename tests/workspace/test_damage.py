@@ -9,7 +9,8 @@ import pytest
 
 import taxiduck
 from support import rows, steady_trips, value, write
-from taxiduck.workspace import seals, sql_files
+from taxiduck.workspace import checksums as checksums
+from taxiduck.workspace import sql_files
 
 
 def cut_short(path):
@@ -72,8 +73,8 @@ def test_a_new_catalog_reports_a_damaged_file_until_it_is_restored(busy, catalog
 
 def test_a_copy_is_checked_once_and_then_trusted(busy, tmp_path, monkeypatch):
     copy = taxiduck.open(shutil.copytree(busy.path, tmp_path / "copy", copy_function=shutil.copy))
-    checked, checksum = [], seals._checksum
-    monkeypatch.setattr(seals, "_checksum", lambda path: checked.append(path) or checksum(path))
+    checked, checksum = [], checksums._checksum
+    monkeypatch.setattr(checksums, "_checksum", lambda path: checked.append(path) or checksum(path))
 
     assert copy.store.damaged_files() == copy.store.damaged_files() == []
     assert len(checked) == sum(map(len, copy.store.manifest().tables.values()))
@@ -149,7 +150,7 @@ def test_lost_settings_can_be_written_from_the_message(busy, cli):
 
 
 @pytest.mark.parametrize(
-    ("old", "new", "message"), [('"format": 1', '"format": 2', "Upgrade taxiduck"), ("{", "", "Restore it")]
+    ("old", "new", "message"), [('"format": 2', '"format": 3', "Upgrade taxiduck"), ("{", "", "Restore it")]
 )
 def test_a_newer_or_damaged_manifest_is_refused_and_nothing_is_swept_away(busy, cli, old, new, message):
     manifest, files = busy.path / "manifest.json", sorted(busy.path.glob("store/*/*"))

@@ -1,4 +1,5 @@
--- dispatch_runs: Every simulated day, with its settings and its results.
+-- dispatch_runs: Every simulated day, with its settings and its results. `keep_dispatch_runs` in taxiduck.toml lets
+-- old ones expire.
 -- Grain: one row for each simulation.
 -- Columns:
 --   run: The simulation's number, from 1.
@@ -29,6 +30,7 @@
 --   km_cost: The minutes of waiting that the policy took an empty km to be worth. NULL if it has no such setting.
 --   mends: The departures from the paper's algorithm that were asked for, joined by +.
 --   target_wait_min: The mean wait that a search for the smallest fleet aimed at. NULL for any other run.
+--   destinations_version: The version of the saved destination model, if one was used.
 CREATE OR REPLACE VIEW dispatch_runs AS
 WITH waits AS (
     SELECT
@@ -76,7 +78,9 @@ SELECT
     destinations,
     km_cost,
     mends,
-    target_wait_min
+    target_wait_min,
+    version,
+    destinations_version
 FROM stored.dispatch_runs
 JOIN waits USING (run)
 LEFT JOIN driven USING (run);

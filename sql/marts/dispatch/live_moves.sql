@@ -11,5 +11,5 @@
 --   policy: The dispatch policy.
 --   model: The forecast behind it.
 CREATE OR REPLACE VIEW live_moves AS
-SELECT issued_at, taxi, purpose, origin, destination, km, minutes, expected_pickups, request, policy, model
+SELECT issued_at, taxi, purpose, origin, destination, km, minutes, expected_pickups, request, policy, model, version
 FROM stored.live_moves;

@@ -1,5 +1,5 @@
 -- forecast_daily_totals: The city's total in each day of `forecasts`, with an interval, over the slots forecast.
--- Grain: one row for each model, issue time and day.
+-- Grain: one row for each model, service, issue time and day.
 -- Columns:
 --   issued_at: When the forecast was made. It knows every slot before this time and nothing later.
 --   slots: How many of the day's slots were forecast.

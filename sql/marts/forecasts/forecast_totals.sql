@@ -1,5 +1,5 @@
 -- forecast_totals: The city's total in each slot of `forecasts`, with an interval. Quantiles of areas cannot be summed.
--- Grain: one row for each model, issue time and slot.
+-- Grain: one row for each model, service, issue time and slot.
 -- Columns:
 --   issued_at: When the forecast was made. It knows every slot before this time and nothing later.
 --   forecast: The expected pickups, summed over the model's areas.

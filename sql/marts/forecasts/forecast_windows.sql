@@ -1,6 +1,6 @@
 -- forecast_windows: The pickups expected over 30 minutes from each slot of `latest_forecasts`, as the drivers' map
 -- shows them. A window is the fewest whole steps that last 30 minutes, so it is one step where steps are longer.
--- Grain: one row for each model, area and slot from which a whole window is forecast.
+-- Grain: one row for each model, service, area and slot from which a whole window is forecast.
 -- Columns:
 --   issued_at: When the forecast was made.
 --   starts_at: The start of the window.
@@ -18,7 +18,7 @@ SELECT
     service
 FROM latest_forecasts
 WINDOW ahead AS (
-    PARTITION BY model, area ORDER BY horizon
+    PARTITION BY model, service, area ORDER BY horizon
     RANGE BETWEEN CURRENT ROW AND ceil(1800 / epoch(step()))::INTEGER - 1 FOLLOWING
 )
 QUALIFY count(*) OVER ahead = ceil(1800 / epoch(step()));

@@ -1,5 +1,5 @@
--- latest_forecasts: Each model's newest issue.
--- Grain: one row for each model, area and slot.
+-- latest_forecasts: Each model's newest issue for each service.
+-- Grain: one row for each model, service, area and slot.
 -- Columns:
 --   issued_at: When the forecast was made. It knows every slot before this time and nothing later.
 --   forecast: The expected number of pickups.
@@ -10,4 +10,5 @@
 CREATE OR REPLACE VIEW latest_forecasts AS
 SELECT *
 FROM forecasts
-SEMI JOIN (SELECT model, max(issued_at) AS issued_at FROM forecasts GROUP BY model) USING (model, issued_at);
+SEMI JOIN (SELECT model, service, max(issued_at) AS issued_at FROM forecasts GROUP BY model, service)
+    USING (model, service, issued_at);

@@ -1,7 +1,7 @@
 -- next_30_minutes: The pickups expected in the 30 minutes from each model's newest issue: the sum of its first steps.
 -- It needs a step that divides 30 minutes. With any other, such as an hour, it is empty, since a part of a slot would
 -- be a guess. A forecast that stops short of 30 minutes has no row.
--- Grain: one row for each model and area.
+-- Grain: one row for each model, service and area.
 -- Columns:
 --   issued_at: When the forecast was made, which is when the 30 minutes start.
 --   forecast: The expected number of pickups in those 30 minutes.

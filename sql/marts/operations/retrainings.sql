@@ -10,6 +10,10 @@
 --   serving_rmse: That of the model that was serving, or of the historical average if none was.
 --   average_rmse: That of the historical average.
 --   replaced: Whether the serving model changed.
+--   new_version: The version that was trained, or that a rollback brought back.
+--   serving_version: The version that was serving before. NULL if none was.
 CREATE OR REPLACE VIEW retrainings AS
-SELECT number, decided_at, model, reason, trial_from, trial_until, new_rmse, serving_rmse, average_rmse, replaced
+SELECT
+    number, decided_at, model, reason, trial_from, trial_until, new_rmse, serving_rmse, average_rmse, replaced,
+    new_version, serving_version
 FROM stored.retrainings;

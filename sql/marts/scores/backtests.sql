@@ -10,6 +10,6 @@
 --   p90: The count that pickups stay at or under with a chance of at least 90%. NULL for a baseline.
 --   service: The service that was forecast, or those that were summed, joined by +.
 CREATE OR REPLACE VIEW backtests AS
-SELECT evaluation, model, area, slot, horizon, actual, forecast, median, p10, p90, dispersion, service
+SELECT evaluation, model, area, slot, horizon, actual, forecast, median, p10, p90, dispersion, service, version
 FROM stored.backtests
 WHERE scored;

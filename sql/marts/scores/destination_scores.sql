@@ -23,7 +23,8 @@ SELECT
     weighted_avg(probability::DOUBLE, trips) AS sample_accuracy,
     weighted_avg(nearby_probability::DOUBLE, trips) AS sample_neighbour_accuracy,
     sum(if(probability < 1e-6, trips, 0))::BIGINT AS unforeseen,
-    service
+    service,
+    version
 FROM stored.destination_backtests
 LEFT JOIN neighbours ON area = destination AND neighbour = likeliest
-GROUP BY evaluation, model, hour(slot), service;
+GROUP BY evaluation, model, hour(slot), service, version;

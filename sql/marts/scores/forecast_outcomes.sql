@@ -33,7 +33,7 @@ averages AS (
     SELECT area, slot, forecast AS average, true AS is_demand
     FROM staging.five_week_average(NULL, (SELECT min(slot) FROM issued), (SELECT max(slot) + step() FROM issued), 1)
 )
-SELECT model, issued_at, area, slot, horizon, pickups AS actual, forecast, median, p10, p90, average, service
+SELECT model, issued_at, area, slot, horizon, pickups AS actual, forecast, median, p10, p90, average, service, version
 FROM issued
 JOIN actuals USING (service, area, slot)
 LEFT JOIN averages USING (area, slot, is_demand);

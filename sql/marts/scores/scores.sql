@@ -1,4 +1,5 @@
--- scores: How well each model did in its latest evaluation.
+-- scores: How well each model did in its latest evaluation. `version` says which version was scored, since training
+-- the model again leaves its scores in place.
 -- Grain: one row for each model and horizon.
 -- Columns:
 --   evaluation: The number of the evaluation. Compare only rows that share it.
@@ -21,6 +22,7 @@ SELECT
     unnest(staging.score(scored, actual, forecast, median, p10, p90)),
     service,
     min(slot) AS first_slot,
-    max(slot) AS last_slot
+    max(slot) AS last_slot,
+    version
 FROM stored.backtests
-GROUP BY evaluation, model, horizon, service;
+GROUP BY evaluation, model, horizon, service, version;

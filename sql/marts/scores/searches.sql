@@ -1,5 +1,5 @@
 -- searches: The trials of `train --search` behind each saved model. Each learnt from the days before the validation
--- days, and is scored on those, one step ahead. Training a model of that name again replaces its rows.
+-- days, and is scored on those, one step ahead. It shows the version that each name points to now.
 -- Grain: one row for each model and trial.
 -- Columns:
 --   model: The name of the saved model.
@@ -19,5 +19,6 @@
 CREATE OR REPLACE VIEW searches AS
 SELECT
     model, kind, trial, chosen, rmse, smape, n, searched, settings, seed, seconds, validated_from, validated_until,
-    error
-FROM stored.searches;
+    error, version
+FROM stored.searches
+WHERE version IN (SELECT version FROM model_versions WHERE is_current);

@@ -5,13 +5,15 @@ from contextlib import suppress
 from dataclasses import asdict, dataclass, field
 from pathlib import Path
 
+import msgspec
+
 from taxiduck.workspace.files import replace_file
 
-NOTES_FILE = ".refresh.json"
+STATE_FILE = ".refresh.json"
 
 
 @dataclass
-class Notes:
+class RefreshState:
     seen: dict[str, str] = field(default_factory=dict)
     """Each watched file, and its state when it was last offered."""
     done: dict[str, str] = field(default_factory=dict)
@@ -21,12 +23,10 @@ class Notes:
     fetched_at: float = 0.0
 
     @classmethod
-    def read(cls, root: Path) -> "Notes":
-        with suppress(OSError, ValueError, TypeError):
-            notes = cls(**json.loads((root / NOTES_FILE).read_bytes()))
-            if all(isinstance(value, type(vars(cls())[name])) for name, value in vars(notes).items()):
-                return notes
+    def read(cls, root: Path) -> "RefreshState":
+        with suppress(OSError, ValueError, msgspec.ValidationError):
+            return msgspec.convert(json.loads((root / STATE_FILE).read_bytes()), cls)
         return cls()
 
     def write(self, root: Path) -> None:
-        replace_file(root / NOTES_FILE, json.dumps(asdict(self)).encode())
+        replace_file(root / STATE_FILE, json.dumps(asdict(self)).encode())

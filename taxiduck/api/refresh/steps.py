@@ -16,16 +16,17 @@ from pathlib import Path
 import duckdb
 from filelock import FileLock, Timeout
 
-from taxiduck.api.refresh.records import drop_old_forecasts, record_run
-from taxiduck.api.refresh.state import Notes
-from taxiduck.api.refresh.watching import landed, state_of
+from taxiduck.api.refresh.state import RefreshState
+from taxiduck.api.refresh.watching import complete_files, fingerprint
 from taxiduck.errors import IngestError, LockedError, TaxiduckError
 from taxiduck.ingest.configuration import follow_settings
 from taxiduck.ingest.coverage import data_end
 from taxiduck.ingest.paths import expand
+from taxiduck.models import BASELINES
 from taxiduck.workspace import Store
 from taxiduck.workspace.faults import no_space
 from taxiduck.workspace.refresh_settings import Watch
+from taxiduck.workspace.retention import expire, expire_dispatch_runs
 from taxiduck.workspace.times import wall_clock
 
 log = logging.getLogger(__name__)
@@ -57,7 +58,7 @@ def refresh(store: Store) -> Outcome:
     except Timeout:
         raise LockedError(f"Another refresh of {store.root} is still running. The next one will catch up.") from None
     finally:
-        store.mend_catalog()
+        store.update_catalog()
     if outcome.problems:
         raise RefreshError(outcome)
     return outcome
@@ -67,7 +68,7 @@ class Refresh:
     def __init__(self, store: Store) -> None:
         self.store = store
         self.settings = self.store.settings().refresh
-        self.notes, self.outcome = Notes.read(store.root), Outcome()
+        self.state, self.outcome = RefreshState.read(store.root), Outcome()
         self._files = 0
         self._checked: set[str] = set()
 
@@ -80,15 +81,22 @@ class Refresh:
         with self.store.session() as session:
             end = data_end(session)
         if end is not None:
-            self._model_steps()
+            self._forecast()
             self._dispatch()
         self._pages()
+        # Training is slow, so it comes after all that a fleet is waiting for.
+        if end is not None and self._retrain():
+            self._forecast()
+            self._pages()
         self._forget_what_is_gone()
-        standing = [problem for problems in self.notes.problems.values() for problem in problems]
+        standing = [problem for problems in self.state.problems.values() for problem in problems]
         with self.store.write() as transaction:
-            if end is not None and "forecast" in self.outcome.did:
-                drop_old_forecasts(transaction, end, self.settings.keep)
+            # Without a newer forecast, the last one stays however old it is.
+            expire(transaction, "keep", self.settings.keep, end if "forecast" in self.outcome.did else None)
+            expire_dispatch_runs(transaction)
+            self.outcome.run = transaction.next_number("refresh_run")
             record = {
+                "run": self.outcome.run,
                 "started_at": started_at,
                 "seconds": round(time.perf_counter() - started, 2),
                 "outcome": "failed" if self.outcome.problems else "done" if self.outcome.did else "nothing new",
@@ -97,9 +105,9 @@ class Refresh:
                 "data_until": end,
                 "problems": "\n".join(standing) or None,
             }
-            self.outcome.run = record_run(transaction, record, self.settings.keep)
+            transaction.append("runs", record)
         # Written last, so that a run which is killed reports its problems the next time.
-        self.notes.write(self.store.root)
+        self.state.write(self.store.root)
         return self.outcome
 
     def _path(self, setting: str) -> Path:
@@ -123,16 +131,16 @@ class Refresh:
         def gist(problem: str) -> str:
             return re.sub(r"\d{4}-\d\d-\d\d( \d\d:\d\d(:\d\d)?)?(?![\w.-])|\b[0-9a-f]{12}\b", "", problem)
 
-        known = set(map(gist, self.notes.problems.pop(key, [])))
+        known = set(map(gist, self.state.problems.pop(key, [])))
         self.outcome.problems += [problem for problem in problems if gist(problem) not in known]
         self._checked.add(key)
         if problems:
-            self.notes.problems[key] = problems
+            self.state.problems[key] = problems
 
     def _once(self, step: str, inputs: object, work: Callable[[], object], is_due: bool = False) -> None:
         digest = hashlib.sha256(repr(inputs).encode()).hexdigest()[:16]
         self._checked.add(step)
-        if not is_due and self.notes.done.get(step) == digest:
+        if not is_due and self.state.done.get(step) == digest:
             return
 
         def counted() -> None:
@@ -140,15 +148,15 @@ class Refresh:
                 self.outcome.did.append(step)
 
         if self._attempt(step, counted):
-            self.notes.done[step] = digest
+            self.state.done[step] = digest
 
     def _fetch(self) -> None:
         settings = self.settings
         if not settings.fetch:
             return
-        has_failed = any(key.startswith("fetch") for key in self.notes.problems)
+        has_failed = any(key.startswith("fetch") for key in self.state.problems)
         every = min(settings.fetch_every, _RETRY_FETCH_AFTER) if has_failed else settings.fetch_every
-        is_due = not 0 <= time.time() - self.notes.fetched_at < every.total_seconds()
+        is_due = not 0 <= time.time() - self.state.fetched_at < every.total_seconds()
 
         def fetch(words: list[str]) -> bool:
             from taxiduck.ingest.downloads import fetching
@@ -160,7 +168,7 @@ class Refresh:
         for entry in settings.fetch:
             self._once(f"fetch {entry}", entry, partial(fetch, entry.split()), is_due)
         if is_due:
-            self.notes.fetched_at = time.time()
+            self.state.fetched_at = time.time()
 
     def _ingest(self, watch: Watch) -> None:
         path = self._path(watch.path)
@@ -174,8 +182,8 @@ class Refresh:
         def noted(state: str | None) -> str:
             return f"{state} {watch.options or ''}".strip()
 
-        changed = [file for file in files if self.notes.seen.get(str(file)) != noted(state_of(file))]
-        ready = landed(changed, settings.quiet_for)
+        changed = [file for file in files if self.state.seen.get(str(file)) != noted(fingerprint(file))]
+        ready = complete_files(changed, settings.quiet_for)
         for file in set(changed) - set(ready):
             log.info("%s is still being written, and is left for the next run.", file)
         if not ready:
@@ -189,47 +197,53 @@ class Refresh:
         except IngestError as error:
             problems = error.problems
         for file, state in ready.items():
-            if state_of(file) == state:  # otherwise its writer was only pausing
+            if fingerprint(file) == state:  # otherwise its writer was only pausing
                 own_problems = [problem for problem in problems if problem.startswith(f"{file}:")]
                 self._report(str(file), own_problems)
-                self.notes.seen[str(file)] = noted(state)
+                self.state.seen[str(file)] = noted(state)
                 self._files += not own_problems
         if self.store.manifest().commit != before:
             self.outcome.did.append("ingest")
 
-    def _model_steps(self) -> None:
-        def inputs() -> object:
-            manifest, settings = self.store.manifest(), self.settings
-            data = sorted(manifest.tables.get("demand", {}).values()), [source.id for source in manifest.sources]
-            models = [model.files for model in manifest.models.values()]
-            return data, models, settings.model, settings.train, settings.retrain_after, settings.drift, settings.trial
+    def _model_inputs(self) -> object:
+        manifest, settings = self.store.manifest(), self.settings
+        data = sorted(manifest.tables.get("demand", {}).values()), [source.id for source in manifest.sources]
+        retraining = settings.train, settings.retrain_after, settings.drift, settings.trial
+        return data, manifest.model_names, settings.model, retraining
 
-        def retrain() -> bool:
-            from taxiduck.forecasting.serving import retrain_if_due
-
-            with self.store.write() as transaction:
-                return retrain_if_due(transaction, self.settings)
-
+    def _forecast(self) -> None:
         def forecast() -> None:
-            from taxiduck.forecasting.serving import issue
+            from taxiduck.forecasting.retraining import issue
 
-            with self.store.write() as transaction:
-                failure = issue(transaction, self.settings)
+            with self.store.job() as job:
+                failure = issue(job, self.settings)
             if failure:
                 self.outcome.did.append("forecast")
                 raise TaxiduckError(failure)
 
-        self._once("retrain", inputs(), retrain)
+        self._once("forecast", self._model_inputs(), forecast)
+
+    def _retrain(self) -> bool:
+        """Returns whether a model was trained."""
+
+        def retrain() -> bool:
+            from taxiduck.forecasting.retraining import retrain_if_due
+
+            Store(self.store.root).update_catalog()  # analysts need not wait for the training either
+            with self.store.job() as job:
+                return retrain_if_due(job, self.settings)
+
+        self._once("retrain", self._model_inputs(), retrain)
         if "retrain" in self.outcome.did:  # its own new model is no reason to look again
-            self._once("retrain", inputs(), lambda: False)
-        self._once("forecast", inputs(), forecast)
+            self._once("retrain", self._model_inputs(), lambda: False)
+        return "retrain" in self.outcome.did
 
     def _dispatch(self) -> None:
         if not self.settings.fleet:
             return
         files = [self._path(name) for name in (self.settings.fleet, self.settings.requests) if name]
-        states = [state_of(file) for file in files]
-        if all(states) and len(landed(files, self.settings.quiet_for)) < len(files):
+        states = [fingerprint(file) for file in files]
+        if all(states) and len(complete_files(files, self.settings.quiet_for)) < len(files):
             self._checked.add("dispatch")
             log.info("The fleet's files are still being written, and are left for the next run.")
             return
@@ -239,17 +253,15 @@ class Refresh:
             from taxiduck.dispatch.options import Options
 
             riders = files[1] if len(files) > 1 else None
-            with self.store.write() as transaction:
-                advise(transaction, Options(models=tuple(filter(None, [self._forecaster()]))), files[0], riders, None)
+            with self.store.job() as job:
+                advise(job, Options(models=tuple(filter(None, [self._forecaster()]))), files[0], riders, None)
 
         self._once("dispatch", (files, states), dispatch)
 
     def _forecaster(self) -> str | None:
         """The model behind the forecast just made, where the settings name one."""
-        from taxiduck.forecasting.baselines import BASELINES
-
         name = self.settings.model
-        return name if name in BASELINES or name in self.store.manifest().models else None
+        return name if name in BASELINES or self.store.manifest().find_version(name) else None
 
     def _pages(self) -> None:
         manifest = self.store.manifest()
@@ -277,8 +289,8 @@ class Refresh:
             write_report(session, path.resolve())
 
     def _forget_what_is_gone(self) -> None:
-        if any(key.startswith("watch ") for key in self._checked & set(self.notes.problems)):
+        if any(key.startswith("watch ") for key in self._checked & set(self.state.problems)):
             return  # a folder that is away for now, as on a lost mount, has not lost its files
-        for notes in (self.notes.seen, self.notes.done, self.notes.problems):
-            for key in set(notes) - self._checked:
-                del notes[key]
+        for remembered in (self.state.seen, self.state.done, self.state.problems):
+            for key in set(remembered) - self._checked:
+                del remembered[key]

@@ -1,4 +1,4 @@
-"""Which watched files have landed, and which are still being written."""
+"""Which watched files are complete, and which are still being written."""
 
 import time
 from collections.abc import Iterable
@@ -11,7 +11,7 @@ _SEEN_BYTES = 8192
 _TEXT_SUFFIXES = {".csv", ".tsv", ".txt"}
 
 
-def state_of(path: Path) -> str | None:
+def fingerprint(path: Path) -> str | None:
     """Changes whenever the file does. None if it is gone."""
     try:
         stat = path.stat()
@@ -20,12 +20,12 @@ def state_of(path: Path) -> str | None:
     return f"{stat.st_size}-{stat.st_mtime_ns}"
 
 
-def landed(files: Iterable[Path], quiet_for: timedelta) -> dict[Path, str]:
+def complete_files(files: Iterable[Path], quiet_for: timedelta) -> dict[Path, str]:
     """The files that are complete, with their states.
 
     A feed's files tend to land just as cron starts, so a short wait for quiet saves them a whole run's delay.
     """
-    states = {path: state for path in files if (state := state_of(path))}
+    states = {path: state for path in files if (state := fingerprint(path))}
     quiet = quiet_for.total_seconds()
     lacking = {path: quiet - max(_age(state), 0) for path, state in states.items()}
     waited = max((seconds for seconds in lacking.values() if 0 < seconds <= _LONGEST_PAUSE_SECONDS), default=0)
@@ -33,7 +33,9 @@ def landed(files: Iterable[Path], quiet_for: timedelta) -> dict[Path, str]:
     return {
         path: state
         for path, state in states.items()
-        if lacking[path] <= waited and state_of(path) == state and (_age(state) > _STALL_SECONDS or _ends_whole(path))
+        if lacking[path] <= waited
+        and fingerprint(path) == state
+        and (_age(state) > _STALL_SECONDS or _ends_whole(path))
     }
 
 

@@ -9,7 +9,7 @@ import numpy as np
 import polars as pl
 
 from taxiduck.dispatch.days import ONE_DAY, midnight
-from taxiduck.dispatch.forecasts import ORACLE, check_destinations, check_model, load_outlook
+from taxiduck.dispatch.forecasts import check_destinations, check_model, load_outlook, version_of
 from taxiduck.dispatch.live.files import read_fleet, read_requests
 from taxiduck.dispatch.live.moves import SHORTEST_SHIFT, LiveCity
 from taxiduck.dispatch.live.places import some_of
@@ -18,7 +18,8 @@ from taxiduck.dispatch.policies.base import BasePolicy
 from taxiduck.dispatch.scenario import Scenario, area_indexes, earlier_demand, load_travel
 from taxiduck.dispatch.state import HOUR, MINUTE, Requests
 from taxiduck.errors import TaxiduckError, UsageError
-from taxiduck.forecasting.history import History, when
+from taxiduck.forecasting.data.history import History, when
+from taxiduck.models import ORACLE
 from taxiduck.workspace import Session, Transaction, literal
 from taxiduck.workspace.refresh_settings import live_age
 from taxiduck.workspace.settings import read_settings
@@ -76,8 +77,9 @@ def advise(
         expected_pickups=outlook.rates(city.now, EXPECTED_MINUTES).sum(axis=0)[destination],
         policy=pl.lit(variant.policy),
         model=pl.lit(model),
+        version=pl.lit(version_of(session, model), pl.Int32),
     )
-    transaction.put("live_moves", "latest", rows)
+    transaction.put("live_moves", {}, rows)
     _summarise(city, moves, at)
     return session.frame("FROM live_moves ORDER BY purpose, taxi")
 

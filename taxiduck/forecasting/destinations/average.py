@@ -1,29 +1,42 @@
 """destination-average: the same slot of the five weeks before, smoothed. It needs no training.
 
-The arithmetic is in sql/staging.
+The arithmetic is in sql/staging/destinations.
 """
 
+from collections.abc import Callable
 from datetime import datetime
+from functools import partial
 
 import numpy as np
 import polars as pl
 
-from taxiduck.forecasting.destinations.flows import (
+from taxiduck.forecasting.data.flows import (
     FIVE_WEEKS,
     WEEK,
-    Issue,
+    DestinationForecast,
     as_sparse,
     known_until,
     positions,
     week_slots,
     weekly_flows,
 )
-from taxiduck.forecasting.history import History
+from taxiduck.forecasting.data.history import History
+from taxiduck.forecasting.model import DestinationForecaster
+from taxiduck.models import DESTINATION_AVERAGE
 from taxiduck.models.base import Floats
 from taxiduck.models.destinations.base import Ints
 
 _WITHOUT_VALIDATION = (64, 16)
 _VALIDATION_FLOWS = 100_000  # more would only slow the choice
+
+
+class DestinationAverage(DestinationForecaster):
+    name = DESTINATION_AVERAGE
+
+    def issuer(
+        self, history: History, first: datetime, is_backtest: bool = False
+    ) -> Callable[[datetime], DestinationForecast | None]:
+        return partial(_average_forecast, history, smoothing=choose_smoothing(history, first))
 
 
 def choose_smoothing(history: History, moment: datetime) -> tuple[int, int]:
@@ -42,7 +55,7 @@ def choose_smoothing(history: History, moment: datetime) -> tuple[int, int]:
     return (best[0][0], best[0][1]) if best else _WITHOUT_VALIDATION
 
 
-def issue_average(history: History, moment: datetime, smoothing: tuple[int, int]) -> Issue | None:
+def _average_forecast(history: History, moment: datetime, smoothing: tuple[int, int]) -> DestinationForecast | None:
     """None if there are no earlier flows."""
     session, end = history.session, known_until(history, moment)
     session.execute(f"CREATE OR REPLACE TEMP TABLE five_weeks AS FROM {weekly_flows(history, end - FIVE_WEEKS, end)}")
@@ -61,4 +74,4 @@ def issue_average(history: History, moment: datetime, smoothing: tuple[int, int]
         shares: Floats = own[origin * (WEEK // history.step) + week_slots(history, slots)].toarray()
         return shares + (1 - shares.sum(axis=1, keepdims=True)) * usual[origin]
 
-    return Issue(origins, destinations, predict)
+    return DestinationForecast(origins, destinations, predict)

@@ -7,12 +7,11 @@ from datetime import timedelta
 import polars as pl
 
 from taxiduck.errors import UsageError
-from taxiduck.forecasting.baselines import HISTORICAL_AVERAGE
-from taxiduck.forecasting.history import History
-from taxiduck.forecasting.inputs import choose_inputs
-from taxiduck.forecasting.studies.trial import Request, Trial
-from taxiduck.models import MODELS, model_class
-from taxiduck.models.features.factors import OUTSIDE_FACTORS
+from taxiduck.forecasting.data.history import History
+from taxiduck.forecasting.data.inputs import choose_inputs
+from taxiduck.forecasting.studies.experiment import Experiment, StudyOptions
+from taxiduck.models import HISTORICAL_AVERAGE, MODELS, model_class
+from taxiduck.models.features.factors import COVARIATES
 from taxiduck.workspace import Transaction, literal
 from taxiduck.workspace.countries import NO_COUNTRY
 
@@ -32,18 +31,18 @@ _TABLES: dict[tuple[str, ...], dict[str, list[tuple[str, ...]]]] = {
 _ISHIGUROS_TARGET = timedelta(minutes=30)
 
 
-def study_factors(transaction: Transaction, kinds: Sequence[str], request: Request) -> pl.DataFrame:
+def study_factors(transaction: Transaction, kinds: Sequence[str], options: StudyOptions) -> pl.DataFrame:
     """Returns these models' rows of `study_factors`."""
-    if "inputs" in request.changes:
+    if "inputs" in options.settings:
         raise UsageError("This study chooses the inputs itself. Leave out --set inputs.")
     kinds = list(dict.fromkeys(kinds or PAPERS_MODELS))
     for kind in kinds:
         if not _factors_of(kind):
             able = ", ".join(name for name in MODELS if _factors_of(name))
             raise UsageError(f"{kind}'s inputs cannot be chosen. Study one of: {able}.")
-    history = History.of(transaction.session(), request.service)
-    for trial in [Trial.plan(history, kind, request, history.step) for kind in kinds]:
-        trial.store(transaction, "study_factors", _variants(trial, history))
+    history = History.of(transaction.session(), options.service)
+    for experiment in [Experiment.plan(history, kind, options, history.step) for kind in kinds]:
+        experiment.store(transaction, "study_factors", _variants(experiment, history))
     return history.session.frame(f"FROM study_factors WHERE list_contains({literal(kinds)}, model)").sort(
         pl.col("model").replace_strict(kinds, range(len(kinds))), "paper_table", "paper_row", nulls_last=True
     )
@@ -54,10 +53,12 @@ def _factors_of(kind: str) -> tuple[str, ...]:
     return next((factors for factors in _TABLES if set(factors) <= set(model_class(kind).factors)), ())
 
 
-def _variants(trial: Trial, history: History) -> list[pl.DataFrame]:
-    factors = _factors_of(trial.kind)
-    known = choose_inputs(history.session, history.service, trial.areas, trial.start, trial.until, NO_COUNTRY, factors)
-    lacking = [name for name in OUTSIDE_FACTORS if name in factors and not getattr(known, name)]
+def _variants(experiment: Experiment, history: History) -> list[pl.DataFrame]:
+    factors = _factors_of(experiment.kind)
+    known = choose_inputs(
+        history.session, history.service, experiment.areas, experiment.start, experiment.until, NO_COUNTRY, factors
+    )
+    lacking = [name for name in COVARIATES if name in factors and not getattr(known, name)]
     if lacking:
         log.warning("The workspace has no %s for this period, so the study does without.", " or ".join(lacking))
     steps = 1
@@ -66,10 +67,10 @@ def _variants(trial: Trial, history: History) -> list[pl.DataFrame]:
 
     def summed(forecasts: str) -> pl.DataFrame:
         minutes = steps * history.step // timedelta(minutes=1)
-        return trial.summed(history, forecasts, "issued_at", steps).with_columns(target_minutes=minutes)
+        return experiment.summed(history, forecasts, "issued_at", steps).with_columns(target_minutes=minutes)
 
     # Measured from its usual level, demand would bring the time and the weekday into every variant.
-    plain = {"scaling": "area"} if factors == _XU and "scaling" not in trial.request.changes else {}
+    plain = {"scaling": "area"} if factors == _XU and "scaling" not in experiment.options.settings else {}
     results: dict[str, pl.DataFrame] = {}
     variants = []
     for table, rows in _TABLES[factors].items():
@@ -82,9 +83,9 @@ def _variants(trial: Trial, history: History) -> list[pl.DataFrame]:
                 continue
             inputs = ",".join(row)
             if inputs not in results:
-                results[inputs] = summed(trial.forecasts(history, steps, inputs, inputs=inputs, **plain))
-            variants.append(_labelled(results[inputs], trial.kind, table, letter, inputs))
-    return [*variants, _labelled(summed(trial.average(history, steps)), HISTORICAL_AVERAGE, None, None, None)]
+                results[inputs] = summed(experiment.forecasts(history, steps, inputs, inputs=inputs, **plain))
+            variants.append(_labelled(results[inputs], experiment.kind, table, letter, inputs))
+    return [*variants, _labelled(summed(experiment.average(history, steps)), HISTORICAL_AVERAGE, None, None, None)]
 
 
 def _labelled(rows: pl.DataFrame, name: str, table: str | None, row: str | None, inputs: str | None) -> pl.DataFrame:

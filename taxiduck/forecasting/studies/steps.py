@@ -1,20 +1,19 @@
 """`study steps`: Fig. 12 of Xu et al. (2018). Forecasts at several step lengths, summed to the hour."""
 
-import copy
 import logging
 from collections.abc import Iterator, Sequence
-from contextlib import closing, contextmanager
+from contextlib import contextmanager
 from dataclasses import replace
 from datetime import timedelta
 
 import polars as pl
 
 from taxiduck.errors import TaxiduckError, UsageError
-from taxiduck.forecasting.baselines import HISTORICAL_AVERAGE
-from taxiduck.forecasting.history import History
-from taxiduck.forecasting.studies.trial import Request, Trial
+from taxiduck.forecasting.data.history import History
+from taxiduck.forecasting.studies.experiment import Experiment, StudyOptions
 from taxiduck.ingest.rebuild import rebuild
-from taxiduck.workspace import Session, Transaction, literal
+from taxiduck.models import HISTORICAL_AVERAGE
+from taxiduck.workspace import Job, Session, literal
 from taxiduck.workspace.settings import Settings
 from taxiduck.workspace.times import format_duration
 
@@ -25,46 +24,46 @@ PAPERS_STEPS = [minutes * MINUTE for minutes in (5, 10, 20, 30, 60)]
 _ITS_HOUR = "date_trunc('hour', issued.slot)"
 
 
-def study_steps(transaction: Transaction, kind: str, steps: Sequence[timedelta], request: Request) -> pl.DataFrame:
+def study_steps(job: Job, kind: str, steps: Sequence[timedelta], options: StudyOptions) -> pl.DataFrame:
     """With no `steps`, those of the paper's that the data allows. Returns this model's rows of `study_steps`."""
     for step in steps:
         if HOUR % step:
             raise UsageError(f"Forecasts are summed to the hour, which {format_duration(step)} does not divide.")
-    session = transaction.session()
-    trial = Trial.plan(History.of(session, request.service), kind, request, max(HOUR, session.layout.step))
+    session = job.session()
+    experiment = Experiment.plan(History.of(session, options.service), kind, options, max(HOUR, session.layout.step))
     wanted = sorted(set(steps)) or PAPERS_STEPS
     variants: list[pl.DataFrame] = []
     for step in wanted:
         try:
-            with _at_step(transaction, step) as stepped:
-                history = History.of(stepped, request.service)
-                variants += _variants(trial, history, with_average=not variants)
+            with _at_step(job, step) as stepped:
+                history = History.of(stepped, options.service)
+                variants += _variants(experiment, history, with_average=not variants)
         except _NoSuchStep as error:
             if steps or (step == wanted[-1] and not variants):
                 raise TaxiduckError(
                     f"The data cannot be counted in steps of {format_duration(step)}. {error}"
                 ) from None
             log.info("Leaving out steps of %s. %s", format_duration(step), error)
-    trial.store(transaction, "study_steps", variants)
+    experiment.store(job, "study_steps", variants)
     return session.frame(f"FROM study_steps WHERE model = {literal(kind)} ORDER BY step_minutes NULLS LAST, issued")
 
 
-def _variants(trial: Trial, history: History, with_average: bool) -> list[pl.DataFrame]:
+def _variants(experiment: Experiment, history: History, with_average: bool) -> list[pl.DataFrame]:
     """The paper sums forecasts of one step each, so shorter steps know more. Issued on the hour, all know the same."""
     per_hour = HOUR // history.step
     log.info("Training at steps of %s.", format_duration(history.step))
-    forecasts = trial.forecasts(history, per_hour, format_duration(history.step))
+    forecasts = experiment.forecasts(history, per_hour, format_duration(history.step))
     on_the_hour = "issued_at = date_trunc('hour', issued_at)"
     queries: dict[tuple[str, int | None, str], str] = {
-        (trial.kind, history.step // MINUTE, "each step"): f"FROM ({forecasts}) WHERE horizon = 1",
-        (trial.kind, history.step // MINUTE, "on the hour"): f"FROM ({forecasts}) WHERE {on_the_hour}",
+        (experiment.kind, history.step // MINUTE, "each step"): f"FROM ({forecasts}) WHERE horizon = 1",
+        (experiment.kind, history.step // MINUTE, "on the hour"): f"FROM ({forecasts}) WHERE {on_the_hour}",
     }
     if with_average:
         queries[HISTORICAL_AVERAGE, None, "on the hour"] = (
-            f"FROM ({trial.average(history, per_hour)}) WHERE {on_the_hour}"
+            f"FROM ({experiment.average(history, per_hour)}) WHERE {on_the_hour}"
         )
     return [
-        trial.summed(history, query, _ITS_HOUR, per_hour).with_columns(
+        experiment.summed(history, query, _ITS_HOUR, per_hour).with_columns(
             forecaster=pl.lit(name), step_minutes=pl.lit(minutes, pl.Int32), issued=pl.lit(issued)
         )
         for (name, minutes, issued), query in queries.items()
@@ -76,13 +75,13 @@ class _NoSuchStep(Exception):
 
 
 @contextmanager
-def _at_step(transaction: Transaction, step: timedelta) -> Iterator[Session]:
-    """The workspace as a rebuild would leave it. That is never committed, so its files are swept away."""
-    layout = transaction.manifest.layout
+def _at_step(job: Job, step: timedelta) -> Iterator[Session]:
+    """The workspace as a rebuild would leave it."""
+    layout = job.manifest.layout
     if step == layout.step:
-        yield transaction.session()
+        yield job.session()
         return
-    with closing(Transaction(transaction.root, copy.deepcopy(transaction.manifest))) as scratch:
+    with job.scratch() as scratch:
         settings = Settings(layout.areas, layout.step, layout.timezone, layout.services)
         ingest_log = logging.getLogger("taxiduck.ingest")
         level = ingest_log.level

@@ -6,19 +6,19 @@ from datetime import datetime, timedelta
 import numpy as np
 import polars as pl
 
-from taxiduck.forecasting.destinations.flows import (
+from taxiduck.forecasting.data.flows import (
     WEEK,
-    Issue,
+    DestinationForecast,
     as_sparse,
     known_until,
     no_flows,
     week_slots,
     weekly_flows,
 )
-from taxiduck.forecasting.history import History
-from taxiduck.forecasting.inputs import load_weather
+from taxiduck.forecasting.data.history import History
+from taxiduck.forecasting.data.inputs import load_weather
 from taxiduck.models.base import Floats
-from taxiduck.models.destinations.base import RECENT_WEEKS, DestinationModel, Ints, Question, WeeklyFlows
+from taxiduck.models.destinations.base import RECENT_WEEKS, DestinationModel, Ints, TripStarts, WeeklyFlows
 from taxiduck.workspace import Session, literal
 from taxiduck.workspace.times import floor_to
 
@@ -57,7 +57,7 @@ def geohash_order(session: Session, areas: list[str]) -> list[str]:
     return [area for (area,) in session.rows(query)]
 
 
-def as_lessons(
+def training_arrays(
     history: History, weeks: list[pl.DataFrame], stop: datetime, with_weather: bool
 ) -> tuple[WeeklyFlows, list[str], list[str]]:
     """The weeks that end at `stop`, with their origins and destinations."""
@@ -77,21 +77,21 @@ def as_lessons(
     return flows, origins, destinations
 
 
-def issue_learnt(
+def network_forecast(
     history: History,
     model: DestinationModel,
     origins: list[str],
     destinations: list[str],
     moment: datetime,
-    replay: bool,
-) -> Issue:
-    """A `replay` knows each slot's weather as it began, for a week. Otherwise the latest weather lasts three hours."""
+    is_backtest: bool,
+) -> DestinationForecast:
+    """A backtest knows each slot's weather as it began, for a week. Otherwise the latest weather lasts three hours."""
     end = known_until(history, moment)
     since = end - RECENT_WEEKS * WEEK if model.reads_recent_flows else end
     recent = history.session.frame(f"FROM {weekly_flows(history, since, end)}")
     answer = model.predictor(as_sparse(history, recent, origins, destinations))
     first = floor_to(moment, history.step)
-    if replay:
+    if is_backtest:
         weather = _weather_before(history, first, first + WEEK, model.reads_weather)
     else:
         latest = _weather_before(history, first, first + history.step, model.reads_weather)
@@ -100,9 +100,9 @@ def issue_learnt(
 
     def predict(origin: Ints, slots: pl.Series) -> Floats:
         ahead = (slots.to_numpy() - np.datetime64(first)) // np.timedelta64(history.step)
-        return answer(Question(origin, week_slots(history, slots), weather[np.minimum(ahead, len(weather) - 1)]))
+        return answer(TripStarts(origin, week_slots(history, slots), weather[np.minimum(ahead, len(weather) - 1)]))
 
-    return Issue(origins, destinations, predict)
+    return DestinationForecast(origins, destinations, predict)
 
 
 def _weather_before(history: History, start: datetime, stop: datetime, wanted: bool) -> Floats:

@@ -12,13 +12,15 @@ from typing import Any
 import numpy as np
 import polars as pl
 
-from taxiduck.forecasting import totals
-from taxiduck.forecasting.history import DAY, History, rows_of
-from taxiduck.forecasting.inputs import Inputs
-from taxiduck.forecasting.totals import WHEN_FORECASTING, WHEN_TRAINING, PastErrors
+from taxiduck.forecasting.data.history import DAY, History, rows_of
+from taxiduck.forecasting.data.inputs import Inputs
+from taxiduck.forecasting.demand import totals
+from taxiduck.forecasting.demand.totals import WHEN_FORECASTING, WHEN_TRAINING, PastErrors
 from taxiduck.models.base import Forecaster, Panel, Prediction
 from taxiduck.models.features.seasonal_means import LOOKBACK_DAYS
 from taxiduck.progress import progress_bar
+from taxiduck.workspace import literal
+from taxiduck.workspace.files import unique_token
 
 log = logging.getLogger(__name__)
 
@@ -44,8 +46,19 @@ class Predictor:
         since = start - LOOKBACK_DAYS * DAY
         return self.history.panel(self.areas, start, known_until, stop, self.model.features, since, self.inputs)
 
-    def rows(self, start: datetime, stop: datetime, horizon: int) -> Iterator[pl.DataFrame]:
-        """The forecasts issued at each slot from `start` up to `stop`, in parts."""
+    def query(self, start: datetime, stop: datetime, horizon: int) -> str:
+        """The forecasts issued at each slot from `start` up to `stop`, as `DemandModel.forecasts` gives them."""
+        table = f"predicted_{unique_token()}"
+        self.history.session.register(table, pl.concat(self._rows(start, stop, horizon)))
+        return f"""
+            SELECT
+                issued_at, area::VARCHAR AS area, slot, horizon, mean::DOUBLE AS forecast, median::DOUBLE AS median,
+                p10::DOUBLE AS p10, p90::DOUBLE AS p90, dispersion::DOUBLE AS dispersion
+            FROM staging.forecast_steps({literal(start)}, {literal(stop)}, {horizon})
+            JOIN {table} USING (issued_at, horizon)
+        """
+
+    def _rows(self, start: datetime, stop: datetime, horizon: int) -> Iterator[pl.DataFrame]:
         step, lead = self.history.step, self.lead
         total, missing = (stop - start) // step, Counter[str]()
         with progress_bar(total, self.name) as bar:
@@ -65,7 +78,7 @@ class Predictor:
             log.info("%s was trained with %s, and does without %s, for want of recent data.", self.name, name, times)
 
     def samples(self, start: datetime, stop: datetime, horizon: int, paths: int, seed: int) -> Iterator[pl.DataFrame]:
-        """As `rows`, but paths that are drawn from the model."""
+        """Paths drawn from the model at each slot from `start` up to `stop`, in parts."""
         step, lead, seeds = self.history.step, self.lead, np.random.default_rng(seed)
         for first, panel, count in self._parts(start, (stop - start) // step, horizon):
             drawn = self.model.sample(panel, range(lead, lead + count), horizon, paths, int(seeds.integers(2**63)))

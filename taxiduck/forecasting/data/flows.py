@@ -9,7 +9,7 @@ import polars as pl
 from scipy.sparse import csr_array
 
 from taxiduck.errors import TaxiduckError
-from taxiduck.forecasting.history import History, when
+from taxiduck.forecasting.data.history import History, when
 from taxiduck.models.base import Floats
 from taxiduck.models.destinations.base import Ints
 from taxiduck.workspace import literal
@@ -19,7 +19,7 @@ FIVE_WEEKS = 5 * WEEK
 
 
 @dataclass(frozen=True)
-class Issue:
+class DestinationForecast:
     """What a model says of the slots after some moment, knowing only the trips before it."""
 
     origins: list[str]

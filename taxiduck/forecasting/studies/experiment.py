@@ -9,11 +9,13 @@ from datetime import datetime, timedelta
 
 import polars as pl
 
-from taxiduck.errors import TaxiduckError, UsageError
-from taxiduck.forecasting.baselines import HISTORICAL_AVERAGE, Baseline
-from taxiduck.forecasting.history import DAY, HELD_BACK, History, ceil_to, when
+from taxiduck.errors import TaxiduckError
+from taxiduck.forecasting.data.history import DAY, HELD_BACK, History, ceil_to, when
+from taxiduck.forecasting.demand.baselines import Baseline
+from taxiduck.forecasting.demand.fitting import fit_predictor, training_areas
+from taxiduck.forecasting.periods import check_order, training_period
 from taxiduck.forecasting.settings import build_settings, check_seed
-from taxiduck.forecasting.training import fit_predictor, training_areas, training_period
+from taxiduck.models import HISTORICAL_AVERAGE
 from taxiduck.workspace import Transaction, literal
 from taxiduck.workspace.times import floor_to
 
@@ -21,7 +23,7 @@ log = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True)
-class Request:
+class StudyOptions:
     """The options that every study takes."""
 
     start: datetime | None
@@ -30,53 +32,47 @@ class Request:
     service: str | None
     min_daily: float
     seed: int
-    changes: Mapping[str, object]
+    settings: Mapping[str, object]
 
 
 @dataclass(frozen=True)
-class Trial:
+class Experiment:
     kind: str
-    request: Request
+    options: StudyOptions
     areas: list[str]
     start: datetime
     until: datetime
     to: datetime
 
     @classmethod
-    def plan(cls, history: History, kind: str, request: Request, grain: timedelta) -> Trial:
+    def plan(cls, history: History, kind: str, options: StudyOptions, grain: timedelta) -> Experiment:
         """Periods start and end on the `grain`, so that every step length has the same ones."""
-        if request.until is not None and request.to is not None and request.until >= request.to:
-            raise UsageError(f"--until ({when(request.until)}) must be before --to ({when(request.to)}).")
-        check_seed(request.seed)
-        build_settings(kind, request.changes)  # a wrong setting is told before anything is trained
+        check_order(options.until, options.to, "--until", "--to")
+        check_seed(options.seed)
+        build_settings(kind, options.settings)  # a wrong setting is told before anything is trained
         first, end = history.span()
-        start, end = ceil_to(request.start or first, grain), floor_to(min(request.to or end, end), grain)
-        until = floor_to(request.until or end - min(HELD_BACK, max(DAY, (end - start) // DAY // 4 * DAY)), grain)
-        to = end if request.to else min(end, until + HELD_BACK)
+        start, end = ceil_to(options.start or first, grain), floor_to(min(options.to or end, end), grain)
+        until = floor_to(options.until or end - min(HELD_BACK, max(DAY, (end - start) // DAY // 4 * DAY)), grain)
+        to = end if options.to else min(end, until + HELD_BACK)
         start = floor_to(training_period(history, kind, start, until, hold_back=False)[0], grain)
-        areas = training_areas(history, start, until, request.min_daily)
+        areas = training_areas(history, start, until, options.min_daily)
         if history.slots(until, to).is_empty():
             raise TaxiduckError(f"There is no data to score from {when(until)} on. {history.extent()}")
         log.info(
             "Studying %s on %d areas: training from %s up to %s, and scoring up to %s.",
             kind, len(areas), when(start), when(until), when(to),
         )  # fmt: skip
-        return cls(kind, request, areas, start, until, to)
+        return cls(kind, options, areas, start, until, to)
 
     def forecasts(self, history: History, horizon: int, label: str, **changes: object) -> str:
         """Train one variant. Returns a query for its forecasts, issued at each slot of the scored period."""
-        settings = build_settings(self.kind, {**self.request.changes, **changes})
+        settings = build_settings(self.kind, {**self.options.settings, **changes})
         period = self.start, self.until
-        predictor = fit_predictor(history, self.kind, settings, self.areas, *period, horizon, self.request.seed, label)
-        history.session.register("studied", pl.concat(predictor.rows(self.until, self.to, horizon)))
-        return f"""
-            SELECT issued_at, area, slot, horizon, mean::DOUBLE AS forecast
-            FROM staging.forecast_steps({literal(self.until)}, {literal(self.to)}, {horizon})
-            JOIN studied USING (issued_at, horizon)
-        """
+        predictor = fit_predictor(history, self.kind, settings, self.areas, *period, horizon, self.options.seed, label)
+        return predictor.query(self.until, self.to, horizon)
 
     def average(self, history: History, horizon: int) -> str:
-        return Baseline(HISTORICAL_AVERAGE).replay(history, self.until, self.to, horizon)
+        return Baseline(HISTORICAL_AVERAGE).forecasts(history, self.until, self.to, horizon)
 
     def summed(self, history: History, forecasts: str, window: str, steps: int) -> pl.DataFrame:
         """Actuals and forecasts, summed over each area's `window`. One that lacks any of its `steps` is left out."""
@@ -100,4 +96,4 @@ class Trial:
             )
         if lost := rows.n_unique(["area", "slot"]) - shared.height // len(variants):
             log.info("%s rows are scored for no variant, since one of them has no forecast there.", f"{lost:,}")
-        transaction.put(table, f"model-{self.kind}", shared)
+        transaction.put(table, {"model": self.kind}, shared)

@@ -15,7 +15,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from taxiduck.forecasting.history import rows_of
+from taxiduck.forecasting.data.history import rows_of
 from taxiduck.models.base import Floats, Forecaster, Panel
 
 Ints = NDArray[np.int64]

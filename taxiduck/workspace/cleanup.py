@@ -1,13 +1,15 @@
-"""Clearing away what expired, and what a failed or killed command left. The caller holds the writer's lock."""
+"""Deleting the files that have expired, and those that a failed or killed command left."""
 
 import shutil
 import tempfile
 import time
+from collections.abc import Iterable
 from contextlib import suppress
 from pathlib import Path
 
 from taxiduck.workspace.files import unique_token
 from taxiduck.workspace.manifest import Manifest
+from taxiduck.workspace.running_jobs import running_jobs
 
 STORE_FOLDER = "store"
 _SPILL = "taxiduck-spill-"
@@ -19,11 +21,18 @@ def spill_folder(root: Path | None) -> Path:
     return root / ".spill" if root else Path(tempfile.gettempdir()) / f"{_SPILL}{unique_token()}"
 
 
-def sweep(root: Path, manifest: Manifest) -> None:
-    needed = manifest.current_files() | set(manifest.retired)
-    for path in (root / STORE_FOLDER).glob("*/*"):
-        if f"{STORE_FOLDER}/{path.parent.name}/{path.name}" not in needed:
+def delete_unlisted(root: Path, manifest: Manifest, paths: Iterable[Path]) -> None:
+    listed = manifest.current_files() | set(manifest.retired)
+    for path in paths:
+        if path.relative_to(root).as_posix() not in listed:
             _delete(path)
+
+
+def sweep(root: Path, manifest: Manifest, own_job: Path | None = None) -> None:
+    """The caller holds the writer's lock. A running job has files that no manifest lists, so they wait for its end."""
+    stored = list((root / STORE_FOLDER).glob("*/*"))
+    if not set(running_jobs(root)) - {own_job}:
+        delete_unlisted(root, manifest, stored)
     for name in (".manifest.json.draft", ".taxiduck.toml.draft", "..catalog.json.draft"):
         _delete(root / name)
     _delete(spill_folder(root))

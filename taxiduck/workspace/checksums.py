@@ -7,22 +7,28 @@ import zlib
 from contextlib import suppress
 from pathlib import Path
 
-_SEAL = re.compile(r"\.(?P<size>\d+)-(?P<checksum>[0-9a-f]{8})-(?P<time>[0-9a-f]{8,9})-(?P<shape>[0-9a-f]{8})\.\w+$")
+_SUFFIX = re.compile(r"\.(?P<size>\d+)-(?P<checksum>[0-9a-f]{8})-(?P<time>[0-9a-f]{8,9})-(?P<schema>[0-9a-f]{8})\.\w+$")
 
 
-def seal(path: Path, shape: str) -> Path:
-    """Rename a finished file. `shape` is the `shape_mark` of its table."""
+def name_by_checksum(path: Path, schema: str) -> Path:
+    """Rename a finished file. `schema` is the `schema_hash` of its table."""
     # Any later write gives the file another time, even on a disk that keeps only even seconds.
     written = int(time.time()) // 2 * 2 - 2
     with suppress(OSError):
         os.utime(path, (written, written))
-    name = f"{path.stem}.{path.stat().st_size}-{_checksum(path)}-{written:08x}-{shape}{path.suffix}"
+    name = f"{path.stem}.{path.stat().st_size}-{_checksum(path)}-{written:08x}-{schema}{path.suffix}"
     return path.rename(path.with_name(name))
 
 
-def shape_of(path: Path) -> str:
-    match = _SEAL.search(path.name)
-    return match["shape"] if match else path.name
+def schema_hash_of(path: Path) -> str:
+    match = _SUFFIX.search(path.name)
+    return match["schema"] if match else path.name
+
+
+def written_at(path: Path) -> float:
+    """In seconds since 1970. Unlike the file's own time, this survives a copy."""
+    match = _SUFFIX.search(path.name)
+    return int(match["time"], 16) if match else time.time()
 
 
 def damage(path: Path, thorough: bool = False) -> str | None:
@@ -31,7 +37,7 @@ def damage(path: Path, thorough: bool = False) -> str | None:
         stat = path.stat()
     except (FileNotFoundError, NotADirectoryError):
         return "missing"
-    if not (match := _SEAL.search(path.name)):
+    if not (match := _SUFFIX.search(path.name)):
         return None
     if stat.st_size != int(match["size"]):
         return "cut short" if stat.st_size < int(match["size"]) else "altered"

@@ -9,19 +9,17 @@ from datetime import datetime
 from itertools import islice
 from typing import Any
 
-import polars as pl
-
 from taxiduck.errors import TaxiduckError, UsageError
-from taxiduck.forecasting.history import HELD_BACK, History, when
-from taxiduck.forecasting.predictor import Predictor
+from taxiduck.forecasting.data.history import HELD_BACK, History, when
+from taxiduck.forecasting.demand.predictor import Predictor
 from taxiduck.forecasting.search_space import candidates, search_space
 from taxiduck.models import model_class
-from taxiduck.workspace import Transaction, literal
+from taxiduck.workspace import literal
 
 log = logging.getLogger(__name__)
 
 Trial = dict[str, Any]
-"""A row of `stored.searches`, less the model's name."""
+"""A row of `stored.searches`, less the model's name and version."""
 
 
 def validation_start(history: History, kind: str, start: datetime, stop: datetime) -> datetime:
@@ -82,10 +80,9 @@ def search(
 def _score(predictor: Predictor, start: datetime, stop: datetime) -> Trial:
     """Of the next step, as `evaluate` scores it by default."""
     history = predictor.history
-    history.session.register("trial_forecasts", pl.concat(predictor.rows(start, stop, 1)))
     scores = history.session.frame(f"""
-        SELECT count(*) AS n, rmse(pickups, mean) AS rmse, smape(pickups, mean) AS smape
-        FROM (SELECT issued_at AS slot, area::VARCHAR AS area, mean FROM trial_forecasts)
+        SELECT count(*) AS n, rmse(pickups, forecast) AS rmse, smape(pickups, forecast) AS smape
+        FROM ({predictor.query(start, stop, 1)})
         JOIN slots_between({literal(start)}, {literal(stop)}) USING (slot)
         JOIN demand_of({literal(history.service)}) USING (area, slot)
         WHERE stretch = 1
@@ -93,11 +90,3 @@ def _score(predictor: Predictor, start: datetime, stop: datetime) -> Trial:
     if not scores["n"]:
         raise TaxiduckError("It gave no forecast for the validation days.")
     return scores
-
-
-def record_search(transaction: Transaction, name: str, trials: list[Trial]) -> None:
-    """With no trials, this forgets the search behind an earlier model of that name."""
-    if trials:
-        transaction.put("searches", f"model-{name}", [{"model": name} | trial for trial in trials])
-    else:
-        transaction.drop("searches", f"model-{name}")

@@ -11,7 +11,7 @@ import numpy as np
 import polars as pl
 
 from taxiduck.errors import TaxiduckError, UsageError
-from taxiduck.forecasting.inputs import Inputs, load_holidays, load_signals, load_weather
+from taxiduck.forecasting.data.inputs import Inputs, load_holidays, load_signals, load_weather
 from taxiduck.models.base import A_MONDAY, Floats, Panel
 from taxiduck.models.features.seasonal_means import with_features
 from taxiduck.workspace import Session, literal
@@ -116,11 +116,8 @@ class History:
 
     def busy_areas(self, start: datetime, stop: datetime, min_daily: float) -> list[str]:
         """The areas with pickups in a period, and at least `min_daily` a day."""
-        query = f"""
-            SELECT area FROM {self._rates(start, stop)} GROUP BY area
-            HAVING sum(rate) > 0 AND sum(rate) * {self.slots_per_day} >= {literal(min_daily)} * count(*) ORDER BY area
-        """
-        return [area for (area,) in self.session.rows(query)]
+        arguments = ", ".join(map(literal, (self.service, start, stop, min_daily)))
+        return [area for (area,) in self.session.rows(f"FROM staging.busy_areas({arguments}) ORDER BY area")]
 
     def panel(
         self,

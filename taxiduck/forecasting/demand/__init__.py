@@ -1,0 +1,1 @@
+"""Forecasts of pickups: by saved models, by baselines in SQL, and from outside."""

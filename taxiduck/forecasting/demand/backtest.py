@@ -1,0 +1,111 @@
+"""Replay a period with each model of demand, and give the rows that the views of scores read."""
+
+import logging
+from collections.abc import Sequence
+from datetime import datetime
+
+import polars as pl
+
+from taxiduck.errors import TaxiduckError
+from taxiduck.forecasting.data.history import (
+    History,
+    check_horizon,
+    when,
+)
+from taxiduck.forecasting.demand.outside import OutsideModel
+from taxiduck.forecasting.demand.scenarios import Sampled, cannot_sample, sampling_seed
+from taxiduck.forecasting.model import DemandModel, Model
+from taxiduck.forecasting.options import EvaluationOptions
+from taxiduck.forecasting.periods import limits_of
+from taxiduck.workspace import Session, literal
+
+log = logging.getLogger(__name__)
+
+
+def backtest(
+    history: History, models: Sequence[DemandModel], start: datetime, stop: datetime, options: EvaluationOptions
+) -> dict[Model, str]:
+    session, horizon = history.session, check_horizon(options.horizon, history.step)
+    seed = sampling_seed(options.seed, "--sample", options.sample)
+    for model in models:
+        if (model.max_horizon or horizon) < horizon:
+            raise TaxiduckError(f"--horizon {horizon} is too far. {model.limits()}")
+    trained = [model for model in models if model.trained_until]
+    models = [*models, *(_samples(session, models, seed) if options.sample else [])]
+
+    # Further horizons are issued before the period, but never while a model was still learning.
+    first_issue = max([start - (horizon - 1) * history.step, *filter(None, (model.trained_until for model in models))])
+    log.info("Replaying %s from %s up to %s.", history.label, when(start), when(stop))
+    in_scope = _scope(history, trained, start, stop)
+    session.execute("CREATE OR REPLACE TEMP TABLE replayed AS FROM stored.forecasts LIMIT 0")
+    for model in models:
+        query = f"FROM ({model.forecasts_with_totals(history, first_issue, stop, horizon)}) WHERE {in_scope}"
+        session.execute(f"INSERT INTO replayed BY NAME SELECT {literal(model.name)} AS model, * FROM ({query})")
+    session.execute(f"""
+        CREATE OR REPLACE TEMP TABLE asked AS
+        SELECT area, slot, horizon, pickups AS actual, coalesce(answers, 0) = {len(models)} AS scored
+        FROM staging.forecast_steps({literal(first_issue)}, {literal(stop)}, {horizon})
+        JOIN slots_between({literal(start)}, {literal(stop)}) USING (slot)
+        JOIN demand_of({literal(history.service)}) USING (slot)
+        LEFT JOIN (SELECT area, slot, horizon, count(*) AS answers FROM replayed GROUP BY ALL)
+            USING (area, slot, horizon)
+        WHERE stretch = 1 AND {in_scope}
+    """)
+    if not session.value("SELECT bool_or(scored) FROM asked"):
+        if limits := limits_of(models):
+            raise TaxiduckError(
+                f"No area and slot from {when(start)} up to {when(stop)} is forecast by every model. Check that the "
+                "areas are those of `demand`, and that the historical average has an earlier week. " + limits
+            )
+        raise TaxiduckError(
+            f"Too little history: no slot from {when(start)} up to {when(stop)} can be forecast by every model. "
+            f"The historical average needs the same slot in one of the five weeks before. {history.extent()}"
+        )
+
+    return {
+        model: f"""
+            SELECT asked.*, forecast, median, p10, p90, dispersion, slot_spread, day_spread
+            FROM asked LEFT JOIN (FROM replayed WHERE model = {literal(model.name)}) USING (area, slot, horizon)
+            ORDER BY horizon, slot, area
+        """
+        for model in models
+    }
+
+
+def scores(session: Session, evaluation: int) -> pl.DataFrame:
+    rows = session.frame(f"FROM scores WHERE evaluation = {evaluation} ORDER BY horizon, rmse, model")
+    for name, missed in rows.group_by("model", maintain_order=True).agg(pl.sum("missed")).iter_rows():
+        if missed:
+            log.info("%s has no forecast for %s rows, which are scored for no model.", name, f"{missed:,}")
+    return rows
+
+
+def _scope(history: History, trained: Sequence[DemandModel], start: datetime, stop: datetime) -> str:
+    """SQL for the areas to ask about. Those that --min-daily left out of every model can be most of a fine grid."""
+    chosen = [model.chosen_areas(history.session) for model in trained]
+    if not chosen or not all(chosen):
+        return "true"
+    areas = sorted({area for areas in chosen for area in areas or ()})
+    condition = f"area IN (SELECT unnest({literal(areas)}))"
+    [(others, share)] = history.session.rows(f"""
+        SELECT count(DISTINCT area) FILTER (NOT kept), sum(pickups) FILTER (NOT kept) / nullif(sum(pickups), 0)
+        FROM (SELECT *, {condition} AS kept FROM demand_of({literal(history.service)}))
+        WHERE slot >= {literal(start)} AND slot < {literal(stop)}
+    """)
+    if others:
+        share = 100 * (share or 0)
+        log.info("Leaving out %s areas that --min-daily did not keep, with %.2g%% of pickups.", f"{others:,}", share)
+    return condition
+
+
+def _samples(session: Session, models: Sequence[DemandModel], seed: int) -> list[Sampled]:
+    samples = [Sampled(model, seed) for model in models if model.can_sample]
+    if not samples:
+        raise cannot_sample(models[0].name)
+    for model in models:
+        if model.version and not model.can_sample:
+            log.info("%s cannot draw samples, so only its mean is scored.", model.name)
+    for sample in samples:
+        if sample.name in {*session.manifest.models, *OutsideModel.all(session)}:
+            raise TaxiduckError(f"The sample is scored as {sample.name!r}, but a model has that name. Remove it first.")
+    return samples

@@ -1,0 +1,180 @@
+"""Issue one forecast of demand, and keep it."""
+
+import logging
+from datetime import date, datetime, timedelta
+from functools import partial
+
+import polars as pl
+
+from taxiduck.errors import TaxiduckError, UsageError
+from taxiduck.forecasting.data.history import (
+    DAY,
+    FURTHEST,
+    History,
+    check_horizon,
+    when,
+)
+from taxiduck.forecasting.demand.scenarios import cannot_sample, sampling_seed
+from taxiduck.forecasting.model import DemandModel
+from taxiduck.forecasting.options import ForecastOptions
+from taxiduck.workspace import Transaction, literal
+from taxiduck.workspace.stored_tables import Key
+from taxiduck.workspace.times import floor_to, parse_time, wall_clock
+
+log = logging.getLogger(__name__)
+
+_STALEST = timedelta(days=7)
+_RELATIVE_DAYS = {"today": 0, "tomorrow": 1}
+
+
+def issue(transaction: Transaction, history: History, model: DemandModel, options: ForecastOptions) -> pl.DataFrame:
+    """Returns the new rows of `forecasts`: slot by slot, the busiest area first.
+
+    With `scenarios`, it returns those of `forecast_scenarios` instead.
+    """
+    session, scenarios = history.session, options.scenarios
+    seed = _checked_seed(model, options)
+    issued_at, start, horizon = _window(history, options)
+    stop = issued_at + horizon * history.step
+    _check_knowledge(history, model, issued_at)
+
+    labels = f"{literal(history.label)} AS service, {literal(model.version)}::INTEGER AS version"
+    rows = session.frame(f"""
+        SELECT {literal(model.name)} AS model, *, {labels}
+        FROM ({model.forecasts_with_totals(history, issued_at, issued_at + history.step, horizon)})
+        WHERE slot >= {literal(start)}
+        ORDER BY slot, forecast DESC, area
+    """)
+    if (areas := model.areas_at(history, issued_at)) is not None:
+        rows = rows.filter(pl.col("area").is_in(areas))
+    if rows.is_empty():
+        raise TaxiduckError(
+            f"Too little history: {model.name} can forecast nothing at {when(issued_at)}. {history.extent()}"
+        )
+    asked = session.value(f"SELECT count(*) FROM slots_between({literal(start)}, {literal(stop)})")
+    if lacking := asked - rows["slot"].n_unique():
+        log.warning("%s has no forecast for %d of the %d slots, which are left out.", model.name, lacking, asked)
+    _note_areas_left_out(history, model, issued_at, rows["area"])
+    paths = None
+    if scenarios:
+        paths = session.frame(f"""
+            SELECT {literal(model.name)} AS model, *, {seed}::BIGINT AS seed, {labels}
+            FROM ({model.paths(history, issued_at, issued_at + history.step, horizon, scenarios, seed)})
+            WHERE slot >= {literal(start)}
+            ORDER BY scenario, slot, area
+        """)
+    key = {"issued_at": issued_at, "model": model.name, "service": history.label}
+    transaction.on_commit(partial(_store, key=key, start=start, stop=stop, rows=rows, paths=paths))
+    return rows.drop("slot_spread", "day_spread", strict=False) if paths is None else paths
+
+
+def _store(
+    transaction: Transaction, key: Key, start: datetime, stop: datetime, rows: pl.DataFrame, paths: pl.DataFrame | None
+) -> None:
+    """A forecast replaces only its own slots of an earlier one with the same key, and their scenarios."""
+    session, own_slots = transaction.session(), f"slot >= {literal(start)} AND slot < {literal(stop)}"
+
+    def merge(table: str, new: pl.DataFrame, order: str) -> None:
+        session.register("issued_rows", new)
+        others = f"FROM ({transaction.select(table, key)}) WHERE NOT ({own_slots})"
+        transaction.put(table, key, f"{others} UNION ALL BY NAME FROM issued_rows ORDER BY {order}")
+
+    merge("forecasts", rows, "slot, forecast DESC, area")
+    if paths is not None:
+        merge("forecast_scenarios", paths, "scenario, slot, area")
+    elif session.value(f"SELECT count(*) FROM ({transaction.select('forecast_scenarios', key)}) WHERE {own_slots}"):
+        transaction.delete("forecast_scenarios", key, where=own_slots)
+        log.info("The scenarios of the forecast that this one replaces are gone. --scenarios draws new ones.")
+
+
+def _checked_seed(model: DemandModel, options: ForecastOptions) -> int:
+    scenarios = options.scenarios
+    if scenarios is not None and not (isinstance(scenarios, int) and scenarios > 0):
+        raise UsageError(f"--scenarios must be a whole number from 1 up, not {scenarios!r}.")
+    seed = sampling_seed(options.seed, "--scenarios", scenarios is not None)
+    if scenarios and not model.can_sample:
+        raise cannot_sample(model.name)
+    return seed
+
+
+def _window(history: History, options: ForecastOptions) -> tuple[datetime, datetime, int]:
+    """The time of issue, the first slot that was asked for, and the horizon that reaches the last."""
+    at, end = options.at, history.span()[1]
+    if options.horizon is not None and options.day is not None:
+        raise UsageError("Give --horizon or --day, not both.")
+    if options.day is None:
+        horizon = history.slots_per_day if options.horizon is None else check_horizon(options.horizon, history.step)
+        issued_at = _issue_slot(history, at or end)
+        return issued_at, issued_at, horizon
+    first_slot = _midnight(options.day, at or _present(history))
+    issued_at = _issue_slot(history, at or _issue_for_day(first_slot, end))
+    if first_slot + DAY <= issued_at:
+        raise TaxiduckError(f"{when(first_slot)} is over by {when(issued_at)}. Give an earlier --at, or none.")
+    if first_slot + DAY > issued_at + FURTHEST:
+        raise TaxiduckError(
+            f"{when(first_slot)} is not within {FURTHEST.days} days after {when(issued_at)}, "
+            f"when the forecast is issued. {history.extent()}"
+        )
+    return issued_at, max(first_slot, issued_at), (first_slot + DAY - issued_at) // history.step
+
+
+def _note_areas_left_out(history: History, model: DemandModel, issued_at: datetime, areas: pl.Series) -> None:
+    history.session.register("forecast_areas", areas.unique().to_frame())
+    share = history.session.value(f"""
+        SELECT sum(pickups) FILTER (area IN (FROM forecast_areas)) / nullif(sum(pickups), 0)
+        FROM demand_of({literal(history.service)})
+        WHERE slot >= {literal(issued_at - 7 * DAY)} AND slot < {literal(issued_at)}
+    """)
+    if share is not None and share < 0.99:
+        log.info(
+            "The areas of %s had %.0f%% of last week's pickups, and totals cover only them.", model.name, 100 * share
+        )
+
+
+def _issue_slot(history: History, moment: datetime) -> datetime:
+    """The slot that holds `moment`, or the next one where the clock skips it."""
+    slot = floor_to(moment, history.step)
+    first: datetime = history.session.value(
+        f"SELECT min(slot) FROM slots_between({literal(slot)}, {literal(slot + DAY)})"
+    )
+    return first
+
+
+def _present(history: History) -> datetime:
+    """The time on the wall if the data is live, and otherwise the data's last slot."""
+    end = history.span()[1]
+    now = wall_clock(history.session.layout.timezone)
+    return now if abs(now - end) < DAY else end - history.step
+
+
+def _midnight(day: str | date, present: datetime) -> datetime:
+    if day in _RELATIVE_DAYS:
+        return floor_to(present, DAY) + _RELATIVE_DAYS[str(day)] * DAY
+    midnight = parse_time(day)
+    if midnight != floor_to(midnight, DAY):
+        raise UsageError(f"--day takes a date, today or tomorrow, not {day!r}.")
+    return midnight
+
+
+def _issue_for_day(midnight: datetime, end: datetime) -> datetime:
+    """A day that is over is forecast from its eve, and any other from the end of the data."""
+    return midnight if midnight + DAY <= end else end
+
+
+def _check_knowledge(history: History, model: DemandModel, issued_at: datetime) -> None:
+    recent = history.slots(issued_at - _STALEST, issued_at)
+    if recent.is_empty():
+        raise TaxiduckError(
+            f"There is no data in the week before {when(issued_at)} to forecast from. {history.extent()}"
+        )
+    known_until = recent[-1] + history.step
+    model.check_history(history, issued_at, known_until)
+    if _issue_slot(history, known_until) < issued_at:
+        log.warning("The data stops at %s, so this forecast knows nothing of the time since.", when(known_until))
+    if model.trained_until and issued_at < model.trained_until:
+        log.warning(
+            "%s was trained on data up to %s, so it has already seen the time after %s.",
+            model.name,
+            when(model.trained_until),
+            when(issued_at),
+        )

@@ -1,0 +1,108 @@
+"""From a name to its model: a saved model's name, NAME@VERSION, ingested forecasts, or a baseline."""
+
+from typing import cast
+
+from taxiduck.errors import TaxiduckError, UsageError
+from taxiduck.forecasting.data.history import summed_services
+from taxiduck.forecasting.demand.baselines import Baseline
+from taxiduck.forecasting.demand.outside import OutsideModel
+from taxiduck.forecasting.model import DemandModel, DestinationForecaster, Model, TargetName
+from taxiduck.forecasting.saved import SavedModel
+from taxiduck.forecasting.target import Target
+from taxiduck.models import BASELINES, DEFAULT_MODEL, DESTINATION_AVERAGE, DESTINATION_KINDS, MODELS
+from taxiduck.workspace import ModelVersion, Session
+
+
+def load_target(name: TargetName) -> Target:
+    """Imported on use, since destinations bring SciPy."""
+    if name == "destinations":
+        from taxiduck.forecasting.destinations.target import TARGET
+    else:
+        from taxiduck.forecasting.demand.target import TARGET
+    return TARGET
+
+
+def target_of(kind: str) -> TargetName:
+    return "destinations" if kind in DESTINATION_KINDS else "demand"
+
+
+def as_model(name: str, version: ModelVersion) -> SavedModel:
+    if version.kind not in (*MODELS, *DESTINATION_KINDS):
+        raise TaxiduckError(f"The model {name!r} is of the kind {version.kind!r}, which this taxiduck does not have.")
+    if not version.files:
+        raise TaxiduckError(f"{name} has expired: `refresh` keeps only the serving version and the one before it.")
+    return load_target(target_of(version.kind)).saved_model(name, version)
+
+
+def find_model(session: Session, name: str) -> Model:
+    version, outside = session.manifest.find_version(name), OutsideModel.all(session)
+    if version and name in outside:
+        raise TaxiduckError(
+            f"{name!r} names both a saved model and ingested forecasts. "
+            "Remove the model, and train it again with another --name."
+        )
+    if version:
+        return as_model(name, version)
+    if name in outside:
+        return outside[name]
+    if name in BASELINES:
+        return Baseline(name)
+    if name == DESTINATION_AVERAGE:
+        return load_target("destinations").average
+    if name in MODELS or name in DESTINATION_KINDS:
+        raise TaxiduckError(f"No model named {name!r} has been trained yet. Run `taxiduck train {name}` first.")
+    versions = ' `taxiduck sql "from model_versions"` lists the versions.' * ("@" in name)
+    raise UsageError(
+        f"There is no model {name!r}. Choose from: {_choices(session, 'demand')}. "
+        f"For destinations: {_choices(session, 'destinations')}.{versions}"
+    )
+
+
+def find_demand_model(session: Session, name: str) -> DemandModel:
+    if name in DESTINATION_KINDS or (model := find_model(session, name)).target != "demand":
+        raise UsageError(
+            f"{name!r} predicts destinations, not demand. Give it with --destinations, "
+            f"and choose --model from: {_choices(session, 'demand')}."
+        )
+    return cast(DemandModel, model)
+
+
+def find_destination_model(session: Session, name: str) -> DestinationForecaster:
+    version = session.manifest.find_version(name)
+    if target_of(version.kind if version else name) != "destinations":
+        raise UsageError(f"There is no destination model {name!r}. Choose from: {_choices(session, 'destinations')}.")
+    return cast(DestinationForecaster, find_model(session, name))
+
+
+def saved_models(session: Session, target: TargetName) -> list[SavedModel]:
+    """Those that a name points to, oldest first."""
+    return [as_model(name, session.manifest.models[name]) for name in _saved_names(session, target)]
+
+
+def usable_models(session: Session, target: TargetName, service: str | None = None) -> list[SavedModel]:
+    """The saved models that fit the workspace, in order of preference: those for `demand`, then the newest."""
+    summed = summed_services(session)
+    newest_first = [
+        model
+        for model in reversed(saved_models(session, target))
+        if not model.mismatch(session) and (service is None or model.services == (service,))
+    ]
+    return sorted(newest_first, key=lambda model: (model.services != summed, model.name != DEFAULT_MODEL))
+
+
+def default_model(session: Session) -> SavedModel | None:
+    """The saved model that forecasts `demand` when none is named: count-rnn, else the newest."""
+    summed = summed_services(session)
+    return next((model for model in usable_models(session, "demand") if model.services == summed), None)
+
+
+def _saved_names(session: Session, target: TargetName) -> list[str]:
+    kinds = MODELS if target == "demand" else DESTINATION_KINDS
+    return [name for name, version in session.manifest.models.items() if version.kind in kinds]
+
+
+def _choices(session: Session, target: TargetName) -> str:
+    saved = _saved_names(session, target)
+    return ", ".join(
+        [*saved, *OutsideModel.all(session), *BASELINES] if target == "demand" else [DESTINATION_AVERAGE, *saved]
+    )

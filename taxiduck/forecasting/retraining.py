@@ -1,0 +1,174 @@
+"""The model that an unattended workspace forecasts with: when it is retrained, and whether the new one takes over.
+
+Ages are measured on the data's own clock, so a workspace with nothing new never retrains.
+"""
+
+import logging
+from dataclasses import replace
+from datetime import datetime, timedelta
+
+from taxiduck.errors import TaxiduckError
+from taxiduck.forecasting.data.history import (
+    DAY,
+    History,
+)
+from taxiduck.forecasting.evaluation import Backtest
+from taxiduck.forecasting.issuing import forecast
+from taxiduck.forecasting.lookup import as_model, default_model, saved_models
+from taxiduck.forecasting.model import Model
+from taxiduck.forecasting.options import EvaluationOptions, ForecastOptions, TrainingOptions
+from taxiduck.forecasting.saved import SavedModel
+from taxiduck.forecasting.training import train_version
+from taxiduck.forecasting.versions import expire_unnamed, previous_name, promote
+from taxiduck.ingest.coverage import data_end
+from taxiduck.models import BASELINES, DEFAULT_MODEL, HISTORICAL_AVERAGE, MODELS
+from taxiduck.workspace import Session, Transaction, literal
+from taxiduck.workspace.refresh_settings import RefreshSettings
+from taxiduck.workspace.times import floor_to, wall_clock
+
+log = logging.getLogger(__name__)
+
+_SAVED_BY = "refresh"
+_LEAST_HISTORY = timedelta(days=21)
+_FEWEST_ISSUES = 12  # fewer forecasts than this in a day say little of drift
+
+
+def serving_name(session: Session, chosen: str) -> str:
+    default = None if chosen else default_model(session)
+    return chosen or (default.name if default else DEFAULT_MODEL).removesuffix(previous_name(""))
+
+
+def issue(transaction: Transaction, settings: RefreshSettings) -> str | None:
+    """Forecast from the data's end. If the serving model cannot, a baseline does, and the reason is returned."""
+    name, failure = serving_name(transaction.session(), settings.model), None
+    is_untrained = name in MODELS and name not in transaction.manifest.models
+    for model in dict.fromkeys([HISTORICAL_AVERAGE if is_untrained else name, HISTORICAL_AVERAGE, "last-slot"]):
+        try:
+            forecast(transaction, model, ForecastOptions())
+        except TaxiduckError as error:
+            if model == "last-slot":
+                raise
+            failure = failure or (None if model in BASELINES else str(error))
+        else:
+            return failure and f"{failure} Until then, {model} stands in."
+    raise AssertionError("the last baseline returns or raises")
+
+
+def retrain_if_due(transaction: Transaction, settings: RefreshSettings) -> bool:
+    """Returns whether a model was trained."""
+    session = transaction.session()
+    name = serving_name(session, settings.model)
+    serving = next((model for model in saved_models(session, "demand") if model.name == name), None)
+    if settings.retrain_after is None or not (serving or name in MODELS):
+        return False
+    fits = serving is not None and not serving.mismatch(session)
+    history = serving.history(session) if serving and fits else History.of(session)
+    first, end = history.span()
+    start = floor_to(end - settings.trial, history.step)
+    if len(history.slots(first, start)) * history.step < _LEAST_HISTORY:
+        return False
+    last = session.rows(f"""
+        SELECT trial_until, reason FROM retrainings WHERE model = {literal(name)} ORDER BY number DESC LIMIT 1
+    """)
+    if last and timedelta(0) <= end - last[0][0] < (settings.retrain_after if last[0][1] == "rollback" else DAY):
+        return False
+    if not (serving and fits):
+        reason = "first"
+    elif start - serving.trained_until >= settings.retrain_after:
+        reason = "old"
+    elif start > serving.trained_until and _has_drifted(session, name, end, settings.drift):
+        reason = "drift"
+    else:
+        return False
+
+    kind = serving.kind if serving else name
+    options = TrainingOptions(kind, name, until=start, service=history.service, settings=settings.train)
+    if serving and fits:
+        kept = serving.description(session)["settings"] | settings.train
+        options = replace(
+            options, min_daily=serving.min_daily, horizon=serving.horizon, seed=serving.seed, settings=kept
+        )
+    _try_new_model(transaction, options, serving if fits else None, reason, start, end)
+    return True
+
+
+def _has_drifted(session: Session, name: str, end: datetime, drift: float) -> bool:
+    """Whether its error over the last day, against the average's, has grown since its trial. A shock hits both."""
+    [(issues, ratio)] = session.rows(f"""
+        SELECT count(DISTINCT issued_at), rmse(actual, forecast) / rmse(actual, average) FROM forecast_outcomes
+        WHERE model = {literal(name)} AND horizon = 1 AND slot >= {literal(end - DAY)} AND average IS NOT NULL
+    """)
+    at_first = session.value(f"""
+        SELECT new_rmse / average_rmse FROM retrainings
+        WHERE model = {literal(name)} AND replaced ORDER BY number DESC LIMIT 1
+    """)
+    return issues >= min(_FEWEST_ISSUES, DAY // session.layout.step) and (ratio or 0) > drift * (at_first or 1)
+
+
+def _try_new_model(
+    transaction: Transaction,
+    options: TrainingOptions,
+    serving: SavedModel | None,
+    reason: str,
+    start: datetime,
+    end: datetime,
+) -> None:
+    """Train up to `start`, and score the new model and the serving one on the days from there, which neither saw."""
+    session, name = transaction.session(), options.name
+    pointed_to = transaction.manifest.model_names.get(name)
+    new = as_model(f"{name} (new)", train_version(transaction, options, saved_by=_SAVED_BY).record)
+    backtest = Backtest.run(session, [new, *filter(None, [serving])], EvaluationOptions(start, end))
+    rmse = {
+        model: session.value(f"SELECT rmse(actual, forecast) FROM ({query}) WHERE scored")
+        for model, query in backtest.queries.items()
+    }
+    average = backtest.target.average
+    rival = serving or average
+    replaced = rmse[new] <= rmse[rival]
+    names: dict[Model, str] = {average: average.name}
+    if serving:
+        names[serving] = previous_name(name) if replaced else name
+    backtest.store(transaction, names | {new: name} if replaced else names)
+
+    def decide(latest: Transaction) -> None:
+        if latest.manifest.model_names.get(name) != pointed_to:
+            raise TaxiduckError(f"{name} was replaced while refresh trained another, which is therefore not used.")
+        if replaced:
+            promote(latest, name, new.version)
+        expire_unnamed(latest, _SAVED_BY)
+
+    transaction.on_commit(decide)
+    log.info(
+        "The new %s has an RMSE of %.4g against %.4g, so it %s.",
+        name, rmse[new], rmse[rival], "takes over" if replaced else "is not used",
+    )  # fmt: skip
+    figures = {"new_rmse": rmse[new], "serving_rmse": rmse[rival], "average_rmse": rmse[average]}
+    versions = {"new_version": new.version, "serving_version": rival.version}
+    trial = {"trial_from": start, "trial_until": end, "replaced": replaced}
+    _record(transaction, model=name, reason=reason, **trial, **figures, **versions)
+
+
+def roll_back(transaction: Transaction, chosen: str) -> None:
+    """`chosen` is a name, which goes back to its previous version, or NAME@NUMBER."""
+    session, manifest = transaction.session(), transaction.manifest
+    if chosen not in manifest.models and (version := manifest.find_version(chosen)):
+        name, earlier = version.name, as_model(chosen, version)
+    else:
+        name = serving_name(session, chosen)
+        if previous_name(name) not in manifest.models:
+            raise TaxiduckError(
+                f"No refresh has replaced {name!r}, so there is nothing to bring back. "
+                'To choose a version, give NAME@VERSION. `taxiduck sql "from model_versions"` lists them.'
+            )
+        earlier = as_model(name, manifest.models[previous_name(name)])
+    if (serving := manifest.model_names.get(name)) != earlier.version:
+        promote(transaction, name, earlier.version)
+        end = data_end(session) or earlier.trained_until
+        versions = {"new_version": earlier.version, "serving_version": serving}
+        _record(transaction, model=name, reason="rollback", trial_until=end, replaced=True, **versions)
+    log.info("%s is again version %d, trained until %s.", name, earlier.version, earlier.trained_until)
+
+
+def _record(transaction: Transaction, **row: object) -> None:
+    number, now = transaction.next_number("retraining"), wall_clock(transaction.manifest.layout.timezone)
+    transaction.append("retrainings", row | {"number": number, "decided_at": now})

@@ -1,0 +1,38 @@
+"""What differs between forecasting demand and forecasting destinations. The commands do all the rest alike."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from datetime import datetime
+from typing import Any
+
+import polars as pl
+
+from taxiduck.forecasting.data.history import History
+from taxiduck.forecasting.model import Model
+from taxiduck.forecasting.options import EvaluationOptions, ForecastOptions, TrainingOptions
+from taxiduck.forecasting.saved import Fit, SavedModel
+from taxiduck.workspace import ModelVersion, Session, Transaction
+
+
+@dataclass(frozen=True)
+class Target:
+    """Where a function takes `Any`, that is a model of this target."""
+
+    average: Model
+    """The baseline that every evaluation includes."""
+    saved_model: Callable[[str, ModelVersion], SavedModel]
+
+    check_training: Callable[[History, TrainingOptions], None]
+    fit: Callable[[History, TrainingOptions, Any, datetime, datetime], Fit]
+    """Also takes the kind's settings, and the period to learn from."""
+    finish_training: Callable[[Transaction, History, Any, datetime, datetime], dict[str, Any]]
+    """Stores whatever follows from a new model, and returns the columns that describe it."""
+
+    backtest: Callable[[History, Sequence[Any], datetime, datetime, EvaluationOptions], dict[Model, str]]
+    """A query for each model's rows of `backtest_table`, less the labels of the evaluation."""
+    backtest_table: str
+    evaluation_counter: str
+    scores: Callable[[Session, int], pl.DataFrame]
+    """Those of an evaluation, the best model first."""
+
+    issue: Callable[[Transaction, History, Any, ForecastOptions], pl.DataFrame]

@@ -1,0 +1,55 @@
+"""Moving a model's name between its versions, and forgetting versions."""
+
+from dataclasses import replace
+
+from taxiduck.models import DESTINATION_AVERAGE
+from taxiduck.workspace import Transaction
+from taxiduck.workspace.retention import delete_results_of_model
+from taxiduck.workspace.stored_tables import decode_key
+
+
+def previous_name(name: str) -> str:
+    return f"{name} (previous)"
+
+
+def promote(transaction: Transaction, name: str, version: int) -> None:
+    """Point the name to this version, and keep the one that it replaces as NAME (previous)."""
+    if replaced := transaction.manifest.model_names.get(name):
+        transaction.point(previous_name(name), replaced)
+    transaction.point(name, version)
+
+
+def expire_unnamed(transaction: Transaction, saved_by: str) -> None:
+    """Drop the files of the versions that no name points to. Their records stay, since results refer to them."""
+    named = set(transaction.manifest.model_names.values())
+    transaction.set_versions(
+        replace(version, files={}, digests={})
+        if version.metadata.get("saved_by") == saved_by and version.number not in named
+        else version
+        for version in transaction.manifest.versions
+    )
+
+
+def remove_model(transaction: Transaction, name: str) -> bool:
+    """Forget NAME@NUMBER, or a name and its versions, with their results. Returns whether there was such a model.
+
+    A version that another name points to stays. So do records, such as the dispatch runs that read the model.
+    """
+    manifest = transaction.manifest
+    if name not in manifest.models and (version := manifest.find_version(name)):
+        numbers = [version.number]
+    elif name in manifest.models or any(version.name == name for version in manifest.versions):
+        current = manifest.model_names.pop(name, None)
+        own = (version.number for version in manifest.versions if version.name == name or version.number == current)
+        numbers = [number for number in own if number not in manifest.model_names.values()]
+    elif name == DESTINATION_AVERAGE and _has_results(transaction, name):
+        numbers = []
+    else:
+        return False
+    transaction.set_versions(version for version in manifest.versions if version.number not in numbers)
+    delete_results_of_model(transaction, name, numbers)
+    return True
+
+
+def _has_results(transaction: Transaction, name: str) -> bool:
+    return any(decode_key(key).get("model") == name for parts in transaction.manifest.tables.values() for key in parts)
