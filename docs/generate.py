@@ -1,4 +1,8 @@
-"""Writes docs/reference from each command's --help and from the catalog's comments. `make docs` runs it."""
+"""Writes what the manual takes from elsewhere. `make docs` runs it.
+
+docs/reference comes from each command's --help and from the catalog's comments. Every measured figure comes from
+benchmarks/results: in any page, the table NAME goes between the lines `<!-- table: NAME -->` and `<!-- end -->`.
+"""
 
 import re
 import tempfile
@@ -8,9 +12,12 @@ from pathlib import Path
 import click
 
 import taxiduck
+from benchmarks.tables import markdown
 from taxiduck.commands import main
 
-REFERENCE = Path(__file__).parent / "reference"
+ROOT = Path(__file__).resolve().parents[1]
+REFERENCE = ROOT / "docs" / "reference"
+TABLE = re.compile(r"^(<!-- table: (\S+) -->\n).*?^(<!-- end -->)", flags=re.M | re.S)
 WIDTH = 100
 
 # A view's columns and a macro's parameters, each in its own order.
@@ -32,14 +39,22 @@ def commands_page() -> str:
     root = click.Context(main, info_name="taxiduck", terminal_width=WIDTH, **main.context_settings)
     parts = [
         "# Commands",
-        "`make docs` writes this page from `--help`. To change it, edit `taxiduck/commands/`.",
+        "`make docs` writes this page from `--help`. To change it, edit `taxiduck/commands/`. `--help` itself also lists "
+        "the models, the policies and the kinds of areas.",
         _contents(main.list_commands(root)),
         f"```text\n{root.get_help()}\n```",
     ]
     for name in main.list_commands(root):
-        context = click.Context(main.commands[name], info_name=name, parent=root)
-        parts += [f"## {name}", f"```text\n{context.get_help()}\n```"]
+        parts += [f"## {name}", f"```text\n{_help(click.Context(main.commands[name], root, name))}\n```"]
     return "\n\n".join(parts) + "\n"
+
+
+def _help(context: click.Context) -> str:
+    """Without the epilog, which lists what is registered, so that a new model or policy changes no page."""
+    formatter, command = context.make_formatter(), context.command
+    for write in (command.format_usage, command.format_help_text, command.format_options):
+        write(context, formatter)
+    return formatter.getvalue().rstrip("\n")
 
 
 def views_page() -> str:
@@ -49,7 +64,7 @@ def views_page() -> str:
     parts = [
         "# Views and macros",
         "`make docs` writes this page from the catalog's comments. To change it, edit the headers in `sql/`. "
-        "The [guide for analysts](../analysts.md) has recipes.",
+        "The [guide for analysts](../guides/analysts.md) has recipes.",
         _contents(["macros", *(name for name, _, _ in views)]),
         "## Macros",
         _table(
@@ -86,8 +101,18 @@ def _text(comment: str | None) -> str:
     return re.sub(r"`[^`]*`|([*<])", lambda found: f"\\{found[1]}" if found[1] else found[0], comment or "")
 
 
+def with_tables(page: str) -> str:
+    return TABLE.sub(lambda found: f"{found[1]}{markdown(found[2])}\n{found[3]}", page)
+
+
+def all_pages() -> list[Path]:
+    return [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
+
+
 PAGES = {"commands.md": commands_page, "views.md": views_page}
 
 if __name__ == "__main__":
     for filename, page in PAGES.items():
         (REFERENCE / filename).write_text(page(), encoding="utf-8")
+    for path in all_pages():
+        path.write_text(with_tables(path.read_text(encoding="utf-8")), encoding="utf-8")

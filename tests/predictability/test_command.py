@@ -86,7 +86,7 @@ def test_the_recipes_and_the_note_on_quiet_areas(city, cli):
     for service in ("uber", "yellow"):
         result = cli("-w", city.path, "predictability", "--service", service)
         assert "1 of 3 areas only look predictable" in result.stderr
-    page = (Path(__file__).parents[2] / "docs" / "predictability.md").read_text(encoding="utf-8")
+    page = (Path(__file__).parents[2] / "docs" / "papers" / "zhao.md").read_text(encoding="utf-8")
     by_use, by_service = map(city.sql, re.findall(r"```sql\n(.*?)```", page, flags=re.S))
     assert by_use.select("land_use", "areas").rows() == [("office", 1), ("pier", 1)]
     assert by_service["area"].to_list() == ["clockwork", "noisy"]

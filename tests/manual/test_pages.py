@@ -1,18 +1,17 @@
 """The manual: its generated pages are current, and its links lead somewhere."""
 
 import re
-import runpy
 from collections import Counter
-from pathlib import Path
 from urllib.parse import unquote
 
 import pytest
 
 import taxiduck
+from benchmarks import tables
+from docs import generate
+from docs.generate import ROOT
 
-ROOT = Path(__file__).resolve().parents[2]
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
-GENERATED = runpy.run_path(str(ROOT / "docs" / "generate.py"))["PAGES"]
+PAGES = generate.all_pages()
 
 
 def sections(page):
@@ -20,12 +19,37 @@ def sections(page):
     return {"the opening": opening, **dict(zip(rest[::2], rest[1::2], strict=True))}
 
 
-@pytest.mark.parametrize("filename", GENERATED)
+@pytest.mark.parametrize("filename", generate.PAGES)
 def test_the_reference_is_current(filename):
     kept = sections((ROOT / "docs" / "reference" / filename).read_text(encoding="utf-8"))
-    fresh = sections(GENERATED[filename]())
+    fresh = sections(generate.PAGES[filename]())
     stale = [name for name in fresh | kept if fresh.get(name) != kept.get(name)]
     assert not stale, f"docs/reference/{filename} is out of date for {', '.join(stale)}. Run `make docs`."
+
+
+def test_every_table_of_figures_is_the_one_that_its_benchmark_wrote():
+    texts = {page: page.read_text(encoding="utf-8") for page in PAGES}
+    assert [page.name for page, text in texts.items() if generate.with_tables(text) != text] == [], "Run `make docs`."
+
+    shown = {found[2] for text in texts.values() for found in generate.TABLE.finditer(text)}
+    assert shown == {
+        path.relative_to(tables.RESULTS).with_suffix("").as_posix() for path in tables.RESULTS.rglob("*.json")
+    }
+
+
+def test_a_saved_table_replaces_whatever_was_typed(tmp_path, monkeypatch):
+    monkeypatch.setattr(tables, "RESULTS", tmp_path)
+    rows = [{"Model": "a|b", "RMSE": 12.0349, "Rows": 1234}, {"Model": "Share", "RMSE": 0.256, "Rows": None}]
+    tables.save("accuracy/rmse", "make it", rows, {"Share": "{:.0%}"})
+    page = generate.with_tables("<!-- table: accuracy/rmse -->\n| 11.9 |\n<!-- end -->\nAfter.").splitlines()
+
+    assert page[1:5] == [
+        "| Model | RMSE | Rows |",
+        "| --- | --- | --- |",
+        r"| a\|b | 12.0 | 1,234 |",
+        "| Share | 26% |  |",
+    ]
+    assert page[6].startswith("Measured by `make it`, on ") and page[7:] == ["<!-- end -->", "After."]
 
 
 def test_every_setting_of_a_model_has_a_meaning():

@@ -15,7 +15,7 @@ from pytest import approx
 import taxiduck
 from support import at, hourly_pickups, rows, steady_trips, trip, write
 
-GUIDE = (Path(__file__).resolve().parents[2] / "docs" / "analysts.md").read_text(encoding="utf-8")
+GUIDE = (Path(__file__).resolve().parents[2] / "docs" / "guides" / "analysts.md").read_text(encoding="utf-8")
 RECIPES = dict(re.findall(r"^### ([^\n]+)\n.*?^```sql\n(.*?)^```", GUIDE, flags=re.M | re.S))
 
 HOUR, WEEK = timedelta(hours=1), timedelta(weeks=1)
