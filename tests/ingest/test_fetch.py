@@ -1,4 +1,5 @@
 import io
+import os
 import subprocess
 import sys
 import time
@@ -69,11 +70,12 @@ def test_an_unpublished_month_is_not_waited_for(server, cli, city, waits):
     assert city.fetch("green", "2024-01..").height == 2
 
 
-def test_backs_off_through_every_kind_of_transient_error(server, city, waits, monkeypatch):
+def test_backs_off_through_every_kind_of_transient_error(server, city, waits, monkeypatch, caplog):
     monkeypatch.setenv("TAXIDUCK_RETRIES", "7")
     server.faults = ["blocked", 429, 503, "page", "cut", "half", "hang up"]
     city.fetch("green", "2024-01")
     assert waits == [30, 100, 120, 240, 480, 900, 900]
+    assert "the server is busy or failing (HTTP 503). Trying again in 2m." in caplog.text
     assert [path.read_bytes() for path in downloaded(city)] == [server.files[address("2024-01")]]
 
 
@@ -101,6 +103,13 @@ def test_a_stalled_download_is_tried_again(server, city, waits, monkeypatch):
     server.faults = ["stall"]
     assert city.fetch("green", "2024-01")["rows_kept"].item() == len(JANUARY)
     assert waits[0] == 30
+
+
+def test_a_proxy_in_the_environment_is_used(server, city, monkeypatch):
+    server.files = {os.environ["TAXIDUCK_TLC_URL"] + address("2024-01"): server.files[address("2024-01")]}
+    monkeypatch.setenv("http_proxy", server.url)  # it then gets whole addresses in place of paths
+    monkeypatch.setenv("no_proxy", "")
+    assert city.fetch("green", "2024-01")["rows_kept"].item() == len(JANUARY)
 
 
 def test_no_server_fails_at_once(cli, city, waits):
@@ -211,9 +220,16 @@ def test_weather_follows_the_years_with_demand_and_its_revisions(server, city):
         server.files[path] = "\n".join([header + "HourlyPresentWeatherType", *reports, ""]).encode()
         city.fetch("weather")
         assert value(city, "select temperature_c from weather where slot = '2024-01-30 12:00'") == celsius
-    with pytest.raises(TaxiduckError, match="station 72505394728 reported in 2020"):
-        city.fetch("weather", "2020", station="72505394728")
-    assert server.requests[-1] == "/data/local-climatological-data/access/2020/72505394728.csv"
+
+
+def test_a_retired_station_id_gets_its_successor(server, city, caplog):
+    with pytest.raises(TaxiduckError, match=r"not published\. NOAA retired .* Give USW00094789 instead"):
+        city.fetch("weather", "2026", station="74486094789")
+    assert server.requests == ["/data/local-climatological-data/access/2026/74486094789.csv"]
+    city.fetch("weather", "2025", station="03772099999", missing_ok=True)
+    assert "Give its GHCN id" in caplog.text
+    with pytest.raises(TaxiduckError, match="Check that station USW00094789 reported in 2020"):
+        city.fetch("weather", "2020", station="USW00094789")
 
 
 def test_weather_does_not_guess_the_city(server, cli, tmp_path):

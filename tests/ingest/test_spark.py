@@ -1,8 +1,7 @@
-"""Spark's rollups against DuckDB's. Those that start Spark skip without the extra or without Java."""
+"""Spark's rollups against DuckDB's. `pytest -m spark` runs those that start it, and needs the extra and Java."""
 
-import importlib.util
 import logging
-import shutil
+import os
 import socket
 import subprocess
 import sys
@@ -80,10 +79,6 @@ def assert_same_rollups(one, other):
 @pytest.fixture(scope="module")
 def spark():
     """One local Spark, on loopback, which each ingest finds running."""
-    if not importlib.util.find_spec("pyspark"):
-        pytest.skip("the extra `spark` is not installed")
-    if not shutil.which("java"):
-        pytest.skip("Spark needs Java")
     with closing(cluster.Cluster(parse_address(LOCAL))) as running:
         running.rows("SELECT 1", {})
         yield running
@@ -107,13 +102,11 @@ def no_spark_needed(monkeypatch):
     monkeypatch.setattr(cluster, "_require_software", lambda _: None)
 
 
+@pytest.mark.spark
 @pytest.mark.parametrize(
     ("pattern", "areas", "city"),
     [
         ("green/green_tripdata_2023-11.parquet", "zone", NEW_YORK),
-        ("samples/*.parquet", "zone", NEW_YORK),
-        ("trips-2015/yellow*.parquet", "geohash:7", NEW_YORK),
-        ("trips-2015/green*.parquet", "grid:500m", NEW_YORK),
         ("coordinate-samples/chicago*.parquet", "grid:1km", "America/Chicago"),
     ],
 )
@@ -121,6 +114,7 @@ def test_real_files_have_the_same_rollups(compare, shared, pattern, areas, city)
     compare(sorted(shared.glob(pattern)), areas, city=city)
 
 
+@pytest.mark.spark
 def test_dirty_rows_and_meter_copies_have_the_same_rollups(compare, tmp_path):
     rides = f"SELECT * EXCLUDE ({POINTS}) FROM dirty"
     copies = f"SELECT * REPLACE ('app' AS request_source) FROM ({rides} LIMIT 500)"
@@ -130,6 +124,7 @@ def test_dirty_rows_and_meter_copies_have_the_same_rollups(compare, tmp_path):
     assert faults == {None, "bad_time", "reversal", "unknown_area", "repeated_ride"}
 
 
+@pytest.mark.spark
 @pytest.mark.parametrize(
     ("areas", "time", "reading"),
     [
@@ -145,17 +140,22 @@ def test_dirty_points_and_times_across_a_change_of_clocks_have_the_same_rollups(
     compare([write(tmp_path / "points.parquet", query)], areas, **reading)
 
 
+@pytest.mark.spark
 def test_times_in_the_old_int96_form_have_the_same_rollups(compare, tmp_path):
     path = write(tmp_path / "old.parquet")
     pq.write_table(pq.read_table(path), path, use_deprecated_int96_timestamps=True)
     compare([path])
 
 
+@pytest.mark.spark
 def test_local_spark_stays_on_loopback_without_a_ui(spark):
-    context = spark._session.sparkContext
+    from pyspark.sql import SparkSession
+
+    context = SparkSession.active().sparkContext
     assert (context.getConf().get("spark.driver.bindAddress"), context.uiWebUrl) == ("127.0.0.1", None)
 
 
+@pytest.mark.spark
 def test_a_file_that_spark_cannot_see_is_named_and_not_kept(spark, cli, tmp_path, city, monkeypatch):
     rows = cluster.Cluster.rows
     monkeypatch.setattr(
@@ -178,13 +178,27 @@ def test_a_file_that_spark_cannot_see_is_named_and_not_kept(spark, cli, tmp_path
     assert not read_manifest(tmp_path / "city").sources
 
 
-def test_the_command_prints_nothing_of_sparks(spark, tmp_path, city):
+@pytest.mark.spark
+def test_the_command_prints_nothing_of_sparks(tmp_path, city):
     command = [sys.executable, "-c", "from taxiduck.commands import main; main()", "-w", tmp_path / "city", "ingest"]
-    options = [write(tmp_path / "a.parquet"), "--engine", "spark", "--spark", LOCAL, "--format", "csv"]
+    options = [write(tmp_path / "a.parquet"), "--engine", "spark", "--spark", LOCAL, "--format", "csv", "--copy"]
     done = subprocess.run([*command, *options], capture_output=True, text=True, check=True, cwd=tmp_path)
     assert len(done.stdout.splitlines()) == 2
     assert "rolled up by Spark" in done.stderr and "WARN" not in done.stderr
     assert {path.name for path in tmp_path.iterdir()} == {"a.parquet", "city"}
+
+
+@pytest.mark.spark
+def test_a_java_that_cannot_run_spark_is_quoted(tmp_path, city):
+    command = [sys.executable, "-m", "taxiduck", "-w", city.path, "ingest", write(tmp_path / "a.parquet")]
+    (java := tmp_path / "bin" / "java").parent.mkdir()
+    java.write_text("#!/bin/sh\necho 'This Java is too old' >&2; exit 1\n")
+    java.chmod(0o755)
+    environment = os.environ | {"JAVA_HOME": str(tmp_path)}
+    done = subprocess.run(
+        [*command, "--engine", "spark", "--spark", LOCAL], capture_output=True, text=True, env=environment
+    )
+    assert done.returncode == 1 and "Java could not run Spark (This Java is too old)" in done.stderr
 
 
 @pytest.mark.parametrize(

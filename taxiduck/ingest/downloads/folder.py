@@ -45,7 +45,7 @@ class Downloads:
         self._retired: dict[str, float] = {}
         try:
             index = json.loads(self._index.read_bytes())
-            self._entries = {name: _CacheEntry(**held) for name, held in index["held"].items()}
+            self._entries = {name: _CacheEntry(**entry) for name, entry in index["held"].items()}
             self._retired = {name: float(since) for name, since in index["retired"].items()}
         except FileNotFoundError:
             pass
@@ -54,14 +54,16 @@ class Downloads:
 
     def obtain(self, remote: RemoteFile, backoff: timedelta, retries: int) -> Path:
         """The publisher's current version of a file, downloaded unless it is here already."""
-        held = self._intact(remote.name)
+        entry = self._intact(remote.name)
         try:
-            known = Validators(held.etag, held.modified) if held else Validators()
+            known = Validators(entry.etag, entry.modified) if entry else Validators()
             version = download(remote, self._partial, known, backoff, retries)
             if version:
                 content = digest(self._partial)
-                is_known = held and held.digest == content
-                folder = held.folder if held and is_known else self._keep_partial(remote.name, is_revision=bool(held))
+                is_known = entry and entry.digest == content
+                folder = (
+                    entry.folder if entry and is_known else self._keep_partial(remote.name, is_revision=bool(entry))
+                )
                 self._entries[remote.name] = _CacheEntry(folder, content, version.etag, version.modified)
                 self._save_index()
         finally:
@@ -70,7 +72,7 @@ class Downloads:
 
     def sweep(self, manifest: Manifest) -> None:
         """Delete versions a day after the last use of them ended, since an open connection may still read them."""
-        needed = {held.folder for held in self._entries.values()}
+        needed = {entry.folder for entry in self._entries.values()}
         needed |= {Path(source.path).parent.name for source in manifest.sources}
         unused = [path.name for path in self._folder.iterdir() if _VERSION_FOLDER.fullmatch(path.name)]
         retired = {name: self._retired.get(name, time.time()) for name in unused if name not in needed}
@@ -82,9 +84,9 @@ class Downloads:
             self._save_index()
 
     def _intact(self, name: str) -> _CacheEntry | None:
-        held = self._entries.get(name)
-        path = held and self._folder / held.folder / name
-        return held if held and path and path.is_file() and digest(path) == held.digest else None
+        entry = self._entries.get(name)
+        path = entry and self._folder / entry.folder / name
+        return entry if entry and path and path.is_file() and digest(path) == entry.digest else None
 
     def _keep_partial(self, name: str, is_revision: bool) -> str:
         folder = self._folder / f"issue-{unique_token()}"
@@ -96,8 +98,8 @@ class Downloads:
         return folder.name
 
     def _save_index(self) -> None:
-        held = {name: asdict(held) for name, held in self._entries.items()}
-        replace_file(self._index, json.dumps({"held": held, "retired": self._retired}).encode())
+        entries = {name: asdict(entry) for name, entry in self._entries.items()}
+        replace_file(self._index, json.dumps({"held": entries, "retired": self._retired}).encode())
 
 
 @contextmanager

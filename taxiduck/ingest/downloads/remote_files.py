@@ -1,5 +1,6 @@
 """The files that TLC and NOAA publish, and which of them a request such as `green 2024-01..2024-06` means."""
 
+import logging
 import re
 from collections.abc import Iterable
 from dataclasses import dataclass
@@ -9,7 +10,10 @@ from typing import NamedTuple
 from taxiduck.errors import UsageError
 from taxiduck.workspace.settings import Settings
 
+log = logging.getLogger(__name__)
+
 CENTRAL_PARK = "USW00094728"
+_LCD_V1_ENDS = 2025
 
 
 class Month(NamedTuple):
@@ -101,17 +105,29 @@ def zones(settings: Settings) -> list[RemoteFile]:
 
 def weather_years(settings: Settings, station: str, years: dict[int, bool]) -> list[RemoteFile]:
     """Local Climatological Data. Ids of digits alone are those of its first version."""
-    pattern = (
-        "data/local-climatological-data/access/{year}/{station}.csv"
-        if station[0].isdigit()
-        else "oa/local-climatological-data/v2/access/{year}/LCD_{station}_{year}.csv"
-    )
+    pattern, advice = "oa/local-climatological-data/v2/access/{year}/LCD_{station}_{year}.csv", ""
+    if station[0].isdigit():
+        pattern, advice = "data/local-climatological-data/access/{year}/{station}.csv", _retirement(station)
+        # Its last year is published, but only in part, and a later one may be optional: neither would fail.
+        if any(year == _LCD_V1_ENDS or (year > _LCD_V1_ENDS and optional) for year, optional in years.items()):
+            log.warning("%s", advice)
     return [
         RemoteFile(
             f"{settings.noaa_url}/{pattern.format(year=year, station=station)}",
             f"LCD_{station}_{year}.csv",
-            f"it is not published. Check that station {station} reported in {year}.",
+            f"it is not published. {advice or f'Check that station {station} reported in {year}.'}",
             optional,
         )
         for year, optional in sorted(years.items())
     ]
+
+
+def _retirement(station: str) -> str:
+    """An id of the first version ends in the station's WBAN number, from which its new id is made. 99999 is none."""
+    wban = station[-5:]
+    has_wban = len(station) == 11 and wban != "99999"
+    successor = f"USW000{wban}" if has_wban else f"its GHCN id, such as {CENTRAL_PARK},"
+    return (
+        f"NOAA retired ids such as {station} in August {_LCD_V1_ENDS}. "
+        f"Give {successor} instead, with --station or as the setting weather_station."
+    )

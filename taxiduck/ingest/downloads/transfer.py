@@ -1,4 +1,4 @@
-"""One file over HTTP. The publishers' statuses mislead, so the body decides what an answer means."""
+"""One file over HTTP. The publishers' statuses mislead, so the body decides what a response means."""
 
 import logging
 import ssl
@@ -9,9 +9,12 @@ from datetime import timedelta
 from http.client import HTTPException, HTTPResponse
 from pathlib import Path
 from time import sleep
+from typing import cast
 from urllib.error import HTTPError, URLError
 from urllib.parse import urlsplit
 from urllib.request import Request, build_opener
+
+from tenacity import RetryCallState, Retrying, retry_if_exception_type, stop_after_attempt, wait_exponential
 
 from taxiduck.errors import TaxiduckError
 from taxiduck.ingest.downloads.remote_files import RemoteFile
@@ -58,37 +61,53 @@ class Validators:
         return {"If-Modified-Since": self.modified} if self.modified else {}
 
 
-def download(remote: RemoteFile, target: Path, held: Validators, backoff: timedelta, retries: int) -> Validators | None:
-    """Write the whole file to `target` and return its version, or None if the server still has the one `held`."""
-    attempt = 0
-    while True:
-        try:
-            return _attempt(remote, target, held)
-        except TransientError as failure:
-            if attempt == retries:
-                tries = f", in {retries + 1} tries" if retries else ""
-                raise TransientError(f"{failure}{tries}. Try again later.") from None
-            seconds = min(max(int(backoff.total_seconds()) << attempt, failure.retry_after), LONGEST_WAIT_SECONDS)
-            wait = f"in {format_duration(timedelta(seconds=seconds))}" if seconds else "now"
-            log.warning("%s: %s. Trying again %s.", remote.name, failure, wait)
-            sleep(seconds)
-            attempt += 1
+def download(
+    remote: RemoteFile, target: Path, cached: Validators, backoff: timedelta, retries: int
+) -> Validators | None:
+    """Write the whole file to `target` and return its validators, or None if the `cached` ones still match."""
+    doubling = wait_exponential(multiplier=int(backoff.total_seconds()), max=LONGEST_WAIT_SECONDS)
+
+    def wait(state: RetryCallState) -> float:
+        return min(max(doubling(state), _failure(state).retry_after), LONGEST_WAIT_SECONDS)
+
+    def announce(state: RetryCallState) -> None:
+        seconds = state.upcoming_sleep
+        when = f"in {format_duration(timedelta(seconds=seconds))}" if seconds else "now"
+        log.warning("%s: %s. Trying again %s.", remote.name, _failure(state), when)
+
+    retrying = Retrying(
+        retry=retry_if_exception_type(TransientError),
+        stop=stop_after_attempt(retries + 1),
+        wait=wait,
+        before_sleep=announce,
+        sleep=sleep,
+        reraise=True,
+    )
+    try:
+        return retrying(_attempt, remote, target, cached)
+    except TransientError as failure:
+        tries = f", in {retries + 1} tries" if retries else ""
+        raise TransientError(f"{failure}{tries}. Try again later.") from None
 
 
-def _attempt(remote: RemoteFile, target: Path, held: Validators) -> Validators | None:
-    request = Request(remote.url, headers={"User-Agent": "taxiduck", **held.as_condition()})
+def _failure(state: RetryCallState) -> TransientError:
+    return cast(TransientError, state.outcome and state.outcome.exception())
+
+
+def _attempt(remote: RemoteFile, target: Path, cached: Validators) -> Validators | None:
+    request = Request(remote.url, headers={"User-Agent": "taxiduck", **cached.as_condition()})
     try:
         response = build_opener().open(request, timeout=SILENCE_SECONDS)
-    except HTTPError as answer:
-        with answer:
-            if answer.code == 304 and held != Validators():
+    except HTTPError as error:
+        with error:
+            if error.code == 304 and cached != Validators():
                 return None
-            raise _refusal(remote, answer) from None
+            raise _status_error(remote, error) from None
     except (OSError, HTTPException) as error:
         raise _connection_failure(remote, error) from None
     with response:
         version = Validators(response.headers["ETag"], response.headers["Last-Modified"])
-        if version.etag and version.etag == held.etag:
+        if version.etag and version.etag == cached.etag:
             return None
         _save(remote, response, target)
     if fault := _fault(target, Path(remote.name).suffix):
@@ -96,21 +115,21 @@ def _attempt(remote: RemoteFile, target: Path, held: Validators) -> Validators |
     return version
 
 
-def _refusal(remote: RemoteFile, answer: HTTPError) -> DownloadError:
+def _status_error(remote: RemoteFile, response: HTTPError) -> DownloadError:
     try:
-        body = answer.read(1 << 16)
+        body = response.read(1 << 16)
     except (OSError, HTTPException):
         body = b""
     # TLC's storage answers 403 for a file that it lacks, and so does the network in front of it after a burst.
-    if answer.code == 404 or (answer.code == 403 and b"AccessDenied" in body):
+    if response.code == 404 or (response.code == 403 and b"AccessDenied" in body):
         return NotPublished(remote.if_absent)
-    retry_after = answer.headers.get("Retry-After", "").strip()
+    retry_after = response.headers.get("Retry-After", "").strip()
     seconds = int(retry_after[:9]) if retry_after.isdecimal() else 0
-    if answer.code in (403, 429):
-        return TransientError(f"the server is throttling downloads (HTTP {answer.code})", seconds)
-    if answer.code >= 500 or answer.code == 408:
-        return TransientError(f"the server is busy or failing (HTTP {answer.code})", seconds)
-    return DownloadError(f"{remote.url} answered HTTP {answer.code}.")
+    if response.code in (403, 429):
+        return TransientError(f"the server is throttling downloads (HTTP {response.code})", seconds)
+    if response.code >= 500 or response.code == 408:
+        return TransientError(f"the server is busy or failing (HTTP {response.code})", seconds)
+    return DownloadError(f"{remote.url} answered HTTP {response.code}.")
 
 
 def _connection_failure(remote: RemoteFile, error: Exception) -> DownloadError:
@@ -128,7 +147,7 @@ def _save(remote: RemoteFile, response: HTTPResponse, target: Path) -> None:
     promised = response.length
     with target.open("wb") as file, progress_bar(promised, remote.name, unit="B", unit_scale=True) as bar:
         while True:
-            # Only the read is guarded: a full disk is not the server's fault, and waiting will not mend it.
+            # Only the read is guarded: a full disk is not the server's fault, and waiting will not help.
             try:
                 chunk = response.read(_CHUNK_BYTES)
             except (OSError, HTTPException):

@@ -1,4 +1,4 @@
-"""A connection to Spark through Ibis. It is opened by the first query, since a JVM is slow to start."""
+"""A connection to Spark. It is opened by the first query, since a JVM is slow to start."""
 
 from __future__ import annotations
 
@@ -6,6 +6,7 @@ import logging
 import os
 import re
 import shutil
+import sys
 import tempfile
 import threading
 import warnings
@@ -14,7 +15,7 @@ from concurrent.futures import Future
 from contextlib import ExitStack, contextmanager, suppress
 from importlib.util import find_spec
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import IO, TYPE_CHECKING, Any, ClassVar
 
 from taxiduck.errors import TaxiduckError
 from taxiduck.ingest.spark import NotForSpark
@@ -53,11 +54,13 @@ SAME_PATH = "The driver and every executor must be able to read it at this same 
 
 
 class Cluster:
+    _jvm_is_local: ClassVar[bool] = False
+    """PySpark keeps its JVM until the process ends, and one that was started for local[N] stays on loopback."""
+
     def __init__(self, address: Address) -> None:
         self.address = address
         self._closing = ExitStack()
         self._session: Any = None
-        self._backend: Any = None
         self._failure = ""
         address.require_listener()
         _require_software(address)
@@ -73,8 +76,7 @@ class Cluster:
             try:
                 for name, table in tables.items():
                     self._session.createDataFrame(table).createOrReplaceTempView(name)
-                # Ibis's own to_pyarrow goes through pandas, whose floats cannot hold the code of a cell.
-                return self._backend.raw_sql(query).toArrow()
+                return self._session.sql(query).toArrow()
             except Exception as error:  # Py4J, gRPC and PySpark have no base class in common
                 if _UNSEEN.search(str(error)):
                     raise TaxiduckError(f"Spark at {self.address} cannot see it. {SAME_PATH}") from None
@@ -85,10 +87,10 @@ class Cluster:
                 ) from None
 
     def _open(self) -> None:
-        if not (self._backend or self._failure):
+        if not (self._session or self._failure):
             try:
                 self._session = self._remote_session() if self.address.is_connect else self._driver_session()
-                self._backend = _within(PATIENCE_SECONDS, self._working_backend)
+                _within(PATIENCE_SECONDS, self._prepare_session)
             except TimeoutError:
                 self._failure = (
                     f"Spark at {self.address} ran no task in {PATIENCE_SECONDS} seconds. "
@@ -104,13 +106,11 @@ class Cluster:
         if self._failure:
             raise TaxiduckError(self._failure)
 
-    def _working_backend(self) -> Any:
-        import ibis
-
-        backend = ibis.pyspark.connect(self._session, **_SQL)
+    def _prepare_session(self) -> None:
+        for name, value in _SQL.items():
+            self._session.conf.set(name, value)
         if not self.address.is_local:  # a cluster without workers takes a job and lets it wait for ever
-            backend.raw_sql("SELECT id FROM range(0, 1, 1, 1)").collect()
-        return backend
+            self._session.sql("SELECT id FROM range(0, 1, 1, 1)").collect()
 
     def _remote_session(self) -> Any:
         from pyspark.sql.connect.session import SparkSession
@@ -120,7 +120,6 @@ class Cluster:
         return session
 
     def _driver_session(self) -> Any:
-        from pyspark import SparkConf, SparkContext
         from pyspark.sql import SparkSession
 
         if running := SparkSession.getActiveSession():  # the caller's, whose settings stay as they are
@@ -128,14 +127,16 @@ class Cluster:
                 raise TaxiduckError(f"this process already runs Spark at {master}. Give that address, or stop it.")
             return running.newSession()
         scratch = Path(self._closing.enter_context(tempfile.TemporaryDirectory(prefix="taxiduck-spark-")))
-        settings = {**_DRIVER, "spark.master": self.address.url, "spark.sql.warehouse.dir": str(scratch / "tables")}
+        settings: dict[str, Any] = {**_DRIVER, "spark.master": self.address.url}
+        settings["spark.sql.warehouse.dir"] = str(scratch / "tables")
         if self.address.is_local:
             settings |= {"spark.driver.host": _LOOPBACK, "spark.driver.bindAddress": _LOOPBACK}
             settings["spark.sql.shuffle.partitions"] = str(2 * (os.cpu_count() or 1))
-        conf = SparkConf(loadDefaults=False).setAll(list(settings.items()))
-        if not SparkContext._gateway:
-            self._closing.enter_context(_java(conf, scratch / "log", self.address.is_local))
-        session = SparkSession.builder.config(conf=conf).getOrCreate()
+        elif Cluster._jvm_is_local:
+            raise TaxiduckError("this process has run a local Spark, which cannot reach a cluster. Start another.")
+        with _java_start(self.address.is_local):
+            session = SparkSession.builder.config(map=settings).getOrCreate()
+        Cluster._jvm_is_local |= self.address.is_local
         self._closing.callback(session.stop)
         return session
 
@@ -151,30 +152,35 @@ def _require_software(address: Address) -> None:
 
 
 @contextmanager
-def _java(conf: Any, log: Path, is_local: bool) -> Iterator[None]:
-    """The driver's JVM. Left to PySpark, it would write to our output and outlive the ingest."""
-    from pyspark import SparkContext
+def _java_start(is_local: bool) -> Iterator[None]:
+    """A JVM that starts in the block inherits a log file for its output, in place of ours."""
     from pyspark.errors import PySparkRuntimeError
-    from pyspark.java_gateway import launch_gateway
 
-    with log.open("wb") as output, ExitStack() as undo:
+    with tempfile.TemporaryFile() as log, ExitStack() as undo:
         if is_local and "SPARK_LOCAL_IP" not in os.environ:  # or Spark looks this machine's name up
             os.environ["SPARK_LOCAL_IP"] = _LOOPBACK
             undo.callback(os.environ.pop, "SPARK_LOCAL_IP")
         try:
-            gateway = launch_gateway(conf, {"stdout": output, "stderr": output})
+            with _output_to(log):
+                yield
         except PySparkRuntimeError:
+            log.seek(0)
             raise TaxiduckError(
-                f"Java could not run Spark ({_cause(log.read_text(errors='replace'))}). {_JAVA}"
+                f"Java could not run Spark ({_cause(log.read().decode(errors='replace'))}). {_JAVA}"
             ) from None
-    SparkContext._gateway, SparkContext._jvm = gateway, gateway.jvm
-    try:
+
+
+@contextmanager
+def _output_to(file: IO[bytes]) -> Iterator[None]:
+    """Redirects the descriptors, which child processes inherit. `contextlib.redirect_stdout` would not."""
+    with ExitStack() as undo:
+        for stream, descriptor in ((sys.stdout, 1), (sys.stderr, 2)):
+            stream.flush()
+            original = os.dup(descriptor)
+            undo.callback(os.close, original)
+            undo.callback(os.dup2, original, descriptor)
+            os.dup2(file.fileno(), descriptor)
         yield
-    finally:
-        SparkContext._gateway = SparkContext._jvm = None
-        gateway.shutdown()
-        gateway.proc.stdin.close()  # its sign to end
-        gateway.proc.wait(30)
 
 
 @contextmanager
