@@ -6,13 +6,15 @@ from collections.abc import Callable
 from pathlib import Path
 
 import click
-from measure import SCRATCH
 
 import taxiduck
+from benchmarks.measure import SCRATCH
 
 
 def workspace(name: str, areas: str, step: str, *files: Path) -> Path:
-    folder = SCRATCH / f"{Path(sys.argv[0]).stem}-{name}"
+    """The folder of a new workspace that holds these files. It replaces this benchmark's last one of that name."""
+    script = Path(sys.argv[0])
+    folder = SCRATCH / f"{script.parent.name if script.stem == '__main__' else script.stem}-{name}"
     shutil.rmtree(folder, ignore_errors=True)
     taxiduck.init(folder, areas=areas, step=step).ingest(list(files))
     return folder
