@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 from taxiduck.errors import TaxiduckError, UsageError
 from taxiduck.models.base import Floats
 from taxiduck.workspace import Session, literal
+from taxiduck.workspace.frames import numpy_batches
 from taxiduck.workspace.stored_tables import Key
 from taxiduck.workspace.times import format_duration, parse_duration
 
@@ -80,8 +81,7 @@ class Demand:
             WHERE rate > 0 GROUP BY ALL
         """)
         counts = np.zeros(((stop - start) // self.step, areas.height), np.float32)
-        for batch in cells.to_arrow_reader():
-            rows, columns, pickups = (column.to_numpy() for column in batch.columns)
+        for rows, columns, pickups in numpy_batches(cells):
             counts[rows, columns] = pickups
         every_row = np.arange(len(counts))
         counts[~np.isin(every_row, steps.filter(pl.col("whole"))["row"].to_numpy())] = np.nan

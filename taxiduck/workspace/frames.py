@@ -1,7 +1,8 @@
-"""Between DuckDB's tables and Polars frames."""
+"""Between DuckDB's tables and Polars frames or arrays."""
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from typing import TYPE_CHECKING
 
 from duckdb import DuckDBPyConnection, DuckDBPyRelation
@@ -9,6 +10,7 @@ from duckdb import DuckDBPyConnection, DuckDBPyRelation
 from taxiduck.workspace.quoting import identifier
 
 if TYPE_CHECKING:
+    import numpy as np
     import polars as pl
 
 # Polars cannot import DuckDB's intervals, and would make a decimal of every sum of integers.
@@ -20,6 +22,14 @@ def copy_frame(connection: DuckDBPyConnection, name: str, frame: pl.DataFrame) -
     connection.register("incoming_stream", frame.__arrow_c_stream__())
     connection.execute(f"CREATE OR REPLACE TEMP TABLE {name} AS FROM incoming_stream")
     connection.unregister("incoming_stream")
+
+
+def numpy_batches(relation: DuckDBPyRelation) -> Iterator[list[np.ndarray]]:
+    """The columns of a large result, a batch at a time. They must be numbers, and never NULL."""
+    import numpy as np
+
+    for batch in relation.to_arrow_reader():
+        yield [np.from_dlpack(column) for column in batch.columns]  # Arrow's own to_numpy imports pandas
 
 
 def to_polars(relation: DuckDBPyRelation) -> pl.DataFrame:

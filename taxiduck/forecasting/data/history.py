@@ -15,6 +15,7 @@ from taxiduck.forecasting.data.inputs import Inputs, load_holidays, load_signals
 from taxiduck.models.base import A_MONDAY, Floats, Panel
 from taxiduck.models.features.seasonal_means import with_features
 from taxiduck.workspace import Session, literal
+from taxiduck.workspace.frames import numpy_batches
 from taxiduck.workspace.times import floor_to, format_duration
 
 DAY = timedelta(days=1)
@@ -183,8 +184,7 @@ class History:
             FROM {self._rates(start, known_until)} JOIN panel_areas USING (area)
             WHERE {" OR ".join(f"{name} > 0" for name in names)}
         """)
-        for batch in cells.to_arrow_reader():
-            rows, columns, *rates = (column.to_numpy() for column in batch.columns)
+        for rows, columns, *rates in numpy_batches(cells):
             for array, values in zip(arrays, rates, strict=True):
                 array[rows, columns] = values
         if not with_dropoffs:
