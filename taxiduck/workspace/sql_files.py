@@ -7,7 +7,9 @@ from dataclasses import dataclass
 from functools import cache
 from pathlib import Path
 
-SQL_FOLDER = Path(__file__).parent.parent / "sql"
+import taxiduck.sql
+
+SQL_FOLDER = Path(taxiduck.sql.__file__).parent
 _SCHEMAS = {"macros": "", "marts": "", "staging": "staging.", "stored": "stored."}
 _NAME = r'"?((?:staging\.|stored\.)?\w+)"?'
 _REFERENCE = re.compile(rf"\b(?:from|join)\s+(?={_NAME})|\b{_NAME}\s*\(|\b((?:staging|stored)\.\w+)")

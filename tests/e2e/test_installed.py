@@ -1,4 +1,4 @@
-"""The demo, from a wheel installed outside the checkout."""
+"""The wheel, and the demo run from it outside the checkout."""
 
 import os
 import subprocess
@@ -13,17 +13,26 @@ from support import rows, value
 CHECKOUT = Path(__file__).resolve().parents[2]
 
 
-def test_the_wheel_runs_the_demo(tmp_path):
-    source = copytree(
-        CHECKOUT,
-        tmp_path / "source",
-        symlinks=True,
-        ignore=ignore_patterns(".*", "build", "taxiduck-demo", "*.egg-info"),
-    )
-    build = [sys.executable, "-m", "build", "--wheel", "--no-isolation", "--outdir", tmp_path, source]
+def files_in(folder, installed_as):
+    files = (path for path in folder.rglob("*") if path.is_file())
+    return {f"{installed_as}/{path.relative_to(folder).as_posix()}" for path in files}
+
+
+def test_a_clone_without_links_builds_a_whole_wheel_that_runs_the_demo(tmp_path):
+    leftovers = ignore_patterns(".*", "__pycache__", "build", "dist", "taxiduck-demo", "*.egg-info", "fixtures")
+    source = copytree(CHECKOUT, tmp_path / "source", symlinks=True, ignore=leftovers)
+    links = {"taxiduck/models": "models", "taxiduck/sql": "sql"}
+    for link, target in links.items():  # as git writes them with core.symlinks=false
+        (source / link).unlink()
+        (source / link).write_text(f"../{target}")
+    expected = files_in(source / "taxiduck", "taxiduck") - links.keys()
+    expected = expected.union(*(files_in(source / target, link) for link, target in links.items()))
+
+    # With neither --sdist nor --wheel, it builds the wheel from the sdist.
+    build = [sys.executable, "-m", "build", "--no-isolation", "--outdir", tmp_path, source]
     subprocess.run(build, check=True, capture_output=True)
     with zipfile.ZipFile(next(tmp_path.glob("*.whl"))) as wheel:
-        assert {name.split("/")[0].split("-")[0] for name in wheel.namelist()} == {"taxiduck"}
+        assert {name for name in wheel.namelist() if ".dist-info/" not in name} == expected
         wheel.extractall(tmp_path / "site")
 
     code = "import taxiduck.commands as commands; print(commands.__file__); commands.main()"
