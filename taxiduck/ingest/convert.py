@@ -45,8 +45,9 @@ def store_copy(transaction: Transaction, source: Source, file: Path) -> None:
 
 def read_from_copy(transaction: Transaction, source: Source) -> None:
     """Point a source that would be read in place at its copy, if it has one. Its fields fit both."""
-    if source.fields and not source.converted and (copy := stored_copy(transaction, source)):
-        transaction.put_file(CONVERTED, source.key, copy)
+    if source.fields and not source.converted and stored_copy(transaction, source):
+        parts = transaction.manifest.tables[CONVERTED]
+        parts[source.key] = parts[copy_key(source)]
         source.converted = True
     refresh_raw_tables(transaction)
 

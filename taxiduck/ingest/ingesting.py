@@ -42,23 +42,28 @@ def ingest(
         manifest = transaction.manifest
         before, covered_before, listed = source_spans(manifest), coverage_by_service(manifest), repr(manifest.sources)
         live = Feed(transaction, options)
-        with progress_bar(len(files), "Ingesting", unit="file") as bar:
-            for file in files:
-                try:
-                    added.append(live.add(file) if feed else add_source(transaction, file, options))
-                except BadFile as error:
-                    problems.append(str(error))
-                bar.update()
+        for file in progress_bar(len(files), "Ingesting", iterable=files, unit="file") if len(files) > 1 else files:
+            try:
+                added.append(live.add(file) if feed else add_source(transaction, file, options))
+            except BadFile as error:
+                problems.append(str(error))
         bundles, refused = live.store()
         problems += refused
         if repr(manifest.sources) != listed:
             publish(transaction, before)
             warn_if_demand_shrank(manifest, covered_before)
-        names = literal([source.name for source in [*added, *bundles] if source])
-        ingested = transaction.session().frame(f"FROM sources WHERE list_contains({names}::VARCHAR[], source)")
+        ingested = _listed(transaction.session(), [source for source in [*added, *bundles] if source])
     if problems:
         raise IngestError(problems, ingested)
     return ingested
+
+
+def _listed(session: Session, sources: list[Source]) -> pl.DataFrame:
+    import polars as pl
+
+    names = literal([source.name for source in sources])
+    # Through Arrow's C interface, since `Session.frame` imports pyarrow and numpy.
+    return pl.DataFrame(session.sql(f"FROM sources WHERE list_contains({names}::VARCHAR[], source)"))
 
 
 def _writing(store: Store, files: list[Path], options: dict[str, Any]) -> AbstractContextManager[Transaction]:

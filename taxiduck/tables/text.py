@@ -9,8 +9,6 @@ import re
 from collections.abc import Iterator
 from itertools import chain
 
-import numpy as np
-
 from taxiduck.errors import TaxiduckError
 from taxiduck.tables.dialect import SPACES, Dialect, split
 from taxiduck.tables.limits import MOST_LINE_BYTES
@@ -91,19 +89,36 @@ def _line_too_long() -> TaxiduckError:
 def is_clean(chunk: bytes, separator: str, crlf: bool) -> bool:
     if separator == SPACES or b"\0" in chunk or b"\x1a" in chunk or not (chunk.isascii() or _is_utf8(chunk)):
         return False
+    if (crlf and not _has_only_crlf(chunk)) or (not crlf and b"\r" in chunk):
+        return False
+    filler = re.escape(f'{separator} \t"\r'.encode())
+    if _has_long_line(chunk) or re.match(b"[%s]*\n" % filler, chunk) or re.search(b"\n[%s]*\n" % filler, chunk):
+        return False
+    return b'"' not in chunk or _quotes_are_clean(chunk, separator)
+
+
+def _has_only_crlf(chunk: bytes) -> bool:
+    import numpy as np  # three times as fast as bytes.count
+
     data = np.frombuffer(chunk, np.uint8)
     ends = np.flatnonzero(data == _NEWLINE)
-    if crlf and (np.count_nonzero(data == _RETURN) != len(ends) or (data[ends - 1] != _RETURN).any()):
-        return False
-    if (not crlf and b"\r" in chunk) or np.diff(ends, prepend=-1).max() > MOST_LINE_BYTES:
-        return False
-    filler = f'{separator} \t"\r'.encode()
-    maybe_empty = np.isin(data[np.append(0, ends[:-1] + 1)], list(filler + b"\n")).any()
-    if maybe_empty and re.search(b"\n[%s]*\n" % re.escape(filler), b"\n" + chunk):
-        return False
-    if b'"' not in chunk:
-        return True
-    quotes = np.flatnonzero(data == _QUOTE)
+    return bool(np.count_nonzero(data == _RETURN) == len(ends) and (data[ends - 1] == _RETURN).all())
+
+
+def _has_long_line(chunk: bytes) -> bool:
+    start, last = 0, chunk.rfind(b"\n")
+    while start <= last:
+        if not (start := chunk.rfind(b"\n", start, start + MOST_LINE_BYTES) + 1):
+            return True
+    return False
+
+
+def _quotes_are_clean(chunk: bytes, separator: str) -> bool:
+    """Whether each opens or closes a cell, and none spans lines."""
+    import numpy as np
+
+    data = np.frombuffer(chunk, np.uint8)
+    quotes, ends = np.flatnonzero(data == _QUOTE), np.flatnonzero(data == _NEWLINE)
     if (np.searchsorted(quotes, ends) % 2).any():
         return False
     beside = np.concatenate([data[quotes[::2] - 1], data[quotes[1::2] + 1]])

@@ -9,10 +9,9 @@ from taxiduck.areas import AreaScheme, Place
 from taxiduck.errors import TaxiduckError
 from taxiduck.ingest.layouts.series import count_rows, scratch_table
 from taxiduck.ingest.reading import Reading
-from taxiduck.models import DESTINATION_KINDS, MODELS
+from taxiduck.models import RESERVED_NAMES
 from taxiduck.tables.table import Table
 from taxiduck.workspace import Session, Source, Transaction
-from taxiduck.workspace.sql_files import sql_files
 from taxiduck.workspace.times import format_duration
 
 log = logging.getLogger(__name__)
@@ -20,8 +19,6 @@ log = logging.getLogger(__name__)
 _REQUIRED = ("model", "area", "slot", "horizon", "forecast")
 _SPREAD = ("median", "p10", "p90", "dispersion")
 _FURTHEST = timedelta(days=35)
-_DISPATCH_NAMES = ("oracle", "latest-rate")
-_BASELINE = "staging.baseline_"
 _ENOUGH_SLOTS = 12  # to tell a file's step from chance
 
 
@@ -96,8 +93,7 @@ def _checked_rows(step: timedelta) -> str:
 
 
 def _check_names(session: Session) -> None:
-    baselines = [name.removeprefix(_BASELINE).replace("_", "-") for name in sql_files() if name.startswith(_BASELINE)]
-    taken = {*MODELS, *DESTINATION_KINDS, *baselines, *_DISPATCH_NAMES, *session.manifest.models}
+    taken = {*RESERVED_NAMES, *session.manifest.models}
     for (name,) in session.rows("SELECT DISTINCT _model FROM outside_lines WHERE _model NOT NULL AND NOT _broken"):
         if name in taken:
             raise TaxiduckError(f"the name {name!r} belongs to one of taxiduck's own models. Give yours another.")
