@@ -39,8 +39,8 @@ def commands_page() -> str:
     root = click.Context(main, info_name="taxiduck", terminal_width=WIDTH, **main.context_settings)
     parts = [
         "# Commands",
-        "`make docs` writes this page from `--help`. To change it, edit `taxiduck/commands/`. `--help` itself also lists "
-        "the models, the policies and the kinds of areas.",
+        "`make docs` writes this page from `--help`. To change it, edit `taxiduck/commands/`. `--help` itself also "
+        "lists the models, the policies and the kinds of areas.",
         _contents(main.list_commands(root)),
         f"```text\n{root.get_help()}\n```",
     ]
