@@ -46,7 +46,18 @@ def town(tmp_path_factory):
     return town
 
 
-def test_a_model(example, town, monkeypatch):
+@pytest.mark.parametrize("examples", ["today"], indirect=True)
+def test_todays_model(example, town, monkeypatch):
+    example("A model", "taxiduck.models.daily_mean")
+    monkeypatch.setitem(MODELS, "daily-mean", "daily_mean:DailyMean")
+    town.train("daily-mean", use_all=True, settings={"days": 2})
+    forecasts = town.forecast("daily-mean", horizon=2).filter(area="1")["forecast"].to_list()
+    pickups = hourly_pickups(TRIPS)
+    assert forecasts == [sum(pickups["1", at(f"2024-01-0{day} 0{hour}:00")] for day in (7, 8)) / 2 for hour in (0, 1)]
+
+
+@pytest.mark.parametrize("examples", ["7cdd47e"], indirect=True)
+def test_the_released_model(example, town, monkeypatch):
     example("A model", "taxiduck.models.recent_mean")
     monkeypatch.setitem(MODELS, "recent-mean", "recent_mean:RecentMean")
     town.train("recent-mean", use_all=True, settings={"slots": 2})

@@ -10,6 +10,7 @@ from click.testing import CliRunner
 import taxiduck
 from taxiduck.commands import main
 from taxiduck.dispatch.forecasts import load_outlook
+from taxiduck.dispatch.policies import POLICIES
 from taxiduck.dispatch.scenario import load_scenario
 from taxiduck.dispatch.sizing import smallest_fleet
 
@@ -50,11 +51,13 @@ def one_day(tmp_path):
 
 def test_with_no_arguments_it_compares_the_policies_on_the_last_whole_day(weeks, capfd):
     result = run(weeks, "--format", "json")
-    nearest, lookahead, mpc = json.loads(result.stdout)
+    runs = {row["policy"]: row for row in json.loads(result.stdout)}
+    nearest, lookahead = runs["nearest"], runs["lookahead"]
+    assert list(runs) == list(POLICIES)
     assert capfd.readouterr().out == ""
     assert (nearest["policy"], nearest["model"], nearest["lookahead"]) == ("nearest", None, None)
     assert (lookahead["policy"], lookahead["model"], lookahead["lookahead"]) == ("lookahead", "historical-average", 10)
-    for row in (nearest, lookahead, mpc):
+    for row in runs.values():
         assert (row["day"], row["requests"], row["served"]) == ("2023-10-17", 96, 96)
         assert row["fleet"] > row["fleet_floor"]
 
@@ -292,7 +295,7 @@ def test_a_workspace_with_no_trips_or_flows_says_what_it_needs(tmp_path):
 
 def test_a_real_day_needs_nothing_but_its_trip_file(shared, tmp_path):
     workspace = city(tmp_path, shared / "green" / "green_tripdata_2023-10.parquet")
-    nearest, lookahead, mpc = workspace.dispatch("2023-10-17").to_dicts()
+    nearest, lookahead, mpc = workspace.dispatch("2023-10-17", policy=["nearest", "lookahead", "mpc"]).to_dicts()
     pickups = workspace.sql("SELECT sum(pickups)::INT FROM demand WHERE slot::DATE = '2023-10-17'").item()
     assert nearest["served"] == lookahead["served"] == mpc["served"] == pickups
     assert 2.5 < mpc["mean_wait_min"] < lookahead["mean_wait_min"] < nearest["mean_wait_min"]

@@ -113,7 +113,7 @@ def test_a_backtest_knows_no_more_than_the_forecast_did(trained, kind):
     then, later = trained(kind)[AT], trained(kind)[END]
     issued = then.forecast(kind, horizon=40).sort("slot", "area")
     later.evaluate(kind, start=AT, horizon=40)
-    of_issue = f"WHERE model = '{kind}' AND slot - to_hours(horizon - 1) = '{AT}'"
+    of_issue = f"WHERE model = '{kind}' AND slot - to_hours(horizon - 1) = '{AT}' AND horizon <= 40"
     replayed = later.sql(f"FROM backtests {of_issue} ORDER BY slot, area")
     assert replayed["forecast"].to_list() == pytest.approx(issued["forecast"].to_list(), rel=1e-3)
     of_day = f"WHERE model = '{kind}' AND issued_at = '{AT}' AND day = '2023-06-22'"
