@@ -30,15 +30,20 @@ def city(tmp_path, monkeypatch):
 
 
 @pytest.mark.parametrize("kind", MODELS)
-def test_every_kind_has_a_space_that_starts_at_its_defaults(kind):
+def test_every_kinds_search_starts_at_its_defaults(kind):
     first = build_settings(kind, {})
     space = search_space(kind, first)
     drawn = list(islice(candidates(first, space, 1), 3))
     assert drawn[0] == first
-    assert len(set(drawn)) == len(drawn) > 1
+    assert len(set(drawn)) == len(drawn) >= (2 if space else 1)
     assert drawn == list(islice(candidates(first, space, 1), 3))
     paper = model_class(kind).paper_settings
     assert not paper or paper.items() <= dataclasses.asdict(build_settings(kind, {"preset": "paper"})).items()
+
+
+@pytest.mark.parametrize("kind", ["count-rnn", "boosting", "ensemble", "lstm-mdn", "autoencoder", "markov", "area-mlp"])
+def test_each_family_has_settings_to_search(kind):
+    assert search_space(kind, build_settings(kind, {}))
 
 
 def test_a_small_space_is_used_up_and_invalid_settings_are_skipped():
