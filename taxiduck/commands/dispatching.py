@@ -103,7 +103,7 @@ def dispatch(format_: str, **options: Any) -> None:
 
 def _for_reading(runs: pl.DataFrame) -> pl.DataFrame:
     """The columns that every reader wants, and others only where they say something."""
-    telling = {
+    is_informative = {
         "km_cost": runs["km_cost"].drop_nulls().n_unique() > 1,
         "mends": runs["mends"].count(),
         "fallbacks": runs["fallbacks"].sum(),
@@ -111,7 +111,7 @@ def _for_reading(runs: pl.DataFrame) -> pl.DataFrame:
         "fleet_floor": "smallest" in runs.columns,
         "smallest": "smallest" in runs.columns,
     }
-    others = [name for name, tells in telling.items() if tells]
+    others = [name for name, shown in is_informative.items() if shown]
     return runs.select("run", "day", *_SETTINGS, "requests", *_RESULTS, *others)
 
 

@@ -15,7 +15,7 @@ def refresh() -> None:
 
     As the [refresh] table of taxiduck.toml says, it fetches, ingests watched folders, forecasts, dispatches, rewrites
     the map and the report, and then retrains. A step runs only if its inputs are new. A problem fails the first run
-    that meets it, and then stands in `status` until it is mended. The view `runs` records each run.
+    that meets it, and then stays in `status` until it is fixed. The view `runs` records each run.
 
     Example: taxiduck refresh --quiet
     """

@@ -79,7 +79,7 @@ def _as_relation(frame: pl.DataFrame) -> duckdb.DuckDBPyRelation:
     return connection.table("result")
 
 
-class _Notes(logging.Handler):
+class _StderrHandler(logging.Handler):
     def emit(self, record: logging.LogRecord) -> None:
         prefix = {logging.WARNING: "Warning: ", logging.ERROR: "Error: "}.get(record.levelno, "")
         if sys.stderr.isatty():
@@ -103,8 +103,8 @@ class Command(click.Command):
             raise
 
     def invoke(self, ctx: click.Context) -> Any:
-        logger, notes = logging.getLogger("taxiduck"), _Notes()
-        if logger.level and any(isinstance(handler, _Notes) for handler in logger.handlers):
+        logger, notes = logging.getLogger("taxiduck"), _StderrHandler()
+        if logger.level and any(isinstance(handler, _StderrHandler) for handler in logger.handlers):
             return super().invoke(ctx)  # run by another command, which reports for it
         logger.addHandler(notes)
         logger.setLevel(logging.ERROR if invocation().quiet else logging.INFO)

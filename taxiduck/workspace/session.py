@@ -167,7 +167,7 @@ class Session:
                     failed[path] = str(error).splitlines()[0]
             if len(failed) == len(pending):
                 for path, cause in failed.items():
-                    log.warning("%s is left out until it is mended: %s", path, cause)
+                    log.warning("%s is left out until it is fixed: %s", path, cause)
                 return
             pending = failed
 

@@ -82,7 +82,7 @@ def test_an_open_connection_neither_blocks_a_writer_nor_breaks(city, tmp_path, r
     assert plain_client(city.path, "select sum(pickups) from demand") == [(len(TRIPS) + 720,)]
 
 
-def test_a_moved_workspace_or_deleted_catalog_is_mended(city, tmp_path):
+def test_a_moved_workspace_or_deleted_catalog_is_updated(city, tmp_path):
     city.ingest(write(city.path / "a.parquet", TRIPS))
     moved = shutil.move(city.path, tmp_path / "moved")
     taxiduck.open(moved)

@@ -80,7 +80,7 @@ def test_a_copy_is_checked_once_and_then_trusted(busy, tmp_path, monkeypatch):
     assert len(checked) == sum(map(len, copy.store.manifest().tables.values()))
 
 
-def test_a_rebuild_mends_all_that_comes_from_the_sources(busy):
+def test_a_rebuild_restores_all_that_comes_from_the_sources(busy):
     views = ("demand", "od_flows", "sources", "coverage", "backtests", "forecasts")
     before = [rows(busy, f"from {view} order by all") for view in views]
     for table in busy.store.manifest().tables.keys() - {"backtests", "forecasts"}:

@@ -41,7 +41,7 @@ def command(city, words):
 
 
 def state(city):
-    """What a reader sees, without mending anything."""
+    """What a reader sees, without updating anything."""
     store = Store(city.path)
     settings, manifest = store.settings(), store.manifest()
     assert settings.changed_from(manifest.layout) == store.damaged_files() == store.damaged_models() == []
@@ -220,7 +220,7 @@ def test_two_writers_at_once_lose_nothing(busy, launcher, tmp_path):
 
 
 def test_a_read_only_workspace_can_be_read_and_says_why_it_cannot_be_written(busy, launcher):
-    (busy.path / ".catalog.json").unlink()  # readers would like to mend the catalog
+    (busy.path / ".catalog.json").unlink()  # readers would like to update the catalog
     before = snapshot(busy.path)
     subprocess.run(["chmod", "-R", "a-w", busy.path], check=True)
     try:

@@ -89,7 +89,7 @@ class Refresh:
             self._forecast()
             self._pages()
         self._forget_what_is_gone()
-        standing = [problem for problems in self.state.problems.values() for problem in problems]
+        unresolved = [problem for problems in self.state.problems.values() for problem in problems]
         with self.store.write() as transaction:
             # Without a newer forecast, the last one stays however old it is.
             expire(transaction, "keep", self.settings.keep, end if "forecast" in self.outcome.did else None)
@@ -103,7 +103,7 @@ class Refresh:
                 "steps": ", ".join(dict.fromkeys(self.outcome.did)) or None,
                 "files": self._files,
                 "data_until": end,
-                "problems": "\n".join(standing) or None,
+                "problems": "\n".join(unresolved) or None,
             }
             transaction.append("runs", record)
         # Written last, so that a run which is killed reports its problems the next time.
@@ -128,16 +128,16 @@ class Refresh:
     def _report(self, key: str, problems: list[str]) -> None:
         """A problem is new unless an earlier one differed from it only in a time."""
 
-        def gist(problem: str) -> str:
+        def without_times(problem: str) -> str:
             return re.sub(r"\d{4}-\d\d-\d\d( \d\d:\d\d(:\d\d)?)?(?![\w.-])|\b[0-9a-f]{12}\b", "", problem)
 
-        known = set(map(gist, self.state.problems.pop(key, [])))
-        self.outcome.problems += [problem for problem in problems if gist(problem) not in known]
+        known = set(map(without_times, self.state.problems.pop(key, [])))
+        self.outcome.problems += [problem for problem in problems if without_times(problem) not in known]
         self._checked.add(key)
         if problems:
             self.state.problems[key] = problems
 
-    def _once(self, step: str, inputs: object, work: Callable[[], object], is_due: bool = False) -> None:
+    def _run_if_changed(self, step: str, inputs: object, work: Callable[[], object], is_due: bool = False) -> None:
         digest = hashlib.sha256(repr(inputs).encode()).hexdigest()[:16]
         self._checked.add(step)
         if not is_due and self.state.done.get(step) == digest:
@@ -166,14 +166,14 @@ class Refresh:
             return self.store.manifest().commit != before
 
         for entry in settings.fetch:
-            self._once(f"fetch {entry}", entry, partial(fetch, entry.split()), is_due)
+            self._run_if_changed(f"fetch {entry}", entry, partial(fetch, entry.split()), is_due)
         if is_due:
             self.state.fetched_at = time.time()
 
     def _ingest(self, watch: Watch) -> None:
         path = self._path(watch.path)
         if not path.exists() and not glob.has_magic(watch.path):
-            raise TaxiduckError(f"{path} does not exist. Make it, or mend `watch` in taxiduck.toml.")
+            raise TaxiduckError(f"{path} does not exist. Make it, or correct `watch` in taxiduck.toml.")
         settings = self.settings
         own = [self._path(name).resolve() for name in (settings.fleet, settings.requests, settings.map) if name]
         files = [file for file in expand([path])[0] if not any(file.is_relative_to(other) for other in own)]
@@ -221,7 +221,7 @@ class Refresh:
                 self.outcome.did.append("forecast")
                 raise TaxiduckError(failure)
 
-        self._once("forecast", self._model_inputs(), forecast)
+        self._run_if_changed("forecast", self._model_inputs(), forecast)
 
     def _retrain(self) -> bool:
         """Returns whether a model was trained."""
@@ -233,9 +233,9 @@ class Refresh:
             with self.store.job() as job:
                 return retrain_if_due(job, self.settings)
 
-        self._once("retrain", self._model_inputs(), retrain)
+        self._run_if_changed("retrain", self._model_inputs(), retrain)
         if "retrain" in self.outcome.did:  # its own new model is no reason to look again
-            self._once("retrain", self._model_inputs(), lambda: False)
+            self._run_if_changed("retrain", self._model_inputs(), lambda: False)
         return "retrain" in self.outcome.did
 
     def _dispatch(self) -> None:
@@ -256,7 +256,7 @@ class Refresh:
             with self.store.job() as job:
                 advise(job, Options(models=tuple(filter(None, [self._forecaster()]))), files[0], riders, None)
 
-        self._once("dispatch", (files, states), dispatch)
+        self._run_if_changed("dispatch", (files, states), dispatch)
 
     def _forecaster(self) -> str | None:
         """The model behind the forecast just made, where the settings name one."""
@@ -274,7 +274,7 @@ class Refresh:
         for step, setting, write in pages:
             if setting:
                 path = self._path(setting)
-                self._once(step, (tables, forecasts, path), partial(write, path), is_due=not path.exists())
+                self._run_if_changed(step, (tables, forecasts, path), partial(write, path), is_due=not path.exists())
 
     def _write_map(self, folder: Path) -> None:
         from taxiduck.report.drivers import write_map
