@@ -27,7 +27,8 @@ def test_the_macro_agrees_with_pygeohash_on_and_beside_edges(city):
     with city.store.session() as session:
         session.register("cases", pl.DataFrame(cases, schema=["lat", "lon", "n"], orient="row"))
         found = session.rows("""
-            select geohash(lat, lon, n) as id, staging.geohash_from_text(id, n) = geohash_code(lat, lon, n) from cases
+            select id, staging.geohash_from_text(id, n) = code
+            from (select n, geohash(lat, lon, n) as id, geohash_code(lat, lon, n) as code from cases)
         """)
     assert found == [(pygeohash.encode(*case), True) for case in cases]
 

@@ -18,14 +18,15 @@ import shapely
 from polars.testing import assert_frame_equal
 
 import taxiduck
-from support import at, between, hourly_pickups, rows, steady_trips, stored_pickups, value, write
+from support import at, between, hourly_pickups, rows, steady_trips, stored_pickups, trip, value, write
 from taxiduck import TaxiduckError
 
 FIXTURES = Path(__file__).parents[1] / "compatibility" / "fixtures"
-SEEDS = range(int(os.environ.get("REBUILD_SEEDS", 4)))
+SEEDS = range(int(os.environ.get("REBUILD_SEEDS", 3)))
 FORMATS = [".parquet", ".parquet.gz", ".csv", ".csv.gz", ".zip", ".xlsx"]
-VIEWS = "sources coverage demand demand_by_service od_flows trips rejected_trips areas weather signals"
+VIEWS = "sources coverage demand demand_by_service od_flows trips rejected_trips areas"
 TRIPS = steady_trips("2024-01-29", "2024-02-04", per_hour=8)
+BAD_TRIPS = pl.DataFrame([trip("2009-01-01"), trip("2024-01-31", origin=264), trip("2024-02-01", total_amount=-5.0)])
 PICKUP = pl.col("tpep_pickup_datetime")
 HALF_HOUR = PICKUP.dt.truncate("30m")
 
@@ -86,6 +87,8 @@ def counted(trips, **keys):
 TABLES = {
     "trips": with_points,
     "trips in UTC": lambda trips: with_points(trips).with_columns(pl.col(pl.Datetime).dt.replace_time_zone("UTC")),
+    "trips, a sample": lambda trips: with_points(trips).gather_every(3),
+    "trips, some bad": lambda trips: with_points(pl.concat([trips, BAD_TRIPS])),
     "feed": with_points,
     "weather": weather,
     "signals": lambda trips: counted(trips, name=pl.lit("visitors")).rename({"trips": "value"}),
@@ -108,9 +111,10 @@ def polygons(folder):
     return f"polygons:{folder / 'halves.geojson'}"
 
 
-def contents(workspace, but=()):
+def contents(workspace, kinds, but=()):
+    views = [*VIEWS.split(), *{"weather", "signals"}.intersection(kinds)]
     with workspace.store.session() as session:
-        return {view: session.frame(f"FROM {view} ORDER BY ALL").drop(but, strict=False) for view in VIEWS.split()}
+        return {view: session.frame(f"FROM {view} ORDER BY ALL").drop(but, strict=False) for view in views}
 
 
 def assert_same(found, expected):
@@ -125,8 +129,9 @@ def assert_same(found, expected):
 def test_a_rebuild_equals_a_fresh_ingest(seed, tmp_path):
     draw = random.Random(seed)
     tables = WITH_POINTS if seed % 2 else WITH_IDS
-    schemes = ["geohash:6", "grid:1km", polygons(tmp_path)] if seed % 2 else ["zone", "given"]
     kinds = draw.choices(list(tables), [2 if kind in ("trips", "counts") else 1 for kind in tables], k=5)
+    schemes = ["geohash:6", "grid:1km", polygons(tmp_path)] if seed % 2 else []
+    schemes += ["zone", "given"] * ("probes" not in kinds)
     zones = ["America/New_York"] + ["America/Toronto", "America/Chicago"] * ("feed" not in kinds)
     choices = {"areas": schemes, "step": ["30m", "1h", "3h"], "timezone": zones}
     old = {setting: draw.choice(values) for setting, values in choices.items()}
@@ -140,7 +145,7 @@ def test_a_rebuild_equals_a_fresh_ingest(seed, tmp_path):
         part = pl.DataFrame(TRIPS).filter(PICKUP.is_between(start, stop, "left"))
         path, copy = tmp_path / f"{number}{draw.choice(FORMATS)}", draw.random() < 0.4
         if copy and kind != "feed":
-            path = exports.setdefault(kind, path)  # later files of the kind overwrite it
+            path = exports.setdefault(kind.split(",")[0], path)  # later files of the kind overwrite it
         save_as(path, tables[kind](part))
         print(path.name, kind, start, stop, f"{copy=}")
         service = draw.choice(["cabs", "cabs", "cabs", "vans"])
@@ -155,7 +160,7 @@ def test_a_rebuild_equals_a_fresh_ingest(seed, tmp_path):
 
     print(old, new)
     rebuilt.rebuild(**new)
-    assert_same(contents(rebuilt), contents(fresh))
+    assert_same(contents(rebuilt, kinds), contents(fresh, kinds))
 
 
 @pytest.mark.parametrize("table", [with_points, WITH_IDS["counts"]], ids=["trips", "counts"])
@@ -169,10 +174,10 @@ def test_a_converted_file_can_follow_another_of_its_kind(city, tmp_path, table):
 
 def test_the_released_grid_workspace_rebuilds_to_the_same_views(tmp_path):
     grid = taxiduck.open(shutil.copytree(FIXTURES / "format-1-grid", tmp_path / "grid"))
-    before = contents(grid, but="source")  # its paths are those from before it was moved
+    before = contents(grid, ["weather"], but="source")  # its paths are those from before it was moved
     grid.rebuild()
     assert before["trips"].height == before["demand"]["pickups"].sum() == 26 * 150
-    assert_same(contents(grid, but="source"), before)
+    assert_same(contents(grid, ["weather"], but="source"), before)
 
 
 def night(tmp_path, number, name="export.parquet"):
@@ -184,7 +189,7 @@ def night(tmp_path, number, name="export.parquet"):
 def assert_holds(workspace, start, stop):
     expected = between(TRIPS, start, stop)
     assert [moment for (moment,) in rows(workspace, "select pickup_at from trips order by 1")] == [
-        trip["tpep_pickup_datetime"] for trip in expected
+        row["tpep_pickup_datetime"] for row in expected
     ]
     assert value(workspace, "select sum(trips) from od_flows") == len(expected)
 

@@ -84,8 +84,8 @@ class FlowSolver:
         return np.rint(np.array([self._arcs[arc].x for arc in arcs.tolist()], dtype=np.float64)).astype(np.int64)
 
 
-def _changes(held: Floats, new: Floats) -> list[tuple[int, float]]:
-    """Write `new` over the start of `held`, and list the entries that changed."""
-    changed = np.flatnonzero(held[: len(new)] != new)
-    held[changed] = new[changed]
+def _changes(current: Floats, new: Floats) -> list[tuple[int, float]]:
+    """Write `new` over the start of `current`, and list the entries that changed."""
+    changed = np.flatnonzero(current[: len(new)] != new)
+    current[changed] = new[changed]
     return list(zip(changed.tolist(), new[changed].tolist(), strict=True))

@@ -107,8 +107,8 @@ def _bundle(transaction: Transaction, staged: list[FeedFile], options: dict[str,
     _load_feed_rows(transaction, opened)
     for file in staged:
         merge_feed_file(session, file)
-    held = dict(session.rows("SELECT bundle, count(*) FROM feed_rows GROUP BY 1"))
-    changed = {bundle.path for bundle in opened if bundle in aged or held.get(bundle.id) != bundle.rows_read}
+    row_counts = dict(session.rows("SELECT bundle, count(*) FROM feed_rows GROUP BY 1"))
+    changed = {bundle.path for bundle in opened if bundle in aged or row_counts.get(bundle.id) != bundle.rows_read}
     days_by_name: dict[str, list[int]] = {}
     for day, bundle_id in session.rows("SELECT DISTINCT feed_day, bundle FROM feed_rows ORDER BY 1"):
         days_by_name.setdefault(bundle_name(day), []).append(day)

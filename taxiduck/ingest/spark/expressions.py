@@ -1,7 +1,7 @@
 """One of DuckDB's expressions, as Spark SQL that gives the same value.
 
 sqlglot parses it. Its own Spark dialect keeps the spelling and not always the meaning, so the tables here say what
-each operation becomes, and one that they lack is refused. DuckDB settles every type and works out every constant.
+each operation becomes, and one that they lack is refused. DuckDB decides every type and works out every constant.
 """
 
 import re
