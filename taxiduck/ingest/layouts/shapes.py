@@ -41,12 +41,12 @@ def recognise(path: Path, scheme: AreaScheme) -> Reading | None:
         source.rows_kept = len(shapes.features.records)
         source.rows_read = source.rows_kept + shapes.features.skipped
         if scheme.is_drawn:
-            log.info("%s is not used while the areas are %s.", path, scheme.spec)
+            log.info("%s is not used while the areas are %s.", source.path, scheme.spec)
             return
-        scheme.check_shapes(path, shapes.ids, are_stated_ids=bool(shapes.are_tlc_zones or mapped))
+        scheme.check_shapes(Path(source.path), shapes.ids, are_stated_ids=bool(shapes.are_tlc_zones or mapped))
         if not mapped and not shapes.are_tlc_zones:
             ids = shapes.id_attribute or "their places in the file"
-            log.info("%s: the areas' ids are %s. To choose, use --map ATTRIBUTE=area.", path, ids)
+            log.info("%s: the areas' ids are %s. To choose, use --map ATTRIBUTE=area.", source.path, ids)
         store_shapes(transaction, source.key, source.id, shapes)
 
     return Reading(KIND, store, is_tlc_zones=scheme.has_tlc_ids and _names_zones(path))
