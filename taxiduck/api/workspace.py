@@ -196,7 +196,7 @@ class Workspace:
         sample: bool = False,
         seed: int | None = None,
     ) -> pl.DataFrame:
-        """Replay the slots from `start` up to `to`, and return their `scores` beside the historical average's.
+        """Backtest the slots from `start` up to `to`, and return their `scores` beside the historical average's.
 
         With no names it takes the saved models, and with no period the last two weeks. With `sample`, one draw
         from each model that can sample is scored too, as `NAME (sample)`.

@@ -65,10 +65,12 @@ def evaluate(names: tuple[str, ...], format_: str, **options: Any) -> None:
 def forecast(name: str | None, format_: str, **options: Any) -> None:
     """Forecast the pickups in every area.
 
-    NAME is a saved model's or a baseline's. The default is count-rnn, else the newest saved model, else the
-    historical average. The results stay in the views `forecasts` and `latest_forecasts`, and the city's totals in
-    `forecast_totals` and `forecast_daily_totals`. lstm-mdn and lstm-mdn-conditional can also draw scenarios, which
-    stay in `forecast_scenarios`. A destination model renews its week in `predicted_destinations`.
+    NAME is a saved model's, one of its versions such as count-rnn@2, or a baseline's. The default is count-rnn, else
+    the newest saved model, else the historical average.
+
+    The results stay in the views `forecasts` and `latest_forecasts`, and the city's totals in `forecast_totals` and
+    `forecast_daily_totals`. lstm-mdn and lstm-mdn-conditional can also draw scenarios, which stay in
+    `forecast_scenarios`. A destination model renews its week in `predicted_destinations`.
 
     Example: taxiduck forecast --day tomorrow --format csv
     """

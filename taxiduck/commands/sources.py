@@ -117,6 +117,7 @@ def remove(names: tuple[str, ...]) -> None:
     """Forget a source or a saved model. Your own files stay.
 
     Of a feed it takes one file, one bundle such as "green feed 2024-03", or all, as "green feed".
+    A model goes with its versions, forecasts and scores. MODEL@VERSION removes one version.
 
     Example: taxiduck remove green_tripdata_2023-01.parquet
     """

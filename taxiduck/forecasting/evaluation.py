@@ -1,4 +1,4 @@
-"""`evaluate`: replay a period with each model, beside its target's average, and keep the rows."""
+"""`evaluate`: backtest each model, beside its target's average, and keep the rows."""
 
 import logging
 from collections.abc import Mapping, Sequence

@@ -1,5 +1,6 @@
 """From a name to its model: a saved model's name, NAME@VERSION, ingested forecasts, or a baseline."""
 
+import shlex
 from typing import cast
 
 from taxiduck.errors import TaxiduckError, UsageError
@@ -49,6 +50,11 @@ def find_model(session: Session, name: str) -> Model:
         return Baseline(name)
     if name == DESTINATION_AVERAGE:
         return load_target("destinations").average
+    if left := [version for version in session.manifest.versions if version.name == name and version.files]:
+        raise TaxiduckError(
+            f"The version that {name!r} pointed to was removed. Train it again, or bring an earlier one back, as in "
+            f"`taxiduck rollback {shlex.quote(f'{name}@{left[-1].number}')}`."
+        )
     if name in MODELS or name in DESTINATION_KINDS:
         raise TaxiduckError(f"No model named {name!r} has been trained yet. Run `taxiduck train {name}` first.")
     versions = ' `taxiduck sql "from model_versions"` lists the versions.' * ("@" in name)

@@ -34,11 +34,14 @@ def rmse(rows):
     return float(np.sqrt(np.mean((rows["actual"] - rows["forecast"]).to_numpy() ** 2)))
 
 
-def test_steps_are_summed_to_the_hour_and_leave_the_workspace_as_it_was(town):
+def test_steps_are_summed_to_the_hour_and_leave_the_workspace_as_it_was(town, tmp_path):
+    lines = "".join(f"mine,1,{UNTIL + number * STEP},1,5\n" for number in range(6))
+    (tmp_path / "mine.csv").write_text(f"model,area,slot,horizon,forecast\n{lines}")
+    town.ingest(tmp_path / "mine.csv")  # its half hours do not fit a step of 1h
     options = {"until": UNTIL, "min_daily": 10, "settings": model_class("lstm-mdn").quick_settings}
     rows = town.study("steps", steps=["30m", "1h"], **options)
     assert town.store.manifest().layout.step == STEP
-    assert not town.store.manifest().models
+    assert not town.store.manifest().models and town.sql("FROM outside_forecasts").height == 6
     assert rows["n"].to_list() == [2 * 72] * 5
 
     town.train("lstm-mdn", horizon=2, **options)

@@ -80,6 +80,9 @@ def test_removing_a_version_or_a_name_takes_its_results_and_frees_no_number(city
     assert rows(city, "select model from scores") == [("historical-average",)]
 
     city.train("markov", use_all=True)
+    city.remove("markov@3")
+    with pytest.raises(taxiduck.TaxiduckError, match="taxiduck rollback markov@2"):
+        city.forecast("markov")
     city.remove("markov")
     assert rows(city, "from model_versions") == rows(city, "from forecasts") == []
     assert city.train("markov", use_all=True)["version"].item() == 4

@@ -1,4 +1,4 @@
-"""Replay a period with each model of demand, and give the rows that the views of scores read."""
+"""Backtest each model of demand, and give the rows that the views of scores read."""
 
 import logging
 from collections.abc import Sequence
@@ -35,19 +35,19 @@ def backtest(
 
     # Further horizons are issued before the period, but never while a model was still learning.
     first_issue = max([start - (horizon - 1) * history.step, *filter(None, (model.trained_until for model in models))])
-    log.info("Replaying %s from %s up to %s.", history.label, when(start), when(stop))
+    log.info("Backtesting %s from %s up to %s.", history.label, when(start), when(stop))
     in_scope = _scope(history, trained, start, stop)
-    session.execute("CREATE OR REPLACE TEMP TABLE replayed AS FROM stored.forecasts LIMIT 0")
+    session.execute("CREATE OR REPLACE TEMP TABLE predicted AS FROM stored.forecasts LIMIT 0")
     for model in models:
         query = f"FROM ({model.forecasts_with_totals(history, first_issue, stop, horizon)}) WHERE {in_scope}"
-        session.execute(f"INSERT INTO replayed BY NAME SELECT {literal(model.name)} AS model, * FROM ({query})")
+        session.execute(f"INSERT INTO predicted BY NAME SELECT {literal(model.name)} AS model, * FROM ({query})")
     session.execute(f"""
         CREATE OR REPLACE TEMP TABLE asked AS
         SELECT area, slot, horizon, pickups AS actual, coalesce(answers, 0) = {len(models)} AS scored
         FROM staging.forecast_steps({literal(first_issue)}, {literal(stop)}, {horizon})
         JOIN slots_between({literal(start)}, {literal(stop)}) USING (slot)
         JOIN demand_of({literal(history.service)}) USING (slot)
-        LEFT JOIN (SELECT area, slot, horizon, count(*) AS answers FROM replayed GROUP BY ALL)
+        LEFT JOIN (SELECT area, slot, horizon, count(*) AS answers FROM predicted GROUP BY ALL)
             USING (area, slot, horizon)
         WHERE stretch = 1 AND {in_scope}
     """)
@@ -65,7 +65,7 @@ def backtest(
     return {
         model: f"""
             SELECT asked.*, forecast, median, p10, p90, dispersion, slot_spread, day_spread
-            FROM asked LEFT JOIN (FROM replayed WHERE model = {literal(model.name)}) USING (area, slot, horizon)
+            FROM asked LEFT JOIN (FROM predicted WHERE model = {literal(model.name)}) USING (area, slot, horizon)
             ORDER BY horizon, slot, area
         """
         for model in models

@@ -1,6 +1,6 @@
 """Intervals for the city's total, learnt from the model's own past errors of totals.
 
-Areas and slots err together, so their variances cannot be added up. Instead the model is replayed at a sample of
+Areas and slots err together, so their variances cannot be added up. Instead the model is backtested at a sample of
 earlier times. Each error is divided by the standard deviation that the total would have if areas were independent,
 and the spread is the size that 80% of those ratios stay under. The totals views turn spreads into intervals.
 """
@@ -25,13 +25,13 @@ _HALF_LIFE_DAYS = 21
 _IN_SAMPLE_FACTOR = 1.15
 """How much larger a model's errors are on new days than on those that it learnt from."""
 _GROWTH = 0.15
-"""Beyond the horizons that are replayed, a spread grows with this power of the horizon."""
+"""Beyond the horizons that are backtested, a spread grows with this power of the horizon."""
 _FEWEST_ERRORS = 4
 
 
 @dataclass(frozen=True)
 class Sampling:
-    """How many times are replayed, over how many days. The budget, in forecasts, keeps a large city quick."""
+    """How many times are backtested, over how many days. The budget, in forecasts, keeps a large city quick."""
 
     days: int
     most: int
@@ -50,7 +50,7 @@ WHEN_FORECASTING = Sampling(days=28, most=28, fewest=0, budget=300_000)
 
 
 def reach(slots_per_day: int) -> int:
-    """The furthest horizon that is replayed."""
+    """The furthest horizon that is backtested."""
     return max(2 * slots_per_day, 7)
 
 

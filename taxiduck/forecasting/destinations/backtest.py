@@ -1,4 +1,4 @@
-"""Replay a period with each model of destinations, and give the rows that `destination_scores` reads."""
+"""Backtest each model of destinations, and give the rows that `destination_scores` reads."""
 
 import logging
 from collections.abc import Sequence
@@ -35,7 +35,7 @@ def backtest(
     history: History, models: Sequence[DestinationForecaster], start: datetime, stop: datetime, _: EvaluationOptions
 ) -> dict[Model, str]:
     require_flows(history, start, stop)
-    log.info("Replaying the destinations of %s from %s up to %s.", history.label, when(start), when(stop))
+    log.info("Backtesting the destinations of %s from %s up to %s.", history.label, when(start), when(stop))
     neighbours = history.session.frame("SELECT area, neighbour FROM neighbours")
     if neighbours.is_empty():
         log.info("No area has neighbours until shapes are ingested, so neighbour_accuracy repeats accuracy.")
@@ -44,8 +44,8 @@ def backtest(
     queries: dict[Model, str] = {}
     # The average goes first, since the weeks for which it lacks history are scored for no model.
     for model in sorted(models, key=lambda model: model.name != DESTINATION_AVERAGE):
-        table = f"replayed_flows_{len(queries)}"
-        issues, queries[model] = _replay(history, model, issues, stop, neighbours, table), f"FROM {table}"
+        table = f"backtest_flows_{len(queries)}"
+        issues, queries[model] = _backtest_weeks(history, model, issues, stop, neighbours, table), f"FROM {table}"
     return queries
 
 
@@ -60,7 +60,7 @@ def scores(session: Session, evaluation: int) -> pl.DataFrame:
     """)
 
 
-def _replay(
+def _backtest_weeks(
     history: History,
     model: DestinationForecaster,
     issues: list[datetime],

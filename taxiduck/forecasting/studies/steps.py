@@ -12,6 +12,7 @@ from taxiduck.errors import TaxiduckError, UsageError
 from taxiduck.forecasting.data.history import History
 from taxiduck.forecasting.studies.experiment import Experiment, StudyOptions
 from taxiduck.ingest.rebuild import rebuild
+from taxiduck.ingest.sources import drop_source
 from taxiduck.models import HISTORICAL_AVERAGE
 from taxiduck.workspace import Job, Session, literal
 from taxiduck.workspace.settings import Settings
@@ -86,6 +87,9 @@ def _at_step(job: Job, step: timedelta) -> Iterator[Session]:
         ingest_log = logging.getLogger("taxiduck.ingest")
         level = ingest_log.level
         ingest_log.setLevel(logging.ERROR)  # its notes are about a rebuild that the user will never see
+        for source in scratch.manifest.sources:
+            if source.kind == "forecasts":  # they are for the workspace's own step, and no study reads them
+                drop_source(scratch, source)
         try:
             rebuild(scratch, replace(settings, step=step))
         except TaxiduckError as error:
