@@ -94,7 +94,7 @@ class Source:
 
     def trouble(self) -> str | None:
         """Why the file cannot be read, and the cure."""
-        if self.converted and self.overwritten:
+        if self.options.get("copy") or (self.converted and self.overwritten):
             return None
         forget = "or forget it with `taxiduck remove`."
         return {

@@ -57,7 +57,7 @@ def test_steps_are_summed_to_the_hour_and_leave_the_workspace_as_it_was(town, tm
         found = rows.filter(pl.col("step_minutes").eq_missing(minutes), forecaster=forecaster, issued=issued)
         assert found["rmse"].item() == pytest.approx(rmse(hours), rel=1e-4)
     hourly = rows.filter(step_minutes=60)["rmse"]
-    assert hourly[0] == hourly[1]
+    assert hourly[0] == pytest.approx(hourly[1], rel=1e-12)  # but for the order of a sum
 
 
 def test_factors_give_the_papers_tables_without_the_rows_that_lack_data(town, caplog):

@@ -203,6 +203,7 @@ def test_a_nightly_export_is_copied_from_the_night_that_asks_for_it(city, cli, t
     export.unlink()
 
     assert "overwritten" not in caplog.text
+    assert [finding for finding in city.status() if finding.topic == "problem"] == []
     assert_holds(city, "2024-01-29 03:17", "2024-02-03 03:17")
     city.rebuild(areas="given", step="30m", timezone="America/Chicago")
     assert_holds(city, "2024-01-29 03:17", "2024-02-03 03:17")
