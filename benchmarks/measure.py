@@ -1,36 +1,101 @@
-"""Running a command as users do, and printing a ratio beside its target."""
+"""Measuring a command as a user runs it, or a function in this process."""
 
+import json
 import os
+import shutil
 import subprocess
 import sys
 import tempfile
 import time
+from collections.abc import Callable, Iterable, Mapping
 from pathlib import Path
+from statistics import median
 from typing import NamedTuple
 
+import click
+
+ROOT = Path(__file__).resolve().parents[1]
 TAXIDUCK = str(Path(sys.executable).with_name("taxiduck"))
-SCRATCH = Path(os.environ.get("TAXIDUCK_BENCH_DIR", Path(tempfile.gettempdir()) / "taxiduck-bench"))
+SCRATCH = Path(os.environ.get("TAXIDUCK_BENCH_DIR", Path(tempfile.gettempdir()) / "taxiduck-bench")).resolve()
+
+data_argument = click.argument("data", type=click.Path(exists=True, file_okay=False, resolve_path=True, path_type=Path))
+
+# A process's peak memory starts from its parent's, so a small process of its own starts each command.
+_LAUNCHER = """
+import json, os, subprocess, sys, time
+started = time.perf_counter()
+_, status, usage = os.wait4(subprocess.Popen(sys.argv[1:], stdout=subprocess.DEVNULL).pid, 0)
+peak_bytes = usage.ru_maxrss * (1 if sys.platform == "darwin" else 1024)
+print(json.dumps([time.perf_counter() - started, peak_bytes / 1e9, usage.ru_utime + usage.ru_stime]))
+sys.exit(status != 0)
+"""
 
 
 class Cost(NamedTuple):
-    seconds: float
-    gigabytes: float
-    cpu_seconds: float = 0
+    seconds: float  # wall-clock
+    gigabytes: float  # peak resident memory
+    cpu_seconds: float
 
 
-def run(*command: object) -> Cost:
-    """Wall time and peak memory of a process of its own."""
-    started = time.perf_counter()
-    process = subprocess.Popen([str(part) for part in command], stdout=subprocess.DEVNULL)
-    _, status, usage = os.wait4(process.pid, 0)
-    if status:
-        raise SystemExit(f"failed: {command}")
-    gigabytes = usage.ru_maxrss / (2**30 if sys.platform == "darwin" else 2**20)
-    return Cost(time.perf_counter() - started, gigabytes, usage.ru_utime + usage.ru_stime)
+def environment(code: Path = ROOT, **variables: str) -> dict[str, str]:
+    """For a process that imports taxiduck from the checkout `code`, and keeps bytecode as an installed copy does."""
+    inherited = {name: value for name, value in os.environ.items() if name != "PYTHONDONTWRITEBYTECODE"}
+    return inherited | {"PYTHONPATH": str(code)} | variables
+
+
+def run(*command: object, env: Mapping[str, str] | None = None) -> Cost:
+    """The cost of a command in a process of its own. If it fails, so does the benchmark."""
+    words = [str(part) for part in command]
+    launcher = [sys.executable, "-c", _LAUNCHER, *words]
+    done = subprocess.run(launcher, capture_output=True, text=True, env=env or environment())
+    if done.returncode:
+        raise SystemExit(f"This failed: {' '.join(words)}\n{done.stderr}")
+    return Cost(*json.loads(done.stdout))
+
+
+def run_in(workspace: Path, *arguments: object) -> Cost:
+    """The cost of a taxiduck command on a workspace."""
+    return run(TAXIDUCK, "--quiet", "-w", workspace, *arguments)
 
 
 def python(code: str) -> Cost:
     return run(sys.executable, "-c", code)
+
+
+def typical(costs: Iterable[Cost]) -> Cost:
+    """The median times, and the highest peak of memory."""
+    seconds, gigabytes, cpu = zip(*costs, strict=True)
+    return Cost(median(seconds), max(gigabytes), median(cpu))
+
+
+def timed(work: Callable[[], object], rounds: int = 1, clock: Callable[[], float] = time.perf_counter) -> float:
+    """The median seconds that a function takes in this process."""
+    seconds = []
+    for _ in range(rounds):
+        started = clock()
+        work()
+        seconds.append(clock() - started)
+    return median(seconds)
+
+
+def empty_folder(folder: Path) -> Path:
+    shutil.rmtree(folder, ignore_errors=True)
+    folder.mkdir(parents=True)
+    return folder
+
+
+def invocation() -> str:
+    """The command of the benchmark that is running, with DATA for its folder and any option that was changed."""
+    context, module = click.get_current_context(), sys.modules["__main__"].__spec__
+    assert module, "Run a benchmark with python -m."
+    words = ["python -m", module.name.removesuffix(".__main__")]
+    for parameter in context.command.params:
+        value = context.params[str(parameter.name)]
+        if parameter.name == "data":
+            words.append("DATA")
+        elif value != parameter.default:
+            words.append(f"{parameter.opts[0]} {value}")
+    return " ".join(words)
 
 
 def report(what: str, figure: float, detail: str, at_most: float | None = None, at_least: float | None = None) -> None:
