@@ -1,4 +1,4 @@
-"""The recipes of docs/analysts.md, run on a synthetic town and checked against plain Python over its trips."""
+"""The recipes of docs/guides/analysts.md, run on a synthetic town and checked against plain Python over its trips."""
 
 import math
 import random
