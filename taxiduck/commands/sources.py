@@ -61,11 +61,12 @@ def _parse_map(_context: click.Context, _parameter: click.Parameter, pairs: tupl
 @click.option("--timezone", metavar="ZONE", help="The zone of times with no offset, such as UTC. Default: the city's.")
 @click.option("--sheet", metavar="NAME", help="The sheet to read, in a workbook with several.")
 @click.option("--date", metavar="DATE", help="The day, for a file that has only times of day.")
-@click.option("--latency", metavar="DURATION", help="How long after its slot ends a signal is known.")
+@click.option("--latency", metavar="DURATION", help="How long after its slot weather or a signal is known.")
 @click.option(
     "--signal",
     type=click.Choice(["count", "level", "rate"]),
-    help="A coarser count is split, a rate is repeated, and a level is split over space only.",
+    help="How a signal is spread over smaller areas and slots. A count is divided among both, a level (such as "
+    "population) among areas only, and a rate is repeated.",
 )
 @click.option(
     "--weather-units",

@@ -1,5 +1,6 @@
--- signals: Outside series, on the workspace's areas and slots. A count is split or added up, and a rate is repeated
--- or averaged. Where files overlap, the one ingested last counts.
+-- signals: Outside series, on the workspace's areas and slots. A count is divided or added up, and a rate is repeated
+-- or averaged. A level, such as population, is a count over areas and a rate over time.
+-- Where files overlap, the one ingested last counts.
 -- Grain: one row for each name, area and slot that has a value.
 -- Columns:
 --   name: The signal's name.

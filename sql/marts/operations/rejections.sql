@@ -1,7 +1,7 @@
 -- rejections: How many rows each source lost, by reason. Quicker than counting `rejected_trips`.
 -- Grain: one row for each source and reason.
 -- Columns:
---   reason: As in `rejected_trips`.
+--   reason: Why they were left out. `rejected_trips` explains the reasons for trips, counts and flows.
 --   rows_rejected: Rows left out for that reason.
 CREATE OR REPLACE VIEW rejections AS
 SELECT source, coalesce(fault, span.left_out, 'stray') AS reason, sum(row_count)::BIGINT AS rows_rejected

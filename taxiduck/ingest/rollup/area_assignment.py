@@ -72,7 +72,7 @@ def _require_own_ids(transaction: Transaction, source: Source, scheme: AreaSchem
     is_stated = any(field in ("pickup_id", "pickup_area", "origin", "area") for field in _mapped_fields(source))
     are_zones = session.value("SELECT bool_and(is_tlc_zone) FROM stored.area_shapes")
     if not some_are_ours or (are_numbers and not is_stated and not are_zones):
-        advice = " If its ids are those areas' own, say so with --map COLUMN=pickup_id." if some_are_ours else ""
+        advice = " If its ids are those areas' own, say so with --map COLUMN=pickup_area." if some_are_ours else ""
         raise TaxiduckError(
             f"it has no coordinates, only ids, and this workspace's areas ({scheme.spec}) need coordinates. Use a "
             f"workspace made with `init --areas zone` for TLC's zones, or `init --areas given` for other ids.{advice}"
