@@ -1,6 +1,6 @@
 -- stored.predictability_deciles: the predictors' scores, a part for each service, step and q.
 -- key = ["service", "step", "q"]
--- retention = {}
+-- retention = { parent = "predictability" }
 -- on_rebuild = "clear"
 CREATE OR REPLACE VIEW stored.predictability_deciles AS
 SELECT

@@ -40,8 +40,8 @@ def train(model: str, format_: str, **options: Any) -> None:
     """Train a forecasting model, and save it as a new version.
 
     The last two weeks, or fewer days of a short history, are held back for `evaluate`, unless you give --until or
-    --all. Earlier versions and their scores stay: see the view `model_versions`. `taxiduck models MODEL` lists a
-    model's settings and their defaults.
+    --all. Earlier versions stay in the view `model_versions`, and their scores stay until the next `evaluate`.
+    `taxiduck models MODEL` lists a model's settings and their defaults.
 
     Example: taxiduck train --until 2024-03-01 --set hidden=64
     """

@@ -53,7 +53,7 @@ class Replay:
         requests = self.scenario.requests
         self.floor = fleet_floor(requests, self.scenario.travel)
         self._runs: list[int] = []
-        transaction.on_commit(expire_dispatch_runs)
+        expire_dispatch_runs(transaction)
         log.info(
             "Replaying %s: %s requests, which keep %s taxis busy at the peak. That is the fleet's floor.",
             day, f"{len(requests):,}", f"{self.floor:,}",

@@ -44,7 +44,8 @@ def size_fleet(transaction: Transaction, options: Options, target: float) -> pl.
         smallest=pl.Series([answer in found for answer in answers]),
         order=pl.Series([variants.index(variant) for variant, _ in answers]),
     )
-    return runs.sort("order", "fleet").drop("order")
+    # Released columns keep their places, so those that were added since come after `smallest`.
+    return runs.sort("order", "fleet").drop("order").select(pl.exclude("^.*version$"), pl.col("^.*version$"))
 
 
 def smallest_fleet(wait_of: Callable[[int], float], target: float, first: int) -> int | None:

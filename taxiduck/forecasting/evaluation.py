@@ -37,7 +37,7 @@ def evaluate(transaction: Transaction, names: Sequence[str], options: Evaluation
         backtest = Backtest.run(session, [model for model in models if model.target == target], options)
         number = backtest.store(transaction, {model: model.name for model in backtest.queries})
         scores.append(backtest.target.scores(session, number))
-    return pl.concat(scores, how="diagonal")
+    return pl.concat(scores, how="diagonal").select(pl.exclude("version"), "version")
 
 
 @dataclass(frozen=True)

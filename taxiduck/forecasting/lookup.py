@@ -31,7 +31,7 @@ def as_model(name: str, version: ModelVersion) -> SavedModel:
     if version.kind not in (*MODELS, *DESTINATION_KINDS):
         raise TaxiduckError(f"The model {name!r} is of the kind {version.kind!r}, which this taxiduck does not have.")
     if not version.files:
-        raise TaxiduckError(f"{name} has expired: `refresh` keeps only the serving version and the one before it.")
+        raise TaxiduckError(f"{name} has expired: its files were deleted, and only its record is left.")
     return load_target(target_of(version.kind)).saved_model(name, version)
 
 

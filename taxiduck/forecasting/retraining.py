@@ -4,10 +4,10 @@ Ages are measured on the data's own clock, so a workspace with nothing new never
 """
 
 import logging
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from datetime import datetime, timedelta
 
-from taxiduck.errors import TaxiduckError
+from taxiduck.errors import TaxiduckError, UsageError
 from taxiduck.forecasting.data.history import (
     DAY,
     History,
@@ -54,32 +54,43 @@ def issue(transaction: Transaction, settings: RefreshSettings) -> str | None:
     raise AssertionError("the last baseline returns or raises")
 
 
-def retrain_if_due(transaction: Transaction, settings: RefreshSettings) -> bool:
-    """Returns whether a model was trained."""
-    session = transaction.session()
+@dataclass(frozen=True)
+class Retraining:
+    """One that is due. The new model learns up to `start`, and is tried on the days from there up to `end`."""
+
+    options: TrainingOptions
+    serving: SavedModel | None
+    """None if there is none that fits the workspace."""
+    pointed_to: int | None
+    reason: str
+    start: datetime
+    end: datetime
+
+
+def due_retraining(session: Session, settings: RefreshSettings) -> Retraining | None:
     name = serving_name(session, settings.model)
     serving = next((model for model in saved_models(session, "demand") if model.name == name), None)
     if settings.retrain_after is None or not (serving or name in MODELS):
-        return False
+        return None
     fits = serving is not None and not serving.mismatch(session)
     history = serving.history(session) if serving and fits else History.of(session)
     first, end = history.span()
     start = floor_to(end - settings.trial, history.step)
     if len(history.slots(first, start)) * history.step < _LEAST_HISTORY:
-        return False
+        return None
     last = session.rows(f"""
         SELECT trial_until, reason FROM retrainings WHERE model = {literal(name)} ORDER BY number DESC LIMIT 1
     """)
     if last and timedelta(0) <= end - last[0][0] < (settings.retrain_after if last[0][1] == "rollback" else DAY):
-        return False
+        return None
     if not (serving and fits):
         reason = "first"
     elif start - serving.trained_until >= settings.retrain_after:
         reason = "old"
-    elif start > serving.trained_until and _has_drifted(session, name, end, settings.drift):
+    elif start > serving.trained_until and _has_drifted(session, serving, end, settings.drift):
         reason = "drift"
     else:
-        return False
+        return None
 
     kind = serving.kind if serving else name
     options = TrainingOptions(kind, name, until=start, service=history.service, settings=settings.train)
@@ -88,36 +99,29 @@ def retrain_if_due(transaction: Transaction, settings: RefreshSettings) -> bool:
         options = replace(
             options, min_daily=serving.min_daily, horizon=serving.horizon, seed=serving.seed, settings=kept
         )
-    _try_new_model(transaction, options, serving if fits else None, reason, start, end)
-    return True
+    return Retraining(options, serving if fits else None, session.manifest.model_names.get(name), reason, start, end)
 
 
-def _has_drifted(session: Session, name: str, end: datetime, drift: float) -> bool:
+def _has_drifted(session: Session, model: SavedModel, end: datetime, drift: float) -> bool:
     """Whether its error over the last day, against the average's, has grown since its trial. A shock hits both."""
     [(issues, ratio)] = session.rows(f"""
         SELECT count(DISTINCT issued_at), rmse(actual, forecast) / rmse(actual, average) FROM forecast_outcomes
-        WHERE model = {literal(name)} AND horizon = 1 AND slot >= {literal(end - DAY)} AND average IS NOT NULL
+        WHERE model = {literal(model.name)} AND coalesce(version = {model.version}, true)
+            AND horizon = 1 AND slot >= {literal(end - DAY)} AND average IS NOT NULL
     """)
     at_first = session.value(f"""
         SELECT new_rmse / average_rmse FROM retrainings
-        WHERE model = {literal(name)} AND replaced ORDER BY number DESC LIMIT 1
+        WHERE model = {literal(model.name)} AND coalesce(new_version = {model.version}, true) AND replaced
+        ORDER BY number DESC LIMIT 1
     """)
     return issues >= min(_FEWEST_ISSUES, DAY // session.layout.step) and (ratio or 0) > drift * (at_first or 1)
 
 
-def _try_new_model(
-    transaction: Transaction,
-    options: TrainingOptions,
-    serving: SavedModel | None,
-    reason: str,
-    start: datetime,
-    end: datetime,
-) -> None:
-    """Train up to `start`, and score the new model and the serving one on the days from there, which neither saw."""
-    session, name = transaction.session(), options.name
-    pointed_to = transaction.manifest.model_names.get(name)
+def retrain(transaction: Transaction, due: Retraining) -> None:
+    """Score a new model and the serving one on days that neither saw, and let the better one serve."""
+    session, name, serving, options = transaction.session(), due.options.name, due.serving, due.options
     new = as_model(f"{name} (new)", train_version(transaction, options, saved_by=_SAVED_BY).record)
-    backtest = Backtest.run(session, [new, *filter(None, [serving])], EvaluationOptions(start, end))
+    backtest = Backtest.run(session, [new, *filter(None, [serving])], EvaluationOptions(due.start, due.end))
     rmse = {
         model: session.value(f"SELECT rmse(actual, forecast) FROM ({query}) WHERE scored")
         for model, query in backtest.queries.items()
@@ -131,11 +135,11 @@ def _try_new_model(
     backtest.store(transaction, names | {new: name} if replaced else names)
 
     def decide(latest: Transaction) -> None:
-        if latest.manifest.model_names.get(name) != pointed_to:
+        if latest.manifest.model_names.get(name) != due.pointed_to:
             raise TaxiduckError(f"{name} was replaced while refresh trained another, which is therefore not used.")
         if replaced:
             promote(latest, name, new.version)
-        expire_unnamed(latest, _SAVED_BY)
+        expire_unnamed(latest, lambda version: version.metadata.get("saved_by") == _SAVED_BY)
 
     transaction.on_commit(decide)
     log.info(
@@ -144,8 +148,8 @@ def _try_new_model(
     )  # fmt: skip
     figures = {"new_rmse": rmse[new], "serving_rmse": rmse[rival], "average_rmse": rmse[average]}
     versions = {"new_version": new.version, "serving_version": rival.version}
-    trial = {"trial_from": start, "trial_until": end, "replaced": replaced}
-    _record(transaction, model=name, reason=reason, **trial, **figures, **versions)
+    trial = {"trial_from": due.start, "trial_until": due.end, "replaced": replaced}
+    _record(transaction, model=name, reason=due.reason, **trial, **figures, **versions)
 
 
 def roll_back(transaction: Transaction, chosen: str) -> None:
@@ -153,6 +157,8 @@ def roll_back(transaction: Transaction, chosen: str) -> None:
     session, manifest = transaction.session(), transaction.manifest
     if chosen not in manifest.models and (version := manifest.find_version(chosen)):
         name, earlier = version.name, as_model(chosen, version)
+    elif chosen not in manifest.models and "@" in chosen:
+        raise UsageError(f'There is no version {chosen!r}. `taxiduck sql "from model_versions"` lists them.')
     else:
         name = serving_name(session, chosen)
         if previous_name(name) not in manifest.models:
@@ -161,6 +167,7 @@ def roll_back(transaction: Transaction, chosen: str) -> None:
                 'To choose a version, give NAME@VERSION. `taxiduck sql "from model_versions"` lists them.'
             )
         earlier = as_model(name, manifest.models[previous_name(name)])
+    earlier.history(session)  # fails if it no longer fits the workspace
     if (serving := manifest.model_names.get(name)) != earlier.version:
         promote(transaction, name, earlier.version)
         end = data_end(session) or earlier.trained_until
@@ -170,5 +177,7 @@ def roll_back(transaction: Transaction, chosen: str) -> None:
 
 
 def _record(transaction: Transaction, **row: object) -> None:
-    number, now = transaction.next_number("retraining"), wall_clock(transaction.manifest.layout.timezone)
-    transaction.append("retrainings", row | {"number": number, "decided_at": now})
+    row["decided_at"] = wall_clock(transaction.manifest.layout.timezone)
+    transaction.on_commit(
+        lambda latest: latest.append("retrainings", row | {"number": latest.next_number("retraining")})
+    )

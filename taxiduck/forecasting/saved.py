@@ -58,6 +58,7 @@ def save(transaction: Transaction, history: History, options: TrainingOptions, f
         files[filename] = safetensors.numpy.save(arrays)
     metadata |= {"saved_at": wall_clock(history.session.layout.timezone), "saved_by": saved_by}
     version = transaction.put_version(options.name, options.kind, files, metadata)
+    transaction.delete("searches", {"model": options.name}, where="version IS NULL")  # from format 1
     if fit.trials:
         labels = {"model": options.name, "version": version.number}
         transaction.put("searches", {"version": version.number}, [labels | trial for trial in fit.trials])

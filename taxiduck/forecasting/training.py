@@ -24,6 +24,7 @@ def train(transaction: Transaction, options: TrainingOptions) -> pl.DataFrame:
         period = period_of_average(history, options.until)
     else:
         model = saved = train_version(transaction, options, saved_by="train")
+        transaction.on_commit(lambda latest: _refuse_ingested_name(latest.session(), options.name))
         transaction.point(options.name, saved.version)
         history, period = saved.history(session), (saved.trained_from, saved.trained_until)
     summary = {"model": options.name, "kind": options.kind, "service": history.label}
@@ -44,8 +45,7 @@ def train_version(transaction: Transaction, options: TrainingOptions, saved_by: 
 def _checked_history(session: Session, options: TrainingOptions) -> History:
     """The demand to learn from, if the options are sound."""
     _check_names(options.kind, options.name)
-    if options.name in OutsideModel.all(session):
-        raise UsageError(f"The name {options.name!r} belongs to ingested forecasts. Choose another with --name.")
+    _refuse_ingested_name(session, options.name)
     if options.name not in session.manifest.models and session.manifest.find_version(options.name):
         raise UsageError(f"The name {options.name!r} stands for a version, which cannot change. Choose another.")
     if options.use_all and options.until is not None:
@@ -55,6 +55,11 @@ def _checked_history(session: Session, options: TrainingOptions) -> History:
     history = History.of(session, options.service)
     load_target(target_of(options.kind)).check_training(history, options)
     return history
+
+
+def _refuse_ingested_name(session: Session, name: str) -> None:
+    if name in OutsideModel.all(session):
+        raise UsageError(f"The name {name!r} belongs to ingested forecasts. Choose another with --name.")
 
 
 def _check_names(kind: str, name: str) -> None:

@@ -1,9 +1,10 @@
 """Moving a model's name between its versions, and forgetting versions."""
 
+from collections.abc import Callable
 from dataclasses import replace
 
 from taxiduck.models import DESTINATION_AVERAGE
-from taxiduck.workspace import Transaction
+from taxiduck.workspace import ModelVersion, Transaction
 from taxiduck.workspace.retention import delete_results_of_model
 from taxiduck.workspace.stored_tables import decode_key
 
@@ -19,13 +20,11 @@ def promote(transaction: Transaction, name: str, version: int) -> None:
     transaction.point(name, version)
 
 
-def expire_unnamed(transaction: Transaction, saved_by: str) -> None:
-    """Drop the files of the versions that no name points to. Their records stay, since results refer to them."""
+def expire_unnamed(transaction: Transaction, is_chosen: Callable[[ModelVersion], bool]) -> None:
+    """Drop the files of chosen versions that no name points to. Their records stay, since results refer to them."""
     named = set(transaction.manifest.model_names.values())
     transaction.set_versions(
-        replace(version, files={}, digests={})
-        if version.metadata.get("saved_by") == saved_by and version.number not in named
-        else version
+        replace(version, files={}, digests={}) if is_chosen(version) and version.number not in named else version
         for version in transaction.manifest.versions
     )
 
@@ -36,17 +35,21 @@ def remove_model(transaction: Transaction, name: str) -> bool:
     A version that another name points to stays. So do records, such as the dispatch runs that read the model.
     """
     manifest = transaction.manifest
-    if name not in manifest.models and (version := manifest.find_version(name)):
-        numbers = [version.number]
-    elif name in manifest.models or any(version.name == name for version in manifest.versions):
-        current = manifest.model_names.pop(name, None)
-        own = (version.number for version in manifest.versions if version.name == name or version.number == current)
-        numbers = [number for number in own if number not in manifest.model_names.values()]
-    elif name == DESTINATION_AVERAGE and _has_results(transaction, name):
-        numbers = []
+    pointed_to = manifest.model_names.pop(name, None)
+    if pointed_to is None and (chosen := manifest.find_version(name)):
+        numbers = [chosen.number]
+        if [version.name for version in manifest.versions].count(chosen.name) == 1:
+            name = chosen.name  # so that its forecasts from before versions were recorded go too
     else:
+        named = set(manifest.model_names.values())
+        numbers = [
+            version.number for version in manifest.versions if version.name == name and version.number not in named
+        ]
+    if not (pointed_to or numbers or (name == DESTINATION_AVERAGE and _has_results(transaction, name))):
         return False
     transaction.set_versions(version for version in manifest.versions if version.number not in numbers)
+    # NAME (previous) points to a version of NAME, whose past forecasts are NAME's and stay.
+    expire_unnamed(transaction, lambda version: version.number == pointed_to)
     delete_results_of_model(transaction, name, numbers)
     return True
 

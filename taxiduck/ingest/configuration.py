@@ -72,7 +72,7 @@ def store_layout(transaction: Transaction) -> None:
         {"start": from_seconds(start), "stop": from_seconds(stop), "repeated": repeated}
         for start, stop, repeated in clock_changes(layout.timezone)
     ]
-    transaction.put("clock_changes", "all", changes)
+    transaction.put("clock_changes", {}, changes)
 
 
 def _store_polygons(transaction: Transaction, file: ShapeFile) -> None:

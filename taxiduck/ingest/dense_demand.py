@@ -85,9 +85,9 @@ def update_demand(transaction: Transaction, spans: list[dict[str, Any]], coverag
         return {"changed": literal(changed), "unchanged": literal([month for month in keys if month not in changed])}
 
     with session.narrowed(sources_of(changed)):
-        transaction.put("month_areas", "all", _MONTH_AREAS.format(**months_sql()))
+        transaction.put("month_areas", {}, _MONTH_AREAS.format(**months_sql()))
         if session.layout.cell_degrees:
-            transaction.put("month_destinations", "all", _MONTH_DESTINATIONS.format(**months_sql()))
+            transaction.put("month_destinations", {}, _MONTH_DESTINATIONS.format(**months_sql()))
     _check_size(session, coverage)
     with_lost_areas = "SELECT DISTINCT month FROM stored.demand_areas ANTI JOIN staging.demand_area_codes USING (area)"
     changed = sorted({*changed, *(month for (month,) in session.rows(with_lost_areas) if month in keys)})
@@ -99,8 +99,8 @@ def update_demand(transaction: Transaction, spans: list[dict[str, Any]], coverag
             session.execute(f"CREATE OR REPLACE TEMP TABLE month_counts AS FROM staging.month_counts({literal(month)})")
             transaction.put("demand", keys[month], _DENSE.format(month=literal(month)))
             transaction.put("early_dropoffs", keys[month], _EARLY_DROPOFFS)
-    transaction.put("demand_areas", "all", _DEMAND_AREAS.format(**months_sql()))
-    transaction.put("late_areas", "all", _LATE_AREAS.format(months=literal(list(keys))))
+    transaction.put("demand_areas", {}, _DEMAND_AREAS.format(**months_sql()))
+    transaction.put("late_areas", {}, _LATE_AREAS.format(months=literal(list(keys))))
 
 
 def _check_size(session: Session, coverage: list[dict[str, Any]]) -> None:

@@ -24,15 +24,15 @@ def publish(transaction: Transaction, before: dict[int, list[Span]]) -> None:
     skipped = [Span(*row) for row in transaction.session().rows(query)]
     spans = [record for source in manifest.sources for record in _span_records(source, manifest, skipped)]
     coverage = _coverage_records(manifest, watermarks(transaction.session()))
-    transaction.put("spans", "all", _with_times(spans))
-    transaction.put("coverage", "all", _with_times(coverage))
+    transaction.put("spans", {}, _with_times(spans))
+    transaction.put("coverage", {}, _with_times(coverage))
     now = source_spans(manifest)
     counted = [source for source in manifest.sources if source.runs or source.is_bundle]
     changed = [source for source in counted if before.get(source.id) != now[source.id]]
     _count_kept_rows(transaction, changed)
     listed = [{**vars(source), "source_id": source.id, "source": source.name} for source in manifest.sources]
     columns = transaction.session().columns("sources")
-    transaction.put("sources", "all", [{name: record[name] for name in columns} for record in listed])
+    transaction.put("sources", {}, [{name: record[name] for name in columns} for record in listed])
     update_demand(transaction, spans, coverage)
 
 

@@ -32,6 +32,7 @@ from taxiduck.workspace import Session, Source, Transaction
 from taxiduck.workspace.bindings import CONVERTED
 from taxiduck.workspace.faults import no_space
 from taxiduck.workspace.files import digest
+from taxiduck.workspace.stored_tables import stored_table
 
 log = logging.getLogger(__name__)
 
@@ -195,6 +196,7 @@ def _already_ingested(transaction: Transaction, source: Source) -> Source | None
 
 def drop_source(transaction: Transaction, source: Source) -> None:
     for table in list(transaction.manifest.tables):
-        transaction.drop(table, source.key)
+        if stored_table(table).retention.owner == "source":
+            transaction.drop(table, source.key)
     transaction.drop(CONVERTED, copy_key(source))
     transaction.manifest.sources = [other for other in transaction.manifest.sources if other is not source]

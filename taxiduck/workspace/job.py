@@ -66,7 +66,7 @@ class Job(Transaction):
                 for layout in (self.manifest.layout, latest.layout)
             )
             changes = [f"the {name} from {old[name]} to {new[name]}" for name in old if old[name] != new[name]]
-            return f"A rebuild changed {' and '.join(changes) or 'the areas'}"
+            return f"A rebuild changed {' and '.join(changes) or 'the areas or the step'}"
         # Its own new versions are not in the latest manifest yet.
         known = {version.number for version in latest.versions}
         for version in self._session.versions_in_use.values():

@@ -5,6 +5,7 @@ from pathlib import Path
 
 import duckdb
 
+from taxiduck.errors import TaxiduckError
 from taxiduck.workspace.settings import SETTINGS_FILE, Settings, read_settings
 
 # Left to itself, DuckDB fills most of the memory while it writes a large `demand`, and is no quicker for it.
@@ -12,7 +13,12 @@ _WRITER_BYTES, _WRITER_BYTES_A_THREAD = 2 * 10**9, 256 * 10**6
 
 
 def apply_limits(connection: duckdb.DuckDBPyConnection, root: Path, is_writer: bool) -> None:
-    settings = read_settings(root) if (root / SETTINGS_FILE).is_file() else Settings()
+    try:
+        settings = read_settings(root) if (root / SETTINGS_FILE).is_file() else Settings()
+    except TaxiduckError:
+        if not is_writer:
+            raise
+        settings = Settings()  # a slip that was made in the file while a job ran must not cost that job its work
     if settings.threads:
         connection.execute(f"SET threads = {settings.threads}")
     connection.execute(f"SET memory_limit = '{settings.memory or _default_memory(connection, is_writer)}'")

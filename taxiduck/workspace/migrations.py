@@ -40,7 +40,9 @@ def _key_from_format_1(table: str, key: str, versions: dict[str, int]) -> str:
     if match := re.fullmatch(r"model-(.+)", key):
         # Training a model dropped these results, so they are those of the model that has the name.
         version = versions.get(match[1]) or versions.get(match[1].removesuffix(" (sample)"))
-        is_versioned = version and not table.startswith("study_")
+        # A search stayed under its name when refresh replaced the model, so whose it is cannot then be told.
+        is_unknown = table == "searches" and f"{match[1]} (previous)" in versions
+        is_versioned = version and not (table.startswith("study_") or is_unknown)
         return encode_key({"model": match[1], "version": version} if is_versioned else {"model": match[1]})
     if table.startswith("forecast") and (match := re.fullmatch(r"(\d{8}-\d{4})-(.+)", key)):
         return encode_key({"issued_at": datetime.strptime(match[1], "%Y%m%d-%H%M"), "model": match[2]})

@@ -21,11 +21,14 @@ TEMPLATE = """
 """
 
 _Name = Annotated[str, Meta(pattern=r"^\s*[^\s\0][^\0]*$")]
+_NameOrEmpty = Annotated[str, Meta(pattern=r"^(\s*[^\s\0][^\0]*)?$")]
 Name = Annotated[str, Written(_Name, "a name")]
 PathOrOff = Annotated[
     str,
     Written(
-        Annotated[str, Meta(pattern=r"^[^\0]*$")] | Literal[False], 'a path, or "" for none', lambda path: path or ""
+        _NameOrEmpty | Literal[False],
+        'a path, or "" for none',
+        lambda path: path or "",
     ),
 ]
 

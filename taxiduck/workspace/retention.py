@@ -36,7 +36,8 @@ def expire(transaction: Transaction, setting: str, keep: timedelta | None, data_
 
 
 def expire_dispatch_runs(transaction: Transaction) -> None:
-    expire(transaction, "keep_dispatch_runs", read_settings(transaction.root).keep_dispatch_runs)
+    keep = read_settings(transaction.root).keep_dispatch_runs
+    transaction.on_commit(lambda latest: expire(latest, "keep_dispatch_runs", keep))
 
 
 def delete_results_of_model(transaction: Transaction, name: str, versions: list[int]) -> None:

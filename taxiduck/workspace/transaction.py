@@ -65,7 +65,7 @@ class Transaction:
         """Store a query's result, a frame or records as a part of a stored table. Returns the row count.
 
         They replace the rows with that key, which has the fields that the table declares, or is a source's key.
-        With `sparse`, columns that the rows lack are NULL.
+        With `sparse`, columns that the rows lack are NULL. A model's version may always be left out.
         """
         if not isinstance(key, str):
             if key.keys() != set(fields := stored_table(table).key):
@@ -211,9 +211,10 @@ class Transaction:
             session.register("incoming_rows", rows)
             query = "FROM incoming_rows"
         query = query.strip().rstrip(";")
-        given = session.sql(query).columns if sparse else columns
+        optional = [name for name in columns if sparse or name.endswith("version")]
+        absent = set(optional) - set(session.sql(query).columns) if optional else set()
         selected = ", ".join(
-            f"{identifier(name) if name in given else 'NULL'}::{type_} AS {identifier(name)}"
+            f"{'NULL' if name in absent else identifier(name)}::{type_} AS {identifier(name)}"
             for name, type_ in columns.items()
         )
         return f"SELECT {selected} FROM ({query}\n)"

@@ -173,6 +173,23 @@ def test_the_forecast_and_the_moves_are_out_before_a_model_is_retrained(city, mo
     assert seen == [24, 1]
 
 
+def test_later_runs_keep_forecasting_while_one_retrains(city, monkeypatch):
+    configure(city, MARKOV)
+    land(city, 0, 22 * 24, five_hourly)
+    meanwhile, fit = [], Markov.fit
+
+    def interrupted(*arguments):
+        land(city, 22 * 24, 22 * 24 + 1, five_hourly)
+        meanwhile.append(city.refresh().did)
+        return fit(*arguments)
+
+    monkeypatch.setattr(Markov, "fit", interrupted)
+    assert city.refresh().did == ["ingest", "forecast", "retrain", "forecast"]
+    assert meanwhile == [["ingest", "forecast"]] and city.refresh().did == []
+    newest = city.sql("SELECT DISTINCT issued_at, version FROM latest_forecasts WHERE model = 'markov'")
+    assert newest.rows() == [(datetime(2024, 4, 23, 1), 1)]
+
+
 def test_a_model_that_the_user_trains_during_a_retraining_is_not_displaced(city, monkeypatch):
     configure(city, MARKOV)
     land(city, 0, 22 * 24, five_hourly)

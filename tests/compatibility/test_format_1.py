@@ -123,3 +123,11 @@ def test_its_results_are_replaced_and_removed_as_new_ones_are(grid):
 def test_reading_it_changes_no_byte_of_its_manifest(zones):
     zones.status()
     assert (zones.path / "manifest.json").read_bytes() == (HERE / "fixtures/format-1/manifest.json").read_bytes()
+
+
+def test_rows_with_the_released_columns_can_still_be_put(zones):
+    released = zones.sql("select * exclude (version) replace ('mine' as model) from stored.forecasts")
+    with zones.store.write() as transaction:
+        assert transaction.put("forecasts", "mine", released) == 12
+    zones.remove("count-rnn@1")
+    assert rows(zones, "select model, count(*) from forecasts group by 1") == [("mine", 12)]

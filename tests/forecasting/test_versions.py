@@ -7,7 +7,7 @@ import pytest
 from polars.testing import assert_frame_equal
 
 import taxiduck
-from support import rows, snapshot, steady_trips, value, write
+from support import at, rows, snapshot, steady_trips, value, write
 from taxiduck.models.zhao.markov import Markov
 
 
@@ -92,6 +92,7 @@ def test_removing_a_version_or_a_name_takes_its_results_and_frees_no_number(city
     ("call", "message"),
     [
         (lambda city: city.forecast("markov@7"), "no model 'markov@7'.*model_versions"),
+        (lambda city: city.rollback("markov@7"), "no version 'markov@7'"),
         (lambda city: city.forecast("lzw@1"), "no model 'lzw@1'"),
         (lambda city: city.train("markov", name="markov@1"), "stands for a version"),
     ],
@@ -138,3 +139,52 @@ def test_one_services_forecast_leaves_anothers(city, tmp_path, cli):
     features = json.loads((city.map().parent / "forecast.geojson").read_text())["features"]
     first_slot = "select sum(forecast) from next_30_minutes where service = 'green+yellow'"
     assert sum(feature["properties"]["forecast"] for feature in features) == value(city, first_slot)
+
+
+def test_a_forecast_for_tomorrow_from_newer_data_leaves_the_running_one(city, tmp_path):
+    city.forecast()
+    city.ingest(write(tmp_path / "morning.parquet", steady_trips("2024-01-16", "2024-01-16 09:00", per_hour=60)))
+    issued_at = city.forecast(day="2024-01-17")["issued_at"][0]
+
+    assert rows(city, "select distinct issued_at from latest_forecasts") == [(issued_at,)] != [(at("2024-01-16"),)]
+    assert rows(city, "select issued_at, count(*) from next_30_minutes group by 1") == [(at("2024-01-16"), 3)]
+    assert value(city, "select min(starts_at) from forecast_windows") == at("2024-01-16")
+
+
+def test_the_last_forecast_for_what_demand_used_to_sum_is_not_among_the_latest(city, tmp_path):
+    def latest(moment):
+        taxiduck.open(city.path).forecast("last-week", at=moment, horizon=1)
+        return rows(city, "select distinct service from latest_forecasts union select service from next_30_minutes")
+
+    assert latest("2024-01-14") == [("yellow",)]
+    city.ingest(write(tmp_path / "green.parquet", steady_trips("2024-01-01", "2024-01-16", per_hour=2), "green"))
+    assert latest("2024-01-15") == [("green+yellow",)]
+    settings = city.path / "taxiduck.toml"
+    settings.write_text(settings.read_text().replace("services = []", 'services = ["green"]'))
+    assert latest("2024-01-16") == [("green",)]
+
+
+def test_every_view_of_a_models_results_names_the_version(city):
+    city.evaluate(horizon=48)
+    city.forecast(at="2024-01-15")
+    views = """
+        select table_name from duckdb_columns()
+        where column_name = 'model' and schema_name = 'main'
+            and table_name similar to '.*(score|backtest|forecast|next).*'
+    """
+    filled = {view for (view,) in rows(city, views)} - {"outside_forecasts", "destination_scores", "forecast_scenarios"}
+    with city.store.session() as session:
+        found = {view: session.rows(f"select distinct version from {view} where model = 'markov'") for view in filled}
+    assert len(found) > 15 and found == {view: [(1,)] for view in filled}
+
+
+def test_removing_the_previous_version_keeps_the_names_past_forecasts(city):
+    city.train("markov", use_all=True)
+    city.forecast(horizon=1)
+    city.rollback("markov@1")
+    city.remove("markov (previous)")
+
+    assert rows(city, "select distinct model, version from forecasts") == [("markov", 2)]
+    assert rows(city, "select version, expired from model_versions") == [(1, False), (2, True)]
+    with pytest.raises(taxiduck.TaxiduckError, match="no source or model"):
+        city.remove("markov (previous)")

@@ -120,6 +120,32 @@ def test_forecasts_that_overlap_keep_each_others_slots(busy, meanwhile):
     ]
 
 
+def test_slow_advice_and_a_slow_forecast_do_not_replace_newer_ones(busy, meanwhile, tmp_path):
+    (tmp_path / "riders.csv").write_text("area\n1\n")
+    files = {"state": fleet(tmp_path), "requests": tmp_path / "riders.csv", "policy": "nearest"}
+    meanwhile(Nearest, "decide", lambda: busy.dispatch(at="2024-01-16 00:10", **files))
+    assert busy.dispatch(at="2024-01-16 00:00", **files)["issued_at"].dt.minute().to_list() == [0]
+    assert value(busy, "select minute(issued_at) from live_moves") == 10
+
+    meanwhile(Predictor, "query", lambda: (busy.train("markov", use_all=True), busy.forecast(horizon=2)))
+    busy.forecast(horizon=2)
+    assert rows(busy, "select distinct version from forecasts") == [(2,)]
+
+
+def test_a_slip_in_the_settings_does_not_cost_a_training(busy, meanwhile):
+    meanwhile(Predictor, "errors_in_training", lambda: (busy.path / "taxiduck.toml").write_text("thread = 2"))
+    busy.train("markov", use_all=True)
+    assert busy.store.manifest().model_names == {"markov": 2}
+
+
+def test_a_name_that_ingested_forecasts_took_meanwhile_is_refused(busy, meanwhile, tmp_path):
+    (tmp_path / "mine.csv").write_text("model,area,slot,horizon,forecast\nmine,1,2024-01-15 10:00,1,5\n")
+    meanwhile(Markov, "fit", lambda: busy.ingest(tmp_path / "mine.csv"))
+    with pytest.raises(taxiduck.UsageError, match="belongs to ingested forecasts"):
+        busy.train("markov", name="mine", use_all=True)
+    assert list(busy.store.manifest().model_names) == ["markov"]
+
+
 def test_a_job_outwaits_a_writer_that_another_writer_would_not(busy, monkeypatch):
     monkeypatch.setattr("taxiduck.workspace.store.LOCK_WAIT_SECONDS", 0.01)
     monkeypatch.setattr("taxiduck.workspace.store._JOB_PATIENCE", 10_000)

@@ -12,7 +12,8 @@ CREATE OR REPLACE VIEW forecast_daily_totals AS
 WITH days AS (
     SELECT
         model, issued_at, slot::DATE AS day, service,
-        count(*) AS slots, sum(total) AS total, sum(scale) AS scale, max(day_spread) AS spread
+        count(*) AS slots, sum(total) AS total, sum(scale) AS scale, max(day_spread) AS spread,
+        staging.one_version(version) AS version
     FROM staging.forecast_sums
     GROUP BY ALL
 ),
@@ -22,6 +23,7 @@ SELECT
     (slots + coalesce(skipped, 0)) * epoch(step()) = 86400 AS whole_day,
     total AS forecast,
     unnest(staging.total_interval(total, scale, spread)),
-    service
+    service,
+    version
 FROM days
 LEFT JOIN skipped USING (day);

@@ -10,5 +10,6 @@ CREATE OR REPLACE VIEW forecast_totals AS
 SELECT
     model, issued_at, slot, horizon, total AS forecast,
     unnest(staging.total_interval(total, scale, slot_spread)),
-    service
+    service,
+    version
 FROM staging.forecast_sums;

@@ -1,5 +1,6 @@
 -- forecast_windows: The pickups expected over 30 minutes from each slot of `latest_forecasts`, as the drivers' map
 -- shows them. A window is the fewest whole steps that last 30 minutes, so it is one step where steps are longer.
+-- An issue that is only for a later day does not displace one that still covers the present.
 -- Grain: one row for each model, service, area and slot from which a whole window is forecast.
 -- Columns:
 --   issued_at: When the forecast was made.
@@ -15,8 +16,9 @@ SELECT
     slot AS starts_at,
     max(slot) OVER ahead + step() AS ends_at,
     sum(forecast) OVER ahead AS forecast,
-    service
-FROM latest_forecasts
+    service,
+    CASE WHEN min(version) OVER ahead = max(version) OVER ahead THEN version END AS version
+FROM staging.running_forecasts
 WINDOW ahead AS (
     PARTITION BY model, service, area ORDER BY horizon
     RANGE BETWEEN CURRENT ROW AND ceil(1800 / epoch(step()))::INTEGER - 1 FOLLOWING

@@ -1,4 +1,5 @@
--- latest_forecasts: Each model's newest issue for each service.
+-- latest_forecasts: Each model's newest issue for each service. One is left out once the model has a newer issue for
+-- a sum that includes that service, or if it is for a sum that `demand` no longer has and the model has a newer one.
 -- Grain: one row for each model, service, area and slot.
 -- Columns:
 --   issued_at: When the forecast was made. It knows every slot before this time and nothing later.
@@ -10,5 +11,4 @@
 CREATE OR REPLACE VIEW latest_forecasts AS
 SELECT *
 FROM forecasts
-SEMI JOIN (SELECT model, service, max(issued_at) AS issued_at FROM forecasts GROUP BY model, service)
-    USING (model, service, issued_at);
+SEMI JOIN staging.latest_issues USING (model, service, issued_at);

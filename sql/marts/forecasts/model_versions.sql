@@ -13,7 +13,8 @@
 --   seed: The seed of its training.
 --   saved_at: When it was saved, in local time. NULL if an earlier release saved it.
 --   saved_by: The command that trained it: 'train' or 'refresh'. NULL if an earlier release saved it.
---   expired: Whether `refresh` has deleted its files, so that only this record is left.
+--   expired: Whether its files are deleted, as `refresh` does with its older versions,
+--      so that only this record is left.
 CREATE OR REPLACE VIEW model_versions AS
 SELECT
     version, model, kind, list_contains(names, model) AS is_current, array_to_string(services, '+') AS service,

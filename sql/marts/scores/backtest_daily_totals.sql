@@ -17,7 +17,8 @@ SELECT
     sum(actual)::BIGINT AS actual,
     sum(total) AS forecast,
     unnest(staging.total_interval(sum(total), sum(scale), max(day_spread))),
-    service
+    service,
+    version
 FROM staging.backtest_sums
-GROUP BY evaluation, model, issued_at, slot::DATE, service
+GROUP BY evaluation, model, issued_at, slot::DATE, service, version
 HAVING count(*) * epoch(step()) = 86400;

@@ -11,5 +11,6 @@ CREATE OR REPLACE VIEW backtest_totals AS
 SELECT
     evaluation, model, slot, horizon, actual, total AS forecast,
     unnest(staging.total_interval(total, scale, slot_spread)),
-    service
+    service,
+    version
 FROM staging.backtest_sums;

@@ -11,8 +11,8 @@
 CREATE OR REPLACE VIEW backtests_30_minutes AS
 SELECT
     evaluation, model, slot - (horizon - 1) * step() AS issued_at, area,
-    sum(actual)::INTEGER AS actual, sum(forecast) AS forecast, service
+    sum(actual)::INTEGER AS actual, sum(forecast) AS forecast, service, version
 FROM backtests
 WHERE horizon * epoch(step()) <= 1800
-GROUP BY evaluation, model, issued_at, area, service
+GROUP BY evaluation, model, issued_at, area, service, version
 HAVING count(forecast) * epoch(step()) = 1800;

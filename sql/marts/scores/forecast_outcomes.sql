@@ -10,11 +10,7 @@
 --   average: The historical average. NULL if it has no earlier week, or the forecast is for one service of several.
 --   service: The service that was forecast, or those that were summed, joined by +.
 CREATE OR REPLACE VIEW forecast_outcomes AS
-WITH summed AS (
-    SELECT string_agg(DISTINCT service, '+' ORDER BY service) AS service
-    FROM stored.coverage
-    WHERE service IS NOT NULL AND in_demand(service)
-),
+WITH summed AS (FROM staging.summed_services),
 issued AS MATERIALIZED (
     SELECT *, service = (FROM summed) AS is_demand
     FROM forecasts

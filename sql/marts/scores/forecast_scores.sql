@@ -19,6 +19,7 @@ SELECT
     avg(forecast - actual) AS bias,
     avg((actual BETWEEN p10 AND p90)::INTEGER) AS coverage_80,
     rmse(actual, average) AS average_rmse,
-    service
+    service,
+    staging.one_version(version) AS version
 FROM forecast_outcomes
 GROUP BY ALL;

@@ -11,6 +11,6 @@
 CREATE OR REPLACE VIEW scores_30_minutes AS
 SELECT
     evaluation, model, count(*) AS n, smape(actual, forecast) AS smape, rmse(actual, forecast) AS rmse,
-    avg(abs(actual - forecast)) AS mae, sqrt(avg(actual)) AS poisson_floor, service
+    avg(abs(actual - forecast)) AS mae, sqrt(avg(actual)) AS poisson_floor, service, version
 FROM backtests_30_minutes
-GROUP BY evaluation, model, service;
+GROUP BY evaluation, model, service, version;

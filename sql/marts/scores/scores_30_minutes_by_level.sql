@@ -10,7 +10,7 @@
 CREATE OR REPLACE VIEW scores_30_minutes_by_level AS
 SELECT
     evaluation, model, level, count(*) AS n, smape(actual, forecast) AS smape, rmse(actual, forecast) AS rmse,
-    avg(abs(actual - forecast)) AS mae
+    avg(abs(actual - forecast)) AS mae, version
 FROM backtests_30_minutes
 ASOF JOIN staging.demand_levels ON actual >= level
-GROUP BY evaluation, model, level;
+GROUP BY evaluation, model, level, version;

@@ -12,7 +12,10 @@
 --   poisson_floor: The root of mean demand: the RMSE of a forecaster that knew every true Poisson rate.
 --   missed: Rows that this model could not forecast. They are scored for no model of the evaluation.
 CREATE OR REPLACE VIEW scores_by_level AS
-SELECT evaluation, model, horizon, level, unnest(staging.score(scored, actual, forecast, median, p10, p90))
+SELECT
+    evaluation, model, horizon, level,
+    unnest(staging.score(scored, actual, forecast, median, p10, p90)),
+    version
 FROM stored.backtests
 ASOF JOIN staging.demand_levels ON actual >= level
-GROUP BY evaluation, model, horizon, level;
+GROUP BY evaluation, model, horizon, level, version;

@@ -11,6 +11,9 @@
 --   poisson_floor: The root of mean demand: the RMSE of a forecaster that knew every true Poisson rate.
 --   missed: Rows that this model could not forecast. They are scored for no model of the evaluation.
 CREATE OR REPLACE VIEW scores_by_slot AS
-SELECT evaluation, model, horizon, slot, unnest(staging.score(scored, actual, forecast, median, p10, p90))
+SELECT
+    evaluation, model, horizon, slot,
+    unnest(staging.score(scored, actual, forecast, median, p10, p90)),
+    version
 FROM stored.backtests
-GROUP BY evaluation, model, horizon, slot;
+GROUP BY evaluation, model, horizon, slot, version;

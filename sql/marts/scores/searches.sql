@@ -21,4 +21,4 @@ SELECT
     model, kind, trial, chosen, rmse, smape, n, searched, settings, seed, seconds, validated_from, validated_until,
     error, version
 FROM stored.searches
-WHERE version IN (SELECT version FROM model_versions WHERE is_current);
+WHERE version IS NULL OR version IN (SELECT version FROM model_versions WHERE is_current);

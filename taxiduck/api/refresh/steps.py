@@ -6,15 +6,17 @@ import glob
 import hashlib
 import logging
 import re
+import sys
 import time
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, field
 from datetime import timedelta
 from functools import partial
 from pathlib import Path
 
 import duckdb
-from filelock import FileLock, Timeout
+from filelock import BaseFileLock, FileLock, Timeout
 
 from taxiduck.api.refresh.state import RefreshState
 from taxiduck.api.refresh.watching import complete_files, fingerprint
@@ -53,8 +55,8 @@ class RefreshError(TaxiduckError):
 def refresh(store: Store) -> Outcome:
     follow_settings(store, strict=True)
     try:
-        with FileLock(store.root / ".refresh.lock", timeout=0):
-            outcome = Refresh(Store(store.root, exports_catalog=False)).run()
+        with FileLock(store.root / ".refresh.lock", timeout=0) as lock:
+            outcome = Refresh(Store(store.root, exports_catalog=False), lock).run()
     except Timeout:
         raise LockedError(f"Another refresh of {store.root} is still running. The next one will catch up.") from None
     finally:
@@ -65,12 +67,12 @@ def refresh(store: Store) -> Outcome:
 
 
 class Refresh:
-    def __init__(self, store: Store) -> None:
-        self.store = store
+    def __init__(self, store: Store, lock: BaseFileLock) -> None:
+        self.store, self._lock = store, lock
         self.settings = self.store.settings().refresh
         self.state, self.outcome = RefreshState.read(store.root), Outcome()
         self._files = 0
-        self._checked: set[str] = set()
+        self._checked = {"retrain"}  # it comes after the others are forgotten
 
     def run(self) -> Outcome:
         timezone = self.store.manifest().layout.timezone
@@ -84,11 +86,11 @@ class Refresh:
             self._forecast()
             self._dispatch()
         self._pages()
+        self._forget_what_is_gone()
         # Training is slow, so it comes after all that a fleet is waiting for.
         if end is not None and self._retrain():
             self._forecast()
             self._pages()
-        self._forget_what_is_gone()
         unresolved = [problem for problems in self.state.problems.values() for problem in problems]
         with self.store.write() as transaction:
             # Without a newer forecast, the last one stays however old it is.
@@ -227,16 +229,37 @@ class Refresh:
         """Returns whether a model was trained."""
 
         def retrain() -> bool:
-            from taxiduck.forecasting.retraining import retrain_if_due
+            from taxiduck.forecasting import retraining
 
-            Store(self.store.root).update_catalog()  # analysts need not wait for the training either
-            with self.store.job() as job:
-                return retrain_if_due(job, self.settings)
+            try:
+                training = FileLock(self.store.root / ".refresh-training.lock", timeout=0).acquire()
+            except Timeout:
+                return False  # an earlier run is at it
+            with training:
+                with self.store.session() as session:
+                    due = retraining.due_retraining(session, self.settings)
+                if due:
+                    with self._letting_later_runs_in(), self.store.job() as job:
+                        retraining.retrain(job, due)
+            return due is not None
 
         self._run_if_changed("retrain", self._model_inputs(), retrain)
         if "retrain" in self.outcome.did:  # its own new model is no reason to look again
             self._run_if_changed("retrain", self._model_inputs(), lambda: False)
         return "retrain" in self.outcome.did
+
+    @contextmanager
+    def _letting_later_runs_in(self) -> Iterator[None]:
+        """Cron's next runs go on ingesting, forecasting and dispatching while this one trains."""
+        Store(self.store.root).update_catalog()
+        self.state.write(self.store.root)
+        self._lock.release()
+        try:
+            yield
+        finally:
+            if not isinstance(sys.exception(), KeyboardInterrupt):
+                self._lock.acquire(timeout=-1)
+                self.state = RefreshState.read(self.store.root)
 
     def _dispatch(self) -> None:
         if not self.settings.fleet:

@@ -79,9 +79,25 @@ def advise(
         model=pl.lit(model),
         version=pl.lit(version_of(session, model), pl.Int32),
     )
-    transaction.put("live_moves", {}, rows)
+    _store(transaction, rows, at)
     _summarise(city, moves, at)
-    return session.frame("FROM live_moves ORDER BY purpose, taxi")
+    session.register("advised_moves", rows)
+    columns = ", ".join(f"{name}::{type_} AS {name}" for name, type_ in session.columns("live_moves").items())
+    return session.frame(f"SELECT {columns} FROM advised_moves ORDER BY purpose, taxi")
+
+
+def _store(transaction: Transaction, rows: pl.DataFrame, at: datetime) -> None:
+    """Advice for a later moment, if it was given while this was being computed, is not replaced."""
+    began_with = transaction.manifest.tables.get("live_moves", {}).copy()
+
+    def unless_overtaken(latest: Transaction) -> None:
+        is_new = latest.manifest.tables.get("live_moves", {}) != began_with
+        if is_new and latest.session().value(f"SELECT max(issued_at) > {literal(at)} FROM live_moves"):
+            log.info("Later advice was given meanwhile, and stays in `live_moves`.")
+        else:
+            latest.put("live_moves", {}, rows)
+
+    transaction.on_commit(unless_overtaken)
 
 
 def _one_variant(options: Options) -> Variant:

@@ -74,6 +74,12 @@ def _store(
     """A forecast replaces only its own slots of an earlier one with the same key, and their scenarios."""
     session, own_slots = transaction.session(), f"slot >= {literal(start)} AND slot < {literal(stop)}"
 
+    serving = transaction.manifest.model_names.get(str(key["model"]))
+    by_serving = f"FROM ({transaction.select('forecasts', key)}) WHERE {own_slots} AND version = {literal(serving)}"
+    if serving != rows["version"][0] and session.value(f"SELECT count(*) {by_serving}"):
+        log.info("Version %s took over and issued this forecast meanwhile, so that one stays.", serving)
+        return
+
     def merge(table: str, new: pl.DataFrame, order: str) -> None:
         session.register("issued_rows", new)
         others = f"FROM ({transaction.select(table, key)}) WHERE NOT ({own_slots})"
