@@ -92,6 +92,11 @@ class Forecaster(ABC, Generic[SettingsT]):
         It also holds counts that earlier origins must not see.
         """
 
+    def predict_moments(self, panel: Panel, origins: range, horizon: int) -> tuple[Floats, Floats | None]:
+        """The mean and the dispersion that `predict` gives. A model whose quantiles are slow can skip them here."""
+        prediction = self.predict(panel, origins, horizon)
+        return prediction.mean, prediction.dispersion
+
     def sample(self, panel: Panel, origins: range, horizon: int, paths: int, seed: int) -> Floats:
         """[origins, paths, horizons, areas]: whole counts, each step drawn given those drawn before it."""
         raise NotImplementedError

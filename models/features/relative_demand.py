@@ -163,7 +163,9 @@ class RelativeDemand:
         demand: SeasonalDemand,
         residuals: Residuals,
         next_residual: Tensor,
+        steps: slice,
     ) -> None:
+        """`steps` are the rows that batches can read as their past."""
         self.statistics, self.demand, self.device = statistics, demand, demand.counts.device
         self.day, self.slots, self.areas = demand.day, demand.slots, demand.areas
         week = calendar(np.arange(7 * self.day), self.day)
@@ -183,8 +185,9 @@ class RelativeDemand:
             self._covariates(panel),
         ]
         self._groups = [tuple(group) for group in groups]
-        # [slots × areas, channels]: all groups lie side by side, so that a batch is one gather.
-        columns = [column.expand_as(counts) for group in groups for column in group.values()]
+        self._steps = steps
+        # [steps × areas, channels]: all groups lie side by side, so that a batch is one gather.
+        columns = [column.expand_as(counts)[steps] for group in groups for column in group.values()]
         self._cells = torch.stack(columns, dim=-1).flatten(0, 1)
 
     @classmethod
@@ -201,15 +204,19 @@ class RelativeDemand:
         variance = ((signals - mean) ** 2).nanmean(0).nan_to_num()
         scales = torch.stack([mean, (variance + 0.1 * variance.mean(0) + 1e-9).sqrt()])
         statistics = AreaStatistics(demand.profile, spillover, scales, panel.weather is not None)
-        return cls(panel, statistics, demand, residuals, out_of_fold), usable.nonzero()[:, 0]
+        return cls(panel, statistics, demand, residuals, out_of_fold, slice(0, demand.slots)), usable.nonzero()[:, 0]
 
     @classmethod
-    def of(cls, panel: Panel, statistics: AreaStatistics, device: torch.device) -> RelativeDemand:
+    def of(
+        cls, panel: Panel, statistics: AreaStatistics, device: torch.device, origins: range, context: int
+    ) -> RelativeDemand:
+        """For forecasts from these origins, which each read at most `context` steps before their own."""
         if statistics.profile.device != device:
             statistics = AreaStatistics.restore(SavedWeights(statistics.weights()), device)
         demand = SeasonalDemand(panel, statistics.profile, device)
         residuals = Residuals(demand)
-        return cls(panel, statistics, demand, residuals, statistics.spillover.next_residual(residuals))
+        steps = slice(max(0, origins.start - context - 1), min(origins.stop, demand.slots))
+        return cls(panel, statistics, demand, residuals, statistics.spillover.next_residual(residuals, steps), steps)
 
     def actuals(self, areas: Tensor, origins: Tensor, horizons: Tensor) -> Tensor:
         """The counts that `batch` asks for, with NaN where they are unknown."""
@@ -276,7 +283,8 @@ class RelativeDemand:
 
     def _read(self, rows: Tensor, areas: Tensor) -> list[Channels[Tensor]]:
         """Each group of channels at these cells."""
-        parts = take_rows(self._cells, self.demand.cell(rows, areas)).split([len(names) for names in self._groups], -1)
+        steps = rows.clamp(self._steps.start, self._steps.stop - 1) - self._steps.start
+        parts = take_rows(self._cells, steps * self.areas + areas).split([len(names) for names in self._groups], -1)
         return [Channels(names, part) for names, part in zip(self._groups, parts, strict=True)]
 
     def _ratio_terms(self, baselines: Channels[Tensor], level_shift: Tensor) -> tuple[dict[str, Tensor], ...]:

@@ -90,15 +90,22 @@ class Spillover:
             held_out[:, areas] = every.gather(2, fold[None, :, None].expand(len(x), -1, 1))[..., 0].T
         return cls(unfitted.peers, unfitted.feeders, leaders, unfitted.patterns, weights[..., 0]), held_out
 
-    def next_residual(self, residuals: Residuals) -> Tensor:
-        """[slots, areas]: the residual expected in the slot after each."""
-        return torch.cat([(x * self.weights[areas, None]).sum(-1) for areas, x in self._regressors(residuals)]).T
+    def next_residual(self, residuals: Residuals, rows: slice) -> Tensor:
+        """[slots, areas]: the residual expected in the slot after each of these rows, and NaN in the others."""
+        expected = torch.full_like(residuals.pickups, math.nan)
+        for areas, x in self._regressors(residuals, rows):
+            expected[rows, areas] = (x * self.weights[areas, None]).sum(-1).T
+        return expected
 
-    def _regressors(self, residuals: Residuals) -> Iterator[tuple[slice, Tensor]]:
-        """[areas, slots, regressors], a block of areas at a time. The area's own come first."""
+    def _regressors(self, residuals: Residuals, rows: slice = slice(None)) -> Iterator[tuple[slice, Tensor]]:
+        """[areas, rows, regressors], a block of areas at a time. The area's own come first."""
         pickups, dropoffs, day = residuals.pickups, residuals.dropoffs, residuals.day
         patterns = torch.cat([pickups[:, self.leaders], dropoffs[:, self.leaders]], dim=1) @ self.patterns
-        shared = torch.cat([patterns, (lagged(patterns, 1) + lagged(patterns, 2)) / 2], dim=1)
+        shared = torch.cat([patterns, (lagged(patterns, 1) + lagged(patterns, 2)) / 2], dim=1)[rows]
+        # Gathering the related areas is the slow part, so it covers only the rows and the lags that they read.
+        start, stop, _ = rows.indices(len(pickups))
+        near = slice(max(0, start - 2), stop + 1)
+        within = slice(start - near.start, stop - near.start)
         width = max(1, _CELLS_AT_ONCE // len(pickups))
         for first in range(0, pickups.shape[1], width):
             areas = slice(first, first + width)
@@ -107,11 +114,13 @@ class Spillover:
             own += [lagged(values[:, areas], back) for values in residuals.other_baselines for back in (-1, 0, 1)]
             own += [lagged(pickups[:, areas], days * day - ahead) for days in (1, 2) for ahead in (1, 0)]
             own += [lagged(dropoffs[:, areas], back) for back in range(4)]
-            peers, feeders = pickups[:, self.peers[areas]], dropoffs[:, self.feeders[areas]]
+            peers, feeders = pickups[near][:, self.peers[areas]], dropoffs[near][:, self.feeders[areas]]
             before = [lagged(values.mean(-1), back) for values in (peers, feeders) for back in (1, 2)]
-            peers_baselines = [values[:, self.peers[areas]].mean(-1) for values in residuals.other_baselines]
+            peers_baselines = [values[near][:, self.peers[areas]].mean(-1) for values in residuals.other_baselines]
             before += [lagged(values, back) for values in peers_baselines for back in (-1, 0)]
-            columns = [torch.stack(own + before, -1), peers, feeders, shared[:, None].expand(-1, peers.shape[1], -1)]
+            singles = [values[rows] for values in own] + [values[within] for values in before]
+            columns = [torch.stack(singles, -1), peers[within], feeders[within]]
+            columns.append(shared[:, None].expand(-1, peers.shape[1], -1))
             yield areas, torch.cat([column.transpose(0, 1) for column in columns], dim=-1)
 
 

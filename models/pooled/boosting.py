@@ -14,15 +14,15 @@ import torch
 from msgspec import Meta
 from torch import Tensor
 
-from ..base import Floats, Forecaster, ModelError, Panel, Prediction, Progress, Weights
+from ..base import Floats, ModelError, Panel, Progress, Weights
 from ..features import relative_demand
-from ..features.baselines import SEASONAL_MEANS
 from ..features.channels import HOLIDAYS
 from ..features.relative_demand import AreaStatistics, Batch, RelativeDemand
 from ..nn import negative_binomial
 from ..nn.devices import CPU, reproducible
 from ..nn.sampling import split_rows
 from ..weights import SavedWeights
+from .forecaster import PooledForecaster
 from .trees import Trees
 from .windows import WindowSampler
 
@@ -139,12 +139,10 @@ def _fit_shapes(mean: Floats, actual: Floats) -> Floats:
     return _SHAPE_GRID[torch.stack(totals).argmax(1)].numpy()
 
 
-class Boosting(Forecaster[Settings]):
+class Boosting(PooledForecaster[Settings]):
     settings_type = Settings
-    features = SEASONAL_MEANS
-    inputs = ("holidays", "dropoffs", "weather", "signals")
-    least_training_days = 7
     quick_settings: ClassVar = {"trees": 6, "bins": 8, "rows": 2_000, "shrinkage": 0.2}
+    context = _CONTEXT
 
     def __init__(self, statistics: AreaStatistics, trees: list[Trees], shapes: Floats) -> None:
         self.statistics, self.trees = statistics, trees
@@ -178,11 +176,10 @@ class Boosting(Forecaster[Settings]):
     def history_slots(self, slots_per_day: int) -> int:
         return relative_demand.history_slots(slots_per_day) + _CONTEXT + 1
 
-    def predict(self, panel: Panel, origins: range, horizon: int) -> Prediction:
+    def mean_and_shape(self, panel: Panel, origins: range, horizon: int) -> tuple[Floats, Floats]:
         with reproducible(0, 1, CPU):
-            return negative_binomial.summarise(
-                *self.distribution(RelativeDemand.of(panel, self.statistics, CPU), origins, horizon)
-            )
+            data = RelativeDemand.of(panel, self.statistics, CPU, origins, self.context)
+            return self.distribution(data, origins, horizon)
 
     def distribution(self, data: RelativeDemand, origins: range, horizon: int) -> tuple[Floats, Floats]:
         """The mean and the shape, each [origins, horizons, areas]."""

@@ -13,9 +13,8 @@ import torch
 from msgspec import Meta
 from torch import Tensor, nn
 
-from ..base import Floats, Forecaster, ModelError, Panel, Prediction, Progress, Weights
+from ..base import Floats, ModelError, Panel, Progress, Weights
 from ..features import relative_demand
-from ..features.baselines import SEASONAL_MEANS
 from ..features.channels import Channels
 from ..features.relative_demand import CALENDAR, CANDIDATES, PAST, TARGET, AreaStatistics, Batch, RelativeDemand
 from ..nn import negative_binomial
@@ -24,6 +23,7 @@ from ..nn.sampling import final_fit_rows, split_rows
 from ..nn.training import TrainingSettings, final_fit, train
 from ..settings import Share
 from ..weights import SavedWeights, network_weights
+from .forecaster import PooledForecaster
 from .windows import WindowSampler
 
 _OUTPUTS = ("correction", "log_shape", *CANDIDATES)  # a candidate's output is its logit in the blend
@@ -108,11 +108,8 @@ def _loss(network: Network, batch: Batch, actuals: Tensor, settings: Settings) -
     return -(likelihood * weights).sum() / weights.sum().clamp(min=1)
 
 
-class CountRnn(Forecaster[Settings]):
+class CountRnn(PooledForecaster[Settings]):
     settings_type = Settings
-    features = SEASONAL_MEANS
-    inputs = ("holidays", "dropoffs", "weather", "signals")
-    least_training_days = 7
     quick_settings: ClassVar = {"steps": 20, "hidden": 8, "batch": 16}
 
     def __init__(self, settings: Settings, statistics: AreaStatistics, network: Network) -> None:
@@ -150,14 +147,18 @@ class CountRnn(Forecaster[Settings]):
         return cls(settings, data.statistics, network)
 
     def history_slots(self, slots_per_day: int) -> int:
-        return relative_demand.history_slots(slots_per_day) + self.settings.context + self.settings.window
+        return relative_demand.history_slots(slots_per_day) + self.context
 
-    def predict(self, panel: Panel, origins: range, horizon: int) -> Prediction:
+    @property
+    def context(self) -> int:
+        """The most steps that the LSTM reads before an origin's own."""
+        return self.settings.context + self.settings.window
+
+    def mean_and_shape(self, panel: Panel, origins: range, horizon: int) -> tuple[Floats, Floats]:
         device = inference_device(self.settings.device)
         with reproducible(0, self.settings.threads, device):
-            return negative_binomial.summarise(
-                *self.distribution(RelativeDemand.of(panel, self.statistics, device), origins, horizon)
-            )
+            data = RelativeDemand.of(panel, self.statistics, device, origins, self.context)
+            return self.distribution(data, origins, horizon)
 
     @torch.no_grad()
     def distribution(self, data: RelativeDemand, origins: range, horizon: int) -> tuple[Floats, Floats]:

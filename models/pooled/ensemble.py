@@ -8,14 +8,14 @@ from typing import Annotated, ClassVar, Literal, Self
 import numpy as np
 from msgspec import Meta
 
-from ..base import Forecaster, Panel, Prediction, Progress, Weights
+from ..base import Floats, Panel, Progress, Weights
 from ..features.relative_demand import RelativeDemand
-from ..nn import negative_binomial
 from ..nn.devices import CPU, reproducible
 from ..settings import Share
 from . import boosting, count_rnn
 from .boosting import Boosting
 from .count_rnn import CountRnn
+from .forecaster import PooledForecaster
 
 
 @dataclass(frozen=True)
@@ -25,11 +25,8 @@ class Settings(count_rnn.Settings, boosting.Settings):
     device: Annotated[Literal["cpu", "auto"], Meta(description="cpu or auto: it always runs on the CPU")] = "cpu"
 
 
-class Ensemble(Forecaster[Settings]):
+class Ensemble(PooledForecaster[Settings]):
     settings_type = Settings
-    features = CountRnn.features
-    inputs = CountRnn.inputs
-    least_training_days = CountRnn.least_training_days
     quick_settings: ClassVar = CountRnn.quick_settings | Boosting.quick_settings
 
     def __init__(self, settings: Settings, networks: list[CountRnn], trees: Boosting) -> None:
@@ -48,18 +45,17 @@ class Ensemble(Forecaster[Settings]):
     def history_slots(self, slots_per_day: int) -> int:
         return self.networks[0].history_slots(slots_per_day)
 
-    def predict(self, panel: Panel, origins: range, horizon: int) -> Prediction:
+    def mean_and_shape(self, panel: Panel, origins: range, horizon: int) -> tuple[Floats, Floats]:
         with reproducible(0, self.settings.threads, CPU):
-            data = RelativeDemand.of(panel, self.trees.statistics, CPU)
+            context = max(self.trees.context, *(network.context for network in self.networks))
+            data = RelativeDemand.of(panel, self.trees.statistics, CPU, origins, context)
             means, shapes = zip(
                 *(network.distribution(data, origins, horizon) for network in self.networks), strict=True
             )
             boosted, _ = self.trees.distribution(data, origins, horizon)
         share = self.settings.boosting_share
         # The networks' dispersion follows the hour and the horizon, so it serves for the whole.
-        return negative_binomial.summarise(
-            (1 - share) * np.mean(means, 0) + share * boosted, 1 / np.mean(np.reciprocal(shapes), 0)
-        )
+        return (1 - share) * np.mean(means, 0) + share * boosted, 1 / np.mean(np.reciprocal(shapes), 0)
 
     def weights(self) -> Weights:
         return self.trees.weights() | {

@@ -1,6 +1,9 @@
 """The forecasts and destinations that policies read, with nothing from the future."""
 
 import logging
+from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
 from dataclasses import dataclass
 from datetime import date, datetime, timedelta
 
@@ -13,10 +16,11 @@ from taxiduck.dispatch.scenario import Scenario, area_indexes
 from taxiduck.dispatch.state import DAY, MINUTE, Floats, Ints
 from taxiduck.errors import TaxiduckError
 from taxiduck.forecasting.data.history import when
-from taxiduck.forecasting.lookup import default_model, find_demand_model, find_destination_model
-from taxiduck.forecasting.model import shared_history
+from taxiduck.forecasting.lookup import default_model, find_demand_model, find_destination_model, find_model
+from taxiduck.forecasting.model import Model, shared_history
 from taxiduck.forecasting.periods import refuse_hindsight
-from taxiduck.models import HISTORICAL_AVERAGE, LATEST_RATE, ORACLE
+from taxiduck.forecasting.saved import SavedModel
+from taxiduck.models import HISTORICAL_AVERAGE, LATEST_RATE, ORACLE, model_class
 from taxiduck.workspace import Session, literal
 
 log = logging.getLogger(__name__)
@@ -47,6 +51,21 @@ def version_of(session: Session, name: str | None) -> int | None:
     """None for anything but a saved model."""
     version = session.manifest.find_version(name) if name else None
     return version.number if version else None
+
+
+@contextmanager
+def importing_model(session: Session, name: str | None, start: datetime) -> Iterator[None]:
+    """Import a saved model's libraries while the block waits for DuckDB. torch alone takes seconds."""
+    model: Model | None = None
+    if name != LATEST_RATE:
+        model = find_model(session, name) if name else default_model(session)
+    if not isinstance(model, SavedModel) or model.trained_until > start:
+        yield
+        return
+    with ThreadPoolExecutor(1) as pool:
+        imported = pool.submit(model_class, model.kind)
+        yield
+        imported.result()
 
 
 def load_outlook(
@@ -101,7 +120,7 @@ class _Forecasts:
         session, areas, horizon = self.session, self.scenario.areas, self.means.shape[1]
         model = find_demand_model(session, name)
         reach = min(horizon, model.max_horizon or horizon)
-        query = model.forecasts(shared_history(session, [model]), self.start, self.stop, reach)
+        query = model.moments(shared_history(session, [model]), self.start, self.stop, reach)
         rows = session.frame(f"SELECT issued_at, area, horizon, forecast, dispersion FROM ({query})")
         rows = rows.filter(pl.col("area").is_in(areas.implode()), pl.col("forecast").is_finite())
         slot = _slot_numbers(rows["issued_at"], self.scenario.day, DAY // len(self.means))

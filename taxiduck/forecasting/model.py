@@ -48,8 +48,12 @@ class DemandModel(Model, ABC):
         Its columns are issued_at, area, slot, horizon, forecast, median, p10, p90 and dispersion.
         """
 
+    def moments(self, history: History, start: datetime, stop: datetime, horizon: int) -> str:
+        """The same, for a caller that reads no quantile. They may be NULL."""
+        return self.forecasts(history, start, stop, horizon)
+
     def forecasts_with_totals(self, history: History, start: datetime, stop: datetime, horizon: int) -> str:
-        """The same, with any spreads from which the views make intervals for the city's total."""
+        """`forecasts`, with any spreads from which the views make intervals for the city's total."""
         return self.forecasts(history, start, stop, horizon)
 
     def chosen_areas(self, session: Session) -> list[str] | None:

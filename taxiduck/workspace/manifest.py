@@ -3,6 +3,7 @@
 import json
 from dataclasses import dataclass, field
 from datetime import timedelta
+from functools import lru_cache
 from pathlib import Path
 from typing import Annotated, Any, NamedTuple
 
@@ -83,8 +84,10 @@ class Source:
             return "ok"
         try:
             stat = Path(self.path).stat()
-            untouched = (stat.st_size, stat.st_mtime_ns) == (self.size, self.modified_ns)
-            return "ok" if untouched or digest(Path(self.path)) == self.digest else "changed"
+            if (stat.st_size, stat.st_mtime_ns) == (self.size, self.modified_ns):
+                return "ok"
+            state = stat.st_size, stat.st_mtime_ns, stat.st_ctime_ns
+            return "ok" if _digest_of(self.path, state) == self.digest else "changed"
         except OSError:
             return "missing"
 
@@ -102,6 +105,12 @@ class Source:
             "changed": f"{self.path} has changed since it was ingested. Ingest it again, {forget}",
             "overwritten": f"{self.name} was overwritten. Its counts are kept, but `trips` lacks its rows.",
         }.get(self.file_state())
+
+
+@lru_cache(maxsize=1024)
+def _digest_of(path: str, _state: tuple[int, ...]) -> str:
+    """One command asks several times, and a file that was copied or touched would be read for each."""
+    return digest(Path(path))
 
 
 def is_source_key(key: str) -> bool:

@@ -11,6 +11,7 @@ from polars.testing import assert_frame_equal
 
 import taxiduck
 from taxiduck.forecasting.demand.totals import WHEN_TRAINING
+from taxiduck.forecasting.lookup import find_demand_model
 from taxiduck.models import MODELS, model_class
 
 HOUR = timedelta(hours=1)
@@ -94,6 +95,21 @@ def assert_sound(rows, slots):
 def test_nothing_after_until_changes_a_model(trained, kind):
     saved = [city.store.manifest().models[kind] for city in trained(kind).values()]
     assert saved[0].digests == saved[1].digests == saved[2].digests
+
+
+@every_model
+def test_dispatch_reads_the_same_means_and_dispersions_as_forecast_gives(trained, kind):
+    with trained(kind)[END].store.session() as session:
+        model = find_demand_model(session, kind)
+        whole, moments = (
+            session.frame(f"""
+                SELECT issued_at, area, horizon, forecast, dispersion
+                FROM ({query(model.history(session), AT, AT + 2 * HOUR, 3)}) ORDER BY ALL
+            """)
+            for query in (model.forecasts, model.moments)
+        )
+    assert whole.height == 2 * 3 * 3
+    assert_frame_equal(moments, whole, check_exact=True)
 
 
 @every_model

@@ -9,7 +9,7 @@ import numpy as np
 import polars as pl
 
 from taxiduck.dispatch.days import ONE_DAY, midnight
-from taxiduck.dispatch.forecasts import check_destinations, check_model, load_outlook, version_of
+from taxiduck.dispatch.forecasts import check_destinations, check_model, importing_model, load_outlook, version_of
 from taxiduck.dispatch.live.files import read_fleet, read_requests
 from taxiduck.dispatch.live.moves import SHORTEST_SHIFT, LiveCity
 from taxiduck.dispatch.live.places import some_of
@@ -51,7 +51,8 @@ def advise(
         check_model(session, name, slot)
     check_destinations(session, options.destinations, slot)
 
-    scenario = _scenario(session, options, slot, pl.concat([fleet["area"], riders["area"]]))
+    with importing_model(session, variant.model, slot):
+        scenario = _scenario(session, options, slot, pl.concat([fleet["area"], riders["area"]]))
     reach = max(variant.lookahead or 0, EXPECTED_MINUTES) + 1
     model, outlook = load_outlook(session, scenario, variant.model, reach, options.destinations, slot)
     city = _city(scenario, at, fleet, riders, state)

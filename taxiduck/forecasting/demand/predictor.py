@@ -16,7 +16,7 @@ from taxiduck.forecasting.data.history import DAY, History, rows_of
 from taxiduck.forecasting.data.inputs import Inputs
 from taxiduck.forecasting.demand import totals
 from taxiduck.forecasting.demand.totals import WHEN_FORECASTING, WHEN_TRAINING, PastErrors
-from taxiduck.models.base import Forecaster, Panel, Prediction
+from taxiduck.models.base import Forecaster, Panel
 from taxiduck.models.features.seasonal_means import LOOKBACK_DAYS
 from taxiduck.progress import progress_bar
 from taxiduck.workspace import literal
@@ -46,10 +46,10 @@ class Predictor:
         since = start - LOOKBACK_DAYS * DAY
         return self.history.panel(self.areas, start, known_until, stop, self.model.features, since, self.inputs)
 
-    def query(self, start: datetime, stop: datetime, horizon: int) -> str:
+    def query(self, start: datetime, stop: datetime, horizon: int, quantiles: bool = True) -> str:
         """The forecasts issued at each slot from `start` up to `stop`, as `DemandModel.forecasts` gives them."""
         table = f"predicted_{unique_token()}"
-        self.history.session.register(table, pl.concat(self._rows(start, stop, horizon)))
+        self.history.session.register(table, pl.concat(self._rows(start, stop, horizon, quantiles)))
         return f"""
             SELECT
                 issued_at, area::VARCHAR AS area, slot, horizon, mean::DOUBLE AS forecast, median::DOUBLE AS median,
@@ -58,7 +58,7 @@ class Predictor:
             JOIN {table} USING (issued_at, horizon)
         """
 
-    def _rows(self, start: datetime, stop: datetime, horizon: int) -> Iterator[pl.DataFrame]:
+    def _rows(self, start: datetime, stop: datetime, horizon: int, quantiles: bool) -> Iterator[pl.DataFrame]:
         step, lead = self.history.step, self.lead
         total, missing = (stop - start) // step, Counter[str]()
         with progress_bar(total, self.name) as bar:
@@ -67,7 +67,12 @@ class Predictor:
                 known_before = np.concatenate([[0], np.cumsum(~np.isnan(panel.counts[:, 0]))])
                 informed = known_before[origins] > known_before[:count]
                 issues = pl.datetime_range(first, first + (count - 1) * step, step, eager=True)
-                rows = _as_rows(self.model.predict(panel, origins, horizon), issues, self.areas)
+                if quantiles:
+                    arrays = vars(self.model.predict(panel, origins, horizon))
+                else:
+                    mean, dispersion = self.model.predict_moments(panel, origins, horizon)
+                    arrays = {"mean": mean, "dispersion": dispersion}
+                rows = _as_rows(arrays, issues, self.areas)
                 yield rows.filter(
                     pl.col("issued_at").is_in(issues.filter(informed).implode()), pl.col("mean").is_finite()
                 )
@@ -139,14 +144,14 @@ class Predictor:
         return PastErrors.joined(parts)
 
 
-def _as_rows(prediction: Prediction, issues: pl.Series, areas: list[str]) -> pl.DataFrame:
-    origin, step_ahead, area = np.indices(prediction.mean.shape, dtype=np.int32).reshape(3, -1)
+def _as_rows(arrays: dict[str, Any], issues: pl.Series, areas: list[str]) -> pl.DataFrame:
+    origin, step_ahead, area = np.indices(arrays["mean"].shape, dtype=np.int32).reshape(3, -1)
     return pl.DataFrame(
         {
             "issued_at": issues.gather(origin),
             "horizon": step_ahead + 1,
             "area": pl.Series(areas).gather(area),
-            "dispersion": None,
-            **{name: values.ravel() for name, values in vars(prediction).items() if values is not None},
+            **dict.fromkeys(["median", "p10", "p90", "dispersion"]),
+            **{name: values.ravel() for name, values in arrays.items() if values is not None},
         }
     )

@@ -40,6 +40,9 @@ class SavedDemandModel(SavedModel, DemandModel):
     def forecasts(self, history: History, start: datetime, stop: datetime, horizon: int) -> str:
         return self.predictor(history).query(start, stop, horizon)
 
+    def moments(self, history: History, start: datetime, stop: datetime, horizon: int) -> str:
+        return self.predictor(history).query(start, stop, horizon, quantiles=False)
+
     def forecasts_with_totals(self, history: History, start: datetime, stop: datetime, horizon: int) -> str:
         rows, table = self.forecasts(history, start, stop, horizon), f"spreads_{unique_token()}"
         in_training = PastErrors(**self.arrays(history.session, ERRORS_FILE))

@@ -80,10 +80,11 @@ class PastErrors:
         for index, origin in enumerate((issues - panel.first_slot).tolist()):
             if np.isnan(panel.counts[origin - 1, 0]):
                 continue
-            made = model.predict(rows_of(panel, origin - lead, origin + horizon), range(lead, lead + 1), horizon)
-            mean = made.mean[0].astype(np.float64)
+            rows = rows_of(panel, origin - lead, origin + horizon)
+            means, dispersion = model.predict_moments(rows, range(lead, lead + 1), horizon)
+            mean = means[0].astype(np.float64)
             error = panel.counts[origin : origin + horizon] - mean
-            variance = mean if made.dispersion is None else mean + made.dispersion[0] * mean**2
+            variance = mean if dispersion is None else mean + dispersion[0] * mean**2
             errors[index, :horizon] = np.where(np.isnan(error).all(axis=1), np.nan, np.nansum(error, axis=1))
             scales[index, :horizon] = np.sqrt(np.nansum(variance, axis=1)).clip(1)  # as staging.total_scale
         return cls(issues, errors, scales, np.full(len(issues), spacing, np.float32))
