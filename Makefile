@@ -29,12 +29,22 @@ lint: $(INSTALLED)
 docs: $(INSTALLED)
 	$(BIN)/python -m docs.generate
 
+# The timed benchmarks, which want a quiet machine. They need Chromium and Java too.
 bench: $(INSTALLED)
-	$(BIN)/python benchmarks/speed.py
-	$(BIN)/python benchmarks/csv_ingest.py
-	$(BIN)/python benchmarks/predictability.py
-	$(BIN)/python -m pip install --quiet --editable '.[bench]'
-	$(BIN)/python benchmarks/areas.py
+	test -d "$(or $(DATA),$(error Give the data's folder: make bench DATA=FOLDER))"
+	$(BIN)/python -m pip install --quiet --editable '.[bench,spark]'
+	$(BIN)/python -m benchmarks.commands.release "$(DATA)"
+	$(BIN)/python -m benchmarks.commands.start_up
+	$(BIN)/python -m benchmarks.ingest.year
+	$(BIN)/python -m benchmarks.ingest.csv_month
+	$(BIN)/python -m benchmarks.ingest.fine_grid "$(DATA)"
+	$(BIN)/python -m benchmarks.ingest.points
+	$(BIN)/python -m benchmarks.ingest.spark
+	$(BIN)/python -m benchmarks.ingest.decade
+	$(BIN)/python -m benchmarks.feeds.week "$(DATA)"
+	$(BIN)/python -m benchmarks.large_city.workflow
+	$(BIN)/python -m benchmarks.large_city.predictability
+	$(BIN)/python -m benchmarks.dispatch.speed "$(DATA)"
 
 # The peers need an older pandas, so they get an environment of their own.
 .venv/peers/.installed: pyproject.toml
@@ -44,7 +54,7 @@ bench: $(INSTALLED)
 	touch $@
 
 accuracy: .venv/peers/.installed
-	.venv/peers/bin/python benchmarks/accuracy.py "$(or $(DATA),$(error Give the data's folder: make accuracy DATA=FOLDER))" $(ARGS)
+	.venv/peers/bin/python -m benchmarks.accuracy "$(or $(DATA),$(error Give the data's folder: make accuracy DATA=FOLDER))" $(ARGS)
 
 clean:
 	rm -rf .venv build dist taxiduck-demo *.egg-info

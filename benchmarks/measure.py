@@ -7,7 +7,7 @@ import subprocess
 import sys
 import tempfile
 import time
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Mapping
 from pathlib import Path
 from statistics import median
 from typing import NamedTuple
@@ -36,6 +36,12 @@ class Cost(NamedTuple):
     gigabytes: float  # peak resident memory
     cpu_seconds: float
 
+    def columns(self) -> dict[str, float]:
+        return {"Time": self.seconds, "Peak memory": self.gigabytes}
+
+
+COST_FORMATS = {"Time": "{:.1f} s", "Peak memory": "{:.2f} GB"}
+
 
 def environment(code: Path = ROOT, **variables: str) -> dict[str, str]:
     """For a process that imports taxiduck from the checkout `code`, and keeps bytecode as an installed copy does."""
@@ -62,10 +68,11 @@ def python(code: str) -> Cost:
     return run(sys.executable, "-c", code)
 
 
-def typical(costs: Iterable[Cost]) -> Cost:
-    """The median times, and the highest peak of memory."""
-    seconds, gigabytes, cpu = zip(*costs, strict=True)
-    return Cost(median(seconds), max(gigabytes), median(cpu))
+def in_turns(rounds: int, *sides: Callable[[], Cost]) -> list[Cost]:
+    """Each side's median times and highest peak of memory. They alternate, so that a slow spell touches them all."""
+    by_round = [[side() for side in sides] for _ in range(rounds)]
+    by_side = (zip(*costs, strict=True) for costs in zip(*by_round, strict=True))
+    return [Cost(median(seconds), max(gigabytes), median(cpu)) for seconds, gigabytes, cpu in by_side]
 
 
 def timed(work: Callable[[], object], rounds: int = 1, clock: Callable[[], float] = time.perf_counter) -> float:
@@ -78,6 +85,10 @@ def timed(work: Callable[[], object], rounds: int = 1, clock: Callable[[], float
     return median(seconds)
 
 
+def cpu_seconds(work: Callable[[], object], rounds: int = 1) -> float:
+    return timed(work, rounds, time.process_time)
+
+
 def empty_folder(folder: Path) -> Path:
     shutil.rmtree(folder, ignore_errors=True)
     folder.mkdir(parents=True)
@@ -85,7 +96,7 @@ def empty_folder(folder: Path) -> Path:
 
 
 def invocation() -> str:
-    """The command of the benchmark that is running, with DATA for its folder and any option that was changed."""
+    """The command of the benchmark that is running, with DATA for its folder, its part and any changed option."""
     context, module = click.get_current_context(), sys.modules["__main__"].__spec__
     assert module, "Run a benchmark with python -m."
     words = ["python -m", module.name.removesuffix(".__main__")]
@@ -93,6 +104,8 @@ def invocation() -> str:
         value = context.params[str(parameter.name)]
         if parameter.name == "data":
             words.append("DATA")
+        elif isinstance(parameter, click.Argument):
+            words += value
         elif value != parameter.default:
             words.append(f"{parameter.opts[0]} {value}")
     return " ".join(words)

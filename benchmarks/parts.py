@@ -8,7 +8,7 @@ from pathlib import Path
 import click
 
 import taxiduck
-from benchmarks.measure import SCRATCH
+from benchmarks.measure import SCRATCH, data_argument
 
 
 def workspace(name: str, areas: str, step: str, *files: Path) -> Path:
@@ -24,11 +24,12 @@ def run_parts(description: str | None, *parts: Callable[[Path], None]) -> None:
     by_name = {part.__name__: part for part in parts}
 
     @click.command(help=description)
-    @click.argument("data", type=click.Path(exists=True, file_okay=False, resolve_path=True, path_type=Path))
+    @data_argument
     @click.argument("names", nargs=-1, type=click.Choice(list(by_name)))
     def main(data: Path, names: tuple[str, ...]) -> None:
         for name in names or by_name:
             print(f"\n== {name}", flush=True)
+            click.get_current_context().params["names"] = (name,)  # for `invocation`
             by_name[name](data)
 
     main()

@@ -1,0 +1,1 @@
+"""Synthetic cities with thousands of areas, as in the papers."""

@@ -1,0 +1,1 @@
+"""Synthetic inputs, for sizes that the real data does not reach."""
