@@ -109,9 +109,3 @@ def invocation() -> str:
         elif value != parameter.default:
             words.append(f"{parameter.opts[0]} {value}")
     return " ".join(words)
-
-
-def report(what: str, figure: float, detail: str, at_most: float | None = None, at_least: float | None = None) -> None:
-    met = figure <= at_most if at_most is not None else figure >= (at_least or 0)
-    target = f"<= {at_most}" if at_most is not None else f">= {at_least}"
-    print(f"{what:<52} {figure:>7.2f}  target {target:<7} {'met' if met else 'MISSED':<6}  {detail}", flush=True)

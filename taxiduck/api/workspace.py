@@ -387,7 +387,7 @@ class Workspace:
 
     def rollback(self, model: str | None = None) -> None:
         """Bring back the model that a refresh replaced, or the version NAME@NUMBER. Doing it again undoes that."""
-        from taxiduck.forecasting.retraining import roll_back
+        from taxiduck.forecasting.rollback import roll_back
 
         with self.store.write() as transaction:
             roll_back(transaction, model or self.store.settings().refresh.model)

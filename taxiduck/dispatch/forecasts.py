@@ -19,8 +19,7 @@ from taxiduck.forecasting.data.history import when
 from taxiduck.forecasting.lookup import default_model, find_demand_model, find_destination_model, find_model
 from taxiduck.forecasting.model import Model, shared_history
 from taxiduck.forecasting.periods import refuse_hindsight
-from taxiduck.forecasting.saved import SavedModel
-from taxiduck.models import HISTORICAL_AVERAGE, LATEST_RATE, ORACLE, model_class
+from taxiduck.models import HISTORICAL_AVERAGE, LATEST_RATE, ORACLE
 from taxiduck.workspace import Session, literal
 
 log = logging.getLogger(__name__)
@@ -55,15 +54,15 @@ def version_of(session: Session, name: str | None) -> int | None:
 
 @contextmanager
 def importing_model(session: Session, name: str | None, start: datetime) -> Iterator[None]:
-    """Import a saved model's libraries while the block waits for DuckDB. torch alone takes seconds."""
+    """Import the model's libraries while the block waits for DuckDB. torch alone takes seconds."""
     model: Model | None = None
     if name != LATEST_RATE:
         model = find_model(session, name) if name else default_model(session)
-    if not isinstance(model, SavedModel) or model.trained_until > start:
+    if model is None or (model.trained_until or start) > start:
         yield
         return
     with ThreadPoolExecutor(1) as pool:
-        imported = pool.submit(model_class, model.kind)
+        imported = pool.submit(model.import_libraries)
         yield
         imported.result()
 

@@ -33,6 +33,9 @@ class Model:
         """The demand that it was trained for. None if it can forecast any."""
         return None
 
+    def import_libraries(self) -> None:
+        """Those that its first forecast would import."""
+
     def limits(self) -> str:
         """Its `period` and `max_horizon`, as a sentence for messages."""
         return ""

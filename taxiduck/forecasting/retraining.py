@@ -1,4 +1,4 @@
-"""The model that an unattended workspace forecasts with: when it is retrained, and whether the new one takes over.
+"""When `refresh` retrains the model that it forecasts with, and whether the new one takes over.
 
 Ages are measured on the data's own clock, so a workspace with nothing new never retrains.
 """
@@ -7,21 +7,20 @@ import logging
 from dataclasses import dataclass, replace
 from datetime import datetime, timedelta
 
-from taxiduck.errors import TaxiduckError, UsageError
+from taxiduck.errors import TaxiduckError
 from taxiduck.forecasting.data.history import (
     DAY,
     History,
 )
 from taxiduck.forecasting.evaluation import Backtest
-from taxiduck.forecasting.issuing import forecast
-from taxiduck.forecasting.lookup import as_model, default_model, saved_models
+from taxiduck.forecasting.lookup import as_model, saved_models
 from taxiduck.forecasting.model import Model
-from taxiduck.forecasting.options import EvaluationOptions, ForecastOptions, TrainingOptions
+from taxiduck.forecasting.options import EvaluationOptions, TrainingOptions
 from taxiduck.forecasting.saved import SavedModel
+from taxiduck.forecasting.serving import serving_name
 from taxiduck.forecasting.training import train_version
 from taxiduck.forecasting.versions import expire_unnamed, previous_name, promote
-from taxiduck.ingest.coverage import data_end
-from taxiduck.models import BASELINES, DEFAULT_MODEL, HISTORICAL_AVERAGE, MODELS
+from taxiduck.models import MODELS
 from taxiduck.workspace import Session, Transaction, literal
 from taxiduck.workspace.refresh_settings import RefreshSettings
 from taxiduck.workspace.times import floor_to, wall_clock
@@ -31,27 +30,6 @@ log = logging.getLogger(__name__)
 _SAVED_BY = "refresh"
 _LEAST_HISTORY = timedelta(days=21)
 _FEWEST_ISSUES = 12  # fewer forecasts than this in a day say little of drift
-
-
-def serving_name(session: Session, chosen: str) -> str:
-    default = None if chosen else default_model(session)
-    return chosen or (default.name if default else DEFAULT_MODEL).removesuffix(previous_name(""))
-
-
-def issue(transaction: Transaction, settings: RefreshSettings) -> str | None:
-    """Forecast from the data's end. If the serving model cannot, a baseline does, and the reason is returned."""
-    name, failure = serving_name(transaction.session(), settings.model), None
-    is_untrained = name in MODELS and name not in transaction.manifest.models
-    for model in dict.fromkeys([HISTORICAL_AVERAGE if is_untrained else name, HISTORICAL_AVERAGE, "last-slot"]):
-        try:
-            forecast(transaction, model, ForecastOptions())
-        except TaxiduckError as error:
-            if model == "last-slot":
-                raise
-            failure = failure or (None if model in BASELINES else str(error))
-        else:
-            return failure and f"{failure} Until then, {model} stands in."
-    raise AssertionError("the last baseline returns or raises")
 
 
 @dataclass(frozen=True)
@@ -149,34 +127,11 @@ def retrain(transaction: Transaction, due: Retraining) -> None:
     figures = {"new_rmse": rmse[new], "serving_rmse": rmse[rival], "average_rmse": rmse[average]}
     versions = {"new_version": new.version, "serving_version": rival.version}
     trial = {"trial_from": due.start, "trial_until": due.end, "replaced": replaced}
-    _record(transaction, model=name, reason=due.reason, **trial, **figures, **versions)
+    record_decision(transaction, model=name, reason=due.reason, **trial, **figures, **versions)
 
 
-def roll_back(transaction: Transaction, chosen: str) -> None:
-    """`chosen` is a name, which goes back to its previous version, or NAME@NUMBER."""
-    session, manifest = transaction.session(), transaction.manifest
-    if chosen not in manifest.models and (version := manifest.find_version(chosen)):
-        name, earlier = version.name, as_model(chosen, version)
-    elif chosen not in manifest.models and "@" in chosen:
-        raise UsageError(f'There is no version {chosen!r}. `taxiduck sql "from model_versions"` lists them.')
-    else:
-        name = serving_name(session, chosen)
-        if previous_name(name) not in manifest.models:
-            raise TaxiduckError(
-                f"No refresh has replaced {name!r}, so there is nothing to bring back. "
-                'To choose a version, give NAME@VERSION. `taxiduck sql "from model_versions"` lists them.'
-            )
-        earlier = as_model(name, manifest.models[previous_name(name)])
-    earlier.history(session)  # fails if it no longer fits the workspace
-    if (serving := manifest.model_names.get(name)) != earlier.version:
-        promote(transaction, name, earlier.version)
-        end = data_end(session) or earlier.trained_until
-        versions = {"new_version": earlier.version, "serving_version": serving}
-        _record(transaction, model=name, reason="rollback", trial_until=end, replaced=True, **versions)
-    log.info("%s is again version %d, trained until %s.", name, earlier.version, earlier.trained_until)
-
-
-def _record(transaction: Transaction, **row: object) -> None:
+def record_decision(transaction: Transaction, **row: object) -> None:
+    """As a row of `retrainings`."""
     row["decided_at"] = wall_clock(transaction.manifest.layout.timezone)
     transaction.on_commit(
         lambda latest: latest.append("retrainings", row | {"number": latest.next_number("retraining")})

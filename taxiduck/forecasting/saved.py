@@ -108,6 +108,9 @@ class SavedModel(Model):
             raise TaxiduckError(f"The model {self.name!r} does not fit this workspace: {reason}. Train it again.")
         return History.of(session, self.services[0] if len(self.services) == 1 else None)
 
+    def import_libraries(self) -> None:
+        any_class(self.kind)
+
     def description(self, session: Session) -> dict[str, Any]:
         description: dict[str, Any] = json.loads(session.model_file(self.record, _DESCRIPTION))
         return description

@@ -6,7 +6,7 @@ from taxiduck.report.parts import Finding, Result, Section
 from taxiduck.workspace import Session, literal
 
 _SETTING = ("day", "travel", "pickup_minutes", "pickup_km", "seed", "requests")
-_SERIES = "concat_ws(', ', policy, model, 'mended: ' || mends)"
+_SERIES = "concat_ws(', ', policy, model, 'corrected: ' || mends)"
 
 Run = dict[str, Any]
 
@@ -141,7 +141,7 @@ def _sweeps(section: Section, runs: list[Run], run: Run) -> None:
         "line",
         f"""
         SELECT lookahead AS minutes_ahead, mean_wait_min AS mean_wait_in_minutes,
-            concat_ws(', ', policy, 'mended: ' || mends, fleet || ' taxis') AS series
+            concat_ws(', ', policy, 'corrected: ' || mends, fleet || ' taxis') AS series
         FROM {rows} AND lookahead IS NOT NULL AND model IS DISTINCT FROM 'oracle'
         QUALIFY count(DISTINCT lookahead) OVER (PARTITION BY series) > 1
             AND row_number() OVER (PARTITION BY series, lookahead ORDER BY run DESC) = 1

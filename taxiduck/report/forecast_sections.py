@@ -67,7 +67,9 @@ def accuracy_finding(session: Session, evaluation: Evaluation | None) -> Finding
         text += f" Its p10 to p90 band holds {coverage:.0%} of what happened."
     current = session.manifest.model_names.get(evaluation.model, evaluation.version)
     if current != evaluation.version:
-        text += f" That was version {evaluation.version}. Version {current} serves now, and has not been scored."
+        text += f" That was version {evaluation.version}. Version {current} serves now"
+        is_scored = session.value(f"SELECT count(*) FROM scores WHERE version = {current}")
+        text += "." if is_scored else ", and has not been scored."
     unit = f"{'less' if gain >= 0 else 'more'} error than the average"
     return Finding("accuracy", question, text, f"{abs(gain):.0%}", unit, results=(result,))
 

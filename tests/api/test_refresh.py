@@ -190,6 +190,29 @@ def test_later_runs_keep_forecasting_while_one_retrains(city, monkeypatch):
     assert newest.rows() == [(datetime(2024, 4, 23, 1), 1)]
 
 
+@pytest.mark.parametrize("overlapped", [False, True])
+def test_a_run_that_is_killed_while_training_loses_neither_its_problems_nor_the_training(city, monkeypatch, overlapped):
+    folder = configure(city, MARKOV)
+    land(city, 0, 22 * 24, five_hourly)
+    (folder / "bad.csv").write_text("what,is\nthis,then\n")
+
+    def reporting_run():
+        with pytest.raises(RefreshError, match=r"bad\.csv"):
+            city.refresh()
+
+    def killed(*_arguments):
+        if overlapped:
+            reporting_run()
+        raise KeyboardInterrupt
+
+    with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
+        patch.setattr(Markov, "fit", killed)
+        city.refresh()
+    city.refresh() if overlapped else reporting_run()
+    assert city.sql("SELECT reason FROM retrainings").rows() == [("first",)]
+    assert city.refresh().problems == []
+
+
 def test_a_model_that_the_user_trains_during_a_retraining_is_not_displaced(city, monkeypatch):
     configure(city, MARKOV)
     land(city, 0, 22 * 24, five_hourly)

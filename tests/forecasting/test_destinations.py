@@ -163,6 +163,16 @@ def test_the_view_gives_any_origin_and_slot(own, cli):
         assert rows(own, query) == expected
 
 
+def test_a_rollback_leaves_no_predictions_of_the_rejected_version(own):
+    versions = f"SELECT DISTINCT version FROM predicted_destinations WHERE model = '{SOFTMAX}'"
+    first = own.sql(versions).item()
+    own.train(SOFTMAX, settings={"steps": 1})
+    own.rollback(f"{SOFTMAX}@{first}")
+    assert own.sql(versions).is_empty()
+    own.forecast(SOFTMAX)
+    assert own.sql(versions).item() == first
+
+
 def test_a_mix_of_models_fills_both_views_and_removing_forgets(own, cli):
     printed = cli("-w", own.path, "evaluate", "last-week", MDN).stdout
     assert [("rmse" in table, "log_loss" in table) for table in printed.split("\n\n")] == [(True, False), (False, True)]

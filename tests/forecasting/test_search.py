@@ -90,7 +90,7 @@ def test_a_search_that_cannot_run_says_why(city):
         city.train(search=0)
     with pytest.raises(TaxiduckError, match="Too little history to search"):
         city.train(until="2023-06-08", search=2)
-    with pytest.raises(UsageError, match="no setting left to search"):
+    with pytest.raises(UsageError, match="no setting to search"):
         city.train("autoencoder", search=2, settings=QUICK | {"noise": 0, "sparsity": 0, "dropout": 0})
 
 

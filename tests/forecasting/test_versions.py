@@ -8,6 +8,7 @@ from polars.testing import assert_frame_equal
 
 import taxiduck
 from support import at, rows, snapshot, steady_trips, value, write
+from taxiduck.forecasting.saved import SavedModel
 from taxiduck.models.zhao.markov import Markov
 
 
@@ -123,6 +124,32 @@ def test_tomorrows_forecast_and_todays_keep_each_others_slots(city, order):
     stored = rows(city, "select slot, area, forecast from latest_forecasts")
     assert len(stored) == 3 * 96 and {(slot, area): number for slot, area, number in stored} == expected
     assert value(city, "select count(*) from next_30_minutes") == 3
+
+
+def test_a_days_interval_outlasts_a_shorter_forecast_unless_that_is_by_another_version(city):
+    day = "select p10, p90, version from forecast_daily_totals"
+    city.forecast()
+    [whole] = rows(city, day)
+    assert whole[0] < whole[1]
+    for horizon in (1, 7, 3):
+        city.forecast(horizon=horizon)
+        assert rows(city, day) == [whole]
+
+    city.train("markov", use_all=True)
+    city.forecast(horizon=3)
+    assert rows(city, day) == [(None, None, None)]
+
+
+def test_live_advice_imports_the_libraries_of_only_the_model_that_it_will_use(city, tmp_path, monkeypatch):
+    (tmp_path / "fleet.csv").write_text("taxi,area\ncab,1\n")
+
+    def broken(model):
+        raise ImportError(model.name)
+
+    monkeypatch.setattr(SavedModel, "import_libraries", broken)
+    city.dispatch(state=tmp_path / "fleet.csv", at="2024-01-13 12:00")  # markov has seen that day
+    with pytest.raises(ImportError, match="markov"):
+        city.dispatch(state=tmp_path / "fleet.csv")
 
 
 def test_one_services_forecast_leaves_anothers(city, tmp_path, cli):

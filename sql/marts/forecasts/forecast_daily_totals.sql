@@ -5,14 +5,16 @@
 --   slots: How many of the day's slots were forecast.
 --   whole_day: Whether that is all of them.
 --   forecast: The expected pickups, summed over the model's areas and those slots.
---   p10: The total that pickups stay under with a chance of 10%. NULL unless a saved model made the forecast.
---   p90: The total that pickups stay under with a chance of 90%. NULL unless a saved model made the forecast.
+--   p10: The total that pickups stay under with a chance of 10%. NULL unless one saved version made it all.
+--   p90: The total that pickups stay under with a chance of 90%. NULL unless one saved version made it all.
 --   service: The service that was forecast, or those that were summed, joined by +.
 CREATE OR REPLACE VIEW forecast_daily_totals AS
 WITH days AS (
     SELECT
         model, issued_at, slot::DATE AS day, service,
-        count(*) AS slots, sum(total) AS total, sum(scale) AS scale, max(day_spread) AS spread,
+        count(*) AS slots, sum(total) AS total, sum(scale) AS scale,
+        -- A shorter forecast may have replaced the day's first slots, but the last slot's spread is for all of them.
+        CASE WHEN count(DISTINCT coalesce(version, 0)) = 1 THEN last(day_spread ORDER BY slot) END AS spread,
         staging.one_version(version) AS version
     FROM staging.forecast_sums
     GROUP BY ALL

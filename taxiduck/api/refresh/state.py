@@ -20,6 +20,8 @@ class RefreshState:
     """Each step, and a digest of what it last ran on."""
     problems: dict[str, list[str]] = field(default_factory=dict)
     """By step or file, what has been reported and still stands."""
+    unreported: list[str] = field(default_factory=list)
+    """The new problems of a run that went on to train. Whichever run ends next reports them."""
     fetched_at: float = 0.0
 
     @classmethod

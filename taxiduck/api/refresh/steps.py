@@ -91,6 +91,7 @@ class Refresh:
         if end is not None and self._retrain():
             self._forecast()
             self._pages()
+        self.outcome.problems[:0], self.state.unreported = self.state.unreported, []
         unresolved = [problem for problems in self.state.problems.values() for problem in problems]
         with self.store.write() as transaction:
             # Without a newer forecast, the last one stays however old it is.
@@ -215,7 +216,7 @@ class Refresh:
 
     def _forecast(self) -> None:
         def forecast() -> None:
-            from taxiduck.forecasting.retraining import issue
+            from taxiduck.forecasting.serving import issue
 
             with self.store.job() as job:
                 failure = issue(job, self.settings)
@@ -231,19 +232,19 @@ class Refresh:
         def retrain() -> bool:
             from taxiduck.forecasting import retraining
 
-            try:
-                training = FileLock(self.store.root / ".refresh-training.lock", timeout=0).acquire()
-            except Timeout:
-                return False  # an earlier run is at it
-            with training:
-                with self.store.session() as session:
-                    due = retraining.due_retraining(session, self.settings)
-                if due:
-                    with self._letting_later_runs_in(), self.store.job() as job:
-                        retraining.retrain(job, due)
+            with self.store.session() as session:
+                due = retraining.due_retraining(session, self.settings)
+            if due:
+                with self._letting_later_runs_in(), self.store.job() as job:
+                    retraining.retrain(job, due)
             return due is not None
 
-        self._run_if_changed("retrain", self._model_inputs(), retrain)
+        try:
+            training = FileLock(self.store.root / ".refresh-training.lock", timeout=0).acquire()
+        except Timeout:
+            return False  # an earlier run is at it, and the step stays due in case that run is killed
+        with training:
+            self._run_if_changed("retrain", self._model_inputs(), retrain)
         if "retrain" in self.outcome.did:  # its own new model is no reason to look again
             self._run_if_changed("retrain", self._model_inputs(), lambda: False)
         return "retrain" in self.outcome.did
@@ -252,6 +253,8 @@ class Refresh:
     def _letting_later_runs_in(self) -> Iterator[None]:
         """Cron's next runs go on ingesting, forecasting and dispatching while this one trains."""
         Store(self.store.root).update_catalog()
+        self.state.unreported += self.outcome.problems
+        self.outcome.problems = []
         self.state.write(self.store.root)
         self._lock.release()
         try:

@@ -1,4 +1,4 @@
-"""`dispatch --state`: settle the moment, load what is known by then, decide, and keep the moves."""
+"""`dispatch --state`: choose the moment, load what is known by then, decide, and keep the moves."""
 
 import logging
 import time

@@ -76,7 +76,11 @@ def scores(session: Session, evaluation: int) -> pl.DataFrame:
     rows = session.frame(f"FROM scores WHERE evaluation = {evaluation} ORDER BY horizon, rmse, model")
     for name, missed in rows.group_by("model", maintain_order=True).agg(pl.sum("missed")).iter_rows():
         if missed:
-            log.info("%s has no forecast for %s rows, which are scored for no model.", name, f"{missed:,}")
+            log.info(
+                "%s has no forecast for %s rows, which are scored for no model. `scores_by_area` shows where.",
+                name,
+                f"{missed:,}",
+            )
     return rows
 
 

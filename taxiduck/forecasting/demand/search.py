@@ -49,7 +49,7 @@ def search(
     space = search_space(kind, first, fixed)
     if not space:
         raise UsageError(
-            f"{kind} has no setting left to search. `taxiduck models {kind}` shows those that are searched; "
+            f"{kind} has no setting to search. `taxiduck models {kind}` shows those that are searched; "
             "one that --set gives stays fixed."
         )
     log.info("Searching over %s, and validating from %s up to %s.", ", ".join(space), when(start), when(stop))

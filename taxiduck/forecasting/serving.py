@@ -1,0 +1,31 @@
+"""The model that `refresh` forecasts with, and the baselines that stand in when it cannot."""
+
+from taxiduck.errors import TaxiduckError
+from taxiduck.forecasting.issuing import forecast
+from taxiduck.forecasting.lookup import default_model
+from taxiduck.forecasting.options import ForecastOptions
+from taxiduck.forecasting.versions import previous_name
+from taxiduck.models import BASELINES, DEFAULT_MODEL, HISTORICAL_AVERAGE, MODELS
+from taxiduck.workspace import Session, Transaction
+from taxiduck.workspace.refresh_settings import RefreshSettings
+
+
+def serving_name(session: Session, chosen: str) -> str:
+    default = None if chosen else default_model(session)
+    return chosen or (default.name if default else DEFAULT_MODEL).removesuffix(previous_name(""))
+
+
+def issue(transaction: Transaction, settings: RefreshSettings) -> str | None:
+    """Forecast from the data's end. If the serving model cannot, a baseline does, and the reason is returned."""
+    name, failure = serving_name(transaction.session(), settings.model), None
+    is_untrained = name in MODELS and name not in transaction.manifest.models
+    for model in dict.fromkeys([HISTORICAL_AVERAGE if is_untrained else name, HISTORICAL_AVERAGE, "last-slot"]):
+        try:
+            forecast(transaction, model, ForecastOptions())
+        except TaxiduckError as error:
+            if model == "last-slot":
+                raise
+            failure = failure or (None if model in BASELINES else str(error))
+        else:
+            return failure and f"{failure} Until then, {model} stands in."
+    raise AssertionError("the last baseline returns or raises")
