@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 from taxiduck.api.refresh.state import RefreshState
 from taxiduck.errors import TaxiduckError
+from taxiduck.ingest.configuration import unapplied_settings
 from taxiduck.ingest.coverage.watermarks import watermark_notes
 from taxiduck.models import MODELS
 from taxiduck.workspace import Session
@@ -34,7 +35,8 @@ def findings(session: Session, settings: Settings) -> Iterator[Finding]:
     yield from (Finding("settling", note) for note in watermark_notes(session))
     for name, model in manifest.models.items():
         until = model.metadata.get("trained_until")
-        yield Finding("model", f"{name} ({model.kind}, trained until {until}), version {model.number}")
+        unusable = f". It cannot be used: {reason}" if (reason := model.mismatch(layout)) else ""
+        yield Finding("model", f"{name} ({model.kind}, trained until {until}), version {model.number}{unusable}")
     results = {
         "models scored": "SELECT count(DISTINCT model) FROM backtests",
         "destination models scored": "SELECT count(DISTINCT model) FROM stored.destination_backtests",
@@ -47,11 +49,13 @@ def findings(session: Session, settings: Settings) -> Iterator[Finding]:
             "results",
             ", ".join(f"{label}: {count}" for label, count in counts.items() if count or "destination" not in label),
         )
-    if changed := settings.changed_from(layout):
-        yield Finding("problem", f"{SETTINGS_FILE} has a new {' and '.join(changed)}. Run `taxiduck rebuild`.")
+    if problem := unapplied_settings(session.root, settings, layout):
+        yield Finding("problem", problem)
     yield from (Finding("problem", problem) for problem in model_problems(session.root, manifest))
     for source in manifest.sources:
-        if trouble := source.trouble():
+        if source.converted and source.file_state() == "missing" and source.trouble():
+            yield Finding("sources", f"{source.path} is missing, so the workspace's converted copy of it is used.")
+        elif trouble := source.trouble():
             yield Finding("problem", trouble)
     for last_run, outcome in session.rows("SELECT started_at, outcome FROM runs ORDER BY run DESC LIMIT 1"):
         yield Finding("refresh", f"last run at {last_run}: {outcome}")
@@ -113,11 +117,9 @@ def _next_step(session: Session, results: dict[str, int]) -> str:
         return 'taxiduck sql "from coverage", to see why demand is empty'
     if days < 21 and not session.manifest.models:
         return 'taxiduck sql "from demand limit 10", or ingest three weeks or more and then taxiduck train'
+    usable = [model.kind for model in session.manifest.models.values() if not model.mismatch(session.layout)]
     steps = [
-        (
-            any(model.kind in MODELS for model in session.manifest.models.values()),
-            "taxiduck train, to fit a forecaster",
-        ),
+        (any(kind in MODELS for kind in usable), "taxiduck train, to fit a forecaster"),
         (results["models scored"], "taxiduck evaluate, to score it against the historical average"),
         (results["forecasts issued"], "taxiduck forecast, for the slots after the data"),
         (results["dispatch runs"], "taxiduck dispatch, to replay a day with a fleet"),

@@ -93,6 +93,7 @@ def forecast(name: str | None, format_: str, **options: Any) -> None:
         by_day = session.frame(
             f"SELECT model, day, slots, {total} FROM forecast_daily_totals WHERE {issue} AND day {days} ORDER BY day"
         )
+        is_latest = session.value(f"SELECT count(*) FROM latest_forecasts WHERE {issue}")
     show(by_slot.join(_busiest(rows), "slot").sort("slot"), format_)
     if by_day.height < by_slot.height:
         if not invocation().quiet:
@@ -101,7 +102,8 @@ def forecast(name: str | None, format_: str, **options: Any) -> None:
     if options["scenarios"]:
         log.info("The scenarios are in the view `forecast_scenarios`, and --format csv prints them.")
     else:
-        log.info("Every area's forecast is in the view `latest_forecasts`, and --format csv prints it.")
+        view = "latest_forecasts" if is_latest else "forecasts"
+        log.info("Every area's forecast is in the view `%s`, and --format csv prints it.", view)
     return None
 
 

@@ -16,7 +16,13 @@ from taxiduck.dispatch.scenario import Scenario, area_indexes
 from taxiduck.dispatch.state import DAY, MINUTE, Floats, Ints
 from taxiduck.errors import TaxiduckError
 from taxiduck.forecasting.data.history import when
-from taxiduck.forecasting.lookup import default_model, find_demand_model, find_destination_model, find_model
+from taxiduck.forecasting.lookup import (
+    default_model,
+    find_demand_model,
+    find_destination_model,
+    find_model,
+    saved_models,
+)
 from taxiduck.forecasting.model import Model, shared_history
 from taxiduck.forecasting.periods import refuse_hindsight
 from taxiduck.models import HISTORICAL_AVERAGE, LATEST_RATE, ORACLE
@@ -169,6 +175,8 @@ def _default_model(session: Session, start: datetime) -> str:
     if model and model.trained_until > start:
         log.warning("The model %r is passed over: it was trained on data from %s or later.", model.name, when(start))
         return HISTORICAL_AVERAGE
+    if model is None and saved_models(session, "demand"):
+        log.info("No saved model fits, so the forecast is the historical average. `taxiduck train` makes one.")
     return model.name if model else HISTORICAL_AVERAGE
 
 

@@ -16,8 +16,8 @@ from taxiduck.forecasting.model import Model
 from taxiduck.forecasting.options import TrainingOptions
 from taxiduck.forecasting.settings import any_class, restore_settings
 from taxiduck.models.base import ModelError, Weights
-from taxiduck.workspace import Layout, ModelVersion, Session, Transaction
-from taxiduck.workspace.times import format_duration, wall_clock
+from taxiduck.workspace import ModelVersion, Session, Transaction
+from taxiduck.workspace.times import wall_clock
 
 _FORMAT = 1
 _DESCRIPTION, _WEIGHTS = "model.json", "weights.safetensors"
@@ -50,7 +50,7 @@ def save(transaction: Transaction, history: History, options: TrainingOptions, f
         "horizon": fit.horizon,
         "seed": int(options.seed),
         "min_daily": options.min_daily,
-        **_depended_on(history.session.layout),
+        **history.session.layout.for_models(),
     }
     description = {"format": _FORMAT, **metadata, "settings": dataclasses.asdict(fit.settings), **fit.details}
     files = {_DESCRIPTION: json.dumps(description, default=str, indent=1).encode()}
@@ -63,11 +63,6 @@ def save(transaction: Transaction, history: History, options: TrainingOptions, f
         labels = {"model": options.name, "version": version.number}
         transaction.put("searches", {"version": version.number}, [labels | trial for trial in fit.trials])
     return version
-
-
-def _depended_on(layout: Layout) -> dict[str, str]:
-    """The workspace's settings that a model depends on."""
-    return {"area_scheme": layout.areas, "step": format_duration(layout.step), "timezone": layout.timezone}
 
 
 class SavedModel(Model):
@@ -94,9 +89,8 @@ class SavedModel(Model):
 
     def mismatch(self, session: Session) -> str | None:
         """Why the workspace, as it is now, cannot feed this model."""
-        for key, now in _depended_on(session.layout).items():
-            if (then := self.record.metadata.get(key)) != now:
-                return f"it was trained with the {key.replace('_', ' ')} {then}, which is now {now}"
+        if reason := self.record.mismatch(session.layout):
+            return reason
         if len(self.services) > 1 and self.services != summed_services(session):
             return f"it was trained on {'+'.join(self.services)}, which `demand` no longer sums"
         if not set(self.services) <= {source.service for source in session.manifest.sources}:

@@ -3,6 +3,7 @@
 import logging
 from contextlib import suppress
 from dataclasses import replace
+from pathlib import Path
 
 from taxiduck.areas import parse_scheme
 from taxiduck.areas.scheme import ShapeFile
@@ -30,10 +31,8 @@ def create_default_workspace(store: Store) -> None:
 def follow_settings(store: Store, strict: bool = False) -> None:
     """Apply an edit of `services` or `settle`. Other edits need a rebuild, which a `strict` caller insists on."""
     settings, manifest = store.settings(), store.manifest()
-    if strict and (changed := settings.changed_from(manifest.layout)):
-        raise TaxiduckError(
-            f"{store.root / SETTINGS_FILE} has a new {' and '.join(changed)}. Run `taxiduck rebuild` to apply it."
-        )
+    if strict and (problem := unapplied_settings(store.root, settings, manifest.layout)):
+        raise TaxiduckError(problem)
     if (settings.services, settings.settle) == (manifest.layout.services, manifest.layout.settle):
         return
     from taxiduck.ingest.publish import publish, source_spans
@@ -45,6 +44,17 @@ def follow_settings(store: Store, strict: bool = False) -> None:
         publish(transaction, source_spans(manifest))
         if absent := set(settings.services) - {source.service for source in manifest.sources}:
             log.warning("`demand` is empty until every service in %s has data: %s.", SETTINGS_FILE, ", ".join(absent))
+
+
+def unapplied_settings(root: Path, settings: Settings, layout: Layout) -> str | None:
+    """Why the workspace was not built with these settings, and the cure."""
+    if not (changed := settings.changed_from(layout)):
+        return None
+    try:
+        parse_scheme(settings.areas)
+    except TaxiduckError as error:
+        return f"{root / SETTINGS_FILE}: areas: {error}"
+    return f"{root / SETTINGS_FILE} changes the {' and '.join(changed)}. Run `taxiduck rebuild` to apply that."
 
 
 def make_layout(settings: Settings) -> Layout:

@@ -135,6 +135,13 @@ class ModelVersion:
         if self.digests.keys() != self.files.keys():
             raise ValueError("a model's files and digests differ")
 
+    def mismatch(self, layout: Layout) -> str | None:
+        """Which of the workspace's settings has changed since it was trained."""
+        for key, now in layout.for_models().items():
+            if (then := self.metadata.get(key)) != now:
+                return f"it was trained with the {key.replace('_', ' ')} {then}, which is now {now}"
+        return None
+
 
 class Manifest(msgspec.Struct, forbid_unknown_fields=True):
     layout: Layout

@@ -65,6 +65,10 @@ class Layout:
     settle: str = field(default="", compare=False)
     """What the coverage was published with. A change needs no rebuild, and makes no new layout."""
 
+    def for_models(self) -> dict[str, str]:
+        """The settings that a saved model depends on, as its metadata records them."""
+        return {"area_scheme": self.areas, "step": format_duration(self.step), "timezone": self.timezone}
+
 
 def check_step(step: str | timedelta) -> timedelta:
     duration = parse_duration(step)
@@ -166,6 +170,9 @@ def read_settings(root: Path) -> Settings:
         raise TaxiduckError(f"{path} is not valid TOML: {error}") from None
     check_format(document.pop("format", SETTINGS_FORMAT), path, SETTINGS_FORMAT)
     refresh = document.pop("refresh", {})
+    for key in (key for key, value in document.items() if isinstance(value, dict)):
+        if key not in setting_forms(Settings) | setting_forms(RefreshSettings):
+            raise TaxiduckError(f"{path}: unknown table [{key}]. The only table is [refresh].")
     for key in setting_forms(Settings).keys() & refresh if isinstance(refresh, dict) else ():
         raise TaxiduckError(f"{path}: {key} is not for [refresh]. Move it above that line.")
     for key in setting_forms(RefreshSettings).keys() & document:

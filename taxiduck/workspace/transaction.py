@@ -134,6 +134,8 @@ class Transaction:
     def put_version(self, name: str, kind: str, files: dict[str, bytes], metadata: dict[str, Any]) -> ModelVersion:
         """Save a model's data files as a new version. No name points to it yet."""
         number = self.next_number("model_version")
+        while f"{name}@{number}" in self.manifest.model_names:  # another model's name would hide this version
+            number = self.next_number("model_version")
         version = ModelVersion(number, name, kind, {}, {}, json.loads(json.dumps(metadata, default=str)))
         for filename, content in files.items():
             path = self.new_file("models", f"{name}-{number}", f".{filename}")

@@ -103,6 +103,24 @@ def test_a_wrong_use_of_a_version_is_named(city, call, message):
         call(city)
 
 
+def test_a_name_that_looks_like_a_later_version_never_hides_one(city):
+    city.train("markov", name="markov@3")
+    city.train("markov")
+    assert rows(city, "select version, model from model_versions") == [(1, "markov"), (2, "markov@3"), (4, "markov")]
+
+
+def test_status_says_that_a_rebuild_has_left_a_model_unusable(city):
+    city.rebuild(step="1h")
+    findings = dict(city.status())
+    assert findings["model"].endswith("It cannot be used: it was trained with the step 30m, which is now 1h")
+    assert findings["next"].startswith("taxiduck train")
+
+
+def test_forecast_names_a_view_that_holds_its_rows(city, cli):
+    assert "`latest_forecasts`" in cli("-w", city.path, "forecast").stderr
+    assert "`forecasts`" in cli("-w", city.path, "forecast", "--day", "2024-01-15").stderr
+
+
 def test_a_bug_in_loading_a_model_is_not_blamed_on_its_age(city, monkeypatch):
     monkeypatch.setattr(Markov, "restore", lambda *_: {}["a bug"])
     with pytest.raises(KeyError, match="a bug"):

@@ -91,6 +91,15 @@ def test_rebuild_equals_a_fresh_workspace(city, tmp_path):
     assert 'step = "10m"' in (city.path / "taxiduck.toml").read_text()
 
 
+def test_a_csv_that_is_gone_is_no_problem_while_its_converted_copy_serves(city, tmp_path):
+    path = write(tmp_path / "a.csv", TRIPS)
+    city.ingest(path)
+    path.unlink()
+
+    assert [finding.topic for finding in city.status() if "a.csv is missing" in finding.detail] == ["sources"]
+    assert len(rows(city, "from trips")) == len(TRIPS)
+
+
 @pytest.mark.parametrize(
     ("old", "new", "message"),
     [
@@ -98,6 +107,8 @@ def test_rebuild_equals_a_fresh_workspace(city, tmp_path):
         ("step =", "stepp =", "unknown setting 'stepp'"),
         ('"1h"', '"7m"', "divide a day"),
         ('"1h"', '"30m"', "taxiduck rebuild"),
+        ('"zone"', '"zones"', "'zones' is not a kind of areas"),
+        ("# [refresh]", "[refesh]", "The only table is [refresh]"),
         ('"1h"', "1h", "not valid TOML"),
     ],
 )
