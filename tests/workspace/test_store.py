@@ -3,6 +3,7 @@
 import json
 import os
 
+import polars as pl
 import pytest
 
 import taxiduck
@@ -92,7 +93,8 @@ def test_rebuild_equals_a_fresh_workspace(city, tmp_path):
 
 
 def test_a_csv_that_is_gone_is_no_problem_while_its_converted_copy_serves(city, tmp_path):
-    path = write(tmp_path / "a.csv", TRIPS)
+    path = tmp_path / "a.csv"
+    pl.DataFrame(TRIPS).write_csv(path)
     city.ingest(path)
     path.unlink()
 
