@@ -40,7 +40,7 @@ bench: $(INSTALLED)
 	$(BIN)/python -m benchmarks.ingest.fine_grid "$(DATA)"
 	$(BIN)/python -m benchmarks.ingest.points
 	$(BIN)/python -m benchmarks.ingest.spark
-	$(BIN)/python -m benchmarks.ingest.decade
+	$(BIN)/python -m benchmarks.ingest.growth
 	$(BIN)/python -m benchmarks.feeds.week "$(DATA)"
 	$(BIN)/python -m benchmarks.large_city.workflow
 	$(BIN)/python -m benchmarks.large_city.predictability

@@ -9,7 +9,7 @@ from pathlib import Path
 from benchmarks.accuracy.cases import DAY, MANHATTAN
 from benchmarks.accuracy.peers import chronos, lightgbm
 from benchmarks.accuracy.peers.series import Series
-from benchmarks.accuracy.training import KINDS, train
+from benchmarks.accuracy.training import train
 from benchmarks.measure import invocation, timed
 from benchmarks.tables import Row, save
 from taxiduck import Workspace
@@ -30,9 +30,8 @@ def speed(data: Path) -> None:
 def _training(workspace: Workspace, series: Series) -> list[Row]:
     trial = lightgbm.best_trial(series)
     times = {"LightGBM: features and one fit, without its search": timed(lambda: lightgbm.fit(series, trial))}
-    for kind in KINDS:
-        model_class(kind)  # imports its libraries, which is no part of the time
-        times[f"`{kind}`: the whole `train` call"] = timed(partial(train, workspace, MANHATTAN, kind))
+    model_class("count-rnn")  # imports its libraries, which is no part of the time
+    times["`count-rnn`: the whole `train` call"] = timed(partial(train, workspace, MANHATTAN, "count-rnn"))
     peer = next(iter(times.values()))
     return [
         {"Training on manhattan": label, "Seconds": seconds, "Times as long as LightGBM": seconds / peer}

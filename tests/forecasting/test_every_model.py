@@ -10,7 +10,7 @@ import pytest
 from polars.testing import assert_frame_equal
 
 import taxiduck
-from taxiduck.forecasting.demand.totals import WHEN_TRAINING
+from taxiduck.forecasting.demand.totals import WHEN_FORECASTING, WHEN_TRAINING
 from taxiduck.forecasting.lookup import find_demand_model
 from taxiduck.models import MODELS, model_class
 
@@ -128,7 +128,7 @@ def test_nothing_after_at_changes_a_forecast(trained, kind):
 def test_a_backtest_knows_no_more_than_the_forecast_did(trained, kind):
     then, later = trained(kind)[AT], trained(kind)[END]
     issued = then.forecast(kind, horizon=40).sort("slot", "area")
-    later.evaluate(kind, start=AT, horizon=40)
+    later.evaluate(kind, start=AT, to=AT + 40 * HOUR, horizon=40)
     of_issue = f"WHERE model = '{kind}' AND slot - to_hours(horizon - 1) = '{AT}' AND horizon <= 40"
     replayed = later.sql(f"FROM backtests {of_issue} ORDER BY slot, area")
     assert replayed["forecast"].to_list() == pytest.approx(issued["forecast"].to_list(), rel=1e-3)
@@ -140,7 +140,8 @@ def test_a_backtest_knows_no_more_than_the_forecast_did(trained, kind):
 
 
 @every_model
-def test_missing_inputs_and_a_gap_give_a_sound_forecast_and_a_note(trained, kind, cli, tmp_path):
+def test_missing_inputs_and_a_gap_give_a_sound_forecast_and_a_note(trained, kind, cli, tmp_path, monkeypatch):
+    monkeypatch.setattr("taxiduck.forecasting.demand.predictor.WHEN_FORECASTING", replace(WHEN_FORECASTING, most=0))
     city = taxiduck.open(shutil.copytree(trained(kind)[END].path, tmp_path / "city"))
     informed = city.forecast(kind)
     city.remove("weather.csv")

@@ -1,6 +1,6 @@
-"""How ingest grows with the data: a year, ten years, one more month, and one very large month. All are synthetic.
+"""How ingest grows with the data: a year, several years, one more month, and one very large month. All are synthetic.
 
-It needs about 15 GB of disk. Every workspace has the default settings, and so the default limit on memory.
+It needs about 1.5 GB of disk for each year. Every workspace has the default settings, and so the default limit on memory.
 """
 
 import shutil
@@ -27,7 +27,7 @@ def measured(label: str, trips: int, cost: Cost, workspace: Path | None = None) 
         "Synthetic input": label,
         "Trips": trips,
         **cost.columns(),
-        "CPU s per million trips": rate,
+        RATE: rate,
         "Stored": stored,
     }
 
@@ -39,11 +39,11 @@ def add_and_remove(workspace: Path, month: Path) -> Cost:
 
 
 @click.command(help=__doc__)
-@click.option("--years", default=10)
+@click.option("--years", default=3)
 @click.option("--rows", default=YELLOW_ROWS, help="In each yellow month.")
 @click.option("--fhvhv-rows", default=FHVHV_ROWS)
 def main(years: int, rows: int, fhvhv_rows: int) -> None:
-    folder = empty_folder(SCRATCH / "decade")
+    folder = empty_folder(SCRATCH / "growth")
     if shutil.disk_usage(folder).free < (needed := 40 * (12 * years * rows + fhvhv_rows)):
         raise SystemExit(f"This needs {needed / 1e9:.0f} GB of free disk in {SCRATCH}.")
 
@@ -67,7 +67,7 @@ def main(years: int, rows: int, fhvhv_rows: int) -> None:
         measured("One more month, added to those years", rows, added),
         fhvhv,
     ]
-    save("ingest/decade", invocation(), table, FORMATS)
+    save("ingest/growth", invocation(), table, FORMATS)
     shutil.rmtree(folder)
 
 
