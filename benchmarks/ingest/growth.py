@@ -1,6 +1,6 @@
 """How ingest grows with the data: a year, several years, one more month, and one very large month. All are synthetic.
 
-It needs about 1.5 GB of disk for each year. Every workspace has the default settings, and so the default limit on memory.
+It needs about 1.5 GB of disk for each year. Every workspace has the default settings, with their limit on memory.
 """
 
 import shutil
