@@ -20,13 +20,21 @@ SCRATCH = Path(os.environ.get("TAXIDUCK_BENCH_DIR", Path(tempfile.gettempdir()) 
 
 data_argument = click.argument("data", type=click.Path(exists=True, file_okay=False, resolve_path=True, path_type=Path))
 
-# A process's peak memory starts from its parent's, so a small process of its own starts each command.
+# A process's peak memory starts from its parent's, so a small process of its own starts each command. On Linux it
+# also adopts orphans, such as Spark's JVM, whose cost would otherwise go uncounted.
 _LAUNCHER = """
-import json, os, subprocess, sys, time
+import contextlib, ctypes, json, os, resource, subprocess, sys, time
+if sys.platform == "linux":
+    ctypes.CDLL(None).prctl(36, 1, 0, 0, 0)  # PR_SET_CHILD_SUBREAPER
 started = time.perf_counter()
-_, status, usage = os.wait4(subprocess.Popen(sys.argv[1:], stdout=subprocess.DEVNULL).pid, 0)
+status = subprocess.call(sys.argv[1:], stdout=subprocess.DEVNULL)
+seconds = time.perf_counter() - started
+with contextlib.suppress(ChildProcessError):
+    while True:
+        os.wait()
+usage = resource.getrusage(resource.RUSAGE_CHILDREN)
 peak_bytes = usage.ru_maxrss * (1 if sys.platform == "darwin" else 1024)
-print(json.dumps([time.perf_counter() - started, peak_bytes / 1e9, usage.ru_utime + usage.ru_stime]))
+print(json.dumps([seconds, peak_bytes / 1e9, usage.ru_utime + usage.ru_stime]))
 sys.exit(status != 0)
 """
 

@@ -1,4 +1,6 @@
-"""What `ingest` costs on DuckDB and on a local Spark, on synthetic months. It needs the extra `spark`, and Java."""
+"""What `ingest` costs on DuckDB and on Spark, on synthetic months. It needs Linux, Java and the extra `spark`."""
+
+import sys
 
 import click
 
@@ -35,6 +37,8 @@ def estimates(duckdb: tuple[float, float], spark: tuple[float, float]) -> list[R
 @click.command(help=__doc__)
 @click.option("--rows", default=YELLOW_ROWS)
 def main(rows: int) -> None:
+    if sys.platform != "linux":
+        raise SystemExit("The JVM's CPU time can be counted only on Linux.")
     spark, duckdb = start_up_and_rate(rows, *SPARK), start_up_and_rate(rows)
     labels = f"A file of {FEW_ROWS:,} trips", f"Each further million, up to {rows:,}"
     table: list[Row] = [
