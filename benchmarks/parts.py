@@ -1,6 +1,5 @@
 """A benchmark on real data, made of parts that can be run alone."""
 
-import shutil
 import sys
 from collections.abc import Callable
 from pathlib import Path
@@ -8,15 +7,14 @@ from pathlib import Path
 import click
 
 import taxiduck
-from benchmarks.measure import SCRATCH, data_argument
+from benchmarks.measure import SCRATCH, data_argument, empty_folder
 
 
 def workspace(name: str, areas: str, step: str, *files: Path) -> Path:
     """The folder of a new workspace that holds these files. It replaces this benchmark's last one of that name."""
     script = Path(sys.argv[0])
     folder = SCRATCH / f"{script.parent.name if script.stem == '__main__' else script.stem}-{name}"
-    shutil.rmtree(folder, ignore_errors=True)
-    taxiduck.init(folder, areas=areas, step=step).ingest(list(files))
+    taxiduck.init(empty_folder(folder), areas=areas, step=step).ingest(list(files))
     return folder
 
 

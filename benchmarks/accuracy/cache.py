@@ -2,7 +2,6 @@
 
 import hashlib
 import os
-import shutil
 import time
 from collections.abc import Callable, Iterator, Sequence
 from importlib.metadata import version
@@ -10,7 +9,7 @@ from pathlib import Path
 
 import click
 
-from benchmarks.measure import SCRATCH
+from benchmarks.measure import SCRATCH, empty_folder
 
 CACHE = SCRATCH / "accuracy"
 
@@ -21,9 +20,7 @@ def cached(name: str, key: object, make: Callable[[Path], object]) -> Path:
     key_file = folder / "key"
     if not key_file.exists() or key_file.read_text() != digest:
         click.echo(f"{time.strftime('%H:%M:%S')} {name}", err=True)
-        shutil.rmtree(folder, ignore_errors=True)
-        folder.mkdir(parents=True)
-        make(folder)
+        make(empty_folder(folder))
         key_file.write_text(digest)
     return folder
 

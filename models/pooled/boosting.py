@@ -142,7 +142,6 @@ def _fit_shapes(mean: Floats, actual: Floats) -> Floats:
 class Boosting(PooledForecaster[Settings]):
     settings_type = Settings
     quick_settings: ClassVar = {"trees": 6, "bins": 8, "rows": 2_000, "shrinkage": 0.2}
-    context = _CONTEXT
 
     def __init__(self, statistics: AreaStatistics, trees: list[Trees], shapes: Floats) -> None:
         self.statistics, self.trees = statistics, trees
@@ -178,7 +177,7 @@ class Boosting(PooledForecaster[Settings]):
 
     def mean_and_shape(self, panel: Panel, origins: range, horizon: int) -> tuple[Floats, Floats]:
         with reproducible(0, 1, CPU):
-            data = RelativeDemand.of(panel, self.statistics, CPU, origins, self.context)
+            data = RelativeDemand.of(panel, self.statistics, CPU, origins, _CONTEXT)
             return self.distribution(data, origins, horizon)
 
     def distribution(self, data: RelativeDemand, origins: range, horizon: int) -> tuple[Floats, Floats]:

@@ -47,8 +47,8 @@ class Ensemble(PooledForecaster[Settings]):
 
     def mean_and_shape(self, panel: Panel, origins: range, horizon: int) -> tuple[Floats, Floats]:
         with reproducible(0, self.settings.threads, CPU):
-            context = max(self.trees.context, *(network.context for network in self.networks))
-            data = RelativeDemand.of(panel, self.trees.statistics, CPU, origins, context)
+            # A network reads further back than the trees do.
+            data = RelativeDemand.of(panel, self.trees.statistics, CPU, origins, self.networks[0].context)
             means, shapes = zip(
                 *(network.distribution(data, origins, horizon) for network in self.networks), strict=True
             )

@@ -53,9 +53,10 @@ def findings(session: Session, settings: Settings) -> Iterator[Finding]:
         yield Finding("problem", problem)
     yield from (Finding("problem", problem) for problem in model_problems(session.root, manifest))
     for source in manifest.sources:
-        if source.converted and source.file_state() == "missing" and source.trouble():
+        trouble = source.trouble()
+        if trouble and source.converted and source.file_state() == "missing":
             yield Finding("sources", f"{source.path} is missing, so the workspace's converted copy of it is used.")
-        elif trouble := source.trouble():
+        elif trouble:
             yield Finding("problem", trouble)
     for last_run, outcome in session.rows("SELECT started_at, outcome FROM runs ORDER BY run DESC LIMIT 1"):
         yield Finding("refresh", f"last run at {last_run}: {outcome}")

@@ -16,13 +16,7 @@ from taxiduck.dispatch.scenario import Scenario, area_indexes
 from taxiduck.dispatch.state import DAY, MINUTE, Floats, Ints
 from taxiduck.errors import TaxiduckError
 from taxiduck.forecasting.data.history import when
-from taxiduck.forecasting.lookup import (
-    default_model,
-    find_demand_model,
-    find_destination_model,
-    find_model,
-    saved_models,
-)
+from taxiduck.forecasting.lookup import default_model, find_demand_model, find_destination_model, saved_models
 from taxiduck.forecasting.model import Model, shared_history
 from taxiduck.forecasting.periods import refuse_hindsight
 from taxiduck.models import HISTORICAL_AVERAGE, LATEST_RATE, ORACLE
@@ -63,7 +57,7 @@ def importing_model(session: Session, name: str | None, start: datetime) -> Iter
     """Import the model's libraries while the block waits for DuckDB. torch alone takes seconds."""
     model: Model | None = None
     if name != LATEST_RATE:
-        model = find_model(session, name) if name else default_model(session)
+        model = find_demand_model(session, name) if name else default_model(session)
     if model is None or (model.trained_until or start) > start:
         yield
         return

@@ -91,7 +91,8 @@ class Refresh:
         if end is not None and self._retrain():
             self._forecast()
             self._pages()
-        self.outcome.problems[:0], self.state.unreported = self.state.unreported, []
+        self.outcome.problems = self.state.unreported + self.outcome.problems
+        self.state.unreported = []
         unresolved = [problem for problems in self.state.problems.values() for problem in problems]
         with self.store.write() as transaction:
             # Without a newer forecast, the last one stays however old it is.
