@@ -28,7 +28,7 @@ class ModelError(Exception):
 
 @dataclass(frozen=True)
 class Panel:
-    """Demand on an unbroken grid of wall-clock slots. NaN is unknown, which is not zero."""
+    """Demand on an unbroken grid of wall-clock slots. NaN, in a whole slot or in one area, is unknown, not zero."""
 
     counts: Floats  # [slots, areas]
     features: Mapping[str, Floats]  # each [slots, areas]: those that the model names
@@ -36,11 +36,16 @@ class Panel:
     first_slot: int  # row 0, in steps since A_MONDAY
     # Each of the rest is None where there is no such input.
     holidays: Floats | None = None  # [slots, 3]: 1 if that day, the next or the one before is a public holiday
-    dropoffs: Floats | None = None  # [slots, areas]; a slot is known for all areas or for none, as in counts
+    dropoffs: Floats | None = None  # [slots, areas]
     weather: Floats | None = None  # [slots, 4]: °C, mm an hour, km/h and 1 for snow, as last known when the slot ended
     signals: Floats | None = None  # [slots, areas, signals], as last known when the slot ended
     conditions: Floats | None = None  # [slots, 4]: 1 for rain, snow, fog and thunder; comes with `weather`
     centres: tuple[tuple[float, float], ...] | None = None  # each area's latitude and longitude, or NaN; in `fit` only
+
+
+def known_slots(counts: Floats) -> NDArray[np.bool_]:
+    """[slots]: whether any area's count is known."""
+    return np.asarray(~np.isnan(counts).all(axis=1))
 
 
 @dataclass(frozen=True)

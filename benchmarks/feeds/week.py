@@ -17,7 +17,7 @@ import polars as pl
 import taxiduck
 from benchmarks.measure import SCRATCH, cpu_seconds, data_argument, empty_folder, invocation
 from benchmarks.tables import Row, save
-from taxiduck.ingest.publish import coverage_by_service
+from taxiduck.ingest.coverage import coverage_by_service
 from taxiduck.workspace.times import from_seconds
 
 START = datetime(2023, 3, 20)

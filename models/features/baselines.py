@@ -100,8 +100,8 @@ class SeasonalDemand:
         self.baselines = baselines(
             self.means, self.profile[self.week_slot % self.day], self._holiday[:, None], self._weekend[:, None]
         )
-        # An unknown slot is zero in both what is observed and what is expected, so it moves no ratio.
-        self.known = ~self.counts[:, :1].isnan()  # [slots, 1]
+        # An unknown count is zero in both what is observed and what is expected, so it moves no ratio.
+        self.known = ~self.counts.isnan()
         self.observed = self.counts.nan_to_num()
         self.dropoffs = self.expected_dropoffs = torch.zeros_like(self.observed)
         if panel.dropoffs is not None:
@@ -110,7 +110,7 @@ class SeasonalDemand:
             self.dropoffs, self.expected_dropoffs = dropoffs.nan_to_num() * known, expected.nan_to_num() * known
 
     def expected(self, baseline: str) -> Tensor:
-        """A baseline in the known slots, and zero in the others."""
+        """A baseline where the count is known, and zero elsewhere."""
         return self.baselines[baseline] * self.known
 
     def cell(self, rows: Tensor, areas: Tensor) -> Tensor:
@@ -136,7 +136,7 @@ class SeasonalDemand:
     def level_shift(self) -> Channels[Tensor]:
         """[slots, baselines]: the log ratio of the city's last day to each baseline, beyond an ordinary swing."""
         observed = trailing_sum(self.observed.sum(1, keepdim=True), self.day)
-        expected = trailing_sum(self.baselines.values.sum(1) * self.known, self.day)
+        expected = trailing_sum((self.baselines.values * self.known[..., None]).sum(1), self.day)
         log_ratio = torch.log((observed + 50) / (expected + 50))
         return self.baselines.with_values(torch.nn.functional.softshrink(log_ratio, _ORDINARY_SHIFT))
 

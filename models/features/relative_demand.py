@@ -13,7 +13,7 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from ..base import ModelError, Panel, Weights
+from ..base import ModelError, Panel, Weights, known_slots
 from ..weights import SavedWeights
 from .baselines import SeasonalDemand, adjust_for_level_shift, count_std, daily_profile
 from .calendar import WEEKDAYS, calendar
@@ -177,10 +177,11 @@ class RelativeDemand:
         self._level_shift = demand.level_shift().values
         known_shift = demand.baselines.with_values(lagged(self._level_shift, 1)[:, None])
         baselines = adjust_for_level_shift(demand.baselines, known_shift.values)
-        counts = torch.where(demand.known, demand.observed, baselines["usual"])
+        # Whole, since a network that has seen only whole counts makes far too much of a fraction in a quiet area.
+        counts = torch.where(demand.known, demand.observed, baselines["usual"].round())
         groups = [
             *self._ratio_terms(baselines, known_shift["usual"]),
-            {"drift": residuals.drift, "count": counts},
+            {"drift": residuals.drift, "count": counts, "imputed": baselines["usual"] * ~demand.known},
             self._step_features(counts, residuals, next_residual),
             self._covariates(panel),
         ]
@@ -193,7 +194,7 @@ class RelativeDemand:
     @classmethod
     def fit(cls, panel: Panel, peers: int, device: torch.device) -> tuple[RelativeDemand, Tensor]:
         """Also gives the rows that can be trained on: those known, and with an earlier day to make a baseline."""
-        usable = torch.from_numpy(~np.isnan(panel.counts[:, 0] + panel.features["monthly_level"][:, 0]))
+        usable = torch.from_numpy(known_slots(panel.counts + panel.features["monthly_level"]))
         if usable.sum() < 4:
             raise ModelError("the history is too short or too broken to learn from")
         demand = SeasonalDemand(panel, daily_profile(panel), device)
@@ -261,9 +262,11 @@ class RelativeDemand:
         candidates = torch.cat([forecasts.select(*_PLAIN_FORECASTS), rescaled], dim=-1) + _TINY
 
         steps_ahead = horizons.clamp(max=FURTHEST_DAYS * self.day).float()
+        # Nothing is expected of an unknown slot, which must not look like the start of a steep rise.
+        latest_usual = at_origins(expected["own_slot_vs_usual"] + latest["imputed"])
         horizon_features = {
             "log_regression": torch.log(regression + 0.02) / 3,
-            "baseline_change": torch.log((baselines["usual"] + 1) / (at_origins(expected["own_slot_vs_usual"]) + 1)),
+            "baseline_change": torch.log((baselines["usual"] + 1) / (latest_usual + 1)),
             "weekly_weight": weekly_weight / 4,
             "inverse_horizon": 1 / steps_ahead,
             "log_horizon": steps_ahead.log() / 3,

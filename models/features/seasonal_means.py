@@ -11,7 +11,7 @@ from functools import reduce
 import numpy as np
 import polars as pl
 
-from ..base import Floats, Panel
+from ..base import Floats, Panel, known_slots
 from .calendar import SATURDAY
 from .channels import HOLIDAYS, Channels
 
@@ -57,7 +57,11 @@ def with_features(panel: Panel, names: Iterable[str], from_row: int = 0) -> Pane
     for first in range(from_row, slots, block):
         rows = np.arange(first, min(slots, first + block))
         columns = {"slot": np.repeat(np.arange(len(rows), dtype=np.uint32), areas)}
-        means = {name: _expression(mean, panel, rows, day_weights[mean.days], columns) for name, mean in wanted.items()}
+        known: dict[str, np.ndarray] = {}
+        means = {
+            name: _expression(mean, panel, rows, day_weights[mean.days], columns, known)
+            for name, mean in wanted.items()
+        }
         for column in pl.DataFrame(columns).select(**means) if means else ():
             features[column.name][rows - from_row] = column.to_numpy().reshape(len(rows), areas)
     arrays = {name: values[from_row:].copy() for name, values in vars(panel).items() if isinstance(values, np.ndarray)}
@@ -65,31 +69,55 @@ def with_features(panel: Panel, names: Iterable[str], from_row: int = 0) -> Pane
 
 
 def _expression(
-    mean: SeasonalMean, panel: Panel, rows: np.ndarray, day_weight: Floats, columns: dict[str, np.ndarray]
+    mean: SeasonalMean,
+    panel: Panel,
+    rows: np.ndarray,
+    day_weight: Floats,
+    columns: dict[str, np.ndarray],
+    known: dict[str, np.ndarray],
 ) -> pl.Expr:
-    """Adds the lags that it needs to `columns`."""
+    """Adds the lags that it needs to `columns`, and to `known` the rows in which each has any count."""
     values = getattr(panel, mean.of)
     weights, lags = [], []
     for term in range(mean.terms):
         earlier = rows - (term + 1) * mean.every * panel.slots_per_day
-        known = (earlier >= 0) & ~np.isnan(values[earlier.clip(0), 0])
-        weights.append((known * day_weight[earlier.clip(0)] * mean.decay**term).astype(np.float32))
-        lags.append(f"{mean.of} {(term + 1) * mean.every} days before")
-        if lags[-1] not in columns:
+        lags.append(lag := f"{mean.of} {(term + 1) * mean.every} days before")
+        if lag not in columns:
             lagged = values[earlier.clip(0)]
-            lagged[~known] = 0
-            columns[lags[-1]] = lagged.ravel()
+            unknown = np.isnan(lagged)
+            known[lag] = (earlier >= 0) & ~unknown.all(axis=1)
+            if unknown[known[lag]].any():
+                columns[f"{lag} is known"] = (~unknown).astype(np.float32).ravel()
+            lagged[unknown] = 0
+            columns[lag] = lagged.ravel()
+        weights.append((known[lag] * day_weight[earlier.clip(0)] * mean.decay**term).astype(np.float32))
 
     def by_slot(numbers: Floats) -> pl.Expr:
         return pl.lit(pl.Series(numbers)).gather(pl.col("slot"))
 
-    total = by_slot(reduce(np.add, weights))
-    if mean.total_weight:
-        return total
-    # Not sum_horizontal: it adds in an order that varies from run to run, and the rounding would change the model.
-    return (
-        reduce(pl.Expr.add, (pl.col(lag) * by_slot(weight) for lag, weight in zip(lags, weights, strict=True))) / total
-    )
+    def weighted_sum(terms: Iterable[pl.Expr]) -> pl.Expr:
+        # Not sum_horizontal: it adds in an order that varies from run to run, and the rounding would change the model.
+        return reduce(pl.Expr.add, (term * by_slot(weight) for term, weight in zip(terms, weights, strict=True)))
+
+    flags = [f"{lag} is known" for lag in lags]
+    if any(flag in columns for flag in flags):
+        total = weighted_sum(pl.col(flag) if flag in columns else pl.lit(1, pl.Float32) for flag in flags)
+    else:  # all areas share it, which is far quicker
+        total = by_slot(reduce(np.add, weights))
+    return total if mean.total_weight else weighted_sum(map(pl.col, lags)) / total
+
+
+def _city_totals(panel: Panel) -> Floats:
+    """[slots]. An unknown count takes the area's latest at that time of day, so that it does not look like a slump."""
+    day, known = panel.slots_per_day, known_slots(panel.counts)
+    totals = panel.counts.sum(axis=1)
+    if np.isnan(totals[known]).any():
+        latest = np.zeros((day, panel.counts.shape[1]), np.float32)
+        for first in range(0, len(totals), day):
+            counts = panel.counts[first : first + day]
+            latest = np.where(np.isnan(counts), latest[: len(counts)], counts)
+            totals[first : first + day] = latest.sum(axis=1)
+    return np.where(known, totals, np.nan)
 
 
 def _day_weights(panel: Panel) -> dict[str, Floats]:
@@ -101,7 +129,7 @@ def _day_weights(panel: Panel) -> dict[str, Floats]:
     log_ratio = ((pl.col("recent") + 1) / (median + 1)).log()
     # Chance alone moves a small city's total, so it is allowed a wider margin.
     normal = 0.1 + 0.9 / (1 + (log_ratio**2 / (0.15**2 + 6 / (median + 1))) ** 2)
-    table = pl.DataFrame({"city": panel.counts.sum(axis=1)}, nan_to_null=True).with_columns(recent=recent)
+    table = pl.DataFrame({"city": _city_totals(panel)}, nan_to_null=True).with_columns(recent=recent)
     normality = table.select(normal.fill_null(1))[:, 0].to_numpy()
     holiday = np.zeros(slots, bool) if panel.holidays is None else Channels(HOLIDAYS, panel.holidays)["holiday"] > 0
     weekend = (np.arange(slots) + panel.first_slot) // day % 7 >= SATURDAY

@@ -69,12 +69,12 @@ class Spillover:
         related = (leaders[scores.topk(count).indices] for scores in (peer_scores, feeder_scores))
         unfitted = cls(*related, leaders, patterns.contiguous(), torch.empty(0))  # type: ignore[call-arg]
 
-        target = lagged(residuals.pickups, -1)
+        target, known = lagged(residuals.pickups, -1), usable[:, None] & demand.known
         # Busy slots weigh more, since squared error is mostly made there, and so do recent ones.
-        sample_weight = lagged(residuals.std * usable[:, None], -1)
+        sample_weight = lagged(residuals.std * known, -1)
         age = torch.arange(len(usable), 0, -1, device=usable.device)[:, None] / demand.day
         sample_weight *= 0.5 ** (age / _HALF_LIFE_DAYS)
-        sample_weight /= sample_weight.sum(0) / usable.sum()
+        sample_weight /= sample_weight.sum(0).clamp(min=1e-30) / known.sum(0).clamp(min=1)
         fold = torch.arange(len(usable), device=usable.device) // (2 * demand.day) % _FOLDS
         grams, moments = [], []
         for areas, x in unfitted._regressors(residuals):

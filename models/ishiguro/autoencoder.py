@@ -83,6 +83,12 @@ def _draw(examples: Examples, rows: Tensor, count: int, max_horizon: int, busy_b
     """Random examples whose targets are among `rows`. Half are in the next 30 minutes, or the next step."""
     areas = torch.multinomial(area_weights(examples.area_means, busy_bias) + 1e-9, count, replacement=True)
     targets = rows[torch.randint(len(rows), (count,))]
+    known = examples.demand.known[targets, areas].cpu()
+    if not known.all():
+        if not known.any():
+            raise ModelError("too few of the counts are known")
+        others = torch.multinomial(known.float(), int((~known).sum()), replacement=True)
+        areas[~known], targets[~known] = areas[others], targets[others]
     near = torch.randint(max(1, examples.day // 48), (count,)) + 1
     far = ((max_horizon + 1) ** torch.rand(count)).long()  # uniform on a log scale
     horizons = torch.where(torch.rand(count) < 0.5, near, far).clamp(max=max_horizon)
@@ -180,7 +186,7 @@ class Autoencoder(Forecaster[Settings]):
 
 
 def _train(examples: Examples, settings: Settings, horizon: int, progress: Progress) -> StackedAutoencoder:
-    rows = examples.demand.known[:, 0].nonzero()[:, 0].cpu()
+    rows = examples.demand.known.any(1).nonzero()[:, 0].cpu()
     # The first days have no baseline behind them, so they are unlike any that will be forecast.
     rows = rows[max(int(examples.lags[-1]), min(7 * examples.day, len(rows) // 4)) :]
     if len(rows) < 4:

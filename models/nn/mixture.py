@@ -34,10 +34,12 @@ class Mixture:
         return cls(ones.log(), means[..., None, :], ones)
 
     def log_likelihood(self, values: Tensor) -> Tensor:
-        """Of [..., dimensions], jointly."""
-        distance = (values[..., None, :] - self.means).square().sum(-1, keepdim=True)
+        """Of [..., dimensions], jointly. Dimensions that are NaN are integrated out."""
+        values = values[..., None, :]
+        known = ~values.isnan()
+        distance = ((values.nan_to_num() - self.means) * known).square().sum(-1, keepdim=True)
         # Xu et al.'s Eq. 3 divides by σ once, but a density needs it once for each dimension.
-        volume = values.shape[-1] * (self.sigmas.log() + math.log(2 * math.pi) / 2)
+        volume = known.sum(-1, keepdim=True) * (self.sigmas.log() + math.log(2 * math.pi) / 2)
         return (self.log_weights - volume - distance / (2 * self.sigmas.square())).logsumexp(-2)[..., 0]
 
     def sample(self) -> Tensor:

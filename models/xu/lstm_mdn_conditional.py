@@ -52,7 +52,8 @@ class ConditionalHead(Head):
     def loss(self, features: Tensor, shortcut: Tensor, actuals: Tensor) -> Tensor:
         estimate, context = self._first_estimates(features, shortcut)
         values = self._grouped(actuals[..., None])
-        residuals = nn.functional.pad((values - estimate)[:, :-1], (0, 0, 1, 0))
+        residuals = (values.nan_to_num() - estimate) * ~values.isnan()
+        residuals = nn.functional.pad(residuals[:, :-1], (0, 0, 1, 0))
         mixture, _ = self._conditional(estimate, context, residuals)
         return -self._ungrouped(mixture.log_likelihood(values)[..., None]).mean((1, 2))
 

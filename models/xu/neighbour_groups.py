@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ..base import Floats
+from ..base import Floats, known_slots
 
 
 def neighbour_groups(counts: Floats, centres: Sequence[tuple[float, float]] | None, size: int) -> list[list[int]]:
@@ -22,7 +22,8 @@ def neighbour_groups(counts: Floats, centres: Sequence[tuple[float, float]] | No
     placed = np.flatnonzero(np.isfinite(on_globe).all(axis=1))
     groups = [placed[group] for group in _group_similar(on_globe[placed], size) if len(group) == size]
 
-    known = counts[~np.isnan(counts[:, 0])]
+    known = counts[known_slots(counts)]
+    known = np.where(np.isnan(known), np.nanmean(known, axis=0), known)
     rest = np.setdiff1d(np.arange(counts.shape[1]), np.array(groups, int))
     deviations = (known[:, rest] - known[:, rest].mean(axis=0)).T
     deviations /= np.linalg.norm(deviations, axis=1, keepdims=True).clip(1e-6)

@@ -22,8 +22,8 @@ class TrainingSequences:
 
     def __init__(self, series: ScaledSeries, settings: CitywideSettings) -> None:
         self.series, self.settings = series, settings
-        self.targets = series.past["pickups"] if "pickups" in series.past else series.targets()
-        self.known = self.targets[:, 0].isfinite()
+        self.targets = series.targets()
+        self.known = self.targets.isfinite().any(1)
         self.rows = self.known.nonzero()[:, 0]
         if len(self.rows) < 4:
             raise ModelError("there are too few known slots")

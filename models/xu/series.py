@@ -119,9 +119,9 @@ class ScaledSeries:
         self.calendar = self._load(_calendar(panel, preprocessing))
         self.past: dict[str, Tensor] = {}
         if "pickups" in preprocessing.factors:
-            self.past["pickups"] = self.targets()
+            self.past["pickups"] = _filled(self.targets(), self._usual_pickups())
         if "dropoffs" in preprocessing.factors:
-            self.past["dropoffs"] = self._dropoffs()
+            self.past["dropoffs"] = _filled(self._dropoffs(), self._usual_dropoffs())
         if "weather" in preprocessing.factors:
             self.past["weather"] = self._load(panel.conditions, len(CONDITIONS))
 
@@ -141,6 +141,19 @@ class ScaledSeries:
             return (dropoffs - self.centres["dropoffs"]) / self.scales["dropoffs"]
         baseline = dropoff_baseline(self.means, daily_share=0.15)
         return (dropoffs - baseline) / (count_std(baseline) * self.scales["dropoffs"])
+
+    def _usual_pickups(self) -> Tensor:
+        """Scaled, and so zero where the scaling takes the baseline away."""
+        if self.preprocessing.scaling == "usual":
+            return self.profile.new_zeros(())
+        profile = self.profile[(torch.arange(self.slots, device=self.device) + self.panel.first_slot) % self.day]
+        return (profile - self.centres["pickups"]) / self.scales["pickups"]
+
+    def _usual_dropoffs(self) -> Tensor:
+        if self.preprocessing.scaling == "usual" or self.panel.dropoffs is None:
+            return self.profile.new_zeros(())
+        baseline = dropoff_baseline(self.means, daily_share=0.15)
+        return ((baseline - self.centres["dropoffs"]) / self.scales["dropoffs"]).nan_to_num()
 
     def centre_and_scale(self, origins: Tensor, ahead: Tensor | int) -> tuple[Tensor, Tensor]:
         """The centre and the scale of pickups `ahead` slots after each origin, from what was known before it."""
@@ -167,6 +180,12 @@ class ScaledSeries:
         if "pickups" in past:
             past["pickups"] = pickups[:, None]
         return StepInputs(self.calendar[rows, None], past)
+
+
+def _filled(values: Tensor, usual: Tensor) -> Tensor:
+    """The network has a flag for an unknown slot, but none for one unknown area. That reads as usual instead."""
+    unknown = values.isnan()
+    return torch.where(unknown & ~unknown.all(1, keepdim=True), usual, values)
 
 
 def _calendar(panel: Panel, preprocessing: Preprocessing) -> Floats:

@@ -15,12 +15,12 @@ from msgspec import Meta
 from numpy.typing import NDArray
 from torch import Tensor
 
-from ..base import Floats, ModelError, Panel, Progress, Weights
+from ..base import Floats, ModelError, Panel, Progress, Weights, known_slots
 from ..features.channels import WEATHER, Channels
 from ..nn.devices import CPU, reproducible
 from ..nn.training import gradient_step
 from ..weights import SavedWeights
-from .entropy import levels_of
+from .entropy import GAP, levels_of
 from .level_forecaster import LevelForecast, LevelForecaster, LevelSettings
 
 _AREAS_AT_ONCE = 16  # their activations stay in the processor's cache
@@ -62,11 +62,12 @@ class AreaMlp(LevelForecaster[Settings]):
 
     @classmethod
     def fit(cls, panel: Panel, settings: Settings, horizon: int, seed: int, progress: Progress) -> Self:
-        rows = np.flatnonzero(~np.isnan(panel.counts).any(axis=1))
+        rows = np.flatnonzero(known_slots(panel.counts) | (panel.counts.shape[1] == 0))
         if not len(rows):
             raise ModelError("no slot has counts")
         counts = panel.counts[rows]
-        model = cls(settings, np.stack([counts.mean(0), (counts**2).mean(0)], 1), _weather_scale(panel), [])
+        overall = np.stack([np.nanmean(counts, 0), np.nanmean(counts**2, 0)], 1)
+        model = cls(settings, overall, _weather_scale(panel), [])
         features = model._features(panel, rows, np.zeros_like(rows))
         classes = [_classes(levels, settings.outputs) for levels in levels_of(counts.T, settings.q)]
         sizes = np.array([one.max() + 1 for one in classes], int)
@@ -153,8 +154,10 @@ def _weather_scale(panel: Panel) -> Floats:
 
 
 def _classes(levels: NDArray[Any], most: int) -> NDArray[np.int32]:
-    distinct, rank = np.unique(levels, return_inverse=True)
-    return (rank * min(most, len(distinct)) // len(distinct)).astype(np.int32)
+    classes = np.full(len(levels), GAP, np.int32)
+    distinct, rank = np.unique(levels[levels != GAP], return_inverse=True)
+    classes[levels != GAP] = rank * min(most, len(distinct)) // len(distinct)
+    return classes
 
 
 def _logits(
@@ -168,11 +171,10 @@ def _logits(
 def _train(features: Tensor, classes: NDArray[Any], counts: Floats, settings: Settings) -> Weights:
     """The networks of a group of areas, from their classes and counts as [areas, rows]."""
     areas, size = len(classes), int(classes.max()) + 1
-    sums = np.array(
-        [[np.bincount(one, y**power, size) for power in range(3)] for one, y in zip(classes, counts, strict=True)]
-    )
+    known = [(one[one != GAP], y[one != GAP]) for one, y in zip(classes, counts, strict=True)]
+    sums = np.array([[np.bincount(one, y**power, size) for power in range(3)] for one, y in known])
     seen = sums[:, 0]
-    prior = np.where(seen > 0, np.log(seen.clip(1) / classes.shape[1]), _NO_SUCH_CLASS)
+    prior = np.where(seen > 0, np.log(seen.clip(1) / seen.sum(1, keepdims=True)), _NO_SUCH_CLASS)
     layers = [
         torch.randn(areas * settings.hidden, len(features)) * 0.3,
         torch.zeros(areas * settings.hidden, 1),
@@ -187,7 +189,8 @@ def _train(features: Tensor, classes: NDArray[Any], counts: Floats, settings: Se
         for group in optimiser.param_groups:
             group["lr"] = settings.learning_rate * (1 - step / settings.steps)
         rows = torch.randint(classes.shape[1], (settings.batch,))
-        loss = torch.nn.functional.cross_entropy(_logits(features[:, rows], *layers), targets[:, rows], reduction="sum")
+        logits = _logits(features[:, rows], *layers)
+        loss = torch.nn.functional.cross_entropy(logits, targets[:, rows], ignore_index=GAP, reduction="sum")
         gradient_step(optimiser, loss)
     learnt = {name: layer.detach().numpy() for name, layer in zip(_LAYERS, layers, strict=True)}
     return learnt | {"moments": (sums[:, 1:] / seen[:, None].clip(1)).astype(np.float32)}

@@ -20,5 +20,6 @@ SELECT
     NULL::FLOAT AS slot_spread,  -- of the city's total: see staging.total_interval
     NULL::FLOAT AS day_spread,
     NULL::BOOLEAN AS scored,
-    NULL::INTEGER AS version
+    NULL::INTEGER AS version,
+    NULL::VARCHAR AS demand  -- the setting that it was made under
 WHERE false;

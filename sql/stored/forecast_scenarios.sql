@@ -13,5 +13,6 @@ SELECT
     NULL::BIGINT AS pickups,
     NULL::BIGINT AS seed,
     NULL::VARCHAR AS service,
-    NULL::INTEGER AS version
+    NULL::INTEGER AS version,
+    NULL::VARCHAR AS demand  -- the setting that it was made under
 WHERE false;

@@ -1,5 +1,5 @@
--- stored.month_destinations: the cells in which each month's trips end. Kept only for geohashes and grids, which
--- have no list of areas.
+-- stored.month_destinations: the cells in which each month's trips end. Kept only where the areas are cells,
+-- which have no list of areas.
 -- key = []
 -- retention = {}
 -- on_rebuild = "recompute"

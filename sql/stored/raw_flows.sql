@@ -7,6 +7,8 @@ SELECT
     NULL::INTEGER AS source_id,
     NULL::BIGINT AS row,
     NULL::BOOLEAN AS broken,
+    NULL::BOOLEAN AS filtered,
+    NULL::BOOLEAN AS repeated,
     NULL::TIMESTAMP AS slot,
     staging.no_area() AS origin,
     staging.no_area() AS destination,

@@ -8,6 +8,7 @@ SELECT
     NULL::INTEGER AS source_id,
     NULL::BIGINT AS row,
     NULL::BOOLEAN AS broken,
+    NULL::BOOLEAN AS filtered,
     NULL::TIMESTAMP AS pickup_at,
     NULL::TIMESTAMP AS dropoff_at,
     staging.no_area() AS origin,
@@ -28,7 +29,17 @@ SELECT
     NULL::DOUBLE AS total,
     NULL::TINYINT AS payment_code,
     NULL::VARCHAR AS taxi,
+    NULL::TIMESTAMP AS requested_at,
+    NULL::DOUBLE AS wait_seconds,
+    NULL::DOUBLE AS driver_pay,
+    NULL::VARCHAR AS company,
+    NULL::BOOLEAN AS shared,
+    NULL::VARCHAR AS rate_code,
+    NULL::VARCHAR AS unserved,
+    NULL::VARCHAR AS extra,
     NULL::VARCHAR AS vendor,
     NULL::VARCHAR AS request_source,
-    NULL::BOOLEAN AS repeated
+    NULL::BOOLEAN AS repeated,
+    NULL::BIGINT AS clock_change_us,  -- these two are as staging.elapsed_us takes them, and NULL far from a change
+    NULL::BIGINT AS clock_shift_us
 WHERE false;

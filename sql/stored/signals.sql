@@ -1,4 +1,4 @@
--- stored.signals: outside series at their own grain. `scope` says what `place` is: an area, the prefix of a geohash,
+-- stored.signals: outside series at their own grain. `scope` says what `place` is: an area, a larger geohash or hexagon,
 -- a cell of stored.signal_cells, or the city. `both_passes` is whether a period holds autumn's repeated hour twice.
 -- key = ["source"]
 -- retention = { owner = "source" }

@@ -11,5 +11,6 @@ SELECT
     NULL::BIGINT AS rows_read,
     NULL::BIGINT AS rows_kept,
     NULL::TIMESTAMP AS first_at,
-    NULL::TIMESTAMP AS last_at
+    NULL::TIMESTAMP AS last_at,
+    NULL::BIGINT AS rows_unserved
 WHERE false;

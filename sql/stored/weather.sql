@@ -1,4 +1,5 @@
 -- stored.weather: each source's weather in metric units, cut into pieces of an hour that line up across sources.
+-- Where both the rows of a source and the step are shorter, so are its pieces, which then divide the hour.
 -- `utc` tells autumn's two hours apart, and `start` and `stop` are wall-clock. `rank` is 1 for hourly observed,
 -- 2 for hourly modelled, 3 for daily observed and 4 for daily modelled.
 -- key = ["source"]

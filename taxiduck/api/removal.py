@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 from taxiduck.forecasting.versions import remove_model
 from taxiduck.ingest.publish import publish, source_spans
-from taxiduck.ingest.removal import remove_source
+from taxiduck.ingest.removal import is_held, remove_source
 from taxiduck.workspace import Store
 from taxiduck.workspace.retention import drop_damaged_results
 
@@ -25,5 +25,6 @@ def remove(store: Store, names: Sequence[str]) -> None:
                 removed += remove_source(transaction, name)
         if source_spans(manifest) != before:
             publish(transaction, before)
+            manifest.doubts = [doubt for doubt in manifest.doubts if is_held(transaction, doubt.file)]
     for name in removed:
         log.info("Removed %s.", name)

@@ -8,12 +8,15 @@ from typing import NamedTuple
 from taxiduck.api.refresh.state import RefreshState
 from taxiduck.errors import TaxiduckError
 from taxiduck.ingest.configuration import unapplied_settings
+from taxiduck.ingest.coverage.gaps import period_text, undeclared_gaps
 from taxiduck.ingest.coverage.watermarks import watermark_notes
+from taxiduck.ingest.doubts import standing_doubts
+from taxiduck.ingest.unknown_counts import unknown_count_notes
 from taxiduck.models import MODELS
 from taxiduck.workspace import Session
 from taxiduck.workspace.faults import model_problems, table_problems
 from taxiduck.workspace.settings import SETTINGS_FILE, Settings
-from taxiduck.workspace.times import format_duration
+from taxiduck.workspace.times import format_duration, from_seconds
 
 _MOST_GAPS = 8
 
@@ -31,7 +34,9 @@ def findings(session: Session, settings: Settings) -> Iterator[Finding]:
         yield from (Finding("problem", problem) for problem in damaged)
         return
     yield from _sources(session)
+    yield from (Finding("warning", doubt.message) for doubt in standing_doubts(manifest))
     yield from _coverage(session)
+    yield from (Finding("unknown", note) for note in unknown_count_notes(session))
     yield from (Finding("settling", note) for note in watermark_notes(session))
     for name, model in manifest.models.items():
         until = model.metadata.get("trained_until")
@@ -85,17 +90,23 @@ def _coverage(session: Session) -> Iterator[Finding]:
         periods.setdefault(service, []).append((start, stop))
     demand = periods.pop(None, [])
     last_rows = dict(session.rows("SELECT service, max(last_at) FROM sources WHERE service IS NOT NULL GROUP BY 1"))
+    found = undeclared_gaps(session)
     for service, last_row in sorted(last_rows.items()):
         covered = periods.get(service, [])
         gaps = [(before[1], after[0]) for before, after in pairwise(covered)]
-        extent = _period(covered[0][0], covered[-1][1]) if covered else "no whole slot"
+        # A feed that has just come back may not have finished a slot since its gap.
+        latest = [[*map(from_seconds, gap.span)] for gap in found if gap.service == service][-1:]
+        ending = [(start, stop) for start, stop in latest if covered and start >= covered[-1][1]]
+        extent = period_text(covered[0][0], covered[-1][1]) if covered else "no whole slot"
         yield Finding("covers", f"{service}: {extent}" + f", less {_count(len(gaps), 'gap')}" * bool(gaps))
-        for gap in gaps[-_MOST_GAPS:]:
-            yield Finding("gap", f"{service}: {_period(*gap)}")
+        for gap in [*gaps[-_MOST_GAPS:], *ending]:
+            yield Finding("gap", f"{service}: {period_text(*gap)}")
         if len(gaps) > _MOST_GAPS:
             yield Finding("gap", f"{service}: {len(gaps) - _MOST_GAPS} earlier ones (see the view coverage)")
         if last_row and not session.layout.settle and (not covered or last_row >= covered[-1][1]):
             yield Finding("gap", f"{service}: the last slot is unfinished and left out; its data stops at {last_row}")
+    if found:
+        yield Finding("advice", f"If a gap really had no trips, list it under `closed` in {SETTINGS_FILE}.")
     services = session.layout.services or tuple(sorted(last_rows))
     if demand:
         areas = session.value("SELECT count(*) FROM staging.demand_area_codes")
@@ -127,14 +138,6 @@ def _next_step(session: Session, results: dict[str, int]) -> str:
         ((session.root / "report.html").exists(), "taxiduck report, for a page that shows it all"),
     ]
     return next((step for done, step in steps if not done), 'taxiduck sql "show tables", to explore the results')
-
-
-def _period(start: datetime, stop: datetime) -> str:
-    length = stop - start
-    if start.time() == stop.time() == datetime.min.time():
-        return f"{start:%Y-%m-%d} through {stop - timedelta(days=1):%Y-%m-%d} ({_count(length.days, 'day')})"
-    duration = f"{length / timedelta(days=1):.1f} days" if length.days else format_duration(length)
-    return f"{start:%Y-%m-%d %H:%M} until {stop:%Y-%m-%d %H:%M} ({duration})"
 
 
 def _count(number: int, noun: str) -> str:

@@ -95,12 +95,21 @@ class Workspace:
         engine: str = "duckdb",
         spark: str | None = None,
         copy: bool = False,
+        encoding: str | None = None,
+        date_format: str | None = None,
+        ignore_offsets: bool = False,
+        where: str | None = None,
+        keep: str | Iterable[str] = (),
+        ride_status: str | Iterable[str] = (),
+        keep_repeats: bool = False,
+        dry_run: bool = False,
     ) -> pl.DataFrame:
         """Read files, folders and patterns. Returns their rows of `sources`.
 
         The options are those of `taxiduck ingest`, with `map` as {column: field}. With `feed`, small files of
         trips go into bundles, and the rows returned are the bundles'. With `copy`, the workspace keeps each file, and
-        each later version of it, so that it may be overwritten or deleted.
+        each later version of it, so that it may be overwritten or deleted. With `dry_run`, nothing is stored, and
+        each row gains the file's `columns`, its `first_rows` as JSON, and its `pickups_by_hour`.
         """
         from taxiduck.ingest.ingesting import ingest
         from taxiduck.ingest.options import checked_options
@@ -118,8 +127,19 @@ class Workspace:
             signal=signal,
             weather_units=weather_units,
             copy=copy,
+            encoding=encoding,
+            date_format=date_format,
+            ignore_offsets=ignore_offsets,
+            where=where,
+            keep=_several(keep) or None,
+            ride_status=_several(ride_status) or None,
+            keep_repeats=keep_repeats,
         )
         given = [path for group in paths for path in _several(group)]
+        if dry_run:
+            from taxiduck.ingest.dry_run import dry_run as read_without_storing
+
+            return read_without_storing(self.store, given, options, feed)
         return ingest(self.store, given, options, feed, engine, spark)
 
     def remove(self, *names: str | Path) -> None:

@@ -7,8 +7,9 @@ from typing import TYPE_CHECKING
 from taxiduck.areas.geohash import Geohash
 from taxiduck.areas.given import Given
 from taxiduck.areas.grid import Grid
+from taxiduck.areas.h3 import H3
 from taxiduck.areas.polygons import Polygons
-from taxiduck.areas.scheme import AreaScheme, CellScheme, Place
+from taxiduck.areas.scheme import AreaScheme, CellScheme, Place, Tiling
 from taxiduck.areas.zones import Zones
 from taxiduck.errors import UsageError
 from taxiduck.workspace import Session
@@ -16,12 +17,13 @@ from taxiduck.workspace import Session
 if TYPE_CHECKING:
     from shapely import Geometry
 
-__all__ = ["SCHEMES", "AreaScheme", "CellScheme", "Place", "outlines", "parse_scheme"]
+__all__ = ["SCHEMES", "AreaScheme", "CellScheme", "Place", "Tiling", "outlines", "parse_scheme"]
 
 SCHEMES: dict[str, type[AreaScheme]] = {
     "zone": Zones,
     "geohash": Geohash,
     "grid": Grid,
+    "h3": H3,
     "polygons": Polygons,
     "given": Given,
 }

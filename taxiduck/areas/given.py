@@ -13,4 +13,8 @@ class Given(AreaScheme):
     def code(self, place: Place) -> str:
         if place.id is None:
             raise TaxiduckError("it has no area ids, and this workspace takes its areas as given.")
-        return f"nullif(trim(({place.id})::VARCHAR), '')"
+        return f"nullif({self.normalised_id(f'trim(({place.id})::VARCHAR)')}, '')"
+
+    def normalised_id(self, text: str) -> str:
+        """An accent can be one code point with its letter, or two, and looks the same."""
+        return f"staging.normalised_id({text})"

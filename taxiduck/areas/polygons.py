@@ -32,5 +32,8 @@ class Polygons(AreaScheme):
     def code(self, place: Place) -> str:
         if place.id is None:
             raise TaxiduckError("it has no ids of polygons, which are this workspace's areas.")
-        text = f"trim(({place.id})::VARCHAR)"
-        return f"CASE WHEN {text} IN (SELECT shape.area FROM stored.area_shapes AS shape) THEN {text} END"
+        id_ = self.normalised_id(f"trim(({place.id})::VARCHAR)")
+        return f"CASE WHEN {id_} IN (SELECT shape.area FROM stored.area_shapes AS shape) THEN {id_} END"
+
+    def normalised_id(self, text: str) -> str:
+        return f"staging.normalised_id({text})"

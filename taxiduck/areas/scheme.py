@@ -12,6 +12,7 @@ from taxiduck.errors import UsageError
 from taxiduck.workspace import Session
 
 if TYPE_CHECKING:
+    import numpy as np
     from shapely import Geometry
 
 
@@ -38,7 +39,15 @@ class Region(NamedTuple):
 
     id: str
     is_prefix: str = "false"
-    """True where it is larger than an area, and holds the areas whose ids start with its own."""
+    """True where it is larger than an area, and holds those whose ids start with its own, or that are its children."""
+
+
+class Cell(NamedTuple):
+    lat: float
+    lon: float
+    neighbours: list[str]
+    parents: list[str]
+    """The larger cells that hold it, from the largest down."""
 
 
 class AreaScheme(ABC):
@@ -56,7 +65,7 @@ class AreaScheme(ABC):
     is_drawn = False
     """Whether the settings draw the areas. If not, files name them by id, and their shapes can be ingested."""
     bins_points = False
-    """Whether `cell_of` gives a point its area. If not, points are matched to the areas' shapes."""
+    """Whether a point's area is a cell that follows from it. If not, points are matched to the areas' shapes."""
     metres = math.inf
     """About how high a cell is."""
     shape_file: ShapeFile | None = None
@@ -65,6 +74,8 @@ class AreaScheme(ABC):
     """How to get the areas' shapes into a workspace."""
     centre: tuple[float, float] | None = None
     """The latitude and longitude of the city, if the areas are one city's."""
+    id_columns: tuple[str, ...] = ()
+    """What files call a column of these ids, besides the usual names such as `area`."""
     takes_any_id = False
     """Whether every id is an area."""
     has_tlc_ids = False
@@ -116,3 +127,18 @@ class CellScheme(AreaScheme):
 
     @abstractmethod
     def cell_of(self, place: Place, city_lat: float) -> str: ...
+
+
+class Tiling(AreaScheme):
+    """Cells over the globe that Python finds and SQL cannot. Trips are stored with their cells, as with polygons."""
+
+    code_type = "BIGINT"
+    is_drawn = True
+    bins_points = True
+
+    @abstractmethod
+    def cells_at(self, lon: np.ndarray, lat: np.ndarray) -> np.ndarray:
+        """The code of each point's cell. The points are on the globe."""
+
+    @abstractmethod
+    def describe(self, area: str) -> Cell: ...

@@ -1,6 +1,5 @@
 """Read GeoJSON and shapefiles, plain or zipped, as valid polygons in longitude and latitude."""
 
-import codecs
 import io
 import json
 import struct
@@ -18,7 +17,8 @@ import shapefile
 import shapely
 from shapely.geometry import shape
 
-from taxiduck.errors import TaxiduckError
+from taxiduck.errors import TaxiduckError, UsageError
+from taxiduck.tables.text import check_encoding, encoding_of, tell_doubts, text_of, wrong_encoding
 
 MAX_BYTES = 500 * 2**20
 MAX_FEATURES = 500_000
@@ -37,11 +37,11 @@ class Features:
     """Features that have no polygon."""
 
 
-def read_features(path: Path) -> Features:
+def read_features(path: Path, encoding: str | None = None) -> Features:
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")
-            given, records, projection = _read(path)
+            given, records, projection = _read(path, encoding)
             geometries = np.array([shape(geometry) if geometry else None for geometry in given], dtype=object)
             geometries = _valid_polygons(_in_degrees(shapely.force_2d(geometries), projection))
     except OSError as error:
@@ -56,18 +56,18 @@ def read_features(path: Path) -> Features:
     return Features(geometries[kept], [records[i] for i in kept], [i + 1 for i in kept], len(records) - len(kept))
 
 
-def _read(path: Path) -> tuple[list[Any], list[Record], str | None]:
+def _read(path: Path, encoding: str | None) -> tuple[list[Any], list[Record], str | None]:
     if not zipfile.is_zipfile(path):
         beside = [other for other in path.parent.iterdir() if other.stem == path.stem] if _is_shp(path.name) else []
         sizes = {file.name: file.stat().st_size for file in [path, *beside]}
-        return _read_named(path.name, sizes, lambda name: (path.parent / name).read_bytes())
+        return _read_named(path.name, sizes, lambda name: (path.parent / name).read_bytes(), encoding)
     with zipfile.ZipFile(path) as archive:
         sizes = {item.filename: item.file_size for item in archive.infolist() if "__MACOSX" not in item.filename}
         layers = [name for name in sizes if _is_shp(name)] or [name for name in sizes if name.lower().endswith("json")]
         if len(layers) != 1:
             listed = f" ({', '.join(layers)[:200]}). Unzip it and name one." if layers else "."
             raise TaxiduckError(f"it holds {len(layers)} files of shapes{listed}")
-        return _read_named(layers[0], sizes, archive.read)
+        return _read_named(layers[0], sizes, archive.read, encoding)
 
 
 def _is_shp(name: str) -> bool:
@@ -75,7 +75,7 @@ def _is_shp(name: str) -> bool:
 
 
 def _read_named(
-    name: str, sizes: dict[str, int], read: Callable[[str], bytes]
+    name: str, sizes: dict[str, int], read: Callable[[str], bytes], encoding: str | None
 ) -> tuple[list[Any], list[Record], str | None]:
     def part(suffix: str) -> bytes | None:
         wanted = str(PurePosixPath(name).with_suffix(suffix)).lower()
@@ -89,7 +89,7 @@ def _read_named(
             )
         return read(member)
 
-    return _read_shapefile(part) if _is_shp(name) else _read_geojson(checked(name))
+    return _read_shapefile(part, name, encoding) if _is_shp(name) else _read_geojson(checked(name), name, encoding)
 
 
 def _check_count(count: int) -> None:
@@ -97,11 +97,8 @@ def _check_count(count: int) -> None:
         raise TaxiduckError(f"it has {count:,} shapes, and the limit is {MAX_FEATURES:,}. Clip it to the city.")
 
 
-def _read_geojson(content: bytes) -> tuple[list[Any], list[Record], str | None]:
-    try:
-        document = json.loads(content)
-    except UnicodeDecodeError:
-        document = json.loads(content.decode("cp1252", errors="replace"))
+def _read_geojson(content: bytes, name: str, stated: str | None) -> tuple[list[Any], list[Record], str | None]:
+    document = json.loads(text_of(content, name, stated))
     kind = document.get("type") if isinstance(document, dict) else None
     if kind not in ("FeatureCollection", "Feature"):
         raise TaxiduckError("it is not GeoJSON: it holds no FeatureCollection.")
@@ -115,26 +112,41 @@ def _read_geojson(content: bytes) -> tuple[list[Any], list[Record], str | None]:
     return [feature.get("geometry") for feature in features], records, projection
 
 
-def _read_shapefile(part: Callable[[str], bytes | None]) -> tuple[list[Any], list[Record], str | None]:
+def _read_shapefile(
+    part: Callable[[str], bytes | None], name: str, stated: str | None
+) -> tuple[list[Any], list[Record], str | None]:
     if (table := part(".dbf")) is None:
         raise TaxiduckError("its .dbf file, which holds the ids and attributes, is not beside it.")
     _check_count(int.from_bytes(table[4:8], "little"))
-
-    def records(encoding: str, errors: str) -> list[Record | None]:
-        reader = shapefile.Reader(dbf=io.BytesIO(table), encoding=encoding, encodingErrors=errors)
-        return [None if row is None else row.as_dict() for row in reader.iterRecords(deleted_as_None=True)]
-
-    stated = (part(".cpg") or b"utf-8").decode("ascii", errors="ignore").strip().removeprefix("ANSI ")
+    texts, code_page = _texts_in(table), stated or _code_page(part(".cpg") or b"")
+    tell_doubts(texts, name, encoding := code_page or encoding_of(texts), is_guess=not code_page)
     try:
-        rows = records(codecs.lookup(stated).name, "strict")
-    except (LookupError, UnicodeDecodeError, shapefile.ShapefileException):
-        rows = records("cp1252", "replace")
+        reader = shapefile.Reader(dbf=io.BytesIO(table), encoding=encoding)
+        rows = [None if row is None else row.as_dict() for row in reader.iterRecords(deleted_as_None=True)]
+    except (UnicodeError, shapefile.ShapefileException) as error:
+        raise wrong_encoding(encoding) if "decod" in str(error) else error from None
     shapes = shapefile.Reader(shp=io.BytesIO(part(".shp") or b"")).shapes()
     if len(shapes) != len(rows):
         raise TaxiduckError(f"it has {len(shapes):,} shapes, but its .dbf file has {len(rows):,} records.")
     live = [(item, row) for item, row in zip(shapes, rows, strict=True) if row is not None]
     geometries = [item.__geo_interface__ if item.points else None for item, _ in live]
-    return geometries, [row for _, row in live], (part(".prj") or b"").decode("utf-8-sig", "replace").strip() or None
+    return geometries, [row for _, row in live], text_of(part(".prj") or b"", name, stated).strip() or None
+
+
+def _texts_in(table: bytes) -> bytes:
+    """The fields' names and the records of a .dbf file, without the binary numbers around them."""
+    records_start = int.from_bytes(table[8:10], "little")
+    names = [table[start : start + 11].partition(b"\0")[0] for start in range(32, records_start - 32, 32)]
+    return b"\n".join([*names, table[records_start:].replace(b"\0", b" ")])
+
+
+def _code_page(cpg: bytes) -> str | None:
+    """What the .cpg file states. Programs write UTF-8 there whatever the text is, so that states nothing."""
+    try:
+        name = check_encoding(text_of(cpg, "its .cpg file", None).strip().removeprefix("ANSI "))
+    except UsageError:
+        return None
+    return None if name == "utf-8" else name
 
 
 def _in_degrees(geometries: np.ndarray, projection: str | None) -> np.ndarray:

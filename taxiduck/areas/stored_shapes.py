@@ -2,6 +2,7 @@
 
 import json
 import logging
+import unicodedata
 from dataclasses import dataclass
 from datetime import date
 from pathlib import Path
@@ -34,15 +35,17 @@ class Shapes:
     features: Features
 
 
-def read_shapes(path: Path, id_attribute: str | None) -> Shapes:
+def read_shapes(
+    path: Path, id_attribute: str | None, encoding: str | None = None, ids_as_written: bool = False
+) -> Shapes:
     """Features with one id are one area, which keeps the attributes that they agree on."""
-    features = read_features(path)
+    features = read_features(path, encoding)
     if features.skipped:
         log.warning("%s: left out %d of its features, which have no polygon.", path, features.skipped)
     ids, chosen = choose_ids(features, id_attribute)
     members: dict[str, list[int]] = {}
     for index, area in enumerate(ids):
-        members.setdefault(area, []).append(index)
+        members.setdefault(area if ids_as_written else unicodedata.normalize("NFC", area), []).append(index)
     geometries, records = np.empty(len(members), dtype=object), []
     for position, (first, *others) in enumerate(members.values()):
         parts = features.geometries[[first, *others]]

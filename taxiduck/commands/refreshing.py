@@ -4,7 +4,7 @@ import logging
 
 import click
 
-from taxiduck.commands.shared import command, workspace
+from taxiduck.commands.shared import command, invocation, workspace
 
 log = logging.getLogger(__name__)
 
@@ -20,6 +20,8 @@ def refresh() -> None:
     Example: taxiduck refresh --quiet
     """
     outcome = workspace().refresh()
+    for doubt in outcome.doubts if invocation().quiet else ():  # cron mails what is printed
+        click.echo(f"Warning: {doubt}", err=True)
     log.info("Run %d: %s.", outcome.run, ", ".join(dict.fromkeys(outcome.did)) or "nothing new")
 
 

@@ -107,7 +107,8 @@ class Command(click.Command):
         if logger.level and any(isinstance(handler, _StderrHandler) for handler in logger.handlers):
             return super().invoke(ctx)  # run by another command, which reports for it
         logger.addHandler(notes)
-        logger.setLevel(logging.ERROR if invocation().quiet else logging.INFO)
+        logger.setLevel(logging.WARNING if invocation().quiet else logging.INFO)  # ingest keeps its warnings
+        notes.setLevel(logging.ERROR if invocation().quiet else logging.INFO)
         store = locate(invocation().folder)
         signals: list[int] = []
         try:

@@ -12,6 +12,7 @@ import click
 import taxiduck
 from taxiduck.api.workspace import locate
 from taxiduck.areas import SCHEMES
+from taxiduck.commands.dry_run import show_dry_run
 from taxiduck.commands.shared import command, command_prefix, format_option, invocation, show, workspace
 from taxiduck.errors import IngestError
 
@@ -57,8 +58,15 @@ def _parse_map(_context: click.Context, _parameter: click.Parameter, pairs: tupl
 @click.option(
     "--date-order", type=click.Choice(["dmy", "mdy", "ymd"]), help="The order of day, month and year in 03/04/05."
 )
+@click.option("--date-format", metavar="FORMAT", help="How times are written, as for strptime: '%d.%m.%Y %H.%M'.")
+@click.option("--encoding", metavar="NAME", help="The encoding of text files, such as cp1250 or shift_jis.")
 @click.option("--decimal", type=click.Choice(["point", "comma"]), help="The decimal mark, where a file leaves it open.")
 @click.option("--timezone", metavar="ZONE", help="The zone of times with no offset, such as UTC. Default: the city's.")
+@click.option("--ignore-offsets", is_flag=True, help="Take times as the wall clock, whatever their offset or label.")
+@click.option("--where", metavar="SQL", help="Use only the rows that meet this condition on the file's own columns.")
+@click.option("--keep", multiple=True, metavar="COLUMN", help="Carry this column into `extra` in the view `trips`.")
+@click.option("--ride-status", multiple=True, metavar="VALUE", help="A status that means a ride. Others are unserved.")
+@click.option("--keep-repeats", is_flag=True, help="Count the rows that seem to repeat others in the same file.")
 @click.option("--sheet", metavar="NAME", help="The sheet to read, in a workbook with several.")
 @click.option("--date", metavar="DATE", help="The day, for a file that has only times of day.")
 @click.option("--latency", metavar="DURATION", help="How long after its slot weather or a signal is known.")
@@ -70,7 +78,7 @@ def _parse_map(_context: click.Context, _parameter: click.Parameter, pairs: tupl
 )
 @click.option(
     "--weather-units",
-    type=click.Choice(["metric", "standard", "tenths"]),
+    type=click.Choice(["metric", "standard", "tenths", "uk"]),
     help="For weather whose values do not show them.",
 )
 @click.option(
@@ -83,12 +91,13 @@ def _parse_map(_context: click.Context, _parameter: click.Parameter, pairs: tupl
     "--engine", type=click.Choice(["duckdb", "spark"]), default="duckdb", help="What rolls up Parquet files of trips."
 )
 @click.option("--spark", metavar="ADDRESS", help="With --engine spark: a master's or a Spark Connect address.")
+@click.option("--dry-run", is_flag=True, help="Show how each file would be read, and store nothing.")
 @format_option
 def ingest(paths: tuple[str, ...], format_: str, **options: Any) -> None:
     """Add files, folders or patterns to the workspace.
 
-    Trips, counts, flows, GPS probes, zones, weather and signals are recognised from their columns, in Parquet, CSV
-    or xlsx, plain or packed. A bad file fails the command, and the good ones are still ingested.
+    Trips, counts, flows, GPS probes, zones, weather and signals are recognised from their columns, in Parquet, CSV,
+    JSON or xlsx, plain or packed. A bad file fails the command, and the good ones are still ingested.
 
     Example: taxiduck ingest green_tripdata_2023-*.parquet taxi_zone_lookup.csv
     """
@@ -107,9 +116,15 @@ def ingest_and_show(add: Callable[[taxiduck.Workspace], pl.DataFrame], format_: 
 
 
 def _show_sources(sources: pl.DataFrame, format_: str) -> None:
+    is_dry_run = "first_rows" in sources.columns
     if format_ == "table":
         sources = sources.with_columns(source=sources["source"].str.replace(r"^.*[/\\]", ""))
-    show(sources, format_)
+    if is_dry_run and format_ == "table":
+        show_dry_run(sources)
+    else:
+        show(sources, format_)
+    if is_dry_run:
+        log.info("This was a dry run, so nothing was stored.")
 
 
 @command()

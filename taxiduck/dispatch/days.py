@@ -41,13 +41,22 @@ def choose_day(session: Session, day: date | None) -> date:
         )
     if not is_whole(day):
         log.warning("The data covers only %.3g hours of %s.", covered[day] / 3600, day)
+    query = f"SELECT count(*) FROM staging.unknown_demand(NULL) WHERE NOT has_pickups AND {during(day, 'slot')}"
+    if unknown := session.value(query):
+        log.warning("%d of the counts of %s are unknown, so the replay lacks their riders.", unknown, day)
     if _length(day, session.layout.timezone) > ONE_DAY:
         log.warning("Clocks went back on %s, so the repeated hour holds two hours' requests.", day)
     return day
 
 
 def pickups_on(session: Session, day: date) -> int:
-    return int(session.value(f"SELECT coalesce(sum(pickups), 0) FROM demand WHERE {during(day, 'slot')}"))
+    """Rides, even where `demand` counts requests."""
+    query = f"""
+        SELECT coalesce(sum(trips), 0) FROM staging.pickups
+        WHERE feeds_demand AND in_demand(service) AND {during(day, "tick")}
+            AND staging.slot_of_tick(tick) IN (SELECT slot FROM slots)
+    """
+    return int(session.value(query))
 
 
 def _length(day: date, timezone: str) -> timedelta:

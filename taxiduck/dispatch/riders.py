@@ -22,7 +22,9 @@ def read_riders(session: Session, day: date, seed: int) -> pl.DataFrame:
     trips = _trips(session, day)
     flows = _flows_without_trips(session, day, trips)
     trips = trips.join(flows, on=["service", "slot"], how="anti")
-    riders = pl.concat([trips.drop("service", "slot"), _one_by_one(flows, session.layout.step, rng)])
+    riders = pl.concat(
+        [_spread(trips, rng).drop("service", "slot", "rounding"), _one_by_one(flows, session.layout.step, rng)]
+    )
     pickups = pickups_on(session, day)
     if riders.is_empty():
         raise TaxiduckError(
@@ -43,6 +45,8 @@ def read_riders(session: Session, day: date, seed: int) -> pl.DataFrame:
 
 
 def _trips(session: Session, day: date) -> pl.DataFrame:
+    rounded = {source.name: source.resolution for source in session.manifest.sources if source.resolution > 60}
+    roundings = f"list_zip({literal([*rounded])}::VARCHAR[], {literal([*rounded.values()])}::INTEGER[])"
     query = f"""
         SELECT
             date_diff('second', {literal(midnight(day))}, pickup_at) AS at,
@@ -51,7 +55,8 @@ def _trips(session: Session, day: date) -> pl.DataFrame:
             if(minutes > 0 AND minutes <= {LONGEST_RIDE_MINUTES}, minutes, NULL)::DOUBLE AS minutes,
             false AS seeded,
             service,
-            time_bucket(step(), pickup_at) AS slot
+            time_bucket(step(), pickup_at) AS slot,
+            coalesce(map_from_entries({roundings})[source], 1) AS rounding
         FROM trips
         WHERE in_demand(service) AND {during(day, "pickup_at")}
     """
@@ -61,6 +66,18 @@ def _trips(session: Session, day: date) -> pl.DataFrame:
         if not any(source.trouble() for source in session.manifest.sources):
             raise
         return session.frame(f"{query} LIMIT 0")  # a file has moved, and the stored flows stand in
+
+
+def _spread(trips: pl.DataFrame, rng: np.random.Generator) -> pl.DataFrame:
+    """Requests that share a rounded time are spaced evenly over its interval, in a drawn order."""
+    rounded = int((trips["rounding"] > 1).sum())
+    if not rounded:
+        return trips
+    log.info("%s requests have rounded times, and are spread over their intervals.", f"{rounded:,}")
+    trips = trips.sort(trips.columns).with_columns(draw=rng.random(len(trips)))
+    together = ("at", "rounding")
+    share = (pl.col("draw").rank("ordinal") - 1 + pl.col("draw").first()).over(together) / pl.len().over(together)
+    return trips.with_columns(at=pl.col("at") + (share * pl.col("rounding")).cast(pl.Int64)).drop("draw")
 
 
 def _flows_without_trips(session: Session, day: date, trips: pl.DataFrame) -> pl.DataFrame:

@@ -76,10 +76,10 @@ def area_indexes(names: pl.Series, areas: pl.Series) -> Ints:
 
 def earlier_demand(session: Session, until: datetime) -> pl.DataFrame:
     return session.frame(f"""
-        SELECT area, sum(pickups)::BIGINT AS pickups
+        SELECT area, (avg(pickups) * max(count(*)) OVER ())::BIGINT AS pickups  -- not a sum: some may be unknown
         FROM demand
-        WHERE slot >= {literal(until - timedelta(weeks=5))} AND slot < {literal(until)} AND pickups > 0
-        GROUP BY area
+        WHERE slot >= {literal(until - timedelta(weeks=5))} AND slot < {literal(until)}
+        GROUP BY area HAVING sum(demand.pickups) > 0
     """)
 
 

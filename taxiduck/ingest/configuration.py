@@ -8,6 +8,7 @@ from pathlib import Path
 from taxiduck.areas import parse_scheme
 from taxiduck.areas.scheme import ShapeFile
 from taxiduck.errors import LockedError, TaxiduckError
+from taxiduck.tables.messages import notes_without_options, without_options
 from taxiduck.workspace import Layout, Store, Transaction
 from taxiduck.workspace.settings import SETTINGS_FILE, Settings, finest_tick
 from taxiduck.workspace.times import clock_changes, from_seconds
@@ -16,6 +17,8 @@ log = logging.getLogger(__name__)
 
 POLYGONS_KEY = "polygons"
 """The part of `area_shapes` that holds the shapes which the settings name."""
+_PUBLISHED_SETTINGS = ("services", "settle", "demand", "gaps", "closed")
+"""Those that change only what is published from the rollups."""
 
 
 def create_workspace(store: Store, settings: Settings) -> None:
@@ -29,21 +32,31 @@ def create_default_workspace(store: Store) -> None:
 
 
 def follow_settings(store: Store, strict: bool = False) -> None:
-    """Apply an edit of `services` or `settle`. Other edits need a rebuild, which a `strict` caller insists on."""
+    """Apply an edit that needs no rebuild. A `strict` caller insists on the rebuild that any other edit needs."""
     settings, manifest = store.settings(), store.manifest()
     if strict and (problem := unapplied_settings(store.root, settings, manifest.layout)):
         raise TaxiduckError(problem)
-    if (settings.services, settings.settle) == (manifest.layout.services, manifest.layout.settle):
+    published = {name: getattr(settings, name) for name in _PUBLISHED_SETTINGS}
+    if all(getattr(manifest.layout, name) == value for name, value in published.items()):
         return
     from taxiduck.ingest.publish import publish, source_spans
 
     with suppress(LockedError, PermissionError), store.write(wait_seconds=0) as transaction:
         manifest = transaction.manifest
-        manifest.layout = replace(manifest.layout, services=settings.services, settle=settings.settle)
+        if settings.demand != manifest.layout.demand and {"backtests", "forecasts"} & manifest.tables.keys():
+            log.warning(
+                "`demand` now counts %s. Scores and forecasts of %s are hidden until the setting is changed back.",
+                settings.demand,
+                manifest.layout.demand,
+            )
+        manifest.layout = replace(manifest.layout, **published)
         transaction.restart_session()
         publish(transaction, source_spans(manifest))
         if absent := set(settings.services) - {source.service for source in manifest.sources}:
             log.warning("`demand` is empty until every service in %s has data: %s.", SETTINGS_FILE, ", ".join(absent))
+        named = {period.service for period in (*settings.gaps, *settings.closed) if period.service}
+        if unknown := sorted(named - {source.service for source in manifest.sources}):
+            log.warning("%s declares periods for %s, which has no data.", SETTINGS_FILE, " and ".join(unknown))
 
 
 def unapplied_settings(root: Path, settings: Settings, layout: Layout) -> str | None:
@@ -69,6 +82,9 @@ def make_layout(settings: Settings) -> Layout:
         tick=finest_tick(settings.step, clock_changes(settings.timezone)),
         cell_degrees=scheme.cell_degrees,
         settle=settings.settle,
+        demand=settings.demand,
+        gaps=settings.gaps,
+        closed=settings.closed,
     )
 
 
@@ -89,9 +105,11 @@ def _store_polygons(transaction: Transaction, file: ShapeFile) -> None:
     from taxiduck.areas.stored_shapes import read_shapes, store_shapes
 
     try:
-        polygons = read_shapes(file.path, file.id_attribute)
+        with notes_without_options():
+            as_written = transaction.manifest.layout.ids_as_written
+            polygons = read_shapes(file.path, file.id_attribute, ids_as_written=as_written)
     except TaxiduckError as error:
-        raise TaxiduckError(f"{file.path}: {error}") from None
+        raise TaxiduckError(f"{file.path}: {without_options(str(error))}") from None
     store_shapes(transaction, POLYGONS_KEY, None, polygons)
     if not file.id_attribute and not polygons.are_tlc_zones:
         ids = polygons.id_attribute or "their places in the file, since no attribute is unique"

@@ -24,7 +24,11 @@ def store_converted(transaction: Transaction, source: Source, query: str) -> Non
     relation = session.sql(query)
     path = transaction.new_file(CONVERTED, source.key, ".parquet")
     options = "FORMAT parquet, DICTIONARY_SIZE_LIMIT 8192, WRITE_BLOOM_FILTER false"
-    session.execute(f"COPY ({query}) TO {literal(path)} ({options})")
+    session.execute("SET disabled_optimizers = 'in_clause'")  # it makes a join, which loses the order of the rows
+    try:
+        session.execute(f"COPY ({query}) TO {literal(path)} ({options})")
+    finally:
+        session.execute("RESET disabled_optimizers")
     transaction.put_file(CONVERTED, source.key, path)
     source.converted = True
     source.fields = {name: identifier(name) for name in relation.columns}

@@ -3,13 +3,16 @@
 import hashlib
 from collections import defaultdict
 from collections.abc import Iterator
-from datetime import date, datetime, timedelta
+from datetime import date
 from typing import Any
 
+from taxiduck.areas import Tiling, parse_scheme
+from taxiduck.areas.stored_cells import store_cells
 from taxiduck.errors import TaxiduckError
-from taxiduck.ingest.coverage.spans import DAY
-from taxiduck.workspace import Session, Source, Transaction, literal
-from taxiduck.workspace.times import format_duration, from_seconds, to_seconds
+from taxiduck.ingest.coverage.spans import DAY, calendar_months
+from taxiduck.ingest.unknown_counts import store_unknown_counts
+from taxiduck.workspace import Session, Source, Span, Transaction, literal
+from taxiduck.workspace.times import format_duration, from_seconds
 
 MAX_ROWS_A_MONTH = 500_000_000
 MAX_ROWS = 5_000_000_000
@@ -20,7 +23,7 @@ UNION ALL
 SELECT *, staging.area_text(code)
 FROM (
     SELECT DISTINCT service, date_trunc('month', tick)::DATE AS month, origin AS code
-    FROM staging.pickups WHERE feeds_demand AND trips > 0
+    FROM staging.demand_pickups WHERE trips > 0
 )
 WHERE list_contains({changed}::DATE[], month)
 """
@@ -37,10 +40,14 @@ JOIN stored.spans AS span ON span.source_id = rollup.source_id AND tick >= span.
 WHERE left_out IS NULL AND destination IS NOT NULL AND list_contains({changed}::DATE[], month)
 """
 _DENSE = """
-SELECT area, slot, coalesce(pickups, 0) AS pickups, CASE WHEN has_dropoffs THEN coalesce(dropoffs, 0) END AS dropoffs
+SELECT
+    area, slot, coalesce(pickups, 0) AS pickups,
+    CASE WHEN has_dropoffs AND unknown.area IS NULL THEN coalesce(dropoffs, 0) END AS dropoffs
 FROM (FROM staging.covered_slots WHERE service IS NULL AND slot >= {month} AND slot < {month} + INTERVAL 1 MONTH)
 CROSS JOIN staging.demand_area_codes
 LEFT JOIN month_counts USING (code, slot)
+LEFT JOIN staging.unknown_demand(NULL) AS unknown USING (area, slot)
+WHERE unknown.has_pickups IS NOT false
 """
 _EARLY_DROPOFFS = """
 SELECT staging.area_text(code) AS area, slot, dropoffs
@@ -64,14 +71,19 @@ def update_demand(transaction: Transaction, spans: list[dict[str, Any]], coverag
     inputs: dict[date, list[object]] = defaultdict(list)
     source_ids: dict[date, set[int]] = defaultdict(set)
     for record in [*coverage, *(span for span in spans if span["left_out"] is None)]:
-        # Trips of a month's last day can end in the next.
-        for month, start, stop in _months(record["start"], record["stop"] + DAY * ("source_id" in record)):
+        # Trips of a month's last day can end in the next, and those of its first can be asked for in the one before.
+        after = DAY * ("source_id" in record)
+        before = after * (session.layout.demand == "requests")
+        for month, start, stop in _months(record["start"] - before, record["stop"] + after):
             inputs[month].append(
-                {**record, "start": max(record["start"], start - DAY), "stop": min(record["stop"], stop)}
+                {**record, "start": max(record["start"], start - DAY), "stop": min(record["stop"], stop + before)}
             )
             source_ids[month].add(record.get("source_id", 0))
+    settings = session.layout.services, session.layout.demand
+    for month, checksum in store_unknown_counts(transaction).items():
+        inputs[month].append(checksum)
     keys = {
-        month: f"{month:%Y-%m}-{hashlib.sha256(repr((session.layout.services, parts)).encode()).hexdigest()[:12]}"
+        month: f"{month:%Y-%m}-{hashlib.sha256(repr((settings, parts)).encode()).hexdigest()[:12]}"
         for month, parts in inputs.items()
     }
     stored = set(transaction.keys("demand"))
@@ -86,8 +98,10 @@ def update_demand(transaction: Transaction, spans: list[dict[str, Any]], coverag
 
     with session.narrowed(sources_of(changed)):
         transaction.put("month_areas", {}, _MONTH_AREAS.format(**months_sql()))
-        if session.layout.cell_degrees:
+        if (scheme := parse_scheme(session.layout.areas)).bins_points:
             transaction.put("month_destinations", {}, _MONTH_DESTINATIONS.format(**months_sql()))
+    if isinstance(scheme, Tiling):
+        store_cells(transaction, scheme)
     _check_size(session, coverage)
     with_lost_areas = "SELECT DISTINCT month FROM stored.demand_areas ANTI JOIN staging.demand_area_codes USING (area)"
     changed = sorted({*changed, *(month for (month,) in session.rows(with_lost_areas) if month in keys)})
@@ -125,9 +139,4 @@ def _check_size(session: Session, coverage: list[dict[str, Any]]) -> None:
 
 
 def _months(start: int, stop: int) -> Iterator[tuple[date, int, int]]:
-    first = from_seconds(start)
-    month = datetime(first.year, first.month, 1)
-    while to_seconds(month) < stop:
-        following = (month + timedelta(days=32)).replace(day=1)
-        yield month.date(), to_seconds(month), to_seconds(following)
-        month = following
+    return ((from_seconds(month.start).date(), *month) for month in calendar_months(Span(start, stop)))

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import logging
 from collections.abc import Iterable
 from contextlib import AbstractContextManager
 from pathlib import Path
@@ -9,20 +10,31 @@ from tempfile import TemporaryDirectory
 from typing import TYPE_CHECKING, Any
 
 from taxiduck.errors import IngestError, TaxiduckError, UsageError
+from taxiduck.ingest.area_spellings import named_areas, warn_of_spellings
 from taxiduck.ingest.configuration import create_default_workspace, follow_settings, make_layout
+from taxiduck.ingest.coverage.gaps import new_gaps, undeclared_gaps, warn_of_gaps
+from taxiduck.ingest.doubts import Warnings, keep_doubts
 from taxiduck.ingest.feeds.bundles import Feed
+from taxiduck.ingest.layouts import shapes
 from taxiduck.ingest.paths import expand
 from taxiduck.ingest.publish import coverage_by_service, publish, source_spans, warn_if_demand_shrank
+from taxiduck.ingest.reading import Reading
+from taxiduck.ingest.recognition import reading_of
+from taxiduck.ingest.reports import ColumnReport, Report, log_rounding
 from taxiduck.ingest.rollup.engines import use_engine
-from taxiduck.ingest.sources import BadFile, add_source, reading_of
+from taxiduck.ingest.sources import BadFile, add_source
 from taxiduck.progress import progress_bar
 from taxiduck.tables.errors import READ_ERRORS, cause_of
+from taxiduck.tables.messages import each_message_once
+from taxiduck.tables.table import Table
 from taxiduck.workspace import Manifest, Session, Source, Store, Transaction, literal
 from taxiduck.workspace.files import unique_token
 from taxiduck.workspace.settings import Settings
 
 if TYPE_CHECKING:
     import polars as pl
+
+log = logging.getLogger(__name__)
 
 
 def ingest(
@@ -32,33 +44,85 @@ def ingest(
     feed: bool = False,
     engine: str = "duckdb",
     spark: str | None = None,
+    warns_of_gaps: bool = True,
 ) -> pl.DataFrame:
     """Returns the files' rows of `sources`. `options` come from `checked_options`."""
-    files, problems = expand(paths)
-    if not files:
-        raise IngestError(problems) if problems else UsageError("Name at least one file or folder to ingest.")
-    added: list[Source | None] = []
-    with use_engine(engine, spark), _writing(store, files, options) as transaction:
-        manifest = transaction.manifest
-        before, covered_before, listed = source_spans(manifest), coverage_by_service(manifest), repr(manifest.sources)
-        live = Feed(transaction, options)
-        for file in progress_bar(len(files), "Ingesting", iterable=files, unit="file") if len(files) > 1 else files:
-            try:
-                added.append(live.add(file) if feed else add_source(transaction, file, options))
-            except BadFile as error:
-                problems.append(str(error))
-        bundles, refused = live.store()
-        problems += refused
-        if repr(manifest.sources) != listed:
-            publish(transaction, before)
-            warn_if_demand_shrank(manifest, covered_before)
-        ingested = _listed(transaction.session(), [source for source in [*added, *bundles] if source])
-    if problems:
-        raise IngestError(problems, ingested)
+    files, problems = files_to_ingest(paths, options)
+    with each_message_once(), use_engine(engine, spark), _writing(store, files, options) as transaction:
+        sources, refused = add_files(transaction, files, options, feed, ColumnReport(), warns_of_gaps)
+        ingested = listed(transaction.session(), sources)
+    if problems or refused:
+        raise IngestError(problems + refused, ingested)
     return ingested
 
 
-def _listed(session: Session, sources: list[Source]) -> pl.DataFrame:
+def files_to_ingest(paths: Iterable[str | Path], options: dict[str, Any]) -> tuple[list[Path], list[str]]:
+    files, problems = expand(paths, options.get("map", ()))
+    if not files:
+        raise IngestError(problems) if problems else UsageError("Name at least one file or folder to ingest.")
+    return files, problems
+
+
+def add_files(
+    transaction: Transaction,
+    files: list[Path],
+    options: dict[str, Any],
+    feed: bool,
+    report: Report,
+    warns_of_gaps: bool = True,
+) -> tuple[list[Source], list[str]]:
+    """The sources that hold the files' rows, and a message for each file that failed."""
+    manifest, added, problems = transaction.manifest, [], []
+    before, covered_before = source_spans(manifest), coverage_by_service(manifest)
+    gaps_before, areas_before = undeclared_gaps(transaction.session()), named_areas(transaction.session())
+    sources_before, read, doubts = repr(manifest.sources), set(), []
+
+    def note_read(table: Table, reading: Reading) -> None:
+        read.add(str(table.path))
+        report(table, reading)
+
+    live = Feed(transaction, options, note_read)
+    with Warnings() as warnings:
+        for file in progress_bar(len(files), "Ingesting", iterable=files, unit="file") if len(files) > 1 else files:
+            try:
+                added.append(live.add(file) if feed else add_source(transaction, file, options, note_read))
+                doubts += warnings.take([file])
+            except BadFile as error:
+                problems.append(str(error))
+                warnings.take([file])
+        bundles, refused = live.store()
+        sources = [source for source in [*added, *bundles] if source]
+        if "where" in options:
+            _check_rows_are_left(manifest, sources, options["where"], feed, problems)
+        if repr(manifest.sources) == sources_before:
+            return sources, problems + refused
+        log_rounding(sources, manifest.layout.step)
+        publish(transaction, before)
+        warn_if_demand_shrank(manifest, covered_before)
+        warn_of_spellings(transaction.session(), areas_before, sources)
+        keep_doubts(manifest, read, doubts + warnings.take(files))
+    if warns_of_gaps:
+        warn_of_gaps(new_gaps(undeclared_gaps(transaction.session()), gaps_before))
+    return sources, problems + refused
+
+
+def _check_rows_are_left(
+    manifest: Manifest, sources: list[Source], where: str, feed: bool, problems: list[str]
+) -> None:
+    """--where may leave some files empty. If it leaves them all so, it is a mistake, and must replace nothing."""
+    tables = [source for source in sources if source.kind != shapes.KIND]
+    alike = [source for source in manifest.sources if source.options.get("where") == where] if feed else tables
+    if not tables or any(source.runs or source.rows_kept for source in alike):
+        return
+    if feed:  # whose next file may have some
+        log.warning("--where leaves none of the feed's rows so far. The condition is %s.", where)
+        return
+    rows = sum(source.rows_read for source in tables)
+    name = tables[0].path + f" and {len(tables) - 1:,} more" * (len(tables) > 1)
+    raise IngestError([f"{name}: --where leaves none of the {rows:,} rows, so nothing is ingested.", *problems])
+
+
+def listed(session: Session, sources: list[Source]) -> pl.DataFrame:
     import polars as pl
 
     names = literal([source.name for source in sources])
@@ -68,12 +132,13 @@ def _listed(session: Session, sources: list[Source]) -> pl.DataFrame:
 
 def _writing(store: Store, files: list[Path], options: dict[str, Any]) -> AbstractContextManager[Transaction]:
     if not store.exists():
-        _create_for(store, files, options)
+        require_tlc_zone_files(store, files, options)
+        create_default_workspace(store)
     follow_settings(store, strict=True)
     return store.write()
 
 
-def _create_for(store: Store, files: list[Path], options: dict[str, Any]) -> None:
+def require_tlc_zone_files(store: Store, files: list[Path], options: dict[str, Any]) -> None:
     """The defaults are right for TLC's zone files. For anything else they would be guesses."""
     suits, problems = {}, []
     with Session(store.root, Manifest(make_layout(Settings()))) as session, TemporaryDirectory() as scratch:
@@ -90,4 +155,3 @@ def _create_for(store: Store, files: list[Path], options: dict[str, Any]) -> Non
             f"{store.root} is not a workspace yet, and {other.name} is not one of TLC's zone files, so its areas "
             "and time zone would be guesses. Run `taxiduck init` first; its --help shows the choices."
         )
-    create_default_workspace(store)

@@ -1,11 +1,15 @@
 """What a user can say about files at ingest. It is kept with each source, so that a rebuild reads it the same way."""
 
 import difflib
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 from taxiduck.errors import UsageError
 from taxiduck.ingest.layouts.trip_columns import NAMES
+from taxiduck.ingest.layouts.weather import WEATHER_FIELDS
+from taxiduck.tables.condition import check_condition
+from taxiduck.tables.dates import check_date_format
+from taxiduck.tables.text import check_encoding
 from taxiduck.workspace.settings import check_timezone
 from taxiduck.workspace.times import format_duration, parse_duration, parse_time
 
@@ -14,12 +18,13 @@ _CHOICES = {
     "date_order": ("dmy", "mdy", "ymd"),
     "decimal": ("point", "comma"),
     "signal": ("count", "level", "rate"),
-    "weather_units": ("metric", "standard", "tenths"),
+    "weather_units": ("metric", "standard", "tenths", "uk"),
 }
 _OTHER_FIELDS = (
-    "area slot pickups dropoffs origin destination trips name value time lat lon occupied model horizon forecast"
+    "area slot date hour am_pm pickups dropoffs origin destination trips name value time lat lon occupied model "
+    "horizon forecast"
 )
-FIELDS = [*NAMES, *_OTHER_FIELDS.split()]
+FIELDS = [*NAMES, *_OTHER_FIELDS.split(), *WEATHER_FIELDS]
 
 
 def checked_options(**given: Any) -> dict[str, Any]:
@@ -31,7 +36,12 @@ def checked_options(**given: Any) -> dict[str, Any]:
         "copy": bool,
         "service": _service,
         "map": _mapping,
+        "where": check_condition,
+        "keep": _distinct,
+        "ride_status": _distinct,
         "timezone": check_timezone,
+        "encoding": check_encoding,
+        "date_format": check_date_format,
         "latency": lambda value: format_duration(parse_duration(value)),
         "date": lambda value: str(parse_time(value).date()),
     }
@@ -43,6 +53,10 @@ def reading_options(options: dict[str, Any]) -> dict[str, Any]:
     return {name: value for name, value in options.items() if name != "copy"}
 
 
+def _distinct(values: Iterable[str]) -> list[str]:
+    return list(dict.fromkeys(str(value).strip() for value in values))
+
+
 def _service(name: str) -> str:
     if not name.strip() or not name.isprintable():
         raise UsageError(f"{name!r} cannot be the name of a service.")
@@ -52,7 +66,8 @@ def _service(name: str) -> str:
 def _mapping(given: Mapping[str, str]) -> dict[str, str]:
     mapping = {column: field.strip().lower() for column, field in given.items()}
     for column, field in mapping.items():
-        if field not in FIELDS and column not in FIELDS:  # such as pickup_datetime for pickup_at
+        if field not in FIELDS and (column not in FIELDS or column in WEATHER_FIELDS):
+            # Such as pickup_datetime for pickup_at.
             mapping[column] = field = next((own for own, names in NAMES.items() if field in names), field)
         if field not in FIELDS:
             close = difflib.get_close_matches(field, FIELDS, n=1)

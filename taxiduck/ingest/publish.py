@@ -1,15 +1,17 @@
 """After the sources change: store where each counts and what they cover, then the months of demand affected."""
 
 import logging
+from dataclasses import asdict
 from functools import reduce
 from typing import Any
 
-from taxiduck.ingest.coverage import covered
-from taxiduck.ingest.coverage.spans import intersect, length, outward, subtract, union
+from taxiduck.ingest.coverage.silences import LONGEST_SILENCE
+from taxiduck.ingest.coverage.slots import coverage_by_service, gives_coverage, judge_coverage
+from taxiduck.ingest.coverage.spans import intersect, joined, length, outward, subtract, union
 from taxiduck.ingest.coverage.watermarks import watermarks
 from taxiduck.ingest.dense_demand import update_demand
 from taxiduck.ingest.overlaps import active_spans
-from taxiduck.workspace import Manifest, Source, Span, Transaction
+from taxiduck.workspace import Manifest, Source, Span, Transaction, literal
 from taxiduck.workspace.times import from_seconds
 
 log = logging.getLogger(__name__)
@@ -23,6 +25,9 @@ def publish(transaction: Transaction, before: dict[int, list[Span]]) -> None:
     query = "SELECT epoch(start)::BIGINT, epoch(stop)::BIGINT FROM stored.clock_changes WHERE NOT repeated ORDER BY 1"
     skipped = [Span(*row) for row in transaction.session().rows(query)]
     spans = [record for source in manifest.sources for record in _span_records(source, manifest, skipped)]
+    if not before:  # a rebuild, after which the same sources may have other rows
+        manifest.coverage = {}
+    judge_coverage(transaction.session(), _feeding_demand(manifest, spans))
     coverage = _coverage_records(manifest, watermarks(transaction.session()))
     transaction.put("spans", {}, _with_times(spans))
     transaction.put("coverage", {}, _with_times(coverage))
@@ -30,7 +35,7 @@ def publish(transaction: Transaction, before: dict[int, list[Span]]) -> None:
     counted = [source for source in manifest.sources if source.runs or source.is_bundle]
     changed = [source for source in counted if before.get(source.id) != now[source.id]]
     _count_kept_rows(transaction, changed)
-    listed = [{**vars(source), "source_id": source.id, "source": source.name} for source in manifest.sources]
+    listed = [{**asdict(source), "source_id": source.id, "source": source.name} for source in manifest.sources]
     columns = transaction.session().columns("sources")
     transaction.put("sources", {}, [{name: record[name] for name in columns} for record in listed])
     update_demand(transaction, spans, coverage)
@@ -39,15 +44,6 @@ def publish(transaction: Transaction, before: dict[int, list[Span]]) -> None:
 def source_spans(manifest: Manifest) -> dict[int, list[Span]]:
     """Where each source has rows and where it is superseded. A change of either changes what it adds to demand."""
     return {source.id: [*source.runs, *source.superseded] for source in manifest.sources}
-
-
-def coverage_by_service(manifest: Manifest) -> dict[str, list[Span]]:
-    step = int(manifest.layout.step.total_seconds())
-    sources: dict[str, list[Source]] = {}
-    for source in manifest.sources:
-        if source.service and source.runs:
-            sources.setdefault(source.service, []).append(source)
-    return {service: covered(group, step) for service, group in sorted(sources.items())}
 
 
 def demand_coverage(by_service: dict[str, list[Span]], services: tuple[str, ...]) -> list[Span]:
@@ -96,6 +92,14 @@ def _span_records(source: Source, manifest: Manifest, skipped: list[Span]) -> li
     ]
 
 
+def _feeding_demand(manifest: Manifest, records: list[Record]) -> list[tuple[Source, list[Span]]]:
+    spans: dict[int, list[Span]] = {}
+    for record in records:
+        if record["feeds_demand"]:
+            spans.setdefault(record["source_id"], []).append(Span(record["start"], record["stop"]))
+    return [(source, union(spans.get(source.id, []))) for source in manifest.sources if gives_coverage(source)]
+
+
 def _coverage_records(manifest: Manifest, watermark: dict[str, int]) -> list[Record]:
     step = int(manifest.layout.step.total_seconds())
     by_service = coverage_by_service(manifest)
@@ -103,7 +107,7 @@ def _coverage_records(manifest: Manifest, watermark: dict[str, int]) -> list[Rec
         by_service[service] = intersect(by_service[service], [Span(0, until)])
     without_dropoffs = {}
     for service in by_service:
-        sources = [source for source in manifest.sources if source.service == service and source.runs]
+        sources = [source for source in manifest.sources if source.service == service and gives_coverage(source)]
         counts = [span for source in sources if source.kind == "counts" for span in active_spans(source, step)]
         lacking = [
             span
@@ -111,9 +115,9 @@ def _coverage_records(manifest: Manifest, watermark: dict[str, int]) -> list[Rec
             if not source.has_dropoffs
             for span in subtract(active_spans(source, step), counts if source.kind == "flows" else [])
         ]
-        # The quiet ends of a day go with the files around them.
+        # The quiet ends of a day, and days off, go with the files around them.
         having = [span for source in sources if source.has_dropoffs for span in outward(source.runs, 86_400)]
-        without_dropoffs[service] = union([*lacking, *subtract(by_service[service], having)])
+        without_dropoffs[service] = union([*lacking, *subtract(by_service[service], joined(having, LONGEST_SILENCE))])
     chosen = manifest.layout.services or tuple(by_service)
     entries: list[tuple[str | None, list[Span], list[Span]]] = [
         (service, spans, without_dropoffs[service]) for service, spans in by_service.items()
@@ -137,9 +141,17 @@ def _with_times(records: list[Record]) -> list[Record]:
 def _count_kept_rows(transaction: Transaction, sources: list[Source]) -> None:
     session = transaction.session()
     query = """
-        SELECT source_id, sum(row_count), min(first_at)::VARCHAR, max(last_at)::VARCHAR FROM staging.pickups GROUP BY 1
+        SELECT
+            source_id, sum(row_count), coalesce(sum(unserved), 0),
+            (min(first_at) FILTER ({dated}))::VARCHAR, (max(last_at) FILTER ({dated}))::VARCHAR
+        FROM staging.pickups GROUP BY 1
     """
+    # An unserved request may be an advance booking, so rides say when the data starts and stops.
+    only_unserved = literal([source.id for source in sources if source.only_unserved])
+    query = query.format(dated=f"unserved IS NULL OR list_contains({only_unserved}::INTEGER[], source_id)")
     with session.narrowed(sources):
         kept = {source_id: counted for source_id, *counted in session.rows(query)}
     for source in sources:
-        source.rows_kept, source.first_at, source.last_at = kept.get(source.id, (0, None, None))
+        source.rows_kept, source.rows_unserved, source.first_at, source.last_at = kept.get(
+            source.id, (0, 0, None, None)
+        )

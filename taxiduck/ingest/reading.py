@@ -1,11 +1,13 @@
 """What a layout makes of a file."""
 
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, field
 from pathlib import Path
 
 from taxiduck.areas import AreaScheme
+from taxiduck.errors import TaxiduckError
 from taxiduck.tables.table import Table
 from taxiduck.workspace import Source, Transaction
 
@@ -20,6 +22,27 @@ class Reading:
     service: str | None = None
     is_tlc_zones: bool = False
     """Whether the default settings are known to suit the file."""
+    columns: dict[str, str] = field(default_factory=dict)
+    """The column that was taken for each field, under the name that --map has for that field."""
+    publisher: str | None = None
+    """Whose layout it is. For any other, ingest says which column it took for what."""
+    doubts: list[str] = field(default_factory=list)
+    """Warnings, each in words that can follow the file's name."""
+
+
+class Misreading(TaxiduckError):
+    """The table is not what its columns were taken for, so another --map may be the cure."""
+
+
+@contextmanager
+def as_doubt(reading: Reading, is_held: bool) -> Iterator[None]:
+    """A source that the workspace holds may be older than a check, which must not make a rebuild impossible."""
+    try:
+        yield
+    except Misreading as error:
+        if not is_held:
+            raise
+        reading.doubts.append(f"{error} It is kept as it was. To read it otherwise, ingest it again.")
 
 
 Recogniser = Callable[[Table, AreaScheme], Reading | None]

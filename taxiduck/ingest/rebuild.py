@@ -47,6 +47,7 @@ def rebuild_workspace(
 def rebuild(transaction: Transaction, settings: Settings) -> None:
     manifest = transaction.manifest
     sources, old, layout = manifest.sources, manifest.layout, make_layout(settings)
+    layout = replace(layout, ids_as_written=old.ids_as_written and layout.areas == old.areas)
     damaged = transaction.damaged_parts(lambda table: table.on_rebuild == "reread")
     damage = {key: problem for (_, key), problem in damaged.items()}
     copied = [source for source in sources if stored_copy(transaction, source) and copy_key(source) not in damage]
@@ -84,7 +85,7 @@ def rebuild(transaction: Transaction, settings: Settings) -> None:
             if source in gone:
                 _roll_up_stored_rows(transaction, source)
             else:
-                read_source(transaction, _unread(source), manifest.sources)
+                read_source(transaction, _unread(source), manifest.sources, is_held=True)
             bar.update()
     order = {source.id: position for position, source in enumerate(sources)}
     manifest.sources.sort(key=lambda source: order[source.id])

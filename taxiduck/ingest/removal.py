@@ -4,7 +4,7 @@ from pathlib import Path
 
 from taxiduck.errors import TaxiduckError
 from taxiduck.ingest.convert import stored_copy
-from taxiduck.ingest.feeds.bundles import feed_files_named, forget_feed_file
+from taxiduck.ingest.feeds.bundles import feed_files_named, forget_feed_rows
 from taxiduck.ingest.sources import forget_sources
 from taxiduck.workspace import Transaction
 
@@ -34,6 +34,13 @@ def remove_source(transaction: Transaction, name: str) -> list[str]:
     if len(paths := sorted({*feed_files, *(source.path for source in matches)})) > 1:
         raise TaxiduckError(f"{name!r} could be any of {', '.join(paths)}. Give the whole path.")
     for file, bundles in feed_files.items():
-        forget_feed_file(transaction, file, bundles)
-    forget_sources(transaction, matches)
+        forget_feed_rows(transaction, bundles, file)
+    forget_feed_rows(transaction, [source for source in matches if source.is_bundle])
+    forget_sources(transaction, [source for source in matches if not source.is_bundle])
     return [*feed_files, *(source.name for source in matches)]
+
+
+def is_held(transaction: Transaction, path: str) -> bool:
+    """Whether the workspace has rows of this file, as a source or in a feed."""
+    is_source = any(source.path == path for source in transaction.manifest.sources)
+    return is_source or path in feed_files_named(transaction, "", path)

@@ -2,7 +2,7 @@
 
 import hashlib
 import logging
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager
 from functools import partial
 from pathlib import Path
@@ -10,9 +10,9 @@ from typing import Any
 
 import duckdb
 
-from taxiduck.areas import parse_scheme
 from taxiduck.errors import TaxiduckError
-from taxiduck.ingest.checks import check_reading
+from taxiduck.ingest.checks.clock import check_clock
+from taxiduck.ingest.checks.rejections import check_rejections
 from taxiduck.ingest.convert import (
     CHANGED_WHILE_READ,
     copy_key,
@@ -21,17 +21,20 @@ from taxiduck.ingest.convert import (
     store_copy,
     stored_copy,
 )
-from taxiduck.ingest.layouts import recognise, shapes
 from taxiduck.ingest.options import reading_options
 from taxiduck.ingest.overlaps import active_spans, resolve_all_overlaps, resolve_overlaps
-from taxiduck.ingest.reading import Reading
+from taxiduck.ingest.reading import Reading, as_doubt
+from taxiduck.ingest.recognition import reading_of
+from taxiduck.ingest.repeats.marks import mark_repeats
+from taxiduck.ingest.reports import Report, log_doubts
 from taxiduck.tables.errors import READ_ERRORS, cause_of
-from taxiduck.tables.opening import open_table
+from taxiduck.tables.folders import lake_format, partition_folders, partition_values
+from taxiduck.tables.messages import NotOfCounts
 from taxiduck.tables.table import Table
-from taxiduck.workspace import Session, Source, Transaction
+from taxiduck.workspace import Source, Transaction
 from taxiduck.workspace.bindings import CONVERTED
 from taxiduck.workspace.faults import no_space
-from taxiduck.workspace.files import digest
+from taxiduck.workspace.files import digest, size_and_time
 from taxiduck.workspace.stored_tables import stored_table
 
 log = logging.getLogger(__name__)
@@ -41,17 +44,17 @@ class BadFile(TaxiduckError):
     """One file cannot be ingested. Nothing of it is kept, and other files are not affected."""
 
 
-def add_source(transaction: Transaction, path: Path, options: dict[str, Any]) -> Source:
+def add_source(transaction: Transaction, path: Path, options: dict[str, Any], report: Report = log_doubts) -> Source:
     manifest = transaction.manifest
     try:
-        if not path.is_file():
+        if not (path.is_file() or path.is_dir()):
             raise TaxiduckError("it is not a regular file.")
-        stat = path.stat()
         number = manifest.counters.get("source", 0) + 1
-        source = Source(number, str(path), stat.st_size, stat.st_mtime_ns, digest(path), "", options=options)
+        source = Source(number, str(path), *size_and_time(path), digest(path), "", options=options)
     except (OSError, TaxiduckError) as error:
         raise BadFile(f"{path}: {getattr(error, 'strerror', error)}") from None
     same_path = [other for other in manifest.sources if other.path == source.path and not other.overwritten]
+    same_path = [other for other in same_path if not _are_other_rows(other.options, options)]
     if any(other.options.get("copy") for other in same_path):  # one night without it would block every rebuild
         source.options = options | {"copy": True}
     if known := _already_ingested(transaction, source):
@@ -60,7 +63,8 @@ def add_source(transaction: Transaction, path: Path, options: dict[str, Any]) ->
                 _keep_copy(transaction, known, path)
         return known
     reread = [other for other in same_path if other.digest == source.digest]  # with other options
-    read_source(transaction, source, [other for other in manifest.sources if other not in reread])
+    reread += [other for other in manifest.sources if other not in reread and _is_within_table(other, path)]
+    read_source(transaction, source, [other for other in manifest.sources if other not in reread], report)
     manifest.counters["source"] = number
     for other in same_path:
         other.overwritten = True
@@ -72,26 +76,45 @@ def add_source(transaction: Transaction, path: Path, options: dict[str, Any]) ->
             advice = (
                 "" if source.options.get("copy") else " To keep this version and later ones, ingest it with --copy."
             )
-            log.warning("%s `rebuild` cannot read it again.%s", trouble, advice)
+            log.warning(NotOfCounts("%s `rebuild` cannot read it again.%s"), trouble, advice)
     return source
 
 
-def read_source(transaction: Transaction, source: Source, earlier: list[Source]) -> None:
+def _are_other_rows(first: dict[str, Any], second: dict[str, Any]) -> bool:
+    """Whether two readings split one file among services."""
+    return all(name in first and name in second and first[name] != second[name] for name in ("where", "service"))
+
+
+def read_source(
+    transaction: Transaction, source: Source, earlier: list[Source], report: Report = log_doubts, is_held: bool = False
+) -> None:
     """Read the source's copy or file into stored parts and append it to the manifest, or raise and leave no trace."""
     session, path, copy = transaction.session(), Path(source.path), stored_copy(transaction, source)
     scratch = partial(transaction.new_file, "scratch", source.key, ".tmp")
     try:
         # No view may see the source until its rows are bound: it would scan any file as Parquet.
-        with session.narrowed([]), reading_of(session, path, source.options, scratch, copy) as (reading, table):
+        with (
+            session.narrowed([]),
+            reading_of(session, path, source.options, scratch, copy, is_held) as (reading, table),
+        ):
             source.kind = reading.kind
             source.service = reading.service and source.options.get("service", reading.service)
             source.fields = {name: sql for name, sql in reading.fields.items() if sql}
             if table and source.fields:
                 _bind_rows(transaction, source, table)
-            reading.store(transaction, source)
+            if table and table.filtered and not source.fields:
+                _store_without_filtered(transaction, source, table, reading)
+            else:
+                reading.store(transaction, source)
+            if table and mark_repeats(transaction, source, table, reading.fields):
+                reading.store(transaction, source)
             if table:
-                with session.narrowed([source]):
-                    check_reading(session, source, table)
+                with session.narrowed([source]), as_doubt(reading, is_held):
+                    check_rejections(session, source, table)
+                    if source.runs:
+                        check_clock(table, reading, "SELECT tick, trips FROM stored.pickup_rollup WHERE fault IS NULL")
+                _count_repeated_rows(transaction, source, table)
+                report(table, reading)
         if not copy and source.file_state() != "ok":
             raise TaxiduckError(CHANGED_WHILE_READ)
         if not copy and source.options.get("copy"):  # last, since Spark's executors may not see the workspace
@@ -106,11 +129,15 @@ def read_source(transaction: Transaction, source: Source, earlier: list[Source])
 
 
 def _keep_copy(transaction: Transaction, source: Source, file: Path) -> None:
-    if file.suffix.lower() == ".shp":
-        source.options = reading_options(source.options)
-        log.warning("%s is not copied, since a shapefile is several files. Zip them, and ingest the zip.", file)
+    if file.is_dir():
+        reason = "it is a folder. Its rows are stored in the workspace all the same"
+    elif file.suffix.lower() == ".shp":
+        reason = "a shapefile is several files. Zip them, and ingest the zip"
     else:
         store_copy(transaction, source, file)
+        return
+    source.options = reading_options(source.options)
+    log.warning(NotOfCounts("%s is not copied, since %s."), file, reason)
 
 
 @contextmanager
@@ -124,33 +151,43 @@ def as_bad_file(path: str | Path) -> Iterator[None]:
         raise BadFile(f"{path}: {cause_of(error)}") from None
 
 
-@contextmanager
-def reading_of(
-    session: Session, path: Path, options: dict[str, Any], scratch: Callable[[], Path], copy: Path | None = None
-) -> Iterator[tuple[Reading, Table | None]]:
-    """What the file is, and the table, if it is one. With a `copy`, that is read under the file's name."""
-    scheme = parse_scheme(session.layout.areas)
-    if reading := shapes.recognise(copy or path, scheme):
-        yield reading, None
-        return
-    with open_table(session, copy or path, options, scratch) as table:
-        table.path = path
-        absent = [column for column in options.get("map", {}) if not table.own_column(column)]
-        if absent and len(absent) < len(options["map"]):
-            raise TaxiduckError(f"--map names {absent[0]!r}, but its columns are {', '.join(table.types)[:600]}.")
-        reading = recognise(table, scheme)
-        if absent and reading.fields:
-            log.warning("%s has none of the columns in --map, and is read without it.", path.name)
-        yield reading, table
+def _store_without_filtered(transaction: Transaction, source: Source, table: Table, reading: Reading) -> None:
+    """For the kinds that have no raw table, in which each row could carry its own flag."""
+    session = transaction.session()
+    filtered = session.value(f"SELECT count(*) FROM {table.scan} WHERE {table.filtered}")
+    table.scan, table.filtered = f"(FROM {table.scan} WHERE NOT {table.filtered})", None
+    if not filtered or session.rows(f"SELECT 1 FROM {table.scan} LIMIT 1"):
+        reading.store(transaction, source)
+    source.rows_read += filtered
+    others = transaction.select("left_out", {"source_id": source.id})
+    transaction.put("left_out", source.key, f"{others} UNION ALL SELECT {source.id}, 'filtered', {filtered}")
 
 
 def _bind_rows(transaction: Transaction, source: Source, table: Table) -> None:
-    if table.in_place:
+    if table.can_read_in_place(source.fields.values()):
         source.schema = hashlib.sha256(repr(table.types).encode()).hexdigest()[:16]
         read_from_copy(transaction, source)
         return
-    selected = ", ".join(f"{sql} AS {name}" for name, sql in (source.fields | {"broken": table.broken}).items())
+    selected = ", ".join(f"{sql} AS {name}" for name, sql in (source.fields | table.row_flags).items())
     store_converted(transaction, source, f"SELECT {selected} FROM {table.scan}")
+
+
+def _count_repeated_rows(transaction: Transaction, source: Source, table: Table) -> None:
+    if table.repeated_rows:
+        row = f"SELECT {source.id} AS source_id, 'repeated_in_archive' AS reason, {table.repeated_rows} AS row_count"
+        others = transaction.select("left_out", {"source_id": source.id})
+        transaction.put("left_out", source.key, f"{row} UNION ALL BY NAME ({others})")
+        source.rows_read += table.repeated_rows
+
+
+def _is_within_table(source: Source, folder: Path) -> bool:
+    """Whether a folder that is one table replaces the source. A Delta table's earlier rows may have been deleted."""
+    file = Path(source.path)
+    if not file.is_relative_to(folder) or not folder.is_dir():
+        return False
+    if lake_format(folder):
+        return file == folder or file.suffix.lower() == ".parquet"
+    return folder in [partition.parent for partition in partition_folders(file)] and file.exists()
 
 
 def forget_sources(transaction: Transaction, sources: list[Source]) -> None:
@@ -177,13 +214,16 @@ def _already_ingested(transaction: Transaction, source: Source) -> Source | None
         read_with = {"service": other.service, **other.options}
         if other.digest != source.digest or read_with != read_with | reading_options(source.options):
             continue
+        ours, theirs = partition_values(Path(source.path)), partition_values(Path(other.path))
+        if ours.keys() == theirs.keys() and ours != theirs:  # such as two zones with the same counts
+            continue
         if other.overwritten:
             if other.path == source.path or not source.options.get("copy"):
                 continue
             log.info("%s is a backup of %s.", source.path, other.name)
             return other
         if other.path == source.path:
-            log.info("%s is ingested already.", source.path)
+            log.info("%s is ingested already.%s", source.path, _options_kept(other, source))
         elif other.file_state() == "ok":
             log.info("%s is a copy of %s, which is ingested already.", source.path, other.path)
             return other
@@ -192,6 +232,12 @@ def _already_ingested(transaction: Transaction, source: Source) -> Source | None
         other.path, other.modified_ns = source.path, source.modified_ns
         return other
     return None
+
+
+def _options_kept(known: Source, source: Source) -> str:
+    """A later ingest of a whole folder must not undo the options that one of its files was given."""
+    kept = [f"--{name.replace('_', '-')}" for name in reading_options(known.options) if name not in source.options]
+    return f" It keeps its {', '.join(kept)}. To read it without, `remove` it first." if kept else ""
 
 
 def drop_source(transaction: Transaction, source: Source) -> None:

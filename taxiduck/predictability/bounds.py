@@ -2,6 +2,7 @@
 
 import logging
 from datetime import datetime
+from itertools import compress
 
 import numpy as np
 import polars as pl
@@ -22,17 +23,17 @@ _FEWEST_STEPS, _FEW_STEPS = 4, 100
 def bounds(series: Series, steps: int, q: int, natural_log: bool) -> pl.DataFrame:
     """One row for each area, from the first `steps` of the series."""
     counts = series.counts[:steps][series.on_clock[:steps]]
-    known = int((~np.isnan(counts[:, 0])).sum())
-    if known < _FEWEST_STEPS:
+    known = (~np.isnan(counts)).sum(axis=0)
+    if (most := known.max()) < _FEWEST_STEPS:
         raise TaxiduckError(
-            f"An entropy needs at least {_FEWEST_STEPS} steps that the data covers whole, and the period has {known}. "
+            f"An entropy needs at least {_FEWEST_STEPS} steps that the data covers whole, and the period has {most}. "
             "Choose a shorter --step or a longer period; `taxiduck status` shows any gaps."
         )
     return pl.DataFrame({"area": series.areas, **predictability(counts, q, natural_log)}).with_columns(
         quiet=pl.Series((counts < q).sum(axis=0) >= QUIET_SHARE * known),
-        mean_pickups=pl.Series(np.asarray(np.nansum(counts, axis=0, dtype=np.float64))) / known,
-        slots=pl.lit(known),
-        missing_slots=pl.lit(len(counts) - known),
+        mean_pickups=pl.Series(np.nansum(counts, axis=0, dtype=np.float64) / known),
+        slots=pl.Series(known),
+        missing_slots=pl.Series(len(counts) - known),
         logarithm=pl.lit("ln" if natural_log else "log2"),
     )
 
@@ -45,7 +46,11 @@ def busy_series(demand: Demand, start: datetime, stop: datetime, min_daily: floa
             f"No area has {wanted} from {start:%Y-%m-%d %H:%M} up to {judged_until:%Y-%m-%d %H:%M}. "
             + ("Choose a lower --min-daily." if min_daily else "`taxiduck status` shows any gaps.")
         )
-    return series
+    enough = (~np.isnan(series.counts[: (judged_until - start) // demand.step])).sum(axis=0) >= _FEWEST_STEPS
+    if enough.all() or not enough.any():
+        return series
+    log.info(f"Leaving out {(~enough).sum():,} areas whose counts are known in under {_FEWEST_STEPS} steps.")
+    return Series(list(compress(series.areas, enough)), series.counts[:, enough], series.on_clock)
 
 
 def store_bounds(
@@ -63,7 +68,9 @@ def store_bounds(
 
 
 def _note_doubts(rows: pl.DataFrame, step: str, q: int) -> None:
-    slots, missing = rows["slots"][0], rows["missing_slots"][0]
+    slots, missing = rows["slots"].to_numpy().max(), rows["missing_slots"].to_numpy().min()
+    if fewer := (rows["slots"] < slots).sum():
+        log.info(f"{fewer:,} areas have unknown counts, and are measured without those steps.")
     if missing:
         log.info(
             f"The data does not cover {missing:,} steps of {step} whole. They are left out, and no run spans them."

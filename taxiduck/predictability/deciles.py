@@ -10,7 +10,7 @@ import numpy as np
 import polars as pl
 
 from taxiduck.errors import TaxiduckError, UsageError
-from taxiduck.models.base import A_MONDAY, Floats, Panel
+from taxiduck.models.base import A_MONDAY, Floats, Panel, known_slots
 from taxiduck.models.zhao.area_mlp import AreaMlp
 from taxiduck.models.zhao.by_predictability import ByPredictability, Settings
 from taxiduck.models.zhao.level_forecaster import LevelForecast, LevelForecaster
@@ -53,7 +53,7 @@ def store_deciles(
     if split - start < WEEK:
         raise TaxiduckError(f"--predictors needs at least 14 days, and the period has {(stop - start) / DAY:.3g}.")
     series, trained = busy_series(demand, start, stop, min_daily, split), (split - start) // demand.step
-    known = ~np.isnan(series.counts[:, 0])
+    known = known_slots(series.counts)
     if known[:trained].sum() < 6 * day or not known[trained:].any():
         raise TaxiduckError(
             f"--predictors needs data in the week from {split:%Y-%m-%d}, and a week of it in the three before. "

@@ -38,7 +38,7 @@ def choose_step(wanted: str | timedelta | None, stored: timedelta) -> timedelta:
 @dataclass(frozen=True)
 class Series:
     areas: list[str]
-    counts: Floats  # [steps, areas]: NaN where the data covers a step only in part or not at all
+    counts: Floats  # [steps, areas]: NaN where the data covers a step only in part, or a count in it is unknown
     on_clock: NDArray[np.bool_]  # false for the hour that spring skips, which is no gap
 
 
@@ -80,9 +80,15 @@ class Demand:
             FROM staging.demand_rates({service}, {literal(start)}, {literal(stop)}) JOIN series_areas USING (area)
             WHERE rate > 0 GROUP BY ALL
         """)
+        unknown = f"""
+            SELECT {row}, position FROM staging.unknown_demand({service}) JOIN series_areas USING (area)
+            WHERE NOT has_pickups AND slot >= {literal(start)} AND slot < {literal(stop)}
+        """
         counts = np.zeros(((stop - start) // self.step, areas.height), np.float32)
         for rows, columns, pickups in numpy_batches(cells):
             counts[rows, columns] = pickups
+        for rows, columns in numpy_batches(session.sql(unknown)):
+            counts[rows, columns] = np.nan
         every_row = np.arange(len(counts))
         counts[~np.isin(every_row, steps.filter(pl.col("whole"))["row"].to_numpy())] = np.nan
         return Series(areas["area"].to_list(), counts, np.isin(every_row, steps["row"].to_numpy()))

@@ -8,6 +8,7 @@ def data_section(session: Session) -> Section:
     section = Section("data", "The data", session, "taxiduck ingest FILES")
     if not session.manifest.sources:
         return section
+    has_unknown = "unknown_counts" in session.manifest.tables
     section.add(
         "daily",
         "Pickups each day",
@@ -16,7 +17,8 @@ def data_section(session: Session) -> Section:
         SELECT slot::DATE AS day, sum(pickups)::BIGINT AS pickups
         FROM demand GROUP BY day ORDER BY day
         """,
-        "A break in the line is a gap in the data, not a day without trips.",
+        "A break in the line is a gap in the data, not a day without trips."
+        + " Days with unknown counts are too low, since they lack those." * has_unknown,
         "`demand` is empty. `taxiduck status` says why.",
         wide=True,
         breaks=True,
@@ -26,9 +28,12 @@ def data_section(session: Session) -> Section:
         "The week's rhythm",
         "heat",
         """
-        SELECT hour(slot) AS hour, dayname(slot)[:3] AS weekday,
-            sum(pickups) / (count(DISTINCT slot) * epoch(step()) / 3600) AS pickups_an_hour
-        FROM demand GROUP BY hour, weekday, isodow(slot) ORDER BY isodow(slot), hour
+        SELECT hour, weekday, sum(mean) * 3600 / epoch(step()) AS pickups_an_hour
+        FROM (
+            SELECT hour(slot) AS hour, isodow(slot) AS day, dayname(min(slot))[:3] AS weekday, avg(pickups) AS mean
+            FROM demand GROUP BY area, hour, day
+        )
+        GROUP BY hour, weekday, day ORDER BY day, hour
         """,
         "Mean pickups an hour, over all areas.",
     )
@@ -63,6 +68,18 @@ def data_section(session: Session) -> Section:
         """,
         empty="There are none.",
     )
+    if has_unknown:
+        section.add(
+            "unknown",
+            "Unknown counts",
+            "table",
+            """
+            SELECT service, area, count_if(NOT has_pickups) AS unknown_pickups, count_if(has_pickups) AS only_dropoffs,
+                min(slot) AS "first", max(slot) AS "last"
+            FROM unknown_counts GROUP BY service, area ORDER BY unknown_pickups DESC, service, area LIMIT 8
+            """,
+            "The areas with the most counts that could not be read. Averages, models and scores leave those out.",
+        )
     section.add(
         "sources",
         "Rows read",

@@ -12,7 +12,7 @@ from taxiduck.errors import TaxiduckError
 from taxiduck.tables.limits import MOST_COLUMNS
 
 SPACES = " "
-_SEPARATORS = (",", ";", "\t", "|")
+SEPARATORS = (",", ";", "\t", "|")
 _MOST_TITLE_LINES = 60
 _LINES_JUDGED = 300
 _VALUE = re.compile(r"[-+−(]?[$€£]?\s?[.,]?\d[\d\s.,:/+TZ)-]*(\s?[AaPp][Mm])?[$€£]?")
@@ -25,7 +25,8 @@ class Dialect:
     names: list[str]
     lines_before_rows: int
     title: list[list[str]]
-    headerless: bool
+    header: list[str]
+    """Its cells as written. Empty if the file has none."""
     short_rows_are_usual: bool
     """Some programs leave out a row's last cells where they are empty."""
     spare_cells_mean_a_shift: bool
@@ -43,7 +44,7 @@ def split(line: str, separator: str) -> list[str]:
 
 def sniff(lines: list[str]) -> Dialect:
     lines = lines[:_LINES_JUDGED]
-    separator = max(_SEPARATORS, key=lambda candidate: _fit(lines, candidate))
+    separator = max(SEPARATORS, key=lambda candidate: _fit(lines, candidate))
     if not _fit(lines, separator):
         separator = SPACES
     rows = [split(line, separator) for line in lines]
@@ -53,9 +54,10 @@ def sniff(lines: list[str]) -> Dialect:
     if max(map(len, rows)) > MOST_COLUMNS:
         raise TaxiduckError(f"it has {max(map(len, rows)):,} columns, and the limit is {MOST_COLUMNS:,}.")
     header = _header_line(rows, filled)
+    header = header and rows.index(rows[header])  # short exports that were joined repeat it
     body = [rows[number] for number in filled if header is None or number > header]
     usual_width = Counter(map(len, body)).most_common(1)[0][0] if body else 0
-    names = _distinct([""] * usual_width if header is None else _without_empty_end(rows[header]))
+    names = distinct_names([""] * usual_width if header is None else _without_empty_end(rows[header]))
     short = [row for row in body[:-1] if len(row) < len(names)]
     whole = [row for row in body if len(row) == len(names)]
     return Dialect(
@@ -63,7 +65,7 @@ def sniff(lines: list[str]) -> Dialect:
         names,
         0 if header is None else header + 1,
         [rows[number] for number in filled if number < (header or 0)],
-        header is None,
+        [] if header is None else rows[header],
         short_rows_are_usual=len(short) > max(1, len(body) / 5) and all(row[-1] for row in [*short, *whole]),
         spare_cells_mean_a_shift=sum(not row[-1] for row in whole) > len(body) / 2,
     )
@@ -88,7 +90,10 @@ def _has_values(row: list[str]) -> bool:
 def _header_line(rows: list[list[str]], filled: list[int]) -> int | None:
     """The first wide line of names that rows of values follow. A title is narrow, or has no such rows."""
     if "utc_offset_seconds" in rows[filled[0]]:  # Open-Meteo's title is a table of its own
-        return next((number for number in filled[1:] if not _has_values(rows[number])), filled[0])
+        title, *headers = (place for place, number in enumerate(filled) if not _has_values(rows[number]))
+        # So are its current conditions, which come before the series and have one row for each place.
+        starts_with_current = len(headers) > 1 and headers[1] - headers[0] == headers[0] - title
+        return filled[headers[starts_with_current]] if headers else filled[0]
     widths = sorted(sum(map(bool, rows[number])) for number in filled[-50:])
     wide = [number for number in filled if sum(map(bool, rows[number])) >= max(2, 0.6 * widths[len(widths) // 2])]
     named = [number for number in wide[:_MOST_TITLE_LINES] if not _has_values(rows[number])]
@@ -108,7 +113,7 @@ def _without_empty_end(row: list[str]) -> list[str]:
     return row[: max(position for position, cell in enumerate(row) if cell) + 1]
 
 
-def _distinct(names: list[str]) -> list[str]:
+def distinct_names(names: list[str]) -> list[str]:
     taken: dict[str, str] = {}
     for position, name in enumerate(names, start=1):
         base = name = " ".join(name.replace("\0", "").split()) or f"column{position}"

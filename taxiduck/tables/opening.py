@@ -1,170 +1,116 @@
-"""Open any file as a Table."""
+"""Open any file, partitioned folder or Delta table as a Table."""
 
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from itertools import chain
 from pathlib import Path
 from typing import Any
 
-import duckdb
-
 from taxiduck.errors import TaxiduckError
 from taxiduck.tables import text
-from taxiduck.tables.dialect import Dialect, sniff
-from taxiduck.tables.limits import MOST_COLUMNS, MOST_LINE_BYTES
+from taxiduck.tables.csv_files import open_csv
+from taxiduck.tables.delta import delta_as_parquet
+from taxiduck.tables.errors import GET_IT_AGAIN, cause_of
+from taxiduck.tables.folders import lake_format, partition_files, partition_values
+from taxiduck.tables.json_files import is_json, open_json
+from taxiduck.tables.parquet_files import PARQUET_MAGIC, int96_columns, open_parquet
+from taxiduck.tables.parts import Part, one_table
 from taxiduck.tables.sheets import is_workbook, sheet_as_csv
+from taxiduck.tables.survey import survey
 from taxiduck.tables.table import Table
-from taxiduck.tables.unpack import Blocks, is_packed, members
-from taxiduck.workspace import Session, identifier, literal
-from taxiduck.workspace.quoting import file_list, read_parquet
+from taxiduck.tables.unpack import members
+from taxiduck.workspace import Session
 
-_PARQUET_MAGIC = b"PAR1"
-_HEAD_BYTES = 1 << 18
-_SPARE_COLUMNS = [f"_spare_{number}" for number in range(3)]  # old green files end rows with two empty fields
-_AGAIN = "Download or copy it again."
+_OPENING_BYTES = 4096
 
 
 @contextmanager
-def open_table(session: Session, path: Path, options: dict[str, Any], scratch: Callable[[], Path]) -> Iterator[Table]:
-    """`scratch` gives a new path, for a copy that is unpacked or cleaned. It is deleted when the block ends."""
-    copies: list[Path] = []
+def open_table(
+    session: Session, path: Path, options: dict[str, Any], scratch: Callable[[], Path], copy: Path | None = None
+) -> Iterator[Table]:
+    """With a `copy`, that is read under the file's name.
+
+    `scratch` gives a new path, for a file that is unpacked or cleaned. It is deleted when the block ends.
+    """
+    scratch_files: list[Path] = []
 
     def new_copy() -> Path:
-        copies.append(scratch())
-        return copies[-1]
+        scratch_files.append(scratch())
+        return scratch_files[-1]
 
     try:
-        table = _open(session, path, options.get("sheet"), new_copy)
+        files = _plain_files(session, path, copy or path, options, new_copy)
+        parts = []
+        for name, file in [(name, file) for name, file in files if file.stat().st_size]:
+            with _naming(name, path):
+                table = _open(session, name, file, options, new_copy)
+            parquet = file if _opening(file).startswith(PARQUET_MAGIC) else None
+            parts.append(Part(table, parquet, partition_values(path) | partition_values(name)))
+        if not parts:
+            raise TaxiduckError("it has no data files." if path.is_dir() else "the file is empty.")
+        table = one_table(path, [part for part in parts if part.table.types] or parts[:1], new_copy)
+        table.in_place &= files[0][1] == (copy or path)
         table.options = options
+        table.int96 = int96_columns(session, [part.parquet for part in parts if part.parquet])
         yield table
     finally:
-        for copy in copies:
-            copy.unlink(missing_ok=True)
+        for file in scratch_files:
+            file.unlink(missing_ok=True)
 
 
-def _open(session: Session, path: Path, sheet: str | None, new_copy: Callable[[], Path]) -> Table:
-    with path.open("rb") as file:
-        opening = file.read(4096)
-    if not opening:
-        raise TaxiduckError("the file is empty.")
-    if opening.startswith(_PARQUET_MAGIC):
-        return _open_parquet(session, path, [path])
-    if is_workbook(path, opening):
-        return _open_text(session, path, [sheet_as_csv(path, sheet)], new_copy, may_read_directly=False)
-    first, *others = members(path)
-    block = next(first, b"")
-    parts = [chain([block], first), *others]
-    if block.startswith(_PARQUET_MAGIC):
-        return _open_parquet(session, path, [_written(new_copy(), part) for part in parts])
+def _plain_files(
+    session: Session, path: Path, content: Path, options: dict[str, Any], new_copy: Callable[[], Path]
+) -> list[tuple[Path, Path]]:
+    """The name of each part, and its content as Parquet or text."""
+    if not content.is_dir():
+        if not is_workbook(content, _opening(content)):
+            return members(path, content, new_copy)
+        with (copy := new_copy()).open("wb") as file:
+            file.writelines(sheet_as_csv(content, options.get("sheet")))
+        return [(path, copy)]
+    if (lake := lake_format(path)) == "Delta":
+        return [(path, delta_as_parquet(session, path, new_copy()))]
+    if lake:
+        raise TaxiduckError(
+            f"it is a table in the {lake} format, whose files may hold deleted rows. Export it to Parquet first."
+        )
+    return [member for file in partition_files(path) for member in members(file, file, new_copy)]
+
+
+def _open(session: Session, path: Path, file: Path, options: dict[str, Any], new_copy: Callable[[], Path]) -> Table:
+    opening = _opening(file)
+    if opening.startswith(PARQUET_MAGIC):
+        return open_parquet(session, path, file)
     if path.suffix.lower() == ".parquet":
-        raise TaxiduckError(f"it is not a Parquet file. {_AGAIN}")
-    _refuse_other_formats(block)
-    may_read_directly = not is_packed(opening) and not text.wide_encoding(opening)
-    return _open_text(session, path, list(parts), new_copy, may_read_directly)
-
-
-def _refuse_other_formats(block: bytes) -> None:
-    opening = block[:4096].lstrip(b"\xef\xbb\xbf \r\n\t")
-    if opening.lower().startswith((b"<!doctype", b"<html", b"<?xml")):
+        raise TaxiduckError(f"it is not a Parquet file. {GET_IT_AGAIN}")
+    is_sheet = path.suffix.lower() in (".xlsx", ".xls", ".ods")  # already made into UTF-8
+    stated = None if is_sheet else options.get("encoding")
+    sample, clean_with = survey(file)
+    encoding = stated or text.encoding_of(sample)
+    control_bytes = 0 if encoding.startswith(("utf-16", "utf-32")) else sum(b < 9 or 13 < b < 26 for b in opening)
+    if opening.startswith(b"%PDF") or control_bytes > len(opening) / 50:
+        raise TaxiduckError(
+            "it is not in a format that taxiduck reads: Parquet, CSV, JSON, xlsx, GeoJSON or a shapefile."
+        )
+    text.tell_doubts(sample, path.name, encoding, is_guess=not stated)
+    with text.open_text(file, encoding) as content:
+        start = content.read(_OPENING_BYTES).lstrip("\ufeff \n\t")
+    if start.lower().startswith(("<!doctype", "<html", "<?xml")):
         raise TaxiduckError("it is a web page or XML, not a table. If it was downloaded, download it again.")
-    control_bytes = sum(byte < 9 or 13 < byte < 26 for byte in opening)
-    if opening.startswith((b"{", b"[{", b"%PDF")) or (
-        control_bytes > len(opening) / 50 and not text.wide_encoding(block)
-    ):
-        raise TaxiduckError("it is not in a format that taxiduck reads: Parquet, CSV, xlsx, GeoJSON or a shapefile.")
+    if is_json(start, path.name):
+        return open_json(session, path, file, encoding, options.get("sheet"), new_copy)
+    return open_csv(session, path, file, encoding, clean_with, new_copy)
 
 
-def _open_parquet(session: Session, path: Path, files: list[Path]) -> Table:
-    for part in files:
-        with part.open("rb") as file:
-            file.seek(-4, 2)
-            if file.read() != _PARQUET_MAGIC:
-                raise TaxiduckError(f"the Parquet file is cut short. {_AGAIN}")
-    scan = read_parquet(files) if len(files) == 1 else f"read_parquet({file_list(files)}, union_by_name = true)"
+def _opening(file: Path) -> bytes:
+    with file.open("rb") as content:
+        return content.read(_OPENING_BYTES)
+
+
+@contextmanager
+def _naming(part: Path, whole: Path) -> Iterator[None]:
     try:
-        relation = session.connection.sql(f"FROM {scan}")
-    except (duckdb.Error, UnicodeDecodeError) as error:
-        raise TaxiduckError(f"the Parquet file is damaged ({str(error).splitlines()[0]}). {_AGAIN}") from None
-    if len(relation.columns) > MOST_COLUMNS:
-        raise TaxiduckError(f"it has {len(relation.columns):,} columns, and the limit is {MOST_COLUMNS:,}.")
-    types = dict(zip(relation.columns, map(str, relation.types), strict=True))
-    # Columns with these names would hide the ones by which a scan in place tells its files and rows apart.
-    in_place = files == [path] and not {"file_index", "file_row_number"} & {name.lower() for name in types}
-    return Table(session, path, scan, types, in_place)
-
-
-def _open_text(
-    session: Session, path: Path, parts: list[Blocks], new_copy: Callable[[], Path], may_read_directly: bool
-) -> Table:
-    dialect, chunks = _rows_of(parts[0])
-    if may_read_directly and _needs_no_cleaning(path, dialect):
-        file, skip = path, dialect.lines_before_rows
-    else:
-        file, skip = _written(new_copy(), _cleaned(dialect, chunks, parts[1:])), 0
-    columns = ", ".join(f"{literal(name)}: 'VARCHAR'" for name in [*dialect.names, *_SPARE_COLUMNS])
-    # No text means NULL, so that an empty cell, '', differs from a missing one.
-    scan = (
-        f"read_csv({file_list([file])}, columns = {{{columns}}}, delim = {literal(text.clean_separator(dialect))}, "
-        f"skip = {skip}, header = false, auto_detect = false, quote = '\"', escape = '\"', nullstr = chr(1), "
-        f"null_padding = true, strict_mode = false, max_line_size = {8 * MOST_LINE_BYTES}, buffer_size = {16 << 20}, "
-        "compression = 'none', hive_partitioning = false)"
-    )
-    signs = [f"coalesce(trim({spare}) <> '', false)" for spare in _SPARE_COLUMNS]
-    if dialect.spare_cells_mean_a_shift:
-        signs = [f"{_SPARE_COLUMNS[0]} IS NOT NULL"]
-    if not dialect.short_rows_are_usual:
-        signs.append(f"{identifier(dialect.names[-1])} IS NULL")
-    return Table(
-        session,
-        path,
-        scan,
-        dict.fromkeys(dialect.names, "VARCHAR"),
-        in_place=False,
-        title=dialect.title,
-        headerless=dialect.headerless,
-        broken=f"({' OR '.join(signs)})",
-        separator=dialect.separator,
-    )
-
-
-def _rows_of(blocks: Blocks) -> tuple[Dialect, Blocks]:
-    """A part's dialect, and its chunks from the first row on."""
-    chunks = text.whole_lines(blocks)
-    first = next(chunks, b"")
-    head = first.splitlines(keepends=True) if len(first) < _HEAD_BYTES else _first_lines(first)
-    dialect = sniff([line for raw in head for line in text.decode_lines(raw.rstrip(b"\r\n") + b"\n")])
-    return dialect, chain([first[sum(map(len, head[: dialect.lines_before_rows])) :]], chunks)
-
-
-def _first_lines(chunk: bytes) -> list[bytes]:
-    lines = chunk[:_HEAD_BYTES].splitlines(keepends=True)[:-1]
-    return lines if len(lines) > 3 else chunk.splitlines(keepends=True)[:4]
-
-
-def _needs_no_cleaning(path: Path, dialect: Dialect) -> bool:
-    crlf = None
-    for chunk in text.whole_lines(members(path)[0]):
-        crlf = chunk.endswith(b"\r\n") if crlf is None else crlf
-        if not chunk.endswith(b"\n") or not text.is_clean(chunk, dialect.separator, crlf):
-            return False
-    return True
-
-
-def _cleaned(dialect: Dialect, chunks: Blocks, other_parts: list[Blocks]) -> Blocks:
-    for chunk in chunks:
-        # Old TLC files mix their line ends and have one blank line, which needs no look at each row.
-        plain = (chunk.replace(b"\r\n", b"\n") if b"\r" in chunk else chunk).replace(b"\r", b"\n").lstrip(b"\n")
-        if plain:
-            clean = text.is_clean(plain, dialect.separator, crlf=False)
-            yield plain if clean else text.repaired(text.decode_lines(plain), dialect)
-    for part in other_parts:
-        other, rows = _rows_of(part)
-        if (other.names, other.separator, other.headerless) != (dialect.names, dialect.separator, False):
-            raise TaxiduckError("the zip holds tables that are not parts of one. Unpack it, and ingest the folder.")
-        yield from _cleaned(other, rows, [])
-
-
-def _written(path: Path, blocks: Blocks) -> Path:
-    with path.open("wb") as file:
-        file.writelines(blocks)
-    return path
+        yield
+    except TaxiduckError as error:
+        if part == whole:
+            raise
+        raise TaxiduckError(f"{part.relative_to(whole)}: {cause_of(error)}") from None

@@ -1,14 +1,16 @@
 """A user's file, opened far enough to know its columns, and SQL that reads a column as a time, number or text."""
 
 import re
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
 from typing import Any
 
 from taxiduck.errors import TaxiduckError
-from taxiduck.tables.dates import Clock, time_sql
+from taxiduck.tables.dates import Clock, formatted_time_sql, is_unambiguous, time_sql
 from taxiduck.tables.locale_inference import date_order, decimal_mark
+from taxiduck.tables.messages import log
 from taxiduck.workspace import Session, identifier, literal
 
 _SAMPLE_ROWS = 2_000
@@ -36,16 +38,37 @@ class Table:
     separator: str = ","
     usual_date_order: str | None = None
     """Set by a layout whose publisher has one order, for files whose dates do not show it."""
-    _order: str | None = None
-    _numbers: dict[str, str] = field(default_factory=dict)
+    filtered: str | None = None
+    """SQL that is true for a row that --where leaves out."""
+    partition_columns: list[str] = field(default_factory=list)
+    """Those that come from the names of folders, as in year=2023, and not from the file."""
+    repeated_rows: int = 0
+    """How many rows the scan leaves out, because another file of the same archive has them."""
+    int96: set[str] = field(default_factory=set)
+    """Parquet columns of times that do not say whether they are UTC. Emptied once the user is warned."""
+    # Not arguments, so that `dataclasses.replace` gives a table that reads afresh.
+    _order: str | None = field(default=None, init=False)
+    _numbers: dict[str, str] = field(default_factory=dict, init=False)
+    _samples: dict[str, list[str]] = field(default_factory=dict, init=False)
 
     @property
     def timezone(self) -> str:
         return self.session.layout.timezone
 
+    @property
+    def row_flags(self) -> dict[str, str]:
+        """The fields that every raw table has, whatever the layout."""
+        return {"broken": self.broken} | ({"filtered": self.filtered} if self.filtered else {})
+
+    def can_read_in_place(self, fields: Iterable[str]) -> bool:
+        """Whether this SQL needs nothing but the file as it is."""
+        sql = " ".join([*fields, *self.row_flags.values()])
+        patterns = (rf"(?i)(?<!\w){re.escape(identifier(column)[1:-1])}(?!\w)" for column in self.partition_columns)
+        return self.in_place and not any(re.search(pattern, sql) for pattern in patterns)
+
     def find(self, *names: str) -> str | None:
         """The file's own spelling of the first of these columns that it has, or that --map gives."""
-        keys = [name.replace("_", "") for name in names]
+        keys = [name.replace("_", "").replace(".", "") for name in names]
         return next((found[key] for found in self._spellings for key in keys if key in found), None)
 
     def has(self, *names: str) -> bool:
@@ -61,17 +84,32 @@ class Table:
             return None
         if self.types[column] == "TIMESTAMP WITH TIME ZONE":
             return self._clock(column).from_instant(identifier(column))
+        if column in self.int96 and not (self._clock(column).written_in or self.options.get("ignore_offsets")):
+            self.int96.clear()
+            log.warning(
+                "%s has INT96 times, which Spark and Hive write in UTC. They are read as local time. "
+                "If they are UTC, give --timezone UTC, and if not, --ignore-offsets.",
+                self.path.name,
+            )
         if self.types[column].startswith(("TIMESTAMP", "DATE")):
             return self._clock(column).from_naive(f"try_cast({identifier(column)} AS TIMESTAMP)")
         return self.time_from_text(f"{identifier(column)}::VARCHAR")
 
     def time_from_text(self, text: str) -> str:
-        sample = self.sample(text)
-        sql = time_sql(text, sample, self._clock(text), lambda: self._date_order(text))
-        query = f"SELECT count({sql}) FROM (FROM {self.scan} WHERE trim({text}) <> '' AND NOT {self.broken} LIMIT 200)"
-        if any(re.search(r"\d", value) for value in sample) and not self.session.value(query):
+        sample, clock = self.sample(text), self._clock(text)
+        if given := self.options.get("date_format"):
+            sql = formatted_time_sql(f"trim({text})", sample, clock, given)
+            if (share := self._share_read(sql, text)) > 0.5:
+                return sql
+            if not is_unambiguous(sample):
+                if share:  # as when the day and the month are the wrong way round
+                    sample = self.sample(f"if({sql} IS NULL, {text}, NULL)")
+                raise TaxiduckError(f"its times, such as {sample[0]!r}, do not fit --date-format {given!r}.")
+        sql = time_sql(text, sample, clock, lambda: self._date_order(text))
+        if any(re.search(r"\d", value) for value in sample) and not self._share_read(sql, text):
             raise TaxiduckError(
-                f"its times, such as {sample[0]!r}, cannot be read. Write them like 2024-03-14 08:30:00."
+                f"its times, such as {sample[0]!r}, cannot be read. Write them like 2024-03-14 08:30:00, "
+                "or give --date-format."
             )
         return sql
 
@@ -131,18 +169,28 @@ class Table:
         query = (
             f"SELECT trim({text}) FROM {self.scan} WHERE trim({text}) <> '' AND NOT {self.broken} LIMIT {_SAMPLE_ROWS}"
         )
-        return [value for (value,) in self.session.rows(query)]
+        if query not in self._samples:
+            self._samples[query] = [value for (value,) in self.session.rows(query)]
+        return list(self._samples[query])
 
     @cached_property
     def _spellings(self) -> list[dict[str, str]]:
         mapped = {
             _key(to): own for column, to in self.options.get("map", {}).items() if (own := self.own_column(column))
         }
-        return [mapped, {_key(column): column for column in reversed(self.types) if column not in mapped.values()}]
+        others = [column for column in reversed(self.types) if column not in mapped.values()]
+        in_file = {_key(column): column for column in others if column not in self.partition_columns}
+        return [mapped, in_file, {_key(column): column for column in others if column in self.partition_columns}]
+
+    def _share_read(self, sql: str, text: str) -> float:
+        first_rows = f"FROM {self.scan} WHERE trim({text}) <> '' AND NOT {self.broken} LIMIT 200"
+        return float(self.session.value(f"SELECT avg(({sql} IS NOT NULL)::INTEGER) FROM ({first_rows})") or 0)
 
     def _clock(self, sql: str) -> Clock:
         named_utc = re.search(r"(?i)(?<![a-z])(utc|gmt)\W*$", sql.removesuffix("::VARCHAR"))
-        return Clock(self.timezone, self.options.get("timezone", named_utc and "UTC"))
+        as_written = bool(self.options.get("ignore_offsets"))
+        written_in = self.options.get("timezone") or ("UTC" if named_utc and not as_written else None)
+        return Clock(self.timezone, written_in, as_written)
 
     @cached_property
     def _first_cells(self) -> dict[str, set[str]]:

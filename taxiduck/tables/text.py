@@ -1,181 +1,94 @@
-"""Text as DuckDB needs it: UTF-8, one kind of line end, one row to a line, and no empty rows.
-
-Most files are like that already, and are only checked. A stray quote must never swallow the rows after it.
-"""
+"""Bytes become text here, and nowhere else."""
 
 import codecs
-import csv
-import re
+import io
 from collections.abc import Iterator
-from itertools import chain
+from contextlib import contextmanager
+from pathlib import Path
+from typing import TextIO
 
-from taxiduck.errors import TaxiduckError
-from taxiduck.tables.dialect import SPACES, Dialect, split
-from taxiduck.tables.limits import MOST_LINE_BYTES
-from taxiduck.tables.unpack import BLOCK_BYTES
+from taxiduck.errors import TaxiduckError, UsageError
+from taxiduck.tables.messages import NotOfCounts, log
 
-_MOST_LINES_IN_A_CELL = 20
-_QUOTE, _NEWLINE, _RETURN = b'"\n\r'
-_WIDE_ENCODINGS = {
-    codecs.BOM_UTF32_LE: "utf-32",
-    codecs.BOM_UTF32_BE: "utf-32",
-    codecs.BOM_UTF16_LE: "utf-16",
-    codecs.BOM_UTF16_BE: "utf-16",
-}
+UTF8, _WESTERN = "utf-8", "cp1252"
+# A table has few words to judge by: with any further code page to choose, chardet misreads some Western names.
+_CANDIDATES = (UTF8, "utf-16", "utf-16-le", "utf-16-be", "utf-32", "utf-32-le", "utf-32-be", _WESTERN)
 
 
-def wide_encoding(opening: bytes) -> str | None:
-    for mark, encoding in _WIDE_ENCODINGS.items():
-        if opening.startswith(mark):
-            return encoding
-    even, odd = (half.count(0) / max(1, len(half)) for half in (opening[:400:2], opening[1:400:2]))
-    return "utf-16-le" if odd > 0.7 > 0.1 > even else "utf-16-be" if even > 0.7 > 0.1 > odd else None
-
-
-def whole_lines(blocks: Iterator[bytes]) -> Iterator[bytes]:
-    """The same text in chunks that end with a line, without a byte order mark, and never in UTF-16."""
-    first = next(blocks, b"")
-    blocks = chain([first.removeprefix(codecs.BOM_UTF8)], blocks)
-    if encoding := wide_encoding(first):
-        blocks = (text.encode() for text in codecs.iterdecode(blocks, encoding, errors="replace"))
-    rest = b""
-    for block in blocks:
-        chunk = rest + block
-        end = (chunk.rfind(b"\n") + 1) or (chunk.rfind(b"\r", 0, -1) + 1)
-        if len(chunk) - end > MOST_LINE_BYTES:
-            raise _line_too_long()
-        end = _outside_quotes(chunk, end)
-        if end:
-            yield chunk[:end]
-        rest = chunk[end:]
-    if rest:
-        yield rest if rest.endswith(b"\n") else rest + (b"\r\n" if b"\r\n" in first[-4096:] else b"\n")
-
-
-def _outside_quotes(chunk: bytes, end: int) -> int:
-    """Moves a chunk's end back before a cell that runs on into the next."""
-    if len(chunk) < BLOCK_BYTES // 4 or b'"' not in chunk:  # a short chunk is the last
-        return end
-    position, quotes = end, chunk.count(b'"', 0, end)
-    for _ in range(_MOST_LINES_IN_A_CELL):
-        if quotes % 2 == 0 and position:
-            return position
-        start = chunk.rfind(b"\n", 0, max(0, position - 1)) + 1
-        position, quotes = start, quotes - chunk.count(b'"', start, position)
-    return end
-
-
-def decode_lines(chunk: bytes) -> list[str]:
+def check_encoding(name: str) -> str:
     try:
-        lines = chunk.decode().replace("\r\n", "\n").replace("\r", "\n").split("\n")[:-1]
-    except UnicodeDecodeError:
-        lines = [_decode_line(line) for line in chunk.splitlines()]
-    if max(map(len, lines), default=0) > MOST_LINE_BYTES:
-        raise _line_too_long()
-    return lines
+        "a".encode(name)
+    except (LookupError, ValueError):
+        raise UsageError(f"--encoding {name} is unknown. Give a name such as utf-8, cp1250 or shift_jis.") from None
+    return codecs.lookup(name).name
 
 
-def _decode_line(line: bytes) -> str:
+def encoding_of(sample: bytes) -> str:
+    """The sample starts the file, and has some of what is not ASCII in it."""
+    if sample.isascii() and b"\0" not in sample:  # not worth loading chardet's models for
+        return UTF8
+    import chardet
+
+    # One line end closes the last letter, and one past `max_bytes` says that the file may go on.
+    found = chardet.detect(
+        sample + b"\n\n", max_bytes=len(sample) + 1, include_encodings=_CANDIDATES, compat_names=False
+    )
+    return found["encoding"] or _WESTERN  # none, where it has many control characters
+
+
+@contextmanager
+def open_text(content: Path | bytes, encoding: str) -> Iterator[TextIO]:
+    """Every line ends in a line feed. Byte order marks are left to the caller, since joined files have several."""
     try:
-        return line.decode()
-    except UnicodeDecodeError:
-        return line.decode("cp1252", errors="replace")
+        with io.TextIOWrapper(
+            io.BytesIO(content) if isinstance(content, bytes) else content.open("rb"), encoding
+        ) as file:
+            yield file
+    except UnicodeError:
+        raise wrong_encoding(encoding) from None
 
 
-def _line_too_long() -> TaxiduckError:
-    return TaxiduckError(f"it has a line longer than the limit of {MOST_LINE_BYTES >> 20} MB.")
+def text_of(content: bytes, name: str, stated: str | None) -> str:
+    tell_doubts(content, name, encoding := stated or encoding_of(content), is_guess=not stated)
+    with open_text(content, encoding) as file:
+        return file.read().removeprefix("\ufeff")
 
 
-def is_clean(chunk: bytes, separator: str, crlf: bool) -> bool:
-    if separator == SPACES or b"\0" in chunk or b"\x1a" in chunk or not (chunk.isascii() or _is_utf8(chunk)):
-        return False
-    if (crlf and not _has_only_crlf(chunk)) or (not crlf and b"\r" in chunk):
-        return False
-    filler = re.escape(f'{separator} \t"\r'.encode())
-    if _has_long_line(chunk) or re.match(b"[%s]*\n" % filler, chunk) or re.search(b"\n[%s]*\n" % filler, chunk):
-        return False
-    return b'"' not in chunk or _quotes_are_clean(chunk, separator)
+def wrong_encoding(encoding: str) -> TaxiduckError:
+    return TaxiduckError(f"it is not all text in {encoding}. Name its encoding with --encoding, or save it as UTF-8.")
 
 
-def _has_only_crlf(chunk: bytes) -> bool:
-    import numpy as np  # three times as fast as bytes.count
-
-    data = np.frombuffer(chunk, np.uint8)
-    ends = np.flatnonzero(data == _NEWLINE)
-    return bool(np.count_nonzero(data == _RETURN) == len(ends) and (data[ends - 1] == _RETURN).all())
-
-
-def _has_long_line(chunk: bytes) -> bool:
-    start, last = 0, chunk.rfind(b"\n")
-    while start <= last:
-        if not (start := chunk.rfind(b"\n", start, start + MOST_LINE_BYTES) + 1):
-            return True
-    return False
-
-
-def _quotes_are_clean(chunk: bytes, separator: str) -> bool:
-    """Whether each opens or closes a cell, and none spans lines."""
-    import numpy as np
-
-    data = np.frombuffer(chunk, np.uint8)
-    quotes, ends = np.flatnonzero(data == _QUOTE), np.flatnonzero(data == _NEWLINE)
-    if (np.searchsorted(quotes, ends) % 2).any():
-        return False
-    beside = np.concatenate([data[quotes[::2] - 1], data[quotes[1::2] + 1]])
-    return bool(np.isin(beside, [ord(separator), _QUOTE, _NEWLINE, _RETURN]).all())
-
-
-def _is_utf8(chunk: bytes) -> bool:
+def is_utf8(content: bytes) -> bool:
     try:
-        chunk.decode()
-    except UnicodeDecodeError:
+        content.decode()
+    except UnicodeError:
         return False
     return True
 
 
-def repaired(lines: list[str], dialect: Dialect) -> bytes:
-    """Clean lines. One that cannot be repaired becomes a row with a surplus field, which is counted as broken."""
-    separator = clean_separator(dialect)
-    escaped, width = re.escape(separator), len(dialect.names)
-    cell = f'(?:"(?:[^"]|"")*"|[^"{escaped}]*)'
-    well_formed = re.compile(f"{cell}(?:{escaped}{cell})*").fullmatch
-    broken = separator * width + "broken"
-    filler = f'{separator} \t"\0\x1a\xa0'
-    rows, position = [], 0
-    while position < len(lines):
-        line = lines[position]
-        position += 1
-        if not line.strip(filler):
-            continue
-        if "\0" in line:
-            line = broken
-        elif dialect.separator == SPACES:
-            line = _joined(line.split(), separator)
-        elif '"' in line and not well_formed(line):
-            cells, used = _cells(lines[position - 1 : position + _MOST_LINES_IN_A_CELL], separator, width)
-            line = _joined(cells, separator) if cells else broken
-            position += used - 1
-        rows.append(line + "\n")
-    return "".join(rows).encode()
+def tell_doubts(sample: bytes, name: str, encoding: str, is_guess: bool) -> None:
+    if encoding.startswith("utf"):
+        if "\ufffd".encode() in sample:
+            log.warning("%s lost letters when it was saved, and has U+FFFD in their place. Export it again.", name)
+        return
+    lines = [line for line in sample.splitlines() if not line.isascii()]
+    if in_utf8 := next(filter(is_utf8, lines), None):
+        if is_guess:
+            raise TaxiduckError(
+                f"it is partly UTF-8 and partly not, so {_excerpt(in_utf8, UTF8)!r} would be garbled. Save all of it "
+                f"as UTF-8, or if those letters do not matter, give --encoding {encoding}."
+            )
+        log.warning(
+            "%s is read as %s, but some of it seems to be UTF-8, and is garbled, as in %r. Save all of it as UTF-8.",
+            *(name, encoding, _excerpt(in_utf8, encoding)),
+        )
+    elif is_guess and lines:
+        log.warning(
+            NotOfCounts("%s is not UTF-8, and is read as %s, which gives %r. If that is wrong, give --encoding."),
+            *(name, encoding, _excerpt(lines[0], encoding)),
+        )
 
 
-def clean_separator(dialect: Dialect) -> str:
-    return "," if dialect.separator == SPACES else dialect.separator
-
-
-def _cells(lines: list[str], separator: str, width: int) -> tuple[list[str], int]:
-    """The row that starts at the first line, and how many lines it takes. No cells if it is broken."""
-    if lines[0].count('"') % 2 == 0:
-        return split(lines[0], separator), 1
-    reader = csv.reader((line + " " for line in lines), delimiter=separator, skipinitialspace=True)
-    try:
-        cells = [cell.strip() for cell in next(reader)]
-    except csv.Error:
-        return [], 1
-    swallowed_rows = reader.line_num > 1 and any(cell.count(separator) >= width - 1 for cell in cells)
-    is_closed = reader.line_num == 1 or "".join(lines[: reader.line_num]).count('"') % 2 == 0
-    return (cells, reader.line_num) if len(cells) == width and is_closed and not swallowed_rows else ([], 1)
-
-
-def _joined(cells: list[str], separator: str) -> str:
-    return separator.join('"' + cell.replace('"', '""') + '"' for cell in cells)
+def _excerpt(line: bytes, encoding: str) -> str:
+    first = next(place for place, byte in enumerate(line) if byte > 127)
+    return " ".join(line[max(0, first - 20) : first + 30].decode(encoding, "backslashreplace").split())

@@ -1,4 +1,4 @@
-"""A file's bytes, whatever it is packed in."""
+"""The plain files inside a file, whatever it is packed in."""
 
 import bz2
 import gzip
@@ -7,49 +7,75 @@ import zipfile
 import zlib
 from collections.abc import Callable, Iterator
 from pathlib import Path, PurePosixPath
-from typing import Any
+from typing import IO, Any
 
 from taxiduck.errors import TaxiduckError
-from taxiduck.tables.limits import MOST_PACKING_RATIO, MOST_UNPACKED_BYTES, RATIO_APPLIES_FROM_BYTES
+from taxiduck.tables import limits
+from taxiduck.tables.errors import GET_IT_AGAIN
+from taxiduck.tables.folders import JSON_SUFFIXES, PACKED_SUFFIXES, TABLE_SUFFIXES, is_lake_metadata, is_note
+from taxiduck.tables.messages import log
 
-BLOCK_BYTES = 4 << 20
 ZIP_MAGIC = b"PK\x03\x04"
-TABLE_SUFFIXES = {".parquet", ".parq", ".pq", ".csv", ".tsv", ".tab", ".txt", ".psv"}
 _STREAMS: dict[bytes, Callable[..., Any]] = {b"\x1f\x8b": gzip.open, b"BZh9": bz2.open, b"\xfd7zXZ": lzma.open}
+_MAY_HOLD_ROWS = {".json", ".xlsx", ".xls", ".ods"}
 _DAMAGE = (EOFError, zlib.error, gzip.BadGzipFile, lzma.LZMAError, zipfile.BadZipFile)
 
-Blocks = Iterator[bytes]
+
+def members(path: Path, content: Path, new_copy: Callable[[], Path]) -> list[tuple[Path, Path]]:
+    """The name and the plain file of each table in `content`. The names in a zip go on from `path`."""
+    packed, total = content.stat().st_size, 0
+
+    def written(stream: IO[bytes]) -> Path:
+        nonlocal total
+        with stream, (copy := new_copy()).open("wb") as file:
+            while block := stream.read(limits.BLOCK_BYTES):
+                total += file.write(block)
+                check_unpacked_size(total, packed)
+        return copy
+
+    def inside(name: Path, file: Path, depth: int) -> Iterator[tuple[Path, Path]]:
+        with file.open("rb") as stream:
+            opening = stream.read(8)
+        if depth > limits.MOST_NESTED_ARCHIVES:
+            raise TaxiduckError(f"it is packed more than {limits.MOST_NESTED_ARCHIVES} times over. Unpack it first.")
+        if opener := next((opener for magic, opener in _STREAMS.items() if opening.startswith(magic)), None):
+            yield from inside(name, written(opener(file, "rb")), depth + 1)
+        elif opening.startswith(ZIP_MAGIC):
+            with zipfile.ZipFile(file) as archive:
+                for entry in _tables_among(zip_entries(file), name.name, packed):
+                    yield from inside(name / entry.filename.lstrip("/"), written(archive.open(entry)), depth + 1)
+        else:
+            yield name, file
+
+    try:
+        found = list(inside(path, content, 0))
+    except _DAMAGE:
+        raise TaxiduckError(f"the packed file is cut short or damaged. {GET_IT_AGAIN}") from None
+    except NotImplementedError as error:
+        raise TaxiduckError(f"it is packed in a way that cannot be read ({error}). Unpack it first.") from None
+    if not found:
+        raise TaxiduckError("the zip holds no CSV, JSON or Parquet file.")
+    return found
 
 
-def is_packed(opening: bytes) -> bool:
-    return opening.startswith((ZIP_MAGIC, *_STREAMS))
-
-
-def is_note(name: str) -> bool:
-    """Hidden files, writers' markers such as _SUCCESS, editors' locks, and read-me files."""
-    return name.lower().startswith((".", "_", "~$", "readme", "license", "licence"))
-
-
-def members(path: Path) -> list[Blocks]:
-    """The content of each table in the file: one, unless it is a zip of parts."""
-    with path.open("rb") as file:
-        opening = file.read(8)
-    if not opening.startswith(ZIP_MAGIC):
-        opener = next((opener for magic, opener in _STREAMS.items() if opening.startswith(magic)), open)
-        return [_blocks(lambda: opener(path, "rb"), path.stat().st_size)]
-    entries = [entry for entry in zip_entries(path) if not any(map(is_note, PurePosixPath(entry.filename).parts))]
-    tables = [entry for entry in entries if PurePosixPath(entry.filename).suffix.lower() in TABLE_SUFFIXES]
-    if not tables:
-        raise TaxiduckError("the zip holds no CSV or Parquet file.")
+def _tables_among(entries: list[zipfile.ZipInfo], archive: str, packed: int) -> list[zipfile.ZipInfo]:
+    names = {entry: PurePosixPath(entry.filename) for entry in sorted(entries, key=lambda entry: entry.filename)}
+    if any(map(is_lake_metadata, names.values())):
+        raise TaxiduckError(
+            "the zip holds a Delta, Iceberg or Hudi table, whose files may be outdated. Unpack it first."
+        )
+    suffixes = {entry: name.suffix.lower() for entry, name in names.items() if not any(map(is_note, name.parts))}
+    wanted = TABLE_SUFFIXES | PACKED_SUFFIXES | JSON_SUFFIXES
+    if (wanted - {".json"}) & set(suffixes.values()):  # beside other tables, a JSON document usually describes them
+        wanted -= {".json"}
+    tables = [entry for entry, suffix in suffixes.items() if suffix in wanted]
+    unread = [entry.filename for entry, suffix in suffixes.items() if suffix in _MAY_HOLD_ROWS - wanted]
+    if tables and unread:
+        log.info("%s: these files in it are not read: %s.", archive, ", ".join(unread)[:300])
     if any(entry.flag_bits & 1 for entry in tables):
         raise TaxiduckError("the zip has a password. Unpack it first.")
-    check_unpacked_size(sum(entry.file_size for entry in tables), path.stat().st_size)
-
-    def opened(entry: zipfile.ZipInfo) -> Blocks:
-        with zipfile.ZipFile(path) as archive:
-            yield from _blocks(lambda: archive.open(entry), path.stat().st_size)
-
-    return [opened(entry) for entry in sorted(tables, key=lambda entry: entry.filename)]
+    check_unpacked_size(sum(entry.file_size for entry in tables), packed)
+    return tables
 
 
 def zip_entries(path: Path) -> list[zipfile.ZipInfo]:
@@ -57,29 +83,14 @@ def zip_entries(path: Path) -> list[zipfile.ZipInfo]:
         with zipfile.ZipFile(path) as archive:
             return [entry for entry in archive.infolist() if not entry.is_dir()]
     except zipfile.BadZipFile:
-        raise TaxiduckError("the zip is cut short or damaged. Download or copy it again.") from None
+        raise TaxiduckError(f"the zip is cut short or damaged. {GET_IT_AGAIN}") from None
 
 
-def check_unpacked_size(unpacked: int, packed: int, most: int = MOST_UNPACKED_BYTES) -> None:
+def check_unpacked_size(unpacked: int, packed: int, most: int = limits.MOST_UNPACKED_BYTES) -> None:
     if unpacked > most:
         raise TaxiduckError(f"it unpacks to more than the limit of {most >> 30} GB. Split it into parts.")
-    if unpacked > max(RATIO_APPLIES_FROM_BYTES, MOST_PACKING_RATIO * packed):
+    if unpacked > max(limits.RATIO_APPLIES_FROM_BYTES, limits.MOST_PACKING_RATIO * packed):
         raise TaxiduckError(
-            f"it unpacks to over {MOST_PACKING_RATIO} times its size, which is past the limit. If it is real data, "
-            "unpack it first."
+            f"it unpacks to over {limits.MOST_PACKING_RATIO} times its size, which is past the limit. If it is real "
+            "data, unpack it first."
         )
-
-
-def _blocks(opener: Callable[[], Any], packed: int) -> Blocks:
-    unpacked = 0
-    try:
-        with opener() as file:
-            while block := file.read(BLOCK_BYTES):
-                unpacked += len(block)
-                if unpacked > packed:
-                    check_unpacked_size(unpacked, packed)
-                yield block
-    except _DAMAGE:
-        raise TaxiduckError("the packed file is cut short or damaged. Download or copy it again.") from None
-    except NotImplementedError as error:
-        raise TaxiduckError(f"it is packed in a way that cannot be read ({error}). Unpack it first.") from None

@@ -13,6 +13,8 @@ from taxiduck.workspace.stored_tables import decode_key
 CONVERTED = "converted"
 RAW_TABLES = {"stored.raw_trips": "trips", "stored.raw_counts": "counts", "stored.raw_flows": "flows"}
 """The stored tables that read users' own files, and the kind of source behind each."""
+UNDER_THIS_DEMAND = "coalesce(demand, 'pickups') = staging.demand_setting()"
+"""For a table with the column `demand`. Results about pickups and about requests are kept, but never seen together."""
 
 
 @cache
@@ -23,10 +25,12 @@ def setting_macros(layout: Layout) -> dict[str, str]:
     bodies = {
         "step": ("", literal(layout.step)),
         "in_demand": ("service", chosen),
+        "staging.demand_setting": ("", literal(layout.demand)),
         "staging.tick_us": ("", f"{int(layout.tick.total_seconds()) * 1_000_000}::BIGINT"),
         "staging.slot_of_tick": ("tick", slot),
         "staging.no_area": ("", f"NULL::{layout.code_type}"),
         "staging.area_text": ("code", layout.code_text),
+        "staging.normalised_id": ("id", "id" if layout.ids_as_written else "nfc_normalize(id)"),
         "staging.cell_degrees": ("", layout.cell_degrees or "NULL::STRUCT(lat DOUBLE, lon DOUBLE)"),
     }
     return {name: f"CREATE OR REPLACE MACRO {name}({given}) AS {body}" for name, (given, body) in bodies.items()}

@@ -10,7 +10,7 @@ from typing import Annotated, Any, NamedTuple
 import msgspec
 
 from taxiduck.errors import TaxiduckError
-from taxiduck.workspace.files import digest, replace_file
+from taxiduck.workspace.files import digest, replace_file, size_and_time
 from taxiduck.workspace.migrations import FORMAT, migrate
 from taxiduck.workspace.settings import Layout, check_format
 
@@ -40,6 +40,8 @@ class Source:
     """A later source has the same path, so only this one's rollups are left."""
     rows_read: int = 0
     rows_kept: int = 0
+    rows_unserved: int = 0
+    """Those of the rows kept that are unserved requests."""
     first_at: str | None = None
     last_at: str | None = None
     fields: dict[str, str] = field(default_factory=dict)
@@ -49,6 +51,10 @@ class Source:
     converted: bool = False
     """Its rows are read from a stored copy, the table `converted`, and not in place."""
     has_dropoffs: bool = False
+    only_unserved: bool = False
+    """It has unserved requests and no rides, so it says nothing of how many rides there were."""
+    without_rides: list[Span] = field(default_factory=list)
+    """The parts of its runs whose unserved requests do not show that rides were being logged."""
     city: list[float] = field(default_factory=list)
     """Latitude and longitude of the middle of the city, as they stood when its points were put in cells."""
     resolution: int = 1
@@ -56,9 +62,7 @@ class Source:
     runs: list[Span] = field(default_factory=list)
     """First to last row of each stretch that the file fills. Rows outside them are strays."""
     by_hour: list[int] = field(default_factory=list)
-    """Trips by hour of day, to judge whether a silence is believable."""
-    edge_levels: list[float] = field(default_factory=list)
-    """How busy its first and last hours were, from 0 to 1, against its usual ones."""
+    """The trips within its runs, by hour of day."""
     superseded: list[Span] = field(default_factory=list)
     """Where another source counts instead."""
     feed_days: list[int] = field(default_factory=list)
@@ -83,10 +87,9 @@ class Source:
         if self.is_bundle:
             return "ok"
         try:
-            stat = Path(self.path).stat()
-            if (stat.st_size, stat.st_mtime_ns) == (self.size, self.modified_ns):
+            if (found := size_and_time(Path(self.path))) == (self.size, self.modified_ns):
                 return "ok"
-            state = stat.st_size, stat.st_mtime_ns, stat.st_ctime_ns
+            state = *found, Path(self.path).stat().st_ctime_ns
             return "ok" if _digest_of(self.path, state) == self.digest else "changed"
         except OSError:
             return "missing"
@@ -137,16 +140,32 @@ class ModelVersion:
 
     def mismatch(self, layout: Layout) -> str | None:
         """Which of the workspace's settings has changed since it was trained."""
+        recorded = {"demand_setting": "pickups"} | self.metadata  # all that earlier releases could learn
         for key, now in layout.for_models().items():
-            if (then := self.metadata.get(key)) != now:
+            if (then := recorded.get(key)) != now:
                 return f"it was trained with the {key.replace('_', ' ')} {then}, which is now {now}"
         return None
+
+
+@dataclass
+class Doubt:
+    """A warning of ingest's that counts may be wrong."""
+
+    message: str
+    gist: str
+    """The message without its files, numbers and values, and so the same for each file of a feed."""
+    file: str
+    """Empty if it is of no one file."""
+    at: float
 
 
 class Manifest(msgspec.Struct, forbid_unknown_fields=True):
     layout: Layout
     commit: str = ""
     sources: list[Source] = []
+    doubts: list[Doubt] = []
+    coverage: dict[str, dict[str, list[Span]]] = {}
+    """Service, then a key for a month and all that it was judged from, then the slots covered."""
     tables: dict[str, dict[str, StoredPath]] = {}
     """Stored table, then key, then the file's path within the workspace."""
     versions: list[ModelVersion] = []

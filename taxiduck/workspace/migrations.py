@@ -31,6 +31,7 @@ def _from_format_1(document: Document) -> Document:
         for table, parts in document["tables"].items()
     }
     counters = document["counters"] | {"model_version": len(versions)}
+    document["layout"]["ids_as_written"] = document["layout"]["code_type"] == "VARCHAR"
     return document | {"versions": versions, "model_names": numbers, "tables": tables, "counters": counters}
 
 

@@ -23,6 +23,7 @@ TEMPLATE = """
 _Name = Annotated[str, Meta(pattern=r"^\s*[^\s\0][^\0]*$")]
 _NameOrEmpty = Annotated[str, Meta(pattern=r"^(\s*[^\s\0][^\0]*)?$")]
 Name = Annotated[str, Written(_Name, "a name")]
+Flag = Annotated[bool, Written(bool, "true or false")]
 PathOrOff = Annotated[
     str,
     Written(
@@ -48,7 +49,14 @@ class Watch:
     latency: Name = ""
     signal: Name = ""
     weather_units: Name = ""
-    copy: Annotated[bool, Written(bool, "true or false")] = False
+    copy: Flag = False
+    encoding: Name = ""
+    date_format: Name = ""
+    ignore_offsets: Flag = False
+    where: Name = ""
+    keep: Annotated[list[str] | None, Written(list[_Name], 'a list, such as ["driver"]')] = None
+    ride_status: Annotated[list[str] | None, Written(list[_Name], 'a list, such as ["done"]')] = None
+    keep_repeats: Flag = False
 
     @property
     def options(self) -> dict[str, Any]:

@@ -16,6 +16,7 @@ from taxiduck.workspace.bindings import (
     CONVERTED,
     MANIFEST_MACROS,
     RAW_TABLES,
+    UNDER_THIS_DEMAND,
     failing_query,
     manifest_macro,
     mixed_table_query,
@@ -69,6 +70,7 @@ class Session:
         self._columns: dict[str, dict[str, str]] = {}
         self._defined: set[str] = set()
         self._stale: set[str] = set()
+        self._statements: dict[str, str] = {}
         self._only: list[Source] | None = None
         self.files_in_use: set[Path] = set()
         self.versions_in_use: dict[int, ModelVersion] = {}
@@ -147,7 +149,9 @@ class Session:
             try:
                 statement = macros.get(name) or self._statement(name)
                 self.define(references(statement))
-                self.connection.execute(statement)
+                if self._statements.get(name) != statement:  # binding a view opens its files
+                    self.connection.execute(statement)
+                    self._statements[name] = statement
             except BaseException:
                 self._defined.discard(name)
                 raise
@@ -234,6 +238,8 @@ class Session:
             keys = [key for key, _ in files if key not in unseen]
             paths = [self.root / self.manifest.tables[table][key] for key in keys]
             query = self.scan(table, keys)
+            if keys and "demand" in self.columns(table):
+                query = f"FROM ({query}) WHERE {UNDER_THIS_DEMAND}"
         self.files_in_use.update(paths)
         if problem := next((file_problem(path, state) for path in paths if (state := damage(path))), None):
             self.met_damage = True

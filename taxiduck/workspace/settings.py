@@ -7,10 +7,11 @@ import tomllib
 from dataclasses import dataclass, field, replace
 from datetime import timedelta
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Literal
 
 from taxiduck.errors import TaxiduckError, UsageError
 from taxiduck.workspace.countries import spell_country
+from taxiduck.workspace.declared_periods import Period, Periods, check_apart
 from taxiduck.workspace.files import replace_file
 from taxiduck.workspace.refresh_settings import TEMPLATE, RefreshSettings, days_or_never
 from taxiduck.workspace.times import format_duration, parse_duration
@@ -44,6 +45,13 @@ country = ""
 # For a live feed that logs each trip when it ends, so that the latest slots are still filling.
 # settle = "auto"
 
+# Periods to take as having no data, or as real zeros, whatever they look like.
+# gaps = ["2024-03-16 09:00..2024-03-16 12:00"]
+# closed = ["2024-12-25"]
+
+# What `demand` counts: "pickups", or "requests" to count unserved ones too, each at the time of asking.
+# demand = "pickups"
+
 # How long the runs of `taxiduck dispatch` are kept. The default is for ever.
 # keep_dispatch_runs = "30d"
 """
@@ -64,10 +72,17 @@ class Layout:
     """SQL for a cell's height and width, where areas are cells."""
     settle: str = field(default="", compare=False)
     """What the coverage was published with. A change needs no rebuild, and makes no new layout."""
+    demand: str = "pickups"
+    """What `demand` counts."""
+    gaps: tuple[Period, ...] = field(default=(), compare=False)
+    closed: tuple[Period, ...] = field(default=(), compare=False)
+    ids_as_written: bool = False
+    """Format 1 did not compose the accents of areas' ids, and its rollups and models name areas that way."""
 
     def for_models(self) -> dict[str, str]:
         """The settings that a saved model depends on, as its metadata records them."""
-        return {"area_scheme": self.areas, "step": format_duration(self.step), "timezone": self.timezone}
+        step = format_duration(self.step)
+        return {"area_scheme": self.areas, "step": step, "timezone": self.timezone, "demand_setting": self.demand}
 
 
 def check_step(step: str | timedelta) -> timedelta:
@@ -134,8 +149,16 @@ class Settings:
     """The most that DuckDB may use."""
     settle: Annotated[str, text(_check_settle)] = ""
     """For a feed that logs a trip when it ends: how long a slot takes to fill, or "auto"."""
+    gaps: Periods = ()
+    """Left out of demand, even if they have rows."""
+    closed: Periods = ()
+    """Real zeros, even if they look like gaps."""
+    demand: Annotated[str, Written(Literal["pickups", "requests"], '"pickups" or "requests"')] = "pickups"
     keep_dispatch_runs: Annotated[timedelta | None, text(days_or_never)] = None
     refresh_table: object = field(default_factory=dict)
+
+    def __post_init__(self) -> None:
+        check_apart(self.gaps, self.closed)
 
     @property
     def refresh(self) -> RefreshSettings:

@@ -2,6 +2,7 @@
 
 import re
 from datetime import UTC, date, datetime, timedelta
+from functools import cache
 from zoneinfo import ZoneInfo
 
 from taxiduck.errors import UsageError
@@ -58,6 +59,7 @@ def from_seconds(seconds: float) -> datetime:
     return EPOCH + timedelta(seconds=seconds)
 
 
+@cache
 def clock_changes(timezone: str) -> list[tuple[int, int, bool]]:
     """The wall-clock stretches, in seconds, that the zone skips or repeats: (start, stop, repeated)."""
     zone = ZoneInfo(timezone)

@@ -65,7 +65,8 @@ class Transaction:
         """Store a query's result, a frame or records as a part of a stored table. Returns the row count.
 
         They replace the rows with that key, which has the fields that the table declares, or is a source's key.
-        With `sparse`, columns that the rows lack are NULL. A model's version may always be left out.
+        With `sparse`, columns that the rows lack are NULL. A model's version may always be left out, and so may
+        `demand`, which is then the setting.
         """
         if not isinstance(key, str):
             if key.keys() != set(fields := stored_table(table).key):
@@ -213,10 +214,11 @@ class Transaction:
             session.register("incoming_rows", rows)
             query = "FROM incoming_rows"
         query = query.strip().rstrip(";")
-        optional = [name for name in columns if sparse or name.endswith("version")]
+        optional = [name for name in columns if sparse or name.endswith("version") or name == "demand"]
         absent = set(optional) - set(session.sql(query).columns) if optional else set()
+        defaults = {"demand": literal(session.layout.demand)}
         selected = ", ".join(
-            f"{'NULL' if name in absent else identifier(name)}::{type_} AS {identifier(name)}"
+            f"{defaults.get(name, 'NULL') if name in absent else identifier(name)}::{type_} AS {identifier(name)}"
             for name, type_ in columns.items()
         )
         return f"SELECT {selected} FROM ({query}\n)"

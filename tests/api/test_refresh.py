@@ -286,3 +286,26 @@ def test_a_mistyped_setting_is_named(city, cli, text, message):
     result = cli("-w", city.path, "refresh")
     assert (result.exit_code, message in result.stderr) == (1, True), result.stderr
     assert message in cli("-w", city.path, "status").output
+
+
+def test_a_doubt_about_a_feeds_counts_is_reported_once_and_stands_until_it_is_cured(city, cli):
+    folder = configure(city, BASELINE + 'map = ""\n')
+
+    def deliver(name, hour, *statuses):
+        lines = [f"2024-04-01 {hour}:{n}1:07,132,{status},2.5" for n, status in enumerate(statuses)]
+        (folder / name).write_text("\n".join(["pickup_time,pickup_zone,job_state,distance", *lines, ""]))
+        return cli("-w", city.path, "refresh", "--quiet")
+
+    def warnings():
+        return [finding.detail for finding in city.status() if finding.topic == "warning"]
+
+    first, second = deliver("early jobs.csv", 10, "COMP", "NS", "COMP"), deliver("b.csv", 11, "COMP", "NJ", "NS", "NS")
+    assert (first.exit_code, "--ride-status" in first.stderr, "distance" in first.stderr) == (0, True, False)
+    assert (second.exit_code, second.output) == (0, "")
+    [warning] = warnings()
+    assert warning.startswith("b.csv: job_state") and city.sql("FROM runs ORDER BY run")["problems"][-1] == warning
+
+    city.remove("b.csv")
+    assert [warning.partition(":")[0] for warning in warnings()] == ["early jobs.csv"]
+    city.ingest(folder / "early jobs.csv", feed=True, ride_status="COMP")
+    assert not warnings() and city.sql("FROM trips").height == 2

@@ -131,7 +131,9 @@ def test_too_many_areas_times_slots_changes_nothing(tmp_path):
     assert snapshot(city.path) == before
 
 
-@pytest.mark.parametrize("areas", ["geohash", "geohash:13", "grid", "grid:0m", "grid:5mi", "grid:1km@95", "polygons"])
+@pytest.mark.parametrize(
+    "areas", ["geohash", "geohash:13", "h3", "h3:16", "grid", "grid:0m", "grid:5mi", "grid:1km@95", "polygons"]
+)
 def test_bad_settings_are_wrong_usage(cli, tmp_path, areas):
     result = cli("init", tmp_path / "city", "--areas", areas)
     assert result.exit_code == 2 and "as in" in result.output

@@ -131,3 +131,11 @@ def test_rows_with_the_released_columns_can_still_be_put(zones):
         assert transaction.put("forecasts", "mine", released) == 12
     zones.remove("count-rnn@1")
     assert rows(zones, "select model, count(*) from forecasts group by 1") == [("mine", 12)]
+
+
+def test_a_file_of_its_feed_can_be_removed(grid):
+    [bundle, *_] = (source for source in grid.store.manifest().sources if source.is_bundle)
+    stored = pl.read_parquet(grid.path / grid.store.manifest().tables["converted"][bundle.key])
+    [(file, trips), *_] = stored.group_by("feed_file").len().rows()
+    grid.remove(Path(file).name)
+    assert 0 < value(grid, "select sum(rows_read) from sources where kind = 'trips'") <= GRID_TRIPS - trips

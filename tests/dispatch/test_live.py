@@ -8,6 +8,7 @@ import polars as pl
 import pytest
 
 import taxiduck
+from taxiduck.dispatch.live.files import read_fleet
 from taxiduck.dispatch.live.moves import SHORTEST_SHIFT, LiveCity
 from taxiduck.dispatch.policies import POLICIES
 
@@ -124,3 +125,23 @@ def test_a_plan_uses_each_taxi_and_rider_once_and_keeps_to_shifts(name, seed):
     assert (sent["origin"] == sent["area"]).all() and (sent["free_at"] == now).all()
     assert (sent["destination"] == sent["area_of_rider"]).all() and sent["request"].count()
     assert (now + sent["seconds"] + SHORTEST_SHIFT <= sent["until"]).all()
+
+
+@pytest.mark.parametrize(
+    ("content", "cure"),
+    [
+        ("taxi,area\nZoë,1\n".encode("cp1252"), "UTF-8."),
+        ("taxi,area\n新宿,1\n".encode("shift_jis"), "UTF-8."),
+        (b"taxi,area,free_at\na,1,03/04/2024 08:00\n", "08:30:00."),
+        (b'{"a": [{"taxi": 1}], "b": [{"taxi": 2}]}', "of its own."),
+    ],
+)
+def test_advice_on_a_fleet_file_names_no_option_of_ingest(town, tmp_path, caplog, content, cure):
+    (tmp_path / "fleet").write_bytes(content)
+    with town.store.session() as session:
+        try:
+            read_fleet(session, tmp_path / "fleet")
+            [message] = caplog.messages
+        except taxiduck.TaxiduckError as error:
+            message = str(error)
+    assert message.endswith(cure) and " --" not in message

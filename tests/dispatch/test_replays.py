@@ -44,9 +44,15 @@ def weeks(three_weeks, tmp_path):
     return taxiduck.open(shutil.copytree(three_weeks.path, tmp_path / "copy"))
 
 
+@pytest.fixture(scope="module")
+def _one_day(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("day")
+    return city(folder, write_trips(folder / "green.parquet", steady_trips(DAY, 1)))
+
+
 @pytest.fixture
-def one_day(tmp_path):
-    return city(tmp_path, write_trips(tmp_path / "green.parquet", steady_trips(DAY, 1)))
+def one_day(_one_day, tmp_path):
+    return taxiduck.open(shutil.copytree(_one_day.path, tmp_path / "copy"))
 
 
 def test_with_no_arguments_it_compares_the_policies_on_the_last_whole_day(weeks, capfd):
@@ -145,7 +151,8 @@ def test_flows_are_replayed_with_seeded_times_and_the_output_says_so(tmp_path):
     assert workspace.sql(f"{counted} GROUP BY ALL ORDER BY ALL").rows() == expected.rows()
 
 
-def test_a_moved_trip_file_is_replayed_from_its_flows(one_day, tmp_path, caplog):
+def test_a_moved_trip_file_is_replayed_from_its_flows(tmp_path, caplog):
+    one_day = city(tmp_path, write_trips(tmp_path / "green.parquet", steady_trips(DAY, 1)))
     (tmp_path / "green.parquet").unlink()
     with caplog.at_level(logging.WARNING):
         runs = one_day.dispatch(policy="nearest")

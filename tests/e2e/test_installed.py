@@ -7,6 +7,8 @@ import zipfile
 from pathlib import Path
 from shutil import copytree, ignore_patterns
 
+import pytest
+
 import taxiduck
 from support import rows, value
 
@@ -18,6 +20,7 @@ def files_in(folder, installed_as):
     return {f"{installed_as}/{path.relative_to(folder).as_posix()}" for path in files}
 
 
+@pytest.mark.wheel
 def test_a_clone_without_links_builds_a_whole_wheel_that_runs_the_demo(tmp_path):
     leftovers = ignore_patterns(".*", "__pycache__", "build", "dist", "taxiduck-demo", "*.egg-info", "fixtures")
     source = copytree(CHECKOUT, tmp_path / "source", symlinks=True, ignore=leftovers)

@@ -16,17 +16,24 @@ from taxiduck.models import MODELS, model_class
 
 HOUR = timedelta(hours=1)
 START, UNTIL, AT, END = (datetime(2023, 6, *time) for time in ((1,), (17,), (21, 9), (26,)))
+UNKNOWN = datetime(2023, 6, 12, 6), datetime(2023, 6, 13, 2)
 every_model = pytest.mark.parametrize("kind", MODELS)
 
 
 def tables():
-    """Counts with a gap and an area that opens at AT; weather and signals that are known two hours late."""
+    """Counts with a gap, unknown cells and an area that opens at AT; weather and signals that are two hours late."""
     random = np.random.default_rng(0)
     slots = pl.DataFrame({"slot": pl.datetime_range(START, END, HOUR, closed="left", eager=True)})
     cells = slots.join(pl.DataFrame({"area": list("1234"), "rate": [30.0, 6.0, 0.2, 50.0]}), how="cross")
     rate = (cells["rate"] * (1.2 + (cells["slot"].dt.hour() / 4).sin())).to_numpy()
     counts = cells.select("area", "slot", pickups=random.poisson(rate), dropoffs=random.poisson(rate))
     counts = counts.filter((pl.col("area") != "4") | (pl.col("slot") >= AT))
+    slot, area = pl.col("slot"), pl.col("area")
+    unreadable = (area == "1") & (slot.is_between(*UNKNOWN, closed="left") | slot.is_between(AT - 3 * HOUR, AT - HOUR))
+    unreadable |= (area == "2") & (slot.dt.hour() == 5) & slot.dt.day().is_in([3, 4, 5, 11])
+    counts = counts.with_columns(
+        pl.when(~unreadable).then("pickups"), pl.when((area != "1") | (slot.dt.hour() != 7)).then("dropoffs")
+    )
     by_area = cells.filter(pl.col("area") < "3").select("area", "slot", name=pl.lit("crowd"))
     citywide = slots.select(area=pl.lit(None, pl.String), slot="slot", name=pl.lit("visitors"))
     signals = pl.concat([by_area, citywide])
@@ -158,6 +165,26 @@ def test_missing_inputs_and_a_gap_give_a_sound_forecast_and_a_note(trained, kind
     assert_sound(city.forecast(kind, at="2023-06-10 12:00"), 24)  # in the gap
     assert_sound(city.forecast(kind, at="2023-06-11 01:00"), 24)
     assert_sound(city.forecast(kind, horizon=35 * 24), 35 * 24)
+
+
+@every_model
+def test_an_unknown_count_is_not_zero_and_leaves_other_areas_alone(trained, kind):
+    with trained(kind)[END].store.session() as session:
+        model = find_demand_model(session, kind)
+        predictor = model.predictor(model.history(session))
+        issue = datetime(2023, 6, 24, 7)
+        panel = predictor.panel(issue, issue, issue + HOUR)
+        lead = predictor.lead
+
+        def forecast(value):
+            counts = panel.counts.copy()
+            counts[lead - 3 : lead, 0] = counts[lead - 3 : lead, 0] if value is None else value
+            return predictor.model.predict(replace(panel, counts=counts), range(lead, lead + 1), 1).mean[0, 0]
+
+        whole, unknown, zero = map(forecast, (None, np.nan, 0))
+    assert unknown[1:] == pytest.approx(whole[1:], rel=0.15, abs=0.05)
+    assert abs(unknown[0] - zero[0]) >= abs(whole[0] - zero[0]) / 3  # they are equal if NaN is read as zero
+    assert unknown[0] > 0.5 * whole[0]  # markov and lzw fall back on the area's overall mean
 
 
 @every_model

@@ -3,6 +3,7 @@
 import random
 import re
 import shutil
+import zipfile
 
 import pytest
 
@@ -34,11 +35,18 @@ def test_a_revision_replaces_and_its_removal_restores(city, tmp_path):
     assert (tmp_path / "revised.parquet").exists()
 
 
-def test_rolling_exports_replace_only_where_they_overlap(city, tmp_path):
+def test_rolling_exports_replace_only_where_they_overlap(city, tmp_path, caplog):
     windows = [("01 00:00", "04 03:17"), ("02 03:17", "05 03:17"), ("03 03:17", "07 00:00")]
     for number, (start, stop) in enumerate(windows):
         city.ingest(write(tmp_path / f"{number}.parquet", between(ALL, f"2024-01-{start}", f"2024-01-{stop}")))
     check(city, ALL)
+    assert "WARNING" not in caplog.text
+
+
+def test_exports_that_overlap_within_one_slot_get_a_warning(city, tmp_path, caplog):
+    first, second = between(ALL, "2024-01-01", "2024-01-02 03:45"), between(ALL, "2024-01-02 03:10", "2024-01-03")
+    city.ingest(write(tmp_path / "first.parquet", first), write(tmp_path / "second.parquet", second))
+    assert re.search(r"WARNING.*About \d+ trips of", caplog.text)
 
 
 def test_an_export_overwritten_in_place_keeps_its_earlier_days(city, tmp_path):
@@ -82,6 +90,33 @@ def test_parts_that_share_some_trips_get_a_warning(city, tmp_path, caplog):
 
     estimate = int(re.search(r"about ([\d,]+) trips are in both", caplog.text)[1].replace(",", ""))
     assert estimate == pytest.approx(len(ALL) / 9, rel=0.5)
+
+
+@pytest.mark.parametrize("order", [1, -1])
+def test_trips_that_only_the_replaced_file_has_get_a_warning_and_a_cure(city, tmp_path, caplog, order):
+    draw = random.Random(0)
+    drawn = [(draw.random(), row) for row in ALL]
+    first, late = [row for chance, row in drawn if chance < 0.95], [row for chance, row in drawn if chance > 0.75]
+    city.ingest([write(tmp_path / "first.parquet", first), write(tmp_path / "late.parquet", late)][::order])
+
+    [warning] = [record.getMessage() for record in caplog.records if record.levelname == "WARNING"]
+    estimate = int(re.search(r"About ([\d,]+) trips of late.parquet are not in first", warning)[1].replace(",", ""))
+    assert estimate == pytest.approx(len(ALL) - len(first), rel=0.3)
+
+    with zipfile.ZipFile(tmp_path / "both.zip", "w") as archive:
+        for path in re.search(r"`zip -j both.zip (.*?)`", warning)[1].split():
+            archive.write(path, path.rsplit("/")[-1])
+    caplog.clear()
+    city.ingest(tmp_path / "both.zip")
+    assert stored_pickups(city) == hourly_pickups(ALL)
+    assert "are not in" not in caplog.text
+
+
+def test_a_file_of_corrections_that_does_not_count_gets_a_warning(city, tmp_path, caplog):
+    corrected = [row | {"fare_amount": 99.0} for row in ALL[::20]]
+    city.ingest(write(tmp_path / "all.parquet", ALL), write(tmp_path / "fares.parquet", corrected))
+    [warning] = [record.getMessage() for record in caplog.records if record.levelname == "WARNING"]
+    assert "corrections in fares.parquet" in warning and "are not in" not in warning
 
 
 def test_the_same_file_again_or_a_copy_changes_nothing(city, tmp_path):
@@ -151,3 +186,19 @@ def test_a_real_sample_does_not_replace_real_counts(city, shared):
     city.ingest(shared / "samples" / "yellow_2024_sample.parquet")
 
     assert value(city, january) == before > 2_900_000
+
+
+@pytest.mark.parametrize("order", [1, -1])
+def test_a_citywide_series_is_refused_beside_counts_by_area(tmp_path, save, order):
+    city, hours = taxiduck.init(tmp_path / "city", areas="given", step="1h"), range(10, 20)
+    by_area = [f"{area},2024-03-04 {hour}:00,{hour}" for hour in hours for area in "ab"]
+    first, second = [
+        save("by_area.csv", "area,slot,pickups", *by_area),
+        save("total.csv", "slot,pickups", *(f"2024-03-04 {hour}:00,{2 * hour}" for hour in hours)),
+    ][::order]
+    city.ingest(first, service="fleet")
+    with pytest.raises(taxiduck.TaxiduckError, match=rf"{first.name}.*--service"):
+        city.ingest(second, service="fleet")
+    assert value(city, "SELECT sum(pickups) FROM demand") == 2 * sum(hours)
+    city.ingest(second, service="other")
+    assert rows(city, "SELECT sum(pickups) FROM demand_by_service GROUP BY service") == [(2 * sum(hours),)] * 2

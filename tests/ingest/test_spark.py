@@ -141,6 +141,19 @@ def test_dirty_points_and_times_across_a_change_of_clocks_have_the_same_rollups(
 
 
 @pytest.mark.spark
+def test_waits_and_unserved_requests_have_the_same_rollups(compare, tmp_path):
+    query = f"""
+        SELECT * EXCLUDE ({POINTS}),
+            tpep_pickup_datetime - to_seconds((fare_amount * 700)::INTEGER) AS request_datetime,
+            if(DOLocationID = 48, 'cancelled', 'completed') AS status
+        FROM dirty
+    """
+    compare([write(tmp_path / "requests.parquet", query)])
+    with opened(tmp_path / "spark") as session:
+        assert session.value("SELECT count(unserved) * count(request_tick) FROM stored.pickup_rollup")
+
+
+@pytest.mark.spark
 def test_times_in_the_old_int96_form_have_the_same_rollups(compare, tmp_path):
     path = write(tmp_path / "old.parquet")
     pq.write_table(pq.read_table(path), path, use_deprecated_int96_timestamps=True)

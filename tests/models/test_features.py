@@ -1,5 +1,7 @@
 """Seasonal means, baselines and named channels, against plain calculations. All data is synthetic."""
 
+from itertools import product
+
 import numpy as np
 import pytest
 import torch
@@ -23,6 +25,7 @@ def test_features_agree_with_a_plain_loop(monkeypatch, from_row):
     random = np.random.default_rng(2)
     counts = random.poisson(5, (160, 5)).astype(np.float32)
     counts[random.random(160) < 0.3] = np.nan
+    counts[:100, 0][random.random(100) < 0.3] = np.nan  # in one area only
     features = with_features(Panel(counts, {}, 2, 0), FEATURES, from_row).features
     for name, stride, terms, decay, weekdays in [
         ("day_before", 2, 1, 1, range(7)),
@@ -31,15 +34,15 @@ def test_features_agree_with_a_plain_loop(monkeypatch, from_row):
         ("monthly_level", 2, 28, 0.97, range(7)),
         ("restday_level", 2, 21, 0.95, (5, 6)),
     ]:
-        for row in range(from_row, 160):
+        for row, area in product(range(from_row, 160), (0, 1)):
             earlier = [(row - stride * (term + 1), decay**term) for term in range(terms)]
             known = {
                 at: weight
                 for at, weight in earlier
-                if at >= 0 and not np.isnan(counts[at, 0]) and at // 2 % 7 in weekdays
+                if at >= 0 and not np.isnan(counts[at, area]) and at // 2 % 7 in weekdays
             }
-            expected = np.average(counts[list(known)], axis=0, weights=list(known.values())) if known else np.nan
-            np.testing.assert_allclose(features[name][row - from_row], expected, rtol=1e-5)
+            expected = np.average(counts[list(known), area], weights=list(known.values())) if known else np.nan
+            assert features[name][row - from_row, area] == pytest.approx(expected, rel=1e-5, nan_ok=True)
 
 
 def test_a_storm_hardly_counts_towards_next_weeks_level():
@@ -85,3 +88,13 @@ def test_a_batchs_channels_hold_what_their_names_say():
     assert ones == {"sin_1", "cos_4", "wednesday", "holiday_tomorrow"}
     assert named(batch.covariates) == {"temperature": 1, "precipitation": 0, "wind": -0.5, "snow": 1}
     assert (batch.past.names, named(batch.target)["inverse_horizon"]) == (PAST, 1)
+
+
+def test_an_unknown_slot_stands_in_as_a_whole_count_at_its_usual_level():
+    origin = 37 * DAY + 3
+    counts = np.full((origin + 1, 2), 2.4, np.float32)
+    counts[origin - 2 : origin] = np.nan
+    data, _ = RelativeDemand.fit(with_features(Panel(counts, {}, DAY, 0), SEASONAL_MEANS), 1, CPU)
+    batch = data.batch(torch.tensor([0]), torch.tensor([[origin]]), torch.tensor([[[1]]]), 0)
+    assert batch.candidates["last_count"].item() == pytest.approx(2, abs=1e-3)
+    assert batch.target["baseline_change"].item() == pytest.approx(0, abs=1e-3)

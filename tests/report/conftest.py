@@ -15,20 +15,30 @@ NASTY = "</script><b>"
 
 
 @pytest.fixture(scope="session")
-def town(tmp_path_factory):
+def new_town():
+    def ingested(folder):
+        features = []
+        for zone in (1, 2, 3):
+            west = -74 + zone * 0.02
+            ring = [[west, 40.7], [west, 40.72], [west + 0.02, 40.72], [west + 0.02, 40.7], [west, 40.7]]
+            properties = {"LocationID": zone, "zone": NASTY if zone == 1 else f"Zone {zone}"}
+            geometry = {"type": "Polygon", "coordinates": [ring]}
+            features.append({"type": "Feature", "properties": properties, "geometry": geometry})
+        (folder / "zones.geojson").write_text(json.dumps({"type": "FeatureCollection", "features": features}))
+        town = taxiduck.init(folder / "town", step="10m")
+        town.ingest(folder / "zones.geojson", write_town(folder / "synthetic_green.parquet"))
+        return town
+
+    return ingested
+
+
+@pytest.fixture(scope="session")
+def town(browser, new_town, tmp_path_factory):
+    """It asks for the browser first, so that it is not built for tests that are skipped."""
     folder = tmp_path_factory.mktemp("pages")
-    features = []
-    for zone in (1, 2, 3):
-        west = -74 + zone * 0.02
-        ring = [[west, 40.7], [west, 40.72], [west + 0.02, 40.72], [west + 0.02, 40.7], [west, 40.7]]
-        properties = {"LocationID": zone, "zone": NASTY if zone == 1 else f"Zone {zone}"}
-        geometry = {"type": "Polygon", "coordinates": [ring]}
-        features.append({"type": "Feature", "properties": properties, "geometry": geometry})
-    (folder / "zones.geojson").write_text(json.dumps({"type": "FeatureCollection", "features": features}))
     (folder / "fleet.csv").write_text(f"taxi,area\n{NASTY},3\ncab,3\n")
     (folder / "riders.csv").write_text("area\n1\n2\n")
-    town = taxiduck.init(folder / "town", step="10m")
-    town.ingest(folder / "zones.geojson", write_town(folder / "synthetic_green.parquet"))
+    town = new_town(folder)
     town.train(
         "boosting", name="<i>trees", until="2024-01-20", horizon=2, settings=model_class("boosting").quick_settings
     )

@@ -110,7 +110,9 @@ def test_a_served_map_reloads_when_it_is_rewritten(town, visit, tmp_path):
             server.shutdown()
 
 
-def test_the_geojson_has_each_areas_outline_and_forecast(town, tmp_path):
+def test_the_geojson_has_each_areas_outline_and_forecast(new_town, tmp_path):
+    town = new_town(tmp_path)
+    town.forecast("historical-average", horizon=9)
     features = json.loads((town.map(tmp_path).parent / "forecast.geojson").read_text())["features"]
     expected = column(town, "SELECT forecast FROM next_30_minutes ORDER BY area")
     assert [feature["properties"]["forecast"] for feature in features] == pytest.approx(expected, abs=0.006)

@@ -14,8 +14,9 @@ from hypothesis import strategies as st
 
 import taxiduck
 from support import at, rows, snapshot, value
-from taxiduck.ingest.sources import reading_of
+from taxiduck.ingest.recognition import reading_of
 from taxiduck.tables.opening import open_table
+from taxiduck.workspace.files import unique_token
 
 NEW_YORK = ZoneInfo("America/New_York")
 HEADER = ["pickup_datetime", "pickup_zone", "fare", "taxi"]
@@ -70,6 +71,8 @@ SAVED = {
         b"a,b;c", b'"a,b;c"'
     ),
     "empty rows": csv(end="\n\n,,,\n"),
+    "joined exports": b"".join(f"{lines()[0]}\r\n{line}\r\n".encode("utf-8-sig") for line in lines()[1:]),
+    "the header again, quoted": csv() + b'"Pickup_Datetime","pickup_zone","fare","taxi"\n',
     "title": csv(above=["Trips, July", "Exported 2024-08-01,,,", ""]),
     "separator hint": csv(separator=";", above=["sep=;"]),
     "spare fields": csv().replace(b"\n", b",,\n").replace(b",,\n", b"\n", 1),
@@ -114,7 +117,10 @@ def read(tmp_path_factory):
 
         def read(content, **options):
             (folder / "trips.csv").write_bytes(content)
-            with reading_of(session, folder / "trips.csv", options, lambda: folder / "copy") as (reading, table):
+            with reading_of(session, folder / "trips.csv", options, lambda: folder / unique_token()) as (
+                reading,
+                table,
+            ):
                 fields = ", ".join(
                     reading.fields[name] + "::VARCHAR" * (name == "pickup_id")
                     for name in ("pickup_at", "pickup_id", "fare", "taxi")
@@ -249,7 +255,7 @@ def test_no_junk_line_hides_a_good_row(read, junk, end):
     mixed = [line for pair in zip(junk, good[10:], strict=False) for line in pair]
     path.write_bytes(end.join([",".join(HEADER), *good[:10], *mixed, *good[10 + len(junk) :]]).encode())
 
-    with open_table(read.session, path, {}, lambda: read.folder / "copy") as table:
+    with open_table(read.session, path, {}, lambda: read.folder / unique_token()) as table:
         found = read.session.rows(f"SELECT pickup_datetime, {table.broken} FROM {table.scan}")
     assert [time for time, broken in found if not broken and len(time) == 19] == [line[:19] for line in good]
     assert len(found) == 20 + sum(bool(line.strip(' ,"\t\0')) for line in junk)

@@ -6,6 +6,9 @@
 CREATE OR REPLACE VIEW neighbours AS
 WITH listed AS (
     SELECT area, unnest(shape.neighbours) AS neighbour FROM staging.shapes AS shape
+    UNION ALL
+    FROM (SELECT area, unnest(cell.neighbours) AS neighbour FROM stored.cells AS cell)
+    WHERE neighbour IN (SELECT area FROM stored.cells)
 ),
 
 around AS (

@@ -7,6 +7,7 @@
 --   km: Total distance.
 --   minutes: Total duration.
 --   speed_kmh: Total distance over total time of the trips that took 30 seconds to 3 hours, at 1 to 130 km/h.
+--   card_fares: Total of the fares of the trips that card_tips is about, so that their ratio is the tip rate.
 CREATE OR REPLACE VIEW trip_stats AS
 WITH by_code AS (
     SELECT
@@ -16,10 +17,11 @@ WITH by_code AS (
         sum(trips)::BIGINT AS trips,
         sum(fares) AS fares,
         sum(card_tips) AS card_tips,
+        sum(card_fares) AS card_fares,
         sum(km) AS km,
         sum(minutes) AS minutes
     FROM staging.pickups
-    WHERE source_id IN (SELECT source_id FROM stored.sources WHERE kind = 'trips')
+    WHERE trips > 0 AND source_id IN (SELECT source_id FROM stored.sources WHERE kind = 'trips')
     GROUP BY ALL
 ),
 speeds AS (
@@ -30,6 +32,6 @@ speeds AS (
     WHERE span.left_out IS NULL
     GROUP BY ALL
 )
-SELECT service, staging.area_text(area) AS area, day, trips, fares, card_tips, km, minutes, speed_kmh
+SELECT service, staging.area_text(area) AS area, day, trips, fares, card_tips, km, minutes, speed_kmh, card_fares
 FROM by_code
 LEFT JOIN speeds USING (service, area, day);

@@ -11,7 +11,7 @@
 --   dropoff_lat: Latitude of the drop-off, WGS 84.
 --   dropoff_lon: Longitude of the drop-off, WGS 84.
 --   distance_km: Metered distance. NULL if zero or over 500 km.
---   minutes: Duration. NULL if the drop-off is not after the pickup.
+--   minutes: Real duration, also across a change of clocks. NULL if the drop-off is not after the pickup.
 --   passengers: Riders, as the driver entered them.
 --   fare: The fare before extras, taxes, tolls and tip.
 --   tip: The recorded tip. Cash tips are not recorded.
@@ -21,9 +21,16 @@
 --   total: All that the rider was charged.
 --   payment: flex, card, cash, no charge, dispute, unknown, voided, app or other.
 --   taxi: The vehicle's id.
+--   requested_at: Local time at which the ride was asked for.
+--   wait_min: Minutes from the request to the pickup. NULL if negative, or three hours and more.
+--   driver_pay: What the driver was paid, before tips.
+--   company: The company or base that ran the ride.
+--   shared: Whether the ride was shared.
+--   rate_code: The tariff or product, as the file gives it.
+--   extra: The columns that `ingest --keep` named, as JSON text: extra->>'driver' gives one as text.
 CREATE OR REPLACE VIEW trips AS
 SELECT
-    span.service,
+    service,
     pickup_at,
     dropoff_at,
     staging.area_text(origin) AS pickup_area,
@@ -43,11 +50,16 @@ SELECT
     total,
     ['flex', 'card', 'cash', 'no charge', 'dispute', 'unknown', 'voided', 'app', 'other'][payment_code + 1] AS payment,
     taxi,
-    span.source
-FROM staging.checked_trips AS trip
-JOIN (FROM stored.spans JOIN stored.sources USING (source_id, service) WHERE left_out IS NULL) AS span
-    ON span.source_id = trip.source_id AND pickup_at >= span.start AND pickup_at < span.stop
-WHERE fault IS NULL
+    source,
+    requested_at,
+    wait_min,
+    driver_pay,
+    company,
+    shared,
+    rate_code,
+    extra
+FROM staging.kept_trips
+WHERE unserved IS NULL
 UNION ALL
 -- Leaving out a file that has moved would give wrong answers in silence. Every column fails too, so that no
 -- filter can prune this branch.
@@ -55,7 +67,8 @@ SELECT unnest(error(message)::STRUCT(
     service VARCHAR, pickup_at TIMESTAMP, dropoff_at TIMESTAMP, pickup_area VARCHAR, dropoff_area VARCHAR,
     pickup_lat DOUBLE, pickup_lon DOUBLE, dropoff_lat DOUBLE, dropoff_lon DOUBLE, distance_km DOUBLE, minutes DOUBLE,
     passengers INTEGER, fare DOUBLE, tip DOUBLE, tolls DOUBLE, congestion_fee DOUBLE, cbd_fee DOUBLE, total DOUBLE,
-    payment VARCHAR, taxi VARCHAR, source VARCHAR
+    payment VARCHAR, taxi VARCHAR, source VARCHAR, requested_at TIMESTAMP, wait_min DOUBLE, driver_pay DOUBLE,
+    company VARCHAR, shared BOOLEAN, rate_code VARCHAR, extra VARCHAR
 ))
 FROM (SELECT unnest(staging.absent_trip_files()) AS message)
 WHERE error(message);

@@ -2,9 +2,10 @@
 -- changed, only the source, reason, slot and area are known.
 -- Grain: one row for each row left out.
 -- Columns:
---   reason: broken_row (the wrong number of fields),
---       bad_time, reversal (a negative total), repeated_ride, unknown_area, bad_count, stray (outside the
---       period that the file fills), skipped_hour (the one that spring skips) or superseded (by another source).
+--   reason: broken_row (the wrong number of fields), filtered (by --where), bad_time, reversal (a negative total),
+--       repeated_ride, repeated_row (of counts or flows), unknown_area, bad_count, stray (outside the period that the
+--       file fills), skipped_hour (the one that spring skips) or superseded (by another source).
+--       From a zip also repeated_in_archive.
 --       From GPS probes also flicker, gap, under_way, unreadable_point, no_fix, repeated_point and gps_jump.
 --   row: The row's place in its file, from 1, not counting the header and empty lines.
 --   slot: The slot of the pickup.

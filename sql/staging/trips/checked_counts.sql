@@ -12,8 +12,10 @@ SELECT
     ),
     CASE
         WHEN broken THEN staging.fault('broken_row')
+        WHEN filtered THEN staging.fault('filtered')
         WHEN NOT staging.is_time(slot) THEN staging.fault('bad_time')
         WHEN origin IS NULL THEN staging.fault('unknown_area')
+        WHEN repeated THEN staging.fault('repeated_row')
         WHEN NOT staging.is_count(both_kinds.trips) THEN staging.fault('bad_count')
     END AS fault
 FROM both_kinds;

@@ -1,13 +1,9 @@
 -- staging.trips_by_dropoff: what ingest stores of a trip file as stored.dropoff_rollup.
 CREATE OR REPLACE VIEW staging.trips_by_dropoff AS
 WITH grouped AS (
-    SELECT
-        staging.tick_number(pickup_at) AS number,
-        staging.tick_number(dropoff_at) AS dropoff_number,
-        destination,
-        count(*) AS dropoffs
-    FROM staging.checked_trips
-    WHERE fault IS NULL
+    SELECT number, dropoff_number, destination, count(*) AS dropoffs
+    FROM staging.rollup_rows
+    WHERE fault IS NULL AND NOT is_unserved AND dropoff_number IS NOT NULL AND destination IS NOT NULL
     GROUP BY ALL
 )
 SELECT
@@ -15,5 +11,4 @@ SELECT
     destination,
     staging.tick_start(dropoff_number) AS dropoff_tick,
     dropoffs
-FROM grouped
-WHERE destination IS NOT NULL AND dropoff_number IS NOT NULL;
+FROM grouped;

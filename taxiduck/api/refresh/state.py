@@ -1,12 +1,14 @@
 """What one refresh leaves for the next. Losing it is safe: every step can be done twice."""
 
 import json
+import time
 from contextlib import suppress
 from dataclasses import asdict, dataclass, field
 from pathlib import Path
 
 import msgspec
 
+from taxiduck.ingest.coverage.gaps import Gap
 from taxiduck.workspace.files import replace_file
 
 STATE_FILE = ".refresh.json"
@@ -22,6 +24,11 @@ class RefreshState:
     """By step or file, what has been reported and still stands."""
     unreported: list[str] = field(default_factory=list)
     """The new problems of a run that went on to train. Whichever run ends next reports them."""
+    gaps: list[Gap] | None = None
+    """Those that have been reported, or that were there before the first run."""
+    doubts: dict[str, float] = field(default_factory=dict)
+    """The gist of each doubt that has been reported, and when it last stood."""
+    first_run_at: float = field(default_factory=time.time)
     fetched_at: float = 0.0
 
     @classmethod

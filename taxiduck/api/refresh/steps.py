@@ -23,6 +23,8 @@ from taxiduck.api.refresh.watching import complete_files, fingerprint
 from taxiduck.errors import IngestError, LockedError, TaxiduckError
 from taxiduck.ingest.configuration import follow_settings
 from taxiduck.ingest.coverage import data_end
+from taxiduck.ingest.coverage.gaps import gap_messages, new_gaps, undeclared_gaps, warn_of_gaps
+from taxiduck.ingest.doubts import standing_doubts
 from taxiduck.ingest.paths import expand
 from taxiduck.models import BASELINES
 from taxiduck.workspace import Store
@@ -34,6 +36,7 @@ from taxiduck.workspace.times import wall_clock
 log = logging.getLogger(__name__)
 
 _RETRY_FETCH_AFTER = timedelta(hours=1)
+_FORGET_DOUBT_AFTER = timedelta(days=1)
 
 
 @dataclass
@@ -42,13 +45,15 @@ class Outcome:
     did: list[str] = field(default_factory=list)
     problems: list[str] = field(default_factory=list)
     """Those that no earlier run has reported."""
+    doubts: list[str] = field(default_factory=list)
+    """Warnings about counts that no earlier run has reported. They do not fail the run."""
 
 
 class RefreshError(TaxiduckError):
     """Some steps or files failed, for the first time. The rest was done, as `outcome` says."""
 
     def __init__(self, outcome: Outcome) -> None:
-        super().__init__("\n  ".join(outcome.problems))
+        super().__init__("\n  ".join([*outcome.problems, *outcome.doubts]))
         self.outcome = outcome
 
 
@@ -77,11 +82,19 @@ class Refresh:
     def run(self) -> Outcome:
         timezone = self.store.manifest().layout.timezone
         started_at, started = wall_clock(timezone), time.perf_counter()
+        if self.state.gaps is None:
+            with self.store.session() as session:
+                self.state.gaps = undeclared_gaps(session)
+            self.state.write(self.store.root)
+            warn_of_gaps(self.state.gaps)
         self._fetch()
         for watch in self.settings.watch:
             self._attempt(f"watch {watch.path}", self._ingest, watch)
+        doubts = self._report_doubts()
         with self.store.session() as session:
-            end = data_end(session)
+            end, gaps = data_end(session), undeclared_gaps(session)
+        self.outcome.problems += gap_messages(new_gaps(gaps, self.state.gaps))
+        self.state.gaps = gaps
         if end is not None:
             self._forecast()
             self._dispatch()
@@ -94,6 +107,7 @@ class Refresh:
         self.outcome.problems = self.state.unreported + self.outcome.problems
         self.state.unreported = []
         unresolved = [problem for problems in self.state.problems.values() for problem in problems]
+        unresolved += doubts
         with self.store.write() as transaction:
             # Without a newer forecast, the last one stays however old it is.
             expire(transaction, "keep", self.settings.keep, end if "forecast" in self.outcome.did else None)
@@ -141,6 +155,15 @@ class Refresh:
         if problems:
             self.state.problems[key] = problems
 
+    def _report_doubts(self) -> list[str]:
+        """Returns all that stand. One that comes and goes, as in a file that is overwritten, is reported once."""
+        state, now = self.state, time.time()
+        doubts = [doubt for doubt in standing_doubts(self.store.manifest()) if doubt.at >= state.first_run_at]
+        self.outcome.doubts = [doubt.message for doubt in doubts if doubt.gist not in state.doubts]
+        recent = {gist: at for gist, at in state.doubts.items() if now - at < _FORGET_DOUBT_AFTER.total_seconds()}
+        state.doubts = recent | {doubt.gist: now for doubt in doubts}
+        return [doubt.message for doubt in doubts]
+
     def _run_if_changed(self, step: str, inputs: object, work: Callable[[], object], is_due: bool = False) -> None:
         digest = hashlib.sha256(repr(inputs).encode()).hexdigest()[:16]
         self._checked.add(step)
@@ -180,7 +203,8 @@ class Refresh:
             raise TaxiduckError(f"{path} does not exist. Make it, or correct `watch` in taxiduck.toml.")
         settings = self.settings
         own = [self._path(name).resolve() for name in (settings.fleet, settings.requests, settings.map) if name]
-        files = [file for file in expand([path])[0] if not any(file.is_relative_to(other) for other in own)]
+        found, _ = expand([path], watch.options.get("map", ()))
+        files = [file for file in found if not any(file.is_relative_to(other) for other in own)]
         self._checked.update(map(str, files))
 
         def noted(state: str | None) -> str:
@@ -197,7 +221,7 @@ class Refresh:
 
         before, problems = self.store.manifest().commit, []
         try:
-            ingest(self.store, list(ready), checked_options(**watch.options), feed=True)
+            ingest(self.store, list(ready), checked_options(**watch.options), feed=True, warns_of_gaps=False)
         except IngestError as error:
             problems = error.problems
         for file, state in ready.items():

@@ -5,6 +5,9 @@ from collections.abc import Iterable
 from datetime import timedelta
 from pathlib import Path
 
+from taxiduck.tables.folders import JSON_SUFFIXES
+from taxiduck.workspace.files import size_and_time
+
 _LONGEST_PAUSE_SECONDS = 15
 _STALL_SECONDS = 600  # a writer may stop for this long part-way, before its file counts as bad
 _SEEN_BYTES = 8192
@@ -14,10 +17,10 @@ _TEXT_SUFFIXES = {".csv", ".tsv", ".txt"}
 def fingerprint(path: Path) -> str | None:
     """Changes whenever the file does. None if it is gone."""
     try:
-        stat = path.stat()
+        size, modified_ns = size_and_time(path)
     except OSError:
         return None
-    return f"{stat.st_size}-{stat.st_mtime_ns}"
+    return f"{size}-{modified_ns}"
 
 
 def complete_files(files: Iterable[Path], quiet_for: timedelta) -> dict[Path, str]:
@@ -50,7 +53,9 @@ def _ends_whole(path: Path) -> bool:
             file.seek(max(path.stat().st_size - _SEEN_BYTES, 0))
             ending = file.read()
     except OSError:
-        return True  # whoever reads it will say why it cannot be
+        return True  # a folder, or a file whose reader will say why it cannot be read
+    if path.suffix.lower() in JSON_SUFFIXES:
+        return ending.rstrip(b"\0 \t\r\n").endswith((b"}", b"]"))
     if opening.startswith(b"PAR1"):
         return ending.endswith(b"PAR1")
     if not ending or path.suffix.lower() not in _TEXT_SUFFIXES:

@@ -1,7 +1,5 @@
 """The fleet's file and the waiting riders' file: CSV, JSON, Parquet or a sheet. An invalid row refuses the file."""
 
-import csv
-import json
 import logging
 import tempfile
 from collections.abc import Iterator
@@ -15,6 +13,7 @@ from taxiduck.areas import parse_scheme
 from taxiduck.dispatch.live.places import with_areas
 from taxiduck.errors import TaxiduckError
 from taxiduck.tables.errors import READ_ERRORS, cause_of
+from taxiduck.tables.messages import notes_without_options, without_options
 from taxiduck.tables.opening import open_table
 from taxiduck.tables.table import Table
 from taxiduck.workspace import Session
@@ -22,9 +21,8 @@ from taxiduck.workspace import Session
 log = logging.getLogger(__name__)
 
 _TAXI = ("taxi", "taxi_id", "vehicle", "vehicle_id", "cab", "cab_id", "id")
-_AREA = ("area", "area_id", "origin", "pickup_area", "zone", "zone_id", "location_id", "geohash")
+_AREA = ("area", "area_id", "origin", "pickup_area", "zone", "zone_id", "location_id", "geohash", "h3", "h3_index")
 _LAT, _LON = ("lat", "latitude", "pickup_lat"), ("lon", "lng", "long", "longitude", "pickup_lon")
-_NO_ROWS = {"taxi": ["taxi", "area"], "request": ["request", "area"]}
 
 
 def read_fleet(session: Session, path: Path) -> pl.DataFrame:
@@ -44,7 +42,7 @@ def _read(
     session: Session, path: Path, key: str, keys: tuple[str, ...], times: dict[str, tuple[str, ...]]
 ) -> pl.DataFrame:
     try:
-        with _opened(session, path, _NO_ROWS[key]) as table:
+        with notes_without_options(), _opened(session, path, key) as table:
             has_key = bool(table.find(*keys))
             if not (table.find(*_AREA) or (table.find(*_LAT) and table.find(*_LON))) or (key == "taxi" and not has_key):
                 needed = "the columns taxi and area" if key == "taxi" else "the column area"
@@ -69,7 +67,7 @@ def _read(
         _check(rows, key, list(times))
         return with_areas(session, rows, key, path).select(key, "area", *times)
     except READ_ERRORS as error:
-        raise TaxiduckError(f"{path}: {getattr(error, 'strerror', None) or cause_of(error)}") from None
+        raise TaxiduckError(f"{path}: {getattr(error, 'strerror', None) or without_options(cause_of(error))}") from None
 
 
 def _time(table: Table, *names: str) -> str | None:
@@ -94,37 +92,11 @@ def _check(rows: pl.DataFrame, key: str, times: list[str]) -> None:
 
 
 @contextmanager
-def _opened(session: Session, path: Path, no_rows: list[str]) -> Iterator[Table]:
+def _opened(session: Session, path: Path, key: str) -> Iterator[Table]:
     with tempfile.TemporaryDirectory() as folder:
         scratch = (Path(folder) / f"copy-{number}" for number in count()).__next__
-        with path.open("rb") as file:
-            opening = file.read(256).translate(None, b"\xef\xbb\xbf\xff\xfe\x00 \t\r\n")
-        if opening.startswith((b"[", b"{")):
-            path = _json_as_csv(path, scratch(), no_rows)
         with open_table(session, path, {}, scratch) as table:
+            if not table.types:  # an empty JSON list names no columns
+                table.scan = f"(SELECT *, '' AS {key}, '' AS area FROM {table.scan})"
+                table.types = {key: "VARCHAR", "area": "VARCHAR"}
             yield table
-
-
-def _json_as_csv(path: Path, copy: Path, no_rows: list[str]) -> Path:
-    """From a list of objects, an object that holds one such list, or an object on each line."""
-    content = path.read_bytes()
-    try:
-        try:
-            records = json.loads(content)
-        except json.JSONDecodeError as error:
-            if error.msg != "Extra data":
-                raise
-            records = [json.loads(line) for line in content.splitlines() if line.strip()]
-    except (ValueError, RecursionError) as error:
-        raise TaxiduckError(f"it is not valid JSON ({error}). If it is still being written, try again.") from None
-    if isinstance(records, dict):
-        lists = [value for value in records.values() if isinstance(value, list)]
-        records = lists[0] if len(lists) == 1 else [records]
-    if not all(isinstance(record, dict) for record in records):
-        raise TaxiduckError('its JSON must be a list of objects, such as [{"taxi": "a1", "area": "132"}].')
-    names = list(dict.fromkeys(name for record in records for name in record)) or no_rows
-    with copy.open("w", newline="", encoding="utf-8", errors="replace") as file:
-        writer = csv.DictWriter(file, names, lineterminator="\n")
-        writer.writeheader()
-        writer.writerows(records)
-    return copy

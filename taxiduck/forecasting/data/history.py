@@ -187,6 +187,15 @@ class History:
         for rows, columns, *rates in numpy_batches(cells):
             for array, values in zip(arrays, rates, strict=True):
                 array[rows, columns] = values
+        unknown = self.session.sql(f"""
+            SELECT (epoch(slot - {literal(start)}) / epoch(step()))::INTEGER, position, has_pickups::INTEGER
+            FROM staging.unknown_demand({literal(self.service)}) JOIN panel_areas USING (area)
+            WHERE slot >= {literal(start)} AND slot < {literal(known_until)}
+        """)
+        for rows, columns, has_pickups in numpy_batches(unknown):
+            arrays[0][rows[has_pickups == 0], columns[has_pickups == 0]] = np.nan
+            if with_dropoffs:
+                arrays[1][rows, columns] = np.nan
         if not with_dropoffs:
             return arrays[0], None
         arrays[1][known[~covered["has_dropoffs"].to_numpy()]] = np.nan

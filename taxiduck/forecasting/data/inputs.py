@@ -11,7 +11,7 @@ import numpy as np
 import polars as pl
 
 from taxiduck.errors import TaxiduckError
-from taxiduck.models.base import Floats, Panel
+from taxiduck.models.base import Floats, Panel, known_slots
 from taxiduck.workspace import Session, literal
 from taxiduck.workspace.countries import NO_COUNTRY, public_holidays
 
@@ -61,7 +61,7 @@ class Inputs:
         arrays = {"drop-offs": panel.dropoffs, "weather": panel.weather}
         if panel.signals is not None:
             arrays |= {f"the signal {name!r}": panel.signals[..., i] for i, name in enumerate(self.signals)}
-        counted = ~np.isnan(panel.counts[rows, 0])
+        counted = known_slots(panel.counts[rows])
         return {
             name: int((np.isnan(values[rows]).all(axis=1) & counted).sum())
             for name, values in arrays.items()

@@ -6,6 +6,8 @@ from dataclasses import asdict, replace
 from datetime import datetime
 from typing import Any
 
+import numpy as np
+
 from taxiduck.errors import TaxiduckError, UsageError
 from taxiduck.forecasting.data.history import (
     DAY,
@@ -64,7 +66,7 @@ def fit(history: History, options: TrainingOptions, settings: Any, start: dateti
         "Training %s on %d areas of %s, from %s up to %s.", name, len(areas), history.label, *map(when, (start, stop))
     )
     predictor = fit_predictor(history, kind, settings, areas, start, stop, horizon, seed, name)
-    details = {"inputs": asdict(predictor.inputs), "areas": areas}
+    details = {"inputs": asdict(predictor.inputs), "areas": predictor.areas}
     errors = {ERRORS_FILE: vars(predictor.errors_in_training(start, stop))}
     return Fit(settings, predictor.model.weights(), start, stop, horizon, details, errors, trials)
 
@@ -98,6 +100,10 @@ def fit_predictor(
     chosen = model_class(kind).factors and settings.inputs != AUTO
     log.info("It reads %s.", settings.inputs if chosen else ", ".join(["pickups", *inputs.names()]))
     panel = history.panel(areas, first_example, stop, stop, model_class(kind).features, since, inputs)
+    known = [area for area, counts in zip(areas, panel.counts.T, strict=True) if not np.isnan(counts).all()]
+    if 0 < len(known) < len(areas):
+        log.warning("Leaving out %d areas with no known count since %s.", len(areas) - len(known), when(first_example))
+        return fit_predictor(history, kind, settings, known, first_example, stop, horizon, seed, name)
     panel = replace(panel, centres=history.centres(areas))
     with fit_progress(kind, name) as progress:
         model = model_class(kind).fit(panel, settings, horizon, seed, progress)

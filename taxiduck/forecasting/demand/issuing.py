@@ -54,6 +54,12 @@ def issue(transaction: Transaction, history: History, model: DemandModel, option
     asked = session.value(f"SELECT count(*) FROM slots_between({literal(start)}, {literal(stop)})")
     if lacking := asked - rows["slot"].n_unique():
         log.warning("%s has no forecast for %d of the %d slots, which are left out.", model.name, lacking, asked)
+    if areas and (lacking := len(areas) * rows["slot"].n_unique() - rows.height):
+        log.warning(
+            "%s has no forecast for %d pairs of area and slot, since the counts that it needs are unknown. "
+            "Totals leave them out.",
+            model.name, lacking,
+        )  # fmt: skip
     _note_areas_left_out(history, model, issued_at, rows["area"])
     paths = None
     if scenarios:
@@ -82,8 +88,9 @@ def _store(
 
     def merge(table: str, new: pl.DataFrame, order: str) -> None:
         session.register("issued_rows", new)
+        issued = "SELECT *, staging.demand_setting() AS demand FROM issued_rows"
         others = f"FROM ({transaction.select(table, key)}) WHERE NOT ({own_slots})"
-        transaction.put(table, key, f"{others} UNION ALL BY NAME FROM issued_rows ORDER BY {order}")
+        transaction.put(table, key, f"{others} UNION ALL BY NAME {issued} ORDER BY {order}")
 
     merge("forecasts", rows, "slot, forecast DESC, area")
     if paths is not None:

@@ -16,7 +16,7 @@ from taxiduck.forecasting.data.history import DAY, History, rows_of
 from taxiduck.forecasting.data.inputs import Inputs
 from taxiduck.forecasting.demand import totals
 from taxiduck.forecasting.demand.totals import WHEN_FORECASTING, WHEN_TRAINING, PastErrors
-from taxiduck.models.base import Forecaster, Panel
+from taxiduck.models.base import Forecaster, Panel, known_slots
 from taxiduck.models.features.seasonal_means import LOOKBACK_DAYS
 from taxiduck.progress import progress_bar
 from taxiduck.workspace import literal
@@ -64,7 +64,7 @@ class Predictor:
         with progress_bar(total, self.name) as bar:
             for first, panel, count in self._parts(start, total, horizon):
                 origins = range(lead, lead + count)
-                known_before = np.concatenate([[0], np.cumsum(~np.isnan(panel.counts[:, 0]))])
+                known_before = np.concatenate([[0], np.cumsum(known_slots(panel.counts))])
                 informed = known_before[origins] > known_before[:count]
                 issues = pl.datetime_range(first, first + (count - 1) * step, step, eager=True)
                 if quantiles:

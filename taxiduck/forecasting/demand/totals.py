@@ -78,7 +78,7 @@ class PastErrors:
         lead = model.history_slots(panel.slots_per_day)
         errors, scales = np.full((2, len(issues), reach(panel.slots_per_day)), np.nan, np.float32)
         for index, origin in enumerate((issues - panel.first_slot).tolist()):
-            if np.isnan(panel.counts[origin - 1, 0]):
+            if np.isnan(panel.counts[origin - 1]).all():
                 continue
             rows = rows_of(panel, origin - lead, origin + horizon)
             means, dispersion = model.predict_moments(rows, range(lead, lead + 1), horizon)
@@ -86,7 +86,8 @@ class PastErrors:
             error = panel.counts[origin : origin + horizon] - mean
             variance = mean if dispersion is None else mean + dispersion[0] * mean**2
             errors[index, :horizon] = np.where(np.isnan(error).all(axis=1), np.nan, np.nansum(error, axis=1))
-            scales[index, :horizon] = np.sqrt(np.nansum(variance, axis=1)).clip(1)  # as staging.total_scale
+            # As staging.total_scale, over the areas whose errors are known.
+            scales[index, :horizon] = np.sqrt(np.nansum(variance * ~np.isnan(error), axis=1)).clip(1)
         return cls(issues, errors, scales, np.full(len(issues), spacing, np.float32))
 
     @classmethod

@@ -1,25 +1,48 @@
 """Sets of time, as sorted lists of disjoint half-open spans."""
 
-from collections.abc import Iterable
+from bisect import bisect_left
+from collections.abc import Iterable, Iterator, Sequence
+from datetime import timedelta
 
 from taxiduck.workspace import Span
+from taxiduck.workspace.times import from_seconds, to_seconds
 
 HOUR = 3_600
 DAY = 86_400
 
 
 def union(spans: Iterable[Span]) -> list[Span]:
+    return joined(spans, 1)
+
+
+def joined(spans: Iterable[Span], apart: int) -> list[Span]:
+    """Their union, with any hole that is shorter than `apart` filled."""
     merged: list[Span] = []
     for span in sorted(span for span in spans if span.start < span.stop):
-        if merged and span.start <= merged[-1].stop:
+        if merged and span.start - merged[-1].stop < apart:
             merged[-1] = Span(merged[-1].start, max(merged[-1].stop, span.stop))
         else:
             merged.append(span)
     return merged
 
 
-def intersect(first: Iterable[Span], second: list[Span]) -> list[Span]:
-    return union(Span(max(a.start, b.start), min(a.stop, b.stop)) for a in first for b in second)
+def intersect(first: Iterable[Span], second: Iterable[Span]) -> list[Span]:
+    others = union(second)
+    return union(Span(max(a.start, b.start), min(a.stop, b.stop)) for a in first for b in _touching(a, others))
+
+
+def overlap(span: Span, spans: Sequence[Span]) -> int:
+    """The seconds that it shares with the spans, which must be sorted and disjoint."""
+    total = 0
+    for start, stop in _touching(span, spans):
+        total += max(0, min(span.stop, stop) - max(span.start, start))
+    return total
+
+
+def _touching(span: Span, spans: Sequence[Span]) -> Sequence[Span]:
+    if len(spans) < 2:
+        return spans
+    return spans[max(0, bisect_left(spans, (span.start,)) - 1) : bisect_left(spans, (span.stop,))]
 
 
 def subtract(spans: Iterable[Span], holes: Iterable[Span]) -> list[Span]:
@@ -47,3 +70,12 @@ def inward(spans: Iterable[Span], unit: int) -> list[Span]:
 
 def length(spans: Iterable[Span]) -> int:
     return sum(span.stop - span.start for span in spans)
+
+
+def calendar_months(span: Span) -> Iterator[Span]:
+    """Every month that it touches."""
+    month = from_seconds(floor(span.start, DAY)).replace(day=1)
+    while to_seconds(month) < span.stop:
+        following = (month + timedelta(days=32)).replace(day=1)
+        yield Span(to_seconds(month), to_seconds(following))
+        month = following

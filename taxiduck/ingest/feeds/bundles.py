@@ -10,8 +10,17 @@ from taxiduck.errors import TaxiduckError
 from taxiduck.ingest.convert import scan_of, store_converted
 from taxiduck.ingest.coverage.spans import DAY, floor
 from taxiduck.ingest.feeds.coverage import bundles_of, find_runs, roll_up_bundle
-from taxiduck.ingest.feeds.files import COLUMNS, PROVENANCE, SHAPE, FeedFile, merge_feed_file, stage_feed_file
+from taxiduck.ingest.feeds.files import (
+    COLUMNS,
+    PARTLY_REMOVED,
+    PROVENANCE,
+    SHAPE,
+    FeedFile,
+    merge_feed_file,
+    stage_feed_file,
+)
 from taxiduck.ingest.options import reading_options
+from taxiduck.ingest.reports import Report
 from taxiduck.ingest.sources import BadFile, add_source, as_bad_file, drop_source
 from taxiduck.workspace import Session, Source, Transaction, literal
 from taxiduck.workspace.times import from_seconds
@@ -23,21 +32,27 @@ _DAILY_BUNDLES = 3
 _MIN_ROWS_TO_START_A_DAY = 3
 _MIN_ROWS_TO_WARN = 20
 
+_FORGET_DIGESTS = f"""
+UPDATE feed_rows SET
+    feed_options = if(regexp_matches(feed_digest, {{pattern}}), '{PARTLY_REMOVED}', feed_options),
+    feed_replaced = regexp_replace(feed_replaced, {{pattern}}, '\\1-{PARTLY_REMOVED}', 'g')
+"""
+
 
 class Feed:
     """One ingest's files. `add` each, and then `store` them."""
 
-    def __init__(self, transaction: Transaction, options: dict[str, Any]) -> None:
-        self._transaction, self._file_options = transaction, options
+    def __init__(self, transaction: Transaction, options: dict[str, Any], report: Report) -> None:
+        self._transaction, self._file_options, self._report = transaction, options, report
         self._options = reading_options(options)  # a bundle is a copy already
         self._staged: dict[str, list[FeedFile]] = {}
 
     def add(self, path: Path) -> Source | None:
         """Any file but a small one of trips becomes a source of its own at once."""
         with as_bad_file(path):
-            file = stage_feed_file(self._transaction, path, self._options)
+            file = stage_feed_file(self._transaction, path, self._options, self._report)
         if file is None:
-            return add_source(self._transaction, path, self._file_options)
+            return add_source(self._transaction, path, self._file_options, self._report)
         if file.rows:
             self._staged.setdefault(file.service, []).append(file)
         else:
@@ -72,12 +87,37 @@ def feed_files_named(transaction: Transaction, name: str, full_path: str) -> dic
     return {full_path: found[full_path]} if full_path in found else found
 
 
-def forget_feed_file(transaction: Transaction, file: str, bundles: list[Source]) -> None:
+def forget_feed_rows(transaction: Transaction, bundles: list[Source], file: str | None = None) -> None:
+    """Those of one file, or all. The files that had those trips can then be ingested again."""
+    session, is_removed = transaction.session(), f"feed_file = {literal(file)}" if file else "true"
     for service in {str(bundle.service) for bundle in bundles}:
         own = [bundle for bundle in bundles if bundle.service == service]
-        _load_feed_rows(transaction, own)
-        transaction.session().execute(f"DELETE FROM feed_rows WHERE feed_file = {literal(file)}")
-        _rewrite(transaction, service, own, {bundle.path: _days(bundle) for bundle in own}, set(), {})
+        digests = {
+            name[:16]
+            for bundle in own
+            for (names,) in session.rows(
+                f"SELECT DISTINCT digests FROM {_digests(transaction, bundle)} WHERE {is_removed}"
+            )
+            for name in names.split()
+        }
+        pattern = literal(rf"\b({'|'.join(digests)})\S*")
+        opened = [
+            bundle
+            for bundle in bundles_of(transaction.manifest, service)
+            if session.rows(f"FROM {_digests(transaction, bundle)} WHERE regexp_matches(digests, {pattern}) LIMIT 1")
+        ]
+        _load_feed_rows(transaction, opened)
+        session.execute(
+            f"DELETE FROM feed_rows WHERE bundle IN {literal([bundle.id for bundle in own])} AND {is_removed}"
+        )
+        session.execute(_FORGET_DIGESTS.format(pattern=pattern))
+        _rewrite(transaction, service, opened, {bundle.path: _days(bundle) for bundle in opened}, set(), {})
+
+
+def _digests(transaction: Transaction, bundle: Source) -> str:
+    """Each row's file, and the digests of all the files that had its trip. Format 1 knew only the last."""
+    columns = ", ".join(name for name in ("feed_digest", "feed_replaced") if name in bundle.fields)
+    return f"(SELECT feed_file, concat_ws(' ', {columns}) AS digests FROM {scan_of(transaction, bundle)})"
 
 
 def _bundle(transaction: Transaction, staged: list[FeedFile], options: dict[str, Any]) -> list[Source]:
@@ -152,7 +192,8 @@ def _rewrite(
             bundle.city = next((other.city for other in new if other.city), [])
             new.append(bundle)
             store_converted(transaction, bundle, f"SELECT {selected} {rows} ORDER BY pickup_at")
-            if not roll_up_bundle(transaction, bundle) and bundle.rows_read >= _MIN_ROWS_TO_WARN:
+            wanted = f"SELECT count(*) {rows} AND filtered IS NOT true"
+            if not roll_up_bundle(transaction, bundle) and session.value(wanted) >= _MIN_ROWS_TO_WARN:
                 log.warning("%s: none of its %d rows can be used. `rejections` says why.", name, bundle.rows_read)
     except BaseException:
         for bundle in new:
@@ -182,7 +223,8 @@ def _load_feed_rows(transaction: Transaction, bundles: list[Source]) -> None:
     session = transaction.session()
     session.execute(f"CREATE OR REPLACE TEMP TABLE feed_rows (bundle INTEGER, {SHAPE})")
     for bundle in bundles:
-        columns = ", ".join(name for name in COLUMNS if name in bundle.fields)
+        # Not its fields, some of which are worked out and not stored.
+        columns = f"COLUMNS(lambda name: list_contains({literal(list(COLUMNS))}, name))"
         rows = f"SELECT {bundle.id} AS bundle, {columns} FROM {scan_of(transaction, bundle)}"
         session.execute(f"INSERT INTO feed_rows BY NAME {rows}")
 

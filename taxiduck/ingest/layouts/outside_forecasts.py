@@ -30,7 +30,8 @@ def recognise(table: Table, scheme: AreaScheme) -> Reading | None:
             f"forecasts need the columns {', '.join(_REQUIRED)}, and it lacks {' and '.join(lacking)}. "
             f"If one has another name, give --map COLUMN={lacking[0]}."
         )
-    return Reading("forecasts", partial(_store, table, scheme))
+    columns = {name: column for name in (*_REQUIRED, *_SPREAD) if (column := table.find(name))}
+    return Reading("forecasts", partial(_store, table, scheme), columns=columns)
 
 
 def _store(table: Table, scheme: AreaScheme, transaction: Transaction, source: Source) -> None:

@@ -10,6 +10,7 @@ from taxiduck.errors import TaxiduckError
 from taxiduck.ingest.convert import store_converted
 from taxiduck.ingest.reading import Reading, service_in_name
 from taxiduck.ingest.rollup import roll_up_trips
+from taxiduck.tables.cells import TIME_OF_DAY, mostly
 from taxiduck.tables.table import Table
 from taxiduck.workspace import Session, Source, Transaction, identifier, literal
 
@@ -41,7 +42,6 @@ _CABSPOTTING = _Columns((), ("column4",), ("column1",), ("column2",), ("column3"
 _SHENZHEN = _Columns(("column1",), ("column2",), ("column4",), ("column3",), ("column5",))
 _CABSPOTTING_TIMEZONE = "America/Los_Angeles"
 
-_TIME_OF_DAY = r"\d\d?:\d\d(:\d\d(\.\d+)?)?( ?[AaPp][Mm])?"
 _EPOCH = r"\d{9,}(\.\d*)?"
 _DEGREES = r"-?\d{1,3}([.,]\d+)?"
 _ISO = r"\d{4}-\d\d-\d\d[T ][\d:.]+"
@@ -58,18 +58,28 @@ _LEFT_OUT = {
 
 
 def recognise(table: Table, scheme: AreaScheme) -> Reading | None:
-    columns = _columns(table)
-    return columns and Reading("trips", partial(_store, table, columns), service=service_in_name(table))
+    if not (columns := _columns(table)):
+        return None
+    return Reading(
+        "trips",
+        partial(_store, table, columns),
+        service=service_in_name(table),
+        columns={field: column for field, names in columns._asdict().items() if (column := table.find(*names))},
+        publisher={_CABSPOTTING: "Cabspotting", _SHENZHEN: "Shenzhen"}.get(columns),
+    )
 
 
 def _columns(table: Table) -> _Columns | None:
     if all(table.find(*names) for names in _NAMED):
         return _NAMED
-    if table.headerless:
+    if table.options.get("ride_status"):
+        return None
+    if table.headerless and not table.options.get("map"):
+        width = len(table.types) - len(table.partition_columns)
         shape = partial(_mostly_match, table)
-        if len(table.types) == 4 and shape(column1=_DEGREES, column2=_DEGREES, column3="[01]", column4=_EPOCH):
+        if width == 4 and shape(column1=_DEGREES, column2=_DEGREES, column3="[01]", column4=_EPOCH):
             return _CABSPOTTING
-        if len(table.types) == 6 and shape(column2=r".*\d:\d\d.*", column3=_DEGREES, column4=_DEGREES, column5="[01]"):
+        if width == 6 and shape(column2=r".*\d:\d\d.*", column3=_DEGREES, column4=_DEGREES, column5="[01]"):
             return _SHENZHEN
     # Taken for pickups, every point would count as a trip.
     elif all(table.find(*names) for names in (*_NAMED[:-1], ("status",))) and _mostly_match(table, status="[01]"):
@@ -83,11 +93,10 @@ def _columns(table: Table) -> _Columns | None:
 
 def _mostly_match(table: Table, **patterns: str) -> bool:
     """Judged on the first rows."""
-    for name, pattern in patterns.items():
-        sample = table.sample(f"{identifier(str(table.find(name)))}::VARCHAR")
-        if sum(bool(re.fullmatch(pattern, value)) for value in sample) <= len(sample) / 2:
-            return False
-    return True
+    return all(
+        mostly(table.sample(f"{identifier(str(table.find(name)))}::VARCHAR"), pattern)
+        for name, pattern in patterns.items()
+    )
 
 
 def _store(table: Table, columns: _Columns, transaction: Transaction, source: Source) -> None:
@@ -132,7 +141,7 @@ def _times(table: Table, name: str) -> tuple[str, str]:
     """SQL for the local time, and for seconds that put points in order even while the clocks change."""
     column = str(table.find(name))
     text = f"trim({identifier(column)}::VARCHAR)"
-    if _mostly_match(table, **{name: _TIME_OF_DAY}):
+    if _mostly_match(table, **{name: TIME_OF_DAY}):
         local_at = table.time_from_text(f"({_day(table)} || ' ' || {text})")
     else:
         local_at = str(table.time(name))

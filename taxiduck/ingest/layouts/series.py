@@ -46,7 +46,7 @@ def stamp_columns(table: Table, *names: str) -> str:
     Local time would lose which of autumn's two hours is meant. A value has an offset if the zone that it is read
     into makes a difference.
     """
-    parts = {part.name: getattr(table, part.name) for part in fields(table)}
+    parts = {part.name: getattr(table, part.name) for part in fields(table) if part.init}
     parts["options"] = {key: value for key, value in table.options.items() if key != "timezone"}
     in_utc, an_hour_east = (_ReadInto(**parts, zone=zone).time(*names) for zone in ("UTC", "Etc/GMT-1"))
     return f"{in_utc} AS stamp, stamp <> {an_hour_east} AS is_utc"

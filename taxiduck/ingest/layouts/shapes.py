@@ -1,35 +1,19 @@
 """GeoJSON and shapefiles: the outlines of TLC's zones or of given areas."""
 
 import logging
-import re
-import zipfile
 from pathlib import Path
 
 from taxiduck.areas import AreaScheme
 from taxiduck.ingest.reading import Reading
+from taxiduck.tables.geojson import is_shape_file
 from taxiduck.workspace import Source, Transaction
 
 log = logging.getLogger(__name__)
 
 KIND = "area shapes"
-_GEOJSON = re.compile(rb'\W{0,200}?\{.*?"(FeatureCollection|Feature)"', re.S)
 
 
-def is_shape_file(path: Path) -> bool:
-    if path.suffix.lower() in (".geojson", ".shp"):
-        return True
-    with path.open("rb") as file:
-        opening = file.read(1 << 14)
-    if not opening.startswith(b"PK"):
-        return bool(_GEOJSON.match(opening.replace(b"\0", b"")))
-    try:
-        with zipfile.ZipFile(path) as archive:
-            return any(name.lower().endswith((".shp", ".geojson")) for name in archive.namelist())
-    except zipfile.BadZipFile:
-        return False
-
-
-def recognise(path: Path, scheme: AreaScheme) -> Reading | None:
+def recognise(path: Path, scheme: AreaScheme, encoding: str | None) -> Reading | None:
     if not is_shape_file(path):
         return None
 
@@ -37,7 +21,7 @@ def recognise(path: Path, scheme: AreaScheme) -> Reading | None:
         from taxiduck.areas.stored_shapes import read_shapes, store_shapes
 
         mapped = [column for column, field in source.options.get("map", {}).items() if field == "area"]
-        shapes = read_shapes(path, mapped[0] if mapped else None)
+        shapes = read_shapes(path, mapped[0] if mapped else None, encoding, transaction.manifest.layout.ids_as_written)
         source.rows_kept = len(shapes.features.records)
         source.rows_read = source.rows_kept + shapes.features.skipped
         if scheme.is_drawn:
@@ -49,11 +33,11 @@ def recognise(path: Path, scheme: AreaScheme) -> Reading | None:
             log.info("%s: the areas' ids are %s. To choose, use --map ATTRIBUTE=area.", source.path, ids)
         store_shapes(transaction, source.key, source.id, shapes)
 
-    return Reading(KIND, store, is_tlc_zones=scheme.has_tlc_ids and _names_zones(path))
+    return Reading(KIND, store, is_tlc_zones=scheme.has_tlc_ids and _names_zones(path, encoding))
 
 
-def _names_zones(path: Path) -> bool:
+def _names_zones(path: Path, encoding: str | None) -> bool:
     from taxiduck.areas.shape_files import read_features
     from taxiduck.areas.shape_ids import zone_attribute
 
-    return zone_attribute(read_features(path)) is not None
+    return zone_attribute(read_features(path, encoding)) is not None

@@ -29,7 +29,9 @@ _SECOND = "INTERVAL 1 SECOND"
 def recognise(table: Table, scheme: AreaScheme) -> Reading | None:
     if not table.has("value") or not (table.has("slot") or (table.find(*_NAME) and table.find(*_TIME))):
         return None
-    return Reading("signals", partial(_store, table, scheme))
+    fields = (_NAME, _TIME, ("area",), _LAT, _LON, ("value",))
+    columns = {names[0]: column for names in fields if (column := table.find(*names))}
+    return Reading("signals", partial(_store, table, scheme), columns=columns)
 
 
 def _store(table: Table, scheme: AreaScheme, transaction: Transaction, source: Source) -> None:

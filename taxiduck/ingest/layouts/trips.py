@@ -1,156 +1,175 @@
-"""One row for each trip: TLC's layouts, Uber's, Kaggle's, Chicago's, and any with plainly named columns."""
+"""One row for each trip: the layouts of known publishers, and any with plainly named columns."""
 
-import logging
-import re
 import shlex
-from datetime import timedelta
 
 from taxiduck.areas import AreaScheme
 from taxiduck.errors import TaxiduckError
+from taxiduck.ingest.layouts.columns import Columns
 from taxiduck.ingest.layouts.publishers import Publisher, publisher_of
-from taxiduck.ingest.layouts.trip_columns import NAMES
+from taxiduck.ingest.layouts.trip_columns import names_for
+from taxiduck.ingest.layouts.trip_status import is_known_status, unserved
+from taxiduck.ingest.layouts.trip_times import as_written, check_rounding, has_false_utc, time_fields
 from taxiduck.ingest.reading import Reading, service_in_name
 from taxiduck.ingest.rollup import roll_up_trips
-from taxiduck.tables.dates import has_time_of_day
+from taxiduck.tables.cells import FALSE_WORDS, TRUE_WORDS, mostly
+from taxiduck.tables.messages import NotOfCounts
 from taxiduck.tables.table import Table
-from taxiduck.workspace import identifier
+from taxiduck.workspace import identifier, literal
 
-log = logging.getLogger(__name__)
-
-KM_PER_UNIT = {"km": 1, "mi": 1.609344, "m": 0.001}
+_TO_KM = {"km": "* 1", "mi": "* 1.609344", "m": "/ 1000"}
 _PAID_IN_APP = "7"
-_PLAIN_NUMBERS = ("passengers", "fare", "tip", "tolls", "congestion_fee", "cbd_fee", "total")
-_SIGNS_OF_COUNTS = ("pickups", "trips", "count", "trip_count", "rides", "demand", "n", "value")
+_PLAIN_NUMBERS = ("passengers", "fare", "tip", "tolls", "congestion_fee", "cbd_fee", "total", "driver_pay")
 _SIGNS_OF_PROBES = ("status", "state", "flag", "vacant", "empty", "free", "available", "speed", "heading")
-_TIME_OF_DAY = re.compile(r"\d\d?:\d\d(:\d\d(\.\d+)?)?( ?[AaPp][Mm])?")
+# A longitude and a latitude, as JSON and WKT write them.
+_POINT = r"[\[(,]\s*(-?\d{1,3}\.\d+)(?:\s*,\s*|\s+)(-?\d{1,2}\.\d+)"
+
+Fields = dict[str, str | None]
 
 
 def recognise(table: Table, scheme: AreaScheme) -> Reading | None:
     publisher = publisher_of(table)
-    has_place = table.find(*NAMES["pickup_area"]) or (
-        table.find(*NAMES["pickup_lat"]) and table.find(*NAMES["pickup_lon"])
-    )
-    if not has_place or not table.find(*NAMES["pickup_at"]):
+    own = publisher.names if publisher else {}
+    usual = names_for(scheme)
+    columns = Columns(table, {field: [field, *own.get(field, ()), *names] for field, names in usual.items()})
+    has_point = bool(columns.find("pickup_lat") and columns.find("pickup_lon"))
+    has_route = not has_point and mostly(columns.sample("route")[:50], f"(?s).*?{_POINT}.*")
+    has_time = columns.find("pickup_at") or columns.find("requested_at")
+    if not has_time or not (has_point or has_route or columns.find("pickup_area")):
         return None
-    # Reading a table of counts as one trip to a row would be wrong without a sign of it.
-    if not publisher and table.find(*_SIGNS_OF_COUNTS) and "pickup_at" not in table.options.get("map", {}).values():
-        return None
-    flag = table.find(*_SIGNS_OF_PROBES)
-    if (
-        flag
-        and table.has("lat") | table.has("latitude")
-        and table.find(*NAMES["taxi"])
-        and not table.options.get("map")
-    ):
-        raise TaxiduckError(
-            f"it looks like GPS probes. If {flag} marks a rider aboard, give --map {shlex.quote(flag)}=occupied. "
-            f"If each row is a trip, give --map {shlex.quote(str(table.find(*NAMES['pickup_at'])))}=pickup_at."
-        )
+    _refuse_probes(columns)
     if publisher:
         table.usual_date_order = publisher.date_order
-        _check_rounding(table, publisher)
+        check_rounding(table, publisher)
+        if has_false_utc(columns, publisher):
+            table.options = as_written(table).options
     # Another city's areas have numbers too, and they are not TLC's zones.
     ids_fit = not scheme.has_tlc_ids or not publisher or publisher.is_tlc
-    if not ids_fit and not table.find(*NAMES["pickup_lat"]):
+    if not ids_fit and not (has_point or has_route):
         raise TaxiduckError("its areas are not TLC's zones. Use a workspace made with `init --areas given`.")
-    fields = {name: table.number(*NAMES[name]) for name in _PLAIN_NUMBERS}
+    doubts: list[str] = []
+    fields = time_fields(columns, doubts)
     for end in ("pickup", "dropoff"):
-        fields |= {
-            f"{end}_at": _time(table, end),
-            f"{end}_id": _area_id(table, end, scheme) if ids_fit else None,
-            f"{end}_lat": table.number(*NAMES[f"{end}_lat"]),
-            f"{end}_lon": table.number(*NAMES[f"{end}_lon"]),
-        }
-    minutes = table.number(*NAMES["minutes"])
-    fields |= {
-        "km": _km(table, publisher),
-        "seconds": table.number(*NAMES["seconds"]) or (minutes and f"{minutes} * 60"),
-        "payment_code": _PAID_IN_APP if publisher and publisher.paid_in_app else _payment(table, publisher),
-        "taxi": table.text(*NAMES["taxi"]),
-    }
+        fields[f"{end}_id"] = _id(columns, f"{end}_area", as_number=scheme.has_tlc_ids) if ids_fit else None
+        fields |= {name: columns.number(name) for name in (f"{end}_lat", f"{end}_lon")}
+    if has_route:
+        fields |= _ends_of_route(columns, publisher, fields["seconds"])
     if fields["seconds"] and not fields["dropoff_at"]:
         fields["dropoff_at"] = f"staging.seconds_after({fields['pickup_at']}, {fields['seconds']})"
-    if publisher and table.has("request_source"):
-        fields |= {"vendor": table.text("vendorid"), "request_source": table.text("request_source")}
-    is_tlc_zones = bool(publisher and publisher.is_tlc and fields["pickup_id"])
+    columns.take("trip_id")  # it tells copies apart, and is not stored
+    fields |= _details(columns, publisher, doubts)
+    if status := unserved(columns, doubts):
+        asked = f"coalesce({fields['requested_at'] or 'NULL'}, {fields['pickup_at']})"
+        fields |= {
+            "unserved": status,
+            "pickup_at": f"CASE WHEN {status} IS NULL THEN {fields['pickup_at']} ELSE {asked} END",
+            "requested_at": f"CASE WHEN {status} IS NULL THEN {fields['requested_at'] or 'NULL'} ELSE {asked} END",
+        }
     return Reading(
-        "trips", roll_up_trips, fields, publisher.service if publisher else service_in_name(table), is_tlc_zones
+        "trips",
+        roll_up_trips,
+        fields,
+        (publisher and publisher.service) or service_in_name(table),
+        is_tlc_zones=bool(publisher and publisher.is_tlc and fields["pickup_id"]),
+        columns=columns.taken,
+        publisher=publisher.name if publisher else None,
+        doubts=doubts,
     )
 
 
-def _area_id(table: Table, end: str, scheme: AreaScheme) -> str | None:
-    label, column = table.label(*NAMES[f"{end}_area"]), table.find(*NAMES[f"{end}_area"])
-    # Kept as numbers, zone ids are parsed once and not by every scan.
-    is_text = scheme.has_tlc_ids and column and table.types[column] == "VARCHAR"
-    if column and is_text and all(value.isdecimal() for value in table.sample(identifier(column))):
+def _refuse_probes(columns: Columns) -> None:
+    table, flag = columns.table, columns.table.find(*_SIGNS_OF_PROBES)
+    if not flag or not table.find("lat", "latitude") or not columns.find("taxi") or table.options.get("map"):
+        return
+    tells_rides = table.options.get("ride_status") or any(map(is_known_status, columns.sample("status")))
+    if flag != columns.find("status") or not tells_rides:
+        raise TaxiduckError(
+            f"it looks like GPS probes. If {flag} marks a rider aboard, give --map {shlex.quote(flag)}=occupied. "
+            f"If each row is a trip, give --map {shlex.quote(str(columns.find('pickup_at')))}=pickup_at."
+        )
+
+
+def _id(columns: Columns, field: str, as_number: bool) -> str | None:
+    label, column = columns.label(field), columns.find(field)
+    # Kept as numbers, ids are parsed once and not by every scan.
+    if column and as_number and columns.type_of(field) == "VARCHAR" and all(map(str.isdecimal, columns.sample(field))):
         return f"coalesce(try_cast({identifier(column)} AS INTEGER), try_cast({label} AS INTEGER))"
     return label
 
 
-def _time(table: Table, end: str) -> str | None:
-    column, date = table.find(*NAMES[f"{end}_at"]), table.find(*NAMES[f"{end}_date"], *NAMES["pickup_date"])
-    if not column or table.types[column].startswith("TIMESTAMP"):
-        return table.time(*NAMES[f"{end}_at"])
-    text = f"{identifier(column)}::VARCHAR"
-    if half := table.find(f"{end}_am_pm", *["am_pm"] * (end == "pickup")):
-        text = f"(trim({text}) || ' ' || trim({identifier(half)}))"
-    sample = table.sample(text)
-    if sample and sum(bool(_TIME_OF_DAY.fullmatch(value)) for value in sample) > len(sample) / 2:
-        if date and date != column:
-            day = f"regexp_replace(trim({identifier(date)}::VARCHAR), '[ T]00:00(:00)?$', '')"
-        elif "date" in table.options:
-            day = f"'{table.options['date']}'"
-        else:
-            raise TaxiduckError(f"{column} has times of day and no date. Give --date, or --map COLUMN=pickup_date.")
-        moment = table.time_from_text(f"({day} || ' ' || trim({text}))")
-        if end == "pickup" or (date and date == table.find(*NAMES["dropoff_date"])):
-            return moment
-        return f"({moment} + if({moment} < {_time(table, 'pickup')}, INTERVAL 1 DAY, INTERVAL 0 DAY))"
-    if not has_time_of_day(sample):
-        if end == "pickup" and table.session.layout.step < timedelta(days=1):
-            raise TaxiduckError(
-                f"{column} has dates and no time of day. Name the times with --map COLUMN=pickup_at, or use --step 1d."
-            )
-        return table.time(*NAMES["pickup_at"]) if end == "pickup" else None
-    return table.time_from_text(text)
+def _ends_of_route(columns: Columns, publisher: Publisher | None, seconds: str | None) -> Fields:
+    """A route of one point has no end."""
+    route, point = columns.text("route"), literal(_POINT)
+    last = literal(f"(?s){_POINT}.*{_POINT}")
+    fields: Fields = {
+        name: f"try_cast(regexp_extract({route}, {pattern}, {group}) AS DOUBLE)"
+        for name, pattern, group in (
+            ("pickup_lon", point, 1),
+            ("pickup_lat", point, 2),
+            ("dropoff_lon", last, 3),
+            ("dropoff_lat", last, 4),
+        )
+    }
+    if publisher and publisher.seconds_between_points and not seconds:
+        is_whole = f"lower({columns.table.text('missing_data') or 'NULL'}) IS DISTINCT FROM 'true'"
+        legs = f"nullif(len(string_split({route}, '[')) - 3, 0)"
+        fields["seconds"] = f"CASE WHEN {is_whole} THEN {legs} * {publisher.seconds_between_points} END"
+    return fields
 
 
-def _km(table: Table, publisher: Publisher | None) -> str | None:
-    stated = table.options.get("distance_unit")
+def _details(columns: Columns, publisher: Publisher | None, doubts: list[str]) -> Fields:
+    table, is_tlc = columns.table, bool(publisher and publisher.is_tlc)
+    company = columns.text("company")
+    if company and publisher and publisher.companies:
+        named = " ".join(f"WHEN {literal(code)} THEN {literal(name)}" for code, name in publisher.companies.items())
+        company = f"CASE {company} {named} ELSE {company} END"
+    shared = columns.text("shared")
+    fields = {name: columns.number(name) for name in _PLAIN_NUMBERS} | {
+        "km": _km(columns, publisher, doubts),
+        "payment_code": _PAID_IN_APP if publisher and publisher.paid_in_app else _payment(columns, is_tlc),
+        "taxi": columns.text("taxi"),
+        "company": company,
+        "shared": shared
+        and f"CASE WHEN list_contains({literal(TRUE_WORDS)}, lower({shared})) THEN true "
+        f"WHEN list_contains({literal(FALSE_WORDS)}, lower({shared})) THEN false END",
+        "rate_code": _id(columns, "rate_code", as_number=is_tlc),
+        "extra": _extra(table),
+    }
+    if publisher and table.has("request_source"):
+        fields |= {"vendor": table.text("vendorid"), "request_source": table.text("request_source")}
+    return fields
+
+
+def _extra(table: Table) -> str | None:
+    pairs = []
+    for name in table.options.get("keep", ()):
+        if not (column := table.own_column(name)):
+            raise TaxiduckError(f"--keep names {name!r}, but its columns are {', '.join(table.types)[:600]}.")
+        value = f"nullif({identifier(column)}, '')" if table.types[column] == "VARCHAR" else identifier(column)
+        pairs.append(f"{literal(column)}, {value}")
+    return f"json_object({', '.join(dict.fromkeys(pairs))})::VARCHAR" if pairs else None
+
+
+def _km(columns: Columns, publisher: Publisher | None, doubts: list[str]) -> str | None:
     units = {
         "distance_km": "km",
         "distance_miles": "mi",
         "distance_m": "m",
-        "distance": publisher and publisher.distance_unit,
+        "distance": columns.table.options.get("distance_unit") or (publisher and publisher.distance_unit),
     }
-    mapped = set(table.options.get("map", {}).values())
-    for field in sorted(units, key=lambda field: field not in mapped):
-        if distance := table.number(*NAMES[field]):
-            if unit := (stated or units[field]) if field == "distance" else units[field]:
-                return f"{distance} * {KM_PER_UNIT[unit]}"
-            log.warning(
-                "%s: %s has no unit, so distances are left out. Ingest it again with --distance-unit km, mi or m.",
-                table.path.name,
-                table.find(*NAMES[field]),
-            )
+    for field in sorted(filter(columns.find, units), key=lambda field: not columns.is_mapped(field)):
+        if unit := units[field]:
+            return f"{columns.number(field)} {_TO_KM[unit]}"
+        cure = "Ingest it again with --distance-unit km, mi or m."
+        doubts.append(NotOfCounts(f"{columns.find(field)} has no unit, so distances are left out. {cure}"))
     return None
 
 
-def _payment(table: Table, publisher: Publisher | None) -> str | None:
+def _payment(columns: Columns, is_tlc: bool) -> str | None:
     """Numbers mean what TLC means by them only in TLC's files."""
-    column = table.find(*NAMES["payment"])
-    if not column:
+    if not (column := columns.find("payment")):
         return None
-    code = f"try_cast({identifier(column)} AS TINYINT)" if publisher and publisher.is_tlc else "NULL"
-    if table.types[column] != "VARCHAR":
+    columns.take("payment")
+    code = f"try_cast({identifier(column)} AS TINYINT)" if is_tlc else "NULL"
+    if columns.table.types[column] != "VARCHAR":
         return code
     return f"coalesce({code}, staging.payment_code({identifier(column)}))"
-
-
-def _check_rounding(table: Table, publisher: Publisher) -> None:
-    minutes = publisher.rounded_to_minutes
-    if minutes and table.session.layout.step % timedelta(minutes=minutes):
-        raise TaxiduckError(
-            f"its times are rounded to {minutes} minutes, so the step must be a multiple of that. "
-            f"Use `taxiduck rebuild --step {minutes}m`."
-        )

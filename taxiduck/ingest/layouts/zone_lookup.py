@@ -23,4 +23,4 @@ def recognise(table: Table, scheme: AreaScheme) -> Reading | None:
         if not source.rows_read:
             raise TaxiduckError("it has no rows.")
 
-    return Reading("area names", store, is_tlc_zones=True)
+    return Reading("area names", store, is_tlc_zones=True, publisher="TLC")

@@ -1,9 +1,10 @@
 """Give each end of a file's trips its area, from its id or from its coordinates."""
 
 import logging
-from typing import NamedTuple
+from collections.abc import Callable
+from typing import Any, NamedTuple
 
-from taxiduck.areas import AreaScheme, Place, parse_scheme
+from taxiduck.areas import AreaScheme, Place, Tiling, parse_scheme
 from taxiduck.areas.city import Box, Point, check_position
 from taxiduck.errors import TaxiduckError
 from taxiduck.ingest.convert import scan_of, store_converted
@@ -13,6 +14,9 @@ log = logging.getLogger(__name__)
 
 TRIP_ENDS = {"origin": "pickup", "destination": "dropoff"}
 _SAMPLE_ROWS = 50_000
+_LONGEST_NUMBERING = 1e16  # census blocks have 15 digits, and H3's integers 18
+_Locator = Callable[[Any, Any], Any]
+"""From arrays of longitudes and latitudes to an array of areas' codes."""
 
 
 class _PointSample(NamedTuple):
@@ -65,7 +69,9 @@ def _require_own_ids(transaction: Transaction, source: Source, scheme: AreaSchem
     if not place.id:
         raise TaxiduckError("it has neither area ids nor coordinates for its pickups.")
     query = f"""
-        SELECT count({scheme.code(place)}) > 0, count(try_cast({place.id} AS DOUBLE)) * 2 > count({place.id})
+        SELECT
+            count({scheme.code(place)}) > 0,
+            count(*) FILTER (try_cast({place.id} AS DOUBLE) < {_LONGEST_NUMBERING}) * 2 > count({place.id})
         FROM {scan_of(transaction, source)}
     """
     [(some_are_ours, are_numbers)] = session.rows(query)
@@ -112,9 +118,12 @@ def _bin_points(
     source.city = known or [round(degrees, 1) for degrees in sample.middle]
     centre = Point(*source.city)
     city = Box.around(centre)
-    for field in fields:
-        place = _place(source, field)
-        source.fields[field] = f"CASE WHEN {city.holds_sql(place)} THEN {scheme.cell_of(place, centre.lat)} END"
+    if not isinstance(scheme, Tiling):
+        for field in fields:
+            place = _place(source, field)
+            source.fields[field] = f"CASE WHEN {city.holds_sql(place)} THEN {scheme.cell_of(place, centre.lat)} END"
+    elif fields:
+        _store_with_areas(transaction, source, fields, city, scheme.cells_at)
     if scheme.metres < 1000 and 20 <= sample.distinct <= min(sample.points / 10, 1500):
         log.warning(
             "%s: its pickups are at only about %d points, likely the centres of tracts or districts, so cells as fine "
@@ -129,11 +138,11 @@ def _bin_points(
 def _match_points(
     transaction: Transaction, source: Source, scheme: AreaScheme, fields: list[str], sample: _PointSample | None
 ) -> Box:
-    """Match the points to polygons, and store the rows with their areas, so that SQL needs no geometry."""
     if not transaction.keys("area_shapes"):
         raise TaxiduckError(
             f"it has coordinates but no area ids, and the areas' shapes are not in this workspace. First "
-            f"{scheme.shapes_advice}. Or choose areas that need no shapes, as in `taxiduck rebuild --areas geohash:6`."
+            f"{scheme.shapes_advice}. Or choose areas that need no shapes, as in `taxiduck rebuild --areas geohash:6`. "
+            "If a column does name its areas, give --map COLUMN=pickup_area."
         )
     import numpy as np
     import pyarrow as pa
@@ -142,23 +151,39 @@ def _match_points(
     from taxiduck.areas.matching import NO_POLYGON, Matcher
     from taxiduck.areas.stored_shapes import stored_shapes
 
-    session, scan = transaction.session(), scan_of(transaction, source)
     ids, geometries = stored_shapes(transaction)
     city = Box(*shapely.total_bounds(geometries)).widened()
     if sample:
-        check_position(sample.middle, city, session.layout.timezone)
-    matcher, names, matched = Matcher(geometries), pa.array(ids), {}
-    for field in fields:
-        place, chunks = _place(source, field), []
-        for batch in session.sql(f"SELECT {place.lon} AS x, {place.lat} AS y FROM {scan}").to_arrow_reader(1 << 20):
-            chunks.append(matcher.match(*(column.to_numpy(zero_copy_only=False) for column in batch.columns)))
-        found = np.concatenate([np.empty(0, np.int32), *chunks])
-        matched[field] = pa.DictionaryArray.from_arrays(pa.array(found, mask=found == NO_POLYGON), names)
-    del matcher
-    session.register("matched_areas", pa.table(matched))
-    own = ", ".join(f"{sql} AS {identifier(name)}" for name, sql in source.fields.items())
-    codes = ", ".join(f"{field}::{scheme.code_type} AS {field}" for field in fields)
-    query = f"FROM (SELECT {own} FROM {scan}) POSITIONAL JOIN (SELECT {codes} FROM matched_areas)"
-    store_converted(transaction, source, query)
-    session.connection.unregister("matched_areas")
+        check_position(sample.middle, city, transaction.manifest.layout.timezone)
+    matcher, names = Matcher(geometries), pa.array(ids)
+
+    def locate(lon: np.ndarray, lat: np.ndarray) -> pa.Array:
+        found = matcher.match(lon, lat)
+        return pa.DictionaryArray.from_arrays(pa.array(found, mask=found == NO_POLYGON), names)
+
+    _store_with_areas(transaction, source, fields, city, locate)
     return city
+
+
+def _store_with_areas(transaction: Transaction, source: Source, fields: list[str], city: Box, locate: _Locator) -> None:
+    """Store the rows with the areas that Python finds for their points, so that SQL needs no geometry."""
+    import numpy as np
+    import pyarrow as pa
+
+    session, scan, found = transaction.session(), scan_of(transaction, source), {}
+    for field in fields:
+        place = _place(source, field)
+        points = session.sql(f"SELECT {place.lon}, {place.lat}, coalesce({city.holds_sql(place)}, false) FROM {scan}")
+        chunks = [pa.array(locate(np.empty(0), np.empty(0)))]
+        for batch in points.to_arrow_reader(1 << 20):
+            lon, lat, inside = (column.to_numpy(zero_copy_only=False) for column in batch.columns)
+            areas = pa.array(locate(lon[inside], lat[inside]))
+            chunks.append(areas.take(pa.array(np.cumsum(inside) - 1, mask=~inside)))
+        found[field] = pa.chunked_array(chunks)
+    session.register("found_areas", pa.table(found))
+    own = ", ".join(f"{sql} AS {identifier(name)}" for name, sql in source.fields.items())
+    codes = ", ".join(f"{field}::{session.layout.code_type} AS {field}" for field in fields)
+    store_converted(
+        transaction, source, f"FROM (SELECT {own} FROM {scan}) POSITIONAL JOIN (SELECT {codes} FROM found_areas)"
+    )
+    session.connection.unregister("found_areas")

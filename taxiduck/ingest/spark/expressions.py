@@ -46,6 +46,7 @@ _ALIKE = {
     "Max": "max({})",
     "Sum": "sum({})",
     "Count": "count({})",
+    "BitwiseOrAgg": "bit_or({})",
     # Spark's floor is a BIGINT, which holds neither NaN nor a large number.
     "Floor": "if(abs({0}) < 4e15, CAST(floor({0}) AS DOUBLE), {0})",
     "epoch_us": "unix_micros(CAST({} AS TIMESTAMP))",
@@ -58,6 +59,8 @@ _ARITHMETIC = {
     "Mul": "({} * {})",
     "Div": "if({1} = 0, {0} * CAST('Infinity' AS DOUBLE), {0} / {1})",
     "IntDiv": "({} div nullif({}, 0))",
+    "Mod": "({} % nullif({}, 0))",
+    "BitwiseLeftShift": "shiftleft({}, CAST({} AS INTEGER))",
     "BitwiseAnd": "({} & {})",
     "BitwiseXor": "({} ^ {})",
     "BitwiseRightShift": "shiftright({}, CAST({} AS INTEGER))",
@@ -99,8 +102,11 @@ def constant(value: object, type_: str) -> str:
 class Expressions:
     """Translates expressions over one relation, whose columns have these DuckDB types."""
 
-    def __init__(self, session: Session, columns: dict[str, str]) -> None:
-        self._session = session
+    def __init__(
+        self, session: Session, columns: dict[str, str], from_text: Callable[[str, str, str], str] | None = None
+    ) -> None:
+        """`from_text` translates each part that reads only one text column, given that, its SQL and its type."""
+        self._session, self._columns, self._from_text = session, columns, from_text
         self._settings = setting_macros(session.layout)
         nulls = ", ".join(f"NULL::{type_} AS {identifier(name)}" for name, type_ in columns.items())
         self._type = cache(lambda sql: str(session.sql(f"SELECT {sql} FROM (SELECT {nulls})").types[0]))
@@ -115,6 +121,9 @@ class Expressions:
         node = node.unnest() if isinstance(node, exp.Paren) else node
         if isinstance(node, exp.Star):
             return "*"
+        read = [*{column.name for column in node.find_all(exp.Column)}]
+        if self._from_text and len(read) == 1 and self._columns.get(read[0]) == "VARCHAR":
+            return self._from_text(read[0], duckdb_sql(node), self.type_of(node))
         if isinstance(node, exp.Column):
             return quoted(node.name)
         if not node.find(exp.Column, exp.AggFunc, exp.Query):

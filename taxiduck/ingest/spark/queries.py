@@ -107,26 +107,17 @@ class Queries:
 
     @cached_property
     def _over_file(self) -> Expressions:
-        return Expressions(self._session, self._file.columns)
+        return Expressions(self._session, self._file.columns, self._looked_up)
 
     def _field(self, name: str, type_: str) -> str:
         if name == "repeated" and name in self._source.fields:
             return f"_row IN (SELECT `row` FROM {REPEATED_ROWS})"
-        sql = f"CAST({self._source.fields.get(name, 'NULL')} AS {type_})"
-        node = parse(sql)
-        texts = {
-            column.name for column in node.find_all(exp.Column) if self._file.columns.get(column.name) == "VARCHAR"
-        }
-        if not texts:
-            return self._over_file.spark(node)
-        if len({column.name for column in node.find_all(exp.Column)}) > 1:
-            raise NotForSpark(f"its column {min(texts)} holds text where a number or a time is wanted")
-        return self._looked_up(texts.pop(), sql, type_)
+        return self._over_file.spark(parse(f"CAST({self._source.fields.get(name, 'NULL')} AS {type_})"))
 
     def _looked_up(self, column: str, sql: str, type_: str) -> str:
         """The engines read text differently, so DuckDB reads each word of a column that has few, such as 'Cash'."""
         words = f"SELECT DISTINCT {identifier(column)} FROM {self._scan} LIMIT {_MOST_WORDS + 1}"
-        meanings = self._session.rows(f"SELECT {identifier(column)}, {sql}::VARCHAR FROM ({words}) ORDER BY 1")
+        meanings = self._session.rows(f"SELECT {identifier(column)}, ({sql})::VARCHAR FROM ({words}) ORDER BY 1")
         if len(meanings) > _MOST_WORDS:
             raise NotForSpark(f"its column {column} holds text where a number or a time is wanted")
         pairs = [

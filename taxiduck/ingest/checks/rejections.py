@@ -1,8 +1,9 @@
-"""Signs, after a file is read, that it was not understood."""
+"""Signs, among the rows and values that a file lost, that it was not understood."""
 
 import logging
 
 from taxiduck.errors import TaxiduckError
+from taxiduck.tables.messages import NotOfCounts
 from taxiduck.tables.table import Table
 from taxiduck.workspace import Session, Source
 
@@ -11,7 +12,7 @@ log = logging.getLogger(__name__)
 _UNREADABLE = "SELECT sum(row_count) FROM stored.pickup_rollup WHERE fault IN ('broken_row', 'bad_time', 'bad_count')"
 
 
-def check_reading(session: Session, source: Source, table: Table) -> None:
+def check_rejections(session: Session, source: Source, table: Table) -> None:
     """The session must be narrowed to the source. A few bad rows are normal, and pass without a word."""
     name = table.path.name
     unreadable = session.value(_UNREADABLE) or 0
@@ -22,8 +23,10 @@ def check_reading(session: Session, source: Source, table: Table) -> None:
         log.warning("%s: %.0f%% of its rows cannot be read. `rejected_trips` has them.", name, share)
     if not source.runs:
         return
-    valid = session.value("SELECT sum(trips) FROM stored.pickup_rollup WHERE fault IS NULL")
+    valid = session.value("SELECT sum(trips + coalesce(unserved, 0)) FROM stored.pickup_rollup WHERE fault IS NULL")
     if (strays := valid - sum(source.by_hour)) > max(10, valid / 50):
         log.warning("%s: %d trips are on days too thin to count as covered, and are rejected as strays.", name, strays)
     for column, value in table.unreadable_numbers():
-        log.warning("%s: %s has values such as %r, which are not numbers and are left out.", name, column, value)
+        log.warning(
+            NotOfCounts("%s: %s has values such as %r, which are not numbers and are left out."), name, column, value
+        )

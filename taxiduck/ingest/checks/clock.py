@@ -1,0 +1,85 @@
+"""Are the times on the city's clock, and fine enough for the workspace's slots?"""
+
+from dataclasses import replace
+from datetime import datetime, timedelta
+from zoneinfo import ZoneInfo
+
+from taxiduck.areas import parse_scheme
+from taxiduck.ingest.daily_cycle import DailyCycle
+from taxiduck.ingest.layouts import recognise
+from taxiduck.ingest.layouts.trip_times import as_written
+from taxiduck.ingest.reading import Misreading, Reading
+from taxiduck.tables.table import Table
+
+
+def check_clock(table: Table, reading: Reading, pickups: str) -> None:
+    """Adds to the reading's doubts. `pickups` is a query for all the times as read, each with its number of trips."""
+    cycle = DailyCycle.of(table.session, pickups)
+    if doubt := _twelve_hours(table, cycle) or _other_zone(table, reading, cycle):
+        reading.doubts.append(doubt)
+
+
+def _other_zone(table: Table, reading: Reading, cycle: DailyCycle) -> str | None:
+    shifts = {hours % 24 for hours in range(24) if cycle.shifted(hours).fits_better_than(cycle)}
+    # A label is doubted sooner, since it leaves only two clocks to choose from, which may be just two hours apart.
+    times = 1.3 if cycle.hours >= 72 and not reading.publisher else 1.8
+    likely_shifts = {hours for hours in range(24) if cycle.shifted(hours).fits_better_than(cycle, times)}
+    if not likely_shifts or not reading.fields:
+        return None
+    found = f"its quietest hour is {cycle.quietest_hour:02}:00"
+    converted_by, first = _conversion(table, reading)
+
+    def quietest(shift: int) -> str:
+        return f"{(cycle.quietest_hour + shift) % 24:02}:00"
+
+    if converted_by and -converted_by % 24 in likely_shifts:
+        has_zone = "timezone" in table.options
+        cure = "`remove` it and ingest it without --timezone" if has_zone else "ingest it again with --ignore-offsets"
+        return (
+            f"{found} in {table.timezone}, but {quietest(-converted_by)} as its times are written. If those are the "
+            f"wall clock with a false label, {cure}. If the label is true, the workspace's time "
+            "zone may be wrong."
+        )
+    if not shifts or cycle.by_hour.count(0) >= 8:  # the latter is a fleet that works nights
+        return None
+    from_utc = round((ZoneInfo(table.timezone).utcoffset(first) or timedelta()) / timedelta(hours=1))
+    if not converted_by and from_utc % 24 in shifts:
+        return (
+            f"{found}, and would be {quietest(from_utc)} if its times were in UTC. If they are, ingest it again with "
+            "--timezone UTC."
+        )
+    if cycle.hours >= 72 and 9 <= cycle.quietest_hour <= 22:
+        return (
+            f"{found}, and its nights are busy. If its times are not {table.timezone}'s, give their zone with "
+            "--timezone, or correct the workspace's with `taxiduck rebuild --timezone`."
+        )
+    return None
+
+
+def _twelve_hours(table: Table, cycle: DailyCycle) -> str | None:
+    """A clock of twelve hours goes from 12:59 to 1:00, and so has no hour 0 and none from 13."""
+    by_hour = cycle.by_hour
+    if by_hour[0] or any(by_hour[13:]) or not (by_hour[12] and by_hour[1]) or sum(by_hour) < 30:
+        return None
+    doubt = "none of its times is after 12:59, so it seems to have a 12-hour clock without AM and PM."
+    cure = "If a column has those, give --map COLUMN=am_pm. Otherwise export it again with a 24-hour clock."
+    if "date_format" in table.options:
+        return None
+    if cycle.hours > 24 and all(by_hour[1:4]):
+        raise Misreading(f"{doubt} {cure} If its times are right, state their form with --date-format.")
+    return f"{doubt} Afternoons would count as mornings. {cure}"
+
+
+def _conversion(table: Table, reading: Reading) -> tuple[int, datetime | None]:
+    """The hours that reading adds to the times as written, and the first time."""
+    field = "pickup_at" if reading.kind == "trips" else "slot"
+    options = {name: value for name, value in table.options.items() if name != "timezone"}
+    unconverted = recognise(as_written(replace(table, options=options)), parse_scheme(table.session.layout.areas))
+    read, written = reading.fields[field], unconverted.fields.get(field)
+    query = f"""
+        SELECT coalesce(round(median(epoch(moment - written)) / 3600), 0)::INTEGER, min(moment)
+        FROM (SELECT {read} AS moment, {written or read} AS written FROM {table.scan} LIMIT 2000)
+        WHERE staging.is_time(moment)
+    """
+    [(hours, first)] = table.session.rows(query)
+    return hours, first

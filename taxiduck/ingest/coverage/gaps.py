@@ -1,0 +1,81 @@
+"""The gaps in each service's coverage, and how they are told to users."""
+
+import logging
+from datetime import datetime, timedelta
+from typing import NamedTuple
+from zoneinfo import ZoneInfo
+
+from taxiduck.ingest.coverage.slots import coverage_by_service, covering_runs, declared, gives_coverage
+from taxiduck.ingest.coverage.spans import DAY, intersect, inward, outward, overlap, subtract, union
+from taxiduck.workspace import Session, Span, literal
+from taxiduck.workspace.settings import SETTINGS_FILE
+from taxiduck.workspace.times import format_duration, from_seconds
+
+log = logging.getLogger(__package__)
+
+_MOST_NAMED = 3
+_PUBLISHED = "SELECT epoch(start)::BIGINT, epoch(stop)::BIGINT FROM stored.coverage WHERE service = {service}"
+
+
+class Gap(NamedTuple):
+    service: str
+    span: Span
+
+
+def undeclared_gaps(session: Session) -> list[Gap]:
+    """The slots between a service's first row and its last that it does not cover, less those in the setting `gaps`."""
+    manifest, step, gaps = session.manifest, int(session.layout.step.total_seconds()), []
+    for service, covered in coverage_by_service(manifest).items():
+        sources = [source for source in manifest.sources if source.service == service and gives_coverage(source)]
+        runs = union(run for source in sources for run in covering_runs(source))
+        extent = inward([Span(runs[0].start, runs[-1].stop)], step)
+        if service not in manifest.coverage:  # an earlier release judged it, and nothing has changed since
+            covered = union(Span(*row) for row in session.rows(_PUBLISHED.format(service=literal(service))))
+            if manifest.layout.settle:  # what follows is only held back
+                extent = intersect(extent, [Span(0, span.stop) for span in covered[-1:]])
+        holes = subtract(extent, [*covered, *outward(declared(manifest.layout, service)[0], step)])
+        if holes and all(_is_repeated(end, manifest.layout.timezone) for end in (holes[-1].start, runs[-1].stop)):
+            holes.pop()  # it only waits for its second hour
+        gaps += [Gap(service, hole) for hole in holes]
+    return gaps
+
+
+def new_gaps(gaps: list[Gap], known: list[Gap]) -> list[Gap]:
+    """A gap that has only grown, shrunk or split is not new."""
+    services = {gap.service for gap in gaps}
+    spans = {service: union(gap.span for gap in known if gap.service == service) for service in services}
+    return [gap for gap in gaps if not overlap(gap.span, spans[gap.service])]
+
+
+def warn_of_gaps(gaps: list[Gap]) -> None:
+    for message in gap_messages(gaps):
+        log.warning("%s", message)
+
+
+def gap_messages(gaps: list[Gap]) -> list[str]:
+    """One for each service, which names its latest gaps and the setting that overrides them."""
+    messages = []
+    for service in dict.fromkeys(gap.service for gap in gaps):
+        own = [(from_seconds(gap.span.start), from_seconds(gap.span.stop)) for gap in gaps if gap.service == service]
+        named = ", ".join(period_text(*period) for period in own[-_MOST_NAMED:])
+        what = "a gap" if len(own) == 1 else f"{len(own)} gaps" + ", the latest being" * (len(own) > _MOST_NAMED)
+        setting = "..".join(f"{moment:%Y-%m-%d %H:%M}".removesuffix(" 00:00") for moment in own[-1])
+        messages.append(
+            f"{service} has {what}: {named}. That time is left out of demand until its trips are ingested. "
+            f'If there were none, say so in {SETTINGS_FILE}, as in closed = ["{setting}"].'
+        )
+    return messages
+
+
+def period_text(start: datetime, stop: datetime) -> str:
+    length = stop - start
+    if start.time() == stop.time() == datetime.min.time():
+        days = f"{length.days:,} day{'s' * (length.days != 1)}"
+        return f"{start:%Y-%m-%d} through {stop - timedelta(days=1):%Y-%m-%d} ({days})"
+    duration = f"{length.total_seconds() / DAY:.1f} days" if length.days else format_duration(length)
+    return f"{start:%Y-%m-%d %H:%M} until {stop:%Y-%m-%d %H:%M} ({duration})"
+
+
+def _is_repeated(seconds: int, timezone: str) -> bool:
+    moment = from_seconds(seconds).replace(tzinfo=ZoneInfo(timezone))
+    return moment.utcoffset() != moment.replace(fold=1).utcoffset()

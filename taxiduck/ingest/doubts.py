@@ -1,0 +1,70 @@
+"""Ingest's warnings about counts are kept, so that `status` and `refresh` can tell those who did not see them."""
+
+import logging
+import re
+import time
+from collections import Counter
+from collections.abc import Iterable
+from pathlib import Path
+
+from taxiduck.tables.messages import NotOfCounts
+from taxiduck.workspace import Manifest
+from taxiduck.workspace.manifest import Doubt
+
+_SECONDS_KEPT = 7 * 86_400
+"""For a doubt that is of no one source, such as that of a feed's file."""
+_MOST_ALIKE = 20
+_DETAILS = re.compile(r"'[^']*'|\"[^\"]*\"|\S*[\d/]\S*")
+
+
+class Warnings(logging.Handler):
+    """Hears the warnings about counts that are logged within a `with` block."""
+
+    def __init__(self) -> None:
+        super().__init__(logging.WARNING)
+        self._records: list[logging.LogRecord] = []
+
+    def __enter__(self) -> "Warnings":
+        logging.getLogger("taxiduck").addHandler(self)
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        logging.getLogger("taxiduck").removeHandler(self)
+
+    def emit(self, record: logging.LogRecord) -> None:
+        if not any(isinstance(part, NotOfCounts) for part in (record.msg, *(record.args or ()))):
+            self._records.append(record)
+
+    def take(self, files: Iterable[Path]) -> list[Doubt]:
+        """Those heard since the last call. Each is of the only file, or else of the one that it starts with."""
+        by_name = {name: file for file in files for name in (file.name, str(file))}
+        only = next(iter(by_name.values())) if len(by_name) <= 2 else None
+        records, self._records, doubts = self._records, [], []
+        for record in records:
+            message = record.getMessage()
+            file = only or by_name.get(str(next(iter(record.args or ()), "")))
+            general = message.replace(str(file), "").replace(file.name, "") if file else message
+            gist = " ".join(re.findall(r"\w+", _DETAILS.sub("", general)))
+            doubts.append(Doubt(message, gist, str(file or ""), time.time()))
+        return doubts
+
+
+def keep_doubts(manifest: Manifest, read: set[str], new: list[Doubt]) -> None:
+    """The doubts of the files that were `read` take the place of their earlier ones."""
+    earlier = [doubt for doubt in _standing(manifest) if doubt.file not in read]
+    alike: Counter[str] = Counter()
+    manifest.doubts = []
+    for doubt in reversed([*earlier, *new]):
+        alike[doubt.gist] += 1
+        if alike[doubt.gist] <= _MOST_ALIKE:
+            manifest.doubts.insert(0, doubt)
+
+
+def standing_doubts(manifest: Manifest) -> list[Doubt]:
+    """The latest of each kind."""
+    return list({doubt.gist: doubt for doubt in _standing(manifest)}.values())
+
+
+def _standing(manifest: Manifest) -> list[Doubt]:
+    paths = {source.path for source in manifest.sources}
+    return [doubt for doubt in manifest.doubts if doubt.file in paths or time.time() - doubt.at < _SECONDS_KEPT]

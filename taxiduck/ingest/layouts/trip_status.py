@@ -1,0 +1,153 @@
+"""Which rows of a log are rides, and which are requests that were cancelled or found no car."""
+
+import re
+import shlex
+import unicodedata
+
+from taxiduck.errors import TaxiduckError
+from taxiduck.ingest.layouts.columns import Columns
+from taxiduck.tables.cells import FALSE_WORDS, PLACEHOLDERS, TRUE_WORDS
+from taxiduck.workspace import literal
+
+_CANCELLED = "cancel|storn|abgesagt|annul|anulad|отмен|取消|キャンセル|취소"
+_NOT = r"((?<![a-z])(not?|non|never|un|in(?=complet)|nicht|não|sin)[\W_]*|(?<!\w)не ?|未|미)"
+_RIDE = (
+    r"complet|succe|finish|drop(ped)?[\W_]?off|picked|abgeschlossen|erledigt|terminé|terminad|finaliz|conclu|realizad"
+    r"|заверш|完成|完了|완료"
+)
+_REFUSED = r"reject|declin|denied|refus|expir|time(d.)?out|abandon|abort|fail|missed|lost|void"
+_PAYMENT = "(payment|card)"
+_WORDS = [
+    # The first that matches says whether a status is a ride. Any other status is not understood.
+    (rf"{_NOT}({_CANCELLED})", True),
+    (rf"{_CANCELLED}|(?<![a-z])not?[\W_]?(show|cars?|cabs?|taxis?|drivers?|found|supply)", False),
+    (r"^((trip|ride)[\W_]*)?(completed|finished)", True),
+    (rf"^({_PAYMENT}[\W_]*({_REFUSED})\w*|({_REFUSED})\w*[\W_]{_PAYMENT})$", None),  # before the ride, or after it?
+    (rf"{_REFUSED}|{_NOT}({_RIDE})|(?<![a-z])(not|never|unable|cannot)[\W_].*({_RIDE})", False),
+    (r"un(served|fulfilled|available|matched|assigned|met)", False),
+    (r"pay|paid|refund|disput|charge", True),
+    (r"^(no|not|non|un|nicht)([\W_]|$)", False),
+    (rf"{_RIDE}|^(done|ok|served|fulfilled|closed|ended|delivered|performed|ride|trip)$", True),
+    (r"^(on|in)[\W_]?(trip|progress|board)", True),
+]
+# Databases write a time in one of these years where there is none.
+_UNSET = r"^[0\s:./-]*$|^not?.?cancel|(^|[-/.]\d\d?[-/.])(0000|0001|1753|1899|1900|1969|1970|9999)(\D|$)"
+_MOST_STATUSES = 100
+
+
+def is_ride(status: str) -> bool | None:
+    """None for a status that is not understood."""
+    plain = unicodedata.normalize("NFKC", status).lower()
+    return next((verdict for pattern, verdict in _WORDS if re.search(pattern, plain)), None)
+
+
+def means_no_ride(status: str) -> bool:
+    return is_ride(status) is False
+
+
+def means_cancelled(status: str) -> bool:
+    return means_no_ride(status) and bool(re.search(_CANCELLED, status.lower()))
+
+
+def is_known_status(status: str) -> bool:
+    return is_ride(status) is not None
+
+
+def is_set(flag: str) -> bool:
+    """Whether a cell marks its row, as a yes, a time or a reason does."""
+    flag = flag.lower()
+    return flag not in (*FALSE_WORDS, *PLACEHOLDERS) and not re.search(_UNSET, flag)
+
+
+def unserved(columns: Columns, doubts: list[str]) -> str | None:
+    """SQL for the status of a row that is no ride, and NULL for a ride."""
+    signs = [sign for read in (_by_status, _by_cancelled, _by_completed) if (sign := read(columns, doubts))]
+    return f"coalesce({', '.join(signs)})" if signs else None
+
+
+def _commonest(columns: Columns, text: str) -> list[str | None]:
+    table = columns.table
+    query = f"""
+        SELECT {text} FROM {table.scan} WHERE NOT ({" OR ".join(table.row_flags.values())})
+        GROUP BY 1 ORDER BY count(*) DESC, 1 LIMIT {_MOST_STATUSES + 3}
+    """
+    return [value for (value,) in table.session.rows(query)]
+
+
+def _by_cancelled(columns: Columns, doubts: list[str]) -> str | None:
+    if not (flag := columns.text("cancelled")):
+        return None
+    column, values = str(columns.find("cancelled")), _commonest(columns, flag)
+    marks = [value for value in values if value and is_set(value) and value.lower() != column.lower()]
+    unclear = [mark for mark in marks if not (mark.lower() in TRUE_WORDS or means_no_ride(mark) or _is_time(mark))]
+    cure = f"If some of them are rides, give --map {shlex.quote(f'{column}=status')} and --ride-status VALUE."
+    if unclear and len(marks) == len(values):
+        raise TaxiduckError(f"{column} has a value in every row, such as {_listed(unclear)}, so none is a ride. {cure}")
+    if unclear and not columns.is_mapped("cancelled"):
+        doubts.append(f"rows whose {column} is {_listed(unclear)} are taken as cancelled. {cure}")
+    unset = f"list_contains({literal([*FALSE_WORDS, *PLACEHOLDERS])}, lower({flag}))"
+    return f"CASE WHEN NOT ({unset} OR regexp_matches(lower({flag}), {literal(_UNSET)})) THEN 'cancelled' END"
+
+
+def _is_time(value: str) -> bool:
+    return bool(re.search(r"\d:\d\d|\d{4}", value))
+
+
+def _by_completed(columns: Columns, doubts: list[str]) -> str | None:
+    if not (flag := columns.text("completed")):
+        return None
+    column = str(columns.find("completed"))
+    clear = (*TRUE_WORDS, *FALSE_WORDS, column.lower())
+    values = [value or "" for value in _commonest(columns, flag)]
+    unclear = [value for value in values if value.lower() not in clear and not (is_set(value) and _is_time(value))]
+    if unclear and any(values):
+        doubts.append(
+            f"rows whose {column} is {_listed(unclear)} count as pickups. If they are no rides, leave them out with "
+            "--where."
+        )
+    return f"CASE WHEN list_contains({literal(FALSE_WORDS)}, lower({flag})) THEN 'not completed' END"
+
+
+def _by_status(columns: Columns, doubts: list[str]) -> str | None:
+    column = columns.find("status")
+    stated = [value.lower() for value in columns.table.options.get("ride_status", ())]
+    if not column:
+        if stated:
+            raise TaxiduckError("--ride-status needs a column of statuses. Name it with --map COLUMN=status.")
+        return None
+    status = str(columns.text("status"))
+    cells = [value or "" for value in _commonest(columns, status)]
+    values = [cell for cell in cells if cell and cell.lower() not in (column.lower(), *PLACEHOLDERS)]
+    is_blank = any(cell.lower() in ("", *PLACEHOLDERS) for cell in cells)
+    if stated:
+        rides = [value for value in values if value.lower() in stated]
+        if values and not rides:
+            doubts.append(f"no row has the {column} that --ride-status names. It has {_listed(values)}.")
+        is_unserved = f"NOT list_contains({literal([*stated, *PLACEHOLDERS, column.lower()])}, lower({status}))"
+    elif _are_understood(columns, values, doubts):
+        rides = list(filter(is_ride, values))
+        is_unserved = f"list_contains({literal([value for value in values if value not in rides])}, {status})"
+    else:
+        del columns.taken["status"]
+        return None
+    if is_blank and 0 < len(rides) < len(values):
+        doubts.append(f"rows with no {column} count as pickups. If they are no rides, leave them out with --where.")
+    return f"CASE WHEN {is_unserved} THEN {status} END" if len(rides) < len(values) else None
+
+
+def _are_understood(columns: Columns, statuses: list[str], doubts: list[str]) -> bool:
+    column, unknown = columns.find("status"), [status for status in statuses if not is_known_status(status)]
+    cure = "Name each value that means a ride with --ride-status VALUE."
+    if len(statuses) > _MOST_STATUSES or (unknown and not any(map(is_ride, statuses))):
+        doubt = f"{column} has values such as {_listed(unknown or statuses)}, and it is not clear which are rides."
+        if columns.is_mapped("status") or any(map(means_no_ride, statuses)):
+            raise TaxiduckError(f"{doubt} {cure}")
+        doubts.append(f"{doubt} Every row counts as a pickup. {cure}")
+        return False
+    if unknown:
+        doubts.append(f"rows whose {column} is {_listed(unknown)} are taken as unserved requests. {cure}")
+    return True
+
+
+def _listed(values: list[str]) -> str:
+    return ", ".join(repr(value[:40]) for value in values[:6])

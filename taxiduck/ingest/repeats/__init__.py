@@ -1,0 +1,1 @@
+"""Nothing counts twice within one file, as it would where two exports were joined into one table."""

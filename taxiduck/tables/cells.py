@@ -1,0 +1,13 @@
+"""What people write in a cell for nothing, for yes and no, and for a time of day."""
+
+import re
+from collections.abc import Sequence
+
+PLACEHOLDERS = ("-", "--", "na", "n/a", "#n/a", "nan", "nat", "nil", "null", "(null)", "none", "\\n")
+FALSE_WORDS = ("0", "0.0", "n", "no", "f", "false", "nein", "falsch", "non", "faux", "não", "falso", "nee", "nej")
+TRUE_WORDS = ("1", "1.0", "y", "yes", "t", "true", "x", "ja", "wahr", "oui", "vrai", "si", "sí", "sim", "verdadero")
+TIME_OF_DAY = r"(?i)\d\d?:\d\d(:\d\d(\.\d+)?)?(\s?[AP]\.?\s?M\.?)?"
+
+
+def mostly(values: Sequence[str], pattern: str) -> bool:
+    return sum(bool(re.fullmatch(pattern, value)) for value in values) > len(values) / 2
