@@ -124,7 +124,7 @@ def _read_shapefile(
         reader = shapefile.Reader(dbf=io.BytesIO(table), encoding=encoding)
         rows = [None if row is None else row.as_dict() for row in reader.iterRecords(deleted_as_None=True)]
     except (UnicodeError, shapefile.ShapefileException) as error:
-        raise wrong_encoding(encoding) if "decod" in str(error) else error from None
+        raise TaxiduckError(wrong_encoding(encoding)) if "decod" in str(error) else error from None
     shapes = shapefile.Reader(shp=io.BytesIO(part(".shp") or b"")).shapes()
     if len(shapes) != len(rows):
         raise TaxiduckError(f"it has {len(shapes):,} shapes, but its .dbf file has {len(rows):,} records.")

@@ -1,4 +1,4 @@
-"""Ids that differ only in letter case or spaces are different areas, which is seldom what was meant."""
+"""Ids that differ only in letter case, spaces or leading zeros are different areas, which is seldom what was meant."""
 
 import logging
 import unicodedata
@@ -36,11 +36,12 @@ def warn_of_spellings(session: Session, before: set[str], added: list[Source]) -
         outcome = "the rows with an id that no polygon has are rejected"
     spellings = defaultdict(list)
     for area in sorted(areas | new):
-        spellings["".join(unicodedata.normalize("NFKC", area).casefold().split())].append(area)
+        plain = "".join(unicodedata.normalize("NFKC", area).casefold().split())
+        spellings[plain.lstrip("0") if plain.isdigit() else plain].append(area)
     if alike := [names for names in spellings.values() if len(names) > 1 and new.intersection(names)]:
         shown = "; ".join(" and ".join(map(repr, names)) for names in alike[:_MOST_SHOWN])
         log.warning(
-            "Some ids differ only in letter case, spaces or how an accent is encoded, and %s: %s%s. If they are one "
-            "area, spell it one way and ingest the file again.",
+            "Some ids differ only in letter case, spaces, leading zeros or how an accent is encoded, and %s: %s%s. "
+            "If they are one area, spell it one way and ingest the file again.",
             outcome, shown, f"; and {len(alike) - _MOST_SHOWN} more" * (len(alike) > _MOST_SHOWN),
         )  # fmt: skip

@@ -8,6 +8,7 @@ from taxiduck.ingest.coverage.slots import covered, covering_runs, gives_coverag
 from taxiduck.ingest.coverage.spans import DAY, intersect, inward, length, outward, subtract, union
 from taxiduck.ingest.layouts.long_tables import WHOLE_CITY
 from taxiduck.ingest.versions import Note, how_to_join, replacement_note, trips_lacking, trips_within, within
+from taxiduck.tables.folders import are_parts
 from taxiduck.workspace import Session, Source, Span
 
 log = logging.getLogger(__name__)
@@ -16,6 +17,8 @@ log = logging.getLogger(__name__)
 _REVISION_SIZE = 0.88
 _TRIPS_OVER_COUNTS_SIZE = 0.25
 _FEWEST_TO_COMPARE = 50
+_EQUAL_COUNTS_OF_A_COPY = 0.8
+_EQUAL_COUNTS_OF_A_REVISION = 0.5
 
 # Two files' marks for a pair and tick agree when the least fingerprint among all their trips there is a shared
 # trip's. If the smaller file lay wholly inside the larger, that would happen with chance smaller / larger.
@@ -33,8 +36,16 @@ LEFT JOIN large ON large.tick = small.tick AND large.origin = small.origin
 _ONLY_FILLS_UNKNOWN = """
 SELECT bool_and(later.row_count <= coalesce(earlier.row_count, 0))
 FROM (FROM stored.pickup_rollup WHERE source_id = {later} AND fault IS NULL AND ({within})) AS later
-LEFT JOIN (FROM stored.pickup_rollup WHERE source_id = {earlier} AND fault = 'bad_count') AS earlier
-    USING (tick, origin)
+LEFT JOIN (FROM stored.pickup_rollup WHERE source_id = {earlier} AND staging.is_unknown_count(fault))
+    AS earlier USING (tick, origin)
+"""
+_SHARE_OF_COUNTS = """
+SELECT coalesce(count_if(earlier = later) / nullif(count(*), 0), 1)
+FROM (
+    SELECT sum(trips) FILTER (source_id = {earlier}) AS earlier, sum(trips) FILTER (source_id = {later}) AS later
+    FROM stored.pickup_rollup WHERE fault IS NULL AND ({within}) GROUP BY tick, origin
+)
+WHERE earlier > 0 OR later > 0
 """
 _WITH_A_SHARED_MARK = """
 SELECT DISTINCT other.source_id
@@ -134,7 +145,7 @@ def _winner(session: Session, earlier: Source, later: Source, overlap: list[Span
     if earlier.path == later.path and length(intersect(earlier.runs, later.runs)) > shorter / 2:
         return later
     if earlier.kind != "trips" and later.kind != "trips":
-        return _winner_of_tables(session, earlier, later, overlap)
+        return _winner_of_tables(session, earlier, later, overlap, notes)
     size = {source.id: trips_within(session, source, overlap) for source in (earlier, later)}
     if earlier.kind != later.kind:
         trips, table = (earlier, later) if earlier.kind == "trips" else (later, earlier)
@@ -169,7 +180,9 @@ def _shared_unserved_note(session: Session, earlier: Source, later: Source, over
     return [(logging.WARNING, f"{names} share unserved requests, which count twice. `taxiduck remove` one of them.")]
 
 
-def _winner_of_tables(session: Session, earlier: Source, later: Source, overlap: list[Span]) -> Source | None:
+def _winner_of_tables(
+    session: Session, earlier: Source, later: Source, overlap: list[Span], notes: list[Note]
+) -> Source | None:
     """Counts carry no trips to compare, so tables are versions if they are about the same areas."""
     if session.value(_ONLY_FILLS_UNKNOWN.format(earlier=earlier.id, later=later.id, within=within(overlap))):
         return None
@@ -186,11 +199,18 @@ def _winner_of_tables(session: Session, earlier: Source, later: Source, overlap:
                 "twice. Give it a --service of its own and choose one with the setting `services`, or remove the other."
             )
         return None
+    equal = session.value(_SHARE_OF_COUNTS.format(earlier=earlier.id, later=later.id, within=within(overlap)))
+    if equal < _EQUAL_COUNTS_OF_A_COPY and are_parts(Path(earlier.path), Path(later.path)):
+        return None
     if len(old & new) < min(len(old), len(new)) / 2:
         raise TaxiduckError(
             f"it counts {len(old & new)} of its {len(new)} areas in the same slots as {earlier.name}, so it is neither "
             "a version of that table nor a part beside it. Give it a --service of its own, or remove the other."
         )
+    if equal < _EQUAL_COUNTS_OF_A_REVISION and earlier.path != later.path:
+        names = f"{Path(later.path).name} and {Path(earlier.path).name}"
+        cure = "If they count different trips, `remove` one and ingest it with a --service of its own."
+        notes.append((logging.WARNING, f"{names} are taken for versions, though most of their counts differ. {cure}"))
     return later if len(new) >= _REVISION_SIZE * len(old) else earlier
 
 

@@ -7,7 +7,7 @@ from functools import cache
 from pathlib import Path
 
 from taxiduck.tables import folders
-from taxiduck.tables.folders import is_note, is_partition, lake_format, partition_files, partition_folders
+from taxiduck.tables.folders import TIME_KEY, is_note, is_partition, lake_format, partition_files, partition_folders
 from taxiduck.tables.geojson import is_shape_file
 from taxiduck.workspace.manifest import MANIFEST_FILE
 from taxiduck.workspace.settings import SETTINGS_FILE
@@ -21,7 +21,6 @@ _SUFFIXES = {
     *(".xlsx", ".xls", ".ods"),
 }
 _OWN_NAMES = {"store", "views", "downloads", "map", MANIFEST_FILE}
-_TIME_KEY = re.compile(r"year|month|week|day|date|hour|time|^(dt|ds|slot)$", re.I)
 _TRIP_KEY = re.compile(
     r"zone|area|location|cell|hash|h3|hex|grid|tract|ward|district|borough|neighbo|origin|dest|pick_?up|drop_?off"
     r"|^(start|end|from|to|pu|do)_|status|vendor|payment|passenger",
@@ -100,7 +99,7 @@ def _with_whole_partitions(files: list[Path], mapped: set[str]) -> list[Path]:
     def table_of(file: Path) -> Path:
         for partition in partition_folders(file) if file.is_file() else []:
             key = partition.name.partition("=")[0]
-            if (_TRIP_KEY.search(key) or key.lower() in mapped) and not _TIME_KEY.search(key):
+            if (_TRIP_KEY.search(key) or key.lower() in mapped) and not TIME_KEY.search(key):
                 return partition.parent if is_named_whole(partition.parent) else file
         return file
 

@@ -35,6 +35,7 @@ def rows_left_out(table: Table, condition: str) -> str:
     as_values = (exp.Between, exp.In, exp.Binary, exp.Unary, exp.Func)
     as_text = (exp.Like, exp.ILike, exp.SimilarTo, exp.Glob, exp.DPipe, exp.RegexpLike, exp.RegexpFullMatch, exp.Is)
     of_text = (exp.Lower, exp.Upper, exp.Trim, exp.Length, exp.Left, exp.Substring, exp.StartsWith, exp.Contains)
+    in_order = (exp.Between, exp.LT, exp.LTE, exp.GT, exp.GTE)
     parsed = exp.paren(sqlglot.parse_one(condition, dialect="duckdb"))
     values: dict[str, str] = {}
     for node in list(parsed.find_all(exp.Column)):
@@ -47,6 +48,8 @@ def rows_left_out(table: Table, condition: str) -> str:
             )
         is_value = isinstance(node.parent, as_values) and not isinstance(node.parent, (*as_text, *of_text))
         beside = [other.name for other in node.parent.iter_expressions() if other.is_string] if node.parent else []
+        if isinstance(node.parent, in_order) and all(re.fullmatch(r"-?\d+(\.\d+)?", text) for text in beside):
+            beside = []  # as text, '10' would be less than '5'
         key = f"_where_{len(values)}_"
         values[key] = _read(table, column, is_value, beside)
         node.replace(exp.var(key))

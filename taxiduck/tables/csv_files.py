@@ -5,12 +5,13 @@ from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import TextIO
 
+from taxiduck.errors import TaxiduckError
 from taxiduck.tables.dialect import SPACES, Dialect, sniff
 from taxiduck.tables.limits import BLOCK_BYTES, MOST_LINE_BYTES
 from taxiduck.tables.stray_quotes import MOST_LINES_IN_A_CELL, quoted, repaired
 from taxiduck.tables.survey import clean_separators
 from taxiduck.tables.table import Table
-from taxiduck.tables.text import UTF8, open_text
+from taxiduck.tables.text import ESCAPE, ESCAPED_BYTE, UTF8, open_text, wrong_encoding
 from taxiduck.workspace import Session, identifier, literal
 from taxiduck.workspace.quoting import file_list
 
@@ -22,30 +23,43 @@ def open_csv(
     session: Session, path: Path, file: Path, encoding: str, clean_with: set[str], new_copy: Callable[[], Path]
 ) -> Table:
     """`clean_with` has the separators with which the file needs no cleaning."""
-    with open_text(file, encoding) as text:
+    with open_text(file, encoding, ESCAPE) as text:
         head = text.read(_HEAD_CHARACTERS) + "".join(text.readline(MOST_LINE_BYTES) for _ in range(4))
     dialect = sniff(head.replace("\ufeff", "").removesuffix("\n").split("\n"))
+    if name := next(filter(re.compile(ESCAPED_BYTE).search, dialect.names), None):
+        raise TaxiduckError(wrong_encoding(encoding, name))
+    has_escapes = False
     separator, skip = "," if dialect.separator == SPACES else dialect.separator, dialect.lines_before_rows
     if encoding != UTF8 or skip > 1 or dialect.separator not in clean_with:
-        with open_text(file, encoding) as text, (file := new_copy()).open("wb") as copy:
-            copy.writelines(_clean_rows(text, dialect, separator))
+        with open_text(file, encoding, ESCAPE) as text, (file := new_copy()).open("wb") as copy:
+            for rows in _clean_rows(text, dialect, separator):
+                copy.write(rows)
+                has_escapes |= b"\\x" in rows
         skip = 0
     signs = [f"{_SPARE_COLUMNS[0]} IS NOT NULL"]
     if not dialect.spare_cells_mean_a_shift:
         signs = [f"CASE WHEN {signs[0]} THEN trim(concat({', '.join(_SPARE_COLUMNS)})) <> '' ELSE false END"]
     if not dialect.short_rows_are_usual:
         signs.append(f"{identifier(dialect.names[-1])} IS NULL")
+    scan = read_csv(file, [*dialect.names, *_SPARE_COLUMNS], separator, skip)
     return Table(
         session,
         path,
-        read_csv(file, [*dialect.names, *_SPARE_COLUMNS], separator, skip),
+        scan,
         dict.fromkeys(dialect.names, "VARCHAR"),
         in_place=False,
         title=dialect.title,
         headerless=not dialect.header,
         broken=f"({' OR '.join(signs)})",
         separator=dialect.separator,
+        garbled=_garbled(session, scan, dialect.names, encoding) if has_escapes else {},
     )
+
+
+def _garbled(session: Session, scan: str, columns: list[str], encoding: str) -> dict[str, str]:
+    examples = (f"min({name}) FILTER (regexp_matches({name}, '{ESCAPED_BYTE}'))" for name in map(identifier, columns))
+    [found] = session.rows(f"SELECT {', '.join(examples)} FROM {scan}")
+    return {column: wrong_encoding(encoding, value) for column, value in zip(columns, found, strict=True) if value}
 
 
 def read_csv(file: Path, columns: list[str], separator: str = ",", skip: int = 0, most: int = MOST_LINE_BYTES) -> str:

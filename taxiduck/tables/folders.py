@@ -11,6 +11,8 @@ from taxiduck.workspace.files import DELTA_LOG
 TABLE_SUFFIXES = {".parquet", ".parq", ".pq", ".csv", ".tsv", ".tab", ".txt", ".psv"}
 JSON_SUFFIXES = {".json", ".jsonl", ".ndjson"}
 PACKED_SUFFIXES = {".gz", ".bz2", ".xz", ".zip"}
+TIME_KEY = re.compile(r"year|month|week|day|date|hour|time|^(dt|ds|slot)$", re.I)
+_VERSION_KEY = re.compile(r"version|revision|snapshot|export|batch|load|ingest|^(v|rev|run(_?id)?)$", re.I)
 _PARTITION = re.compile(r"([^=]+)=(.*)")
 _NOTE = re.compile(r"([._]|~\$|readme(?![a-z])).*|licen[cs]e(s?(-[a-z].*|[ _](agreement|terms|info))?\.txt)?", re.I)
 _NULL_PARTITION = "__HIVE_DEFAULT_PARTITION__"
@@ -34,6 +36,13 @@ def partition_folders(file: Path) -> list[Path]:
 def partition_values(file: Path) -> dict[str, str | None]:
     pairs = (folder.name.split("=", 1) for folder in partition_folders(file))
     return {unquote(key): None if value == _NULL_PARTITION else unquote(value) for key, value in pairs}
+
+
+def are_parts(first: Path, second: Path) -> bool:
+    """Whether the folders say that two files count different things, as company=a and company=b do."""
+    ours, theirs = partition_values(first), partition_values(second)
+    keys = [key for key in ours.keys() & theirs.keys() if ours[key] != theirs[key]]
+    return any(not (TIME_KEY.search(key) or _VERSION_KEY.search(key)) for key in keys)
 
 
 def partition_files(folder: Path) -> Iterator[Path]:

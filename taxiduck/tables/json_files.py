@@ -119,6 +119,10 @@ def _rows_in(value: Record, wanted: str | None, is_whole_file: bool) -> list[Any
     if not is_whole_file or not lists or _is_the_trip(value, lists):
         return [value]
     filled = [name for name in lists if lists[name]]
+    if wanted:
+        raise TaxiduckError(
+            f"--sheet names {wanted!r}, but its lists of objects are {', '.join(map(repr, lists))[:200]}."
+        )
     if len(filled) > 1:
         raise TaxiduckError(
             f"it has several lists of rows, {', '.join(map(repr, filled[:9]))}. Choose one with --sheet."

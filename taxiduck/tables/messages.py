@@ -16,7 +16,7 @@ _CURES = {
 
 
 class NotOfCounts(str):
-    """The text of a warning that casts no doubt on any count, and so fails no refresh."""
+    """The text of a warning that casts no doubt on any count, and so is not kept for `status` and `refresh`."""
 
 
 def without_options(message: str) -> str:

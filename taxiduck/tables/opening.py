@@ -47,7 +47,8 @@ def open_table(
             parts.append(Part(table, parquet, partition_values(path) | partition_values(name)))
         if not parts:
             raise TaxiduckError("it has no data files." if path.is_dir() else "the file is empty.")
-        table = one_table(path, [part for part in parts if part.table.types] or parts[:1], new_copy)
+        parts_with_columns = [part for part in parts if part.table.types] or parts[:1]
+        table = one_table(path, parts_with_columns, new_copy, bool(options.get("keep_repeats")))
         table.in_place &= files[0][1] == (copy or path)
         table.options = options
         table.int96 = int96_columns(session, [part.parquet for part in parts if part.parquet])
@@ -92,7 +93,7 @@ def _open(session: Session, path: Path, file: Path, options: dict[str, Any], new
             "it is not in a format that taxiduck reads: Parquet, CSV, JSON, xlsx, GeoJSON or a shapefile."
         )
     text.tell_doubts(sample, path.name, encoding, is_guess=not stated)
-    with text.open_text(file, encoding) as content:
+    with text.open_text(file, encoding, text.ESCAPE) as content:
         start = content.read(_OPENING_BYTES).lstrip("\ufeff \n\t")
     if start.lower().startswith(("<!doctype", "<html", "<?xml")):
         raise TaxiduckError("it is a web page or XML, not a table. If it was downloaded, download it again.")

@@ -31,9 +31,9 @@ class Part:
         return set(map(_bare, [*self.table.types, *self.partition]))
 
 
-def one_table(path: Path, parts: list[Part], new_copy: Callable[[], Path]) -> Table:
+def one_table(path: Path, parts: list[Part], new_copy: Callable[[], Path], keep_repeats: bool) -> Table:
     if len(parts) > 1:
-        return _joined(path, parts, new_copy)
+        return _joined(path, parts, new_copy, keep_repeats)
     table, partition = parts[0].table, parts[0].partition
     added = "".join(f", {literal(value)}::VARCHAR AS {identifier(key)}" for key, value in partition.items())
     return replace(
@@ -45,7 +45,7 @@ def one_table(path: Path, parts: list[Part], new_copy: Callable[[], Path]) -> Ta
     )
 
 
-def _joined(path: Path, parts: list[Part], new_copy: Callable[[], Path]) -> Table:
+def _joined(path: Path, parts: list[Part], new_copy: Callable[[], Path], keep_repeats: bool) -> Table:
     _check_alike(path, parts)
     first, session = parts[0].table, parts[0].table.session
     # Where two hold the same rows, the earlier is kept, and Parquet has the types.
@@ -54,19 +54,23 @@ def _joined(path: Path, parts: list[Part], new_copy: Callable[[], Path]) -> Tabl
     files = [part.parquet or _as_parquet(part.table, spellings, new_copy()) for part in parts]
     # Matching columns by name makes every query open every file.
     differ = len({(repr(part.table.types), not part.parquet) for part in parts}) > 1
-    partitions, left_out = [part.partition for part in parts], 0
-    if len({repr(partition) for partition in partitions}) < len(parts) or not all(partitions):
+    partitions, left_out, with_shared_rows = [part.partition for part in parts], 0, None
+    if not keep_repeats and (len(set(map(repr, partitions))) < len(parts) or not all(partitions)):
         scan, types = _scan(session, files, partitions, differ, numbered=True)
         common = set.intersection(*(part.columns for part in parts))
         marked = fingerprint(session, scan, {name: type_ for name, type_ in types.items() if _bare(name) in common})
         names = [part.table.path.relative_to(path) for part in parts]
         found = repeats(session, marked, path.name, names, by_preference)
         left_out = sum(repeat.shared for repeat in found)
-        for repeat in found:
-            if repeat.shared < repeat.rows:
-                files[repeat.part] = keeping(session, marked, repeat, files[repeat.part], new_copy())
-        kept = sorted(set(range(len(parts))) - {repeat.part for repeat in found if repeat.shared == repeat.rows})
-        files, partitions = [files[number] for number in kept], [partitions[number] for number in kept]
+        copies = {repeat.part: repeat.rows for repeat in found if repeat.shared == repeat.rows}
+        kept = [number for number in range(len(parts)) if number not in copies]
+        partitions = [partitions[number] for number in kept]
+        if overlapping := [repeat for repeat in found if repeat.part not in copies]:
+            scan, _ = _scan(session, [files[number] for number in kept], partitions, differ)
+            with_shared_rows = scan, sum(copies.values())
+        for repeat in overlapping:
+            files[repeat.part] = keeping(session, marked, repeat, files[repeat.part], new_copy())
+        files = [files[number] for number in kept]
     scan, types = _scan(session, files, partitions, differ)
     return replace(
         first,
@@ -77,6 +81,8 @@ def _joined(path: Path, parts: list[Part], new_copy: Callable[[], Path]) -> Tabl
         in_place=False,
         partition_columns=list(dict.fromkeys(key for partition in partitions for key in partition)),
         repeated_rows=left_out,
+        with_shared_rows=with_shared_rows,
+        garbled={spellings[_bare(name)]: why for part in parts for name, why in part.table.garbled.items()},
     )
 
 

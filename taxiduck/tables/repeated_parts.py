@@ -67,7 +67,7 @@ def fingerprint(session: Session, scan: str, types: dict[str, str]) -> str:
 
 
 def repeats(session: Session, marked: str, archive: str, names: list[Path], preference: list[int]) -> list[Repeat]:
-    """The parts whose shared rows are to be left out. The user is told of those, and of any doubt."""
+    """The parts whose shared rows are to be left out. The user is told of any doubt."""
     sizes = session.rows(_SHARED.format(marked=marked, preference=literal(preference)))
     order = [part for part, *_ in sizes]
     parts = [Repeat(part, rows, shared, order[:rank]) for rank, (part, rows, _, shared) in enumerate(sizes)]
@@ -84,9 +84,6 @@ def repeats(session: Session, marked: str, archive: str, names: list[Path], pref
         elif part.shared > min(chance, 0.9) * part.rows:
             doubtful.append(part)
         rows_before += part.rows - part.shared
-    if found:
-        left_out, where = sum(part.shared for part in found), _listed(names, found)
-        log.info("%s: %d rows of %s are also in its other files, and count once.", archive, left_out, where)
     twice = "If they are the same trips, they count twice: ingest only the files that you mean."
     if revised := [part for part in found if part.rows > part.shared > part.rows / 2]:
         log.warning("%s: the other rows of %s may be corrections. %s", archive, _listed(names, revised), twice)

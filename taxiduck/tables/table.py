@@ -44,6 +44,10 @@ class Table:
     """Those that come from the names of folders, as in year=2023, and not from the file."""
     repeated_rows: int = 0
     """How many rows the scan leaves out, because another file of the same archive has them."""
+    with_shared_rows: tuple[str, int] | None = None
+    """Where the files of an archive share only some rows: `scan` and `repeated_rows` if those all stay."""
+    garbled: dict[str, str] = field(default_factory=dict)
+    """For each column with bytes that are not valid in the file's encoding, why it cannot be read."""
     int96: set[str] = field(default_factory=set)
     """Parquet columns of times that do not say whether they are UTC. Emptied once the user is warned."""
     # Not arguments, so that `dataclasses.replace` gives a table that reads afresh.
@@ -69,7 +73,10 @@ class Table:
     def find(self, *names: str) -> str | None:
         """The file's own spelling of the first of these columns that it has, or that --map gives."""
         keys = [name.replace("_", "").replace(".", "") for name in names]
-        return next((found[key] for found in self._spellings for key in keys if key in found), None)
+        column = next((found[key] for found in self._spellings for key in keys if key in found), None)
+        if column in self.garbled:
+            raise TaxiduckError(self.garbled[column])
+        return column
 
     def has(self, *names: str) -> bool:
         return all(self.find(name) for name in names)

@@ -11,6 +11,9 @@ from taxiduck.errors import TaxiduckError, UsageError
 from taxiduck.tables.messages import NotOfCounts, log
 
 UTF8, _WESTERN = "utf-8", "cp1252"
+ESCAPE = "backslashreplace"
+ESCAPED_BYTE = r"\\x[0-9a-f]{2}"
+"""What `ESCAPE` makes of a byte that is not valid in the encoding."""
 # A table has few words to judge by: with any further code page to choose, chardet misreads some Western names.
 _CANDIDATES = (UTF8, "utf-16", "utf-16-le", "utf-16-be", "utf-32", "utf-32-le", "utf-32-be", _WESTERN)
 
@@ -33,19 +36,21 @@ def encoding_of(sample: bytes) -> str:
     found = chardet.detect(
         sample + b"\n\n", max_bytes=len(sample) + 1, include_encodings=_CANDIDATES, compat_names=False
     )
-    return found["encoding"] or _WESTERN  # none, where it has many control characters
+    encoding = found["encoding"] or _WESTERN  # none, where it has many control characters
+    # Exports that were joined may be both. Only as UTF-8 do the other's letters show up as invalid.
+    return UTF8 if encoding == _WESTERN and any(map(is_utf8, _beyond_ascii(sample))) else encoding
 
 
 @contextmanager
-def open_text(content: Path | bytes, encoding: str) -> Iterator[TextIO]:
+def open_text(content: Path | bytes, encoding: str, errors: str = "strict") -> Iterator[TextIO]:
     """Every line ends in a line feed. Byte order marks are left to the caller, since joined files have several."""
     try:
         with io.TextIOWrapper(
-            io.BytesIO(content) if isinstance(content, bytes) else content.open("rb"), encoding
+            io.BytesIO(content) if isinstance(content, bytes) else content.open("rb"), encoding, errors
         ) as file:
             yield file
     except UnicodeError:
-        raise wrong_encoding(encoding) from None
+        raise TaxiduckError(wrong_encoding(encoding)) from None
 
 
 def text_of(content: bytes, name: str, stated: str | None) -> str:
@@ -54,8 +59,9 @@ def text_of(content: bytes, name: str, stated: str | None) -> str:
         return file.read().removeprefix("\ufeff")
 
 
-def wrong_encoding(encoding: str) -> TaxiduckError:
-    return TaxiduckError(f"it is not all text in {encoding}. Name its encoding with --encoding, or save it as UTF-8.")
+def wrong_encoding(encoding: str, example: str = "") -> str:
+    shown = example and f", as in '{example[:60]}'"
+    return f"it is not all text in {encoding}{shown}. Name its encoding with --encoding, or save all of it as UTF-8."
 
 
 def is_utf8(content: bytes) -> bool:
@@ -71,13 +77,8 @@ def tell_doubts(sample: bytes, name: str, encoding: str, is_guess: bool) -> None
         if "\ufffd".encode() in sample:
             log.warning("%s lost letters when it was saved, and has U+FFFD in their place. Export it again.", name)
         return
-    lines = [line for line in sample.splitlines() if not line.isascii()]
+    lines = _beyond_ascii(sample)
     if in_utf8 := next(filter(is_utf8, lines), None):
-        if is_guess:
-            raise TaxiduckError(
-                f"it is partly UTF-8 and partly not, so {_excerpt(in_utf8, UTF8)!r} would be garbled. Save all of it "
-                f"as UTF-8, or if those letters do not matter, give --encoding {encoding}."
-            )
         log.warning(
             "%s is read as %s, but some of it seems to be UTF-8, and is garbled, as in %r. Save all of it as UTF-8.",
             *(name, encoding, _excerpt(in_utf8, encoding)),
@@ -89,6 +90,10 @@ def tell_doubts(sample: bytes, name: str, encoding: str, is_guess: bool) -> None
         )
 
 
+def _beyond_ascii(sample: bytes) -> list[bytes]:
+    return [line for line in sample.splitlines() if not line.isascii()]
+
+
 def _excerpt(line: bytes, encoding: str) -> str:
     first = next(place for place, byte in enumerate(line) if byte > 127)
-    return " ".join(line[max(0, first - 20) : first + 30].decode(encoding, "backslashreplace").split())
+    return " ".join(line[max(0, first - 20) : first + 30].decode(encoding, ESCAPE).split())

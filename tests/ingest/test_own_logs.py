@@ -58,6 +58,8 @@ def test_a_log_with_only_request_times_claims_no_wait(tmp_path, city):
         ("Not cancelled|completed_payment_failed|No charge|on trip|not paid|refunded|disputed|dropped off", True),
         ("abgeschlossen|\uff4f\uff4b|完成|завершен|Trip Completed|in progress", True),
         ("pending|dropped|terminated|3|payment failed|declined card", None),
+        ("waiting to be picked up|awaiting completion|awaiting payment|payment_required|no tip|fee charged", None),
+        ("passenger absent - fee charged|CANC|no answer|No", False),
     ],
 )
 def test_words_of_status(statuses, verdict):
@@ -190,6 +192,26 @@ def test_a_rebuild_keeps_a_source_that_is_older_than_a_check(tmp_path, city, mon
     before = value(city, "select count(*) from trips")
     city.rebuild()
     assert value(city, "select count(*) from trips") == before > 0 and "end before they start" in caplog.text
+
+
+def test_a_rebuild_keeps_a_source_whose_status_was_not_read(tmp_path, city, monkeypatch, caplog):
+    with monkeypatch.context() as patch:
+        patch.setattr("taxiduck.ingest.layouts.trips.unserved", lambda *_: None)
+        city.ingest(flagged(tmp_path, "status", "void", "A"))
+    city.rebuild()
+    assert value(city, "select count(*) from trips") == 300 and "status is left unread" in caplog.text
+
+
+def test_rows_after_the_first_thousands_are_checked_too(tmp_path):
+    log = city_trips(6000).with_columns(
+        note=pl.when(pl.row_index() < 5800).then(pl.lit("done")).otherwise(pl.lit("cancelled"))
+    )
+    assert "--map note=status" in read(save_csv(tmp_path, log), "zone").doubts[0]
+
+
+def test_where_orders_numbers_as_numbers_though_they_are_quoted(tmp_path, city):
+    city.ingest(save_csv(tmp_path, TRIPS.with_columns(seats=pl.row_index() % 20)), where="seats > '4'")
+    assert value(city, "select count(*) from trips") == 225
 
 
 def test_a_dry_run_of_a_feed_counts_as_the_feed_would(tmp_path, city):
@@ -374,3 +396,62 @@ def test_a_refusal_shows_the_map_that_it_tried(city, tmp_path):
     log = pl.DataFrame({"t1": times, "t2": times.dt.offset_by("-10m"), "stand": TRIPS["pickup_area"]})
     with pytest.raises(taxiduck.TaxiduckError, match=r"with --map t1=pickup_at --map t2=dropoff_at .*fails too"):
         city.ingest(save_csv(tmp_path, log))
+
+
+EVERY_FIFTH = pl.row_index() % 5 == 0
+FARES = TRIPS.with_columns(fare=12.5)
+
+
+@pytest.mark.parametrize(
+    ("log", "sign"),
+    [
+        (FARES.with_columns(pl.when(~EVERY_FIFTH).then(pl.col("dropoff_at", "fare"))), "20% of its rows have neither"),
+        (
+            FARES.with_columns(status=pl.when(EVERY_FIFTH).then(pl.lit("Declined")).otherwise(pl.lit("Paid"))),
+            "'Declined' have a drop-off and a fare",
+        ),
+        (
+            TRIPS.with_columns(
+                requested_at=pl.col("pickup_at") - timedelta(minutes=125) + pl.duration(seconds=pl.row_index())
+            ),
+            "2h apart",
+        ),
+        (TRIPS.with_columns(pl.col("dropoff_at") + timedelta(hours=1)), "1h apart"),
+        (
+            TRIPS.select(
+                "pickup_area",
+                pickup_at=pl.when(EVERY_FIFTH).then(pl.col("pickup_at").dt.truncate("1d")).otherwise("pickup_at"),
+            ),
+            "20% of its trips start at exactly midnight",
+        ),
+    ],
+)
+def test_rows_that_are_no_ordinary_rides(tmp_path, log, sign):
+    assert [sign in doubt for doubt in read(save_csv(tmp_path, log), "zone").doubts] == [True]
+
+
+def test_ids_that_a_spreadsheet_rounded(tmp_path):
+    with pytest.raises(taxiduck.TaxiduckError, match="last digits"):
+        read(save_csv(tmp_path, TRIPS.with_columns(pickup_area=pl.lit("1.70312E+10"))), "given")
+
+
+def test_scattered_copies_are_reported_beside_a_stretch_of_them(tmp_path, city, caplog):
+    city.ingest(save_csv(tmp_path, pl.concat([TRIPS, TRIPS[:20], TRIPS[100::5]]).sort("pickup_at")))
+    assert "20 of its rows repeat others" in caplog.text and "40 of its rows are read exactly like" in caplog.text
+
+
+def test_ids_with_and_without_leading_zeros_and_placeholders(tmp_path, caplog):
+    city = taxiduck.init(tmp_path / "city", areas="given")
+    city.ingest(
+        save_csv(tmp_path, TRIPS.with_columns(pickup_area=pl.Series(["02101", "2101", "None", "(blank)"] * 75)))
+    )
+    assert value(city, "select sum(pickups) from demand") == 150 and "'02101' and '2101'" in caplog.text
+
+
+def test_requests_with_no_pickup_time_get_a_cure(tmp_path, city, caplog):
+    status = pl.when(EVERY_FIFTH).then(pl.lit("cancelled")).otherwise(pl.lit("done"))
+    log = TRIPS.select("pickup_area", pl.when(~EVERY_FIFTH).then("pickup_at"), created="pickup_at", status=status)
+    city.ingest(save_csv(tmp_path, log))
+    assert "--map COLUMN=requested_at" in caplog.text
+    city.ingest(tmp_path / "log.csv", map={"created": "requested_at"})
+    assert value(city, "select count(*) from unserved_requests") == 60

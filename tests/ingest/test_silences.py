@@ -93,6 +93,12 @@ def test_a_real_collapse_or_closing_stays_data(days, share):
     assert days == 2 or not found
 
 
+@pytest.mark.parametrize("days_after_the_fall", [3, 6])
+def test_a_fleet_that_has_shrunk_can_still_have_an_outage(days_after_the_fall):
+    outage = hours(28 + days_after_the_fall, 8, 20)
+    assert gaps(without(pickups(60, 38, lambda day, hour: np.where(day < 28, 1, 0.28)), outage)) == [outage]
+
+
 def test_the_slots_beside_an_outage_of_a_feed_logged_at_drop_off_are_left_out_too():
     times = pickups(300, 15)
     logged, outage = times + np.random.default_rng(1).integers(300, 1800, len(times)), hours(10, 9, 12)

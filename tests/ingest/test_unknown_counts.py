@@ -87,3 +87,12 @@ def test_averages_scores_and_entropies_leave_unknown_counts_out(given, save, cap
     assert np.isnan(counts).sum() == value(given, "SELECT count(*) FROM unknown_counts") == 3
     given.report(given.path / "report.html")
     assert "Unknown counts" in (given.path / "report.html").read_text()
+
+
+def test_a_broken_row_leaves_its_count_unknown(given, save):
+    lines = [*hours("A", 900, "1,204", 950, 7, 980), *hours("B", *[7] * 5), "cut off"]
+    lines[3] = lines[3].removesuffix(",7")
+    given.ingest(save("first.csv", "area,slot,pickups", *lines))
+    assert rows(given, PICKUPS.format("demand", "A")) == [(0, 900), (2, 950), (4, 980)]
+    given.ingest(save("patch.csv", "area,slot,pickups", "A,2024-03-12 01:00,1204"))
+    assert rows(given, "SELECT area, hour(slot) FROM unknown_counts") == [("A", 3)]

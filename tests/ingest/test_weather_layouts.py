@@ -282,6 +282,13 @@ def test_a_map_is_suggested_only_where_it_reads_well(city, save, tmp_path):
         "Temp (C)": "temperature_c",
         "Rain today": "accumulated_mm",
     }
+    assert suggested(
+        "Date/Time (LST),Year,Month,Day,Temp (°C)", lambda time: f"{time},{time:%Y,%m,%d},{degrees(time)}"
+    ) == {"Date/Time (LST)": "time", "Temp (°C)": "temperature_c"}
+    assert suggested("MESS_DATUM,TT_TU", lambda time: f"{time:%Y%m%d%H},{degrees(time)}") == {
+        "MESS_DATUM": "time",
+        "TT_TU": "temperature_c",
+    }
     station = save(
         "station.csv",
         "time,lat,lon,Temp (C)",

@@ -38,6 +38,13 @@ def city_trips(count=800, days=2, seed=0):
     return pl.DataFrame(trips).sort("pickup_at")
 
 
+def hourly_counts(seed=0):
+    """Two days in three zones, with small counts."""
+    draw = random.Random(seed)
+    cells = [(area, at("2024-05-13") + timedelta(hours=hour)) for hour in range(48) for area in (4, 7, 9)]
+    return pl.DataFrame([(*cell, draw.randint(1, 5)) for cell in cells], ["area", "slot", "pickups"], orient="row")
+
+
 def save_csv(folder, frame, name="log.csv", **options):
     frame.write_csv(folder / name, datetime_format="%F %T", **options)
     return folder / name

@@ -11,6 +11,7 @@ import polars as pl
 import pytest
 
 from support import at, rows
+from support.logs import hourly_counts
 from taxiduck.errors import TaxiduckError
 
 TRIPS = [(at("2024-05-13") + timedelta(minutes=12 * n), 132 + n % 2, 5.5 + n) for n in range(120)]
@@ -113,3 +114,23 @@ def test_left_out_rows_are_counted(city, tmp_path):
     city.ingest(tmp_path / "trips.zip")
     assert rows(city, "select rows_read, rows_kept, rows_rejected from sources") == [(242, 121, 121)]
     assert rows(city, "select reason, rows_rejected from rejections") == [("repeated_in_archive", 121)]
+
+
+def test_keep_repeats_keeps_an_archives_rows(opened):
+    table = opened(zipped({"a.csv": csv(TRIPS), "b.csv": csv(TRIPS[70:])}), "trips.zip", keep_repeats=True)
+    assert trips_of(table) == Counter(TRIPS + TRIPS[70:])
+
+
+def test_two_depots_counts_add_up_though_many_are_equal(city, tmp_path):
+    a, b = hourly_counts(seed=1), hourly_counts(seed=2)
+    members = {name: table.write_csv() for name, table in (("a.csv", a), ("b.csv", b), ("copy/a.csv", a))}
+    (tmp_path / "depots.zip").write_bytes(zipped(members))
+    city.ingest(tmp_path / "depots.zip")
+    assert rows(city, "select sum(pickups) from demand") == [(a["pickups"].sum() + b["pickups"].sum(),)]
+
+
+def test_tables_of_counts_that_overlap_count_once(city, tmp_path):
+    counts = hourly_counts()
+    (tmp_path / "both.zip").write_bytes(zipped({"a.csv": counts[:90].write_csv(), "b.csv": counts[60:].write_csv()}))
+    city.ingest(tmp_path / "both.zip")
+    assert rows(city, "select sum(pickups) from demand") == [(counts["pickups"].sum(),)]

@@ -39,7 +39,7 @@ def test_other_code_pages_are_asked_for(opened, caplog, encoding):
     assert areas(opened(content, **checked_options(encoding=encoding))) == [OTHERS[encoding]]
     assert not caplog.messages
     try:
-        opened(content)
+        opened(content).text("area")
     except TaxiduckError as error:
         assert "--encoding" in str(error)
     else:
@@ -56,17 +56,27 @@ def test_unicode_needs_no_word(opened, caplog, encoding):
 
 
 def test_exports_in_two_encodings_that_were_joined(opened):
-    with pytest.raises(TaxiduckError, match=r"partly UTF-8.*Café"):
-        opened(csv(["Köln"]).encode("cp1252") + csv(["Café"]).encode())
+    with pytest.raises(TaxiduckError, match=r"not all text in utf-8, as in 'K.xf6ln'"):
+        opened(csv(["Köln"]).encode("cp1252") + csv(["Café"]).encode()).text("area")
     with pytest.raises(TaxiduckError, match="not all text in utf-8"):
-        opened(csv(["Café", *OVER_A_BLOCK]).encode() + "Köln,1\n".encode("cp1252"))
+        opened(csv(["Café", *OVER_A_BLOCK]).encode() + "Köln,1\n".encode("cp1252")).text("area")
+
+
+@pytest.mark.parametrize("notes", [[b"\x81", b""], ["Café".encode(), "Köln".encode("cp1252")]])
+def test_bad_bytes_refuse_a_file_only_in_a_column_that_is_read(city, tmp_path, notes):
+    path = tmp_path / "log.csv"
+    path.write_bytes(b"pickup_at,zone,note\n" + b"".join(b"2024-05-13 08:00,4,%s\n" % note for note in notes))
+    for options in ({"keep": "note"}, {"where": "note <> 'x'"}, {"map": {"note": "company"}}):
+        with pytest.raises(TaxiduckError, match=r"not all text.*--encoding"):
+            city.ingest(path, **options)
+    assert city.ingest(path)["rows_kept"].item() == 2
 
 
 def test_no_wrong_name_in_silence(opened, caplog):
     with pytest.raises(UsageError, match="--encoding rot13"):
         checked_options(encoding="rot13")
     with pytest.raises(TaxiduckError, match=r"not all text in utf-8.*--encoding"):
-        opened(csv(["Café"]).encode("cp1252"), encoding="utf-8")
+        opened(csv(["Café"]).encode("cp1252"), encoding="utf-8").text("area")
     opened(csv(["Café"]).encode(), encoding="cp1250")
     opened(csv(["Caf\ufffd"]).encode())
     assert "seems to be UTF-8" in caplog.messages[0]

@@ -7,6 +7,7 @@ import polars as pl
 import pytest
 
 from support import at, rows
+from support.logs import hourly_counts
 from taxiduck.errors import TaxiduckError
 from taxiduck.ingest.paths import expand
 
@@ -130,3 +131,13 @@ def test_a_file_that_where_leaves_empty_replaces_its_earlier_reading(city, tmp_p
     city.ingest(tmp_path / "t", where="city = 'A'", feed=feed)
     assert pickups(city) == {"132": 48} and "none of" not in caplog.text
     assert rows(city, "select reason, sum(rows_rejected) from rejections group by 1") == [("filtered", 72)]
+
+
+@pytest.mark.parametrize(("key", "counted"), [("company", [0, 1, 2]), ("version", [2]), ("export_date", [2])])
+def test_partitions_of_counts_add_up_unless_they_are_versions(city, tmp_path, caplog, key, counted):
+    for seed in range(3):
+        (folder := tmp_path / "lake" / f"{key}={seed}").mkdir(parents=True)
+        hourly_counts(seed).write_csv(folder / "p.csv")
+    city.ingest(tmp_path / "lake")
+    assert rows(city, "select sum(pickups) from demand") == [(sum(hourly_counts(n)["pickups"].sum() for n in counted),)]
+    assert ("most of their counts differ" in caplog.text) == (len(counted) == 1)

@@ -95,3 +95,8 @@ def test_an_object_that_may_be_a_trip_or_a_wrapper(opened):
     with pytest.raises(TaxiduckError, match="--sheet data"):
         opened(document)
     assert columns(opened(document, sheet="data"))["trips"] == ("1", "2")
+
+
+def test_no_other_list_is_read_in_place_of_the_one_that_is_named(opened):
+    with pytest.raises(TaxiduckError, match="--sheet names 'records'"):
+        opened(json.dumps({"fields": [{"id": "at"}], "records": [["2024-05-13"]]}).encode(), "t.json", sheet="records")

@@ -6,7 +6,8 @@ WITH unreadable AS MATERIALIZED (
     FROM stored.pickup_rollup AS rollup
     JOIN stored.sources AS source USING (source_id)
     LEFT JOIN stored.spans AS span ON span.source_id = rollup.source_id AND tick >= span.start AND tick < span.stop
-    WHERE fault = 'bad_count' AND (span.feeds_demand OR span.start IS NULL)
+    WHERE staging.is_unknown_count(fault) AND origin IS NOT NULL AND tick IS NOT NULL
+        AND (span.feeds_demand OR span.start IS NULL)
 ),
 readable AS (
     SELECT source_id, service, origin, tick, row_count FROM staging.pickups

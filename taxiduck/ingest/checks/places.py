@@ -40,6 +40,18 @@ def pickups_nowhere(sample: Sample) -> str | None:
     return None
 
 
+def rounded_ids(sample: Sample) -> str | None:
+    if not sample.scheme.takes_any_id:
+        return None
+    [rounded] = sample.row(rf"SELECT min(pickup_id) FROM {sample.rows} WHERE pickup_id ~ '\d[.,]\d+E\+\d\d'")
+    if rounded:
+        raise Misreading(
+            f"{sample.column('pickup_area', 'area', 'origin')} has ids such as {rounded}, whose last digits a "
+            "spreadsheet has dropped, so different areas would be one. Export it again with that column as text."
+        )
+    return None
+
+
 def dropoff_points(sample: Sample) -> str | None:
     if not sample.has("dropoff_lat") or not sample.has("dropoff_lon") or not (middle := middle_of_pickups(sample)):
         return None

@@ -3,6 +3,7 @@
 import logging
 
 from taxiduck.errors import TaxiduckError
+from taxiduck.ingest.checks.absent_areas import absent_areas
 from taxiduck.tables.messages import NotOfCounts
 from taxiduck.tables.table import Table
 from taxiduck.workspace import Session, Source
@@ -20,9 +21,11 @@ def check_rejections(session: Session, source: Source, table: Table) -> None:
         raise TaxiduckError("it has a second header, with the columns in another order. Ingest the two exports apart.")
     if unreadable > max(1, source.rows_read / 100):
         share = 100 * unreadable / source.rows_read
-        log.warning("%s: %.0f%% of its rows cannot be read. `rejected_trips` has them.", name, share)
+        log.warning("%s: %.0f%% of its rows cannot be read. `rejected_trips` has them.%s", name, share, _cure(session))
     if not source.runs:
         return
+    if source.kind == "counts" and (absence := absent_areas(session)):
+        log.warning("%s: %s", name, absence)
     valid = session.value("SELECT sum(trips + coalesce(unserved, 0)) FROM stored.pickup_rollup WHERE fault IS NULL")
     if (strays := valid - sum(source.by_hour)) > max(10, valid / 50):
         log.warning("%s: %d trips are on days too thin to count as covered, and are rejected as strays.", name, strays)
@@ -30,3 +33,12 @@ def check_rejections(session: Session, source: Source, table: Table) -> None:
         log.warning(
             NotOfCounts("%s: %s has values such as %r, which are not numbers and are left out."), name, column, value
         )
+
+
+def _cure(session: Session) -> str:
+    [(rows, unserved)] = session.rows(
+        "SELECT sum(row_count), sum(unserved) FROM stored.pickup_rollup WHERE fault = 'bad_time'"
+    )
+    if unserved and unserved > rows / 2:
+        return " If unserved requests have their time in another column, give --map COLUMN=requested_at."
+    return " If exports that write dates in two ways were joined or zipped, ingest them apart." if rows else ""

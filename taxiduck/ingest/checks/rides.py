@@ -1,5 +1,7 @@
 """Do the trips' times and distances make rides? Most slips here are a swapped column or a wrong unit."""
 
+import math
+
 from taxiduck.ingest.checks.sample import Sample
 from taxiduck.ingest.reading import Misreading
 
@@ -56,4 +58,36 @@ def distance_unit(sample: Sample) -> str | None:
         return f"by {column}, its usual ride is {km:,.2f} km long. {cure}"
     if rides >= _ENOUGH_RIDES and detour and detour < 0.92 and not sample.reading.publisher:
         return f"by {column}, its rides are shorter than the straight line between their ends. {cure}"
+    return None
+
+
+def times_on_two_clocks(sample: Sample) -> str | None:
+    """Some rides and waits are short, unless one column is in UTC and the other is not."""
+    for start, end in (("requested_at", "pickup_at"), ("pickup_at", "dropoff_at")):
+        rides, hours = sample.row(f"""
+            SELECT count(hours), quantile_disc(hours, [0.05, 0.9])
+            FROM (SELECT epoch({end} - {start}) / {_HOUR} AS hours FROM {sample.rows} WHERE unserved IS NULL)
+        """)
+        if rides < 3 * _ENOUGH_RIDES:
+            continue
+        shift = math.floor(hours[0])
+        if shift and abs(shift) <= 14 and hours[0] - shift < 0.25 and hours[0] < hours[1] < shift + 1:
+            return (
+                f"{sample.column(start)} and {sample.column(end)} seem to be on clocks that are {abs(shift)}h apart, "
+                "which spoils the waits or the lengths of rides. Save both on one clock, or each with its offset."
+            )
+    return None
+
+
+def dates_among_times(sample: Sample) -> str | None:
+    if sample.reading.publisher:
+        return None
+    rows, at_midnight, on_grid = sample.row(f"""
+        SELECT count(*), count_if(epoch(pickup_at) % 86400 = 0), count_if(epoch(pickup_at) % 300 = 0) FROM {sample.rows}
+    """)
+    if rows and at_midnight >= max(2 * _ENOUGH_RIDES, rows / 50) and on_grid - at_midnight < (rows - at_midnight) / 2:
+        return (
+            f"{at_midnight / rows:.0%} of its trips start at exactly midnight, and count there. If they have lost "
+            "their time of day, export them again, or leave them out with --where."
+        )
     return None

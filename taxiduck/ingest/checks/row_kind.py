@@ -6,7 +6,7 @@ from taxiduck.ingest.checks.sample import Sample
 from taxiduck.ingest.layouts.column_names import is_count_name, is_id_name, words_of
 from taxiduck.ingest.layouts.long_tables import WHOLE_CITY
 from taxiduck.ingest.reading import Misreading
-from taxiduck.workspace import identifier, literal
+from taxiduck.workspace import literal
 
 _ENOUGH_ROWS = 12
 _PLACE = "(pickup_id, pickup_lat, pickup_lon)"
@@ -139,38 +139,6 @@ def ids_as_counts(sample: Sample) -> str | None:
     if rows >= _ENOUGH_ROWS * areas > 0 and (pairs == areas or (values == span == rows and is_id_name(column))):
         how = "never changes within an area" if pairs == areas else "numbers the rows"
         return f"{column} {how}, so it looks like an id and not like a count of trips. {cure}"
-    return None
-
-
-def subtotals_as_counts(sample: Sample) -> str | None:
-    is_total = "regexp_full_match(lower({0}), '(sub|grand )?total|all|gesamt|summe|alle|tous|todos')"
-    total = f"CASE WHEN bool_or(NOT {is_total}) THEN any_value({{0}}) FILTER ({is_total}) END"
-    for column, value in sample.for_each(sample.unread, total).items():
-        if value:
-            condition = f"{identifier(column)} <> {literal(value)}"
-            return (
-                f"rows whose {column} is {value!r} may sum up the others, and are added to them. If so, give --where "
-                f"{shlex.quote(condition)}."
-            )
-    return None
-
-
-def running_totals_as_counts(sample: Sample) -> str | None:
-    rises, falls, slots_a_day, growth = sample.row(f"""
-        SELECT
-            count_if(change > 0), count_if(change < 0), count(*) / count_if(change IS NULL),
-            sum(change) / (1 + coalesce(sum(value) FILTER (change IS NULL), 0))
-        FROM (
-            SELECT sum(trips) AS value, sum(trips) - lag(sum(trips)) OVER each_day AS change
-            FROM {sample.rows} GROUP BY origin, destination, slot
-            WINDOW each_day AS (PARTITION BY origin, destination, slot::DATE ORDER BY slot)
-        )
-    """)
-    if rises and rises >= 3 * _ENOUGH_ROWS and falls <= rises / 50 and slots_a_day >= 6 and growth > 2:
-        return (
-            f"{sample.column('pickups', 'trips')} hardly ever falls within a day, so it may be a running total. Each "
-            "value is counted as the trips of its own slot. If it is a running total, ingest its differences instead."
-        )
     return None
 
 

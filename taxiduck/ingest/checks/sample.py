@@ -1,7 +1,7 @@
 """The rows on which a reading is checked."""
 
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
 from typing import Any
 
@@ -11,11 +11,11 @@ from taxiduck.ingest.reading import Reading
 from taxiduck.tables.table import Table
 from taxiduck.workspace import identifier
 
-_FIRST_ROWS = 5_000
+_SAMPLE_ROWS = 5_000
 _MOST_UNREAD_COLUMNS = 60
 _NUMBERS = "pickup_lat pickup_lon dropoff_lat dropoff_lon km seconds fare total passengers trips"
 _FIELDS = {
-    **dict.fromkeys(("pickup_at", "dropoff_at", "slot"), "TIMESTAMP"),
+    **dict.fromkeys(("pickup_at", "dropoff_at", "requested_at", "slot"), "TIMESTAMP"),
     **dict.fromkeys(("pickup_id", "dropoff_id", "origin", "destination", "taxi", "unserved"), "VARCHAR"),
     **dict.fromkeys(_NUMBERS.split(), "DOUBLE"),
 }
@@ -58,7 +58,7 @@ def unread_columns(table: Table, reading: Reading) -> list[str]:
 
 @contextmanager
 def samples(table: Table, reading: Reading, scheme: AreaScheme) -> Iterator[list[Sample]]:
-    """The file's first rows and then, if it has more, all of them."""
+    """The file's first rows. If it has more, then some from all over it, and last all of them."""
     columns = unread_columns(table, reading)[:_MOST_UNREAD_COLUMNS]
     unread = {column: f"unread_{position}" for position, column in enumerate(columns)}
     fields = {name: f"CAST({reading.fields.get(name) or 'NULL'} AS {type_})" for name, type_ in _FIELDS.items()}
@@ -67,12 +67,22 @@ def samples(table: Table, reading: Reading, scheme: AreaScheme) -> Iterator[list
         *(f"{sql} AS _{name}" for name, sql in fields.items()),
         *(f"nullif(trim({identifier(column)}::VARCHAR), '') AS _{name}" for column, name in unread.items()),
     ]
-    # The underscores keep a field's SQL from meaning another field where the file has a column of that name.
-    query = f"""
-        SELECT COLUMNS('^_(.*)') AS '\\1'
-        FROM (SELECT {", ".join(selected)} FROM {table.scan} WHERE NOT ({" OR ".join(table.row_flags.values())}))
-        WHERE staging.is_time(coalesce(_pickup_at, _slot))
-    """
-    with scratch_table(table.session, "first_rows", f"{query} LIMIT {_FIRST_ROWS}"):
-        has_more = table.session.value("SELECT count(*) FROM first_rows") == _FIRST_ROWS
-        yield [Sample(table, reading, scheme, rows, unread) for rows in ["first_rows", *[f"({query})"] * has_more]]
+
+    def query(scan: str) -> str:
+        # The underscores keep a field's SQL from meaning another field where the file has a column of that name.
+        return f"""
+            SELECT COLUMNS('^_(.*)') AS '\\1'
+            FROM (SELECT {", ".join(selected)} FROM {scan} WHERE NOT ({" OR ".join(table.row_flags.values())}))
+            WHERE staging.is_time(coalesce(_pickup_at, _slot))
+        """
+
+    session, relations = table.session, ["first_rows"]
+    with scratch_table(session, "first_rows", f"{query(table.scan)} LIMIT {_SAMPLE_ROWS}"), ExitStack() as stack:
+        if session.value("SELECT count(*) FROM first_rows") == _SAMPLE_ROWS:
+            if not reading.publisher:  # whose files are alike throughout, unlike joined exports or totals at the end
+                # By hash, since DuckDB's own sampling does not repeat with several threads.
+                mixed = f"(FROM {table.scan} ORDER BY hash(*COLUMNS(*)) LIMIT {_SAMPLE_ROWS})"
+                stack.enter_context(scratch_table(session, "random_rows", query(mixed)))
+                relations.append("random_rows")
+            relations.append(f"({query(table.scan)})")
+        yield [Sample(table, reading, scheme, rows, unread) for rows in relations]

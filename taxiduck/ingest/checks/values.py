@@ -1,9 +1,10 @@
 """The checks that every reading of trips, counts or flows goes through, whatever its layout and its --map."""
 
 from collections.abc import Callable
+from contextlib import suppress
 
 from taxiduck.areas import AreaScheme
-from taxiduck.ingest.checks import places, rides, row_kind, statuses
+from taxiduck.ingest.checks import counts, places, rides, row_kind, statuses
 from taxiduck.ingest.checks.sample import Sample, samples
 from taxiduck.ingest.reading import Misreading, Reading
 from taxiduck.tables.table import Table
@@ -14,9 +15,13 @@ Check = Callable[[Sample], str | None]
 _OF_ANY_COUNTS = [
     row_kind.trips_as_counts,
     row_kind.ids_as_counts,
-    row_kind.subtotals_as_counts,
-    row_kind.running_totals_as_counts,
+    counts.named_subtotals,
+    counts.subtotals,
+    counts.dropoffs_as_pickups,
+    counts.placeholders_as_counts,
+    counts.running_totals_as_counts,
     statuses.requests_as_rides,
+    places.rounded_ids,
     places.foreign_ids,
 ]
 CHECKS: dict[str, list[Check]] = {
@@ -25,17 +30,23 @@ CHECKS: dict[str, list[Check]] = {
         row_kind.series_as_trips,
         row_kind.probes_as_trips,
         statuses.requests_as_rides,
+        statuses.rows_without_a_ride,
+        statuses.rides_as_requests,
         rides.ends_before_start,
+        rides.times_on_two_clocks,
+        rides.dates_among_times,
         rides.duration_unit,
         rides.distance_unit,
         places.pickups_nowhere,
         places.dropoff_points,
         places.dropoff_ids,
+        places.rounded_ids,
         places.foreign_ids,
     ],
     "counts": [*_OF_ANY_COUNTS, row_kind.areas_as_city],
     "flows": [*_OF_ANY_COUNTS, places.dropoff_ids],
 }
+_OF_ALL_ROWS = (counts.subtotals, counts.placeholders_as_counts)
 
 
 def check_values(table: Table, reading: Reading, scheme: AreaScheme) -> list[str]:
@@ -43,15 +54,14 @@ def check_values(table: Table, reading: Reading, scheme: AreaScheme) -> list[str
     if not reading.fields:
         return []
     with samples(table, reading, scheme) as tried:
-        return [doubt for check in CHECKS.get(reading.kind, []) if (doubt := _confirmed(check, tried))]
+        doubts = [_confirmed(check, tried) for check in CHECKS.get(reading.kind, [])]
+    return list(dict.fromkeys(filter(None, doubts)))
 
 
 def _confirmed(check: Check, tried: list[Sample]) -> str | None:
-    """A file's first rows may be odd ones, so they can clear it but only all its rows can fault it."""
-    for sample in tried[:-1]:
-        try:
-            if not check(sample):
-                return None
-        except Misreading:
-            pass
-    return check(tried[-1])
+    """A sample may be odd, so samples can clear a file but only all its rows can fault it."""
+    *parts, whole = tried
+    with suppress(Misreading):
+        if parts and check not in _OF_ALL_ROWS and not any(map(check, parts)):
+            return None
+    return check(whole)

@@ -30,6 +30,8 @@ _DECLINE_SHARE = 0.15
 _LEVEL_HOURS = (2, 4, 8, 16, 32, 64)
 _LEVEL_TRIPS = 30
 _COLLAPSED_LEVEL = 0.35
+_STEADY_HOURS = 72
+_STEADY_SHARE = 0.6  # a level this close to that of the days around it is low, but not falling
 _CLOSED_SHARE = 0.01  # of the mean rate. Hours as quiet as this are closing hours, such as a metro's night
 _MOST_CHANCE = 1e-5
 _LEAST_SHAPE = 2.5  # days may differ by more, but the level has allowed for that
@@ -70,7 +72,7 @@ def find_gaps(volume: Volume, period: Span, wanted: Span, step: int, beyond_rows
                 end_level = _level(volume, end, between_outages)
                 if min(silence.weight, volume.usual(end, is_inside=False)) * end_level >= _EDGE_TRIPS:
                     gaps.append(_trimmed(volume, end, period, end_level, step))
-        elif not _is_unbelievable(volume, silence, level):
+        elif _is_collapse(volume, silence.span, between_outages, level) or not _is_unbelievable(volume, silence, level):
             continue
         elif _is_new_closing_time(volume, silence.span):
             closings += intersect([silence.span], [wanted])
@@ -87,6 +89,11 @@ def find_gaps(volume: Volume, period: Span, wanted: Span, step: int, beyond_rows
     return union(gaps)
 
 
+def _is_collapse(volume: Volume, span: Span, within: Span, level: float) -> bool:
+    """Whether demand fades into it. A fleet that has shrunk, or is locked down, can still have an outage."""
+    return level < _COLLAPSED_LEVEL and level < _STEADY_SHARE * _level(volume, span, within, (_STEADY_HOURS,))
+
+
 def _is_unbelievable(volume: Volume, silence: Silence, level: float) -> bool:
     seconds, expected = silence.span.stop - silence.span.start, silence.weight * level
     least: float = GAP_TRIPS
@@ -94,7 +101,7 @@ def _is_unbelievable(volume: Volume, silence: Silence, level: float) -> bool:
         least *= 2 if seconds < HOUR / 2 else 1.5  # short silences are so many that some are very unlikely
     elif seconds > DAY / 2 and not inward([silence.span], DAY):
         least *= 1.5  # a storm can empty most of a small fleet's day, with too few trips to show the level falling
-    if expected < least or level < _COLLAPSED_LEVEL or expected < _CLOSED_SHARE * volume.mean_per_second * seconds:
+    if expected < least or expected < _CLOSED_SHARE * volume.mean_per_second * seconds:
         return False
     # The chance of no trips, for a negative binomial with this mean and a variance `dispersion` times as large.
     dispersion = min(volume.dispersion(silence.span), 1 + expected / _LEAST_SHAPE)
@@ -171,11 +178,11 @@ def _weighed(volume: Volume, period: Span, wanted: Span) -> Iterator[tuple[Span,
             yield burst, -_STRAGGLER_WEIGHT * trips if trips <= _FEW_STRAGGLERS else -math.inf
 
 
-def _level(volume: Volume, span: Span, within: Span) -> float:
+def _level(volume: Volume, span: Span, within: Span, reaches: tuple[int, ...] = _LEVEL_HOURS) -> float:
     """The trips on both sides over the usual ones, up to 1. Demand fades into a storm, but an outage cuts it off."""
     sides = []
     for edge, direction in ((span.start, -1), (span.stop, 1)):
-        for hours in _LEVEL_HOURS:
+        for hours in reaches:
             far = min(max(edge + direction * hours * HOUR, within.start), within.stop)
             side = Span(min(edge, far), max(edge, far))
             if (usual := volume.usual(side)) >= _LEVEL_TRIPS or far in within:

@@ -6,6 +6,7 @@ from datetime import timedelta
 from taxiduck.ingest.reading import Misreading
 from taxiduck.tables.cells import TIME_OF_DAY, mostly
 from taxiduck.tables.dates import has_time_of_day
+from taxiduck.tables.messages import log
 from taxiduck.tables.table import Table
 from taxiduck.workspace import identifier, literal
 
@@ -70,6 +71,12 @@ class Columns:
         if not self.is_date(field):
             return table.time_from_text(text) if half else table.time(*names)
         if hour and (hours := self.number(hour)):
+            if table.session.rows(f"SELECT min({hours}), max({hours}) FROM {table.scan}") == [(1, 24)]:
+                log.warning(
+                    "%s: %s runs from 1 to 24, and 1 is taken as the hour from 01:00. If it is the hour that ends "
+                    "then, number the hours from 0.",
+                    table.path.name, self.find(hour),
+                )  # fmt: skip
             return f"staging.seconds_after({table.time(*names)}, {hours} * 3600)"
         if table.session.layout.step < timedelta(days=1):
             raise Misreading(

@@ -7,15 +7,18 @@ import unicodedata
 from taxiduck.errors import TaxiduckError
 from taxiduck.ingest.layouts.columns import Columns
 from taxiduck.tables.cells import FALSE_WORDS, PLACEHOLDERS, TRUE_WORDS
+from taxiduck.tables.messages import log
 from taxiduck.workspace import literal
 
-_CANCELLED = "cancel|storn|abgesagt|annul|anulad|отмен|取消|キャンセル|취소"
+_CANCELLED = r"cancel|\b(canc|cxl)\b|storn|abgesagt|annul|anulad|отмен|取消|キャンセル|취소"
 _NOT = r"((?<![a-z])(not?|non|never|un|in(?=complet)|nicht|não|sin)[\W_]*|(?<!\w)не ?|未|미)"
 _RIDE = (
     r"complet|succe|finish|drop(ped)?[\W_]?off|picked|abgeschlossen|erledigt|terminé|terminad|finaliz|conclu|realizad"
     r"|заверш|完成|完了|완료"
 )
-_REFUSED = r"reject|declin|denied|refus|expir|time(d.)?out|abandon|abort|fail|missed|lost|void"
+_REFUSED = r"reject|declin|denied|refus|expir|time(d.)?out|abandon|abort|fail|missed|lost|void|absent"
+_PENDING = r"(?<![a-z])(a?wait|pending|to.be|will|ready|required|needed|due|scheduled|partial|almost|about|attempt)"
+_MONEY = r"(un|pre)?paid|pay(ment)?|refund(ed)?|disputed?|charged?|fare|trip|ride|no|not|by|in|full|cash|card|account"
 _PAYMENT = "(payment|card)"
 _WORDS = [
     # The first that matches says whether a status is a ride. Any other status is not understood.
@@ -25,14 +28,27 @@ _WORDS = [
     (rf"^({_PAYMENT}[\W_]*({_REFUSED})\w*|({_REFUSED})\w*[\W_]{_PAYMENT})$", None),  # before the ride, or after it?
     (rf"{_REFUSED}|{_NOT}({_RIDE})|(?<![a-z])(not|never|unable|cannot)[\W_].*({_RIDE})", False),
     (r"un(served|fulfilled|available|matched|assigned|met)", False),
-    (r"pay|paid|refund|disput|charge", True),
-    (r"^(no|not|non|un|nicht)([\W_]|$)", False),
+    (_PENDING, None),
+    (rf"^(?=.*(pay|paid|refund|disput|charge))(({_MONEY})[\W_]*)+$", True),
+    (
+        r"^(no|not|non|un|nicht)([\W_]+(ride|trip|job|pick.?up|serv|answer|respon|match|vehicle|rider|pass|cust)|$)",
+        False,
+    ),
+    (r"^(no|not|non|un|nicht)[\W_]", None),
     (rf"{_RIDE}|^(done|ok|served|fulfilled|closed|ended|delivered|performed|ride|trip)$", True),
     (r"^(on|in)[\W_]?(trip|progress|board)", True),
 ]
 # Databases write a time in one of these years where there is none.
 _UNSET = r"^[0\s:./-]*$|^not?.?cancel|(^|[-/.]\d\d?[-/.])(0000|0001|1753|1899|1900|1969|1970|9999)(\D|$)"
 _MOST_STATUSES = 100
+
+
+class UnclearStatus(TaxiduckError):
+    """A column tells rides from other rows, in values that the user must explain."""
+
+    def __init__(self, message: str, column: str) -> None:
+        super().__init__(message)
+        self.column = column
 
 
 def is_ride(status: str) -> bool | None:
@@ -47,6 +63,11 @@ def means_no_ride(status: str) -> bool:
 
 def means_cancelled(status: str) -> bool:
     return means_no_ride(status) and bool(re.search(_CANCELLED, status.lower()))
+
+
+def is_refusal(status: str) -> bool:
+    """Whether it could as well be said of a payment as of a request."""
+    return bool(re.fullmatch(rf"({_REFUSED})\w*", status.lower()))
 
 
 def is_known_status(status: str) -> bool:
@@ -82,7 +103,8 @@ def _by_cancelled(columns: Columns, doubts: list[str]) -> str | None:
     unclear = [mark for mark in marks if not (mark.lower() in TRUE_WORDS or means_no_ride(mark) or _is_time(mark))]
     cure = f"If some of them are rides, give --map {shlex.quote(f'{column}=status')} and --ride-status VALUE."
     if unclear and len(marks) == len(values):
-        raise TaxiduckError(f"{column} has a value in every row, such as {_listed(unclear)}, so none is a ride. {cure}")
+        cause = f"{column} has a value in every row, such as {_listed(unclear)}, so none is a ride."
+        raise UnclearStatus(f"{cause} {cure}", column)
     if unclear and not columns.is_mapped("cancelled"):
         doubts.append(f"rows whose {column} is {_listed(unclear)} are taken as cancelled. {cure}")
     unset = f"list_contains({literal([*FALSE_WORDS, *PLACEHOLDERS])}, lower({flag}))"
@@ -130,6 +152,9 @@ def _by_status(columns: Columns, doubts: list[str]) -> str | None:
     else:
         del columns.taken["status"]
         return None
+    if rides and not stated:
+        name, others = columns.table.path.name, _listed([value for value in values if value not in rides])
+        log.info("%s: a %s of %s is a ride.%s", name, column, _listed(rides), others and f" Unserved: {others}.")
     if is_blank and 0 < len(rides) < len(values):
         doubts.append(f"rows with no {column} count as pickups. If they are no rides, leave them out with --where.")
     return f"CASE WHEN {is_unserved} THEN {status} END" if len(rides) < len(values) else None
@@ -141,7 +166,7 @@ def _are_understood(columns: Columns, statuses: list[str], doubts: list[str]) ->
     if len(statuses) > _MOST_STATUSES or (unknown and not any(map(is_ride, statuses))):
         doubt = f"{column} has values such as {_listed(unknown or statuses)}, and it is not clear which are rides."
         if columns.is_mapped("status") or any(map(means_no_ride, statuses)):
-            raise TaxiduckError(f"{doubt} {cure}")
+            raise UnclearStatus(f"{doubt} {cure}", str(column))
         doubts.append(f"{doubt} Every row counts as a pickup. {cure}")
         return False
     if unknown:

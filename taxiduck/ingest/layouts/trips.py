@@ -144,6 +144,8 @@ def _extra(table: Table) -> str | None:
     for name in table.options.get("keep", ()):
         if not (column := table.own_column(name)):
             raise TaxiduckError(f"--keep names {name!r}, but its columns are {', '.join(table.types)[:600]}.")
+        if column in table.garbled:
+            raise TaxiduckError(table.garbled[column])
         value = f"nullif({identifier(column)}, '')" if table.types[column] == "VARCHAR" else identifier(column)
         pairs.append(f"{literal(column)}, {value}")
     return f"json_object({', '.join(dict.fromkeys(pairs))})::VARCHAR" if pairs else None

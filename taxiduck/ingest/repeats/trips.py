@@ -194,7 +194,7 @@ def _surplus_in_runs(session: Session, name: str, has_points: bool) -> str | Non
     """)
     if not rows:
         return None
-    is_precise = bool(has_seconds and has_dropoffs)
+    is_precise, query = bool(has_seconds and has_dropoffs), None
     # With both ends to the second, a copy is known even if its fare was corrected.
     for key in ["ends"] if is_precise else ["whole", "as_read"]:
         trips = session.sql(_DISTINCT_TRIPS.format(key=key)).fetchnumpy()
@@ -209,11 +209,12 @@ def _surplus_in_runs(session: Session, name: str, has_points: bool) -> str | Non
             )  # fmt: skip
             return None
         session.register("surplus_trips", pl.DataFrame({"key": trips["key"], "surplus": surplus}).filter(surplus > 0))
-        return _SURPLUS_TRIPS.format(key=key)
+        query, exact = _SURPLUS_TRIPS.format(key=key), exact - surplus.sum()
+        break
     if is_precise and exact >= max(10, rows / 50):
         log.warning(
             "%s: %s of its rows are read exactly like others, to the second. They are scattered, as real trips can be, "
             "so they all count. If they are copies, name the trips' ids with --map COLUMN=trip_id, or take them out.",
             name, f"{exact:,}",
         )  # fmt: skip
-    return None
+    return query

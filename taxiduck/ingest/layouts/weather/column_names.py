@@ -12,8 +12,8 @@ _NOT_THE_FIGURE = re.compile(
 # For each figure: the names of its columns, and for each field the ends of those names that state its unit.
 NAMES = {
     "temperature": (
-        r"(^|_)(air_?|out_?)?(temp|tmp[cf]?$|t2m|tavg)",
-        {"c": "c|celsius", "f": "f|fahrenheit", "k": "_k|kelvin"},
+        r"(^|_)(air_?|out_?)?(temp|tmp[cf]?$|t2m|tavg|tt_tu$)",
+        {"c": "c|celsius|tt_tu", "f": "f|fahrenheit", "k": "_k|kelvin"},
     ),
     "precipitation": (r"precip|prcp|rain|^p01[im]$", {"mm": "mm|p01m", "in": "_in|inch(es)?|p01i"}),
     "wind": (

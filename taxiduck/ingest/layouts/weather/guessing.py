@@ -11,7 +11,7 @@ from taxiduck.tables.errors import READ_ERRORS
 from taxiduck.tables.table import Table, plain_name
 from taxiduck.workspace import identifier
 
-_TIME = re.compile(r"\d{1,4}[-/.]\w{1,3}[-/.]\d{1,4}.*|1\d{9}(\d{3})?")
+_TIME = re.compile(r"\d{1,4}[-/.]\w{1,3}[-/.]\d{1,4}.*|1\d{9}(\d{3})?|20\d{8}(\d\d)?")
 _PLACE = re.compile(r"station|site|sensor|city|location|airport")
 _MOSTLY_KEPT = "SELECT avg((fault IS NULL)::INTEGER) > 0.8 FROM weather_rows"
 
@@ -27,18 +27,17 @@ def guess_map(table: Table) -> dict[str, str]:
     if "temperature" in found and not units["temperature"]:
         units["temperature"] = _scale(table, found["temperature"], set(units.values()))
     if "precipitation" in found and not units["precipitation"]:
-        units["precipitation"] = {"c": "mm", "f": "in"}.get(units.get("temperature") or "")
+        units["precipitation"] = {"c": "mm", "k": "mm", "f": "in"}.get(units.get("temperature") or "")
     mapping = {column: f"{figure}_{units[figure]}" for figure, column in found.items() if units[figure]}
     if not mapping:
         return {}
-    if not OwnTable(table).has_time():
-        times = (name for name in table.types if any(map(_TIME.fullmatch, _sample(table, name)[:1])))
-        mapping = dict.fromkeys(list(times)[:1], "time") | mapping
     places = [name for name in table.types if _PLACE.search(plain_name(name)) and name not in mapping]
     if places and not table.find(*STATIONS):
         mapping[places[0]] = "station"
-    as_total = {column: field.replace("precipitation", "accumulated") for column, field in mapping.items()}
-    return next((choice for choice in (mapping, as_total) if _reads_well(table, choice)), {})
+    times = [name for name in table.types if any(map(_TIME.fullmatch, _sample(table, name)[:1]))]
+    choices = [mapping] * OwnTable(table).has_time() + [{time: "time"} | mapping for time in times[:1]]
+    choices += [{name: field.replace("precipitation", "accumulated") for name, field in one.items()} for one in choices]
+    return next((choice for choice in choices if _reads_well(table, choice)), {})
 
 
 def _sample(table: Table, column: str) -> list[str]:
