@@ -25,6 +25,6 @@ def remove(store: Store, names: Sequence[str]) -> None:
                 removed += remove_source(transaction, name)
         if source_spans(manifest) != before:
             publish(transaction, before)
-            manifest.doubts = [doubt for doubt in manifest.doubts if is_held(transaction, doubt.file)]
+            manifest.warnings = [warning for warning in manifest.warnings if is_held(transaction, warning.file)]
     for name in removed:
         log.info("Removed %s.", name)

@@ -10,7 +10,7 @@ from taxiduck.errors import TaxiduckError
 from taxiduck.ingest.configuration import unapplied_settings
 from taxiduck.ingest.coverage.gaps import period_text, undeclared_gaps
 from taxiduck.ingest.coverage.watermarks import watermark_notes
-from taxiduck.ingest.doubts import standing_doubts
+from taxiduck.ingest.kept_warnings import standing_warnings
 from taxiduck.ingest.unknown_counts import unknown_count_notes
 from taxiduck.models import MODELS
 from taxiduck.workspace import Session
@@ -34,7 +34,7 @@ def findings(session: Session, settings: Settings) -> Iterator[Finding]:
         yield from (Finding("problem", problem) for problem in damaged)
         return
     yield from _sources(session)
-    yield from (Finding("warning", doubt.message) for doubt in standing_doubts(manifest))
+    yield from (Finding("warning", warning.message) for warning in standing_warnings(manifest))
     yield from _coverage(session)
     yield from (Finding("unknown", note) for note in unknown_count_notes(session))
     yield from (Finding("settling", note) for note in watermark_notes(session))

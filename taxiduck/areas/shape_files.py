@@ -18,7 +18,7 @@ import shapely
 from shapely.geometry import shape
 
 from taxiduck.errors import TaxiduckError, UsageError
-from taxiduck.tables.text import check_encoding, encoding_of, tell_doubts, text_of, wrong_encoding
+from taxiduck.tables.text import check_encoding, encoding_of, text_of, warn_of_encoding, wrong_encoding
 
 MAX_BYTES = 500 * 2**20
 MAX_FEATURES = 500_000
@@ -119,7 +119,7 @@ def _read_shapefile(
         raise TaxiduckError("its .dbf file, which holds the ids and attributes, is not beside it.")
     _check_count(int.from_bytes(table[4:8], "little"))
     texts, code_page = _texts_in(table), stated or _code_page(part(".cpg") or b"")
-    tell_doubts(texts, name, encoding := code_page or encoding_of(texts), is_guess=not code_page)
+    warn_of_encoding(texts, name, encoding := code_page or encoding_of(texts), is_guess=not code_page)
     try:
         reader = shapefile.Reader(dbf=io.BytesIO(table), encoding=encoding)
         rows = [None if row is None else row.as_dict() for row in reader.iterRecords(deleted_as_None=True)]

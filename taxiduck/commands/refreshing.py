@@ -20,8 +20,8 @@ def refresh() -> None:
     Example: taxiduck refresh --quiet
     """
     outcome = workspace().refresh()
-    for doubt in outcome.doubts if invocation().quiet else ():  # cron mails what is printed
-        click.echo(f"Warning: {doubt}", err=True)
+    for warning in outcome.warnings if invocation().quiet else ():  # cron mails what is printed
+        click.echo(f"Warning: {warning}", err=True)
     log.info("Run %d: %s.", outcome.run, ", ".join(dict.fromkeys(outcome.did)) or "nothing new")
 
 

@@ -16,7 +16,7 @@ from taxiduck.ingest.configuration import make_layout, store_layout, unapplied_s
 from taxiduck.ingest.daily_cycle import DailyCycle
 from taxiduck.ingest.ingesting import add_files, files_to_ingest, listed, require_tlc_zone_files
 from taxiduck.ingest.reading import Reading
-from taxiduck.ingest.reports import log_doubts
+from taxiduck.ingest.reports import log_warnings
 from taxiduck.ingest.sources import forget_sources
 from taxiduck.tables.messages import each_message_once
 from taxiduck.tables.table import Table
@@ -68,7 +68,7 @@ def dry_run(store: Store, paths: Iterable[str | Path], options: dict[str, Any], 
             {"column": column, "field": fields.get(column, None if column in unread else "extra")}
             for column in (table.types if fields else ())
         ]
-        log_doubts(table, reading)
+        log_warnings(table, reading)
 
     with _scratch_transaction(store) as transaction:
         # So that a file which is ingested already is read again.

@@ -13,8 +13,8 @@ from taxiduck.errors import IngestError, TaxiduckError, UsageError
 from taxiduck.ingest.area_spellings import named_areas, warn_of_spellings
 from taxiduck.ingest.configuration import create_default_workspace, follow_settings, make_layout
 from taxiduck.ingest.coverage.gaps import new_gaps, undeclared_gaps, warn_of_gaps
-from taxiduck.ingest.doubts import Warnings, keep_doubts
 from taxiduck.ingest.feeds.bundles import Feed
+from taxiduck.ingest.kept_warnings import WarningLog, keep_warnings
 from taxiduck.ingest.layouts import shapes
 from taxiduck.ingest.paths import expand
 from taxiduck.ingest.publish import coverage_by_service, publish, source_spans, warn_if_demand_shrank
@@ -75,21 +75,21 @@ def add_files(
     manifest, added, problems = transaction.manifest, [], []
     before, covered_before = source_spans(manifest), coverage_by_service(manifest)
     gaps_before, areas_before = undeclared_gaps(transaction.session()), named_areas(transaction.session())
-    sources_before, read, doubts = repr(manifest.sources), set(), []
+    sources_before, read, warnings = repr(manifest.sources), set(), []
 
     def note_read(table: Table, reading: Reading) -> None:
         read.add(str(table.path))
         report(table, reading)
 
     live = Feed(transaction, options, note_read)
-    with Warnings() as warnings:
+    with WarningLog() as logged:
         for file in progress_bar(len(files), "Ingesting", iterable=files, unit="file") if len(files) > 1 else files:
             try:
                 added.append(live.add(file) if feed else add_source(transaction, file, options, note_read))
-                doubts += warnings.take([file])
+                warnings += logged.take([file])
             except BadFile as error:
                 problems.append(str(error))
-                warnings.take([file])
+                logged.take([file])
         bundles, refused = live.store()
         sources = [source for source in [*added, *bundles] if source]
         if "where" in options:
@@ -100,7 +100,7 @@ def add_files(
         publish(transaction, before)
         warn_if_demand_shrank(manifest, covered_before)
         warn_of_spellings(transaction.session(), areas_before, sources)
-        keep_doubts(manifest, read, doubts + warnings.take(files))
+        keep_warnings(manifest, read, warnings + logged.take(files))
     if warns_of_gaps:
         warn_of_gaps(new_gaps(undeclared_gaps(transaction.session()), gaps_before))
     return sources, problems + refused

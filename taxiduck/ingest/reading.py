@@ -26,7 +26,7 @@ class Reading:
     """The column that was taken for each field, under the name that --map has for that field."""
     publisher: str | None = None
     """Whose layout it is. For any other, ingest says which column it took for what."""
-    doubts: list[str] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
     """Warnings, each in words that can follow the file's name."""
 
 
@@ -35,14 +35,14 @@ class Misreading(TaxiduckError):
 
 
 @contextmanager
-def as_doubt(reading: Reading, is_held: bool) -> Iterator[None]:
+def as_warning(reading: Reading, is_held: bool) -> Iterator[None]:
     """A source that the workspace holds may be older than a check, which must not make a rebuild impossible."""
     try:
         yield
     except Misreading as error:
         if not is_held:
             raise
-        reading.doubts.append(f"{error} It is kept as it was. To read it otherwise, ingest it again.")
+        reading.warnings.append(f"{error} It is kept as it was. To read it otherwise, ingest it again.")
 
 
 Recogniser = Callable[[Table, AreaScheme], Reading | None]

@@ -20,7 +20,7 @@ from taxiduck.ingest.checks.values import check_values
 from taxiduck.ingest.layouts import recognise, shapes
 from taxiduck.ingest.layouts.trip_status import UnclearStatus
 from taxiduck.ingest.layouts.weather import weather_map
-from taxiduck.ingest.reading import Misreading, Reading, as_doubt
+from taxiduck.ingest.reading import Misreading, Reading, as_warning
 from taxiduck.ingest.suggestions import guesses
 from taxiduck.ingest.trial import options_needed
 from taxiduck.tables.condition import rows_left_out
@@ -62,8 +62,8 @@ def reading_of(
             if reading.kind in ("counts", "flows") and table.with_shared_rows:
                 # Two depots often have the same count, so `repeated_counts` judges these by place and slot.
                 table.scan, table.repeated_rows = table.with_shared_rows
-            with as_doubt(reading, is_held):
-                reading.doubts += check_values(table, reading, scheme)
+            with as_warning(reading, is_held):
+                reading.warnings += check_values(table, reading, scheme)
         except Misreading as error:
             raise TaxiduckError(_refusal(table, scheme, str(error))) from None
         if table.repeated_rows:
@@ -72,7 +72,7 @@ def reading_of(
             log.warning(NotOfCounts("%s has none of the columns in --map, and is read without it."), path.name)
         if reading.service and "pickup_at" not in reading.fields:
             unused = [f"--{name.replace('_', '-')}" for name in ("keep", "ride_status") if name in options]
-            reading.doubts += [f"{option} is for files with one trip to a row, and is ignored." for option in unused]
+            reading.warnings += [f"{option} is for files with one trip to a row, and is ignored." for option in unused]
         yield reading, table
 
 
@@ -83,7 +83,7 @@ def _as_it_was_held(table: Table, scheme: AreaScheme) -> Reading:
     except UnclearStatus as error:
         others = {name: type_ for name, type_ in table.types.items() if name != error.column}
         reading = _as_it_was_held(replace(table, types=others), scheme)
-        reading.doubts.append(f"{error} Until it is ingested again with that option, {error.column} is left unread.")
+        reading.warnings.append(f"{error} Until it is ingested again with that option, {error.column} is left unread.")
         return reading
 
 

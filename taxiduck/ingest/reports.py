@@ -21,9 +21,9 @@ _MOST_COLUMNS_SHOWN = 40
 _NOTABLE_ROUNDING = timedelta(minutes=5)
 
 
-def log_doubts(table: Table, reading: Reading) -> None:
-    for doubt in reading.doubts:
-        log.warning("%s: %s", table.path.name, doubt if reading.service else NotOfCounts(doubt))
+def log_warnings(table: Table, reading: Reading) -> None:
+    for warning in reading.warnings:
+        log.warning("%s: %s", table.path.name, warning if reading.service else NotOfCounts(warning))
 
 
 class ColumnReport:
@@ -42,7 +42,7 @@ class ColumnReport:
         if taken and not reading.publisher and note not in self._said:
             self._said.add(note)
             log.info("%s: %s", table.path.name, note)
-        log_doubts(table, reading)
+        log_warnings(table, reading)
 
 
 def log_rounding(sources: Iterable[Source], step: timedelta) -> None:

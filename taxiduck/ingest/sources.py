@@ -23,10 +23,10 @@ from taxiduck.ingest.convert import (
 )
 from taxiduck.ingest.options import reading_options
 from taxiduck.ingest.overlaps import active_spans, resolve_all_overlaps, resolve_overlaps
-from taxiduck.ingest.reading import Reading, as_doubt
+from taxiduck.ingest.reading import Reading, as_warning
 from taxiduck.ingest.recognition import reading_of
 from taxiduck.ingest.repeats.marks import mark_repeats
-from taxiduck.ingest.reports import Report, log_doubts
+from taxiduck.ingest.reports import Report, log_warnings
 from taxiduck.tables.errors import READ_ERRORS, cause_of
 from taxiduck.tables.folders import lake_format, partition_folders, partition_values
 from taxiduck.tables.messages import NotOfCounts
@@ -44,7 +44,7 @@ class BadFile(TaxiduckError):
     """One file cannot be ingested. Nothing of it is kept, and other files are not affected."""
 
 
-def add_source(transaction: Transaction, path: Path, options: dict[str, Any], report: Report = log_doubts) -> Source:
+def add_source(transaction: Transaction, path: Path, options: dict[str, Any], report: Report = log_warnings) -> Source:
     manifest = transaction.manifest
     try:
         if not (path.is_file() or path.is_dir()):
@@ -86,7 +86,11 @@ def _are_other_rows(first: dict[str, Any], second: dict[str, Any]) -> bool:
 
 
 def read_source(
-    transaction: Transaction, source: Source, earlier: list[Source], report: Report = log_doubts, is_held: bool = False
+    transaction: Transaction,
+    source: Source,
+    earlier: list[Source],
+    report: Report = log_warnings,
+    is_held: bool = False,
 ) -> None:
     """Read the source's copy or file into stored parts and append it to the manifest, or raise and leave no trace."""
     session, path, copy = transaction.session(), Path(source.path), stored_copy(transaction, source)
@@ -109,7 +113,7 @@ def read_source(
             if table and mark_repeats(transaction, source, table, reading.fields):
                 reading.store(transaction, source)
             if table:
-                with session.narrowed([source]), as_doubt(reading, is_held):
+                with session.narrowed([source]), as_warning(reading, is_held):
                     check_rejections(session, source, table)
                     if source.runs:
                         check_clock(table, reading, "SELECT tick, trips FROM stored.pickup_rollup WHERE fault IS NULL")

@@ -32,26 +32,26 @@ def replacement_note(session: Session, winner: Source, loser: Source, won: list[
         f"{name} counts instead of {other} from {from_seconds(won[0].start)} to "
         f"{from_seconds(won[-1].stop)}, with {kept:,} trips against {dropped:,}."
     )
-    doubts = []
+    warnings = []
     are_trips = winner.kind == loser.kind == "trips"
     lacking = min(trips_lacking(session, winner, loser, won), dropped)
     # A file that is overwritten, or a feed that a file replaces, is meant to lose a few.
     if lacking > dropped / 100 * (winner.path == loser.path or loser.is_bundle):
-        doubts.append(
+        warnings.append(
             f"About {lacking:,} trips of {other} are not in {name}, or have other times or places there. "
             "Those rows are left out."
         )
     if are_trips and dropped and not is_new:
-        doubts.append(f"Any corrections in {other}, as of fares, are not applied.")
-    if doubts:
-        doubts.append(how_to_join(*((loser, winner) if is_new else (winner, loser))))
+        warnings.append(f"Any corrections in {other}, as of fares, are not applied.")
+    if warnings:
+        warnings.append(how_to_join(*((loser, winner) if is_new else (winner, loser))))
     if "unserved" in loser.fields and "unserved" not in winner.fields:
-        doubts.append(f"Only {other} has a status, so its unserved requests there no longer count.")
+        warnings.append(f"Only {other} has a status, so its unserved requests there no longer count.")
     elif is_new and kept < 0.99 * dropped:
-        doubts.append("If it is no revision, undo that with `taxiduck remove`.")
+        warnings.append("If it is no revision, undo that with `taxiduck remove`.")
     elif dropped < kept / 2 and length(subtract(loser.runs, outward(won, DAY))) > DAY:
-        doubts.append(f"{other} looks like a sample, so demand will be too low where only it counts.")
-    return logging.WARNING if doubts else logging.INFO, " ".join(filter(None, [note, *doubts]))
+        warnings.append(f"{other} looks like a sample, so demand will be too low where only it counts.")
+    return logging.WARNING if warnings else logging.INFO, " ".join(filter(None, [note, *warnings]))
 
 
 def how_to_join(earlier: Source, later: Source) -> str:

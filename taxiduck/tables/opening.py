@@ -92,7 +92,7 @@ def _open(session: Session, path: Path, file: Path, options: dict[str, Any], new
         raise TaxiduckError(
             "it is not in a format that taxiduck reads: Parquet, CSV, JSON, xlsx, GeoJSON or a shapefile."
         )
-    text.tell_doubts(sample, path.name, encoding, is_guess=not stated)
+    text.warn_of_encoding(sample, path.name, encoding, is_guess=not stated)
     with text.open_text(file, encoding, text.ESCAPE) as content:
         start = content.read(_OPENING_BYTES).lstrip("\ufeff \n\t")
     if start.lower().startswith(("<!doctype", "<html", "<?xml")):

@@ -54,7 +54,7 @@ def open_text(content: Path | bytes, encoding: str, errors: str = "strict") -> I
 
 
 def text_of(content: bytes, name: str, stated: str | None) -> str:
-    tell_doubts(content, name, encoding := stated or encoding_of(content), is_guess=not stated)
+    warn_of_encoding(content, name, encoding := stated or encoding_of(content), is_guess=not stated)
     with open_text(content, encoding) as file:
         return file.read().removeprefix("\ufeff")
 
@@ -72,7 +72,7 @@ def is_utf8(content: bytes) -> bool:
     return True
 
 
-def tell_doubts(sample: bytes, name: str, encoding: str, is_guess: bool) -> None:
+def warn_of_encoding(sample: bytes, name: str, encoding: str, is_guess: bool) -> None:
     if encoding.startswith("utf"):
         if "\ufffd".encode() in sample:
             log.warning("%s lost letters when it was saved, and has U+FFFD in their place. Export it again.", name)

@@ -148,7 +148,7 @@ class ModelVersion:
 
 
 @dataclass
-class Doubt:
+class KeptWarning:
     """A warning of ingest's that counts may be wrong."""
 
     message: str
@@ -163,7 +163,7 @@ class Manifest(msgspec.Struct, forbid_unknown_fields=True):
     layout: Layout
     commit: str = ""
     sources: list[Source] = []
-    doubts: list[Doubt] = []
+    warnings: list[KeptWarning] = []
     coverage: dict[str, dict[str, list[Span]]] = {}
     """Service, then a key for a month and all that it was judged from, then the slots covered."""
     tables: dict[str, dict[str, StoredPath]] = {}

@@ -93,7 +93,7 @@ def test_what_is_surely_wrong_is_refused(tmp_path, case):
 @pytest.mark.parametrize("case", DOUBTED)
 def test_a_doubt_names_its_cure(tmp_path, case):
     frame, areas, options, cure = DOUBTED[case]
-    [doubt] = read(save_csv(tmp_path, frame), areas, **options).doubts
+    [doubt] = read(save_csv(tmp_path, frame), areas, **options).warnings
     assert cure in doubt
 
 
@@ -106,17 +106,17 @@ def test_sound_logs_raise_no_doubt(tmp_path, seed):
     )
     pickups = trips.select("pickup_at", "pickup_area", "pickup_lat", "pickup_lon", "riders")
     for frame in (trips, pickups):
-        assert read(save_csv(tmp_path, frame), draw.choice(["zone", "geohash:6"])).doubts == []
+        assert read(save_csv(tmp_path, frame), draw.choice(["zone", "geohash:6"])).warnings == []
 
 
 def test_odd_first_rows_do_not_fault_a_file(tmp_path):
     trips = city_trips(30_000).with_columns(dropoff_area=pl.when(pl.row_index() > 6000).then("dropoff_area"))
     trips.write_parquet(tmp_path / "log.parquet")
-    assert read(tmp_path / "log.parquet", "zone").doubts == []
+    assert read(tmp_path / "log.parquet", "zone").warnings == []
 
 
 def test_numeric_ids_in_another_time_zone(tmp_path):
-    [doubt] = read(save_csv(tmp_path, IDS), "zone", in_zone="Europe/Paris").doubts
+    [doubt] = read(save_csv(tmp_path, IDS), "zone", in_zone="Europe/Paris").warnings
     assert "Europe/Paris" in doubt and "--areas given" in doubt
 
 

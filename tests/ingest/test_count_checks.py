@@ -27,9 +27,9 @@ VENDORS = pl.concat(
     ids=["an area that sums the others", "grouping sets", "drop-offs"],
 )
 def test_rows_that_are_no_further_pickups_get_a_cure_that_works(tmp_path, wanted, others):
-    assert not read(save_csv(tmp_path, wanted), "given").doubts
+    assert not read(save_csv(tmp_path, wanted), "given").warnings
     path = save_csv(tmp_path, pl.concat([wanted, others], how="diagonal_relaxed"))
-    [doubt] = read(path, "given").doubts
+    [doubt] = read(path, "given").warnings
     city = taxiduck.init(tmp_path / "city", areas="given", step="1h")
     city.ingest(path, where=shlex.split(doubt.partition("--where")[2].removesuffix("."))[0])
     assert value(city, "select sum(pickups) from demand") == wanted["pickups"].sum()
@@ -37,7 +37,7 @@ def test_rows_that_are_no_further_pickups_get_a_cure_that_works(tmp_path, wanted
 
 def test_a_placeholder_among_counts(tmp_path):
     table = COUNTS.with_columns(pickups=pl.when(pl.row_index() == 70).then(9999).otherwise("pickups"))
-    assert "9999 in pickups" in read(save_csv(tmp_path, table), "given").doubts[0]
+    assert "9999 in pickups" in read(save_csv(tmp_path, table), "given").warnings[0]
 
 
 def test_hours_from_1_to_24(tmp_path, caplog):

@@ -51,7 +51,7 @@ def merged(files):
     for name, trips in enumerate(files):
         new = sorted((trip._replace(file=str(name), id=next(ids)) for trip in trips), key=lambda trip: trip.pickup)
         matches = match_trips(held, new)
-        replaced, in_doubt = set(matches.pairs.values()), in_doubt or bool(matches.doubts)
+        replaced, in_doubt = set(matches.pairs.values()), in_doubt or bool(matches.warnings)
         assert len(replaced) == len(matches.pairs)
         held = sorted([*(trip for trip in held if trip.id not in replaced), *new], key=lambda trip: trip.pickup)
     return len(held), in_doubt

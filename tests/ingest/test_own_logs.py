@@ -82,14 +82,14 @@ def test_each_way_to_say_that_a_ride_was_not_cancelled(tmp_path, city):
 
 
 def test_flags_that_are_not_understood(tmp_path):
-    assert not read(flagged(tmp_path, "cancelled", "ja", "nein"), "zone").doubts
-    assert "'tak' are taken as cancelled" in read(flagged(tmp_path, "cancelled", "tak", ""), "zone").doubts[0]
-    assert "'' count as pickups" in read(flagged(tmp_path, "completed", "", "x"), "zone").doubts[0]
-    assert "Every row counts" in read(flagged(tmp_path, "status", "pending", "pending"), "zone").doubts[0]
+    assert not read(flagged(tmp_path, "cancelled", "ja", "nein"), "zone").warnings
+    assert "'tak' are taken as cancelled" in read(flagged(tmp_path, "cancelled", "tak", ""), "zone").warnings[0]
+    assert "'' count as pickups" in read(flagged(tmp_path, "completed", "", "x"), "zone").warnings[0]
+    assert "Every row counts" in read(flagged(tmp_path, "status", "pending", "pending"), "zone").warnings[0]
     path = flagged(tmp_path, "cancelled", "tak", "nie")
     with pytest.raises(taxiduck.TaxiduckError, match="--map cancelled=status and --ride-status"):
         read(path, "zone")
-    assert not read(path, "zone", map={"cancelled": "status"}, ride_status=["nie"]).doubts
+    assert not read(path, "zone", map={"cancelled": "status"}, ride_status=["nie"]).warnings
 
 
 def test_ride_status_with_any_number_of_other_statuses(tmp_path, city):
@@ -101,8 +101,8 @@ def test_ride_status_with_any_number_of_other_statuses(tmp_path, city):
 def test_a_second_column_of_statuses_is_doubted_only_for_the_rides(tmp_path):
     is_off = pl.row_index() % 3 == 0
     log = TRIPS.with_columns(cancel_reason=pl.when(is_off).then(pl.lit("cancelled by rider")))
-    assert "cancel_reason" in read(save_csv(tmp_path, log.with_columns(status=pl.lit("paid"))), "zone").doubts[0]
-    assert not read(save_csv(tmp_path, log.with_columns(cancelled=is_off)), "zone").doubts
+    assert "cancel_reason" in read(save_csv(tmp_path, log.with_columns(status=pl.lit("paid"))), "zone").warnings[0]
+    assert not read(save_csv(tmp_path, log.with_columns(cancelled=is_off)), "zone").warnings
 
 
 def test_counts_of_cancelled_requests_are_doubted(tmp_path):
@@ -110,21 +110,21 @@ def test_counts_of_cancelled_requests_are_doubted(tmp_path):
         area="pickup_area", slot=pl.col("pickup_at").dt.truncate("1h"), status=pl.row_index() % 4 > 0
     ).len("trips")
     path = save_csv(tmp_path, counts.with_columns(pl.col("status").replace_strict({True: "done", False: "cancelled"})))
-    assert "--where" in read(path, "zone").doubts[0]
-    assert read(path, "zone", where="status = 'done'").doubts == []
-    assert "--keep is for" in read(path, "zone", where="status = 'done'", keep=["status"]).doubts[0]
+    assert "--where" in read(path, "zone").warnings[0]
+    assert read(path, "zone", where="status = 'done'").warnings == []
+    assert "--keep is for" in read(path, "zone", where="status = 'done'", keep=["status"]).warnings[0]
 
 
 def test_subtotals_and_running_totals_are_doubted(tmp_path):
     counts = TRIPS.group_by(area="pickup_area", slot=pl.col("pickup_at").dt.truncate("1h")).len("jobs").sort("slot")
-    assert not read(save_csv(tmp_path, counts.rename({"jobs": "trips"})), "zone").doubts
+    assert not read(save_csv(tmp_path, counts.rename({"jobs": "trips"})), "zone").warnings
     running = counts.select("area", "slot", trips=pl.col("jobs").cum_sum().over("area", pl.col("slot").dt.date()))
-    assert "running total" in read(save_csv(tmp_path, running), "zone").doubts[0]
+    assert "running total" in read(save_csv(tmp_path, running), "zone").warnings[0]
     path = save_csv(tmp_path, pl.concat(counts.with_columns(car=pl.lit(car)) for car in ("van", "All")))
     with pytest.raises(taxiduck.TaxiduckError, match="no layout"):
         read(path, "zone")
-    [doubt] = read(path, "zone", map={"jobs": "pickups"}).doubts
-    assert not read(path, "zone", map={"jobs": "pickups"}, where=shlex.split(doubt.removesuffix("."))[-1]).doubts
+    [doubt] = read(path, "zone", map={"jobs": "pickups"}).warnings
+    assert not read(path, "zone", map={"jobs": "pickups"}, where=shlex.split(doubt.removesuffix("."))[-1]).warnings
 
 
 @pytest.mark.parametrize(
@@ -132,7 +132,7 @@ def test_subtotals_and_running_totals_are_doubted(tmp_path):
     [("status_code", "7", "4"), ("is_void", "Y", "N"), ("Ergebnis", "storniert", "gefahren")],
 )
 def test_everyday_names_for_a_status_are_doubted(tmp_path, column, no_ride, ride):
-    assert f"--map {column}=" in read(flagged(tmp_path, column, no_ride, ride), "zone").doubts[0]
+    assert f"--map {column}=" in read(flagged(tmp_path, column, no_ride, ride), "zone").warnings[0]
 
 
 def test_one_date_for_a_request_and_its_pickup_across_midnight(tmp_path, city):
@@ -140,7 +140,7 @@ def test_one_date_for_a_request_and_its_pickup_across_midnight(tmp_path, city):
         "Date,Request time,Pickup time,Dropoff time,Zone\n"
         "2024-05-13,23:40,23:50,00:05,4\n2024-05-13,23:58,00:01,00:20,4\n2024-05-14,00:30,00:29,00:50,4\n"
     )
-    assert "=request_date" in read(path, "zone").doubts[0]
+    assert "=request_date" in read(path, "zone").warnings[0]
     city.ingest(path, map={"Date": "request_date"})
     assert rows(city, "select pickup_at, minutes, wait_min from trips order by 1") == [
         (at("2024-05-13 23:50"), 15, 10),
@@ -154,13 +154,13 @@ def test_a_false_label_of_two_hours(tmp_path):
     in_utc = pl.col("pickup_at").dt.replace_time_zone("Europe/Berlin").dt.convert_time_zone("UTC")
     for time, is_false in ((pl.col("pickup_at"), True), (in_utc, False)):
         path = save_csv(tmp_path, wall_clock.with_columns(time.dt.strftime("%FT%TZ")))
-        assert any("--ignore-offsets" in doubt for doubt in read(path, "given", "Europe/Berlin").doubts) == is_false
+        assert any("--ignore-offsets" in doubt for doubt in read(path, "given", "Europe/Berlin").warnings) == is_false
 
 
 def test_a_drivers_tally_does_not_make_trips_counts(tmp_path):
     assert read(save_csv(tmp_path, TRIPS.with_columns(total_trips=pl.row_index() + 2)), "zone").kind == "trips"
     by_minute = TRIPS.with_columns(pl.col("pickup_at", "dropoff_at").dt.truncate("1m"), volume=pl.row_index() % 9)
-    assert "volume looks like a count" in read(save_csv(tmp_path, by_minute.drop("dropoff_at")), "zone").doubts[0]
+    assert "volume looks like a count" in read(save_csv(tmp_path, by_minute.drop("dropoff_at")), "zone").warnings[0]
 
 
 def test_hexagons_name_areas_only_in_a_workspace_of_hexagons(tmp_path):
@@ -206,7 +206,7 @@ def test_rows_after_the_first_thousands_are_checked_too(tmp_path):
     log = city_trips(6000).with_columns(
         note=pl.when(pl.row_index() < 5800).then(pl.lit("done")).otherwise(pl.lit("cancelled"))
     )
-    assert "--map note=status" in read(save_csv(tmp_path, log), "zone").doubts[0]
+    assert "--map note=status" in read(save_csv(tmp_path, log), "zone").warnings[0]
 
 
 def test_where_orders_numbers_as_numbers_though_they_are_quoted(tmp_path, city):
@@ -224,7 +224,7 @@ def test_a_dry_run_of_a_feed_counts_as_the_feed_would(tmp_path, city):
 
 def test_statuses_that_are_not_understood(tmp_path, city):
     coded = save_csv(tmp_path, TRIPS.with_columns(status=pl.row_index() % 3 + 4))
-    assert "--ride-status" in read(coded, "zone").doubts[0]
+    assert "--ride-status" in read(coded, "zone").warnings[0]
     with pytest.raises(taxiduck.TaxiduckError, match="--ride-status"):
         read(coded, "zone", map={"status": "status"})
     city.ingest(coded, ride_status=["4", "5"])
@@ -233,7 +233,7 @@ def test_statuses_that_are_not_understood(tmp_path, city):
     pending = pl.when(pl.row_index() < 5).then(pl.lit("pending")).otherwise(pl.lit("done"))
     assert (
         "'pending' are taken as unserved"
-        in read(save_csv(tmp_path, TRIPS.with_columns(status=pending)), "zone").doubts[0]
+        in read(save_csv(tmp_path, TRIPS.with_columns(status=pending)), "zone").warnings[0]
     )
 
 
@@ -427,7 +427,7 @@ FARES = TRIPS.with_columns(fare=12.5)
     ],
 )
 def test_rows_that_are_no_ordinary_rides(tmp_path, log, sign):
-    assert [sign in doubt for doubt in read(save_csv(tmp_path, log), "zone").doubts] == [True]
+    assert [sign in doubt for doubt in read(save_csv(tmp_path, log), "zone").warnings] == [True]
 
 
 def test_ids_that_a_spreadsheet_rounded(tmp_path):

@@ -26,8 +26,8 @@ class RefreshState:
     """The new problems of a run that went on to train. Whichever run ends next reports them."""
     gaps: list[Gap] | None = None
     """Those that have been reported, or that were there before the first run."""
-    doubts: dict[str, float] = field(default_factory=dict)
-    """The gist of each doubt that has been reported, and when it last stood."""
+    warnings: dict[str, float] = field(default_factory=dict)
+    """The gist of each warning that has been reported, and when it last stood."""
     first_run_at: float = field(default_factory=time.time)
     fetched_at: float = 0.0
 

@@ -24,7 +24,7 @@ from taxiduck.errors import IngestError, LockedError, TaxiduckError
 from taxiduck.ingest.configuration import follow_settings
 from taxiduck.ingest.coverage import data_end
 from taxiduck.ingest.coverage.gaps import gap_messages, new_gaps, undeclared_gaps, warn_of_gaps
-from taxiduck.ingest.doubts import standing_doubts
+from taxiduck.ingest.kept_warnings import standing_warnings
 from taxiduck.ingest.paths import expand
 from taxiduck.models import BASELINES
 from taxiduck.workspace import Store
@@ -36,7 +36,7 @@ from taxiduck.workspace.times import wall_clock
 log = logging.getLogger(__name__)
 
 _RETRY_FETCH_AFTER = timedelta(hours=1)
-_FORGET_DOUBT_AFTER = timedelta(days=1)
+_FORGET_WARNING_AFTER = timedelta(days=1)
 
 
 @dataclass
@@ -45,7 +45,7 @@ class Outcome:
     did: list[str] = field(default_factory=list)
     problems: list[str] = field(default_factory=list)
     """Those that no earlier run has reported."""
-    doubts: list[str] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
     """Warnings about counts that no earlier run has reported. They do not fail the run."""
 
 
@@ -53,7 +53,7 @@ class RefreshError(TaxiduckError):
     """Some steps or files failed, for the first time. The rest was done, as `outcome` says."""
 
     def __init__(self, outcome: Outcome) -> None:
-        super().__init__("\n  ".join([*outcome.problems, *outcome.doubts]))
+        super().__init__("\n  ".join([*outcome.problems, *outcome.warnings]))
         self.outcome = outcome
 
 
@@ -90,7 +90,7 @@ class Refresh:
         self._fetch()
         for watch in self.settings.watch:
             self._attempt(f"watch {watch.path}", self._ingest, watch)
-        doubts = self._report_doubts()
+        warnings = self._report_warnings()
         with self.store.session() as session:
             end, gaps = data_end(session), undeclared_gaps(session)
         self.outcome.problems += gap_messages(new_gaps(gaps, self.state.gaps))
@@ -107,7 +107,7 @@ class Refresh:
         self.outcome.problems = self.state.unreported + self.outcome.problems
         self.state.unreported = []
         unresolved = [problem for problems in self.state.problems.values() for problem in problems]
-        unresolved += doubts
+        unresolved += warnings
         with self.store.write() as transaction:
             # Without a newer forecast, the last one stays however old it is.
             expire(transaction, "keep", self.settings.keep, end if "forecast" in self.outcome.did else None)
@@ -155,14 +155,14 @@ class Refresh:
         if problems:
             self.state.problems[key] = problems
 
-    def _report_doubts(self) -> list[str]:
+    def _report_warnings(self) -> list[str]:
         """Returns all that stand. One that comes and goes, as in a file that is overwritten, is reported once."""
         state, now = self.state, time.time()
-        doubts = [doubt for doubt in standing_doubts(self.store.manifest()) if doubt.at >= state.first_run_at]
-        self.outcome.doubts = [doubt.message for doubt in doubts if doubt.gist not in state.doubts]
-        recent = {gist: at for gist, at in state.doubts.items() if now - at < _FORGET_DOUBT_AFTER.total_seconds()}
-        state.doubts = recent | {doubt.gist: now for doubt in doubts}
-        return [doubt.message for doubt in doubts]
+        warnings = [warning for warning in standing_warnings(self.store.manifest()) if warning.at >= state.first_run_at]
+        self.outcome.warnings = [warning.message for warning in warnings if warning.gist not in state.warnings]
+        recent = {gist: at for gist, at in state.warnings.items() if now - at < _FORGET_WARNING_AFTER.total_seconds()}
+        state.warnings = recent | {warning.gist: now for warning in warnings}
+        return [warning.message for warning in warnings]
 
     def _run_if_changed(self, step: str, inputs: object, work: Callable[[], object], is_due: bool = False) -> None:
         digest = hashlib.sha256(repr(inputs).encode()).hexdigest()[:16]

@@ -13,10 +13,10 @@ from taxiduck.tables.table import Table
 
 
 def check_clock(table: Table, reading: Reading, pickups: str) -> None:
-    """Adds to the reading's doubts. `pickups` is a query for all the times as read, each with its number of trips."""
+    """Adds to the reading's warnings. `pickups` is a query for all the times as read, each with its number of trips."""
     cycle = DailyCycle.of(table.session, pickups)
     if doubt := _twelve_hours(table, cycle) or _other_zone(table, reading, cycle):
-        reading.doubts.append(doubt)
+        reading.warnings.append(doubt)
 
 
 def _other_zone(table: Table, reading: Reading, cycle: DailyCycle) -> str | None:

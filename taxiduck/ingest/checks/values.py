@@ -50,12 +50,12 @@ _OF_ALL_ROWS = (counts.subtotals, counts.placeholders_as_counts)
 
 
 def check_values(table: Table, reading: Reading, scheme: AreaScheme) -> list[str]:
-    """Returns the doubts. A layout with no `fields`, such as one of weather, checks its rows as it stores them."""
+    """Returns the warnings. A layout with no `fields`, such as one of weather, checks its rows as it stores them."""
     if not reading.fields:
         return []
     with samples(table, reading, scheme) as tried:
-        doubts = [_confirmed(check, tried) for check in CHECKS.get(reading.kind, [])]
-    return list(dict.fromkeys(filter(None, doubts)))
+        warnings = [_confirmed(check, tried) for check in CHECKS.get(reading.kind, [])]
+    return list(dict.fromkeys(filter(None, warnings)))
 
 
 def _confirmed(check: Check, tried: list[Sample]) -> str | None:

@@ -249,7 +249,7 @@ def _sent_before(session: Session, staged: FeedFile) -> dict[int, int]:
     if not (held := [Trip(*row) for row in session.rows(_TRIPS.format(rows=nearby))]):
         return by_id
     matches = match_trips(held, [Trip(*row) for row in session.rows(_TRIPS.format(rows=own))], by_id)
-    for other, trips in matches.doubts.items():
+    for other, trips in matches.warnings.items():
         log.warning(
             "%s and %s have about %d trips that start alike. They may be the same, but both count. "
             "If the later file stands for the whole of the earlier, forget the earlier with `taxiduck remove`.",

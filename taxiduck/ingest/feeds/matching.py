@@ -47,7 +47,7 @@ _LEAST_EVIDENCE, _LEAST_EXACT_EVIDENCE, _LEAST_REQUEST_EVIDENCE = 12, 7, 5
 class Matches:
     pairs: dict[int, int] = field(default_factory=dict)
     """The id of each new row that was sent before, and that of the held row."""
-    doubts: dict[str, int] = field(default_factory=dict)
+    warnings: dict[str, int] = field(default_factory=dict)
     """Held files that may have been sent again, and about how many rows are in doubt."""
 
 
@@ -72,7 +72,7 @@ def match_trips(held: list[Trip], new: list[Trip], known_pairs: dict[int, int] |
             paired = set(matches.pairs.values())
             for trips in files:
                 if 2 * sum(trip.id in paired for trip in trips) >= len(trips):
-                    matches.doubts.pop(trips[0].file, None)
+                    matches.warnings.pop(trips[0].file, None)
     return matches
 
 
@@ -158,7 +158,7 @@ class _Comparison:
                 or (found.agreed >= 0.8 * self._whole_size and found.excess >= 0.5)
                 or (found.evidence >= _LEAST_EVIDENCE and found.excess >= 0.25)
             ):
-                self._matches.doubts.setdefault(next(trip.file for trip in held if key_of(key)(trip) in alike), count)
+                self._matches.warnings.setdefault(next(trip.file for trip in held if key_of(key)(trip) in alike), count)
 
     def _unpaired(self, side: list[Trip]) -> list[Trip]:
         paired = self._paired if side is self._held else self._matches.pairs

@@ -80,9 +80,9 @@ def is_set(flag: str) -> bool:
     return flag not in (*FALSE_WORDS, *PLACEHOLDERS) and not re.search(_UNSET, flag)
 
 
-def unserved(columns: Columns, doubts: list[str]) -> str | None:
+def unserved(columns: Columns, warnings: list[str]) -> str | None:
     """SQL for the status of a row that is no ride, and NULL for a ride."""
-    signs = [sign for read in (_by_status, _by_cancelled, _by_completed) if (sign := read(columns, doubts))]
+    signs = [sign for read in (_by_status, _by_cancelled, _by_completed) if (sign := read(columns, warnings))]
     return f"coalesce({', '.join(signs)})" if signs else None
 
 
@@ -95,7 +95,7 @@ def _commonest(columns: Columns, text: str) -> list[str | None]:
     return [value for (value,) in table.session.rows(query)]
 
 
-def _by_cancelled(columns: Columns, doubts: list[str]) -> str | None:
+def _by_cancelled(columns: Columns, warnings: list[str]) -> str | None:
     if not (flag := columns.text("cancelled")):
         return None
     column, values = str(columns.find("cancelled")), _commonest(columns, flag)
@@ -106,7 +106,7 @@ def _by_cancelled(columns: Columns, doubts: list[str]) -> str | None:
         cause = f"{column} has a value in every row, such as {_listed(unclear)}, so none is a ride."
         raise UnclearStatus(f"{cause} {cure}", column)
     if unclear and not columns.is_mapped("cancelled"):
-        doubts.append(f"rows whose {column} is {_listed(unclear)} are taken as cancelled. {cure}")
+        warnings.append(f"rows whose {column} is {_listed(unclear)} are taken as cancelled. {cure}")
     unset = f"list_contains({literal([*FALSE_WORDS, *PLACEHOLDERS])}, lower({flag}))"
     return f"CASE WHEN NOT ({unset} OR regexp_matches(lower({flag}), {literal(_UNSET)})) THEN 'cancelled' END"
 
@@ -115,7 +115,7 @@ def _is_time(value: str) -> bool:
     return bool(re.search(r"\d:\d\d|\d{4}", value))
 
 
-def _by_completed(columns: Columns, doubts: list[str]) -> str | None:
+def _by_completed(columns: Columns, warnings: list[str]) -> str | None:
     if not (flag := columns.text("completed")):
         return None
     column = str(columns.find("completed"))
@@ -123,14 +123,14 @@ def _by_completed(columns: Columns, doubts: list[str]) -> str | None:
     values = [value or "" for value in _commonest(columns, flag)]
     unclear = [value for value in values if value.lower() not in clear and not (is_set(value) and _is_time(value))]
     if unclear and any(values):
-        doubts.append(
+        warnings.append(
             f"rows whose {column} is {_listed(unclear)} count as pickups. If they are no rides, leave them out with "
             "--where."
         )
     return f"CASE WHEN list_contains({literal(FALSE_WORDS)}, lower({flag})) THEN 'not completed' END"
 
 
-def _by_status(columns: Columns, doubts: list[str]) -> str | None:
+def _by_status(columns: Columns, warnings: list[str]) -> str | None:
     column = columns.find("status")
     stated = [value.lower() for value in columns.table.options.get("ride_status", ())]
     if not column:
@@ -144,9 +144,9 @@ def _by_status(columns: Columns, doubts: list[str]) -> str | None:
     if stated:
         rides = [value for value in values if value.lower() in stated]
         if values and not rides:
-            doubts.append(f"no row has the {column} that --ride-status names. It has {_listed(values)}.")
+            warnings.append(f"no row has the {column} that --ride-status names. It has {_listed(values)}.")
         is_unserved = f"NOT list_contains({literal([*stated, *PLACEHOLDERS, column.lower()])}, lower({status}))"
-    elif _are_understood(columns, values, doubts):
+    elif _are_understood(columns, values, warnings):
         rides = list(filter(is_ride, values))
         is_unserved = f"list_contains({literal([value for value in values if value not in rides])}, {status})"
     else:
@@ -156,21 +156,21 @@ def _by_status(columns: Columns, doubts: list[str]) -> str | None:
         name, others = columns.table.path.name, _listed([value for value in values if value not in rides])
         log.info("%s: a %s of %s is a ride.%s", name, column, _listed(rides), others and f" Unserved: {others}.")
     if is_blank and 0 < len(rides) < len(values):
-        doubts.append(f"rows with no {column} count as pickups. If they are no rides, leave them out with --where.")
+        warnings.append(f"rows with no {column} count as pickups. If they are no rides, leave them out with --where.")
     return f"CASE WHEN {is_unserved} THEN {status} END" if len(rides) < len(values) else None
 
 
-def _are_understood(columns: Columns, statuses: list[str], doubts: list[str]) -> bool:
+def _are_understood(columns: Columns, statuses: list[str], warnings: list[str]) -> bool:
     column, unknown = columns.find("status"), [status for status in statuses if not is_known_status(status)]
     cure = "Name each value that means a ride with --ride-status VALUE."
     if len(statuses) > _MOST_STATUSES or (unknown and not any(map(is_ride, statuses))):
         doubt = f"{column} has values such as {_listed(unknown or statuses)}, and it is not clear which are rides."
         if columns.is_mapped("status") or any(map(means_no_ride, statuses)):
             raise UnclearStatus(f"{doubt} {cure}", str(column))
-        doubts.append(f"{doubt} Every row counts as a pickup. {cure}")
+        warnings.append(f"{doubt} Every row counts as a pickup. {cure}")
         return False
     if unknown:
-        doubts.append(f"rows whose {column} is {_listed(unknown)} are taken as unserved requests. {cure}")
+        warnings.append(f"rows whose {column} is {_listed(unknown)} are taken as unserved requests. {cure}")
     return True
 
 

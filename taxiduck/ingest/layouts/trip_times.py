@@ -51,14 +51,14 @@ def check_rounding(table: Table, publisher: Publisher) -> None:
         )
 
 
-def time_fields(columns: Columns, doubts: list[str]) -> dict[str, str | None]:
+def time_fields(columns: Columns, warnings: list[str]) -> dict[str, str | None]:
     """A log with no other time has its trips at the time of asking."""
     start = "pickup_at" if columns.find("pickup_at") else "requested_at"
     if columns.is_mapped("requested_at") and not columns.is_mapped("pickup_at") and columns.is_date("pickup_at"):
         start = "requested_at"
     date = "request_date" if _is_dated_by_request(columns) else "pickup_date"
     pickup = str(columns.time(start, date, "pickup_hour", ("pickup_am_pm", "am_pm")))
-    request = pickup if start == "requested_at" else _request(columns, pickup, date, doubts)
+    request = pickup if start == "requested_at" else _request(columns, pickup, date, warnings)
     if date == "request_date" and start == "pickup_at":
         pickup = f"({pickup} + if({pickup} < {request} - INTERVAL 1 HOUR, INTERVAL 1 DAY, INTERVAL 0 DAY))"
     dropoff = _dropoff(columns, pickup, date)
@@ -90,7 +90,7 @@ def _dropoff(columns: Columns, pickup: str, pickup_date: str) -> str | None:
     return moment
 
 
-def _request(columns: Columns, pickup: str, pickup_date: str, doubts: list[str]) -> str | None:
+def _request(columns: Columns, pickup: str, pickup_date: str, warnings: list[str]) -> str | None:
     if columns.is_date("requested_at"):
         return None
     date = "request_date" if columns.find("request_date") else pickup_date
@@ -99,14 +99,14 @@ def _request(columns: Columns, pickup: str, pickup_date: str, doubts: list[str])
     except TaxiduckError as error:
         if columns.is_mapped("requested_at"):
             raise
-        doubts.append(f"{columns.taken.pop('requested_at')} is left unread: {error}")
+        warnings.append(f"{columns.taken.pop('requested_at')} is left unread: {error}")
         return None
     if date == "request_date" or not columns.is_time_of_day("requested_at"):
         return moment
     is_day_before, column = f"{moment} > {pickup} + INTERVAL 12 HOURS", columns.taken.get("pickup_date")
     is_anyones = column and not event_in_name(column) and not columns.is_mapped("pickup_date")
     if is_anyones and columns.table.session.rows(f"SELECT 1 FROM {columns.table.scan} WHERE {is_day_before} LIMIT 1"):
-        doubts.append(
+        warnings.append(
             f"some rides were asked for before midnight and began after it, and {column} is taken as the day of the "
             f"pickup. Say which it is with --map {shlex.quote(f'{column}=pickup_date')}, or with =request_date."
         )

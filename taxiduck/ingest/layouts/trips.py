@@ -46,8 +46,8 @@ def recognise(table: Table, scheme: AreaScheme) -> Reading | None:
     ids_fit = not scheme.has_tlc_ids or not publisher or publisher.is_tlc
     if not ids_fit and not (has_point or has_route):
         raise TaxiduckError("its areas are not TLC's zones. Use a workspace made with `init --areas given`.")
-    doubts: list[str] = []
-    fields = time_fields(columns, doubts)
+    warnings: list[str] = []
+    fields = time_fields(columns, warnings)
     for end in ("pickup", "dropoff"):
         fields[f"{end}_id"] = _id(columns, f"{end}_area", as_number=scheme.has_tlc_ids) if ids_fit else None
         fields |= {name: columns.number(name) for name in (f"{end}_lat", f"{end}_lon")}
@@ -56,8 +56,8 @@ def recognise(table: Table, scheme: AreaScheme) -> Reading | None:
     if fields["seconds"] and not fields["dropoff_at"]:
         fields["dropoff_at"] = f"staging.seconds_after({fields['pickup_at']}, {fields['seconds']})"
     columns.take("trip_id")  # it tells copies apart, and is not stored
-    fields |= _details(columns, publisher, doubts)
-    if status := unserved(columns, doubts):
+    fields |= _details(columns, publisher, warnings)
+    if status := unserved(columns, warnings):
         asked = f"coalesce({fields['requested_at'] or 'NULL'}, {fields['pickup_at']})"
         fields |= {
             "unserved": status,
@@ -72,7 +72,7 @@ def recognise(table: Table, scheme: AreaScheme) -> Reading | None:
         is_tlc_zones=bool(publisher and publisher.is_tlc and fields["pickup_id"]),
         columns=columns.taken,
         publisher=publisher.name if publisher else None,
-        doubts=doubts,
+        warnings=warnings,
     )
 
 
@@ -116,7 +116,7 @@ def _ends_of_route(columns: Columns, publisher: Publisher | None, seconds: str |
     return fields
 
 
-def _details(columns: Columns, publisher: Publisher | None, doubts: list[str]) -> Fields:
+def _details(columns: Columns, publisher: Publisher | None, warnings: list[str]) -> Fields:
     table, is_tlc = columns.table, bool(publisher and publisher.is_tlc)
     company = columns.text("company")
     if company and publisher and publisher.companies:
@@ -124,7 +124,7 @@ def _details(columns: Columns, publisher: Publisher | None, doubts: list[str]) -
         company = f"CASE {company} {named} ELSE {company} END"
     shared = columns.text("shared")
     fields = {name: columns.number(name) for name in _PLAIN_NUMBERS} | {
-        "km": _km(columns, publisher, doubts),
+        "km": _km(columns, publisher, warnings),
         "payment_code": _PAID_IN_APP if publisher and publisher.paid_in_app else _payment(columns, is_tlc),
         "taxi": columns.text("taxi"),
         "company": company,
@@ -151,7 +151,7 @@ def _extra(table: Table) -> str | None:
     return f"json_object({', '.join(dict.fromkeys(pairs))})::VARCHAR" if pairs else None
 
 
-def _km(columns: Columns, publisher: Publisher | None, doubts: list[str]) -> str | None:
+def _km(columns: Columns, publisher: Publisher | None, warnings: list[str]) -> str | None:
     units = {
         "distance_km": "km",
         "distance_miles": "mi",
@@ -162,7 +162,7 @@ def _km(columns: Columns, publisher: Publisher | None, doubts: list[str]) -> str
         if unit := units[field]:
             return f"{columns.number(field)} {_TO_KM[unit]}"
         cure = "Ingest it again with --distance-unit km, mi or m."
-        doubts.append(NotOfCounts(f"{columns.find(field)} has no unit, so distances are left out. {cure}"))
+        warnings.append(NotOfCounts(f"{columns.find(field)} has no unit, so distances are left out. {cure}"))
     return None
 
 

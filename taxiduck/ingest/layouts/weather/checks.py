@@ -24,7 +24,7 @@ class Advice(NamedTuple):
     clock: str = "Give the zone of its times with --timezone, such as UTC, or check the workspace's time zone."
 
 
-def doubts(session: Session, length: timedelta, advice: Advice, is_own: bool) -> list[str]:
+def weather_warnings(session: Session, length: timedelta, advice: Advice, is_own: bool) -> list[str]:
     """A publisher's precipitation is known to be each period's own amount, but that of one's own table is not."""
     found = [
         _temperature(session, advice),

@@ -11,7 +11,7 @@ from functools import cached_property
 from taxiduck.errors import TaxiduckError
 from taxiduck.ingest.layouts.cadence import cadence
 from taxiduck.ingest.layouts.series import count_rows, scratch_table, stamp_columns, to_local, to_utc
-from taxiduck.ingest.layouts.weather.checks import Advice, doubts
+from taxiduck.ingest.layouts.weather.checks import Advice, weather_warnings
 from taxiduck.ingest.layouts.weather.periods import DAY, HOUR, Rank, days, intervals, store_periods
 from taxiduck.ingest.layouts.weather.units import COLDEST_C, HOTTEST_C, MOST_KMH, MOST_MM, Units
 from taxiduck.ingest.reading import Reading
@@ -119,8 +119,8 @@ class WeatherLayout(ABC):
         return DAY if length > 0.9 * DAY else round(length / HOUR) * HOUR
 
     def reading(self) -> Reading:
-        """Its columns and doubts are filled in as it is stored."""
-        return Reading("weather", self._store, columns=self.columns, publisher=self.publisher, doubts=self.warnings)
+        """Its columns and warnings are filled in as it is stored."""
+        return Reading("weather", self._store, columns=self.columns, publisher=self.publisher, warnings=self.warnings)
 
     @contextmanager
     def rows(self) -> Iterator[None]:
@@ -129,7 +129,7 @@ class WeatherLayout(ABC):
             scratch_table(self.session, "weather_lines", self.lines()),
             scratch_table(self.session, "weather_rows", self._rows()),
         ):
-            self.warnings += doubts(self.session, self.length, self.advice, is_own=not self.publisher)
+            self.warnings += weather_warnings(self.session, self.length, self.advice, is_own=not self.publisher)
             for column, value in self.table.unreadable_numbers():
                 self.warnings.append(f"{column} has values such as {value!r}, which are not numbers and are left out.")
             yield

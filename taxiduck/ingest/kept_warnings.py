@@ -9,22 +9,22 @@ from pathlib import Path
 
 from taxiduck.tables.messages import NotOfCounts
 from taxiduck.workspace import Manifest
-from taxiduck.workspace.manifest import Doubt
+from taxiduck.workspace.manifest import KeptWarning
 
 _SECONDS_KEPT = 7 * 86_400
-"""For a doubt that is of no one source, such as that of a feed's file."""
+"""For a warning that is of no one source, such as that of a feed's file."""
 _MOST_ALIKE = 20
 _DETAILS = re.compile(r"'[^']*'|\"[^\"]*\"|\S*[\d/]\S*")
 
 
-class Warnings(logging.Handler):
+class WarningLog(logging.Handler):
     """Hears the warnings about counts that are logged within a `with` block."""
 
     def __init__(self) -> None:
         super().__init__(logging.WARNING)
         self._records: list[logging.LogRecord] = []
 
-    def __enter__(self) -> "Warnings":
+    def __enter__(self) -> "WarningLog":
         logging.getLogger("taxiduck").addHandler(self)
         return self
 
@@ -35,36 +35,38 @@ class Warnings(logging.Handler):
         if not any(isinstance(part, NotOfCounts) for part in (record.msg, *(record.args or ()))):
             self._records.append(record)
 
-    def take(self, files: Iterable[Path]) -> list[Doubt]:
+    def take(self, files: Iterable[Path]) -> list[KeptWarning]:
         """Those heard since the last call. Each is of the only file, or else of the one that it starts with."""
         by_name = {name: file for file in files for name in (file.name, str(file))}
         only = next(iter(by_name.values())) if len(by_name) <= 2 else None
-        records, self._records, doubts = self._records, [], []
+        records, self._records, warnings = self._records, [], []
         for record in records:
             message = record.getMessage()
             file = only or by_name.get(str(next(iter(record.args or ()), "")))
             general = message.replace(str(file), "").replace(file.name, "") if file else message
             gist = " ".join(re.findall(r"\w+", _DETAILS.sub("", general)))
-            doubts.append(Doubt(message, gist, str(file or ""), time.time()))
-        return doubts
+            warnings.append(KeptWarning(message, gist, str(file or ""), time.time()))
+        return warnings
 
 
-def keep_doubts(manifest: Manifest, read: set[str], new: list[Doubt]) -> None:
-    """The doubts of the files that were `read` take the place of their earlier ones."""
-    earlier = [doubt for doubt in _standing(manifest) if doubt.file not in read]
+def keep_warnings(manifest: Manifest, read: set[str], new: list[KeptWarning]) -> None:
+    """The warnings of the files that were `read` take the place of their earlier ones."""
+    earlier = [warning for warning in _standing(manifest) if warning.file not in read]
     alike: Counter[str] = Counter()
-    manifest.doubts = []
-    for doubt in reversed([*earlier, *new]):
-        alike[doubt.gist] += 1
-        if alike[doubt.gist] <= _MOST_ALIKE:
-            manifest.doubts.insert(0, doubt)
+    manifest.warnings = []
+    for warning in reversed([*earlier, *new]):
+        alike[warning.gist] += 1
+        if alike[warning.gist] <= _MOST_ALIKE:
+            manifest.warnings.insert(0, warning)
 
 
-def standing_doubts(manifest: Manifest) -> list[Doubt]:
+def standing_warnings(manifest: Manifest) -> list[KeptWarning]:
     """The latest of each kind."""
-    return list({doubt.gist: doubt for doubt in _standing(manifest)}.values())
+    return list({warning.gist: warning for warning in _standing(manifest)}.values())
 
 
-def _standing(manifest: Manifest) -> list[Doubt]:
+def _standing(manifest: Manifest) -> list[KeptWarning]:
     paths = {source.path for source in manifest.sources}
-    return [doubt for doubt in manifest.doubts if doubt.file in paths or time.time() - doubt.at < _SECONDS_KEPT]
+    return [
+        warning for warning in manifest.warnings if warning.file in paths or time.time() - warning.at < _SECONDS_KEPT
+    ]
