@@ -54,7 +54,7 @@ class Source:
     only_unserved: bool = False
     """It has unserved requests and no rides, so it says nothing of how many rides there were."""
     without_rides: list[Span] = field(default_factory=list)
-    """The parts of its runs whose unserved requests do not show that rides were being logged."""
+    """The parts of its runs that do not show that rides were being logged: they have only requests, or long rides."""
     city: list[float] = field(default_factory=list)
     """Latitude and longitude of the middle of the city, as they stood when its points were put in cells."""
     resolution: int = 1

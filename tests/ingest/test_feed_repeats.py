@@ -57,6 +57,13 @@ def merged(files):
     return len(held), in_doubt
 
 
+def test_a_file_of_one_trip_is_doubted_only_if_more_than_its_start_is_alike():
+    start = 10**6 * 3600
+    earlier = [Trip(start + 38, start + 867, "a", "b", "17.7"), Trip(start + 119, start + 967, "c", "d", "39.4")]
+    assert merged([earlier, [Trip(start + 60, start + 1560, "a", "e", "37.25")]]) == (3, False)
+    assert merged([earlier, [Trip(start + 60, start + 1560, "a", "b", "37.25")]]) == (3, True)
+
+
 CLOCKS = pytest.mark.parametrize("clock", [list, to_the_minute])
 FIELDS = pytest.mark.parametrize("fields", [list, only_pickups])
 

@@ -41,7 +41,7 @@ def test_refresh_reports_a_gap_once_and_forecasts_and_the_gap_closes_when_its_tr
         city.refresh()
     assert "forecast" in caught.value.outcome.did
     assert OUTAGE in str(caught.value) and OUTAGE not in caplog.text
-    assert f"yellow: {OUTAGE}" in [finding.detail for finding in city.status() if finding.topic == "gap"]
+    assert f"yellow: {OUTAGE}" in reported_gaps(city)
     assert value(city, "SELECT max(pickup_at) FROM trips") > at("2024-03-16 12:00")
 
     write(folder / "rest.parquet", between(TRIPS, "2024-03-16 12:00", "2024-03-17")[4:])
@@ -61,6 +61,43 @@ def test_a_feed_that_comes_back_after_days_counts_at_once_but_a_wrong_clock_does
     city.ingest(write(tmp_path / "b.parquet", [*back, trip("2024-03-25 10:00")]), feed=True)
     assert rows(city, "SELECT pickup_at FROM rejected_trips") == [(at("2024-03-25 10:00"),)]
     assert any("2024-03-17 00:00 until 2024-03-20 08:00" in finding.detail for finding in city.status())
+
+
+def logged(trips, start, stop):
+    return [row for row in trips if at(start) <= row["tpep_dropoff_datetime"] < at(stop)]
+
+
+def reported_gaps(city):
+    return [finding.detail for finding in city.status() if finding.topic == "gap" and " until " in finding.detail]
+
+
+@pytest.mark.parametrize("feed", [True, False])
+def test_a_meter_left_running_does_not_start_the_data_early(city, tmp_path, feed):
+    long_rides = [trip("2024-03-13 04:10", minutes=20 * 60), trip("2024-03-13 13:10", minutes=9 * 60)]
+    first_night = logged(TRIPS + long_rides, "2024-03-13 21:00", "2024-03-14 06:00")
+    city.ingest(write(tmp_path / "a.parquet", first_night), feed=feed)
+    assert value(city, "SELECT min(slot) FROM demand") == at("2024-03-13 21:00")
+    assert value(city, "SELECT count(*) FROM trips") == len(first_night)
+    assert not reported_gaps(city)
+
+
+def test_trips_without_a_drop_off_do_start_the_data(city, tmp_path):
+    morning = [row | {"tpep_dropoff_datetime": None} for row in between(TRIPS, "2024-03-13", "2024-03-13 12:00")]
+    city.ingest(write(tmp_path / "a.parquet", morning + between(TRIPS, "2024-03-13 12:00", "2024-03-15")))
+    assert periods(city) == ["13 00..15 00"]
+
+
+def test_the_trips_still_under_way_at_the_end_of_a_feed_make_no_gap(city, tmp_path):
+    so_far = [*between(TRIPS, "2024-03-13", "2024-03-16 13:40"), trip("2024-03-16 14:04", minutes=3)]
+    city.ingest(write(tmp_path / "a.parquet", so_far), feed=True)
+    assert periods(city) == ["13 00..16 13"]
+    assert not reported_gaps(city)
+
+
+def test_a_gap_is_reported_only_once_it_has_settled(city, tmp_path):
+    city.ingest(write(tmp_path / "a.parquet", [row for row in TRIPS if row not in LOST]), feed=True)
+    assert reported_gaps(city) == [f"yellow: {OUTAGE}"]
+    assert not reported_gaps(edit(city, 'settle = "16h"'))
 
 
 def test_parts_are_judged_on_their_sum_and_a_version_with_an_outage_erases_nothing(city, tmp_path):
@@ -140,6 +177,18 @@ def test_the_longest_chance_silence_of_real_green_trips_is_no_gap(tmp_path, shar
     city = taxiduck.init(tmp_path / "city")
     city.ingest(shared / "green" / "*2024-01*", shared / "green" / "*2023-12*", shared / "green" / "*2024-02*")
     assert len(periods(city)) == 1
+
+
+@pytest.mark.parametrize(
+    ("start", "stop"), [("2023-03-20", "2023-03-21 14:40"), ("2023-03-02 21:30", "2023-03-03 09:30")]
+)
+def test_real_green_trips_logged_as_they_end_have_no_gap(tmp_path, shared, start, stop):
+    trips = pl.read_parquet(shared / "green" / "green_tripdata_2023-03.parquet")
+    trips.filter(pl.col("lpep_dropoff_datetime").is_between(at(start), at(stop))).write_parquet(tmp_path / "a.parquet")
+    city = taxiduck.init(tmp_path / "city")
+    city.ingest(tmp_path / "a.parquet", feed=True)
+    assert value(city, "SELECT min(slot) FROM demand") == at(start)
+    assert not reported_gaps(city)
 
 
 def test_real_collapses_stay_data(tmp_path, shared):

@@ -3,10 +3,11 @@
 import logging
 from datetime import datetime, timedelta
 from typing import NamedTuple
-from zoneinfo import ZoneInfo
 
+from taxiduck.ingest.coverage.long_rides import LONG_RIDE
 from taxiduck.ingest.coverage.slots import coverage_by_service, covering_runs, declared, gives_coverage
 from taxiduck.ingest.coverage.spans import DAY, intersect, inward, outward, overlap, subtract, union
+from taxiduck.ingest.coverage.watermarks import watermarks
 from taxiduck.workspace import Session, Span, literal
 from taxiduck.workspace.settings import SETTINGS_FILE
 from taxiduck.workspace.times import format_duration, from_seconds
@@ -25,6 +26,7 @@ class Gap(NamedTuple):
 def undeclared_gaps(session: Session) -> list[Gap]:
     """The slots between a service's first row and its last that it does not cover, less those in the setting `gaps`."""
     manifest, step, gaps = session.manifest, int(session.layout.step.total_seconds()), []
+    held_from = watermarks(session)
     for service, covered in coverage_by_service(manifest).items():
         sources = [source for source in manifest.sources if source.service == service and gives_coverage(source)]
         runs = union(run for source in sources for run in covering_runs(source))
@@ -34,9 +36,12 @@ def undeclared_gaps(session: Session) -> list[Gap]:
             if manifest.layout.settle:  # what follows is only held back
                 extent = intersect(extent, [Span(0, span.stop) for span in covered[-1:]])
         holes = subtract(extent, [*covered, *outward(declared(manifest.layout, service)[0], step)])
-        if holes and all(_is_repeated(end, manifest.layout.timezone) for end in (holes[-1].start, runs[-1].stop)):
-            holes.pop()  # it only waits for its second hour
-        gaps += [Gap(service, hole) for hole in holes]
+        for hole in holes:
+            # A feed starts and stops raggedly, since it lacks the trips that were under way.
+            is_start = hole.start == extent[0].start and hole.stop - runs[0].start <= LONG_RIDE
+            is_end = hole.stop == extent[0].stop and runs[-1].stop - hole.start <= LONG_RIDE
+            if not is_start and not is_end and hole.start < held_from.get(service, hole.stop):
+                gaps.append(Gap(service, hole))
     return gaps
 
 
@@ -74,8 +79,3 @@ def period_text(start: datetime, stop: datetime) -> str:
         return f"{start:%Y-%m-%d} through {stop - timedelta(days=1):%Y-%m-%d} ({days})"
     duration = f"{length.total_seconds() / DAY:.1f} days" if length.days else format_duration(length)
     return f"{start:%Y-%m-%d %H:%M} until {stop:%Y-%m-%d %H:%M} ({duration})"
-
-
-def _is_repeated(seconds: int, timezone: str) -> bool:
-    moment = from_seconds(seconds).replace(tzinfo=ZoneInfo(timezone))
-    return moment.utcoffset() != moment.replace(fold=1).utcoffset()

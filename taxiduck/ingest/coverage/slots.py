@@ -192,7 +192,8 @@ class _Judge:
         for tick, source_id, first, last, trips, minute_bits, is_unserved in rows:
             if not overlap(Span(tick, tick + 1), spans_of[source_id]):
                 continue
-            if is_unserved and overlap(Span(first, last + 1), without_rides[source_id]):
+            unlogged = overlap(Span(first, last + 1), without_rides[source_id])
+            if unlogged and (is_unserved or unlogged > last - first):
                 continue
             rounded_to = resolution[source_id]
             stop, bits = floor(last, rounded_to) + rounded_to, _rounded_up(minute_bits, rounded_to)

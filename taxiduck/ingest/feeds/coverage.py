@@ -4,6 +4,7 @@ from collections import Counter
 
 from taxiduck.ingest.convert import scan_of
 from taxiduck.ingest.coverage.advance_bookings import Requests
+from taxiduck.ingest.coverage.long_rides import before_logging_began
 from taxiduck.ingest.coverage.periods import (
     NEVER_STRAY,
     Tick,
@@ -65,6 +66,9 @@ def find_runs(transaction: Transaction, service: str, changed: list[Source]) -> 
     resolution = clock_resolution(ticks)
     runs = _feed_runs(ticks, resolution, files) if ticks else []
     without_rides = _without_rides(transaction, context, files, runs, resolution) if has_rides else []
+    if runs and any(bundle.has_dropoffs for bundle in context):
+        with session.narrowed(context):
+            without_rides = union([*without_rides, *before_logging_began(session, runs[0])])
     moved = [run for bundle in changed for run in bundle.runs]
     for bundle in _near(bundles, changed, _AFFECTED):
         first, last = bundle.feed_days

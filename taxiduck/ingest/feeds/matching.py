@@ -147,7 +147,10 @@ class _Comparison:
     def _note_doubt(self, ride: Key) -> None:
         """Where many of the rows that are left look alike, though not enough to tell."""
         held, new = self._unpaired(self._held), self._unpaired(self._new)
-        for key in dict.fromkeys([ride, START]):
+        starts = [START]
+        if self._whole_size == 1 and not self._to_the_second:  # two rides often start in one minute and area
+            starts = self._usable([(*START, name) for name in ("dropoff", "destination", "amounts")])
+        for key in dict.fromkeys([ride, *starts]):
             one, other = (Counter(map(key_of(key), side)) for side in in_shared_time(held, new, "pickup"))
             if not (alike := one & other):
                 continue

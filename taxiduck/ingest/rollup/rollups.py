@@ -9,8 +9,9 @@ from pathlib import Path
 from taxiduck.areas import parse_scheme
 from taxiduck.errors import TaxiduckError
 from taxiduck.ingest.coverage.advance_bookings import Requests
+from taxiduck.ingest.coverage.long_rides import before_logging_began
 from taxiduck.ingest.coverage.periods import Tick, clock_resolution, table_runs, trip_runs, trips_by_hour
-from taxiduck.ingest.coverage.spans import DAY
+from taxiduck.ingest.coverage.spans import DAY, union
 from taxiduck.ingest.rollup.area_assignment import assign_areas
 from taxiduck.ingest.rollup.clock_changes import add_clock_changes
 from taxiduck.ingest.rollup.engines import external_rollups
@@ -71,11 +72,11 @@ def roll_up_trips(transaction: Transaction, source: Source) -> None:
             source.resolution = clock_resolution(ticks)
             _record_periods(source, ticks, trip_runs(ticks, source.resolution))
             source.has_dropoffs, source.only_unserved = bool(rows["dropoff_rollup"]), not rows["flow_rollup"]
-            source.without_rides = []
+            source.without_rides = before_logging_began(session, source.runs[0]) if source.has_dropoffs else []
             if rows["flow_rollup"] and rows.get("unserved_rollup"):
                 rides, unserved = rides_and_unserved(session)
                 requests = Requests(rides, unserved, trip_runs(rides, source.resolution), source.resolution)
-                source.without_rides = requests.beyond_rides(source.runs)
+                source.without_rides = union([*source.without_rides, *requests.beyond_rides(source.runs)])
 
 
 def roll_up_counts(transaction: Transaction, source: Source) -> None:
