@@ -63,11 +63,11 @@ def store_bounds(
     period = f"{literal(start)} AS measured_from, {literal(stop)} AS measured_until"
     transaction.put("predictability", demand.key(q), f"SELECT {demand.names(q)}, {period}, * FROM new_bounds")
     transaction.delete("predictability_deciles", demand.key(q))  # they belonged to the bounds that these replace
-    _note_warnings(rows, format_duration(demand.step), q)
+    _note_doubts(rows, format_duration(demand.step), q)
     return demand.session.frame(f"{demand.rows_of('predictability', q)} ORDER BY area")
 
 
-def _note_warnings(rows: pl.DataFrame, step: str, q: int) -> None:
+def _note_doubts(rows: pl.DataFrame, step: str, q: int) -> None:
     slots, missing = rows["slots"].to_numpy().max(), rows["missing_slots"].to_numpy().min()
     if fewer := (rows["slots"] < slots).sum():
         log.info(f"{fewer:,} areas have unknown counts, and are measured without those steps.")

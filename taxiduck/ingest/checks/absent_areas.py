@@ -6,7 +6,7 @@ from taxiduck.workspace import Session
 _LONG_ABSENCES = """
 WITH cells AS NOT MATERIALIZED (
     SELECT origin, tick, trips FROM stored.pickup_rollup
-    WHERE (fault IS NULL OR fault IN ('bad_count', 'broken_row')) AND tick IS NOT NULL
+    WHERE (fault IS NULL OR staging.is_unknown_count(fault)) AND tick IS NOT NULL
 ),
 ticks AS (SELECT tick, row_number() OVER (ORDER BY tick) AS number, count(*) OVER () AS last FROM cells GROUP BY tick),
 areas AS (

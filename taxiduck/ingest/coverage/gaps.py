@@ -26,7 +26,6 @@ class Gap(NamedTuple):
 def undeclared_gaps(session: Session) -> list[Gap]:
     """The slots between a service's first row and its last that it does not cover, less those in the setting `gaps`."""
     manifest, step, gaps = session.manifest, int(session.layout.step.total_seconds()), []
-    held_from = watermarks(session)
     for service, covered in coverage_by_service(manifest).items():
         sources = [source for source in manifest.sources if source.service == service and gives_coverage(source)]
         runs = union(run for source in sources for run in covering_runs(source))
@@ -40,9 +39,10 @@ def undeclared_gaps(session: Session) -> list[Gap]:
             # A feed starts and stops raggedly, since it lacks the trips that were under way.
             is_start = hole.start == extent[0].start and hole.stop - runs[0].start <= LONG_RIDE
             is_end = hole.stop == extent[0].stop and runs[-1].stop - hole.start <= LONG_RIDE
-            if not is_start and not is_end and hole.start < held_from.get(service, hole.stop):
+            if not is_start and not is_end:
                 gaps.append(Gap(service, hole))
-    return gaps
+    held_from = watermarks(session) if gaps else {}
+    return [gap for gap in gaps if gap.span.start < held_from.get(gap.service, gap.span.stop)]
 
 
 def new_gaps(gaps: list[Gap], known: list[Gap]) -> list[Gap]:

@@ -62,13 +62,13 @@ def find_runs(transaction: Transaction, service: str, changed: list[Source]) -> 
     with session.narrowed(context):
         rows = ticks_by_source(session)
         has_rides = session.value("SELECT sum(trips) FROM stored.pickup_rollup WHERE fault IS NULL")
-    ticks = [tick for _, tick in rows]
-    resolution = clock_resolution(ticks)
-    runs = _feed_runs(ticks, resolution, files) if ticks else []
-    without_rides = _without_rides(transaction, context, files, runs, resolution) if has_rides else []
-    if runs and any(bundle.has_dropoffs for bundle in context):
-        with session.narrowed(context):
-            without_rides = union([*without_rides, *before_logging_began(session, runs[0])])
+        ticks = [tick for _, tick in rows]
+        resolution = clock_resolution(ticks)
+        runs = _feed_runs(ticks, resolution, files) if ticks else []
+        has_dropoffs = any(bundle.has_dropoffs for bundle in context)
+        without_rides = before_logging_began(session, runs[0]) if runs and has_dropoffs else []
+    if has_rides:
+        without_rides = union([*without_rides, *_without_rides(transaction, context, files, runs, resolution)])
     moved = [run for bundle in changed for run in bundle.runs]
     for bundle in _near(bundles, changed, _AFFECTED):
         first, last = bundle.feed_days
