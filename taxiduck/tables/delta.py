@@ -13,7 +13,9 @@ def delta_as_parquet(session: Session, folder: Path, copy: Path) -> Path:
         from deltalake import DeltaTable, QueryBuilder
         from deltalake.exceptions import DeltaError
     except ImportError:
-        raise TaxiduckError('it is a Delta table. To read those, run: pip install "taxiduck[delta]"') from None
+        raise TaxiduckError(
+            'it is a Delta table. To read those, run `pip install ".[delta]"` in the clone of taxiduck.'
+        ) from None
     try:
         table = DeltaTable(folder)
         if any("://" in file and not file.startswith("file:") for file in table.file_uris()):

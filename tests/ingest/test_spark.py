@@ -240,7 +240,7 @@ def test_an_unreachable_address_is_named_without_its_token(form):
 
 def test_missing_software_is_named_with_its_cure(monkeypatch, tmp_path):
     monkeypatch.setattr(cluster, "find_spec", lambda _: None)
-    with pytest.raises(TaxiduckError, match=r"pip install 'taxiduck\[spark\]'"):
+    with pytest.raises(TaxiduckError, match=r'pip install "\.\[spark\]"'):
         cluster.Cluster(parse_address(LOCAL))
     monkeypatch.setattr(cluster, "find_spec", lambda _: True)
     monkeypatch.setenv("JAVA_HOME", str(tmp_path))

@@ -85,7 +85,7 @@ def test_a_delta_table_counts_only_its_current_rows(city, tmp_path, monkeypatch)
     assert expand([folder / "**/*.parquet", folder / "_delta_log/*"])[0] == [folder]
     with monkeypatch.context() as patch:
         patch.setitem(sys.modules, "deltalake", None)
-        with pytest.raises(TaxiduckError, match=r'pip install "taxiduck\[delta\]"'):
+        with pytest.raises(TaxiduckError, match=r'pip install "\.\[delta\]"'):
             city.ingest(folder)
     settings = f"step = '1h'\n[refresh]\nwatch = ['{folder}']\nquiet_for = '0s'\ntrain = {{}}\n"
     (city.path / "taxiduck.toml").write_text(settings)

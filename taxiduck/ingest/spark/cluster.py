@@ -26,7 +26,7 @@ if TYPE_CHECKING:
 
 PATIENCE_SECONDS = 120
 _LOOPBACK = "127.0.0.1"
-_INSTALL = "Install the extra with `pip install 'taxiduck[spark]'`, or leave out --engine spark."
+_INSTALL = 'Run `pip install ".[spark]"` in the clone of taxiduck, or leave out --engine spark.'
 _JAVA = "Install Java 17 or 21, and put it on the PATH or name its folder in JAVA_HOME."
 _DRIVER = {
     "spark.app.name": "taxiduck",
