@@ -1,4 +1,4 @@
--- stored.unknown_counts: the areas and slots whose count a table does not give readably. Where has_pickups is true,
+-- stored.unknown_counts: the areas and slots whose count no table gives readably. Where has_pickups is true,
 -- only the drop-offs are unknown.
 -- key = []
 -- retention = {}

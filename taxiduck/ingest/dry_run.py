@@ -1,6 +1,7 @@
 """`ingest --dry-run`: a real ingest into a temporary folder, and what it made of each file."""
 
 import json
+import logging
 import shutil
 from collections.abc import Iterable, Iterator
 from contextlib import closing, contextmanager
@@ -17,12 +18,14 @@ from taxiduck.ingest.daily_cycle import DailyCycle
 from taxiduck.ingest.ingesting import add_files, files_to_ingest, listed, require_tlc_zone_files
 from taxiduck.ingest.reading import Reading
 from taxiduck.ingest.reports import log_warnings
-from taxiduck.ingest.sources import forget_sources
+from taxiduck.ingest.sources import forget_sources, options_kept, was_read_with
 from taxiduck.tables.messages import each_message_once
 from taxiduck.tables.table import Table
 from taxiduck.workspace import Manifest, Session, Source, Store, Transaction
 from taxiduck.workspace.files import digest
 from taxiduck.workspace.settings import SETTINGS_FILE, Settings
+
+log = logging.getLogger(__name__)
 
 _FIRST_ROWS = 5
 _COUNTED = """
@@ -74,6 +77,9 @@ def dry_run(store: Store, paths: Iterable[str | Path], options: dict[str, Any], 
         # So that a file which is ingested already is read again.
         contents = {digest(file) for file in files if file.is_file() or file.is_dir()}
         known = [source for source in transaction.manifest.sources if source.digest in contents]
+        for source in known:
+            if was_read_with(source, options) and (kept := options_kept(source, options)):
+                log.warning("%s is ingested already, and otherwise than this dry run shows.%s", source.path, kept)
         forget_sources(transaction, known)
         sources, refused = add_files(transaction, files, options, feed, note_columns)
         session = transaction.session()

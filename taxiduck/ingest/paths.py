@@ -34,16 +34,17 @@ def expand(arguments: Iterable[str | Path], mapped: Iterable[str] = ()) -> tuple
     `mapped` are the columns that --map names.
     """
     files: list[Path] = []
-    problems = []
+    problems, by_name = [], set()
     for argument in arguments:
         path = Path(argument).expanduser()
+        by_name.add(path.parent.resolve() / path.name)
         matches = [path] if path.exists() else [Path(match) for match in sorted(glob.glob(str(path), recursive=True))]  # noqa: PTH207
         found = [file for match in matches for file in (_in_folder(match) if match.is_dir() else [match])]
         if not found:
             problems.append(f"{argument}: {'no data files in this folder.' if matches else 'no such file.'}")
         files += [file.resolve() if file.is_dir() else file.parent.resolve() / file.name for file in found]
-    distinct = dict.fromkeys(_with_whole_partitions(_with_whole_lakes(files), {name.lower() for name in mapped}))
-    return sorted(distinct, key=lambda file: not _holds_shapes(file)), problems
+    tables = _with_whole_partitions(_with_whole_lakes(files), by_name, {name.lower() for name in mapped})
+    return sorted(dict.fromkeys(tables), key=lambda file: not _holds_shapes(file)), problems
 
 
 def _holds_shapes(path: Path) -> bool:
@@ -85,7 +86,7 @@ def _with_whole_lakes(files: list[Path]) -> list[Path]:
     return [lake if (lake := lake_around(file.parent)) and is_of(lake, file) else file for file in files]
 
 
-def _with_whole_partitions(files: list[Path], mapped: set[str]) -> list[Path]:
+def _with_whole_partitions(files: list[Path], by_name: set[Path], mapped: set[str]) -> list[Path]:
     """One zone's file cannot show which hours the data covers, so a folder that is split by zone is one table.
 
     A folder that is split by time is not: each file is read in place, and a new month costs only itself.
@@ -94,7 +95,8 @@ def _with_whole_partitions(files: list[Path], mapped: set[str]) -> list[Path]:
 
     @cache
     def is_named_whole(folder: Path) -> bool:
-        return named.issuperset(partition_files(folder))
+        inside = set(partition_files(folder))
+        return inside <= named and not (len(inside) == 1 and inside <= by_name)
 
     def table_of(file: Path) -> Path:
         for partition in partition_folders(file) if file.is_file() else []:

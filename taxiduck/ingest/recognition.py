@@ -17,8 +17,7 @@ from taxiduck.errors import TaxiduckError
 from taxiduck.ingest.checks.places import middle_of_pickups
 from taxiduck.ingest.checks.sample import samples
 from taxiduck.ingest.checks.values import check_values
-from taxiduck.ingest.layouts import recognise, shapes
-from taxiduck.ingest.layouts.trip_status import UnclearStatus
+from taxiduck.ingest.layouts import recognise, recognise_despite_status, shapes
 from taxiduck.ingest.layouts.weather import weather_map
 from taxiduck.ingest.reading import Misreading, Reading, as_warning
 from taxiduck.ingest.suggestions import guesses
@@ -58,7 +57,7 @@ def reading_of(
             # Converted, so that the condition is decided once and users' SQL never reaches the catalog.
             table.filtered, table.in_place = rows_left_out(table, options["where"]), False
         try:
-            reading = _as_it_was_held(table, scheme) if is_held else recognise(table, scheme)
+            reading = recognise_despite_status(table, scheme) if is_held else recognise(table, scheme)
             if reading.kind in ("counts", "flows") and table.with_shared_rows:
                 # Two depots often have the same count, so `repeated_counts` judges these by place and slot.
                 table.scan, table.repeated_rows = table.with_shared_rows
@@ -74,17 +73,6 @@ def reading_of(
             unused = [f"--{name.replace('_', '-')}" for name in ("keep", "ride_status") if name in options]
             reading.warnings += [f"{option} is for files with one trip to a row, and is ignored." for option in unused]
         yield reading, table
-
-
-def _as_it_was_held(table: Table, scheme: AreaScheme) -> Reading:
-    """Format 1 read no statuses, so one that is not understood must not make its rebuild impossible."""
-    try:
-        return recognise(table, scheme)
-    except UnclearStatus as error:
-        others = {name: type_ for name, type_ in table.types.items() if name != error.column}
-        reading = _as_it_was_held(replace(table, types=others), scheme)
-        reading.warnings.append(f"{error} Until it is ingested again with that option, {error.column} is left unread.")
-        return reading
 
 
 def _refusal(table: Table, scheme: AreaScheme, cause: str) -> str:

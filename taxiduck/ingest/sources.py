@@ -215,8 +215,7 @@ def drop_replaced_versions(transaction: Transaction) -> None:
 def _already_ingested(transaction: Transaction, source: Source) -> Source | None:
     """The same content, ingested before. If its file has moved, it is read from the new place from now on."""
     for other in transaction.manifest.sources:
-        read_with = {"service": other.service, **other.options}
-        if other.digest != source.digest or read_with != read_with | reading_options(source.options):
+        if other.digest != source.digest or not was_read_with(other, source.options):
             continue
         ours, theirs = partition_values(Path(source.path)), partition_values(Path(other.path))
         if ours.keys() == theirs.keys() and ours != theirs:  # such as two zones with the same counts
@@ -227,7 +226,7 @@ def _already_ingested(transaction: Transaction, source: Source) -> Source | None
             log.info("%s is a backup of %s.", source.path, other.name)
             return other
         if other.path == source.path:
-            log.info("%s is ingested already.%s", source.path, _options_kept(other, source))
+            log.info("%s is ingested already.%s", source.path, options_kept(other, source.options))
         elif other.file_state() == "ok":
             log.info("%s is a copy of %s, which is ingested already.", source.path, other.path)
             return other
@@ -238,9 +237,14 @@ def _already_ingested(transaction: Transaction, source: Source) -> Source | None
     return None
 
 
-def _options_kept(known: Source, source: Source) -> str:
+def was_read_with(known: Source, options: dict[str, Any]) -> bool:
+    read_with = {"service": known.service, **known.options}
+    return read_with == read_with | reading_options(options)
+
+
+def options_kept(known: Source, options: dict[str, Any]) -> str:
     """A later ingest of a whole folder must not undo the options that one of its files was given."""
-    kept = [f"--{name.replace('_', '-')}" for name in reading_options(known.options) if name not in source.options]
+    kept = [f"--{name.replace('_', '-')}" for name in reading_options(known.options) if name not in options]
     return f" It keeps its {', '.join(kept)}. To read it without, `remove` it first." if kept else ""
 
 

@@ -37,6 +37,9 @@ def rows_left_out(table: Table, condition: str) -> str:
     of_text = (exp.Lower, exp.Upper, exp.Trim, exp.Length, exp.Left, exp.Substring, exp.StartsWith, exp.Contains)
     in_order = (exp.Between, exp.LT, exp.LTE, exp.GT, exp.GTE)
     parsed = exp.paren(sqlglot.parse_one(condition, dialect="duckdb"))
+    for bracket in [bracket for bracket in parsed.find_all(exp.Paren) if bracket is not parsed][::-1]:
+        if isinstance(bracket.this, exp.Column):
+            bracket.replace(bracket.this)
     values: dict[str, str] = {}
     for node in list(parsed.find_all(exp.Column)):
         name = ".".join(part.name for part in node.parts)
@@ -47,6 +50,7 @@ def rows_left_out(table: Table, condition: str) -> str:
                 "Text goes in single quotes."
             )
         is_value = isinstance(node.parent, as_values) and not isinstance(node.parent, (*as_text, *of_text))
+        is_value &= not (isinstance(node.parent, exp.Cast) and node.parent.is_type(*exp.DataType.TEXT_TYPES))
         beside = [other.name for other in node.parent.iter_expressions() if other.is_string] if node.parent else []
         if isinstance(node.parent, in_order) and all(re.fullmatch(r"-?\d+(\.\d+)?", text) for text in beside):
             beside = []  # as text, '10' would be less than '5'

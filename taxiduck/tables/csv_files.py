@@ -11,7 +11,7 @@ from taxiduck.tables.limits import BLOCK_BYTES, MOST_LINE_BYTES
 from taxiduck.tables.stray_quotes import MOST_LINES_IN_A_CELL, quoted, repaired
 from taxiduck.tables.survey import clean_separators
 from taxiduck.tables.table import Table
-from taxiduck.tables.text import ESCAPE, ESCAPED_BYTE, UTF8, open_text, wrong_encoding
+from taxiduck.tables.text import BAD_BYTES, ESCAPE, UTF8, open_text, wrong_encoding
 from taxiduck.workspace import Session, identifier, literal
 from taxiduck.workspace.quoting import file_list
 
@@ -26,7 +26,7 @@ def open_csv(
     with open_text(file, encoding, ESCAPE) as text:
         head = text.read(_HEAD_CHARACTERS) + "".join(text.readline(MOST_LINE_BYTES) for _ in range(4))
     dialect = sniff(head.replace("\ufeff", "").removesuffix("\n").split("\n"))
-    if name := next(filter(re.compile(ESCAPED_BYTE).search, dialect.names), None):
+    if name := next((name for name in dialect.names if BAD_BYTES in name), None):
         raise TaxiduckError(wrong_encoding(encoding, name))
     has_escapes = False
     separator, skip = "," if dialect.separator == SPACES else dialect.separator, dialect.lines_before_rows
@@ -34,7 +34,7 @@ def open_csv(
         with open_text(file, encoding, ESCAPE) as text, (file := new_copy()).open("wb") as copy:
             for rows in _clean_rows(text, dialect, separator):
                 copy.write(rows)
-                has_escapes |= b"\\x" in rows
+                has_escapes |= BAD_BYTES.encode() in rows
         skip = 0
     signs = [f"{_SPARE_COLUMNS[0]} IS NOT NULL"]
     if not dialect.spare_cells_mean_a_shift:
@@ -57,7 +57,7 @@ def open_csv(
 
 
 def _garbled(session: Session, scan: str, columns: list[str], encoding: str) -> dict[str, str]:
-    examples = (f"min({name}) FILTER (regexp_matches({name}, '{ESCAPED_BYTE}'))" for name in map(identifier, columns))
+    examples = (f"min({name}) FILTER (contains({name}, '{BAD_BYTES}'))" for name in map(identifier, columns))
     [found] = session.rows(f"SELECT {', '.join(examples)} FROM {scan}")
     return {column: wrong_encoding(encoding, value) for column, value in zip(columns, found, strict=True) if value}
 

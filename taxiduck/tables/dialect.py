@@ -89,7 +89,8 @@ def _has_values(row: list[str]) -> bool:
 
 def _header_line(rows: list[list[str]], filled: list[int]) -> int | None:
     """The first wide line of names that rows of values follow. A title is narrow, or has no such rows."""
-    if "utc_offset_seconds" in rows[filled[0]]:  # Open-Meteo's title is a table of its own
+    if "utc_offset_seconds" in rows[filled[0]] and not _has_values(rows[filled[0]]):
+        # Open-Meteo's title is a table of its own
         title, *headers = (place for place, number in enumerate(filled) if not _has_values(rows[number]))
         # So are its current conditions, which come before the series and have one row for each place.
         starts_with_current = len(headers) > 1 and headers[1] - headers[0] == headers[0] - title

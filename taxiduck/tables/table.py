@@ -167,7 +167,9 @@ class Table:
         if not (column := self.find(*names)):
             return None
         if self.types[column] == "VARCHAR":
-            return f"staging.read_id({identifier(column)})"
+            # Not in the macro, which the sources of earlier releases call too.
+            is_id = f"{identifier(column)} NOT IN ('None', 'none', 'NONE', '(blank)')"
+            return f"CASE WHEN {is_id} THEN staging.read_id({identifier(column)}) END"
         is_fraction = self.types[column].startswith(("DOUBLE", "FLOAT", "DECIMAL"))
         return f"try_cast({identifier(column)} AS BIGINT)" if is_fraction else identifier(column)
 

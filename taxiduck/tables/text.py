@@ -11,11 +11,18 @@ from taxiduck.errors import TaxiduckError, UsageError
 from taxiduck.tables.messages import NotOfCounts, log
 
 UTF8, _WESTERN = "utf-8", "cp1252"
-ESCAPE = "backslashreplace"
-ESCAPED_BYTE = r"\\x[0-9a-f]{2}"
-"""What `ESCAPE` makes of a byte that is not valid in the encoding."""
+ESCAPE, BAD_BYTES = "taxiduck-escape", "\uffff"
+"""The first escapes bytes that are not valid, and marks them with the second: real text can look like an escape."""
 # A table has few words to judge by: with any further code page to choose, chardet misreads some Western names.
 _CANDIDATES = (UTF8, "utf-16", "utf-16-le", "utf-16-be", "utf-32", "utf-32-le", "utf-32-be", _WESTERN)
+
+
+def _escape(error: UnicodeError) -> tuple[str, int]:
+    escaped, resume_at = codecs.backslashreplace_errors(error)
+    return BAD_BYTES + str(escaped), resume_at
+
+
+codecs.register_error(ESCAPE, _escape)
 
 
 def check_encoding(name: str) -> str:
@@ -60,7 +67,7 @@ def text_of(content: bytes, name: str, stated: str | None) -> str:
 
 
 def wrong_encoding(encoding: str, example: str = "") -> str:
-    shown = example and f", as in '{example[:60]}'"
+    shown = example and f", as in '{example.replace(BAD_BYTES, '')[:60]}'"
     return f"it is not all text in {encoding}{shown}. Name its encoding with --encoding, or save all of it as UTF-8."
 
 
@@ -96,4 +103,4 @@ def _beyond_ascii(sample: bytes) -> list[bytes]:
 
 def _excerpt(line: bytes, encoding: str) -> str:
     first = next(place for place, byte in enumerate(line) if byte > 127)
-    return " ".join(line[max(0, first - 20) : first + 30].decode(encoding, ESCAPE).split())
+    return " ".join(line[max(0, first - 20) : first + 30].decode(encoding, "backslashreplace").split())

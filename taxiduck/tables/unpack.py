@@ -69,12 +69,15 @@ def _tables_among(entries: list[zipfile.ZipInfo], archive: str, packed: int) -> 
     if (wanted - {".json"}) & set(suffixes.values()):  # beside other tables, a JSON document usually describes them
         wanted -= {".json"}
     tables = [entry for entry, suffix in suffixes.items() if suffix in wanted]
-    unread = [entry.filename for entry, suffix in suffixes.items() if suffix in _MAY_HOLD_ROWS - wanted]
+    unread = [entry for entry, suffix in suffixes.items() if suffix in _MAY_HOLD_ROWS - wanted]
+    size = sum(entry.file_size for entry in tables)
     if tables and unread:
-        log.info("%s: these files in it are not read: %s.", archive, ", ".join(unread)[:300])
+        tell = log.warning if sum(entry.file_size for entry in unread) > size / 20 else log.info
+        listed = ", ".join(entry.filename for entry in unread)[:300]
+        tell("%s: these files in it are not read: %s. If they hold trips, unpack them.", archive, listed)
     if any(entry.flag_bits & 1 for entry in tables):
         raise TaxiduckError("the zip has a password. Unpack it first.")
-    check_unpacked_size(sum(entry.file_size for entry in tables), packed)
+    check_unpacked_size(size, packed)
     return tables
 
 

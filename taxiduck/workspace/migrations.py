@@ -6,13 +6,13 @@ from typing import Any
 
 from taxiduck.workspace.stored_tables import encode_key
 
-FORMAT = 2
+FORMAT = 3
 
 Document = dict[str, Any]
 
 
 def migrate(document: Document) -> Document:
-    for number, upgrade in {1: _from_format_1}.items():
+    for number, upgrade in {1: _from_format_1, 2: _from_format_2}.items():
         if document["format"] == number:
             document = upgrade(document) | {"format": number + 1}
     return document
@@ -31,7 +31,6 @@ def _from_format_1(document: Document) -> Document:
         for table, parts in document["tables"].items()
     }
     counters = document["counters"] | {"model_version": len(versions)}
-    document["layout"]["ids_as_written"] = document["layout"]["code_type"] == "VARCHAR"
     return document | {"versions": versions, "model_names": numbers, "tables": tables, "counters": counters}
 
 
@@ -52,3 +51,9 @@ def _key_from_format_1(table: str, key: str, versions: dict[str, int]) -> str:
     if match := re.fullmatch(r"every-(\w+)-q(\d+)-(.+)", key):
         return encode_key({"service": match[3], "step": match[1], "q": int(match[2])})
     return key
+
+
+def _from_format_2(document: Document) -> Document:
+    """Its models know areas by their ids as written. The other new fields have defaults."""
+    layout = document["layout"]
+    return document | {"layout": layout | {"ids_as_written": layout["code_type"] == "VARCHAR"}}

@@ -59,6 +59,14 @@ REFUSED = {
     "twelve hours": (twelve_hours(IDS), "zone", {}, "after 12:59"),
 }
 DOUBTED = {
+    "counts by vendor": (
+        GRID.rename({"t": "start", "n": "matkat"})
+        .join(pl.DataFrame({"vendor": list("xyz")}), how="cross")
+        .with_columns(pl.col("matkat") * 9 + pl.row_index() % 3),
+        "zone",
+        {},
+        "always has 3 rows",
+    ),
     "false UTC": (IDS.with_columns(pl.col("^.*_at$").dt.strftime("%FT%TZ")), "zone", {}, "--ignore-offsets"),
     "unlabelled UTC": (IDS.with_columns(pl.col("^.*_at$") + timedelta(hours=4)), "zone", {}, "--timezone UTC"),
     "drop-offs at 0, 0": (POINTS.with_columns(dropoff_lat=0.0, dropoff_lon=0.0), "geohash:6", {}, "end nowhere"),

@@ -60,6 +60,7 @@ def test_a_log_with_only_request_times_claims_no_wait(tmp_path, city):
         ("pending|dropped|terminated|3|payment failed|declined card", None),
         ("waiting to be picked up|awaiting completion|awaiting payment|payment_required|no tip|fee charged", None),
         ("passenger absent - fee charged|CANC|no answer|No", False),
+        ("finished_no_ride|driver_completed_no_pickup|insuccesso|sans succès", False),
     ],
 )
 def test_words_of_status(statuses, verdict):
@@ -194,10 +195,12 @@ def test_a_rebuild_keeps_a_source_that_is_older_than_a_check(tmp_path, city, mon
     assert value(city, "select count(*) from trips") == before > 0 and "end before they start" in caplog.text
 
 
-def test_a_rebuild_keeps_a_source_whose_status_was_not_read(tmp_path, city, monkeypatch, caplog):
+@pytest.mark.parametrize("late", [0, 4])
+def test_a_rebuild_keeps_a_source_whose_status_was_not_read(tmp_path, city, monkeypatch, caplog, late):
+    log = TRIPS.with_columns(pl.col("^.*_at$") + timedelta(hours=late), status=pl.Series(["void", "A", "A"] * 100))
     with monkeypatch.context() as patch:
         patch.setattr("taxiduck.ingest.layouts.trips.unserved", lambda *_: None)
-        city.ingest(flagged(tmp_path, "status", "void", "A"))
+        city.ingest(save_csv(tmp_path, log))
     city.rebuild()
     assert value(city, "select count(*) from trips") == 300 and "status is left unread" in caplog.text
 
@@ -455,3 +458,17 @@ def test_requests_with_no_pickup_time_get_a_cure(tmp_path, city, caplog):
     assert "--map COLUMN=requested_at" in caplog.text
     city.ingest(tmp_path / "log.csv", map={"created": "requested_at"})
     assert value(city, "select count(*) from unserved_requests") == 60
+
+
+@pytest.mark.parametrize("where", ["code = '007'", "((code)) = '007'", "code::VARCHAR = '007'"])
+def test_where_compares_text_as_text(tmp_path, city, where):
+    city.ingest(save_csv(tmp_path, TRIPS.with_columns(code=pl.Series(["007", "7", "8"] * 100))), where=where)
+    assert value(city, "select count(*) from trips") == 100
+
+
+def test_a_dry_run_says_which_options_an_ingest_would_keep(tmp_path, city, caplog):
+    city.ingest(path := save_csv(tmp_path, TRIPS), where="km > 3")
+    city.ingest(path, where="km > 4", dry_run=True)
+    assert "It keeps" not in caplog.text
+    city.ingest(path, dry_run=True)
+    assert "otherwise than this dry run shows. It keeps its --where" in caplog.text

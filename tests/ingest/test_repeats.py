@@ -11,6 +11,7 @@ import pytest
 
 import taxiduck
 from support import at, rows, steady_trips, value
+from support.logs import city_trips
 from taxiduck.ingest.repeats.runs import surplus_copies
 
 PICKUP, DROPOFF = "tpep_pickup_datetime", "tpep_dropoff_datetime"
@@ -94,6 +95,18 @@ def test_joined_exports_of_trips(city, tmp_path, caplog):
             (tmp_path / name).unlink()
     city.rebuild()
     assert rows(city, kept) == [(241,)]
+
+
+def test_an_export_of_one_zone_after_the_whole(city, tmp_path):
+    whole = city_trips(600).select(pl.col("pickup_at").dt.truncate("1m"), "pickup_area", "km")
+    again = whole.filter(pickup_area=7)
+    assert ingest_each(city, tmp_path, {"both.csv": pl.concat([whole, again])}) == {"both.csv": (600, again.height)}
+
+
+def test_a_column_with_no_header_is_no_row_number(city, save):
+    lines = [f"4,2024-05-13 {hour:02}:00,{vendor},{hour + 1}" for hour in range(24) for vendor in "xy"]
+    city.ingest(save("counts.csv", *lines), map={"column1": "area", "column2": "slot", "column4": "pickups"})
+    assert value(city, "SELECT sum(pickups) FROM demand") == 2 * 300
 
 
 @pytest.mark.parametrize("seed", range(6))

@@ -96,3 +96,30 @@ def test_a_broken_row_leaves_its_count_unknown(given, save):
     assert rows(given, PICKUPS.format("demand", "A")) == [(0, 900), (2, 950), (4, 980)]
     given.ingest(save("patch.csv", "area,slot,pickups", "A,2024-03-12 01:00,1204"))
     assert rows(given, "SELECT area, hour(slot) FROM unknown_counts") == [("A", 3)]
+
+
+def test_another_companys_count_does_not_fill_a_blank(given, tmp_path):
+    for company, counts in (("a", (300, "", 400)), ("b", (10, 20, 30))):
+        (folder := tmp_path / "counts" / f"company={company}").mkdir(parents=True)
+        (folder / "part.csv").write_text("\n".join(["area,slot,pickups", *hours("A", *counts)]))
+    given.ingest(tmp_path / "counts")
+    assert rows(given, PICKUPS.format("demand", "A")) == [(0, 310), (2, 430)]
+
+
+def test_areas_whose_table_has_not_come_are_unknown_until_it_does(given, save):
+    def table(area, day, *counts):
+        return save(f"{area}-{day}.csv", "area,slot,pickups", *hours(area, *counts, day=f"2024-03-{day}"))
+
+    daily = "SELECT day(slot), count(*), sum(pickups) FROM demand WHERE area = '{}' GROUP BY 1 ORDER BY 1"
+    given.ingest([table("north", 12, *[90] * 24), table("south", 12, *[50] * 20), table("north", 13, *[90] * 24)])
+    assert rows(given, daily.format("south")) == [(12, 20, 1000)]
+    assert rows(given, "SELECT area, count(*) FROM unknown_counts GROUP BY 1") == [("south", 28)]
+    given.ingest([table("south", 13, *[50] * 24), table("quiet", 12, *[0] * 23, 1)])
+    assert rows(given, daily.format("south")) == [(12, 20, 1000), (13, 24, 1200)]
+    assert rows(given, daily.format("north")) == [(12, 24, 2160), (13, 24, 2160)]
+    assert rows(given, daily.format("quiet")) == [(12, 24, 1), (13, 24, 0)]
+
+
+def test_a_count_with_no_readable_time_is_warned_of(given, save, caplog):
+    given.ingest(save("counts.csv", "area,slot,pickups", *hours("A", *[9] * 24), "B,#######,40"))
+    assert "1 of its counts have no readable time" in caplog.text

@@ -134,3 +134,8 @@ def test_tables_of_counts_that_overlap_count_once(city, tmp_path):
     (tmp_path / "both.zip").write_bytes(zipped({"a.csv": counts[:90].write_csv(), "b.csv": counts[60:].write_csv()}))
     city.ingest(tmp_path / "both.zip")
     assert rows(city, "select sum(pickups) from demand") == [(counts["pickups"].sum(),)]
+
+
+def test_a_large_file_that_is_passed_over_is_warned_of(opened, caplog):
+    opened(zipped({"a.csv": b"zone,fare\n4,9\n", "b.json": b'[{"zone": 7, "fare": 8}]'}), "trips.zip")
+    assert [record.levelname for record in caplog.records if "b.json" in record.getMessage()] == ["WARNING"]

@@ -127,3 +127,8 @@ def test_advice_on_the_areas_polygons_names_no_option_of_ingest(tmp_path, caplog
     (path := tmp_path / "areas.geojson").write_text(json.dumps(feature, ensure_ascii=False), encoding="cp1252")
     taxiduck.init(tmp_path / "city", areas=f"polygons:{path}")
     assert "save it as UTF-8" in caplog.text and "--encoding" not in caplog.text
+
+
+def test_text_that_looks_like_an_escape_is_text(opened):
+    table = opened(b"area,pickups\n\\x07cf,1\n\n")  # as Postgres writes bytes
+    assert table.session.rows(f"SELECT {table.text('area')} FROM {table.scan}") == [("\\x07cf",)]

@@ -44,6 +44,8 @@ def test_what_is_one_table(tmp_path):
     assert expand([tmp_path / "d"])[0] == days
     assert expand([tmp_path / "d"], ["Stand"])[0] == [tmp_path / "d/date=1", tmp_path / "d/date=2"]
     assert expand([tmp_path / "m"])[0] == months
+    only = written(tmp_path / "v/vendor=a/0.csv")
+    assert (expand([only])[0], expand([tmp_path / "v"])[0]) == ([only], [tmp_path / "v"])
 
 
 def test_a_folder_that_is_split_by_zone(city, tmp_path):

@@ -150,7 +150,7 @@ def test_lost_settings_can_be_written_from_the_message(busy, cli):
 
 
 @pytest.mark.parametrize(
-    ("old", "new", "message"), [('"format": 2', '"format": 3', "Upgrade taxiduck"), ("{", "", "Restore it")]
+    ("old", "new", "message"), [('"format": 3', '"format": 4', "Upgrade taxiduck"), ("{", "", "Restore it")]
 )
 def test_a_newer_or_damaged_manifest_is_refused_and_nothing_is_swept_away(busy, cli, old, new, message):
     manifest, files = busy.path / "manifest.json", sorted(busy.path.glob("store/*/*"))

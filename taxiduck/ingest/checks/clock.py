@@ -6,7 +6,7 @@ from zoneinfo import ZoneInfo
 
 from taxiduck.areas import parse_scheme
 from taxiduck.ingest.daily_cycle import DailyCycle
-from taxiduck.ingest.layouts import recognise
+from taxiduck.ingest.layouts import recognise_despite_status
 from taxiduck.ingest.layouts.trip_times import as_written
 from taxiduck.ingest.reading import Misreading, Reading
 from taxiduck.tables.table import Table
@@ -74,7 +74,8 @@ def _conversion(table: Table, reading: Reading) -> tuple[int, datetime | None]:
     """The hours that reading adds to the times as written, and the first time."""
     field = "pickup_at" if reading.kind == "trips" else "slot"
     options = {name: value for name, value in table.options.items() if name != "timezone"}
-    unconverted = recognise(as_written(replace(table, options=options)), parse_scheme(table.session.layout.areas))
+    scheme = parse_scheme(table.session.layout.areas)
+    unconverted = recognise_despite_status(as_written(replace(table, options=options)), scheme)
     read, written = reading.fields[field], unconverted.fields.get(field)
     query = f"""
         SELECT coalesce(round(median(epoch(moment - written)) / 3600), 0)::INTEGER, min(moment)

@@ -11,6 +11,9 @@ from taxiduck.workspace import Session, Source
 log = logging.getLogger(__name__)
 
 _UNREADABLE = "SELECT sum(row_count) FROM stored.pickup_rollup WHERE fault IN ('broken_row', 'bad_time', 'bad_count')"
+_UNTIMED = (
+    "SELECT sum(row_count) FROM stored.pickup_rollup WHERE fault = 'bad_time' AND origin IS NOT NULL AND trips > 0"
+)
 
 
 def check_rejections(session: Session, source: Source, table: Table) -> None:
@@ -22,6 +25,11 @@ def check_rejections(session: Session, source: Source, table: Table) -> None:
     if unreadable > max(1, source.rows_read / 100):
         share = 100 * unreadable / source.rows_read
         log.warning("%s: %.0f%% of its rows cannot be read. `rejected_trips` has them.%s", name, share, _cure(session))
+    elif source.kind != "trips" and (untimed := session.value(_UNTIMED)):
+        log.warning(
+            "%s: %d of its counts have no readable time, so their slots lack them. `rejected_trips` has them.",
+            *(name, untimed),
+        )
     if not source.runs:
         return
     if source.kind == "counts" and (absence := absent_areas(session)):

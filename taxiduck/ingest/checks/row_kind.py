@@ -31,18 +31,19 @@ def counts_as_trips(sample: Sample) -> str | None:
             if not on_grid and sample.has(*_OF_A_RIDE):
                 return f"{column} looks like a count of trips, but each row counts as one. {_if_trips(column)}"
             raise Misreading(f"{column} looks like a count of trips, so a row is not one trip. {_if_trips(column)}")
-    if not on_grid or has_lengths or not _never_share_a_slot(sample):
+    if not on_grid or has_lengths or not (each := 1 if _never_share_a_slot(sample) else _rows_in_every_slot(sample)):
         return None
+    sign = "never has two rows" if each == 1 else f"nearly always has {each} rows"
     mapped = sample.table.options.get("map", {}).values()
     guessed = {sample.column(name): name for name in ("total", "passengers") if sample.has(name) and name not in mapped}
     varies = f"{is_whole} AND count(DISTINCT {{0}}) > 2 AND count(DISTINCT ({{0}}, {_PLACE})) > {places}"
     for column, is_count in sample.for_each(_named(sample, counts=False) | guessed, varies).items():
         if is_count and not (column in guessed and sample.has(*_OF_A_RIDE)):
             doubt = (
-                f"it never has two rows for one area and time, so {column} may count its trips. If so, give --map "
+                f"it {sign} for one area and time, so {column} may count its trips. If so, give --map "
                 f"for the fields area, slot and pickups. {_if_trips(column, guessed.get(column))}"
             )
-            if sample.has(*_OF_A_RIDE):
+            if each > 1 or sample.has(*_OF_A_RIDE):
                 return doubt
             raise Misreading(doubt)
     return None
@@ -62,6 +63,15 @@ def _never_share_a_slot(sample: Sample) -> bool:
         )
     """)
     return bool(by_chance and by_chance >= 10 and shared <= by_chance / 25)
+
+
+def _rows_in_every_slot(sample: Sample) -> int | None:
+    """Their number, if nearly every place and time has the same few, as when counts are split by vendor."""
+    usual, alike, slots = sample.row(f"""
+        WITH slots AS (SELECT count(*) AS rows FROM {sample.rows} GROUP BY pickup_at, {_PLACE}, dropoff_id, dropoff_lat)
+        SELECT mode(rows), count_if(rows = (SELECT mode(rows) FROM slots)), count(*) FROM slots
+    """)
+    return int(usual) if slots >= _ENOUGH_ROWS and usual > 1 and alike >= 0.9 * slots else None
 
 
 def series_as_trips(sample: Sample) -> str | None:

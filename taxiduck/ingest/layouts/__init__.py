@@ -1,5 +1,7 @@
 """The layouts that ingest knows. Each looks at a table's columns and gives a Reading, or None to pass."""
 
+from dataclasses import replace
+
 from taxiduck.areas import AreaScheme
 from taxiduck.ingest.layouts import (
     long_tables,
@@ -10,6 +12,7 @@ from taxiduck.ingest.layouts import (
     weather,
     zone_lookup,
 )
+from taxiduck.ingest.layouts.trip_status import UnclearStatus
 from taxiduck.ingest.reading import Misreading, Reading, Recogniser
 from taxiduck.tables.table import Table
 
@@ -42,3 +45,14 @@ def recognise(table: Table, scheme: AreaScheme) -> Reading:
         "precipitation_mm; any other series needs name, slot and value. Say which column is which with "
         "--map COLUMN=FIELD."
     )
+
+
+def recognise_despite_status(table: Table, scheme: AreaScheme) -> Reading:
+    """Format 1 read no statuses, so one that is not understood must not make its rebuild impossible."""
+    try:
+        return recognise(table, scheme)
+    except UnclearStatus as error:
+        others = {name: type_ for name, type_ in table.types.items() if name != error.column}
+        reading = recognise_despite_status(replace(table, types=others), scheme)
+        reading.warnings.append(f"{error} Until it is ingested again with that option, {error.column} is left unread.")
+        return reading

@@ -11,9 +11,9 @@ from taxiduck.tables.messages import log
 from taxiduck.workspace import literal
 
 _CANCELLED = r"cancel|\b(canc|cxl)\b|storn|abgesagt|annul|anulad|отмен|取消|キャンセル|취소"
-_NOT = r"((?<![a-z])(not?|non|never|un|in(?=complet)|nicht|não|sin)[\W_]*|(?<!\w)не ?|未|미)"
+_NOT = r"((?<![a-z])(not?|non|never|un|in(?=complet|succe)|nicht|não|sin|sem|sans|senza)[\W_]*|(?<!\w)не ?|未|미)"
 _RIDE = (
-    r"complet|succe|finish|drop(ped)?[\W_]?off|picked|abgeschlossen|erledigt|terminé|terminad|finaliz|conclu|realizad"
+    r"complet|succ[eè]|finish|drop(ped)?[\W_]?off|picked|abgeschlossen|erledigt|terminé|terminad|finaliz|conclu|realizad"
     r"|заверш|完成|完了|완료"
 )
 _REFUSED = r"reject|declin|denied|refus|expir|time(d.)?out|abandon|abort|fail|missed|lost|void|absent"
@@ -23,7 +23,7 @@ _PAYMENT = "(payment|card)"
 _WORDS = [
     # The first that matches says whether a status is a ride. Any other status is not understood.
     (rf"{_NOT}({_CANCELLED})", True),
-    (rf"{_CANCELLED}|(?<![a-z])not?[\W_]?(show|cars?|cabs?|taxis?|drivers?|found|supply)", False),
+    (rf"{_CANCELLED}|(?<![a-z])not?[\W_]?(show|cars?|cabs?|taxis?|drivers?|found|supply|ride|pick.?up)", False),
     (r"^((trip|ride)[\W_]*)?(completed|finished)", True),
     (rf"^({_PAYMENT}[\W_]*({_REFUSED})\w*|({_REFUSED})\w*[\W_]{_PAYMENT})$", None),  # before the ride, or after it?
     (rf"{_REFUSED}|{_NOT}({_RIDE})|(?<![a-z])(not|never|unable|cannot)[\W_].*({_RIDE})", False),
@@ -154,7 +154,9 @@ def _by_status(columns: Columns, warnings: list[str]) -> str | None:
         return None
     if rides and not stated:
         name, others = columns.table.path.name, _listed([value for value in values if value not in rides])
-        log.info("%s: a %s of %s is a ride.%s", name, column, _listed(rides), others and f" Unserved: {others}.")
+        log.info(
+            "%s: rows whose %s is %s are rides.%s", name, column, _listed(rides), others and f" Unserved: {others}."
+        )
     if is_blank and 0 < len(rides) < len(values):
         warnings.append(f"rows with no {column} count as pickups. If they are no rides, leave them out with --where.")
     return f"CASE WHEN {is_unserved} THEN {status} END" if len(rides) < len(values) else None

@@ -13,4 +13,4 @@ def usable(read: dict[str, str]) -> str:
 
 def own_columns(table: Table) -> list[str]:
     """Without row numbers, which tell copies apart."""
-    return [column for column in table.types if not _ROW_NUMBER.fullmatch(plain_name(column))]
+    return [column for column in table.types if table.headerless or not _ROW_NUMBER.fullmatch(plain_name(column))]

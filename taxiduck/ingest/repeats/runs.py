@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 _DIVISORS = (2, 3, 5, 7)
-_ORDERS = ("pickup", "dropoff", "first")  # an export may be cut by either time, or by something that is not read
+_ORDERS = ("pickup", "dropoff", "first", "last")  # either export may be cut by a time, or by anything else
 _SHORTEST_RUN = 8
 
 

@@ -1,6 +1,7 @@
--- staging.unreadable_counts: what ingest stores as stored.unknown_counts. One unreadable row makes the whole of its
--- area and slot unknown, until another source counts instead or supplies that row.
-CREATE OR REPLACE VIEW staging.unreadable_counts AS
+-- staging.missing_counts(parts, absences): what ingest stores as stored.unknown_counts. One unreadable row makes the
+-- whole of its area and slot unknown, until another source counts instead or supplies that row. `parts` lists the pairs
+-- of sources that add up, and so cannot supply each other's. `absences` lists the areas and periods that no table has.
+CREATE OR REPLACE MACRO staging.missing_counts(parts, absences) AS TABLE
 WITH unreadable AS MATERIALIZED (
     SELECT rollup.source_id, source.service, origin, tick, row_count, span.start IS NULL AS is_outside
     FROM stored.pickup_rollup AS rollup
@@ -26,7 +27,7 @@ pickups AS (
     FROM unreadable AS own
     LEFT JOIN readable AS other
         ON other.service = own.service AND other.origin = own.origin AND other.tick = own.tick
-        AND other.source_id <> own.source_id
+        AND other.source_id <> own.source_id AND NOT list_contains(parts, [own.source_id, other.source_id])
     WHERE NOT is_outside OR NOT EXISTS (
         FROM counted_elsewhere AS span
         WHERE span.service = own.service AND own.tick >= start AND own.tick < stop
@@ -43,7 +44,12 @@ cells AS (
     JOIN stored.spans AS span ON span.source_id = rollup.source_id AND tick >= span.start AND tick < span.stop
     WHERE dropoffs IS NULL AND left_out IS NULL
 )
-SELECT service, staging.area_text(code) AS area, slot, bool_and(has_pickups) AS has_pickups
-FROM cells
+SELECT service, area, slot, bool_and(has_pickups) AS has_pickups
+FROM (
+    SELECT service, staging.area_text(code) AS area, slot, has_pickups FROM cells
+    UNION ALL
+    SELECT service, area, unnest(range(start, stop, step())), false
+    FROM (SELECT service, unnest(areas) AS area, start, stop FROM (SELECT unnest(absences, max_depth := 2)))
+)
 SEMI JOIN staging.covered_slots USING (service, slot)
-GROUP BY service, code, slot;
+GROUP BY service, area, slot;
