@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, Any
 
 from taxiduck.errors import IngestError, TaxiduckError, UsageError
 from taxiduck.ingest.area_spellings import named_areas, warn_of_spellings
+from taxiduck.ingest.checks.clock import check_clock_of_short_files
 from taxiduck.ingest.configuration import create_default_workspace, follow_settings, make_layout
 from taxiduck.ingest.coverage.gaps import new_gaps, undeclared_gaps, warn_of_gaps
 from taxiduck.ingest.feeds.bundles import Feed
@@ -97,6 +98,7 @@ def add_files(
         if repr(manifest.sources) == sources_before:
             return sources, problems + refused
         log_rounding(sources, manifest.layout.step)
+        check_clock_of_short_files(transaction.session(), sources)
         publish(transaction, before)
         warn_if_demand_shrank(manifest, covered_before)
         warn_of_spellings(transaction.session(), areas_before, sources)

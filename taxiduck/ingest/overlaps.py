@@ -7,6 +7,7 @@ from taxiduck.errors import TaxiduckError
 from taxiduck.ingest.coverage.slots import covered, covering_runs, gives_coverage
 from taxiduck.ingest.coverage.spans import DAY, intersect, inward, length, outward, subtract, union
 from taxiduck.ingest.layouts.long_tables import WHOLE_CITY
+from taxiduck.ingest.repeats.same_times import same_times_warning
 from taxiduck.ingest.versions import Note, how_to_join, replacement_note, trips_lacking, trips_within, within
 from taxiduck.tables.folders import are_parts
 from taxiduck.workspace import Session, Source, Span
@@ -64,7 +65,7 @@ def resolve_overlaps(session: Session, later: Source, earlier_sources: list[Sour
     step = int(session.layout.step.total_seconds())
     lost: dict[int, list[Span]] = {}
     notes: list[Note] = []
-    for earlier in _overlap_candidates(session, later, earlier_sources, step):
+    for earlier in _overlap_candidates(session, later, _overlapping(later, earlier_sources, step)):
         with session.narrowed([earlier, later]):
             winner = _winner(
                 session, earlier, later, intersect(active_spans(earlier, step), active_spans(later, step)), notes
@@ -88,6 +89,16 @@ def resolve_overlaps(session: Session, later: Source, earlier_sources: list[Sour
         source.superseded = union([*source.superseded, *lost.get(source.id, [])])
     for level, note in notes if announce else []:
         log.log(level, "%s", note)
+    if announce and all(level < logging.WARNING for level, _ in notes):
+        warn_of_same_times(session, later, earlier_sources)
+
+
+def warn_of_same_times(session: Session, later: Source, others: list[Source]) -> None:
+    """For when their overlaps are resolved, so that any source which still overlaps it adds up with it."""
+    step = int(session.layout.step.total_seconds())
+    parts = [other for other in _overlapping(later, others, step) if other.kind == later.kind == "trips"]
+    if parts and (doubt := same_times_warning(session, later, parts)):
+        log.warning("%s", doubt)
 
 
 def resolve_all_overlaps(session: Session, sources: list[Source]) -> None:
@@ -99,9 +110,8 @@ def resolve_all_overlaps(session: Session, sources: list[Source]) -> None:
         resolve_overlaps(session, source, sources[:position], announce=False)
 
 
-def _overlap_candidates(session: Session, later: Source, earlier_sources: list[Source], step: int) -> list[Source]:
-    """The sources that may hold the same trips. One query clears a folder of parts, not one for each pair."""
-    overlapping = [
+def _overlapping(later: Source, earlier_sources: list[Source], step: int) -> list[Source]:
+    return [
         earlier
         for earlier in earlier_sources
         if earlier.service == later.service
@@ -109,6 +119,10 @@ def _overlap_candidates(session: Session, later: Source, earlier_sources: list[S
         and {earlier.kind, later.kind} != {"counts", "flows"}
         and intersect(active_spans(earlier, step), active_spans(later, step))
     ]
+
+
+def _overlap_candidates(session: Session, later: Source, overlapping: list[Source]) -> list[Source]:
+    """The sources that may hold the same trips. One query clears a folder of parts, not one for each pair."""
     if len(overlapping) < 3 or later.kind != "trips":
         return overlapping
     with session.narrowed([later, *overlapping]):

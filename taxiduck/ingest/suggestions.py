@@ -70,7 +70,7 @@ class _Guesser:
 
     def trips(self, points_first: bool) -> Iterator[Map]:
         times = self._when(self._trip_times(), "pickup_date", "pickup_hour")
-        if not {"pickup_at", "requested_at"} & {*times.values()}:
+        if not {"pickup_at", "requested_at"} & {*times.values()} or self._is_wide(next(iter(times))):
             return
         statuses = [name for name in self._others if self._is_status(name)]
         origin, destination = self._places([name for name in self._others if name not in times])
@@ -78,6 +78,12 @@ class _Guesser:
         places = [self._points(), areas if origin else {}]
         for place in filter(None, places if points_first else reversed(places)):
             yield times | place | dict.fromkeys(statuses[:1], "status")
+
+    def _is_wide(self, time: str) -> bool:
+        """Whether it has a row for each slot and a column of counts for each area."""
+        areas = [name for name in self._like(r"\d+") if _is_place_name(name) and not event_in_name(name)]
+        times = self._values[time]
+        return len(areas) > 2 and len({*times}) == len(times) and mostly(times, r"[^:]*(:\d[05](:00)?([^:\d].*)?)?")
 
     def _when(self, times: dict[str, str], date: str, hour: str) -> Map:
         """With the column that gives times of day their date, or dates their hour. `times` has a column by field."""

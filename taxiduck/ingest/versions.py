@@ -60,6 +60,8 @@ def how_to_join(earlier: Source, later: Source) -> str:
         return "To add a file to the feed, remove it and ingest it with --feed, in files of up to a day's trips."
     if earlier.path == later.path or not all(Path(source.path).is_file() for source in (earlier, later)):
         return ""
+    if earlier.resolution != later.resolution:  # no row of one would equal a row of the other
+        return ""
     return (
         f"To count the trips of both once, run `zip -j both.zip {shlex.join([earlier.path, later.path])}` and ingest "
         "both.zip. A corrected row then counts twice unless it has a trip id, in which case the file that is last by "

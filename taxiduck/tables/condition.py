@@ -21,7 +21,8 @@ def check_condition(condition: str) -> str:
     try:
         parsed = sqlglot.parse(re.sub(r"(?i)^\s*where\s", "", condition), dialect="duckdb")
     except sqlglot.errors.SqlglotError as error:
-        raise UsageError(f"--where is not valid SQL: {str(error).splitlines()[0]}") from None
+        cause = re.sub(r"Required keyword.*'>", "A value is missing", str(error).splitlines()[0])
+        raise UsageError(f"--where is not valid SQL: {cause}") from None
     if len(parsed) != 1 or not isinstance(parsed[0], exp.Condition) or parsed[0].find(exp.Query, exp.Window):
         raise UsageError("--where takes one condition on a row's own columns, such as \"fare > 0 AND zone <> 'JFK'\".")
     return parsed[0].sql("duckdb", comments=False)

@@ -65,7 +65,7 @@ DOUBTED = {
         .with_columns(pl.col("matkat") * 9 + pl.row_index() % 3),
         "zone",
         {},
-        "always has 3 rows",
+        "two rows for one area, time and vendor, so matkat",
     ),
     "false UTC": (IDS.with_columns(pl.col("^.*_at$").dt.strftime("%FT%TZ")), "zone", {}, "--ignore-offsets"),
     "unlabelled UTC": (IDS.with_columns(pl.col("^.*_at$") + timedelta(hours=4)), "zone", {}, "--timezone UTC"),
@@ -238,3 +238,40 @@ def test_the_clock_is_checked_in_files_and_in_feeds(tmp_path, city, caplog):
     assert "quietest" not in caplog.text and value(city, "select min(pickup_at) from trips") == IDS["pickup_at"].min()
     with pytest.raises(taxiduck.TaxiduckError, match="12:59"):
         city.ingest(save_csv(tmp_path, twelve_hours(IDS).gather_every(2), "feed.csv"), feed=True)
+
+
+def test_no_map_is_suggested_for_a_column_of_counts_per_area(tmp_path):
+    wide = GRID.with_columns(zone=pl.format("zone_{}", "zone")).pivot("zone", index="t", values="n")
+    with pytest.raises(taxiduck.TaxiduckError, match="no layout") as refusal:
+        read(save_csv(tmp_path, wide), "given")
+    assert "This may work" not in str(refusal.value)
+
+
+def test_days_on_which_most_places_are_lost(tmp_path, city, caplog):
+    trips, is_lost = city_trips(2000, days=5), pl.row_index() % 4 > 0
+    city.ingest(save_csv(tmp_path, trips.with_columns(pl.when(pl.row_index() % 20 > 0).then("pickup_area"))))
+    assert "no area" not in caplog.text
+    late = pl.col("pickup_at").dt.day() > 15
+    city.ingest(save_csv(tmp_path, trips.with_columns(pl.when(~(late & is_lost)).then("pickup_area"))))
+    assert "on 2 days from 2024-05-16, 75% of its trips are in no area" in caplog.text
+
+
+@pytest.mark.parametrize("feed", [False, True])
+@pytest.mark.parametrize("label", ["", "Z"])
+def test_a_false_label_shows_in_short_files_taken_together(tmp_path, city, caplog, feed, label):
+    trips = city_trips(3000, days=4).select("pickup_at", "pickup_area")
+    parts = trips.group_by_dynamic("pickup_at", every="12h").agg(at=pl.col("pickup_at"), zone="pickup_area")
+    for number, part in enumerate(parts.drop("pickup_at").iter_slices(1)):
+        rows = part.explode("at", "zone").select("zone", pickup_at=pl.col("at").dt.strftime(f"%FT%T{label}"))
+        save_csv(tmp_path, rows, f"{number}.csv")
+    city.ingest(tmp_path / "*.csv", feed=feed)
+    assert ("--ignore-offsets" in caplog.text) == bool(label)
+
+
+@pytest.mark.parametrize(("clock", "date_format"), [("1899-12-30 %T", None), ("%H%M", "%Y%m%d %H%M")])
+def test_times_of_day_as_spreadsheets_write_them(tmp_path, city, clock, date_format):
+    time = pl.col("pickup_at").dt.truncate("1m")
+    written = time.dt.strftime(clock).cast(int if date_format else str)
+    log = IDS.select("pickup_area", pickup_date=time.dt.strftime("%Y%m%d"), pickup_time=written)
+    city.ingest(save_csv(tmp_path, log), date_format=date_format)
+    assert rows(city, "select pickup_at from trips order by 1") == IDS.select(time).rows()

@@ -4,11 +4,14 @@ import random
 import re
 import shutil
 import zipfile
+from datetime import timedelta
 
+import polars as pl
 import pytest
 
 import taxiduck
 from support import at, between, hourly_pickups, rows, steady_trips, stored_pickups, value, write
+from support.logs import city_trips, save_csv
 
 ALL = steady_trips("2024-01-01", "2024-01-07", per_hour=60)
 
@@ -202,3 +205,29 @@ def test_a_citywide_series_is_refused_beside_counts_by_area(tmp_path, save, orde
     assert value(city, "SELECT sum(pickups) FROM demand") == 2 * sum(hours)
     city.ingest(second, service="other")
     assert rows(city, "SELECT sum(pickups) FROM demand_by_service GROUP BY service") == [(2 * sum(hours),)] * 2
+
+
+@pytest.mark.parametrize(
+    ("second", "doubt"),
+    [
+        (city_trips().drop("dropoff_area"), "same times. If"),
+        (city_trips().with_columns(pl.col("^.*_area$") + 100), "same times. If"),
+        (city_trips().with_columns(pl.col("^.*_at$") - timedelta(hours=1)), "same times, 1h apart"),
+        (city_trips(seed=1), None),
+    ],
+)
+def test_parts_with_the_same_times_get_a_warning(city, tmp_path, caplog, second, doubt):
+    city.ingest(save_csv(tmp_path, city_trips(), "a.csv"), save_csv(tmp_path, second, "b.csv"))
+    assert doubt in caplog.text if doubt else "add up" not in caplog.text
+
+
+def test_no_zip_is_advised_for_files_on_different_clocks(city, tmp_path, caplog):
+    rounded = city_trips().with_columns(pl.col("^.*_at$").dt.round("1m"))
+    city.ingest(save_csv(tmp_path, city_trips(), "a.csv"), save_csv(tmp_path, rounded, "b.csv"))
+    assert "counts instead" in caplog.text and "zip" not in caplog.text.replace(str(tmp_path), "")
+
+
+def test_a_feed_with_the_same_times_as_a_file_gets_a_warning(city, tmp_path, caplog):
+    city.ingest(save_csv(tmp_path, city_trips(), "a.csv"))
+    city.ingest(save_csv(tmp_path, city_trips().tail(300).drop("dropoff_area"), "b.csv"), feed=True)
+    assert "start at the same times" in caplog.text

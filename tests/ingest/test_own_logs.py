@@ -84,6 +84,7 @@ def test_each_way_to_say_that_a_ride_was_not_cancelled(tmp_path, city):
 
 def test_flags_that_are_not_understood(tmp_path):
     assert not read(flagged(tmp_path, "cancelled", "ja", "nein"), "zone").warnings
+    assert "no status count as pickups" in read(flagged(tmp_path, "status", "", "completed"), "zone").warnings[0]
     assert "'tak' are taken as cancelled" in read(flagged(tmp_path, "cancelled", "tak", ""), "zone").warnings[0]
     assert "'' count as pickups" in read(flagged(tmp_path, "completed", "", "x"), "zone").warnings[0]
     assert "Every row counts" in read(flagged(tmp_path, "status", "pending", "pending"), "zone").warnings[0]

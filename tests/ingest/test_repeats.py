@@ -103,6 +103,13 @@ def test_an_export_of_one_zone_after_the_whole(city, tmp_path):
     assert ingest_each(city, tmp_path, {"both.csv": pl.concat([whole, again])}) == {"both.csv": (600, again.height)}
 
 
+def test_one_day_in_two_exports_of_which_one_has_lost_its_seconds(city, tmp_path, caplog):
+    trips, day = city_trips(1400, days=7).with_columns(fare=pl.col("km") * 3), pl.col("pickup_at").dt.day()
+    rounded = trips.filter(day > 13).with_columns(pl.col("^.*_at$").dt.truncate("1m"))
+    ingest_each(city, tmp_path, {"both.csv": pl.concat([trips.filter(day <= 14), rounded])})
+    assert f"{trips.filter(day == 14).height} of its rows look like others that have lost" in caplog.text
+
+
 def test_a_column_with_no_header_is_no_row_number(city, save):
     lines = [f"4,2024-05-13 {hour:02}:00,{vendor},{hour + 1}" for hour in range(24) for vendor in "xy"]
     city.ingest(save("counts.csv", *lines), map={"column1": "area", "column2": "slot", "column4": "pickups"})

@@ -1,15 +1,21 @@
 """Are the times on the city's clock, and fine enough for the workspace's slots?"""
 
+import logging
 from dataclasses import replace
 from datetime import datetime, timedelta
 from zoneinfo import ZoneInfo
 
 from taxiduck.areas import parse_scheme
+from taxiduck.ingest.coverage.spans import DAY, length
 from taxiduck.ingest.daily_cycle import DailyCycle
 from taxiduck.ingest.layouts import recognise_despite_status
 from taxiduck.ingest.layouts.trip_times import as_written
 from taxiduck.ingest.reading import Misreading, Reading
 from taxiduck.tables.table import Table
+from taxiduck.workspace import Session, Source, literal
+from taxiduck.workspace.times import from_seconds
+
+log = logging.getLogger(__name__)
 
 
 def check_clock(table: Table, reading: Reading, pickups: str) -> None:
@@ -17,6 +23,40 @@ def check_clock(table: Table, reading: Reading, pickups: str) -> None:
     cycle = DailyCycle.of(table.session, pickups)
     if doubt := _twelve_hours(table, cycle) or _other_zone(table, reading, cycle):
         reading.warnings.append(doubt)
+
+
+def check_clock_of_short_files(session: Session, added: list[Source]) -> None:
+    """A few hours show no daily cycle, so such files are judged together, over the week that ends with the latest."""
+
+    def is_short(source: Source) -> bool:
+        is_stated = source.options.keys() & {"timezone", "ignore_offsets"}
+        return source.kind == "trips" and not is_stated and (source.is_bundle or length(source.runs) < 3 * DAY)
+
+    stops = [(source.runs[-1].stop, source.service) for source in added if source.runs and is_short(source)]
+    for service, stop in {service: stop for stop, service in sorted(stops)}.items():
+        start = stop - 7 * DAY
+        own = [source for source in session.manifest.sources if source.service == service and source.runs]
+        week = f"tick BETWEEN {literal(from_seconds(start))} AND {literal(from_seconds(stop))}"
+        with session.narrowed([source for source in own if is_short(source) and source.runs[-1].stop > start]):
+            cycle = DailyCycle.of(
+                session, f"SELECT tick, trips FROM stored.pickup_rollup WHERE fault IS NULL AND {week}"
+            )
+        if cycle.hours < 72 or cycle.by_hour.count(0) >= 8:
+            continue
+        from_utc = _utc_offset(session.layout.timezone, from_seconds(stop))
+        cures = {
+            -from_utc: "the wall clock with a false label of UTC, `remove` them and ingest them with --ignore-offsets",
+            from_utc: "in UTC with no label, `remove` them and ingest them with --timezone UTC",
+        }
+        if likely := [cure for hours, cure in cures.items() if cycle.shifted(hours).fits_better_than(cycle)]:
+            log.warning(
+                "%s: the quietest hour of its latest files is %02d:00. If their times are %s.",
+                *(service, cycle.quietest_hour, ". If they are ".join(likely)),
+            )
+
+
+def _utc_offset(timezone: str, moment: datetime | None) -> int:
+    return round((ZoneInfo(timezone).utcoffset(moment) or timedelta()) / timedelta(hours=1))
 
 
 def _other_zone(table: Table, reading: Reading, cycle: DailyCycle) -> str | None:
@@ -42,7 +82,7 @@ def _other_zone(table: Table, reading: Reading, cycle: DailyCycle) -> str | None
         )
     if not shifts or cycle.by_hour.count(0) >= 8:  # the latter is a fleet that works nights
         return None
-    from_utc = round((ZoneInfo(table.timezone).utcoffset(first) or timedelta()) / timedelta(hours=1))
+    from_utc = _utc_offset(table.timezone, first)
     if not converted_by and from_utc % 24 in shifts:
         return (
             f"{found}, and would be {quietest(from_utc)} if its times were in UTC. If they are, ingest it again with "

@@ -2,13 +2,14 @@
 
 import shlex
 
-from taxiduck.ingest.checks.sample import Sample
+from taxiduck.ingest.checks.sample import KINDS_OF_RIDE, Sample
 from taxiduck.ingest.layouts.column_names import is_count_name, is_id_name, words_of
 from taxiduck.ingest.layouts.long_tables import WHOLE_CITY
 from taxiduck.ingest.reading import Misreading
 from taxiduck.workspace import literal
 
 _ENOUGH_ROWS = 12
+_MOST_KINDS = 12
 _PLACE = "(pickup_id, pickup_lat, pickup_lon)"
 _NUMBER = "try_cast(replace({0}::VARCHAR, ',', '.') AS DOUBLE)"
 _CALENDAR = {"year", "month", "day", "weekday", "dow", "week", "hour", "minute", "quarter", "dayofweek"}
@@ -31,25 +32,25 @@ def counts_as_trips(sample: Sample) -> str | None:
             if not on_grid and sample.has(*_OF_A_RIDE):
                 return f"{column} looks like a count of trips, but each row counts as one. {_if_trips(column)}"
             raise Misreading(f"{column} looks like a count of trips, so a row is not one trip. {_if_trips(column)}")
-    if not on_grid or has_lengths or not (each := 1 if _never_share_a_slot(sample) else _rows_in_every_slot(sample)):
+    if not on_grid or has_lengths or (split := "" if _never_share_a_slot(sample) else _split_by(sample)) is None:
         return None
-    sign = "never has two rows" if each == 1 else f"nearly always has {each} rows"
+    cell = f"area, time and {split}" if split else "area and time"
     mapped = sample.table.options.get("map", {}).values()
     guessed = {sample.column(name): name for name in ("total", "passengers") if sample.has(name) and name not in mapped}
     varies = f"{is_whole} AND count(DISTINCT {{0}}) > 2 AND count(DISTINCT ({{0}}, {_PLACE})) > {places}"
     for column, is_count in sample.for_each(_named(sample, counts=False) | guessed, varies).items():
         if is_count and not (column in guessed and sample.has(*_OF_A_RIDE)):
             doubt = (
-                f"it {sign} for one area and time, so {column} may count its trips. If so, give --map "
+                f"it never has two rows for one {cell}, so {column} may count its trips. If so, give --map "
                 f"for the fields area, slot and pickups. {_if_trips(column, guessed.get(column))}"
             )
-            if each > 1 or sample.has(*_OF_A_RIDE):
+            if split or sample.has(*_OF_A_RIDE):
                 return doubt
             raise Misreading(doubt)
     return None
 
 
-def _never_share_a_slot(sample: Sample) -> bool:
+def _never_share_a_slot(sample: Sample, *kinds: str) -> bool:
     """Whether hardly any two rows have the same time and places, though chance would give many such pairs."""
     shared, by_chance = sample.row(f"""
         WITH times AS (
@@ -59,19 +60,21 @@ def _never_share_a_slot(sample: Sample) -> bool:
         SELECT sum(rows - slots), sum(rows * (rows - 1) / 2) / (SELECT sum(gap) / min(gap) + 1 FROM times)
         FROM (
             SELECT count(*) AS rows, count(DISTINCT pickup_at) AS slots
-            FROM {sample.rows} GROUP BY {_PLACE}, dropoff_id, dropoff_lat
+            FROM {sample.rows} GROUP BY {", ".join([_PLACE, "dropoff_id", "dropoff_lat", *kinds])}
         )
     """)
     return bool(by_chance and by_chance >= 10 and shared <= by_chance / 25)
 
 
-def _rows_in_every_slot(sample: Sample) -> int | None:
-    """Their number, if nearly every place and time has the same few, as when counts are split by vendor."""
-    usual, alike, slots = sample.row(f"""
-        WITH slots AS (SELECT count(*) AS rows FROM {sample.rows} GROUP BY pickup_at, {_PLACE}, dropoff_id, dropoff_lat)
-        SELECT mode(rows), count_if(rows = (SELECT mode(rows) FROM slots)), count(*) FROM slots
-    """)
-    return int(usual) if slots >= _ENOUGH_ROWS and usual > 1 and alike >= 0.9 * slots else None
+def _split_by(sample: Sample) -> str | None:
+    """A column, such as a vendor's, by which a table of counts has a few rows for each place and slot."""
+    read = {sample.column(field): field for field in KINDS_OF_RIDE if sample.has(field)}
+    values = sample.for_each(candidates := read | sample.unread, "count(DISTINCT {0})")
+    few = [column for column, count in values.items() if 1 < count <= _MOST_KINDS]
+    for columns in dict.fromkeys([*((column,) for column in few), tuple(few)]):
+        if columns and _never_share_a_slot(sample, *(candidates[column] for column in columns)):
+            return " and ".join(columns)
+    return None
 
 
 def series_as_trips(sample: Sample) -> str | None:

@@ -14,7 +14,9 @@ from taxiduck.workspace import identifier
 _SAMPLE_ROWS = 5_000
 _MOST_UNREAD_COLUMNS = 60
 _NUMBERS = "pickup_lat pickup_lon dropoff_lat dropoff_lon km seconds fare total passengers trips"
+KINDS_OF_RIDE = ("vendor", "company", "payment_code", "rate_code")
 _FIELDS = {
+    **dict.fromkeys(KINDS_OF_RIDE, "VARCHAR"),
     **dict.fromkeys(("pickup_at", "dropoff_at", "requested_at", "slot"), "TIMESTAMP"),
     **dict.fromkeys(("pickup_id", "dropoff_id", "origin", "destination", "taxi", "unserved"), "VARCHAR"),
     **dict.fromkeys(_NUMBERS.split(), "DOUBLE"),

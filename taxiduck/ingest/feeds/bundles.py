@@ -20,6 +20,7 @@ from taxiduck.ingest.feeds.files import (
     stage_feed_file,
 )
 from taxiduck.ingest.options import reading_options
+from taxiduck.ingest.overlaps import warn_of_same_times
 from taxiduck.ingest.reports import Report
 from taxiduck.ingest.sources import BadFile, add_source, as_bad_file, drop_source
 from taxiduck.workspace import Session, Source, Transaction, literal
@@ -205,6 +206,8 @@ def _rewrite(
     bundles = sorted([*bundles_of(manifest), *new], key=lambda bundle: bundle.path)
     manifest.sources = [*bundles, *(source for source in manifest.sources if not source.is_bundle)]
     find_runs(transaction, service, [*old, *new])
+    for bundle in new:
+        warn_of_same_times(session, bundle, manifest.sources)
     return new
 
 

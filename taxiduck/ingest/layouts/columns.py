@@ -10,6 +10,7 @@ from taxiduck.tables.messages import log
 from taxiduck.tables.table import Table
 from taxiduck.workspace import identifier, literal
 
+_DAY_ZERO = "1899-12-3[01][ T]"  # the date that Excel and Access give to a time of day
 _ONLY_ON_A_24_HOUR_CLOCK = r"(^|[ T])(00?|1[3-9]|2[0-3]):\d\d"
 
 
@@ -47,11 +48,22 @@ class Columns:
         return self.table.types.get(self.find(field) or "", "")
 
     def is_time_of_day(self, field: str) -> bool:
-        return self.type_of(field) in ("VARCHAR", "TIME") and mostly(self.sample(field), TIME_OF_DAY)
+        return bool(self._time_of_day(field))
+
+    def _time_of_day(self, field: str) -> str | None:
+        """SQL for it as text, if the field has times with no date of their own."""
+        sample, text = self.sample(field), f"{identifier(self.find(field) or '')}::VARCHAR"
+        if self.type_of(field) in ("VARCHAR", "TIME") and mostly(sample, TIME_OF_DAY):
+            return text
+        if len({*sample}) > 1 and mostly(sample, _DAY_ZERO + TIME_OF_DAY.removeprefix("(?i)")):
+            return f"regexp_replace(trim({text}), '^{_DAY_ZERO}', '')"
+        if self.table.options.get("date_format", "").endswith(" %H%M") and mostly(sample, r"\d{1,4}"):
+            return f"if(length(trim({text})) BETWEEN 1 AND 4, lpad(trim({text}), 4, '0'), NULL)"
+        return None
 
     def is_date(self, field: str) -> bool:
         """Whether the field has dates with no time of day."""
-        if self.type_of(field).startswith("TIMESTAMP"):
+        if self.type_of(field).startswith("TIMESTAMP") or self.is_time_of_day(field):
             return False
         return not has_time_of_day(self.sample(field), self.table.options.get("date_format"))
 
@@ -59,14 +71,15 @@ class Columns:
         """Local time. Times of day get their day from the field `date`, and dates their time from the field `hour`."""
         table, column = self.table, self.find(field)
         names = self.take(field)
-        if not column or table.types[column].startswith("TIMESTAMP"):
+        time_of_day = self._time_of_day(field)
+        if not column or (table.types[column].startswith("TIMESTAMP") and not time_of_day):
             return table.time(*names)
-        text = f"{identifier(column)}::VARCHAR"
+        text = time_of_day or f"{identifier(column)}::VARCHAR"
         if half := table.find(*am_pm):
             self.taken[am_pm[0]] = half
             needs_none = f"regexp_matches({text}, {literal(_ONLY_ON_A_24_HOUR_CLOCK)})"
             text = f"(trim({text}) || if({needs_none}, '', ' ' || trim({identifier(half)})))"
-        if self.is_time_of_day(field):
+        if time_of_day:
             return table.time_from_text(f"({self._day(column, date)} || ' ' || trim({text}))")
         if not self.is_date(field):
             return table.time_from_text(text) if half else table.time(*names)

@@ -157,7 +157,7 @@ def _by_status(columns: Columns, warnings: list[str]) -> str | None:
         log.info(
             "%s: rows whose %s is %s are rides.%s", name, column, _listed(rides), others and f" Unserved: {others}."
         )
-    if is_blank and 0 < len(rides) < len(values):
+    if is_blank and rides:
         warnings.append(f"rows with no {column} count as pickups. If they are no rides, leave them out with --where.")
     return f"CASE WHEN {is_unserved} THEN {status} END" if len(rides) < len(values) else None
 

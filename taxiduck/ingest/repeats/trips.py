@@ -28,12 +28,15 @@ _ALIKE_TRIPS = """
 SELECT count(*) - count(DISTINCT hash({ends})) FROM {rows} WHERE pickup_at IS NOT NULL AND ({total} < 0) IS NOT true
 """
 _ROUNDED_COPIES = """
-SELECT sum(rounded), sum(least(rounded, trips - rounded))
+SELECT sum(least(rounded, trips - rounded)) AS copies
 FROM (
-    SELECT count(*) AS trips, count_if(second(pickup_at) + second(dropoff_at) = 0) AS rounded
+    SELECT
+        min(pickup_at)::DATE AS day, count(*) AS trips,
+        count_if(second(pickup_at) + second(dropoff_at) = 0) AS rounded
     FROM {rows} WHERE dropoff_at > pickup_at
     GROUP BY date_trunc('minute', pickup_at), date_trunc('minute', dropoff_at), pickup_id, fare
 )
+GROUP BY day HAVING copies > 0 AND copies >= sum(rounded) / 4
 """
 _TRIP_ROWS = """
 CREATE OR REPLACE TEMP TABLE own_rows AS
@@ -116,8 +119,7 @@ def repeated_trips(table: Table, read: dict[str, str], stored_rows: str | None) 
 
 
 def _warn_of_rounded_copies(table: Table, rows: str) -> None:
-    [(rounded, copies)] = table.session.rows(_ROUNDED_COPIES.format(rows=rows))
-    if copies and copies >= max(10, rounded / 4):
+    if (copies := sum(of_a_day for (of_a_day,) in table.session.rows(_ROUNDED_COPIES.format(rows=rows)))) >= 10:
         log.warning(
             "%s: %s of its rows look like others that have lost their seconds. That cannot be known, so they all "
             "count. If two exports were joined, ingest them apart.",
