@@ -6,13 +6,14 @@ from datetime import datetime, timedelta
 from zoneinfo import ZoneInfo
 
 from taxiduck.areas import parse_scheme
-from taxiduck.ingest.coverage.spans import DAY, length
+from taxiduck.ingest.coverage.spans import DAY, intersect, length, union
 from taxiduck.ingest.daily_cycle import DailyCycle
 from taxiduck.ingest.layouts import recognise_despite_status
 from taxiduck.ingest.layouts.trip_times import as_written
 from taxiduck.ingest.reading import Misreading, Reading
+from taxiduck.ingest.versions import within
 from taxiduck.tables.table import Table
-from taxiduck.workspace import Session, Source, literal
+from taxiduck.workspace import Session, Source, Span
 from taxiduck.workspace.times import from_seconds
 
 log = logging.getLogger(__name__)
@@ -34,14 +35,15 @@ def check_clock_of_short_files(session: Session, added: list[Source]) -> None:
 
     stops = [(source.runs[-1].stop, source.service) for source in added if source.runs and is_short(source)]
     for service, stop in {service: stop for stop, service in sorted(stops)}.items():
-        start = stop - 7 * DAY
-        own = [source for source in session.manifest.sources if source.service == service and source.runs]
-        week = f"tick BETWEEN {literal(from_seconds(start))} AND {literal(from_seconds(stop))}"
-        with session.narrowed([source for source in own if is_short(source) and source.runs[-1].stop > start]):
-            cycle = DailyCycle.of(
-                session, f"SELECT tick, trips FROM stored.pickup_rollup WHERE fault IS NULL AND {week}"
-            )
-        if cycle.hours < 72 or cycle.by_hour.count(0) >= 8:
+        week = Span(stop - 7 * DAY, stop)
+        own = [source for source in session.manifest.sources if source.service == service and is_short(source)]
+        own = [source for source in own if intersect(source.runs, [week])]
+        if length(union(run for source in own for run in source.runs)) < 3 * DAY:
+            continue
+        pickups = f"SELECT tick, trips FROM stored.pickup_rollup WHERE fault IS NULL AND {within([week])}"
+        with session.narrowed(own):
+            cycle = DailyCycle.of(session, pickups)
+        if cycle.by_hour.count(0) >= 8:  # a fleet that works nights
             continue
         from_utc = _utc_offset(session.layout.timezone, from_seconds(stop))
         cures = {
