@@ -168,8 +168,9 @@ class Table:
             return None
         if self.types[column] == "VARCHAR":
             # Not in the macro, which the sources of earlier releases call too.
-            is_id = f"{identifier(column)} NOT IN ('None', 'none', 'NONE', '(blank)')"
-            return f"CASE WHEN {is_id} THEN staging.read_id({identifier(column)}) END"
+            name = identifier(column)
+            is_id = f"try_cast({name} AS INTEGER) IS NOT NULL OR lower(trim({name})) NOT IN ('none', '(blank)')"
+            return f"CASE WHEN {is_id} THEN staging.read_id({name}) END"
         is_fraction = self.types[column].startswith(("DOUBLE", "FLOAT", "DECIMAL"))
         return f"try_cast({identifier(column)} AS BIGINT)" if is_fraction else identifier(column)
 

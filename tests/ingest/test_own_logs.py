@@ -473,3 +473,9 @@ def test_a_dry_run_says_which_options_an_ingest_would_keep(tmp_path, city, caplo
     assert "It keeps" not in caplog.text
     city.ingest(path, dry_run=True)
     assert "otherwise than this dry run shows. It keeps its --where" in caplog.text
+
+
+def test_placeholders_are_no_ids_in_any_letter_case(tmp_path):
+    city = taxiduck.init(tmp_path / "given", areas="given", step="1h")
+    city.ingest(save_csv(tmp_path, TRIPS.with_columns(pickup_area=pl.Series(["A", " None ", "(Blank)"] * 100))))
+    assert rows(city, "select area, sum(pickups) from demand group by 1") == [("A", 100)]
