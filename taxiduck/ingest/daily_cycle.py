@@ -6,6 +6,7 @@ from typing import Self
 
 from taxiduck.workspace import Session
 
+STORED_PICKUPS = "SELECT tick, trips FROM stored.pickup_rollup WHERE fault IS NULL"
 _NIGHT = 3  # the three hours from 3:00
 
 
@@ -35,6 +36,11 @@ class DailyCycle:
     @property
     def quietest_hour(self) -> int:
         return (min(range(24), key=self._three_hours) + 1) % 24
+
+    @property
+    def closes_daily(self) -> bool:
+        """As a fleet that works only nights does. Its lull then says nothing of its clock."""
+        return self.by_hour.count(0) >= 8
 
     def fits_better_than(self, other: "DailyCycle", times: float = 1.8) -> bool:
         """Whether the same trips have their lull before dawn on this clock, and `times` as many then on the other."""

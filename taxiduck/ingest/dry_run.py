@@ -14,7 +14,7 @@ import polars as pl
 from taxiduck.errors import IngestError, TaxiduckError
 from taxiduck.ingest.checks.sample import unread_columns
 from taxiduck.ingest.configuration import make_layout, store_layout, unapplied_settings
-from taxiduck.ingest.daily_cycle import DailyCycle
+from taxiduck.ingest.daily_cycle import STORED_PICKUPS, DailyCycle
 from taxiduck.ingest.ingesting import add_files, files_to_ingest, listed, require_tlc_zone_files
 from taxiduck.ingest.reading import Reading
 from taxiduck.ingest.reports import log_warnings
@@ -120,5 +120,5 @@ def _contents(session: Session, source: Source) -> tuple[str, list[int] | None]:
     with session.narrowed([source]):
         query = _ROWS_AS_READ.get(source.kind)
         rows = session.rows(f"SELECT to_json(found) FROM ({query} LIMIT {_FIRST_ROWS}) AS found") if query else []
-        cycle = DailyCycle.of(session, "SELECT tick, trips FROM stored.pickup_rollup WHERE fault IS NULL")
+        cycle = DailyCycle.of(session, STORED_PICKUPS)
     return json.dumps([json.loads(row) for (row,) in rows], ensure_ascii=False), cycle.by_hour if source.runs else None

@@ -21,6 +21,7 @@ from taxiduck.ingest.convert import (
     store_copy,
     stored_copy,
 )
+from taxiduck.ingest.daily_cycle import STORED_PICKUPS
 from taxiduck.ingest.options import reading_options
 from taxiduck.ingest.overlaps import active_spans, resolve_all_overlaps, resolve_overlaps
 from taxiduck.ingest.reading import Reading, as_warning
@@ -116,7 +117,7 @@ def read_source(
                 with session.narrowed([source]), as_warning(reading, is_held):
                     check_rejections(session, source, table)
                     if source.runs:
-                        check_clock(table, reading, "SELECT tick, trips FROM stored.pickup_rollup WHERE fault IS NULL")
+                        check_clock(table, reading, STORED_PICKUPS)
                 _count_repeated_rows(transaction, source, table)
                 report(table, reading)
         if not copy and source.file_state() != "ok":

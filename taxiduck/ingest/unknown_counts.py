@@ -1,9 +1,9 @@
 """A count that cannot be read, or whose table has not come, is unknown for its area and slot. That is not zero."""
 
 import json
+from bisect import bisect_left
 from collections import defaultdict
 from datetime import date
-from itertools import combinations
 from pathlib import Path
 from typing import Any
 
@@ -40,40 +40,50 @@ def store_unknown_counts(transaction: Transaction) -> dict[date, int]:
     if not tables:
         transaction.delete("unknown_counts", {})
         return {}
+    step = int(session.layout.step.total_seconds())
+    spans = {source.id: outward(source.runs, step) for source in transaction.manifest.sources}
+    pairs = _overlapping_pairs(tables, spans)
     with session.narrowed(tables):
-        absences = f"from_json({literal(json.dumps(_absences(session, tables), default=str))}, '{_ABSENCES}')"
-        missing = f"staging.missing_counts({literal(_parts(tables))}::INTEGER[][], {absences})"
+        absences = f"from_json({literal(json.dumps(_absences(session, pairs, spans), default=str))}, '{_ABSENCES}')"
+        missing = f"staging.missing_counts({literal(_parts(pairs))}::INTEGER[][], {absences})"
         stored = transaction.put("unknown_counts", {}, f"FROM {missing} ORDER BY slot, area, service")
     return dict(session.rows(_BY_MONTH)) if stored else {}
 
 
-def _parts(tables: list[Source]) -> list[list[int]]:
+def _overlapping_pairs(tables: list[Source], spans: dict[int, list[Span]]) -> list[tuple[Source, Source]]:
+    """Of one service. In order of time, so that years of daily tables are not each compared with all the others."""
+    ordered = sorted((table for table in tables if table.runs), key=lambda table: spans[table.id])
+    starts = [spans[table.id][0].start for table in ordered]
     return [
-        [own.id, other.id]
-        for own in tables
-        if own.rows_kept < own.rows_read
-        for other in tables
-        if intersect(own.runs, other.runs) and are_parts(Path(own.path), Path(other.path))
-    ]
-
-
-def _absences(session: Session, tables: list[Source]) -> list[dict[str, Any]]:
-    """Where tables split a city by area, one that covers a slot says nothing of the others' areas."""
-    manifest, step = session.manifest, int(session.layout.step.total_seconds())
-    spans = {source.id: outward(source.runs, step) for source in manifest.sources}
-    overlapping = [
         (one, other)
-        for one, other in combinations(tables, 2)
+        for position, one in enumerate(ordered)
+        for other in ordered[position + 1 : bisect_left(starts, spans[one.id][-1].stop)]
         if one.service == other.service and intersect(spans[one.id], spans[other.id])
     ]
-    if not overlapping:
+
+
+def _parts(pairs: list[tuple[Source, Source]]) -> list[list[int]]:
+    return [
+        [own.id, other.id]
+        for pair in pairs
+        for own, other in (pair, pair[::-1])
+        if own.rows_kept < own.rows_read
+        and intersect(own.runs, other.runs)
+        and are_parts(Path(own.path), Path(other.path))
+    ]
+
+
+def _absences(
+    session: Session, pairs: list[tuple[Source, Source]], spans: dict[int, list[Span]]
+) -> list[dict[str, Any]]:
+    """Where tables split a city by area, one that covers a slot says nothing of the others' areas."""
+    if not pairs:
         return []
+    manifest = session.manifest
     areas, trips = defaultdict[int, set[str]](set), defaultdict[int, int](int)
     for source_id, own_areas, own_trips in session.rows(_AREAS):
         areas[source_id], trips[source_id] = set(own_areas), own_trips
-    side_by_side = {
-        one.id: one for pair in overlapping if areas[pair[0].id].isdisjoint(areas[pair[1].id]) for one in pair
-    }
+    side_by_side = {one.id: one for pair in pairs if areas[pair[0].id].isdisjoint(areas[pair[1].id]) for one in pair}
     coverage, absent = coverage_by_service(manifest), defaultdict[tuple[str | None, Span], set[str]](set)
     for own in side_by_side.values():
         present = union(

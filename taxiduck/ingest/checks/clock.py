@@ -7,7 +7,7 @@ from zoneinfo import ZoneInfo
 
 from taxiduck.areas import parse_scheme
 from taxiduck.ingest.coverage.spans import DAY, intersect, length, union
-from taxiduck.ingest.daily_cycle import DailyCycle
+from taxiduck.ingest.daily_cycle import STORED_PICKUPS, DailyCycle
 from taxiduck.ingest.layouts import recognise_despite_status
 from taxiduck.ingest.layouts.trip_times import as_written
 from taxiduck.ingest.reading import Misreading, Reading
@@ -40,10 +40,9 @@ def check_clock_of_short_files(session: Session, added: list[Source]) -> None:
         own = [source for source in own if intersect(source.runs, [week])]
         if length(union(run for source in own for run in source.runs)) < 3 * DAY:
             continue
-        pickups = f"SELECT tick, trips FROM stored.pickup_rollup WHERE fault IS NULL AND {within([week])}"
         with session.narrowed(own):
-            cycle = DailyCycle.of(session, pickups)
-        if cycle.by_hour.count(0) >= 8:  # a fleet that works nights
+            cycle = DailyCycle.of(session, f"{STORED_PICKUPS} AND {within([week])}")
+        if cycle.closes_daily:
             continue
         from_utc = _utc_offset(session.layout.timezone, from_seconds(stop))
         cures = {
@@ -82,7 +81,7 @@ def _other_zone(table: Table, reading: Reading, cycle: DailyCycle) -> str | None
             f"wall clock with a false label, {cure}. If the label is true, the workspace's time "
             "zone may be wrong."
         )
-    if not shifts or cycle.by_hour.count(0) >= 8:  # the latter is a fleet that works nights
+    if not shifts or cycle.closes_daily:
         return None
     from_utc = _utc_offset(table.timezone, first)
     if not converted_by and from_utc % 24 in shifts:

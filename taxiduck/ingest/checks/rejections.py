@@ -35,7 +35,7 @@ def check_rejections(session: Session, source: Source, table: Table) -> None:
         log.warning(
             "%s: %.0f%% of its rows cannot be read. `rejected_trips` has them.%s", name, share, _cure(session, source)
         )
-    elif source.kind != "trips" and (untimed := session.value(_UNTIMED)):
+    elif unreadable and source.kind != "trips" and (untimed := session.value(_UNTIMED)):
         log.warning(
             "%s: %d of its counts have no readable time, so their slots lack them. `rejected_trips` has them.",
             *(name, untimed),
@@ -44,13 +44,8 @@ def check_rejections(session: Session, source: Source, table: Table) -> None:
         return
     if source.kind == "counts" and (absence := absent_areas(session)):
         log.warning("%s: %s", name, absence)
-    [(days, first, lost)] = session.rows(_DAYS_WITHOUT_AREAS)
-    if days and source.kind == "trips":
-        log.warning(
-            "%s: on %s from %s, %.0f%% of its trips are in no area, far more than on other days, so demand is too low "
-            "then. Declare such days in the setting `gaps`.",
-            *(name, f"{days} day{'s' * (days != 1)}", first, 100 * lost),
-        )
+    if source.kind == "trips" and (loss := _days_without_areas(session)):
+        log.warning("%s: %s", name, loss)
     valid = session.value("SELECT sum(trips + coalesce(unserved, 0)) FROM stored.pickup_rollup WHERE fault IS NULL")
     if (strays := valid - sum(source.by_hour)) > max(10, valid / 50):
         log.warning("%s: %d trips are on days too thin to count as covered, and are rejected as strays.", name, strays)
@@ -58,6 +53,16 @@ def check_rejections(session: Session, source: Source, table: Table) -> None:
         log.warning(
             NotOfCounts("%s: %s has values such as %r, which are not numbers and are left out."), name, column, value
         )
+
+
+def _days_without_areas(session: Session) -> str | None:
+    [(days, first, lost)] = session.rows(_DAYS_WITHOUT_AREAS)
+    if not days:
+        return None
+    return (
+        f"on {days} day{'s' * (days != 1)} from {first}, {lost:.0%} of its trips are in no area, far more than on "
+        "other days, so demand is too low then. Declare such days in the setting `gaps`."
+    )
 
 
 def _cure(session: Session, source: Source) -> str:

@@ -32,22 +32,26 @@ def counts_as_trips(sample: Sample) -> str | None:
             if not on_grid and sample.has(*_OF_A_RIDE):
                 return f"{column} looks like a count of trips, but each row counts as one. {_if_trips(column)}"
             raise Misreading(f"{column} looks like a count of trips, so a row is not one trip. {_if_trips(column)}")
-    if not on_grid or has_lengths or (split := "" if _never_share_a_slot(sample) else _split_by(sample)) is None:
+    if not on_grid or has_lengths:
         return None
-    cell = f"area, time and {split}" if split else "area and time"
     mapped = sample.table.options.get("map", {}).values()
     guessed = {sample.column(name): name for name in ("total", "passengers") if sample.has(name) and name not in mapped}
     varies = f"{is_whole} AND count(DISTINCT {{0}}) > 2 AND count(DISTINCT ({{0}}, {_PLACE})) > {places}"
-    for column, is_count in sample.for_each(_named(sample, counts=False) | guessed, varies).items():
-        if is_count and not (column in guessed and sample.has(*_OF_A_RIDE)):
-            doubt = (
-                f"it never has two rows for one {cell}, so {column} may count its trips. If so, give --map "
-                f"for the fields area, slot and pickups. {_if_trips(column, guessed.get(column))}"
-            )
-            if split or sample.has(*_OF_A_RIDE):
-                return doubt
-            raise Misreading(doubt)
-    return None
+    is_ride = sample.has(*_OF_A_RIDE)
+    found = sample.for_each(_named(sample, counts=False) | guessed, varies)
+    if not (counts := [name for name, is_count in found.items() if is_count and not (name in guessed and is_ride)]):
+        return None
+    doubt = (
+        f"so {counts[0]} may count its trips. If so, give --map for the fields area, slot and pickups. "
+        f"{_if_trips(counts[0], guessed.get(counts[0]))}"
+    )
+    if not _never_share_a_slot(sample):
+        split = _split_by(sample)
+        return split and f"it never has two rows for one area, time and {split}, {doubt}"
+    doubt = f"it never has two rows for one area and time, {doubt}"
+    if is_ride:
+        return doubt
+    raise Misreading(doubt)
 
 
 def _never_share_a_slot(sample: Sample, *kinds: str) -> bool:
