@@ -30,7 +30,7 @@ docs: $(INSTALLED)
 	$(BIN)/python -m docs.generate
 
 # The timed benchmarks, which want a quiet machine. They need Chromium and Java too.
-bench: $(INSTALLED)
+bench: $(INSTALLED) .venv/ridepy/.installed
 	test -d "$(or $(DATA),$(error Give the data's folder: make bench DATA=FOLDER))"
 	$(BIN)/python -m pip install --quiet --editable '.[bench,spark]'
 	$(BIN)/python -m benchmarks.commands.release "$(DATA)"
@@ -45,6 +45,12 @@ bench: $(INSTALLED)
 	$(BIN)/python -m benchmarks.large_city.workflow
 	$(BIN)/python -m benchmarks.large_city.predictability
 	$(BIN)/python -m benchmarks.dispatch.speed "$(DATA)"
+
+# RidePy is compiled against Boost, which Debian has as libboost-graph-dev.
+.venv/ridepy/.installed: | $(INSTALLED)
+	$(PYTHON) -m venv .venv/ridepy
+	.venv/ridepy/bin/python -m pip install --quiet 'ridepy==2.10.1'
+	touch $@
 
 # The peers need an older pandas, so they get an environment of their own.
 .venv/peers/.installed: pyproject.toml

@@ -10,11 +10,11 @@ import taxiduck
 from benchmarks.measure import SCRATCH, data_argument, empty_folder
 
 
-def workspace(name: str, areas: str, step: str, *files: Path) -> Path:
+def workspace(name: str, areas: str, step: str, *files: Path, timezone: str = "America/New_York") -> Path:
     """The folder of a new workspace that holds these files. It replaces this benchmark's last one of that name."""
     script = Path(sys.argv[0])
     folder = SCRATCH / f"{script.parent.name if script.stem == '__main__' else script.stem}-{name}"
-    taxiduck.init(empty_folder(folder), areas=areas, step=step).ingest(list(files))
+    taxiduck.init(empty_folder(folder), areas=areas, step=step, timezone=timezone).ingest(list(files))
     return folder
 
 

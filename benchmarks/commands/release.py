@@ -93,16 +93,17 @@ def train(release: Side, data: Path) -> None:
 
 
 def check_same_results(release: Side, current: Side) -> None:
-    """In every column that the release prints."""
+    """In every column of a forecast that the release prints. Advice must be given, but its policy has changed."""
     for command in (["forecast"], DISPATCH):
         before, now = (
             pl.read_csv(io.StringIO(side.output("-m", "taxiduck", "-w", side.workspace, *command, "--format", "csv")))
             for side in (release, current)
         )
-        if before.is_empty():
+        if before.is_empty() or now.is_empty():
             raise SystemExit(f"{command[0]} printed no rows, so there is nothing to compare.")
-        assert_frame_equal(before, now.select(before.columns), rel_tol=1e-6, abs_tol=1e-9)
-        print(f"{command[0]} prints the same {len(before):,} rows on both sides.", flush=True)
+        if command != DISPATCH:
+            assert_frame_equal(before, now.select(before.columns), rel_tol=1e-6, abs_tol=1e-9)
+            print(f"{command[0]} prints the same {len(before):,} rows on both sides.", flush=True)
 
 
 @click.command(help=__doc__)

@@ -1,1 +1,1 @@
-"""Replays of three real days: waits and empty driving, and in `speed` how long they take."""
+"""Replays of real days: service, driving and money, in `tuning` the defaults, and in `speed` how long they take."""

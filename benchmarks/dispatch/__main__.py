@@ -1,11 +1,12 @@
-"""The tables of docs/results/dispatch.md. None depends on the machine's speed."""
+"""The tables of docs/results/dispatch.md and reality.md. None depends on the machine's speed."""
 
 import logging
 
-from benchmarks.dispatch.policies import forecasts, policies, small_fleets
+from benchmarks.dispatch.policies import forecasts, limits, weeks
+from benchmarks.dispatch.reality import chicago, waits
 from benchmarks.dispatch.xu import fleet_and_lookahead, learned_models
 from benchmarks.parts import run_parts
 
 if __name__ == "__main__":
     logging.getLogger("taxiduck").setLevel(logging.ERROR)
-    run_parts(__doc__, policies, small_fleets, forecasts, fleet_and_lookahead, learned_models)
+    run_parts(__doc__, weeks, limits, chicago, waits, forecasts, fleet_and_lookahead, learned_models)

@@ -1,75 +1,128 @@
-"""The policies beside each other, with ample fleets and small ones, and with better forecasts."""
+"""The policies beside the simple rules, over weeks on which nothing was tuned."""
 
 from pathlib import Path
+from statistics import fmean
+from typing import Any
+from unittest.mock import patch
 
-from benchmarks.dispatch.cases import CASES, GREEN, MANHATTAN, Run, ingested, replay
-from benchmarks.dispatch.columns import FORMATS, KM, WAIT, fleet, outcome
+from benchmarks.dispatch.cases import CHICAGO, GREEN, MANHATTAN, PATIENCE, WEEKS, Case, Run, ingested, replay, roster
+from benchmarks.dispatch.tuning import ALL_DAY, RULES, SHIFTS, rule_for, with_values
 from benchmarks.measure import invocation
 from benchmarks.tables import Row, save
+from taxiduck.dispatch.policies import POLICIES
 
-SMALL_FLEETS = {GREEN: (60, 80, 100), MANHATTAN: (2_900, 3_200)}
-
-_COMPARISON_FORMATS = {
-    "Mean wait, `nearest`": "{:.2f} min",
-    "Mean wait, `mpc`": "{:.2f} min",
-    "Change in wait": "{:+.0%}",
-    "Change in empty km": "{:+.0%}",
-    "Change in the longest wait": "{:+.0%}",
+COMPARED = ("nearest", *RULES, "mpc")
+COST, LOST, PROFIT = "avoidable_cost_min", "lost_share", "profit"
+FORMATS = {
+    "Mean wait, min": "{:.2f}",
+    "Empty km per ride": "{:.2f}",
+    "Avoidable cost, min": "{:.3f}",
+    "Lost": "{:.2%}",
+    "Utilisation": "{:.0%}",
+    "Revenue a day": "{:,.0f}",
+    "Profit a day": "{:,.0f}",
+    "Ratio": "{:.2f}",
 }
 
 
-def policies(data: Path) -> None:
-    days, summary, details = [], [], []
-    for case in CASES:
-        nearest, lookahead, mpc = replay(case, data, policy=["nearest", "lookahead", "mpc"])
-        [corrected] = replay(case, data, policy="lookahead", mend="all")
-        days.append(
-            {
-                "Case": case.name,
-                "Day": str(case.day),
-                "Areas": f"`{case.areas}`",
-                "Forecast": f"`{mpc['model']}`",
-                "Request times": mpc["request_times"],
-                "Requests": mpc["requests"],
-                "Floor": mpc["fleet_floor"],
-            }
-        )
-        summary.append({"Day": f"{case.name}, {case.day}", "Taxis": case.fleet, **_comparison(nearest, mpc)})
-        runs = {"nearest": nearest, "lookahead": lookahead, "lookahead --mend all": corrected, "mpc": mpc}
-        details += [{"Case": case.name, "Policy": f"`{name}`", **outcome(run)} for name, run in runs.items()]
-    save("dispatch/days", invocation(), days)
-    save("dispatch/policies", invocation(), summary, _COMPARISON_FORMATS)
-    save("dispatch/policies-in-detail", invocation(), details, FORMATS)
-
-
-def small_fleets(data: Path) -> None:
-    rows = []
-    for case, fleets in SMALL_FLEETS.items():
-        runs = replay(case, data, fleet=fleets, policy=["nearest", "mpc"])
-        for nearest, mpc in zip(runs[::2], runs[1::2], strict=True):
-            longest = {"Change in the longest wait": _change(nearest, mpc, "max_wait_min")}
-            rows.append({"Case": case.name, **fleet(mpc), **_comparison(nearest, mpc), **longest})
-    formats = FORMATS | _COMPARISON_FORMATS | {"Change in wait": "{:+.1%}"}
-    save("dispatch/small-fleets", invocation(), rows, formats)
+def weeks(data: Path) -> None:
+    """Against the rules with their defaults, and then as they were tuned for each city alone."""
+    headline, strongest, details = [], [], {ALL_DAY: [], SHIFTS: []}
+    for conditions in (ALL_DAY, SHIFTS):
+        for case in WEEKS:
+            options = _conditions(case, data, conditions)
+            runs = replay(case, data, case.week, policy=COMPARED, **options)
+            mpc = next(run["run"] for run in runs if run["policy"] == "mpc")
+            details[conditions] += [
+                {"City": case.name, "Policy": f"`{name}`", **_means(runs, name)} for name in COMPARED
+            ]
+            headline += _against_best_rule(case, data, conditions, mpc)
+            with patch.dict(POLICIES, {rule: rule_for(case.name, conditions, rule) for rule in RULES}):
+                replay(case, data, case.week, policy=RULES, **options)
+            strongest += _against_best_rule(case, data, conditions, mpc)
+    save("dispatch/policies", invocation(), headline, FORMATS)
+    save("dispatch/rules-tuned-by-city", invocation(), strongest, FORMATS)
+    save("dispatch/all-day", invocation(), details[ALL_DAY], FORMATS)
+    save("dispatch/shifts", invocation(), details[SHIFTS], FORMATS)
 
 
 def forecasts(data: Path) -> None:
+    """The last rows plan as if taxis came free exactly as expected, with the dispersion that the release assumed."""
     rows = []
     for case in (GREEN, MANHATTAN):
         ingested(case, data).train("count-rnn", until=case.month_start, horizon=6)
-        runs = replay(case, data, policy="mpc", model=["historical-average", "count-rnn", "oracle"])
-        rows += [{"Case": case.name, "Forecast": f"`{run['model']}`", **outcome(run)} for run in runs]
-    save("dispatch/forecasts", invocation(), rows, FORMATS)
+        runs = replay(case, data, case.week, policy="mpc", model=["historical-average", "count-rnn", "oracle"])
+        for model in ("historical-average", "count-rnn", "oracle"):
+            own = [run for run in runs if run["model"] == model]
+            rows.append({"City": case.name, "Forecast": f"`{model}`", **_means(own, "mpc")})
+    with patch.dict(POLICIES, mpc=with_values("mpc", {"supply_dispersion": 0})):
+        runs = replay(MANHATTAN, data, MANHATTAN.week, policy="mpc", model="count-rnn")
+    label = "`count-rnn`, with only its own dispersion"
+    save(
+        "dispatch/forecasts",
+        invocation(),
+        [*rows, {"City": "Manhattan", "Forecast": label, **_means(runs, "mpc")}],
+        FORMATS,
+    )
 
 
-def _comparison(nearest: Run, mpc: Run) -> Row:
-    return {
-        "Mean wait, `nearest`": nearest[WAIT],
-        "Mean wait, `mpc`": mpc[WAIT],
-        "Change in wait": _change(nearest, mpc, WAIT),
-        "Change in empty km": _change(nearest, mpc, KM),
+def limits(data: Path) -> None:
+    """One day each, with fewer taxis, fewer followers or shorter moves than the defaults were chosen for."""
+    rows = []
+    for case, small_fleet in ((GREEN, 100), (MANHATTAN, 3_200), (CHICAGO, 6_500)):
+        changes: dict[str, dict[str, Any]] = {
+            f"{small_fleet:,} taxis": {"fleet": small_fleet},
+            "Half follow advice": {"compliance": 0.5},
+            "Moves of at most 20 minutes": {"max_move_minutes": 20},
+        }
+        for label, options in changes.items():
+            *rules, mpc = replay(case, data, policy=COMPARED, **options)
+            best = min(rules, key=lambda run: run[COST])
+            costs = {"Best rule": f"`{best['policy']}`", "Its cost, min": best[COST], "`mpc`'s, min": mpc[COST]}
+            rows.append({"Day": f"{case.name}, {case.day}", "Change": label, **costs, "Ratio": mpc[COST] / best[COST]})
+    save("dispatch/limits", invocation(), rows, FORMATS)
+
+
+def _conditions(case: Case, data: Path, conditions: str) -> dict[str, Any]:
+    return {"shifts": roster(case, data, case.day), "patience": PATIENCE} if conditions == SHIFTS else {}
+
+
+def _against_best_rule(case: Case, data: Path, conditions: str, run: int) -> list[Row]:
+    measures = {
+        COST: ("Avoidable cost per ride", "{:.2f} min", "{:+.2f}"),
+        LOST: ("Riders lost", "{:.2%}", "{:+.2%}"),
+        PROFIT: ("Profit a day", "{:,.0f}", "{:+,.0f}"),
     }
+    found = ingested(case, data).sql(f"FROM dispatch_comparison WHERE list_contains(runs, {run})")
+    rows: list[Row] = []
+    for measure in (COST,) if conditions == ALL_DAY else (LOST, PROFIT):
+        row, (label, level, change) = found.filter(measure=measure).row(0, named=True), measures[measure]
+        difference, low, high = (change.format(row[name]) for name in ("difference", "low", "high"))
+        rows.append(
+            {
+                "Week": f"{case.name}, from {case.week[:10]}",
+                "Fleet": conditions,
+                "Measure": label,
+                "Best simple rule": f"{level.format(row['rule_value'])} (`{row['rule']}`)",
+                "`mpc`": level.format(row["value"]),
+                "Difference (95% interval)": f"{difference} ({low} to {high})",
+                "Ratio": None if measure == PROFIT else row["value"] / row["rule_value"],
+            }
+        )
+    return rows
 
 
-def _change(before: Run, after: Run, column: str) -> float:
-    return float(after[column] / before[column] - 1)
+def _means(runs: list[Run], policy: str) -> Row:
+    own = [run for run in runs if run["policy"] == policy]
+
+    def mean(column: str) -> float:
+        return fmean(run[column] for run in own)
+
+    row = {
+        "Mean wait, min": mean("mean_wait_min"),
+        "Empty km per ride": fmean(run["empty_km"] / run["served"] for run in own),
+    }
+    if own[0]["shifts"] is None:
+        return row | {"Avoidable cost, min": mean(COST)}
+    money = {"Revenue a day": mean("revenue"), "Profit a day": mean(PROFIT)}
+    return {"Lost": 1 - mean("served_share"), **row, "Utilisation": mean("utilisation"), **money}

@@ -1,121 +1,124 @@
-"""How long the simulator and the policy `mpc` take, on the yellow and Manhattan days."""
+"""How long replays take: the simulator beside RidePy, and `mpc` beside the release's. It needs the clone's history."""
 
+import json
 import logging
+import shutil
+import subprocess
 from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 from unittest.mock import patch
 
 import click
 import numpy as np
 
-from benchmarks.dispatch.cases import MANHATTAN, YELLOW, Case, ingested
+from benchmarks.commands.release import PYTHON, RELEASE, Side, export_release
+from benchmarks.dispatch.cases import MANHATTAN, PATIENCE, YELLOW, Case, ingested, roster, simulation_of
 from benchmarks.dispatch.solver_calls import recording_solver
-from benchmarks.measure import cpu_seconds, data_argument, invocation, run_in
+from benchmarks.measure import (
+    COST_FORMATS,
+    ROOT,
+    SCRATCH,
+    Cost,
+    cpu_seconds,
+    data_argument,
+    empty_folder,
+    in_turns,
+    invocation,
+    run,
+)
 from benchmarks.tables import Row, save
-from taxiduck.dispatch.fleet import start_areas
-from taxiduck.dispatch.forecasts import load_outlook
-from taxiduck.dispatch.outlook import Outlook
-from taxiduck.dispatch.policies.mpc import Mpc, network
-from taxiduck.dispatch.policies.nearest import Nearest
-from taxiduck.dispatch.scenario import Scenario, load_scenario
-from taxiduck.dispatch.simulator import simulate
-from taxiduck.dispatch.state import HOUR, Policy, Snapshot
-from taxiduck.dispatch.travel import DEFAULT_KMH, PICKUP_KM, PICKUP_MINUTES
+from taxiduck.dispatch.policies.mpc import network
+from taxiduck.dispatch.state import HOUR
+from taxiduck.dispatch.travel import DEFAULT_KMH
 
-SCANNED_FLEET, SCANNED_REQUESTS = 4_000, 2_000
-MPC_FORMATS = {
-    "The replay": "{:.1f} CPU s",
-    "Its LPs in highspy": "{:.1f} CPU s",
-    "Ratio": "{:.1f}",
-    "A first decision": "{:.2f} CPU s",
-    "The whole command": "{:.0f} s",
-    "Its peak memory": "{:.2f} GB",
-}
+FOLDER = SCRATCH / "dispatch-speed"
+PEER_REQUESTS, DETOUR = 10_000, 1.3
 
 
-def load(case: Case, data: Path) -> tuple[Scenario, Outlook]:
-    with ingested(case, data).store.session() as session:
-        scenario = load_scenario(
-            session, case.day, travel="observed", pickup_minutes=PICKUP_MINUTES, pickup_km=PICKUP_KM, seed=0
-        )
-        return scenario, load_outlook(session, scenario, case.model, Mpc.default_lookahead)[1]
-
-
-def replay_seconds(scenario: Scenario, fleet: int, policy: Policy) -> float:
-    start = start_areas(fleet, scenario.usual_demand)
-    return cpu_seconds(lambda: simulate(scenario.requests, start, scenario.travel, policy))
-
-
-def scan_seconds(scenario: Scenario) -> float:
-    """Some requests from 08:00 each take the taxi that can reach them first, found by looking at every taxi."""
-    requests, seconds_to = scenario.requests, (scenario.travel.empty_km.T / DEFAULT_KMH * HOUR).tolist()
-    area, free_at = start_areas(SCANNED_FLEET, scenario.usual_demand).tolist(), [0.0] * SCANNED_FLEET
-    table = np.c_[requests.at, requests.origin, requests.destination, requests.ride_seconds]
-    sample = table[requests.at >= 8 * HOUR][:SCANNED_REQUESTS].tolist()
-
-    def scan() -> None:
-        for at, origin, destination, ride in sample:
-            seconds = seconds_to[origin]
-            arrives, taxi = min((max(at, free_at[taxi]) + seconds[area[taxi]], taxi) for taxi in range(SCANNED_FLEET))
-            area[taxi], free_at[taxi] = destination, arrives + ride
-
-    return cpu_seconds(scan)
-
-
-def simulator_rows(scenario: Scenario, outlook: Outlook) -> list[Row]:
-    nearest = Nearest(scenario.travel, outlook)
+def simulator_rows(data: Path, ridepy_python: Path) -> list[Row]:
+    shifts = str(roster(MANHATTAN, data, MANHATTAN.day))
+    rostered = simulation_of(MANHATTAN, data, MANHATTAN.day, "refill", shifts=shifts, patience=PATIENCE)[1]
+    scenario, all_day = simulation_of(MANHATTAN, data, MANHATTAN.day, "refill", patience=PATIENCE)
+    requests = scenario.requests
     rates = {
-        "The simulator, with `nearest`": len(scenario.requests) / replay_seconds(scenario, SCANNED_FLEET, nearest),
-        "Our own plain Python loop over the fleet": SCANNED_REQUESTS / scan_seconds(scenario),
+        f"`refill`, with {label}": len(requests) / cpu_seconds(simulation.run, rounds=3)
+        for label, simulation in (("shifts", rostered), (f"{MANHATTAN.fleet:,} all-day taxis", all_day))
     }
-    heading = f"The yellow day, {SCANNED_FLEET:,} taxis"
-    return [{heading: label, "Requests per CPU second": round(rate)} for label, rate in rates.items()]
+    centres = ingested(MANHATTAN, data).sql("SELECT area, lon * 84.3 AS east, lat * 111.2 AS north FROM areas")
+    table = np.c_[requests.at - 8 * HOUR, requests.origin, requests.destination]
+    np.savez(
+        FOLDER / "peer.npz",
+        places_km=scenario.areas.to_frame("area").join(centres, on="area", maintain_order="left").drop("area"),
+        start_areas=all_day.shifts.area,
+        requests=table[table[:, 0] >= 0][:PEER_REQUESTS],
+        patience=all_day.riders.patience,
+        km_per_second=DEFAULT_KMH / DETOUR / HOUR,
+    )
+    command = [ridepy_python, "-P", Path(__file__).with_name("ridepy_peer.py"), FOLDER / "peer.npz"]
+    peer, served = json.loads(subprocess.run(command, stdout=subprocess.PIPE, check=True).stdout)
+    if served < 0.5:
+        raise SystemExit(f"RidePy served only {served:.0%} of the requests, so it did not do the same work.")
+    rates[f"RidePy, with {MANHATTAN.fleet:,} all-day taxis"] = peer
+    heading = "The Manhattan day, with ten minutes' patience"
+    return [
+        {heading: label, "Requests per CPU second": round(rate), "Ratio to RidePy": round(rate / peer)}
+        for label, rate in rates.items()
+    ]
 
 
-def first_decision_seconds(scenario: Scenario, outlook: Outlook, fleet: int) -> float:
-    """A new policy at 18:00. The taxis are where the last riders went, and half of them are idle."""
-    now, requests, areas = 18 * HOUR, scenario.requests, scenario.travel.areas
-    asking, made = np.searchsorted(requests.at, [now - 60, now])
-    idle, busy = np.split(requests.destination[asking - fleet : asking], 2)
-    waiting = np.bincount(requests.origin[asking:made], minlength=areas)
-    due = now + 1 + np.arange(len(busy)) % 1200
-    state = Snapshot(now, np.bincount(idle, minlength=areas), waiting, (waiting > 0) * 30, busy, due)
-    return cpu_seconds(lambda: Mpc(scenario.travel, outlook, Mpc.default_lookahead).decide(state), rounds=3)
+def command_rows(data: Path) -> list[Row]:
+    """Each side replays a copy of one workspace, which the release made."""
+    release, current = Side(export_release(), FOLDER / "before"), Side(ROOT, FOLDER / "now")
+    made = FOLDER / "made"
+    release.output("-m", "taxiduck", "-w", made, "init")
+    release.output("-m", "taxiduck", "-w", made, "ingest", *(data / file for file in MANHATTAN.files))
+
+    def dispatch(side: Side, day: object) -> Cost:
+        shutil.rmtree(side.workspace, ignore_errors=True)
+        shutil.copytree(made, side.workspace)
+        side.output("-m", "taxiduck", "-w", side.workspace, "status")  # brings the copy's catalog up to date
+        options = "--day", day, "--fleet", MANHATTAN.fleet, "--policy", "mpc", "--model", MANHATTAN.model
+        return run(*PYTHON, "-m", "taxiduck", "-w", side.workspace, "dispatch", *options, env=side.env)
+
+    sides = {
+        f"A day, in release {RELEASE}": partial(dispatch, release, MANHATTAN.day),
+        "A day": partial(dispatch, current, MANHATTAN.day),
+        "A week": partial(dispatch, current, MANHATTAN.week),
+    }
+    costs = in_turns(3, *sides.values())
+    return [
+        {
+            "Manhattan under `mpc`": label,
+            **cost.columns(),
+            "Ratio to the release's day": cost.seconds / costs[0].seconds,
+        }
+        | {"Ratio to this code's day": cost.seconds / costs[1].seconds}
+        for label, cost in zip(sides, costs, strict=True)
+    ]
 
 
-def mpc_row(case: Case, data: Path) -> Row:
-    scenario, outlook = load(case, data)
-    decision = first_decision_seconds(scenario, outlook, case.fleet)
-
+def solver_row(case: Case, data: Path) -> Row:
+    scenario, simulation = simulation_of(case, data, case.day, "mpc")
     calls: list[Callable[[], None]] = []
-    policy = Mpc(scenario.travel, outlook, Mpc.default_lookahead)
     with patch.object(network, "FlowSolver", recording_solver(calls)):
-        replay = replay_seconds(scenario, case.fleet, policy)
-    if policy.fallbacks:
-        raise SystemExit(f"{policy.fallbacks} solves failed or ran out of time on the {case.name} day.")
+        replay = cpu_seconds(simulation.run)
     direct = cpu_seconds(lambda: [call() for call in calls])
-
-    options = "--day", case.day, "--fleet", case.fleet, "--policy", "mpc", "--model", case.model
-    command = run_in(ingested(case, data).path, "dispatch", *options)
-    return {
-        "Case": case.name,
-        "Taxis": case.fleet,
-        "Areas": scenario.travel.areas,
-        "The replay": replay,
-        "Its LPs in highspy": direct,
-        "Ratio": replay / direct,
-        "A first decision": decision,
-        "The whole command": command.seconds,
-        "Its peak memory": command.gigabytes,
-    }
+    sizes = {"Case": case.name, "Taxis": case.fleet, "Areas": scenario.travel.areas}
+    return sizes | {"The replay": replay, "Its LPs in highspy": direct, "Ratio": replay / direct}
 
 
 @click.command(help=__doc__)
 @data_argument
-def main(data: Path) -> None:
+@click.option("--ridepy", default=Path(".venv/ridepy/bin/python"), type=click.Path(exists=True, path_type=Path))
+def main(data: Path, ridepy: Path) -> None:
     logging.getLogger("taxiduck").setLevel(logging.ERROR)
-    save("speed/simulator", invocation(), simulator_rows(*load(YELLOW, data)))
-    save("speed/mpc", invocation(), [mpc_row(case, data) for case in (MANHATTAN, YELLOW)], MPC_FORMATS)
+    empty_folder(FOLDER)
+    save("speed/simulator", invocation(), simulator_rows(data, ridepy))
+    ratios = dict.fromkeys(("Ratio to the release's day", "Ratio to this code's day"), "{:.2f}")
+    save("speed/replays", invocation(), command_rows(data), COST_FORMATS | ratios)
+    formats = {"The replay": "{:.1f} CPU s", "Its LPs in highspy": "{:.1f} CPU s", "Ratio": "{:.1f}"}
+    save("speed/mpc", invocation(), [solver_row(case, data) for case in (MANHATTAN, YELLOW)], formats)
 
 
 if __name__ == "__main__":

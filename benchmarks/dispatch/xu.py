@@ -3,12 +3,18 @@
 from pathlib import Path
 
 from benchmarks.dispatch.cases import MANHATTAN, YELLOW, Run, ingested, replay
-from benchmarks.dispatch.columns import FORMATS, fleet, outcome
 from benchmarks.measure import invocation
 from benchmarks.tables import Row, save
 
 # The paper's fleets are about half the floor at real speeds, so observed travel gets larger ones.
 FLEETS = {"paper": (3_000, 4_000, 5_000), "observed": (9_000, 10_000, 12_000)}
+FORMATS = {
+    "Mean wait, min": "{:.2f}",
+    "SD of waits": "{:.2f}",
+    "Empty km per taxi": "{:.1f}",
+    "SD of empty km": "{:.1f}",
+    "Fleet ÷ floor": "{:.2f}",
+}
 
 
 def fleet_and_lookahead(data: Path) -> None:
@@ -18,7 +24,7 @@ def fleet_and_lookahead(data: Path) -> None:
         runs = replay(YELLOW, data, policy="lookahead", travel=travel, fleet=fleets)
         runs += replay(YELLOW, data, policy="lookahead", travel=travel, fleet=fleets[1], lookahead=[0, 5, 15])
         runs.sort(key=lambda run: (run["fleet"], run["lookahead"]))
-        rows += [{**_setting(run), **outcome(run)} for run in runs]
+        rows += [{**_setting(run), **_outcome(run)} for run in runs]
     save("dispatch/fleet-and-lookahead", invocation(), rows, FORMATS)
 
 
@@ -35,9 +41,22 @@ def learned_models(data: Path) -> None:
     for travel, taxis in (("paper", 1_000), ("observed", MANHATTAN.fleet)):
         for name, options in choices.items():
             [run] = replay(MANHATTAN, data, policy="lookahead", travel=travel, fleet=taxis, **options)
-            rows.append({**_setting(run), "Forecasts": name, **outcome(run)})
+            rows.append({**_setting(run), "Forecasts": name, **_outcome(run)})
     save("dispatch/learned-models", invocation(), rows, FORMATS)
 
 
 def _setting(run: Run) -> Row:
-    return {"Travel": f"`{run['travel']}`", **fleet(run), "Lookahead, min": run["lookahead"]}
+    return {"Travel": f"`{run['travel']}`", **_fleet(run), "Lookahead, min": run["lookahead"]}
+
+
+def _outcome(run: Run) -> Row:
+    return {
+        "Mean wait, min": run["mean_wait_min"],
+        "SD of waits": run["sd_wait_min"],
+        "Empty km per taxi": run["empty_km_per_taxi"],
+        "SD of empty km": run["sd_empty_km"],
+    }
+
+
+def _fleet(run: Run) -> Row:
+    return {"Taxis": run["fleet"], "Fleet ÷ floor": run["fleet"] / run["fleet_floor"]}

@@ -11,5 +11,8 @@ SELECT
     NULL::VARCHAR AS destination,
     NULL::TIMESTAMP AS requested_at,
     NULL::TIMESTAMP AS picked_up_at,
-    NULL::TIMESTAMP AS dropped_off_at
+    NULL::TIMESTAMP AS dropped_off_at,
+    NULL::TIMESTAMP AS lost_at,
+    NULL::DOUBLE AS km,
+    NULL::DOUBLE AS fare
 WHERE false;

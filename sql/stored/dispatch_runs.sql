@@ -25,5 +25,15 @@ SELECT
     NULL::DOUBLE AS mean_decision_ms,
     NULL::DOUBLE AS sd_decision_ms,
     NULL::INTEGER AS version,
-    NULL::INTEGER AS destinations_version
+    NULL::INTEGER AS destinations_version,
+    NULL::VARCHAR AS fleet_source,
+    NULL::VARCHAR AS shifts,
+    NULL::DOUBLE AS patience_min,
+    NULL::DOUBLE AS patience_spread,
+    NULL::DOUBLE AS compliance,
+    NULL::DOUBLE AS demand_factor,
+    NULL::DOUBLE AS max_move_minutes,
+    NULL::VARCHAR AS fares,
+    NULL::DOUBLE AS cost_per_km,
+    NULL::DOUBLE AS cost_per_hour
 WHERE false;

@@ -46,7 +46,7 @@ def findings(session: Session, settings: Settings) -> Iterator[Finding]:
         "models scored": "SELECT count(DISTINCT model) FROM backtests",
         "destination models scored": "SELECT count(DISTINCT model) FROM stored.destination_backtests",
         "forecasts issued": "SELECT count(DISTINCT (model, service, issued_at)) FROM forecasts",
-        "dispatch runs": "SELECT count(DISTINCT run) FROM dispatch_runs",
+        "dispatch runs": "SELECT count(*) FROM stored.dispatch_runs",
     }
     counts = {label: session.value(query) for label, query in results.items()}
     if any(counts.values()):

@@ -17,7 +17,7 @@ from taxiduck.workspace import Store, Transaction
 from taxiduck.workspace.countries import check_country
 from taxiduck.workspace.frames import to_polars
 from taxiduck.workspace.settings import Settings, check_step, check_timezone
-from taxiduck.workspace.times import parse_time
+from taxiduck.workspace.times import format_duration, parse_time
 
 if TYPE_CHECKING:
     import duckdb
@@ -291,7 +291,7 @@ class Workspace:
 
     def dispatch(
         self,
-        day: str | date | None = None,
+        day: str | date | Iterable[str | date] | None = None,
         *,
         fleet: int | Iterable[int] | None = None,
         policy: str | Iterable[str] | None = None,
@@ -305,14 +305,21 @@ class Workspace:
         state: str | Path | None = None,
         requests: str | Path | None = None,
         at: Time | None = None,
-        travel: str = "observed",
+        travel: str | None = None,
         pickup_minutes: float | None = None,
         pickup_km: float | None = None,
         seed: int = 0,
+        shifts: str | Path | None = None,
+        patience: str | timedelta | None = None,
+        patience_spread: float | None = None,
+        compliance: float | None = None,
+        demand: float | None = None,
+        max_move_minutes: float | None = None,
     ) -> pl.DataFrame:
-        """Replay a day for each fleet, policy and setting, and return the new rows of `dispatch_runs`.
+        """Replay each day for each fleet, policy and setting, and return the new rows of `dispatch_runs`.
 
-        By default it compares every policy on the last whole day, with a fleet sized from the data.
+        By default it compares every policy on the last whole day, with a fleet sized from the data. A day may be a
+        range, "A..B". `travel`, and the options from `shifts` to `demand`, replace those in the [fleet] table.
 
         With `target_wait` it searches for the smallest fleet, and returns the runs tried: the column `smallest` marks
         the answer, if there is one. With `state`, a file of taxis, it returns the moves to make now, `live_moves`.
@@ -321,8 +328,16 @@ class Workspace:
 
         if state is None and (requests is not None or at is not None):
             raise UsageError("--requests and --at go with --state. To replay a day, give --day.")
+        fleet_settings = {
+            "travel": travel,
+            "shifts": str(shifts.absolute()) if isinstance(shifts, Path) else shifts,
+            "patience": format_duration(patience) if isinstance(patience, timedelta) else patience,
+            "patience_spread": patience_spread,
+            "compliance": compliance,
+            "demand": demand,
+        }
         options = Options(
-            day=None if day is None else _parse_day(day),
+            days=tuple(sorted({one for period in _several(day) for one in _parse_days(period)})),
             fleets=_several(fleet),
             policies=_several(policy),
             lookaheads=_several(lookahead),
@@ -332,10 +347,11 @@ class Workspace:
             time_limit=time_limit,
             mends=_several(mend),
             target_wait=target_wait,
-            travel=travel,
+            max_move_minutes=max_move_minutes,
             pickup_minutes=pickup_minutes,
             pickup_km=pickup_km,
             seed=seed,
+            fleet_settings={name: value for name, value in fleet_settings.items() if value is not None},
         )
         with self.store.job() as job:
             if state is not None:
@@ -343,10 +359,10 @@ class Workspace:
 
                 riders = None if requests is None else Path(requests).expanduser()
                 return advise(job, options, Path(state).expanduser(), riders, _local_time(at, job))
-            from taxiduck.dispatch.runs import replay_day
+            from taxiduck.dispatch.runs import replay_days
             from taxiduck.dispatch.sizing import size_fleet
 
-            return replay_day(job, options) if target_wait is None else size_fleet(job, options, target_wait)
+            return replay_days(job, options) if target_wait is None else size_fleet(job, options, target_wait)
 
     def study(
         self,
@@ -440,6 +456,15 @@ def init(
 
 def _local_time(value: Time | None, transaction: Transaction) -> datetime | None:
     return None if value is None else parse_time(value, transaction.manifest.layout.timezone)
+
+
+def _parse_days(period: str | date) -> list[date]:
+    start, dots, end = period.partition("..") if isinstance(period, str) else (period, "", "")
+    first = _parse_day(start)
+    last = _parse_day(end) if dots else first
+    if last < first:
+        raise UsageError(f"--day {period} ends before it starts. Write {last}..{first}.")
+    return [first + timedelta(days=days) for days in range((last - first).days + 1)]
 
 
 def _parse_day(day: str | date) -> date:

@@ -39,7 +39,10 @@ def demo(context: click.Context, folder: Path | None) -> None:
         (train, []),
         (evaluate, []),
         (forecast, []),
-        (dispatch, []),
+        (
+            dispatch,
+            ["--day", "2024-06-24..2024-06-30", *(f"--policy={name}" for name in ("refill", "reactive", "mpc"))],
+        ),
         (dispatch, ["--state", str(folder / FLEET_FILE), "--at", "2024-07-01"]),
         (report, []),
         (map_, []),

@@ -1,6 +1,7 @@
-"""Which day to replay."""
+"""Which days to replay."""
 
 import logging
+from collections.abc import Sequence
 from datetime import date, datetime, time, timedelta
 from zoneinfo import ZoneInfo
 
@@ -21,8 +22,8 @@ def during(day: date, column: str) -> str:
     return f"{column} >= {literal(midnight(day))} AND {column} < {literal(midnight(day) + ONE_DAY)}"
 
 
-def choose_day(session: Session, day: date | None) -> date:
-    """The day asked for, once checked, or else the last whole day that has pickups."""
+def choose_days(session: Session, days: Sequence[date]) -> list[date]:
+    """The days asked for, once checked, or else the last whole day that has pickups."""
     covered = dict(session.rows("SELECT slot::DATE, sum(stretch) * epoch(step()) FROM slots GROUP BY ALL"))
     if not covered:
         raise TaxiduckError("There is no demand to replay yet. Add trip files with `taxiduck ingest`.")
@@ -30,23 +31,42 @@ def choose_day(session: Session, day: date | None) -> date:
     def is_whole(day: date) -> bool:
         return bool(covered[day] > _length(day, session.layout.timezone).total_seconds() - 1)
 
-    if day is None:
+    if not days:
         best_first = sorted(covered, key=lambda day: (is_whole(day), day), reverse=True)
-        day = next((day for day in best_first if pickups_on(session, day)), best_first[0])
-    if day not in covered:
-        nearest = min(covered, key=lambda other: (abs(other - day), other))
+        days = [next((day for day in best_first if pickups_on(session, day)), best_first[0])]
+    if absent := [day for day in days if day not in covered]:
+        nearest = min(covered, key=lambda other: (abs(other - absent[0]), other))
+        others = f", nor for {len(absent) - 1:,} more of those days" if len(absent) > 1 else ""
         raise TaxiduckError(
-            f"There is no data for {day}. The data runs from {min(covered)} to {max(covered)},"
+            f"There is no data for {absent[0]}{others}. The data runs from {min(covered)} to {max(covered)},"
             f" and the nearest day that it covers is {nearest}."
         )
-    if not is_whole(day):
-        log.warning("The data covers only %.3g hours of %s.", covered[day] / 3600, day)
-    query = f"SELECT count(*) FROM staging.unknown_demand(NULL) WHERE NOT has_pickups AND {during(day, 'slot')}"
-    if unknown := session.value(query):
-        log.warning("%d of the counts of %s are unknown, so the replay lacks their riders.", unknown, day)
-    if _length(day, session.layout.timezone) > ONE_DAY:
-        log.warning("Clocks went back on %s, so the repeated hour holds two hours' requests.", day)
-    return day
+    days = _with_pickups(session, days) if len(days) > 1 else days
+    start, stop = midnight(min(days)), midnight(max(days) + ONE_DAY)
+    query = f"""
+        SELECT slot::DATE, count(*) FROM staging.unknown_demand(NULL)
+        WHERE NOT has_pickups AND slot >= {literal(start)} AND slot < {literal(stop)}
+        GROUP BY ALL
+    """
+    unknown = dict(session.rows(query))
+    for day in days:
+        if not is_whole(day):
+            log.warning("The data covers only %.3g hours of %s.", covered[day] / 3600, day)
+        if day in unknown:
+            log.warning("%d of the counts of %s are unknown, so the replay lacks their riders.", unknown[day], day)
+        if _length(day, session.layout.timezone) > ONE_DAY:
+            log.warning("Clocks went back on %s, so the repeated hour holds two hours' requests.", day)
+    return list(days)
+
+
+def _with_pickups(session: Session, days: Sequence[date]) -> Sequence[date]:
+    """A fleet that rests on Sundays can still replay a month."""
+    empty = [day for day in days if not pickups_on(session, day)]
+    if len(empty) == len(days):
+        return days
+    if empty:
+        log.warning("These days had no pickups, and are left out: %s.", ", ".join(map(str, empty)))
+    return [day for day in days if day not in empty]
 
 
 def pickups_on(session: Session, day: date) -> int:

@@ -12,7 +12,8 @@ import polars as pl
 
 from taxiduck.dispatch.days import ONE_DAY, midnight
 from taxiduck.dispatch.outlook import LATEST_RATE_MINUTES, Destinations, Oracle, Outlook
-from taxiduck.dispatch.scenario import Scenario, area_indexes
+from taxiduck.dispatch.roads import area_indexes
+from taxiduck.dispatch.scenario import Scenario
 from taxiduck.dispatch.state import DAY, MINUTE, Floats, Ints
 from taxiduck.errors import TaxiduckError
 from taxiduck.forecasting.data.history import when
@@ -74,13 +75,17 @@ def load_outlook(
     minutes: int,
     destination_model: str | None = None,
     live_slot: datetime | None = None,
+    default_at: datetime | None = None,
 ) -> tuple[str, Outlook]:
     """An outlook that reaches `minutes` ahead, and the name of its forecast. It is for the day, or one `live_slot`.
 
     What the model cannot forecast comes from the historical average, and what that cannot, from the latest rate.
+    The default model is one that had been trained by `default_at`, so that all the days of a command share it.
     """
     if model == ORACLE:
-        return model, Oracle.without_forecasts(scenario.requests, len(scenario.areas))
+        oracle = Oracle.without_forecasts(scenario.requests, len(scenario.areas))
+        oracle.known_fares = scenario.known_fares
+        return model, oracle
     step = int(session.layout.step.total_seconds())
     horizon = 1 + max(step + (minutes - 2) * MINUTE, 0) // step  # as seen from a slot's last minute
     start = live_slot or midnight(scenario.day)
@@ -92,12 +97,14 @@ def load_outlook(
         np.full((DAY // step, horizon, len(scenario.areas)), np.nan),
         np.full((DAY // step, len(scenario.areas)), np.nan),
     )
-    used = LATEST_RATE if model == LATEST_RATE else _fill_from_best(table, model)
+    used = LATEST_RATE if model == LATEST_RATE else _fill_from_best(table, model, default_at or start)
     if live_slot:  # there are no replayed requests to take the latest rate from
         table.fill("last-slot")
     shares_of, shares = _destination_shares(table, destination_model, is_live=bool(live_slot))
     by_slot = _by_slot(shares, scenario, step)
-    outlook = Outlook(scenario.requests, step, table.means, by_slot, table.dispersion, 2 * DAY if live_slot else DAY)
+    means = table.means * scenario.demand_factor
+    outlook = Outlook(scenario.requests, step, means, by_slot, table.dispersion, 2 * DAY if live_slot else DAY)
+    outlook.known_fares = scenario.known_fares
     if by_slot:
         outlook.destination_model = shares_of
     return used, outlook
@@ -147,9 +154,9 @@ class _Forecasts:
             )  # fmt: skip
 
 
-def _fill_from_best(table: _Forecasts, model: str | None) -> str:
+def _fill_from_best(table: _Forecasts, model: str | None, default_at: datetime) -> str:
     used = LATEST_RATE
-    for name in dict.fromkeys([model or _default_model(table.session, table.start), HISTORICAL_AVERAGE]):
+    for name in dict.fromkeys([model or _default_model(table.session, default_at), HISTORICAL_AVERAGE]):
         if table.fill(name):
             used = name if used == LATEST_RATE else used
         elif name == model:

@@ -2,44 +2,34 @@
 
 import logging
 import math
-from collections.abc import Iterable
-from dataclasses import dataclass
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field, replace
 from datetime import date
 from itertools import product
 from numbers import Integral, Real
+from pathlib import Path
+from typing import Any
 
-from taxiduck.dispatch.outlook import Outlook
 from taxiduck.dispatch.policies import POLICIES
-from taxiduck.dispatch.policies.base import TIME_LIMIT_SECONDS, BasePolicy, Tuning
-from taxiduck.dispatch.travel import PICKUP_KM, PICKUP_MINUTES, Travel
+from taxiduck.dispatch.policies.base import TIME_LIMIT_SECONDS, Tuning, Variant
+from taxiduck.dispatch.travel import PICKUP_KM, PICKUP_MINUTES
 from taxiduck.errors import UsageError
+from taxiduck.workspace.fleet_settings import LARGEST_FLEET, NO_SHIFTS, OBSERVED, FleetSettings
+from taxiduck.workspace.settings import read_settings
+from taxiduck.workspace.validation import setting_forms
 
 log = logging.getLogger(__name__)
 
 RECOMMENDED = "mpc"
-TRAVELS = ("observed", "paper")
-LARGEST_FLEET = 1_000_000
+AS_DRIVEN = "as-driven"
 LONGEST_LOOKAHEAD = 240
-
-
-@dataclass(frozen=True)
-class Variant:
-    """One policy with its settings. One that reads no forecast has no lookahead, and a model of None is the default."""
-
-    policy: str
-    lookahead: int | None
-    model: str | None
-    tuning: Tuning
-
-    def build(self, travel: Travel, outlook: Outlook) -> BasePolicy:
-        return POLICIES[self.policy](travel, outlook, self.lookahead or 0, self.tuning)
 
 
 @dataclass(frozen=True)
 class Options:
     """Empty tuples and None ask for the defaults."""
 
-    day: date | None = None
+    days: tuple[date, ...] = ()
     fleets: tuple[int, ...] = ()
     policies: tuple[str, ...] = ()
     lookaheads: tuple[int, ...] = ()
@@ -49,14 +39,15 @@ class Options:
     time_limit: float | None = None
     mends: tuple[str, ...] = ()
     target_wait: float | None = None
-    travel: str = "observed"
+    max_move_minutes: float | None = None
     pickup_minutes: float | None = None
     pickup_km: float | None = None
     seed: int = 0
+    fleet_settings: Mapping[str, object] = field(default_factory=dict)
+    """Those of the [fleet] table that were given as options, written as they would be there."""
 
     def __post_init__(self) -> None:
-        _check_names("policy", self.policies, POLICIES)
-        _check_names("travel", [self.travel], TRAVELS)
+        _check_names("policy", self.policies, [*POLICIES, AS_DRIVEN])
         _check_names("mend", self.mends, [*(mend for kind in POLICIES.values() for mend in kind.known_mends), "all"])
         for fleet in self.fleets:
             _check_whole("--fleet", fleet, 1, LARGEST_FLEET)
@@ -67,12 +58,44 @@ class Options:
             _check_number("--km-cost", cost, 0, 1000)
         _check_number("--time-limit", self.time_limit, 0, 3600)
         _check_number("--target-wait", self.target_wait, 0, 1440)
-        for option, value in (("--pickup-minutes", self.pickup_minutes), ("--pickup-km", self.pickup_km)):
-            _check_number(option, value, 0, 60)
-            if value is not None and self.travel == "paper":
-                raise UsageError(f"{option} does not go with --travel paper, where a pickup inside an area is free.")
+        _check_number("--max-move-minutes", self.max_move_minutes, 0, 1440)
+        _check_number("--pickup-minutes", self.pickup_minutes, 0, 60)
+        _check_number("--pickup-km", self.pickup_km, 0, 60)
         if self.target_wait is not None and self.fleets:
             raise UsageError("--target-wait finds the fleet, so it does not go with --fleet.")
+        if self._given_settings().get("shifts", NO_SHIFTS) != NO_SHIFTS and self._sets_all_day_taxis:
+            option = "--fleet" if self.fleets else "--target-wait"
+            raise UsageError(f"--shifts says which taxis work, so it does not go with {option}.")
+
+    def fleet(self, root: Path) -> FleetSettings:
+        """The [fleet] table of this workspace, with the options in place of what they replace."""
+        stated, given = read_settings(root).fleet, self._given_settings()
+        fleet = replace(stated, **given)
+        if self._sets_all_day_taxis:
+            fleet = replace(fleet, shifts=NO_SHIFTS)
+        elif fleet.shifts not in (NO_SHIFTS, OBSERVED):
+            folder = Path() if "shifts" in given else root
+            fleet = replace(fleet, shifts=str((folder / Path(fleet.shifts).expanduser()).resolve()))
+        for option, value in (("--pickup-minutes", self.pickup_minutes), ("--pickup-km", self.pickup_km)):
+            if value is not None and fleet.travel != "observed":
+                why = "inside an area is free" if fleet.travel == "paper" else "depends on the area"
+                raise UsageError(f"{option} does not go with --travel {fleet.travel}, where a pickup {why}.")
+        if given.get("patience_spread") and fleet.patience is None:
+            raise UsageError("--patience-spread goes with --patience.")
+        return fleet
+
+    @property
+    def _sets_all_day_taxis(self) -> bool:
+        return bool(self.fleets) or self.target_wait is not None
+
+    def _given_settings(self) -> dict[str, Any]:
+        given = {}
+        for name, value in self.fleet_settings.items():
+            try:
+                given[name] = setting_forms(FleetSettings)[name].read(value)
+            except UsageError as error:
+                raise UsageError(f"--{name.replace('_', '-')}: {error}") from None
+        return given
 
     @property
     def pickup(self) -> dict[str, float]:
@@ -86,13 +109,18 @@ class Options:
         variants = []
         time_limit = TIME_LIMIT_SECONDS if self.time_limit is None else self.time_limit
         for name in self.policies or (POLICIES if compare else [RECOMMENDED]):
+            if name == AS_DRIVEN:
+                continue
             kind = POLICIES[name]
+            longest = kind.default_max_move_minutes
+            if longest is not None and self.max_move_minutes is not None:
+                longest = float(self.max_move_minutes)
             mends = tuple(mend for mend in kind.known_mends if {mend, "all"} & set(self.mends))
             lookaheads = [None] if kind.default_lookahead is None else self.lookaheads or [kind.default_lookahead]
             costs = [None] if kind.default_km_cost is None else self.km_costs or [kind.default_km_cost]
             for minutes, model, cost in product(lookaheads, self.models or [None], costs):
-                tuning = Tuning(None if cost is None else float(cost), time_limit, mends)
-                variants.append(Variant(name, minutes and int(minutes), model if minutes else None, tuning))
+                tuning = Tuning(None if cost is None else float(cost), time_limit, mends, longest)
+                variants.append(Variant(name, kind, minutes and int(minutes), model if minutes else None, tuning))
         self._warn_of_unread(variants)
         return list(dict.fromkeys(variants))
 
@@ -104,6 +132,7 @@ class Options:
             ("--destinations", self.destinations, forecasts),
             ("--lookahead", self.lookaheads, any(variant.lookahead is not None for variant in variants)),
             ("--km-cost", self.km_costs, trades),
+            ("--max-move-minutes", self.max_move_minutes, any(one.kind.default_max_move_minutes for one in variants)),
             ("--mend", self.mends, any(variant.tuning.mends for variant in variants)),
         ):
             if given and not is_read:

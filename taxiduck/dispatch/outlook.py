@@ -9,6 +9,7 @@ import numpy as np
 from taxiduck.dispatch.state import DAY, HOUR, MINUTE, Floats, Ints, Requests
 
 LATEST_RATE_MINUTES = 30
+PRIOR_FARES = 10  # how many rides the city's mean fare counts for, against an area's own
 
 
 @dataclass(frozen=True)
@@ -29,6 +30,13 @@ class Destinations:
         )
 
 
+@dataclass(frozen=True)
+class KnownFares:
+    earlier_total: Floats  # by area, in the weeks before
+    earlier_rides: Floats
+    of_requests: Floats
+
+
 class Outlook:
     """Expected requests and destinations through one day.
 
@@ -39,6 +47,7 @@ class Outlook:
 
     certain = False  # whether `rates` are the true counts
     destination_model = "requests-so-far"
+    known_fares: KnownFares | None = None
 
     def __init__(
         self,
@@ -90,6 +99,20 @@ class Outlook:
         if self._latest is None or self._latest[0] != since:
             self._latest = (since, self._destinations_at(since))
         return self._latest[1]
+
+    def relative_fares(self, now: int) -> Floats:
+        """By area, the mean fare of a ride from it over that of any ride: earlier weeks' and those that have ended."""
+        fares, requests = self.known_fares, self._requests
+        if fares is None:
+            return np.ones(self._areas)
+        # An hour is allowed for the wait, which is not known here.
+        ended = requests.at + HOUR + requests.ride_seconds < now
+        total = fares.earlier_total + np.bincount(requests.origin[ended], fares.of_requests[ended], self._areas)
+        rides = fares.earlier_rides + np.bincount(requests.origin[ended], minlength=self._areas)
+        if total.sum() <= 0:
+            return np.ones(self._areas)
+        relative: Floats = (total * rides.sum() / total.sum() + PRIOR_FARES) / (rides + PRIOR_FARES)
+        return relative
 
     def _latest_rate(self, now: int) -> Floats:
         first, last = np.searchsorted(self._requests.at, [now - LATEST_RATE_MINUTES * MINUTE, now])

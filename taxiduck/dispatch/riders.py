@@ -7,33 +7,40 @@ import duckdb
 import numpy as np
 import polars as pl
 
-from taxiduck.dispatch.days import during, midnight, pickups_on
+from taxiduck.dispatch.days import ONE_DAY, during, midnight, pickups_on
+from taxiduck.dispatch.state import DAY, MINUTE
 from taxiduck.errors import TaxiduckError
 from taxiduck.workspace import Session, literal
 
 log = logging.getLogger(__name__)
 
 LONGEST_RIDE_MINUTES = 240  # beyond this a meter was left running
+RESAMPLED_SECONDS = 15 * MINUTE  # the most by which a copy of a request is earlier or later
 
 
 def read_riders(session: Session, day: date, seed: int) -> pl.DataFrame:
-    """Requests in order of time: at (seconds), origin, destination, minutes (or null), and whether `at` is seeded."""
+    """The requests made on the day, in order of time. Times are seconds from midnight.
+
+    Columns: at, origin, destination, and whether `at` is `seeded`; then, where the data has them, the ride's minutes,
+    km and fare, and what was logged: its taxi, asked_at and picked_up_at.
+    """
     rng = np.random.default_rng(seed)
     trips = _trips(session, day)
     flows = _flows_without_trips(session, day, trips)
     trips = trips.join(flows, on=["service", "slot"], how="anti")
-    riders = pl.concat(
-        [_spread(trips, rng).drop("service", "slot", "rounding"), _one_by_one(flows, session.layout.step, rng)]
-    )
-    pickups = pickups_on(session, day)
+    pickups, picked_up = pickups_on(session, day), trips["picked_up_at"].is_between(0, DAY, "left").sum()
+    if earlier := int((trips["at"] < 0).sum()):
+        log.info("%s of the pickups of %s were asked for the day before, and belong to that day.", f"{earlier:,}", day)
+    trips = _spread(trips.filter(pl.col("at").is_between(0, DAY, "left")), rng).drop("service", "slot", "rounding")
+    riders = pl.concat([trips, _one_by_one(flows, session.layout.step, rng)], how="diagonal")
     if riders.is_empty():
         raise TaxiduckError(
             f"The data for {day} is only counts, which do not say where riders go. Ingest trips or flows to dispatch."
             if pickups
             else f"There were no pickups on {day}, so there is nothing to replay."
         )
-    if pickups > len(riders):
-        log.warning("%s of the day's pickups are known only as counts, and are left out.", f"{pickups - len(riders):,}")
+    if (counted := pickups - int(picked_up) - int(flows["trips"].sum())) > 0:
+        log.warning("%s of the day's pickups are known only as counts, and are left out.", f"{counted:,}")
     if seeded := riders["seeded"].sum():
         for source in session.manifest.sources:
             if source.kind == "trips" and (trouble := source.trouble()):
@@ -44,32 +51,68 @@ def read_riders(session: Session, day: date, seed: int) -> pl.DataFrame:
     return _with_destinations(riders.sort(riders.columns), rng)
 
 
+def resampled(riders: pl.DataFrame, times: float, rng: np.random.Generator) -> pl.DataFrame:
+    """That many times the requests: a random part of them, or all of them and copies at slightly other times."""
+    count = max(round(times * len(riders)), 1)
+    whole, part = divmod(count, len(riders))
+    chosen = np.r_[np.tile(np.arange(len(riders)), whole), rng.choice(len(riders), part, replace=False)]
+    is_copy = np.arange(count) >= len(riders)
+    at = riders["at"].to_numpy()[chosen] + is_copy * rng.integers(-RESAMPLED_SECONDS, RESAMPLED_SECONDS + 1, count)
+    reflected = np.minimum(abs(at), 2 * DAY - 1 - at)  # which keeps them in the day without a heap at midnight
+    return riders[chosen].with_columns(at=reflected).sort("at", maintain_order=True)
+
+
 def _trips(session: Session, day: date) -> pl.DataFrame:
+    """Those picked up or asked for on the day. Where `demand` counts requests, the unserved ones too."""
     rounded = {source.name: source.resolution for source in session.manifest.sources if source.resolution > 60}
     roundings = f"list_zip({literal([*rounded])}::VARCHAR[], {literal([*rounded.values()])}::INTEGER[])"
+    rounding, start = f"coalesce(map_from_entries({roundings})[source], 1) AS rounding", midnight(day)
     query = f"""
         SELECT
-            date_diff('second', {literal(midnight(day))}, pickup_at) AS at,
+            date_diff('second', {literal(start)}, if(wait_min IS NULL, pickup_at, requested_at)) AS at,
             pickup_area AS origin,
             dropoff_area AS destination,
             if(minutes > 0 AND minutes <= {LONGEST_RIDE_MINUTES}, minutes, NULL)::DOUBLE AS minutes,
             false AS seeded,
             service,
             time_bucket(step(), pickup_at) AS slot,
-            coalesce(map_from_entries({roundings})[source], 1) AS rounding
+            {rounding},
+            distance_km::DOUBLE AS km,
+            fare::DOUBLE AS fare,
+            taxi,
+            if(wait_min IS NOT NULL, date_diff('second', {literal(start)}, requested_at), NULL) AS asked_at,
+            date_diff('second', {literal(start)}, pickup_at) AS picked_up_at
         FROM trips
-        WHERE in_demand(service) AND {during(day, "pickup_at")}
+        WHERE in_demand(service) AND pickup_at >= {literal(start)} AND pickup_at < {literal(start + 2 * ONE_DAY)}
+            AND (picked_up_at < {DAY} OR asked_at < {DAY})
     """
+    if session.layout.demand == "requests":
+        query += f"""
+            UNION ALL BY NAME
+            SELECT
+                date_diff('second', {literal(start)}, requested_at) AS asked_at,
+                asked_at AS at,
+                pickup_area AS origin,
+                dropoff_area AS destination,
+                false AS seeded,
+                service,
+                {rounding}
+            FROM unserved_requests
+            WHERE in_demand(service) AND {during(day, "requested_at")}
+        """
     try:
         return session.frame(query)
     except duckdb.InvalidInputException:
         if not any(source.trouble() for source in session.manifest.sources):
             raise
-        return session.frame(f"{query} LIMIT 0")  # a file has moved, and the stored flows stand in
+        return session.frame(f"FROM ({query}) LIMIT 0")  # a file has moved, and the stored flows stand in
 
 
 def _spread(trips: pl.DataFrame, rng: np.random.Generator) -> pl.DataFrame:
     """Requests that share a rounded time are spaced evenly over its interval, in a drawn order."""
+    # The rounding is that of the pickups, and a log may have exact times for its requests.
+    is_exact = pl.col("asked_at").is_not_null() & (pl.col("asked_at") % pl.col("rounding") != 0)
+    trips = trips.with_columns(rounding=pl.when(is_exact).then(1).otherwise("rounding"))
     rounded = int((trips["rounding"] > 1).sum())
     if not rounded:
         return trips
@@ -92,7 +135,8 @@ def _flows_without_trips(session: Session, day: date, trips: pl.DataFrame) -> pl
             true AS seeded,
             service,
             slot,
-            trips::BIGINT AS trips
+            trips::BIGINT AS trips,
+            round(km / nullif(measured, 0), 6)::DOUBLE AS km
         FROM staging.flows
         LEFT JOIN trips_at_hand USING (service, slot)
         WHERE in_demand(service) AND {during(day, "slot")}

@@ -1,137 +1,219 @@
-"""Replay a day under each policy and fleet asked for, and store the event logs."""
+"""Replay days under each policy and fleet asked for, and store the event logs."""
 
 import logging
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from datetime import date
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 import polars as pl
 
-from taxiduck.dispatch.days import choose_day, midnight
-from taxiduck.dispatch.fleet import default_fleet, fleet_floor, start_areas
+from taxiduck.dispatch.as_driven import as_driven, attributed
+from taxiduck.dispatch.days import choose_days, midnight
+from taxiduck.dispatch.event_log import store_run
+from taxiduck.dispatch.files.shifts import read_shifts
+from taxiduck.dispatch.fleet import default_fleet, fleet_floor
 from taxiduck.dispatch.forecasts import check_destinations, check_model, load_outlook, version_of
-from taxiduck.dispatch.options import Options, Variant
+from taxiduck.dispatch.options import AS_DRIVEN, Options
 from taxiduck.dispatch.outlook import Outlook
+from taxiduck.dispatch.policies.base import Variant
+from taxiduck.dispatch.policies.refill import Refill
+from taxiduck.dispatch.riders import read_riders
+from taxiduck.dispatch.roads import Roads
 from taxiduck.dispatch.scenario import Scenario, load_scenario
-from taxiduck.dispatch.simulator import EventLog, simulate
-from taxiduck.dispatch.state import MINUTE, Ints
-from taxiduck.progress import progress_bar
-from taxiduck.workspace import Transaction
+from taxiduck.dispatch.shifts import Roster, listed_shifts, observed_shifts
+from taxiduck.dispatch.state import MINUTE, NEVER, Flags
+from taxiduck.dispatch.workers import Outcome, Simulation, in_parallel
+from taxiduck.models import ORACLE
+from taxiduck.progress import progress_bar, saying_each_once
+from taxiduck.workspace import Transaction, literal
+from taxiduck.workspace.fleet_settings import NO_SHIFTS, OBSERVED, FleetSettings
 from taxiduck.workspace.retention import expire_dispatch_runs
+from taxiduck.workspace.settings import read_settings
 
 log = logging.getLogger(__name__)
 
 
-def replay_day(transaction: Transaction, options: Options) -> pl.DataFrame:
+def replay_days(transaction: Transaction, options: Options) -> pl.DataFrame:
     """Returns the new rows of `dispatch_runs`."""
-    variants = options.variants()
-    replay = Replay(transaction, options, variants)
-    fleets = list(dict.fromkeys(map(int, options.fleets))) or [default_fleet(replay.floor)]
-    if min(fleets) < replay.floor:
-        log.warning("A fleet of %s is too small for the peak, so queues will build.", f"{min(fleets):,}")
-    for fleet in fleets:
-        for variant in variants:
-            replay.run(fleet, variant)
+    with saying_each_once():
+        replay = Replay(transaction, options, options.fleet(transaction.root), options.variants())
+        work = (run for day in replay.days for run in replay.runs_of(replay.load(day)))
+        if len(replay.days) == 1:
+            for run, item in work:
+                replay.store(run, item if isinstance(item, Outcome) else run_here(run, item))
+        else:
+            with progress_bar(len(replay.days), "days") as bar:
+                for run, outcome in in_parallel(work, read_settings(transaction.root).threads):
+                    replay.store(run, outcome)
+                    bar.update(replay.days.index(run.scenario.day) - bar.n)
     return replay.results()
 
 
-class Replay:
+@dataclass(frozen=True)
+class Day:
     """One day, loaded once for all its runs."""
 
-    def __init__(self, transaction: Transaction, options: Options, variants: list[Variant]) -> None:
-        self._transaction, self._options = transaction, options
-        session = transaction.session()
-        day = choose_day(session, options.day)
+    scenario: Scenario
+    rows: pl.DataFrame  # as `read_riders` gives them
+    floor: int
+    roster: Roster | None  # None for all-day taxis
+    outlooks: dict[str | None, tuple[str, Outlook]]  # by the model asked for: the one used, and its forecasts
+
+
+@dataclass(frozen=True)
+class Run:
+    """All that is stored of a run but its outcome."""
+
+    scenario: Scenario
+    roster: Roster
+    follows: Flags | None
+    settings: dict[str, Any]
+
+
+def run_here(run: Run, simulation: Simulation) -> Outcome:
+    with progress_bar(len(run.scenario.requests), f"{run.settings['policy']}, {run.roster.fleet:,} taxis") as bar:
+        return simulation.run(bar.update)
+
+
+class Replay:
+    """The runs of one command. Making it checks all that can be checked before any day is loaded."""
+
+    def __init__(
+        self, transaction: Transaction, options: Options, fleet: FleetSettings, variants: list[Variant]
+    ) -> None:
+        self._transaction, self._options, self._fleet, self._variants = transaction, options, fleet, variants
+        self._session = session = transaction.session()
+        self.days = choose_days(session, options.days)
         for model in options.models:
-            check_model(session, model, midnight(day))
-        check_destinations(session, options.destinations, midnight(day))
-        self.scenario = load_scenario(session, day, travel=options.travel, seed=options.seed, **options.pickup)
-        reach = max(variant.lookahead or 0 for variant in variants)
-        self._outlooks = {
-            model: load_outlook(session, self.scenario, model, reach, options.destinations)
-            for model in dict.fromkeys(variant.model for variant in variants if variant.lookahead)
-        }
-        requests = self.scenario.requests
-        self.floor = fleet_floor(requests, self.scenario.travel)
+            check_model(session, model, midnight(self.days[0]))
+        check_destinations(session, options.destinations, midnight(self.days[0]))
+        self._listed: dict[date, pl.DataFrame] = {}
+        if fleet.shifts not in (NO_SHIFTS, OBSERVED):
+            listed = read_shifts(session, Path(fleet.shifts))
+            self._listed = {day: listed_shifts(listed, fleet.shifts, day) for day in self.days}
+        self._roads = Roads(session, fleet.travel, **options.pickup)
+        # Drivers who go their own way know no more than a forecast does.
+        self._others_model = next((model for model in options.models if model != ORACLE), None)
         self._runs: list[int] = []
         expire_dispatch_runs(transaction)
+
+    def load(self, day: date) -> Day:
+        session, options, fleet = self._session, self._options, self._fleet
+        shifts = observed_shifts(session, day) if fleet.shifts == OBSERVED else self._listed.get(day)
+        rows, starts = read_riders(session, day, options.seed), [] if shifts is None else [shifts["area"]]
+        scenario = load_scenario(session, self._roads, day, rows, fleet, options.seed, *starts)
+        reaches = [(variant.model, variant.lookahead) for variant in self._variants if variant.lookahead]
+        reaches += [(self._others_model, Refill.default_lookahead)] * (fleet.compliance < 1)
+        reach = max((minutes for _, minutes in reaches), default=0)
+        outlooks = {
+            model: load_outlook(
+                session, scenario, model, reach, options.destinations, default_at=midnight(self.days[0])
+            )
+            for model in dict(reaches)
+        }
+        floor = fleet_floor(scenario.requests, scenario.travel)
         log.info(
             "Replaying %s: %s requests, which keep %s taxis busy at the peak. That is the fleet's floor.",
-            day, f"{len(requests):,}", f"{self.floor:,}",
+            day, f"{len(scenario.requests):,}", f"{floor:,}",
         )  # fmt: skip
+        roster = None if shifts is None else Roster.of(shifts, scenario.areas, scenario.usual_demand)
+        return Day(scenario, rows, floor, roster, outlooks)
 
-    def run(self, fleet: int, variant: Variant) -> float:
-        """Simulate the day and store it. Returns the mean wait, in minutes."""
-        scenario, options, session = self.scenario, self._options, self._transaction.session()
-        requests, travel = scenario.requests, scenario.travel
-        blind = None, Outlook.without_forecasts(requests, travel.areas)
-        model, outlook = self._outlooks[variant.model] if variant.lookahead else blind
-        policy = variant.build(travel, outlook)
-        with progress_bar(len(requests), f"{variant.policy}, {fleet:,} taxis") as bar:
-            events = simulate(requests, start_areas(fleet, scenario.usual_demand), travel, policy, bar.update)
-        if policy.fallbacks:
-            log.warning(
-                "%s fell back on %s solves that failed or ran out of time. --time-limit gives them longer.",
-                variant.policy, f"{policy.fallbacks:,}",
-            )  # fmt: skip
-        settings = {
-            "day": scenario.day,
+    def runs_of(self, day: Day) -> Iterator[tuple[Run, Simulation | Outcome]]:
+        sizes = list(dict.fromkeys(map(int, self._options.fleets or filter(None, [self._fleet.taxis]))))
+        if day.roster:
+            rosters, source = [day.roster], "shifts"
+        else:
+            rosters = [Roster.all_day(size, day.scenario.usual_demand) for size in sizes or [default_fleet(day.floor)]]
+            source = "given" if sizes else "default"
+        if (smallest := min(roster.fleet for roster in rosters)) < day.floor:
+            result = "queues will build" if self._fleet.patience is None else "riders will be lost"
+            log.warning("A fleet of %s is too small for the peak, so %s.", f"{smallest:,}", result)
+        for roster in rosters:
+            for variant in self._variants:
+                yield self.prepare(day, roster, variant, source)
+        is_shown = self._fleet.demand == 1 and (self._fleet.shifts == OBSERVED or not self._options.policies)
+        if AS_DRIVEN in self._options.policies or (is_shown and day.rows["taxi"].count()):
+            yield self._as_driven(day)
+
+    def prepare(self, day: Day, roster: Roster, variant: Variant, fleet_source: str) -> tuple[Run, Simulation]:
+        scenario, options, fleet, session = day.scenario, self._options, self._fleet, self._session
+        blind = None, Outlook.without_forecasts(scenario.requests, scenario.travel.areas)
+        model, outlook = day.outlooks[variant.model] if variant.lookahead else blind
+        follows = others_outlook = None
+        if fleet.compliance < 1:
+            taxis = roster.shifts.taxis
+            follows = np.random.default_rng(options.seed).permutation(taxis) < round(fleet.compliance * taxis)
+            others_outlook = day.outlooks[self._others_model][1]
+        settings = self._shared_settings(scenario, roster, day.floor) | {
             "policy": variant.policy,
             "model": model,
             "destinations": model and outlook.destination_model,
             "version": version_of(session, model),
             "destinations_version": version_of(session, model and options.destinations),
-            "fleet": fleet,
             "lookahead": variant.lookahead,
             "km_cost": variant.tuning.km_cost,
             "mends": "+".join(variant.tuning.mends) or None,
+            "max_move_minutes": variant.tuning.max_move_minutes,
             "target_wait_min": options.target_wait,
-            "fleet_floor": self.floor,
-            "travel": options.travel,
-            "pickup_minutes": travel.pickup_minutes,
-            "pickup_km": travel.pickup_km,
-            "request_times": scenario.request_times,
-            "seed": int(options.seed),
-            "fallbacks": policy.fallbacks,
-            "solve_seconds": float(events.decision_seconds.sum()),
-            "mean_decision_ms": 1000 * float(events.decision_seconds.mean()),
-            "sd_decision_ms": 1000 * float(events.decision_seconds.std()),
+            "fleet_source": fleet_source,
+            "shifts": None if fleet.shifts == NO_SHIFTS else fleet.shifts,
+            "patience_min": fleet.patience and fleet.patience.total_seconds() / MINUTE,
+            "patience_spread": fleet.patience and fleet.patience_spread,
+            "compliance": fleet.compliance,
         }
-        self._runs.append(_store(self._transaction, scenario, events, settings))
-        return float((events.picked_up_at - requests.at).mean()) / MINUTE
+        simulation = Simulation(
+            scenario.riders, roster.shifts, scenario.travel, variant, outlook, follows, others_outlook
+        )
+        return Run(scenario, roster, follows, settings), simulation
+
+    def store(self, run: Run, outcome: Outcome) -> int:
+        """Returns the run's number."""
+        if outcome.fallbacks:
+            log.warning(
+                "On %s, %s fell back on %s solves that failed or ran out of time. --time-limit gives them longer.",
+                run.scenario.day, run.settings["policy"], f"{outcome.fallbacks:,}",
+            )  # fmt: skip
+        settings, seconds = run.settings | {"fallbacks": outcome.fallbacks}, outcome.events.decision_seconds
+        if len(seconds):
+            settings["solve_seconds"] = float(seconds.sum())
+            settings["mean_decision_ms"], settings["sd_decision_ms"] = 1000 * seconds.mean(), 1000 * seconds.std()
+        self._runs.append(store_run(self._transaction, run.scenario, run.roster, run.follows, outcome.events, settings))
+        return self._runs[-1]
 
     def results(self) -> pl.DataFrame:
-        return self._transaction.session().frame(f"FROM dispatch_runs WHERE run >= {self._runs[0]} ORDER BY run")
+        # A run at a time, so that the memory needed does not grow with the number of days.
+        return pl.concat(self._session.frame(f"FROM dispatch_runs WHERE run = {literal(run)}") for run in self._runs)
 
+    def _as_driven(self, day: Day) -> tuple[Run, Outcome]:
+        session, real = self._session, replace(self._fleet, demand=1.0, patience=None)
+        shifts, rows = observed_shifts(session, day.scenario.day), attributed(day.rows)
+        scenario = load_scenario(session, self._roads, day.scenario.day, rows, real, self._options.seed, shifts["area"])
+        roster = Roster.of(shifts, scenario.areas, scenario.usual_demand)
+        events, floor = as_driven(rows, scenario, roster), fleet_floor(scenario.requests, scenario.travel)
+        # A wait is stored only where the log has one, and it does not say when an unserved rider left.
+        requests = replace(scenario.requests, at=rows["asked_at"].fill_null(NEVER).to_numpy())
+        scenario = replace(scenario, riders=replace(scenario.riders, requests=requests, patience=0))
+        settings = {"policy": AS_DRIVEN, "fleet_source": "shifts", "shifts": OBSERVED}
+        return Run(scenario, roster, None, self._shared_settings(scenario, roster, floor) | settings), Outcome(
+            events, 0
+        )
 
-def _store(transaction: Transaction, scenario: Scenario, events: EventLog, settings: dict[str, Any]) -> int:
-    run = transaction.next_number("dispatch_run")
-    requests, moves, areas = scenario.requests, events.moves, scenario.areas
-
-    def clock(seconds: Ints) -> pl.Series:
-        return pl.Series(np.datetime64(midnight(scenario.day), "us") + seconds.astype("timedelta64[s]"))
-
-    rides = {
-        "run": run,
-        "request": np.arange(len(requests)) + 1,
-        "taxi": events.taxi + 1,
-        "origin": areas.gather(requests.origin),
-        "destination": areas.gather(requests.destination),
-        "requested_at": clock(requests.at),
-        "picked_up_at": clock(events.picked_up_at),
-        "dropped_off_at": clock(events.dropped_off_at),
-    }
-    drives = {
-        "run": run,
-        "taxi": moves.taxi + 1,
-        "request": pl.Series(moves.request + 1).replace(0, None),
-        "origin": areas.gather(moves.origin),
-        "destination": areas.gather(moves.destination),
-        "left_at": clock(moves.left_at),
-        "arrived_at": clock(moves.arrived_at),
-        "km": scenario.travel.empty_km[moves.origin, moves.destination],
-    }
-    key = {"run": run}
-    transaction.put("dispatch_requests", key, pl.DataFrame(rides))
-    transaction.put("dispatch_moves", key, pl.DataFrame(drives))
-    transaction.put("dispatch_runs", key, [{"run": run, **settings}])
-    return run
+    def _shared_settings(self, scenario: Scenario, roster: Roster, floor: int) -> dict[str, Any]:
+        return {
+            "day": scenario.day,
+            "fleet": roster.fleet,
+            "fleet_floor": floor,
+            "travel": self._fleet.travel,
+            "pickup_minutes": scenario.travel.pickup_minutes,
+            "pickup_km": scenario.travel.pickup_km,
+            "request_times": scenario.request_times,
+            "seed": int(self._options.seed),
+            "demand_factor": scenario.demand_factor,
+            "fares": scenario.fare_source,
+            "cost_per_km": self._fleet.cost_per_km,
+            "cost_per_hour": self._fleet.cost_per_hour,
+        }

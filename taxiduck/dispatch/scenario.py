@@ -1,22 +1,21 @@
 """A day of a workspace as the arrays that the simulator takes."""
 
-import logging
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import date, datetime, timedelta
 
 import numpy as np
 import polars as pl
 
-from taxiduck.dispatch.days import midnight
-from taxiduck.dispatch.riders import read_riders
-from taxiduck.dispatch.state import MINUTE, Floats, Ints, Requests
-from taxiduck.dispatch.travel import DEFAULT_KMH, Travel
+from taxiduck.dispatch.days import ONE_DAY, midnight
+from taxiduck.dispatch.engine import Riders
+from taxiduck.dispatch.fares import known_fares, with_tariff
+from taxiduck.dispatch.outlook import KnownFares
+from taxiduck.dispatch.riders import resampled
+from taxiduck.dispatch.roads import HISTORY, Roads, area_indexes
+from taxiduck.dispatch.state import MINUTE, NEVER, Floats, Requests
+from taxiduck.dispatch.travel import Travel
 from taxiduck.workspace import Session, literal
-
-log = logging.getLogger(__name__)
-
-ASSUMED_KM = 3.0  # a typical ride in a city
-ASSUMED_INSIDE_KM = 1.4
+from taxiduck.workspace.fleet_settings import FleetSettings
 
 
 @dataclass(frozen=True)
@@ -25,106 +24,99 @@ class Scenario:
 
     day: date
     areas: pl.Series  # the names behind the area indexes
-    requests: Requests
-    request_times: str
+    riders: Riders
+    ride_km: Floats  # one entry for each request
+    known_fares: KnownFares
     travel: Travel
     usual_demand: Floats  # by area; taxis start in proportion to it
+    demand_factor: float = 1.0
+    request_times: str = "recorded"
+    fare_source: str = "recorded"
+
+    @property
+    def requests(self) -> Requests:
+        return self.riders.requests
 
 
 def load_scenario(
-    session: Session, day: date, *, travel: str, pickup_minutes: float, pickup_km: float, seed: int
+    session: Session, roads: Roads, day: date, rows: pl.DataFrame, fleet: FleetSettings, seed: int, *others: pl.Series
 ) -> Scenario:
-    riders = read_riders(session, day, seed)
-    usual = earlier_demand(session, midnight(day))
+    """`rows` are from `read_riders`, and `others` name further areas, in which shifts start."""
+    # A stream for each purpose, so that one option does not change what another draws.
+    resampling, patience, scatter = np.random.default_rng([seed, day.toordinal()]).spawn(3)
+    usual = _earlier_demand(session, midnight(day))
     if usual.is_empty():
-        usual = riders.group_by(area="origin").len("pickups")
-    areas = pl.concat([usual["area"], riders["origin"], riders["destination"]]).unique().sort()
-    origin, destination = area_indexes(riders["origin"], areas), area_indexes(riders["destination"], areas)
-    at = riders["at"].to_numpy()
+        usual = rows.group_by(area="origin").agg(pickups=pl.len(), hourly=pl.len() / 24)
+    areas = pl.concat([usual["area"], rows["origin"], rows["destination"], *others]).drop_nulls().unique().sort()
+    travel = roads.travel(day, areas, _by_area(usual, "hourly", areas))
+    if fleet.demand != 1:
+        rows = resampled(rows, fleet.demand, resampling)
+    origin, destination = area_indexes(rows["origin"], areas), area_indexes(rows["destination"], areas)
+    at = rows["at"].to_numpy()
 
-    roads = load_travel(session, day, areas, travel, pickup_minutes, pickup_km)
-    if travel == "paper":
-        ride_seconds = roads.ride_seconds(origin, destination, at)
-    else:
-        recorded = np.maximum(np.rint(riders["minutes"].to_numpy() * MINUTE), 1)
-        ride_seconds = np.where(np.isnan(recorded), roads.ride_seconds(origin, destination, at), recorded)
-
-    usual_demand = np.zeros(len(areas))
-    usual_demand[area_indexes(usual["area"], areas)] = usual["pickups"].to_numpy()
-    seeded = riders["seeded"]
+    seconds, km = travel.ride_seconds(origin, destination, at), travel.trip_km[origin, destination]
+    if fleet.travel != "paper":
+        recorded = np.maximum(np.rint(rows["minutes"].to_numpy() * MINUTE), 1)
+        seconds = np.where(np.isnan(recorded), seconds, recorded).astype(np.int64)
+        km = np.where(rows["km"].is_null(), km, rows["km"].to_numpy())
+    riders = Riders(
+        Requests(at, origin, destination, seconds), np.full(len(at), NEVER), travel.draw_scatter(len(at), scatter)
+    )
+    if fleet.patience is not None:
+        riders = _impatient(riders, fleet.patience, fleet.patience_spread, patience)
+    fares = with_tariff(rows["fare"].to_numpy(), km, seconds, fleet)
     return Scenario(
         day=day,
         areas=areas,
-        requests=Requests(at, origin, destination, ride_seconds.astype(np.int64)),
-        request_times="seeded" if seeded.all() else "mixed" if seeded.any() else "recorded",
-        travel=roads,
-        usual_demand=usual_demand,
+        riders=riders,
+        ride_km=km,
+        known_fares=known_fares(session, midnight(day), areas, fares),
+        travel=travel,
+        usual_demand=_by_area(usual, "pickups", areas),
+        demand_factor=fleet.demand,
+        request_times=_source(rows["seeded"], "seeded"),
+        fare_source=_source(rows["fare"].is_null(), "tariff"),
     )
 
 
-def load_travel(
-    session: Session, day: date, areas: pl.Series, travel: str, pickup_minutes: float, pickup_km: float
-) -> Travel:
-    km = _distances(session, areas)
-    return Travel.paper(km) if travel == "paper" else Travel(km, _speeds(session, day), pickup_minutes, pickup_km)
+def live_scenario(session: Session, roads: Roads, slot: datetime, occupied: pl.Series) -> Scenario:
+    """With no requests, for the areas that have had demand or that these taxis and riders are in."""
+    reached = session.frame(f"""
+        SELECT DISTINCT destination FROM od_flows
+        WHERE destination IS NOT NULL AND slot >= {literal(slot - ONE_DAY)} AND slot < {literal(slot)}
+    """)
+    usual, none = _earlier_demand(session, slot), np.zeros(0)
+    areas = pl.concat([usual["area"], reached.to_series(), occupied]).unique().sort()
+    travel = roads.travel(slot.date(), areas, _by_area(usual, "hourly", areas), knows_day=False)
+    riders = Riders.patient(Requests(*np.zeros((4, 0), np.int64)))
+    fares = known_fares(session, slot, areas, none)
+    return Scenario(slot.date(), areas, riders, none, fares, travel, _by_area(usual, "pickups", areas))
 
 
-def area_indexes(names: pl.Series, areas: pl.Series) -> Ints:
-    """Each name's place in `areas`, which must hold them all."""
-    return names.cast(pl.Enum(areas)).to_physical().to_numpy().astype(np.int64)
+def _impatient(riders: Riders, mean: timedelta, spread: float, rng: np.random.Generator) -> Riders:
+    """Patience is gamma distributed, with a standard deviation of `spread` times its mean."""
+    at, seconds = riders.requests.at, int(mean.total_seconds())
+    share = rng.gamma(spread**-2, spread**2, len(at)) if spread > 1e-6 else np.ones(len(at))
+    return replace(riders, leaves_at=at + np.rint(seconds * share).astype(np.int64), patience=seconds)
 
 
-def earlier_demand(session: Session, until: datetime) -> pl.DataFrame:
+def _earlier_demand(session: Session, until: datetime) -> pl.DataFrame:
     return session.frame(f"""
-        SELECT area, (avg(pickups) * max(count(*)) OVER ())::BIGINT AS pickups  -- not a sum: some may be unknown
+        SELECT
+            area,
+            (avg(pickups) * max(count(*)) OVER ())::BIGINT AS pickups,  -- not a sum: some may be unknown
+            round(avg(demand.pickups) * 3600 / epoch(step()), 6) AS hourly
         FROM demand
-        WHERE slot >= {literal(until - timedelta(weeks=5))} AND slot < {literal(until)}
+        WHERE slot >= {literal(until - HISTORY)} AND slot < {literal(until)}
         GROUP BY area HAVING sum(demand.pickups) > 0
     """)
 
 
-def _distances(session: Session, areas: pl.Series) -> Floats:
-    session.register("replayed_areas", areas.to_frame("area").with_row_index("position"))
-    pairs = session.sql("""
-        SELECT origins.position AS origin, destinations.position AS destination, km, observed
-        FROM distances
-        JOIN replayed_areas AS origins ON origins.area = distances.origin
-        JOIN replayed_areas AS destinations ON destinations.area = distances.destination
-    """).fetchnumpy()
-    km = np.full((len(areas), len(areas)), np.nan)
-    # To the metre, so that the order in which DuckDB's threads add cannot change a tie.
-    km[pairs["origin"], pairs["destination"]] = np.round(pairs["km"], 3)
-    np.fill_diagonal(km, np.where(km.diagonal() > 0, km.diagonal(), ASSUMED_INSIDE_KM))
-    between = km[~np.eye(len(areas), dtype=bool)]
-    unknown = np.isnan(between)
-    observed = pairs["km"][pairs["observed"] & (pairs["origin"] != pairs["destination"])]
-    if 0 < len(observed) < len(between) / 10:
-        log.info(
-            "Only %.2g%% of area pairs have trips. The other distances are inferred, and may be too long.",
-            100 * len(observed) / len(between),
-        )
-    if not unknown.any():
-        return km
-    if unknown.all():
-        assumed = ASSUMED_KM
-        log.warning(
-            "The workspace has no trip distances and no area centres, so every two areas count as %g km apart and"
-            " the results are only a rough guide. Ingest trips that have distances, or the areas' shapes.",
-            assumed,
-        )
-    else:
-        assumed = float(np.median(observed if len(observed) else between[~unknown]))
-        log.info(
-            "%.2g%% of area pairs have no known distance: they take the median, %.1f km.", 100 * unknown.mean(), assumed
-        )
-    return np.nan_to_num(km, nan=assumed)
+def _by_area(rows: pl.DataFrame, column: str, areas: pl.Series) -> Floats:
+    values = np.zeros(len(areas))
+    values[area_indexes(rows["area"], areas)] = rows[column].to_numpy()
+    return values
 
 
-def _speeds(session: Session, day: date) -> Floats:
-    kmh = np.full(24, DEFAULT_KMH)
-    measured = session.rows(f"SELECT hour, round(kmh, 3) FROM staging.hourly_speeds({literal(day)})")
-    for hour, speed in measured:
-        kmh[hour] = speed
-    if not measured:
-        log.info("The data has no speeds, so taxis drive at %g km/h.", DEFAULT_KMH)
-    return kmh
+def _source(is_filled_in: pl.Series, name: str) -> str:
+    return name if is_filled_in.all() else "mixed" if is_filled_in.any() else "recorded"

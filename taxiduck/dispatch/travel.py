@@ -32,6 +32,10 @@ class Travel:
     def areas(self) -> int:
         return len(self.trip_km)
 
+    @property
+    def quickest_pickup_seconds(self) -> int:
+        return round(self.pickup_minutes * MINUTE)
+
     @cached_property
     def empty_km(self) -> Floats:
         """The length of an empty drive. None is shorter than a pickup inside an area."""
@@ -41,15 +45,23 @@ class Travel:
 
     def empty_seconds(self, origin: Ints, destination: Ints, at: int | Ints) -> Ints:
         """The time of empty drives that start at `at`."""
-        between = self._seconds(self.empty_km[origin, destination], at)
+        between = self._seconds(self.empty_km[origin, destination], origin, destination, at)
         inside = round(self.pickup_minutes * MINUTE)
         return np.where(origin == destination, inside, np.maximum(between, inside))
+
+    def pickup(self, origin: Ints, destination: Ints, at: int, idle: Ints, scatter: Floats) -> tuple[Ints, Floats]:
+        """The true seconds and km of drives to riders, given the taxis idle at the origin and each rider's scatter."""
+        return self.empty_seconds(origin, destination, at), self.empty_km[origin, destination]
+
+    def draw_scatter(self, riders: int, rng: np.random.Generator) -> Floats:
+        """For each rider, how many times as long as usual it takes to reach them within their area."""
+        return np.ones(riders)
 
     def ride_seconds(self, origin: Ints, destination: Ints, at: int | Ints) -> Ints:
         """The estimated time of rides that start at `at`: a minute at least."""
         km = np.maximum(self.trip_km[origin, destination], self.pickup_km)
-        return np.maximum(self._seconds(km, at), MINUTE)
+        return np.maximum(self._seconds(km, origin, destination, at), MINUTE)
 
-    def _seconds(self, km: Floats, at: int | Ints) -> Ints:
+    def _seconds(self, km: Floats, origin: Ints, destination: Ints, at: int | Ints) -> Ints:
         seconds: Ints = np.rint(km / self.kmh[at // HOUR % 24] * HOUR).astype(np.int64)
         return seconds

@@ -1,78 +1,113 @@
-"""The report's part on dispatch. It shows the runs that can be compared with the latest: same day, same travel."""
+"""The report's part on dispatch. It shows the runs that can be compared with the latest: same day, same conditions."""
 
+import shlex
+from datetime import timedelta
 from typing import Any
 
+from taxiduck.dispatch.comparison import comparison_query, is_weak, verdict
 from taxiduck.report.parts import Finding, Result, Section
 from taxiduck.workspace import Session, literal
+from taxiduck.workspace.times import format_duration
 
-_SETTING = ("day", "travel", "pickup_minutes", "pickup_km", "seed", "requests")
+_SETTING = (
+    *("day", "travel", "pickup_minutes", "pickup_km", "seed", "requests"),
+    *("shifts", "patience_min", "patience_spread", "compliance"),
+)
 _SERIES = "concat_ws(', ', policy, model, 'corrected: ' || mends)"
+_RULES = ("nearest", "refill", "reactive")
+_WEEK = 7
 
 Run = dict[str, Any]
 
 
 def comparable_runs(session: Session) -> list[Run]:
-    runs = Result.of(session, "FROM dispatch_runs ORDER BY run DESC").records
+    runs = Result.of(session, "FROM dispatch_runs WHERE policy <> 'as-driven' ORDER BY run DESC").records
     return [run for run in runs if all(run[key] == runs[0][key] for key in _SETTING)]
 
 
 def _featured(runs: list[Run]) -> tuple[Run, Run | None]:
-    """A run that a fleet could really follow, at best mpc's, and `nearest` with the same fleet."""
-    nearest = {run["fleet"]: run for run in reversed(runs) if run["policy"] == "nearest"}
+    """A run that a fleet could really follow, at best mpc's, and the simple rule that did best with the same fleet."""
+    rules = [run for run in runs if run["policy"] in _RULES and run["model"] != "oracle"]
+    fleets = {rule["fleet"] for rule in rules}
 
     def merit(run: Run) -> tuple[bool, ...]:
-        return run["model"] != "oracle", run["policy"] != "nearest", run["fleet"] in nearest, run["policy"] == "mpc"
+        return run["model"] != "oracle", run["policy"] not in _RULES, run["fleet"] in fleets, run["policy"] == "mpc"
 
     best = max(runs, key=merit)
-    return best, None if best["policy"] == "nearest" else nearest.get(best["fleet"])
+    rivals = [rule for rule in rules if rule["fleet"] == best["fleet"] and rule["policy"] != best["policy"]]
+    return best, min(rivals, key=lambda rule: (rule["lost"], rule["avoidable_cost_min"] or 0), default=None)
 
 
 def dispatch_finding(session: Session, runs: list[Run]) -> Finding:
     question = "What would dispatch gain?"
     if not runs:
         return Finding("gain", question, "No day has been replayed yet.", command="taxiduck dispatch")
-    run, nearest = _featured(runs)
-    if nearest is None:
-        command = f"taxiduck dispatch --day {run['day']} --fleet {run['fleet']}"
-        return Finding(
-            "gain", question, "No policy has been compared with sending the nearest taxi on that day.", command=command
-        )
-    result = Result.of(
-        session,
-        f"""
-        SELECT own.mean_wait_min, nearest.mean_wait_min AS nearest_wait_min,
-            1 - own.mean_wait_min / nearest.mean_wait_min AS gain,
-            own.empty_km_per_taxi, nearest.empty_km_per_taxi AS nearest_empty_km, own.day, own.fleet, own.requests,
-            own.fleet_floor
-        FROM dispatch_runs AS own, dispatch_runs AS nearest
-        WHERE own.run = {run["run"]} AND nearest.run = {nearest["run"]}
-        """,
+    run, _ = _featured(runs)
+    result, week = Result.of(session, comparison_query([run["run"]])), _week_command(session, run)
+    if not result.rows or is_weak(row := result.records[0]) or run["policy"] in _RULES:
+        text = "No policy has been compared yet with the simple rules that reposition taxis, refill and reactive."
+        return Finding("gain", question, text, command=week)
+    text = verdict(row)
+    if row["measure"] != "lost_share":
+        text += " That cost is the wait, plus 0.7 minutes for each empty km, less what no policy avoids."
+    if run["fleet"] < run["fleet_floor"]:
+        text += f" This fleet is too small: the peak of {run['day']} keeps {run['fleet_floor']:,} taxis busy."
+    if row["days"] < _WEEK:
+        text += f" Days differ, so replay a week before you rely on it: {week}"
+    if not row["rule_value"] > 0:
+        return Finding("gain", question, text, "No", "gain to be had over the best simple rule", results=(result,))
+    change = row["difference"] / row["rule_value"]
+    words = (
+        ("fewer riders lost", "more riders lost") if row["measure"] == "lost_share" else ("lower cost", "higher cost")
     )
-    wait, nearest_wait, gain, km, nearest_km, day, fleet, requests, floor = result.rows[0]
-    text = (
-        f"In a replay of {day}, with {requests:,} riders and {fleet:,} taxis, {run['policy']} "
-        f"{'cuts' if gain >= 0 else 'raises'} the mean wait from {nearest_wait:.1f} to {wait:.1f} minutes. "
-        f"A taxi drives {km:.0f} km empty, against {nearest_km:.0f}."
-    )
-    if fleet < floor:
-        text += f" This fleet is too small: the peak keeps {floor:,} taxis busy, so queues build under any policy."
-    unit = f"{'shorter' if gain >= 0 else 'longer'} waits than sending the nearest taxi"
-    return Finding("gain", question, text, f"{abs(gain):.0%}", unit, results=(result,))
+    unit = f"{words[change > 0]} than the best simple rule"
+    return Finding("gain", question, text, f"{abs(change):.0%}", unit, results=(result,))
+
+
+def _week_command(session: Session, run: Run) -> str:
+    """For the seven days up to this run's, or as many of them as the data covers without a break."""
+    covered = {day for (day,) in session.rows("SELECT DISTINCT slot::DATE FROM slots")}
+    first = run["day"]
+    while first - timedelta(days=1) in covered and (run["day"] - first).days < _WEEK - 1:
+        first -= timedelta(days=1)
+    words = ["taxiduck", "dispatch", "--day", f"{first}..{run['day']}"]
+    words += ["--shifts", run["shifts"]] if run["shifts"] else ["--fleet", str(run["fleet"])]
+    words += ["--patience", format_duration(timedelta(minutes=run["patience_min"]))] if run["patience_min"] else []
+    return shlex.join(words)
 
 
 def dispatch_section(session: Session, runs: list[Run]) -> Section:
     section = Section("dispatch", "Dispatch", session, "taxiduck dispatch")
     if not runs:
         return section
-    run, nearest = _featured(runs)
+    run, rule = _featured(runs)
+    taxis = "work in shifts" if run["shifts"] else "work all day"
+    riders = f"leave after about {run['patience_min']:g} minutes" if run["patience_min"] else "never leave"
     section.intro = (
-        f"Replays of {run['day']}, with {run['travel']} travel. Trip files hold only the demand that was met, and "
-        "these taxis work all day, so compare policies with each other, not with real waits."
+        f"Replays of {run['day']}, with {run['travel']} travel. These taxis {taxis}, and their riders {riders}. "
+        "Trip files hold only the demand that was met, so compare policies with each other."
     )
     if run["request_times"] != "recorded":
         section.intro += " The data has only flows, so request times within each slot are drawn at random."
-    pair = [one["run"] for one in (nearest, run) if one]
+    pair = [one["run"] for one in (rule, run) if one]
     chosen, label = f"run IN ({', '.join(map(str, pair))})", f"{run['policy']} with {run['fleet']:,} taxis"
+    section.add(
+        "comparison",
+        "Each policy against the best simple rule",
+        "table",
+        f"""
+        SELECT concat_ws(', ', policy, model) AS policy, rule AS best_rule, days,
+            if(measure = 'lost_share', 100, 1) * difference AS difference,
+            if(measure = 'lost_share', 100, 1) * low AS low, if(measure = 'lost_share', 100, 1) * high AS high
+        FROM dispatch_comparison
+        WHERE is_headline AND NOT is_best_rule
+            AND list_has_any(runs, {literal([one["run"] for one in runs if one["fleet"] == run["fleet"]])})
+        ORDER BY difference
+        """,
+        ("In riders lost of each 100" if run["patience_min"] else "In minutes of avoidable cost for each ride")
+        + ", paired by day. Below zero beats the rule. Low and high are the 95% interval.",
+        wide=True,
+    )
     section.add(
         "activity",
         "Taxis at work through the day",
@@ -94,7 +129,7 @@ def dispatch_section(session: Session, runs: list[Run]) -> Section:
         FROM dispatch_waits_by_hour AS waits JOIN dispatch_runs USING (run) WHERE {chosen} ORDER BY run, hour
         """,
     )
-    for one in filter(None, (nearest, run)):
+    for one in filter(None, (rule, run)):
         section.add(
             f"wait-map-{one['run']}",
             f"Waits by area, with {one['policy']}",
@@ -155,8 +190,9 @@ def _sweeps(section: Section, runs: list[Run], run: Run) -> None:
         "table",
         f"""
         SELECT run, {_SERIES} AS policy, fleet, mean_wait_min AS mean_wait, p95_wait_min AS p95_wait,
-            empty_km_per_taxi AS empty_km
-        FROM {rows} ORDER BY fleet <> {run["fleet"]}, fleet, run LIMIT 12
+            empty_km_per_taxi AS empty_km, lost, utilisation{", profit" * (run["profit"] is not None)}
+        FROM {rows} OR run = (SELECT max(run) FROM dispatch_runs WHERE policy = 'as-driven' AND day = '{run["day"]}')
+        ORDER BY fleet <> {run["fleet"]}, fleet, run LIMIT 12
         """,
         "Waits are in minutes. The view `dispatch_runs` has every run.",
         wide=True,

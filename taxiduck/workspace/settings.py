@@ -13,9 +13,19 @@ from taxiduck.errors import TaxiduckError, UsageError
 from taxiduck.workspace.countries import spell_country
 from taxiduck.workspace.declared_periods import Period, Periods, check_apart
 from taxiduck.workspace.files import replace_file
+from taxiduck.workspace.fleet_settings import FLEET_TEMPLATE, FleetSettings
 from taxiduck.workspace.refresh_settings import TEMPLATE, RefreshSettings, days_or_never
 from taxiduck.workspace.times import format_duration, parse_duration
-from taxiduck.workspace.validation import Duration, Written, matching, read_table, setting_forms, text, whole_number
+from taxiduck.workspace.validation import (
+    Duration,
+    Record,
+    Written,
+    matching,
+    read_table,
+    setting_forms,
+    text,
+    whole_number,
+)
 
 SETTINGS_FORMAT = 1
 SETTINGS_FILE = "taxiduck.toml"
@@ -156,21 +166,30 @@ class Settings:
     demand: Annotated[str, Written(Literal["pickups", "requests"], '"pickups" or "requests"')] = "pickups"
     keep_dispatch_runs: Annotated[timedelta | None, text(days_or_never)] = None
     refresh_table: object = field(default_factory=dict)
+    fleet_table: object = field(default_factory=dict)
 
     def __post_init__(self) -> None:
         check_apart(self.gaps, self.closed)
 
     @property
     def refresh(self) -> RefreshSettings:
-        """Checked only on use, so that a slip in cron's settings stops no analyst."""
-        try:
-            return read_table(self.refresh_table, RefreshSettings)
-        except UsageError as error:
-            raise TaxiduckError(f"{SETTINGS_FILE}: [refresh]: {error}") from None
+        return _checked_table("refresh", self.refresh_table, RefreshSettings)
+
+    @property
+    def fleet(self) -> FleetSettings:
+        return _checked_table("fleet", self.fleet_table, FleetSettings)
 
     def changed_from(self, layout: Layout) -> list[str]:
         """The settings that need a rebuild before they hold."""
         return [key for key in ("areas", "step", "timezone") if getattr(self, key) != getattr(layout, key)]
+
+
+def _checked_table(name: str, table: object, record_type: type[Record]) -> Record:
+    """Tables are checked only on use, so that a slip in cron's settings or the fleet's stops no analyst."""
+    try:
+        return read_table(table, record_type)
+    except UsageError as error:
+        raise TaxiduckError(f"{SETTINGS_FILE}: [{name}]: {error}") from None
 
 
 def finest_tick(step: timedelta, changes: list[tuple[int, int, bool]]) -> timedelta:
@@ -193,15 +212,20 @@ def read_settings(root: Path) -> Settings:
         raise TaxiduckError(f"{path} is not valid TOML: {error}") from None
     check_format(document.pop("format", SETTINGS_FORMAT), path, SETTINGS_FORMAT)
     refresh = document.pop("refresh", {})
+    fleet = document.pop("fleet") if isinstance(document.get("fleet"), dict) else {}
     for key in (key for key, value in document.items() if isinstance(value, dict)):
         if key not in setting_forms(Settings) | setting_forms(RefreshSettings):
-            raise TaxiduckError(f"{path}: unknown table [{key}]. The only table is [refresh].")
+            raise TaxiduckError(f"{path}: unknown table [{key}]. The tables are [fleet] and [refresh].")
     for key in setting_forms(Settings).keys() & refresh if isinstance(refresh, dict) else ():
         raise TaxiduckError(f"{path}: {key} is not for [refresh]. Move it above that line.")
     for key in setting_forms(RefreshSettings).keys() & document:
         raise TaxiduckError(f"{path}: {key} is for refresh. Put it under a line that says [refresh].")
+    for key in (setting_forms(Settings).keys() - setting_forms(FleetSettings)) & fleet.keys():
+        raise TaxiduckError(f"{path}: {key} is not for [fleet]. Move it above that line.")
+    for key in (setting_forms(FleetSettings).keys() - setting_forms(Settings)) & document.keys():
+        raise TaxiduckError(f"{path}: {key} is for the fleet. Put it under a line that says [fleet].")
     try:
-        return replace(read_table(document, Settings), refresh_table=refresh)
+        return replace(read_table(document, Settings), refresh_table=refresh, fleet_table=fleet)
     except UsageError as error:
         raise TaxiduckError(f"{path}: {error}") from None
 
@@ -224,7 +248,9 @@ def write_settings(root: Path, layout: Layout, **others: str) -> None:
     import tomlkit
 
     path = root / SETTINGS_FILE
-    document = tomlkit.parse(path.read_text(encoding="utf-8-sig") if path.exists() else _TEMPLATE + TEMPLATE)
+    document = tomlkit.parse(
+        path.read_text(encoding="utf-8-sig") if path.exists() else _TEMPLATE + FLEET_TEMPLATE + TEMPLATE
+    )
     document.update(
         areas=layout.areas, step=format_duration(layout.step), timezone=layout.timezone, services=list(layout.services)
     )

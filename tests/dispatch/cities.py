@@ -2,6 +2,9 @@
 
 import numpy as np
 
+from taxiduck.dispatch import simulator
+from taxiduck.dispatch.calibrated import CalibratedTravel, ObservedDrives
+from taxiduck.dispatch.engine import Riders, Shifts
 from taxiduck.dispatch.outlook import Outlook
 from taxiduck.dispatch.state import Requests, Snapshot
 from taxiduck.dispatch.travel import Travel
@@ -35,6 +38,11 @@ def snapshot(idle, waiting, waited=30, arrivals=(), now=600):
     return Snapshot(now, ints(*idle), waiting, (waiting > 0) * np.array(waited), area, now + seconds)
 
 
+def simulate(requests, start_areas, travel, policy, **options):
+    """With all-day taxis, and riders who never leave."""
+    return simulator.simulate(Riders.patient(requests), Shifts.all_day(start_areas), travel, policy, **options)
+
+
 def drives(plan):
     return sorted(np.stack([plan.origin, plan.destination, plan.taxis], axis=1).tolist())
 
@@ -54,3 +62,12 @@ def random_city(seed):
         rng.integers(1, 900, count),
     )
     return requests, rng.integers(0, areas, rng.integers(1, 25)), travel
+
+
+def calibrated(travel, square_km=4.0, drives=()):
+    """`drives` are rows of (origin, destination, hour, trips, mean seconds)."""
+    ones, columns = np.ones(travel.areas), np.array(drives, dtype=np.int64).reshape(-1, 5).T
+    observed = ObservedDrives(*columns[:3], *columns[3:].astype(float))
+    return CalibratedTravel(
+        travel.trip_km, travel.kmh, square_km=square_km * ones, usual_idle=4 * ones, drives=observed, pickup_scale=ones
+    )

@@ -5,6 +5,11 @@ from datetime import datetime, timedelta
 import numpy as np
 import polars as pl
 
+from taxiduck.dispatch.riders import read_riders
+from taxiduck.dispatch.roads import Roads
+from taxiduck.dispatch.scenario import load_scenario
+from taxiduck.workspace.fleet_settings import FleetSettings
+
 KM_PER_MILE = 1.609344
 DAY = datetime(2023, 10, 17)
 
@@ -48,3 +53,8 @@ def write_hourly_table(path, days, **columns):
     slots = pl.datetime_range(DAY, DAY + timedelta(days=days), "1h", closed="left", eager=True)
     pl.DataFrame(columns).join(slots.to_frame("slot"), how="cross").write_parquet(path)
     return path
+
+
+def scenario_of(session, day=None, **fleet):
+    day, fleet = day or DAY.date(), FleetSettings(**fleet)
+    return load_scenario(session, Roads(session, fleet.travel, 2, 0.6), day, read_riders(session, day, 0), fleet, 0)

@@ -22,7 +22,7 @@ def distances(flows, centres=()):
     connection.executemany("INSERT INTO staging.pair_totals VALUES (?, ?, ?, ?)", flows)
     for centre in centres:
         connection.execute("INSERT INTO areas VALUES (?, ?, ?)", centre)
-    connection.execute(read_sql("distances"))
+    connection.execute(read_sql("staging.straight_km") + read_sql("distances"))
     return {(origin, destination): km for origin, destination, km, _ in connection.sql("FROM distances").fetchall()}
 
 
@@ -71,9 +71,10 @@ def test_without_centres_a_path_may_go_against_the_trips():
     assert ("a", "x") not in found
 
 
-def test_centres_fill_in_where_there_is_no_path_and_bound_a_path_from_below():
+def test_centres_fill_in_where_there_is_no_path_and_bound_every_distance_from_below():
     tenth_of_a_degree = 11.1195
     centres = [("a", 40.0, -74), ("b", 40.1, -74), ("c", 40.2, -74)]
     found = distances([("a", "b", 1, 1), ("b", "c", 1, 12)], centres)
     assert found["c", "b"] == pytest.approx(1.3 * tenth_of_a_degree, abs=1e-3)
-    assert found["a", "c"] == pytest.approx(2 * tenth_of_a_degree, abs=1e-3)
+    assert found["a", "b"] == pytest.approx(tenth_of_a_degree, abs=1e-3)  # and not its one odd trip's km
+    assert found["a", "c"] == pytest.approx(tenth_of_a_degree + 12, abs=1e-3)

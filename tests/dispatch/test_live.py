@@ -8,7 +8,7 @@ import polars as pl
 import pytest
 
 import taxiduck
-from taxiduck.dispatch.live.files import read_fleet
+from taxiduck.dispatch.files.live import read_fleet
 from taxiduck.dispatch.live.moves import SHORTEST_SHIFT, LiveCity
 from taxiduck.dispatch.policies import POLICIES
 
@@ -119,7 +119,7 @@ def test_a_plan_uses_each_taxi_and_rider_once_and_keeps_to_shifts(name, seed):
     )
     riders = pl.DataFrame({"request": list("vwxyz"), "area": rng.integers(0, 4, 5), "at": rng.integers(0, now, 5)})
     outlook = hourly_outlook(requests_of(), rng.integers(0, 30, 4))
-    moves = LiveCity(now, taxis, riders, travel).moves(lambda: POLICIES[name](travel, outlook, 10))
+    moves = LiveCity(now, taxis, riders, travel).moves(POLICIES[name](travel, outlook, 10))
     sent = moves.join(taxis, on="taxi").join(riders, on="request", how="left", suffix="_of_rider")
     assert sent["taxi"].is_unique().all() and sent["request"].drop_nulls().is_unique().all()
     assert (sent["origin"] == sent["area"]).all() and (sent["free_at"] == now).all()

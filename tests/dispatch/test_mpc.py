@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import mip
 import numpy as np
 import pytest
@@ -5,15 +7,15 @@ from scipy.optimize import linprog
 from scipy.stats import nbinom
 
 from taxiduck.dispatch.fleet import fleet_floor, start_areas
-from taxiduck.dispatch.outlook import Destinations, Oracle, Outlook
+from taxiduck.dispatch.outlook import Destinations, KnownFares, Oracle, Outlook
 from taxiduck.dispatch.policies.base import Tuning
 from taxiduck.dispatch.policies.mpc import Mpc, plan_inputs
+from taxiduck.dispatch.policies.mpc.parameters import Parameters
 from taxiduck.dispatch.policies.nearest import Nearest
-from taxiduck.dispatch.simulator import simulate
 from taxiduck.dispatch.solvers.flow import OUTSIDE, FlowSolver, SolveError
 from taxiduck.dispatch.state import Requests
 
-from .cities import drives, hourly_outlook, ints, requests_of, snapshot, street
+from .cities import drives, hourly_outlook, ints, requests_of, simulate, snapshot, street
 
 STREET = street(0, 4, 9, kmh=30)
 
@@ -100,16 +102,16 @@ def test_a_less_certain_forecast_draws_more_spare_taxis():
 
 def test_a_spare_taxi_is_worth_the_chance_that_demand_reaches_it():
     # With a mean this small, tiers are one taxi each and the flow serves nobody.
-    minutes = plan_inputs.REFILL_MINUTES
-    rates = np.full((minutes, 1), 0.05 / minutes)
-    size, reward = plan_inputs.spare_tiers(rates, np.array([2.0]), np.array([100.0]), ints(0, minutes))
+    parameters = Parameters(refill_minutes=15, tier_deviations=0.8, supply_dispersion=0.5, miss_weight=2)
+    rates = np.full((15, 1), 0.05 / 15)
+    size, reward = plan_inputs.spare_tiers(rates, np.array([1.5]), np.array([50.0]), ints(0, 15), parameters)
     assert size.ravel().tolist() == [1, 1, 1]
     assert reward.ravel() == pytest.approx(100 * nbinom.sf([0, 1, 2], 0.5, 1 / 1.1), rel=0.12)
 
 
 def test_a_dearer_km_means_less_driving_and_more_waiting():
     waits, kms = zip(*(commute(3, km_cost=cost) for cost in (0, 1, 10)), strict=True)
-    assert waits[0] < waits[1] < waits[2]
+    assert max(waits[:2]) < waits[2]  # the first two are both at the least that any policy gets
     assert kms[0] > kms[1] > kms[2]
 
 
@@ -176,3 +178,46 @@ def test_the_solver_itself_stops_at_the_limit():
     solver.set_supply(rng.integers(-4, 5, 300).astype(float))
     with pytest.raises(SolveError, match="status"):
         solver.solve(1e-9)
+
+
+def test_no_taxi_is_sent_farther_than_the_cap():
+    state = snapshot((0, 0, 20), (0, 0, 0))  # 18 minutes from the demand
+    assert mpc((30, 0, 0), max_move_minutes=18).decide(state).rebalancing.taxis.any()
+    assert drives(mpc((30, 0, 0), max_move_minutes=17).decide(state).rebalancing) == []
+
+
+def test_no_taxi_is_moved_for_a_negligible_gain():
+    # A km costs nothing here, and one rider in 1,000 hours is still not worth a drive.
+    state = snapshot((0, 20, 0), (0, 0, 0))
+    assert drives(mpc((0.001, 0, 0), km_cost=0).decide(state).rebalancing) == []
+    assert drives(mpc((1, 0, 0), km_cost=0).decide(state).rebalancing) != []
+
+
+def sent(state, **changes):
+    return mpc((30, 0, 0)).decide(replace(state, **changes)).rebalancing.taxis.sum()
+
+
+def test_shifts_that_are_about_to_start_take_the_place_of_moves():
+    state, starting = snapshot((0, 20, 0), (0, 0, 0)), np.zeros(60, dtype=np.int64)
+    assert sent(state) > 0 == sent(state, starting_area=starting, starting_at=starting + state.now + 60)
+
+
+def test_taxis_whose_shifts_are_about_to_end_are_replaced():
+    state, ending = snapshot((60, 20, 0), (0, 0, 0)), np.zeros(60, dtype=np.int64)
+    assert sent(state) == 0 < sent(state, ending_area=ending, ending_at=ending + state.now + 300)
+
+
+def test_the_plan_moves_drivers_who_follow_even_if_others_are_nearer():
+    state = replace(snapshot((0, 20, 20), (0, 0, 0)), movable=ints(0, 0, 20))
+    assert mpc((30, 0, 0)).decide(state).rebalancing.origin.tolist() == [2]
+
+
+@pytest.mark.parametrize("dearer", [0, 2])
+def test_where_riders_leave_the_last_taxi_goes_to_the_higher_fares(dearer):
+    travel, requests = street(0, 6, 12, kmh=30), requests_of()
+    outlook = hourly_outlook(requests, (2, 0, 2), Destinations(ints(0, 2), ints(1, 1), np.ones(2)))
+    totals = np.array([1000.0, 0, 1000])
+    totals[dearer] = 4000
+    outlook.known_fares = KnownFares(totals, np.array([100.0, 0, 100]), np.zeros(0))
+    state = replace(snapshot((0, 1, 0), (0, 0, 0)), patience=600)
+    assert drives(Mpc(travel, outlook, 90).decide(state).rebalancing) == [[1, dearer, 1]]

@@ -1,13 +1,14 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
-from taxiduck.dispatch.outlook import Destinations, Oracle, Outlook
+from taxiduck.dispatch.outlook import Destinations, KnownFares, Oracle, Outlook
 from taxiduck.dispatch.policies import POLICIES
 from taxiduck.dispatch.policies.base import Tuning
 from taxiduck.dispatch.policies.lookahead import Lookahead
-from taxiduck.dispatch.simulator import simulate
 
-from .cities import drives, hourly_outlook, ints, requests_of, snapshot, street
+from .cities import drives, hourly_outlook, ints, requests_of, simulate, snapshot, street
 
 STREET = street(0, 2, 9)
 
@@ -115,3 +116,38 @@ def test_without_a_forecast_the_outlook_repeats_the_last_half_hour():
         [0, 0, 0.25],
         [0, 1, 0.75],
     ]
+
+
+def test_lookahead_falls_back_on_the_nearest_pairs_when_its_time_is_up():
+    # Nearest first is not the least in all here, so a solve is needed.
+    travel, state = street(0, 3, 5, 9), snapshot((0, 1, 0, 1), (1, 0, 1, 0))
+    outlook = hourly_outlook(requests_of(), (0, 0, 0, 0))
+    solved, late = (Lookahead(travel, outlook, 10, Tuning(time_limit=seconds)) for seconds in (5, 0))
+    assert (drives(solved.decide(state).pickups), solved.fallbacks) == ([[1, 0, 1], [3, 2, 1]], 0)
+    assert (drives(late.decide(state).pickups), late.fallbacks) == ([[1, 2, 1], [3, 0, 1]], 1)
+
+
+def test_refill_tops_areas_up_to_their_share_nearest_first_and_only_every_five_minutes():
+    # Half of the 12 spare taxis are shared out, all to area 0, which has one on its way already.
+    refill = policy("refill", (60, 0, 0))
+    refill.spare_share = 0.5
+    state = replace(snapshot((0, 3, 8), (0, 0, 0), arrivals=[(0, 900)]), arrival_is_empty=np.array([True]))
+    assert drives(refill.decide(state).rebalancing) == [[1, 0, 3], [2, 0, 2]]
+    moved = [bool(refill.decide(replace(state, now=state.now + later)).rebalancing.taxis.any()) for later in (240, 300)]
+    assert moved == [False, True]
+
+
+def test_reactive_sends_taxis_only_to_where_riders_were_lost_or_will_wait_long():
+    reactive = policy("reactive")
+    reactive.taxis_per_rider, reactive.reserve, reactive.long_wait_minutes = 2, 1, 5
+    calm = snapshot((0, 0, 9), (0, 0, 1))
+    assert drives(reactive.decide(calm).rebalancing) == []
+    assert drives(reactive.decide(replace(calm, lost=ints(0, 3, 0))).rebalancing) == [[2, 1, 6]]
+    assert drives(reactive.decide(snapshot((0, 0, 9), (1, 0, 0))).rebalancing) == [[2, 0, 2]]
+
+
+def test_fares_are_known_only_from_rides_that_have_ended():
+    outlook = hourly_outlook(requests_of((0, 0, 1, 600), (0, 1, 0, 600), (7000, 1, 0, 600)), (1, 1))
+    outlook.known_fares = KnownFares(np.zeros(2), np.zeros(2), np.array([30.0, 10, 9999]))
+    assert outlook.relative_fares(500).tolist() == [1, 1]
+    assert outlook.relative_fares(7200) == pytest.approx([(1.5 + 10) / 11, (0.5 + 10) / 11])

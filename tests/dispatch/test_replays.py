@@ -11,10 +11,9 @@ import taxiduck
 from taxiduck.commands import main
 from taxiduck.dispatch.forecasts import load_outlook
 from taxiduck.dispatch.policies import POLICIES
-from taxiduck.dispatch.scenario import load_scenario
 from taxiduck.dispatch.sizing import smallest_fleet
 
-from .files import DAY, steady_trips, write_hourly_table, write_trips
+from .files import DAY, scenario_of, steady_trips, write_hourly_table, write_trips
 
 
 def city(folder, *files):
@@ -26,10 +25,6 @@ def city(folder, *files):
 
 def run(workspace, *arguments):
     return CliRunner().invoke(main, ["-w", str(workspace.path), "dispatch", *arguments], catch_exceptions=False)
-
-
-def scenario_of(session):
-    return load_scenario(session, DAY.date(), travel="observed", pickup_minutes=2, pickup_km=0.6, seed=0)
 
 
 @pytest.fixture(scope="module")
@@ -209,7 +204,7 @@ def test_a_saved_model_is_used_only_on_days_that_it_has_not_seen(weeks):
         ("--model nope", 2, "no model 'nope'"),
         ("--day tomorrow", 2, "not a date"),
         ("--day 2023-10-17T08:00", 2, "whole day"),
-        ("--policy best", 2, "nearest, lookahead"),
+        ("--policy best", 2, "nearest, refill"),
         ("--fleet 0", 2, "--fleet"),
         ("--lookahead -1", 2, "--lookahead"),
         ("--seed -1", 2, "--seed"),

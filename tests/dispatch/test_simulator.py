@@ -1,13 +1,13 @@
 import numpy as np
 import pytest
 
+from taxiduck.dispatch.engine import PolicyError
 from taxiduck.dispatch.fleet import default_fleet, fleet_floor, start_areas
 from taxiduck.dispatch.policies import POLICIES
-from taxiduck.dispatch.simulator import PolicyError, simulate
 from taxiduck.dispatch.state import Decision, Drives, Requests
 from taxiduck.dispatch.travel import Travel
 
-from .cities import hourly_outlook, ints, random_city, requests_of, street
+from .cities import hourly_outlook, ints, random_city, requests_of, simulate, street
 
 
 def replay(name, requests, start, travel):
@@ -74,7 +74,7 @@ def test_taxis_and_riders_are_conserved_each_minute(name, seed):
             assert state.waiting.sum() + sum(served) == (requests.at < state.now).sum()
             return policy.decide(state)
 
-    simulate(requests, start, travel, Auditor(), served.append)
+    simulate(requests, start, travel, Auditor(), on_settled=served.append)
     assert sum(served) == len(requests)
 
 

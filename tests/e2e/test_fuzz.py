@@ -20,7 +20,7 @@ from support import steady_trips, write
 from taxiduck.areas import parse_scheme
 from taxiduck.commands.sources import _parse_map
 from taxiduck.commands.training import parse_settings
-from taxiduck.dispatch.live.files import read_fleet
+from taxiduck.dispatch.files.live import read_fleet
 from taxiduck.forecasting.settings import build_settings, default_settings
 from taxiduck.ingest.downloads.remote_files import parse_request
 from taxiduck.ingest.options import FIELDS, checked_options

@@ -13,9 +13,9 @@ from support import rows, steady_trips, write
 from support.counts import hourly_counts, ingest_counts
 from taxiduck.commands import main
 from taxiduck.dispatch.forecasts import load_outlook
-from taxiduck.dispatch.scenario import load_scenario
 from taxiduck.errors import TaxiduckError
 from taxiduck.models import BASELINES, MODELS
+from tests.dispatch.files import scenario_of
 
 HOUR = timedelta(hours=1)
 COLUMNS = ["model", "area", "slot", "horizon", "forecast"]
@@ -170,7 +170,7 @@ def test_dispatch_reads_each_forecast_at_its_issue_and_the_average_elsewhere(emp
     empty.ingest(write(tmp_path / "yellow.parquet", steady_trips("2023-10-10", "2023-10-18", per_hour=4)))
     empty.ingest(table(tmp_path / "mine.csv", [("m", 2, NOON, 1, 50), ("m", 2, NOON, 2, 70)]))
     with empty.store.session() as session:
-        scenario = load_scenario(session, NOON.date(), travel="observed", pickup_minutes=2, pickup_km=0.6, seed=0)
+        scenario = scenario_of(session, NOON.date())
         mine, usual = (load_outlook(session, scenario, name, 10)[1] for name in ("m", "historical-average"))
     area = list(scenario.areas).index("2")
     for hour in range(24):

@@ -44,7 +44,7 @@ def town(browser, new_town, tmp_path_factory):
     )
     town.evaluate(horizon=2)
     town.forecast(horizon=9)
-    town.dispatch(fleet=[8, 12], policy=["nearest", "lookahead"], model="historical-average")
+    town.dispatch(fleet=[8, 12], policy=["nearest", "refill", "lookahead"], model="historical-average")
     town.dispatch(state=folder / "fleet.csv", requests=folder / "riders.csv", policy="nearest")
     town.predictability(q=2, predictors=True, settings={"steps": 2})
     town.evaluate("destination-average", start="2024-01-20")

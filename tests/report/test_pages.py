@@ -30,8 +30,9 @@ def test_the_report_shows_the_views_figures_and_its_controls_work(town, visit, t
     page = visit(town.report())
     rmse = dict(town.sql("SELECT model, rmse FROM scores WHERE horizon = 1").iter_rows())
     assert page.inner_text("#accuracy b") == f"{1 - rmse['<i>trees'] / rmse['historical-average']:.0%}"
-    nearest, lookahead = column(town, "SELECT mean_wait_min FROM dispatch_runs WHERE fleet = 12 ORDER BY run")
-    assert f"from {nearest:.1f} to {lookahead:.1f} minutes" in page.inner_text("#gain")
+    *rules, own = column(town, "SELECT avoidable_cost_min FROM dispatch_runs WHERE fleet = 12 ORDER BY run")
+    assert f"{own:.2f} minutes a ride, against {min(rules):.2f} for the best simple rule" in page.inner_text("#gain")
+    assert page.inner_text("#gain b") == f"{abs(own / min(rules) - 1):.0%}"
     assert NASTY in page.inner_text("#failure") and "Synthetic data" in page.inner_text("h1")
     assert f"unknown_area\t{town.sql('FROM rejected_trips').height}" in page.inner_text("#rejected")
     own = "model = '<i>trees' AND horizon = 1"

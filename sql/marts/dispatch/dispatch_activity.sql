@@ -7,18 +7,26 @@
 --   occupied: Taxis with a rider on board.
 --   to_rider: Taxis driving to a rider.
 --   rebalancing: Taxis driving towards expected demand.
---   idle: Taxis standing free.
---   waiting: Riders who have asked and are not yet picked up.
+--   idle: Taxis standing free on their shifts.
+--   waiting: Riders who have asked and are neither picked up nor lost yet.
+--   on_duty: Taxis on a shift, or finishing a ride after it.
 CREATE OR REPLACE VIEW dispatch_activity AS
 WITH spells AS (
     SELECT run, 'occupied' AS state, picked_up_at AS starts, dropped_off_at AS stops FROM dispatch_requests
     UNION ALL
-    SELECT run, 'waiting', requested_at, picked_up_at FROM dispatch_requests
+    SELECT run, 'waiting', requested_at, coalesce(picked_up_at, lost_at) FROM dispatch_requests
+    UNION ALL
+    SELECT run, 'on_duty', greatest(starts_at, lag(finished_at) OVER (PARTITION BY run, taxi ORDER BY starts_at)) AS starts,
+        greatest(finished_at, starts)
+    FROM dispatch_shifts
+    WHERE taxi_id IS NOT NULL
     UNION ALL
     SELECT run, purpose, left_at, arrived_at FROM dispatch_moves
 ),
 edges AS (
-    SELECT run, state, unnest([starts, stops]) AS moment, unnest([1, -1]) AS change FROM spells
+    SELECT run, state, unnest([starts, stops]) AS moment, unnest([1, -1]) AS change
+    FROM spells
+    WHERE starts <= stops
 ),
 changes AS (
     SELECT run, date_trunc('minute', moment + INTERVAL 59 SECOND) AS minute, state, sum(change) AS change
@@ -39,7 +47,8 @@ counts AS (
         sum(sum(if(state = 'occupied', change, 0))) OVER so_far::INTEGER AS occupied,
         sum(sum(if(state = 'pickup', change, 0))) OVER so_far::INTEGER AS to_rider,
         sum(sum(if(state = 'rebalance', change, 0))) OVER so_far::INTEGER AS rebalancing,
-        sum(sum(if(state = 'waiting', change, 0))) OVER so_far::INTEGER AS waiting
+        sum(sum(if(state = 'waiting', change, 0))) OVER so_far::INTEGER AS waiting,
+        sum(sum(if(state = 'on_duty', change, 0))) OVER so_far::INTEGER AS on_shift
     FROM minutes
     LEFT JOIN changes USING (run, minute)
     GROUP BY run, minute
@@ -52,7 +61,9 @@ SELECT
     occupied,
     to_rider,
     rebalancing,
-    fleet - at_work AS idle,
-    waiting
+    -- A real log's rounded times can put one taxi in two rides at once.
+    greatest(if(shifts IS NULL, fleet, on_shift) - at_work, 0) AS idle,
+    waiting,
+    idle + at_work AS on_duty
 FROM counts
 JOIN stored.dispatch_runs USING (run);

@@ -1,10 +1,11 @@
 -- distances: Driving distances between areas, after Algorithm 1 of Xu et al. (2018). A pair with believable trips
 -- has their mean. Any other has the shortest path through other areas; failing that, 1.3 times the line between
 -- the centres; failing that, a path that goes against some trips' direction. A pair with none of these has no row.
+-- No distance is shorter than the line between the centres.
 -- Grain: one row for each origin and destination.
 -- Columns:
 --   km: The distance. From an area to itself it is the mean trip inside the area, or 0 if there is none.
---   observed: Whether km is the mean of the pair's own trips.
+--   observed: Whether the pair has believable trips of its own.
 CREATE OR REPLACE VIEW distances AS
 WITH RECURSIVE
 pairs AS MATERIALIZED (
@@ -21,7 +22,11 @@ places AS MATERIALIZED (
 ),
 
 means AS MATERIALIZED (
-    SELECT origins.id AS origin, destinations.id AS destination, km
+    SELECT
+        origins.id AS origin,
+        destinations.id AS destination,
+        -- One misplaced trip would otherwise be a short cut, for its pair and for every path.
+        greatest(km, staging.straight_km(origins, destinations)) AS km
     FROM pairs
     JOIN places AS origins ON origins.area = pairs.origin
     JOIN places AS destinations ON destinations.area = pairs.destination
@@ -85,10 +90,7 @@ candidates AS (
         means.km AS mean_km,
         paths.cost % 1e6 AS path_km,
         paths.cost < 1e6 AS follows_trips,
-        2 * 6371.0088 * asin(sqrt(
-            sin(radians(b.lat - a.lat) / 2) ^ 2
-            + cos(radians(a.lat)) * cos(radians(b.lat)) * sin(radians(b.lon - a.lon) / 2) ^ 2
-        )) AS straight_km
+        staging.straight_km(a, b) AS straight_km
     FROM places AS a
     CROSS JOIN places AS b
     LEFT JOIN means ON means.origin = a.id AND means.destination = b.id
@@ -101,7 +103,6 @@ SELECT
     CASE
         WHEN mean_km IS NOT NULL THEN mean_km
         WHEN origin = destination THEN 0
-        -- One misplaced trip would otherwise be a short cut for every path.
         WHEN follows_trips THEN greatest(path_km, straight_km)
         ELSE coalesce(1.3 * straight_km, path_km)
     END AS km,

@@ -3,8 +3,8 @@
 CREATE OR REPLACE MACRO staging.hourly_speeds(on_day) AS TABLE
 WITH by_time_of_day AS (
     SELECT epoch(slot::TIME) AS starts, sum(km) AS km, sum(minutes) AS minutes
-    FROM staging.flows
-    WHERE in_demand(service) AND measured > 0 AND slot >= on_day - INTERVAL 35 DAY AND slot < on_day + INTERVAL 1 DAY
+    FROM staging.flows_between(on_day - INTERVAL 35 DAY, on_day + INTERVAL 1 DAY)
+    WHERE measured > 0
     GROUP BY starts
 )
 SELECT hour, sum(km) / sum(minutes) * 60 AS kmh

@@ -5,22 +5,22 @@ import time
 from datetime import datetime, timedelta
 from pathlib import Path
 
-import numpy as np
 import polars as pl
 
 from taxiduck.dispatch.days import ONE_DAY, midnight
+from taxiduck.dispatch.files.live import read_fleet, read_requests
+from taxiduck.dispatch.files.places import some_of
 from taxiduck.dispatch.forecasts import check_destinations, check_model, importing_model, load_outlook, version_of
-from taxiduck.dispatch.live.files import read_fleet, read_requests
 from taxiduck.dispatch.live.moves import SHORTEST_SHIFT, LiveCity
-from taxiduck.dispatch.live.places import some_of
-from taxiduck.dispatch.options import Options, Variant
-from taxiduck.dispatch.policies.base import BasePolicy
-from taxiduck.dispatch.scenario import Scenario, area_indexes, earlier_demand, load_travel
-from taxiduck.dispatch.state import HOUR, MINUTE, Requests
+from taxiduck.dispatch.options import AS_DRIVEN, Options
+from taxiduck.dispatch.policies.base import Variant
+from taxiduck.dispatch.roads import Roads, area_indexes
+from taxiduck.dispatch.scenario import Scenario, live_scenario
+from taxiduck.dispatch.state import HOUR, MINUTE, NEVER
 from taxiduck.errors import TaxiduckError, UsageError
 from taxiduck.forecasting.data.history import History, when
 from taxiduck.models import ORACLE
-from taxiduck.workspace import Session, Transaction, literal
+from taxiduck.workspace import Transaction, literal
 from taxiduck.workspace.refresh_settings import live_age
 from taxiduck.workspace.settings import read_settings
 from taxiduck.workspace.times import floor_to, wall_clock
@@ -31,7 +31,6 @@ EXPECTED_MINUTES = 30
 _STALEST_DATA = timedelta(days=3)
 _STALEST_FILE = timedelta(minutes=15)
 _SOON = 10 * MINUTE
-_NEVER = 2**40
 
 
 def advise(
@@ -39,6 +38,7 @@ def advise(
 ) -> pl.DataFrame:
     """Returns the rows of `live_moves`, which replace the last advice."""
     session, variant = transaction.session(), _one_variant(options)
+    settings = options.fleet(transaction.root)
     history = History.of(session)
     history.span()  # with no data at all, that is the thing to say
     fleet = read_fleet(session, state)
@@ -52,18 +52,14 @@ def advise(
     check_destinations(session, options.destinations, slot)
 
     with importing_model(session, variant.model, slot):
-        scenario = _scenario(session, options, slot, pl.concat([fleet["area"], riders["area"]]))
+        roads = Roads(session, settings.travel, **options.pickup)
+        scenario = live_scenario(session, roads, slot, pl.concat([fleet["area"], riders["area"]]))
     reach = max(variant.lookahead or 0, EXPECTED_MINUTES) + 1
     model, outlook = load_outlook(session, scenario, variant.model, reach, options.destinations, slot)
     city = _city(scenario, at, fleet, riders, state)
-    policies: list[BasePolicy] = []
-
-    def new_policy() -> BasePolicy:
-        policies.append(variant.build(scenario.travel, outlook))
-        return policies[-1]
-
-    moves = city.moves(new_policy)
-    if policies[-1].fallbacks:
+    policy = variant.build(scenario.travel, outlook)
+    moves = city.moves(policy, settings.patience)
+    if policy.fallbacks:
         log.warning("The solve failed or ran out of time, so a safe rule stood in. --time-limit gives it longer.")
     origin, destination = moves["origin"].to_numpy(), moves["destination"].to_numpy()
     rows = moves.select(
@@ -73,7 +69,7 @@ def advise(
         purpose=pl.when(pl.col("request").is_null()).then(pl.lit("rebalance")).otherwise(pl.lit("pickup")),
         origin=scenario.areas.gather(origin),
         destination=scenario.areas.gather(destination),
-        km=scenario.travel.empty_km[origin, destination],
+        km="km",
         minutes=pl.col("seconds") / MINUTE,
         expected_pickups=outlook.rates(city.now, EXPECTED_MINUTES).sum(axis=0)[destination],
         policy=pl.lit(variant.policy),
@@ -102,7 +98,15 @@ def _store(transaction: Transaction, rows: pl.DataFrame, at: datetime) -> None:
 
 
 def _one_variant(options: Options) -> Variant:
-    for option, given in (("--day", options.day), ("--fleet", options.fleets), ("--target-wait", options.target_wait)):
+    for_replays: dict[str, object] = {
+        "--day": options.days,
+        "--fleet": options.fleets,
+        "--target-wait": options.target_wait,
+    }
+    for name in options.fleet_settings.keys() - {"travel", "patience"}:
+        for_replays[f"--{name.replace('_', '-')}"] = name
+    for_replays[f"--policy {AS_DRIVEN}"] = AS_DRIVEN in options.policies or None
+    for option, given in for_replays.items():
         if given not in (None, ()):
             raise UsageError(f"{option} is for replays, and does not go with --state.")
     if ORACLE in options.models:
@@ -138,16 +142,6 @@ def _moment(history: History, at: datetime | None, files: list[Path]) -> datetim
     return at
 
 
-def _scenario(session: Session, options: Options, slot: datetime, occupied: pl.Series) -> Scenario:
-    reached = session.frame(f"""
-        SELECT DISTINCT destination FROM od_flows
-        WHERE destination IS NOT NULL AND slot >= {literal(slot - ONE_DAY)} AND slot < {literal(slot)}
-    """)
-    areas = pl.concat([earlier_demand(session, slot)["area"], reached.to_series(), occupied]).unique().sort()
-    travel = load_travel(session, slot.date(), areas, options.travel, **options.pickup)
-    return Scenario(slot.date(), areas, Requests(*np.zeros((4, 0), np.int64)), "recorded", travel, np.ones(len(areas)))
-
-
 def _city(scenario: Scenario, at: datetime, fleet: pl.DataFrame, riders: pl.DataFrame, path: Path) -> LiveCity:
     now = int((at - midnight(scenario.day)).total_seconds())
 
@@ -158,7 +152,7 @@ def _city(scenario: Scenario, at: datetime, fleet: pl.DataFrame, riders: pl.Data
         "taxi",
         area=area_indexes(fleet["area"], scenario.areas),
         free_at=seconds("free_at", now).clip(now),
-        until=seconds("available_until", _NEVER),
+        until=seconds("available_until", NEVER),
     )
     on_duty = taxis.filter(pl.col("free_at") + SHORTEST_SHIFT <= pl.col("until"))
     if on_duty.is_empty():

@@ -4,7 +4,8 @@ import numpy as np
 
 from taxiduck.dispatch.outlook import Outlook
 from taxiduck.dispatch.policies.base import BasePolicy, Tuning
-from taxiduck.dispatch.solvers.greedy import aging_km, serve_own_area
+from taxiduck.dispatch.solvers.flow import SolveError
+from taxiduck.dispatch.solvers.greedy import aging_km, cheapest_first, plan_between, serve_own_area
 from taxiduck.dispatch.solvers.transport import least_cost
 from taxiduck.dispatch.state import MINUTE, Decision, Drives, Floats, Ints, Snapshot
 from taxiduck.dispatch.travel import Travel
@@ -14,7 +15,8 @@ class Lookahead(BasePolicy):
     """Moves spare taxis to the requests, real and predicted, that the next minutes leave unmet.
 
     The paper is silent on shortages. Here real riders come before predicted ones, and a rider
-    stops counting on a taxi due in their own area once they have waited out the lookahead.
+    stops counting on a taxi due in their own area once they have waited out the lookahead. If a solve fails or
+    runs out of time, the nearest pairs are matched first instead.
 
     Two variants depart from the paper, and are off unless --mend names them. `inbound` counts the taxis
     already sent that will land after the window. `riders-first` never leaves a rider to wait for a taxi that is due.
@@ -29,7 +31,7 @@ class Lookahead(BasePolicy):
         self._expected_so_far = np.zeros(travel.areas)
 
     def decide(self, state: Snapshot) -> Decision:
-        local, idle, waiting = serve_own_area(state)
+        local, idle, waiting = serve_own_area(state, self.travel)
         overdue = np.where(state.longest_wait > self.lookahead * MINUTE, waiting, 0)
         if "riders-first" in self.tuning.mends:
             overdue = waiting
@@ -111,8 +113,13 @@ class Lookahead(BasePolicy):
         cost = self.travel.empty_km[np.ix_(sources, sinks)]
         # No saving of distance outweighs serving a real rider in place of a predicted one.
         cost[:, : len(riders)] -= cost.max() + 1.0 + aging_km(state)[riders]
-        plan = least_cost(cost, spare[sources], np.concatenate([real[riders], predicted[expected]]))
-        drives = Drives(sources[plan.origin], sinks[plan.destination], plan.taxis)
+        supply, demand = spare[sources], np.concatenate([real[riders], predicted[expected]])
+        try:
+            plan = least_cost(cost, supply, demand, self.tuning.time_limit)
+        except SolveError:
+            self.fallbacks += 1
+            plan = cheapest_first(cost, supply, demand)
+        drives = plan_between(plan, sources, sinks)
         to_rider = plan.destination < len(riders)
         return drives.where(to_rider), drives.where(~to_rider)
 

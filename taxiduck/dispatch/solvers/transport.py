@@ -4,6 +4,9 @@ It is a transport problem, so with whole supplies and demands the simplex method
 relaxation is whole, and no branching is needed.
 """
 
+import math
+import time
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -16,18 +19,20 @@ _FIRST_ARCS = 4  # for each row and column
 _TOLERANCE = 1e-6
 
 
-def least_cost(cost: Floats, supply: Ints, demand: Ints) -> Drives:
+def least_cost(cost: Floats, supply: Ints, demand: Ints, time_limit: float = math.inf) -> Drives:
     """Match as many as supply and demand allow, at the least total cost.
 
     `cost` is supply by demand, and the result indexes its rows and columns. Building a model
     costs more than solving it, so it starts with the likeliest arcs and gains only those that the
-    duals show could help. The answer is optimal over all arcs.
+    duals show could help. The answer is optimal over all arcs. Raises a SolveError if a solve
+    fails, or they take longer than `time_limit` seconds in all.
     """
     greedy = cheapest_first(cost, supply, demand)
     if _cannot_improve(greedy, cost, supply, demand):
         return greedy
     problem = _RestrictedProblem(cost, supply, demand, greedy)
-    generate_columns(problem.solve, problem.add_arcs)
+    deadline = time.perf_counter() + time_limit
+    generate_columns(lambda: problem.solve(deadline - time.perf_counter()), problem.add_arcs)
     return problem.plan
 
 
@@ -42,7 +47,7 @@ class _RestrictedProblem:
         self._arcs[first_plan.origin, first_plan.destination] = True
         self.plan = first_plan
 
-    def solve(self) -> Floats:
+    def solve(self, seconds: float) -> Floats:
         """Returns each node's dual. A warm start, or nodes in another order, would break ties another way."""
         rows, columns = np.nonzero(self._arcs)
         ends = np.concatenate([rows, len(self._cost) + columns])
@@ -53,7 +58,7 @@ class _RestrictedProblem:
         solver = FlowSolver(len(nodes), tail, head, self._cost[rows, columns], bipartite=True)
         solver.set_supply(self._limits[nodes])
         duals = np.zeros(len(self._limits))
-        duals[nodes] = solver.solve()
+        duals[nodes] = solver.solve(seconds)
         taxis = solver.flows(np.arange(len(rows)))
         self.plan = Drives(rows, columns, taxis).where(taxis > 0)
         return duals

@@ -1,11 +1,12 @@
 """Taxis as a flow over areas and periods.
 
 A node holds the taxis idle now in any area, or those in a planned area during a period. Arcs keep
-taxis for the next period, owe them to riders who wait, or move them. Of the many possible moves,
-the network gains only those that the duals show would help.
+taxis for the next period, owe them to riders who wait, lose riders who would not, or move taxis. Of
+the many possible moves, the network gains only those that the duals show would help.
 """
 
 import time
+from dataclasses import dataclass
 from itertools import pairwise
 
 import numpy as np
@@ -22,11 +23,21 @@ LEAST_MOVE_COST = 1e-3  # so that no taxi drives for nothing, even when a km is 
 LEAST_GAIN = 0.15  # minutes
 
 
+@dataclass(frozen=True)
+class Costs:
+    """In minutes of a rider's waiting."""
+
+    km: float
+    move: float  # of any move, so that none is made for a negligible gain
+    max_move_minutes: float
+    lost: Floats | None  # of losing a rider, by planned area; None if riders wait as long as it takes
+
+
 class Network:
     """A plan's structure, for one set of areas and one speed. Each `plan` fills it with new figures."""
 
     def __init__(
-        self, travel: Travel, now: int, areas: Ints, edges: Ints, land_by: Floats, tiers: int, km_cost: float
+        self, travel: Travel, now: int, areas: Ints, edges: Ints, land_by: Floats, tiers: int, costs: Costs
     ) -> None:
         self.areas = areas
         periods, self._everywhere = len(edges) - 1, travel.areas
@@ -40,7 +51,8 @@ class Network:
         starts = [0, OUTLYING_DELAY, *edges[1:-1]]
         self._leaves = np.repeat(starts, [travel.areas, len(self._outlying)] + [len(areas)] * (periods - 1))
         minutes = np.maximum(travel.empty_seconds(everywhere[:, None], areas, now), 1) / MINUTE
-        cost = km_cost * travel.empty_km[:, areas] + LEAST_MOVE_COST * (1 + minutes)
+        cost = costs.km * travel.empty_km[:, areas] + costs.move + LEAST_MOVE_COST * (1 + minutes)
+        cost[minutes > costs.max_move_minutes] = np.inf
         cost[areas, np.arange(len(areas))] = np.inf
         lands = np.searchsorted(land_by, self._leaves[:, None] + minutes[origin])
         # Were a later drive to land in the same period as one that leaves now, every plan would put it off again.
@@ -51,26 +63,36 @@ class Network:
 
         here = self._node.ravel()
         later = np.concatenate([self._node[1:].ravel(), np.full(len(areas), OUTSIDE)])
-        tail = np.concatenate([np.tile(here, tiers + 1), later, areas])
-        head = np.concatenate([np.tile(later, tiers + 1), here, self._node[0]])
-        backlog = np.repeat(np.diff(edges), len(areas))
-        cost = np.concatenate([np.zeros((tiers + 1) * len(here)), backlog, np.zeros(len(areas))])
+        if costs.lost is None:
+            lender, shortfall = later, np.repeat(np.diff(edges), len(areas)).astype(np.float64)
+        else:
+            lender, shortfall = np.full(len(here), OUTSIDE), np.tile(costs.lost, periods)
+        tail = np.concatenate([np.tile(here, tiers), lender, here, areas])
+        head = np.concatenate([np.tile(later, tiers), here, later, self._node[0]])
+        cost = np.concatenate([np.zeros(tiers * len(here)), shortfall, np.zeros(len(here) + len(areas))])
         self._solver = FlowSolver(travel.areas + len(here), tail, head, cost)
-        self._fixed_arcs = len(tail)
+        self._fixed_arcs, self._shortfall, self._loses = len(tail), shortfall, costs.lost is not None
         self._moves = np.zeros((2, 0), dtype=np.int64)  # the row and column of each move added
         self._rounds = FIRST_ROUNDS
+        self.idle_worth = np.zeros(travel.areas)  # by area, what one more taxi would have saved the last plan
 
     def value_spares(self, size: Floats, reward: Floats) -> None:
         """Set how many taxis each tier holds and what each earns there: tier by period by area."""
-        self._solver.set_arcs(-reward.ravel(), size.ravel())
+        self._tier_cost, self._tier_size = -reward.ravel(), size.ravel()
 
     def plan(self, idle: Ints, net: Floats, deadline: float) -> Drives:
         """The moves to make now. `deadline` is by `time.perf_counter`."""
         self._solver.set_supply(np.concatenate([idle, net.ravel()]))
+        if self._loses:  # no more than ask, or the plan could conjure up taxis
+            self._solver.set_arcs(
+                np.r_[self._tier_cost, self._shortfall], np.r_[self._tier_size, np.maximum(-net, 0).ravel()]
+            )
+        else:
+            self._solver.set_arcs(self._tier_cost, self._tier_size)
         stock = idle[self.areas] + np.cumsum(net, axis=0)
         may_leave = np.flatnonzero(np.concatenate([idle > 0, idle[self._outlying] > 0, (stock[1:] > 0).ravel()]))
         generate_columns(
-            solve=lambda: self._solver.solve(deadline - time.perf_counter()),
+            solve=lambda: self._solve(deadline),
             add_columns=lambda duals: self._add_moves(duals, may_leave),
             most_solves=self._rounds,
         )
@@ -79,6 +101,12 @@ class Network:
         now = np.flatnonzero(self._moves[0] < self._everywhere)
         taxis = self._solver.flows(self._fixed_arcs + now)
         return Drives(self._moves[0, now], self.areas[self._moves[1, now]], taxis).where(taxis > 0)
+
+    def _solve(self, deadline: float) -> Floats:
+        duals = self._solver.solve(deadline - time.perf_counter())
+        self.idle_worth = duals[: self._everywhere].copy()
+        self.idle_worth[self.areas] = duals[self._node[0]]
+        return duals
 
     def _add_moves(self, duals: Floats, rows: Ints) -> bool:
         """Add the best move out of each node and into each area, where it would help. Returns whether any would."""

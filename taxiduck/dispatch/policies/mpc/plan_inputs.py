@@ -3,6 +3,7 @@
 import numpy as np
 
 from taxiduck.dispatch.outlook import Destinations
+from taxiduck.dispatch.policies.mpc.parameters import Parameters
 from taxiduck.dispatch.state import MINUTE, Floats, Ints, Snapshot
 from taxiduck.dispatch.travel import Travel
 
@@ -13,11 +14,8 @@ DEMAND_COVERED = 0.99
 MOST_AREAS = 150
 
 TIERS = 3
-TIER_DEVIATIONS = 0.8
-REFILL_MINUTES = 15  # how long an area's spare taxis must last before more can come
-ASSUMED_DISPERSION = 0.08  # for a forecast that states none
 NEIGHBOUR = 4  # a rider with no taxi at hand gets one from about this many areas away
-MISS_WEIGHT = 3.0  # a miss also takes a spare taxi from that neighbour
+ASSUMED_DISPERSION = 0.01  # for a forecast that states none
 _REWARD_STEP = 0.2  # rewards are rounded to this ratio, so that few of them change from plan to plan
 
 
@@ -51,12 +49,20 @@ def busiest_areas(rates: Floats) -> Ints:
 
 
 def net_arrivals(
-    state: Snapshot, hired: Ints, rates: Floats, rides: Destinations, travel: Travel, areas: Ints, edges: Ints
+    state: Snapshot,
+    hired: Ints,
+    rates: Floats,
+    rides: Destinations,
+    travel: Travel,
+    areas: Ints,
+    edges: Ints,
+    ending_minutes: float,
 ) -> Floats:
     """Whole taxis gained less taxis hired, by period and planned area.
 
     `hired` are the riders who got a taxi this minute. Running totals are cut to whole taxis, not
-    periods, so that a quiet area's demand adds up.
+    periods, so that a quiet area's demand adds up. The idle taxis that would not move if asked count as gained at
+    once. A shift that ends within `ending_minutes` is taken to end where its taxi is next free.
     """
     place = np.full(travel.areas, -1)
     place[areas] = np.arange(len(areas))
@@ -74,9 +80,16 @@ def net_arrivals(
         expected[period] += np.bincount(place[destination], ended, minlength=len(areas))
 
     net = np.diff(np.trunc(expected.round(6)), axis=0, prepend=0)
-    due = np.searchsorted(edges[1:] * MINUTE, state.arrival_at - state.now)
-    known = (due < len(net)) & (place[state.arrival_area] >= 0)
-    np.add.at(net, (due[known], place[state.arrival_area[known]]), 1)
+    is_ending = state.ending_at <= state.now + ending_minutes * MINUTE
+    for area, at, taxis in (
+        (state.arrival_area, state.arrival_at, 1),
+        (state.starting_area, state.starting_at, 1),
+        (state.ending_area[is_ending], state.ending_at[is_ending], -1),
+    ):
+        due = np.searchsorted(edges[1:] * MINUTE, at - state.now)
+        known = (due < len(net)) & (place[area] >= 0)
+        net += taxis * np.bincount(due[known] * len(areas) + place[area[known]], minlength=net.size).reshape(net.shape)
+    net[0] += (state.idle - state.movable)[areas]
     return net
 
 
@@ -87,15 +100,22 @@ def ride_km(rides: Destinations, travel: Travel) -> Floats:
     return np.where(known, km, np.median(km[known]) if known.any() else 0.0)
 
 
-def miss_minutes(travel: Travel, areas: Ints, now: int, km_cost: float) -> Floats:
-    """What it costs that a rider finds no taxi in their area, so that one comes from a few areas away."""
+def miss_minutes(travel: Travel, areas: Ints, state: Snapshot, km_cost: float, lost_minutes: Floats) -> Floats:
+    """What it costs that a rider finds no taxi in their area: one comes from a few areas away, unless they leave."""
     rank = min(NEIGHBOUR, travel.areas - 1)
     source = np.argsort(travel.empty_km[:, areas], axis=0, kind="stable")[rank]
-    longer = travel.empty_seconds(source, areas, now) / MINUTE - travel.pickup_minutes
-    return MISS_WEIGHT * (longer + km_cost * (travel.empty_km[source, areas] - travel.pickup_km))
+    seconds = travel.empty_seconds(source, areas, state.now)
+    longer = np.maximum(seconds - travel.empty_seconds(areas, areas, state.now), 0) / MINUTE
+    fetching: Floats = longer + km_cost * (travel.empty_km[source, areas] - travel.pickup_km)
+    if state.patience is None:
+        return fetching
+    leaves = np.minimum(seconds / state.patience, 1) ** 2
+    return (1 - leaves) * fetching + leaves * lost_minutes
 
 
-def spare_tiers(rates: Floats, dispersion: Floats, miss: Floats, edges: Ints) -> tuple[Floats, Floats]:
+def spare_tiers(
+    rates: Floats, dispersion: Floats, miss: Floats, edges: Ints, parameters: Parameters
+) -> tuple[Floats, Floats]:
     """The size of each tier of spare taxis, and the minutes that one of its taxis saves: tier by period by area.
 
     A spare taxi saves a miss if demand outruns the expected flow by enough to reach it. Demand is
@@ -104,14 +124,15 @@ def spare_tiers(rates: Floats, dispersion: Floats, miss: Floats, edges: Ints) ->
     from scipy.special import betainc
 
     asked = np.cumsum(np.vstack([np.zeros(rates.shape[1]), rates]), axis=0)
-    ends = np.minimum(edges[1:] + REFILL_MINUTES, len(rates))
-    mean = (asked[ends] - asked[edges[:-1]]) / (ends - edges[:-1])[:, None] * REFILL_MINUTES
-    excess = np.maximum(np.nan_to_num(dispersion, nan=ASSUMED_DISPERSION), 1e-6)
-    size = np.maximum(np.rint(TIER_DEVIATIONS * np.sqrt(mean + excess * mean**2)), 1)
+    window = parameters.refill_minutes
+    ends = np.minimum(edges[1:] + window, len(rates))
+    mean = (asked[ends] - asked[edges[:-1]]) / (ends - edges[:-1])[:, None] * window
+    excess = np.maximum(np.nan_to_num(dispersion, nan=ASSUMED_DISPERSION) + parameters.supply_dispersion, 1e-6)
+    size = np.maximum(np.rint(parameters.tier_deviations * np.sqrt(mean + excess * mean**2)), 1)
     # The plan's flow already serves a busy area's mean demand, but next to none of a quiet area's.
     served = mean**2 / (1 + mean)
     middle = served + (np.arange(TIERS)[:, None, None] + 0.5) * size + 0.5
     reached = betainc(middle, 1 / excess, excess * mean / (1 + excess * mean))
-    reward = reached * miss * np.diff(edges)[:, None] / REFILL_MINUTES
+    reward = reached * parameters.miss_weight * miss * np.diff(edges)[:, None] / window
     rounded = np.exp(np.rint(np.log(np.maximum(reward, 1e-9)) / _REWARD_STEP) * _REWARD_STEP)
     return np.broadcast_to(size, reward.shape), np.where(reward > 1e-3, rounded, 0)

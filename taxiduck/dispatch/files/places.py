@@ -16,8 +16,8 @@ _MOST_NAMED = 10
 _REACH_DEGREES = 0.02  # about 2 km: a taxi may be on a bridge, or in a cell that no trip has touched
 
 
-def with_areas(session: Session, rows: pl.DataFrame, key: str, path: Path) -> pl.DataFrame:
-    """Every row gets a known area. An id wins over coordinates, and a few bad GPS fixes are left out."""
+def with_areas(session: Session, rows: pl.DataFrame, key: str, path: Path, may_leave_out: bool = True) -> pl.DataFrame:
+    """Every row gets a known area. An id wins over coordinates, and a few bad GPS fixes may be left out."""
     known = session.frame("SELECT area FROM areas")["area"]
     unknown = rows.filter(~pl.col("area").is_in(known.implode()))
     if not unknown.is_empty():
@@ -32,7 +32,7 @@ def with_areas(session: Session, rows: pl.DataFrame, key: str, path: Path) -> pl
     _refuse(points.filter(~is_placed), key, "has neither an area nor coordinates", "Correct or remove its row.")
     points = points.with_columns(area=_areas_at(session, points["lon"].to_numpy(), points["lat"].to_numpy()))
     far = points.filter(pl.col("area").is_null())
-    if 2 * far.height >= rows.height:
+    if 2 * far.height >= rows.height or not may_leave_out:
         _refuse(far, key, "is at lat {lat}, lon {lon}, far from every known area", "Are lat and lon swapped?")
     if not far.is_empty():
         log.warning("%s: left out, being far from every known area: %s.", path, some_of(far[key]))
@@ -67,4 +67,6 @@ def _refuse(rows: pl.DataFrame, key: str, fault: str, advice: str) -> None:
     if not rows.is_empty():
         first = rows.row(0, named=True)
         others = f" ({rows.height - 1:,} more rows are alike)" if rows.height > 1 else ""
-        raise TaxiduckError(f"the {key} {first[key]!r} {fault.format(**first)}{others}. {advice}")
+        raise TaxiduckError(
+            f"in row {first['row']}, the {key} {first[key]!r} {fault.format(**first)}{others}. {advice}"
+        )

@@ -1,0 +1,96 @@
+"""Storing a run: its settings and its events. Every figure is a view over these."""
+
+from typing import Any
+
+import numpy as np
+import polars as pl
+
+from taxiduck.dispatch.days import midnight
+from taxiduck.dispatch.engine import WHERE_IT_STOPPED
+from taxiduck.dispatch.scenario import Scenario
+from taxiduck.dispatch.shifts import Roster
+from taxiduck.dispatch.simulator import NO_TAXI, EventLog
+from taxiduck.dispatch.state import DAY, NEVER, Flags, Ints
+from taxiduck.workspace import Transaction
+
+
+def store_run(
+    transaction: Transaction,
+    scenario: Scenario,
+    roster: Roster,
+    follows: Flags | None,
+    events: EventLog,
+    settings: dict[str, Any],
+) -> int:
+    run = transaction.next_number("dispatch_run")
+    requests, moves, areas = scenario.requests, events.moves, scenario.areas
+
+    def clock(seconds: Ints) -> pl.Series:
+        moments = np.datetime64(midnight(scenario.day), "us") + seconds.astype("timedelta64[s]")
+        return pl.Series(np.where(seconds < NEVER, moments, np.datetime64("NaT", "us")))
+
+    # A rider of endless patience leaves when the last shift ends.
+    gives_up_at = (
+        np.maximum(requests.at, roster.shifts.end.max())
+        if scenario.riders.patience is None
+        else scenario.riders.leaves_at
+    )
+    rides = {
+        "run": run,
+        "request": np.arange(len(requests)) + 1,
+        "taxi": pl.Series(events.taxi + 1).replace(0, None),
+        "origin": areas.gather(requests.origin),
+        "destination": areas.gather(requests.destination),
+        "requested_at": clock(requests.at),
+        "picked_up_at": clock(events.picked_up_at),
+        "dropped_off_at": clock(events.dropped_off_at),
+        "lost_at": clock(np.where(events.taxi == NO_TAXI, gives_up_at, NEVER)),
+        "km": scenario.ride_km,
+        "fare": scenario.known_fares.of_requests,
+    }
+    drives = {
+        "run": run,
+        "taxi": moves.taxi + 1,
+        "request": pl.Series(moves.request + 1).replace(0, None),
+        "origin": areas.gather(moves.origin),
+        "destination": areas.gather(moves.destination),
+        "left_at": clock(moves.left_at),
+        "arrived_at": clock(moves.arrived_at),
+        "km": moves.km,
+    }
+    shifts = roster.shifts
+    end, finished_at = _ends(roster, events)
+    worked = {
+        "run": run,
+        "taxi": shifts.taxi + 1,
+        "taxi_id": None if roster.taxi_ids is None else roster.taxi_ids.gather(shifts.taxi),
+        "starts_at": clock(shifts.start),
+        "ends_at": clock(end),
+        "finished_at": clock(finished_at),
+        "area": areas.gather(pl.Series(shifts.area).replace(WHERE_IT_STOPPED, None)),
+        "follows_advice": True if follows is None else follows[shifts.taxi],
+    }
+    key = {"run": run}
+    transaction.put("dispatch_requests", key, pl.DataFrame(rides))
+    transaction.put("dispatch_moves", key, pl.DataFrame(drives))
+    transaction.put("dispatch_shifts", key, pl.DataFrame(worked).filter(finished_at > shifts.start))
+    transaction.put("dispatch_runs", key, [{"run": run, **settings}])
+    return run
+
+
+def _ends(roster: Roster, events: EventLog) -> tuple[Ints, Ints]:
+    """For each shift, its end within the run, and when its last drive or ride ended if that is later.
+
+    A shift that goes on into the next day is cut at midnight, or at its last pickup after that.
+    """
+    shifts, moves = roster.shifts, events.moves
+    order = np.lexsort((shifts.start, shifts.taxi))
+    starts = (shifts.taxi * NEVER + shifts.start)[order]
+    shift = order[np.searchsorted(starts, moves.taxi * NEVER + moves.arrived_at, side="right") - 1]
+    last_arrival, finished_at = np.zeros((2, len(order)), dtype=np.int64)
+    np.maximum.at(last_arrival, shift, moves.arrived_at)
+    np.maximum.at(
+        finished_at, shift, np.where(moves.request < 0, moves.arrived_at, events.dropped_off_at[moves.request])
+    )
+    end = np.clip(np.maximum(last_arrival, DAY), shifts.start, shifts.end)
+    return end, np.maximum(finished_at, end)

@@ -1,0 +1,1 @@
+"""The files that describe a real fleet: its taxis, its waiting riders and its shifts."""

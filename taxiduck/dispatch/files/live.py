@@ -1,0 +1,54 @@
+"""The files of live advice: the fleet's taxis, and the waiting riders."""
+
+from pathlib import Path
+
+import polars as pl
+
+from taxiduck.dispatch.files.places import with_areas
+from taxiduck.dispatch.files.rows import AREA, LAT, LON, TAXI, check_rows, naming, opened, read_rows, time_of
+from taxiduck.errors import TaxiduckError
+from taxiduck.workspace import Session
+
+
+def read_fleet(session: Session, path: Path) -> pl.DataFrame:
+    """Columns: taxi, area, free_at and available_until."""
+    fleet = _read(session, path, "taxi", TAXI, {"free_at": ("free_time",), "available_until": ("shift_end",)})
+    if fleet.is_empty():
+        raise TaxiduckError(f"{path}: it lists no taxis.")
+    return fleet
+
+
+def read_requests(session: Session, path: Path) -> pl.DataFrame:
+    """Columns: request, area and requested_at."""
+    return _read(session, path, "request", ("request", "request_id", "rider", "id"), {"requested_at": ("at", "time")})
+
+
+def _read(
+    session: Session, path: Path, key: str, keys: tuple[str, ...], times: dict[str, tuple[str, ...]]
+) -> pl.DataFrame:
+    with naming(path):
+        with opened(session, path, key) as table:
+            has_key = bool(table.find(*keys))
+            if not (table.find(*AREA) or (table.find(*LAT) and table.find(*LON))) or (key == "taxi" and not has_key):
+                needed = "the columns taxi and area" if key == "taxi" else "the column area"
+                found = ", ".join(table.types)[:300]
+                raise TaxiduckError(f"it needs {needed}, or lat and lon in place of area. Its columns are {found}.")
+            fields = {key: f"{table.text(*keys) if has_key else 'row_number() OVER ()'}::VARCHAR"}
+            for name, others in times.items():
+                fields[name] = f"({time_of(table, name, *others) or 'NULL'})::TIMESTAMP"
+                fields[f"{name}_text"] = f"{table.text(name, *others) or 'NULL'}::VARCHAR"
+            rows = read_rows(table, fields, [keys, *((name, *others) for name, others in times.items())])
+        check_rows(rows, key)
+        _check(rows, key, list(times))
+        return with_areas(session, rows, key, path).select(key, "area", *times)
+
+
+def _check(rows: pl.DataFrame, key: str, times: list[str]) -> None:
+    if repeated := rows.filter(pl.col(key).is_duplicated())[key].unique(maintain_order=True).to_list():
+        others = f", and so are {len(repeated) - 1:,} others" if len(repeated) > 1 else ""
+        raise TaxiduckError(f"the {key} {repeated[0]!r} is repeated{others}. List each {key} once.")
+    for name in times:
+        for row in rows.filter(pl.col(name).is_null(), pl.col(f"{name}_text").is_not_null()).iter_rows(named=True):
+            raise TaxiduckError(
+                f"{name} of the {key} {row[key]!r}, {row[f'{name}_text']!r}, is not a time like 2024-03-14 08:30:00."
+            )

@@ -1,0 +1,73 @@
+"""What the readers of a fleet's files share. A file is CSV, JSON, Parquet or a sheet, and an invalid row refuses it."""
+
+import logging
+import tempfile
+from collections.abc import Iterator
+from contextlib import contextmanager
+from itertools import count
+from pathlib import Path
+
+import polars as pl
+
+from taxiduck.areas import parse_scheme
+from taxiduck.errors import TaxiduckError
+from taxiduck.tables.errors import READ_ERRORS, cause_of
+from taxiduck.tables.messages import notes_without_options, without_options
+from taxiduck.tables.opening import open_table
+from taxiduck.tables.table import Table
+from taxiduck.workspace import Session
+
+log = logging.getLogger(__name__)
+
+TAXI = ("taxi", "taxi_id", "vehicle", "vehicle_id", "cab", "cab_id", "id")
+AREA = ("area", "area_id", "origin", "pickup_area", "zone", "zone_id", "location_id", "geohash", "h3", "h3_index")
+LAT, LON = ("lat", "latitude", "pickup_lat"), ("lon", "lng", "long", "longitude", "pickup_lon")
+
+
+@contextmanager
+def naming(path: Path) -> Iterator[None]:
+    """Any failure to read becomes one message that names the file."""
+    try:
+        yield
+    except READ_ERRORS as error:
+        raise TaxiduckError(f"{path}: {getattr(error, 'strerror', None) or without_options(cause_of(error))}") from None
+
+
+@contextmanager
+def opened(session: Session, path: Path, key: str) -> Iterator[Table]:
+    with notes_without_options(), tempfile.TemporaryDirectory() as folder:
+        scratch = (Path(folder) / f"copy-{number}" for number in count()).__next__
+        with open_table(session, path, {}, scratch) as table:
+            if not table.types:  # an empty JSON list names no columns
+                table.scan = f"(SELECT *, '' AS {key}, '' AS area FROM {table.scan})"
+                table.types = {key: "VARCHAR", "area": "VARCHAR"}
+            yield table
+
+
+def read_rows(table: Table, fields: dict[str, str], columns: list[tuple[str, ...]]) -> pl.DataFrame:
+    """These SQL fields, and each row's number, area, lat and lon. `columns` has the names of each column read."""
+    session, columns = table.session, [*columns, AREA, LAT, LON]
+    fields = fields | {
+        "area": parse_scheme(session.layout.areas).normalised_id(f"{table.label(*AREA) or 'NULL'}::VARCHAR"),
+        "lat": f"{table.number(*LAT) or 'NULL'}::DOUBLE",
+        "lon": f"{table.number(*LON) or 'NULL'}::DOUBLE",
+        "broken": table.broken,
+    }
+    if unread := [column for column in table.types if column not in {table.find(*names) for names in columns}]:
+        known = ", ".join(names[0] for names in columns)
+        log.warning("%s: these columns are not read: %s. It reads %s.", table.path, ", ".join(unread)[:300], known)
+    selected = ", ".join(f"{sql} AS _{name}" for name, sql in fields.items())
+    return session.frame(f"SELECT {selected} FROM {table.scan}").rename(lambda name: name[1:]).with_row_index("row", 1)
+
+
+def time_of(table: Table, *names: str) -> str | None:
+    try:
+        return table.time(*names)
+    except TaxiduckError as error:
+        raise TaxiduckError(f"in the column {table.find(*names)}, {error}") from None
+
+
+def check_rows(rows: pl.DataFrame, key: str) -> None:
+    for fault, words in (("broken", "has too many or too few fields"), (pl.col(key).is_null(), f"names no {key}")):
+        if numbers := rows.filter(fault)["row"].to_list():
+            raise TaxiduckError(f"row {numbers[0]} {words}.")

@@ -1,0 +1,42 @@
+"""A simple rule: keep each area stocked in proportion to its demand."""
+
+import numpy as np
+
+from taxiduck.dispatch.outlook import Outlook
+from taxiduck.dispatch.policies.base import Tuning
+from taxiduck.dispatch.policies.nearest import Nearest
+from taxiduck.dispatch.solvers.greedy import move_nearest_first
+from taxiduck.dispatch.state import MINUTE, Decision, Drives, Snapshot
+from taxiduck.dispatch.travel import Travel
+
+REFILL_SECONDS = 5 * MINUTE
+
+
+class Refill(Nearest):
+    """Serves riders as `nearest` does. Every five minutes it tops each area up to its share of the spare taxis."""
+
+    default_lookahead = 60
+    default_max_move_minutes = 60.0
+    spare_share = 0.6  # of the spare taxis, the part that is shared out. The rest may stand anywhere
+    due_minutes = 5.0  # a taxi whose ride ends this soon counts as spare where it ends
+
+    def __init__(self, travel: Travel, outlook: Outlook, lookahead: int = 0, tuning: Tuning | None = None) -> None:
+        super().__init__(travel, outlook, lookahead, tuning)
+        self._refilled_at: int | None = None
+
+    def decide(self, state: Snapshot) -> Decision:
+        pickups = super().decide(state).pickups
+        if not self.lookahead or (self._refilled_at is not None and 0 < state.now - self._refilled_at < REFILL_SECONDS):
+            return Decision(pickups, Drives.none())
+        self._refilled_at = state.now
+        return Decision(pickups, self._refill(state.after(pickups)))
+
+    def _refill(self, state: Snapshot) -> Drives:
+        demand = self.outlook.rates(state.now, self.lookahead).sum(axis=0)
+        if not demand.any():
+            return Drives.none()
+        is_due = state.arrival_is_empty | (state.arrival_at <= state.now + self.due_minutes * MINUTE)
+        stock = state.idle + np.bincount(state.arrival_area[is_due], minlength=self.travel.areas)
+        target = np.rint(self.spare_share * stock.sum() * demand / demand.sum()).astype(np.int64)
+        spare = np.minimum(stock - target, state.movable)
+        return move_nearest_first(self.travel, state.now, spare, target - stock, self.max_move_minutes)

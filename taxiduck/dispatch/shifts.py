@@ -1,0 +1,81 @@
+"""The shifts of one day, from a file or from a log with taxi ids."""
+
+from dataclasses import dataclass
+from datetime import date
+from typing import Self
+
+import duckdb
+import numpy as np
+import polars as pl
+
+from taxiduck.dispatch.days import ONE_DAY, midnight
+from taxiduck.dispatch.engine import WHERE_IT_STOPPED, Shifts
+from taxiduck.dispatch.files.shifts import on_days
+from taxiduck.dispatch.fleet import start_areas
+from taxiduck.dispatch.roads import area_indexes
+from taxiduck.dispatch.state import DAY, MINUTE, Floats
+from taxiduck.errors import TaxiduckError
+from taxiduck.workspace import Session, literal
+
+AFTER_MIDNIGHT = 30 * MINUTE  # the next day's first shifts may take this day's last riders
+
+
+@dataclass(frozen=True)
+class Roster:
+    """Shifts, and the ids of their taxis if they have any. Taxis that work only after midnight are numbered last."""
+
+    shifts: Shifts
+    taxi_ids: pl.Series | None = None
+
+    @classmethod
+    def all_day(cls, fleet: int, demand: Floats) -> Self:
+        return cls(Shifts.all_day(start_areas(fleet, demand)))
+
+    @classmethod
+    def of(cls, rows: pl.DataFrame, areas: pl.Series, demand: Floats) -> Self:
+        """Of the shifts with no area, a taxi's first starts in proportion to `demand`, and the rest where it is."""
+        rows = rows.sort("start", maintain_order=True)
+        ids, is_stated = rows["taxi"].unique(maintain_order=True), rows["area"].is_not_null().to_numpy()
+        area = np.full(len(rows), WHERE_IT_STOPPED)
+        area[is_stated] = area_indexes(rows["area"].drop_nulls(), areas)
+        unplaced = rows["taxi"].is_first_distinct().to_numpy() & ~is_stated
+        # Shuffled, or the first areas would get all the early shifts.
+        area[unplaced] = np.random.default_rng(0).permutation(start_areas(int(unplaced.sum()), demand))
+        return cls(Shifts(area_indexes(rows["taxi"], ids), rows["start"].to_numpy(), rows["end"].to_numpy(), area), ids)
+
+    @property
+    def fleet(self) -> int:
+        return len(np.unique(self.shifts.taxi[self.shifts.start < DAY]))
+
+
+def listed_shifts(listed: pl.DataFrame, path: str, day: date) -> pl.DataFrame:
+    """Those of a file's shifts that bear on the day: taxi, area, and start and end in seconds from its midnight."""
+    shifts = _within(on_days(listed, [day - ONE_DAY, day, day + ONE_DAY]), day)
+    if not (shifts["start"] < DAY).any():
+        raise TaxiduckError(
+            f"{path}: no shift is on {day}. They run from {listed['start'].min()!s} to {listed['end'].max()!s}."
+        )
+    return shifts
+
+
+def observed_shifts(session: Session, day: date) -> pl.DataFrame:
+    """As `listed_shifts`, from the trips' taxi ids."""
+    try:
+        shifts = _within(session.frame(f"FROM staging.observed_shifts({literal(midnight(day))})"), day)
+    except duckdb.InvalidInputException:
+        for trouble in filter(None, (source.trouble() for source in session.manifest.sources)):
+            raise TaxiduckError(f"The real shifts are read from the trip files, but {trouble}") from None
+        raise
+    if not (shifts["start"] < DAY).any():
+        raise TaxiduckError(
+            f"No trip of {day} has a taxi id, so the real shifts are not known. "
+            "If the log has such a column, ingest it again with --map COLUMN=taxi. Otherwise give --shifts FILE."
+        )
+    return shifts
+
+
+def _within(shifts: pl.DataFrame, day: date) -> pl.DataFrame:
+    seconds = shifts.select("taxi", "area", (pl.col("start", "end") - midnight(day)).dt.total_seconds())
+    return seconds.filter(pl.col("end") > 0, pl.col("start") < DAY + AFTER_MIDNIGHT).with_columns(
+        pl.col("start").clip(0)
+    )

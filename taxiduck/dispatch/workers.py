@@ -1,0 +1,84 @@
+"""Simulations that need no workspace, and running many of them on all cores."""
+
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass
+from typing import TypeVar
+
+from taxiduck.dispatch.engine import Riders, Shifts
+from taxiduck.dispatch.outlook import Outlook
+from taxiduck.dispatch.policies.base import Variant
+from taxiduck.dispatch.policies.refill import Refill
+from taxiduck.dispatch.simulator import Compliance, EventLog, simulate
+from taxiduck.dispatch.state import Flags
+from taxiduck.dispatch.travel import Travel
+from taxiduck.errors import TaxiduckError
+
+Label = TypeVar("Label")
+
+_IDLE_SECONDS = 30  # after which a worker exits, as it must if the command was killed
+
+
+@dataclass(frozen=True)
+class Outcome:
+    events: EventLog
+    fallbacks: int
+
+
+@dataclass(frozen=True)
+class Simulation:
+    riders: Riders
+    shifts: Shifts
+    travel: Travel
+    variant: Variant
+    outlook: Outlook
+    follows: Flags | None = None  # by taxi; None if all follow advice
+    others_outlook: Outlook | None = None  # the forecast by which the others refill
+
+    def run(self, on_settled: Callable[[int], object] = lambda count: None) -> Outcome:
+        policy, compliance = self.variant.build(self.travel, self.outlook), None
+        if self.follows is not None and self.others_outlook is not None:
+            compliance = Compliance(self.follows, Refill(self.travel, self.others_outlook, Refill.default_lookahead))
+        events = simulate(self.riders, self.shifts, self.travel, policy, compliance, on_settled)
+        return Outcome(events, policy.fallbacks)
+
+
+def in_parallel(
+    work: Iterable[tuple[Label, Simulation | Outcome]], cores: int | None
+) -> Iterator[tuple[Label, Outcome]]:
+    """Outcomes in the order of the work, which is read only a little ahead. One that is already known passes through.
+
+    loky needs no `__main__` guard in the caller's script, and can send a policy that was defined there.
+    """
+    from concurrent.futures import Future
+    from concurrent.futures.process import BrokenProcessPool
+
+    import loky
+
+    workers = min(cores or loky.cpu_count(), loky.cpu_count())
+    pool = loky.ProcessPoolExecutor(workers, timeout=_IDLE_SECONDS, env={"OMP_NUM_THREADS": "1"})
+    pending: deque[tuple[Label, Future[Outcome]]] = deque()
+    try:
+        for _ in range(workers):
+            pool.submit(_import_solver)  # while the first day is being read
+        for label, item in work:
+            if isinstance(item, Outcome):
+                pending.append((label, Future()))
+                pending[-1][1].set_result(item)
+            else:
+                pending.append((label, pool.submit(item.run)))
+            while pending and (len(pending) > 2 * workers or pending[0][1].done()):
+                yield pending[0][0], pending.popleft()[1].result()
+        while pending:
+            yield pending[0][0], pending.popleft()[1].result()
+    except BrokenProcessPool as error:
+        raise TaxiduckError(
+            "A process that was replaying a day died, perhaps for lack of memory. "
+            "`threads` in taxiduck.toml limits how many run at once."
+        ) from error
+    finally:
+        pool.shutdown(kill_workers=True)
+
+
+def _import_solver() -> None:
+    import mip  # noqa: F401

@@ -1,0 +1,205 @@
+"""Replays with shifts, patience, money and many days, through a workspace."""
+
+import json
+import shutil
+from datetime import timedelta
+
+import numpy as np
+import polars as pl
+import pytest
+from polars.testing import assert_frame_equal
+from scipy import stats
+
+import taxiduck
+from taxiduck.dispatch.policies import POLICIES
+from taxiduck.dispatch.policies.nearest import Nearest
+
+from .files import DAY, scenario_of, steady_trips, write_hourly_table, write_trips
+
+UNTIMED = pl.exclude("run", "solve_seconds", "^.*decision_ms$")
+
+
+def city(folder, file, fleet_table="", **settings):
+    workspace = taxiduck.init(folder / "city", step="1h", **settings)
+    workspace.ingest(file)
+    with (workspace.path / "taxiduck.toml").open("a") as toml:
+        toml.write(fleet_table)
+    return workspace
+
+
+@pytest.fixture(scope="module")
+def _fortnight(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("fortnight")
+    return city(folder, write_trips(folder / "green.parquet", steady_trips(DAY - timedelta(days=13), 14)))
+
+
+@pytest.fixture
+def fortnight(_fortnight, tmp_path):
+    return taxiduck.open(shutil.copytree(_fortnight.path, tmp_path / "copy"))
+
+
+@pytest.fixture
+def hourly(tmp_path):
+    """At 50:30 past each hour a rider goes 6 km inside zone 1, in 12 minutes and for a fare of 10."""
+    rows = [(DAY + timedelta(hours=hour, minutes=50, seconds=30), 1, 1, 6, 12) for hour in range(24)]
+    table = '[fleet]\nshifts = "shifts.csv"\npatience = "10m"\ncost_per_km = 0.5\ncost_per_hour = 2\n'
+    workspace = city(tmp_path, write_trips(tmp_path / "green.parquet", rows), table)
+    (workspace.path / "shifts.csv").write_text("taxi,start,end\n=day,08:00,12:00\nnight,22:00,02:00\n")
+    return workspace
+
+
+def test_a_day_with_shifts_patience_and_money_worked_by_hand(hourly):
+    # Each shift has four riders, picked up at 53 past. The last ride of each runs five minutes over.
+    run = hourly.dispatch(policy="nearest").row(0, named=True)
+    expected = {"fleet": 2, "served": 8, "lost": 16, "served_share": 1 / 3, "mean_wait_min": 2.5, "driver_hours": 8}
+    expected |= {"utilisation": (8 * 12 - 3 * 5) / 480, "overtime_hours": 10 / 60, "revenue": 80}
+    expected |= {"cost": 0.5 * 8 * 6.6 + 2 * 8, "profit": 80 - 42.4, "avoidable_cost_min": 0}
+    assert {name: run[name] for name in expected} == pytest.approx(expected, abs=1e-4)
+    shifts = hourly.sql("SELECT taxi_id, hour(starts_at), hours FROM dispatch_shifts ORDER BY starts_at")
+    assert shifts.rows() == [("night", 0, 2), ("=day", 8, 4), ("night", 22, 2)]
+    lost = hourly.sql("""
+        SELECT DISTINCT taxi, picked_up_at, dropped_off_at, wait_min, epoch(lost_at - requested_at)
+        FROM dispatch_requests WHERE status = 'lost'
+    """)
+    assert lost.rows() == [(None, None, None, None, 600)]
+    assert hourly.sql("SELECT lost FROM dispatch_waits_by_area").item() == 16
+    activity = hourly.sql("""
+        SELECT idle, occupied, waiting, on_duty FROM dispatch_activity
+        WHERE strftime(minute, '%H:%M') IN ('05:55', '06:05', '09:30', '12:02') ORDER BY minute
+    """)
+    assert activity.rows() == [(0, 0, 1, 0), (0, 0, 0, 0), (1, 0, 0, 1), (0, 1, 0, 1)]
+
+
+def test_options_replace_the_fleet_table(hourly):
+    def outcome(**options):
+        return hourly.dispatch(policy="nearest", **options).select("served", "driver_hours").row(0)
+
+    assert outcome(fleet=3) == outcome(shifts="none") == (24, 72)
+    assert outcome(fleet=3, patience="2m") == (0, 72)
+    assert outcome(patience="never") == (24, 8)
+
+
+def test_a_target_wait_is_not_met_by_losing_riders(fortnight):
+    plain, impatient = (fortnight.dispatch(target_wait=5, policy="nearest", patience=limit) for limit in (None, "5m"))
+    assert impatient["lost"].sum() == 0
+    assert impatient.filter("smallest")["fleet"].item() == plain.filter("smallest")["fleet"].item()
+
+
+@pytest.mark.parametrize(("table", "fare"), [("", 2.5 + 1.55 * 3), ("[fleet]\nbase_fare = 4\nfare_per_minute = 1", 14)])
+def test_rides_without_fares_earn_the_tariff_and_costs_that_are_not_stated_are_unknown(tmp_path, table, fare):
+    # With no distances, areas are 3 km apart, which takes 10 minutes.
+    flows = write_hourly_table(tmp_path / "od.parquet", 1, origin=[1, 2], destination=[2, 1], trips=[1, 1])
+    run = city(tmp_path, flows, table).dispatch(policy="nearest").row(0, named=True)
+    assert (run["revenue"], run["fares"], run["cost"], run["profit"]) == (
+        pytest.approx(48 * fare),
+        "tariff",
+        None,
+        None,
+    )
+
+
+def test_patience_varies_around_its_mean_and_stays_with_the_rider(fortnight):
+    with fortnight.store.session() as session:
+        scenario = scenario_of(session, patience=timedelta(minutes=10), patience_spread=0.3, demand=10)
+    minutes = (scenario.riders.leaves_at - scenario.requests.at) / 60
+    assert (minutes.mean(), minutes.std()) == pytest.approx((10, 3), rel=0.07)
+
+
+@pytest.mark.parametrize("times", [0.5, 1.2, 2.5])
+def test_demand_is_resampled_from_the_real_requests(fortnight, times):
+    real, scaled = (fortnight.dispatch(policy="nearest", demand=one).row(0, named=True) for one in (1, times))
+    assert scaled["requests"] == round(times * real["requests"])
+    rides = "SELECT origin, destination, km{} FROM dispatch_requests WHERE run = {}"
+    assert fortnight.sql(f"{rides.format('', 2)} EXCEPT {rides.format('', 1)}").is_empty()
+    shared = fortnight.sql(f"{rides.format(', requested_at', 2)} INTERSECT {rides.format(', requested_at', 1)}")
+    assert shared.height == round(min(times, 1) * real["requests"])
+    assert fortnight.sql("SELECT DISTINCT requested_at::DATE FROM dispatch_requests").item() == DAY.date()
+
+
+def test_the_share_of_drivers_who_follow(fortnight):
+    fortnight.dispatch(fleet=10, policy="nearest", compliance=0.3)
+    movers = fortnight.sql("""
+        SELECT follows_advice, count(*), bool_or(taxi IN (SELECT taxi FROM dispatch_moves WHERE purpose = 'rebalance'))
+        FROM dispatch_shifts GROUP BY ALL ORDER BY ALL
+    """)
+    assert movers.rows() == [(False, 7, True), (True, 3, False)]
+
+
+def test_many_days_are_the_same_runs_as_each_alone_and_are_compared_in_pairs(fortnight, cli, monkeypatch):
+    class Local(Nearest):
+        """Known only to this process."""
+
+    monkeypatch.setitem(POLICIES, "local", Local)
+    policies, days = ["nearest", "refill", "reactive", "local"], [f"2023-10-{day}" for day in (12, 13, 14, 15, 17)]
+    options = [f"--policy={name}" for name in policies] + ["--fleet=4", "--format=json"]
+    result = cli("-w", fortnight.path, "dispatch", "--day", days[4], "--day", f"{days[0]}..{days[3]}", *options)
+    assert [(row["day"], row["policy"]) for row in json.loads(result.stdout)] == [
+        (d, p) for d in days for p in policies
+    ]
+    assert "Over 5 days, local with 4 taxis" in result.stderr and "95% interval" in result.stderr
+    runs = fortnight.sql("FROM dispatch_runs ORDER BY run")
+    alone = fortnight.dispatch(days[4], policy=policies, fleet=4)
+    assert_frame_equal(runs.tail(4).select(UNTIMED), alone.select(UNTIMED))
+
+    fortnight.dispatch(days[0], policy="refill", fleet=50)  # other conditions, which must not be mixed in
+    for measure in ("avoidable_cost_min", "mean_wait_min", "empty_km_per_taxi"):
+        by_day = {name: runs.filter(policy=name)[measure].to_numpy() for name in policies}
+        rule = min(policies[:3], key=lambda name: by_day[name].mean())
+        differences = by_day["refill"] - by_day[rule], by_day["local"] - by_day[rule]
+        for name, difference in zip(("refill", "local"), differences, strict=True):
+            margin = stats.t.ppf(0.975, 4) * stats.sem(difference)
+            [row] = fortnight.sql(f"""
+                SELECT rule, days, difference, low, high FROM dispatch_comparison
+                WHERE policy = '{name}' AND measure = '{measure}' AND fleet = 4
+            """).rows()
+            assert row[:2] == (rule, 5)
+            assert row[2:] == pytest.approx(difference.mean() + np.array([0, -margin, margin]), abs=1e-5)
+
+
+def test_students_t_agrees_with_scipy(fortnight):
+    found = fortnight.sql("SELECT staging.t_quantile(n) FROM range(400) AS degrees (n) ORDER BY n").to_series()
+    assert found[0] is None
+    assert found[1:].to_list() == pytest.approx(stats.t.ppf(0.975, np.arange(1, 400)), abs=1e-3)
+
+
+@pytest.mark.parametrize(
+    ("arguments", "code", "message"),
+    [
+        ("--compliance 1.5", 2, "--compliance: Expected a share from 0 to 1"),
+        ("--compliance nan", 2, "--compliance"),
+        ("--demand 0", 2, "--demand"),
+        ("--patience 10", 2, "--patience: '10' is not a duration"),
+        ("--patience 0m", 2, "--patience"),
+        ("--patience-spread 0.3", 2, "goes with --patience"),
+        ("--shifts observed --fleet 3", 2, "does not go with --fleet"),
+        ("--shifts observed --target-wait 3", 2, "does not go with --target-wait"),
+        ("--shifts observed", 1, "has a taxi id"),
+        ("--policy as-driven", 1, "has a taxi id"),
+        ("--shifts nowhere.csv", 1, "nowhere.csv"),
+        ("--day 2023-10-17..2023-10-10", 2, "ends before it starts"),
+        ("--day 2023-10-16..2023-10-19", 1, "no data for 2023-10-18, nor for 1 more"),
+        ("--travel calibrated --pickup-km 1", 2, "does not go with"),
+        ("--state fleet.csv --demand 2", 2, "--demand is for replays"),
+    ],
+)
+def test_a_bad_option_is_named(_fortnight, cli, arguments, code, message):
+    before = _fortnight.store.manifest().commit
+    result = cli("-w", _fortnight.path, "dispatch", *arguments.split())
+    assert (result.exit_code, result.stdout, _fortnight.store.manifest().commit) == (code, "", before)
+    assert message in result.stderr
+
+
+@pytest.mark.parametrize(
+    ("table", "message"),
+    [
+        ("[fleet]\ncompliance = 80", r"\[fleet\]: compliance: Expected a share"),
+        ("[fleet]\ncost_per_mile = 1", "Did you mean cost_per_km"),
+        ("[fleet]\nthreads = 1", r"threads is not for \[fleet\]"),
+        ("cost_per_km = 1", r"under a line that says \[fleet\]"),
+    ],
+)
+def test_a_bad_fleet_table_is_named(fortnight, table, message):
+    with (fortnight.path / "taxiduck.toml").open("a") as toml:
+        toml.write(table)
+    with pytest.raises(taxiduck.TaxiduckError, match=message):
+        fortnight.dispatch(policy="nearest")
