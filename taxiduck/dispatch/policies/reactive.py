@@ -13,10 +13,10 @@ class Reactive(Nearest):
     The paper reacts to unserved requests alone, but where riders never leave there are none.
     """
 
-    default_max_move_minutes = 60.0
+    default_max_move_minutes = 120.0
     long_wait_minutes = 5.0
-    taxis_per_rider = 2.0
-    reserve = 1  # the idle taxis that an area keeps
+    taxis_per_rider = 8.0
+    reserve = 3  # the idle taxis that an area keeps
 
     def decide(self, state: Snapshot) -> Decision:
         pickups, areas = super().decide(state).pickups, self.travel.areas

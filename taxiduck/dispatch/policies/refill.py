@@ -15,10 +15,10 @@ REFILL_SECONDS = 5 * MINUTE
 class Refill(Nearest):
     """Serves riders as `nearest` does. Every five minutes it tops each area up to its share of the spare taxis."""
 
-    default_lookahead = 60
-    default_max_move_minutes = 60.0
-    spare_share = 0.6  # of the spare taxis, the part that is shared out. The rest may stand anywhere
-    due_minutes = 5.0  # a taxi whose ride ends this soon counts as spare where it ends
+    default_lookahead = 120
+    default_max_move_minutes = 120.0
+    spare_share = 0.9  # of the spare taxis, the part that is shared out. The rest may stand anywhere
+    due_minutes = 15.0  # a taxi whose ride ends this soon counts as spare where it ends
 
     def __init__(self, travel: Travel, outlook: Outlook, lookahead: int = 0, tuning: Tuning | None = None) -> None:
         super().__init__(travel, outlook, lookahead, tuning)

@@ -29,7 +29,7 @@ MARGIN_SECONDS = 4 * MINUTE  # of a rider's patience, kept in hand in case the t
 class Mpc(BasePolicy):
     """If a solve fails or runs out of time, riders are still served, and spare taxis stay put until the next plan."""
 
-    default_lookahead = 90
+    default_lookahead = 120
     default_km_cost = KM_COST
     default_max_move_minutes = 60.0
     parameters = Parameters()
