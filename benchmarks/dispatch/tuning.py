@@ -9,10 +9,9 @@ from functools import cache
 from pathlib import Path
 from statistics import fmean
 
-import click
-
 from benchmarks.dispatch.cases import PATIENCE, WEEKS, Case, roster, simulation_of
-from benchmarks.measure import data_argument, invocation
+from benchmarks.measure import invocation
+from benchmarks.parts import run_parts
 from benchmarks.tables import RESULTS, save
 from taxiduck.dispatch.policies import POLICIES, BasePolicy
 from taxiduck.dispatch.simulator import NO_TAXI, EventLog
@@ -20,12 +19,13 @@ from taxiduck.dispatch.state import MINUTE
 from taxiduck.dispatch.workers import Simulation, in_parallel
 
 Values = Mapping[str, float]
+Choices = Mapping[str, tuple[float, ...]]
 
 ALL_DAY, SHIFTS = "All-day taxis", "Shifts and patience"
 RULES = ("refill", "reactive")
 CITY_RULES = "dispatch/rules-by-city"
 # The search starts from each list's first value.
-CHOICES: dict[str, dict[str, tuple[float, ...]]] = {
+CHOICES: dict[str, Choices] = {
     "refill": {
         "spare_share": (0.6, 0.4, 0.75, 0.9, 1.0),
         "default_max_move_minutes": (60, 30, 45, 120),
@@ -38,18 +38,22 @@ CHOICES: dict[str, dict[str, tuple[float, ...]]] = {
         "long_wait_minutes": (5, 3.2, 4, 8),
         "reserve": (1, 0, 3),
     },
-    "mpc": {
-        "miss_weight": (3, 2, 4.5),
-        "supply_dispersion": (0.07, 0.03, 0.12),
-        "move_minutes": (0.2, 0.5),
-        "refill_minutes": (15, 10),
-        "tier_deviations": (0.8, 0.55),
-        "worth_km": (0, 0.15),
-        "due_minutes": (4, 2),
-        "default_lookahead": (90, 120),
+}
+MPC_CHOICES: dict[str, Choices] = {
+    ALL_DAY: {
+        "miss_weight": (4.5, 3),
+        "supply_dispersion": (0.03, 0.07),
+        "move_minutes": (0.5, 1),
+        "tier_deviations": (0.55, 0.8),
+        "worth_km": (0.15, 0),
+        "default_lookahead": (120, 90),
         "default_max_move_minutes": (60, 45),
-        "lost_minutes": (60, 120),
-        "fare_share": (0.5, 0.25),
+    },
+    SHIFTS: {
+        "lost_minutes": (30, 15, 60),
+        "shortfall_weight": (8, 4),
+        "shortfall_fade_minutes": (20, 60),
+        "fare_share": (0.25, 0.5),
         "ending_minutes": (30, 15),
     },
 }
@@ -77,6 +81,7 @@ def with_values(policy: str, values: Values) -> type[BasePolicy]:
     return type(kind.__name__, (kind,), attributes)
 
 
+@cache
 def tuning_days(case: Case, data: Path) -> list[TuningDay]:
     days = []
     for day in case.tuning_days:
@@ -89,19 +94,19 @@ def tuning_days(case: Case, data: Path) -> list[TuningDay]:
     return days
 
 
-def search(policy: str, loss_of: Callable[[Values], float], passes: int) -> tuple[Values, int]:
+def search(choices: Choices, loss_of: Callable[[Values], float], passes: int) -> tuple[Values, int]:
     """Try each setting's values in turn, and keep any that is better. Also returns the number of trials."""
-    best = {name: values[0] for name, values in CHOICES[policy].items()}
+    best = {name: values[0] for name, values in choices.items()}
     tried = set()
     for _ in range(passes):
-        for name, values in CHOICES[policy].items():
+        for name, values in choices.items():
             candidates = [best, *(best | {name: value} for value in values)]
             tried |= {tuple(candidate.items()) for candidate in candidates}
             best = min(candidates, key=loss_of)
     return best, len(tried)
 
 
-def tuned(policy: str, days: list[TuningDay], passes: int) -> tuple[Values, int]:
+def tuned(policy: str, choices: Choices, days: list[TuningDay], passes: int) -> tuple[Values, int]:
     @cache
     def mean_loss(*items: tuple[str, float]) -> float:
         kind, work = with_values(policy, dict(items)), []
@@ -115,7 +120,7 @@ def tuned(policy: str, days: list[TuningDay], passes: int) -> tuple[Values, int]
         )
         return fmean(losses)
 
-    return search(policy, lambda values: mean_loss(*values.items()), passes)
+    return search(choices, lambda values: mean_loss(*values.items()), passes)
 
 
 def rule_for(city: str, conditions: str, rule: str) -> type[BasePolicy]:
@@ -134,22 +139,33 @@ def _written(values: Values) -> str:
     return ", ".join(f"{name.removeprefix('default_')} {value:g}" for name, value in values.items())
 
 
-@click.command(help=__doc__)
-@data_argument
-def main(data: Path) -> None:
-    logging.getLogger("taxiduck").setLevel(logging.ERROR)
+def rules(data: Path) -> None:
     days, defaults, by_city = [day for case in WEEKS for day in tuning_days(case, data)], [], []
-    for policy, passes in (("mpc", 1), ("refill", 2), ("reactive", 2)):
-        values, trials = tuned(policy, days, passes)
-        defaults.append({"Policy": f"`{policy}`", "Trials": trials, "Chosen": _written(values)})
-    save("dispatch/tuning", invocation(), defaults)
+    for rule in RULES:
+        values, trials = tuned(rule, CHOICES[rule], days, passes=2)
+        defaults.append({"Policy": f"`{rule}`", "Trials": trials, "Chosen": _written(values)})
+    save("dispatch/tuned-rules", invocation(), defaults)
     for city, conditions in dict.fromkeys((day.city, day.conditions) for day in days):
         own = [day for day in days if (day.city, day.conditions) == (city, conditions)]
         for rule in RULES:
-            values, _ = tuned(rule, own, 2)
+            values, _ = tuned(rule, CHOICES[rule], own, passes=2)
             by_city.append({"City": city, "Fleet": conditions, "Rule": f"`{rule}`", "Chosen": _written(values)})
     save(CITY_RULES, invocation(), by_city)
 
 
+def mpc(data: Path) -> None:
+    """First the settings that always apply, and then those for shifts and riders who leave."""
+    days, rows, chosen = [day for case in WEEKS for day in tuning_days(case, data)], [], {}
+    for conditions, choices in MPC_CHOICES.items():
+        own = [day for day in days if day.conditions == conditions]
+        values, trials = tuned("mpc", {**chosen, **choices}, own, passes=1)
+        rows.append(
+            {"`mpc`": conditions, "Trials": trials, "Chosen": _written({name: values[name] for name in choices})}
+        )
+        chosen = {name: (value,) for name, value in values.items()}
+    save("dispatch/tuned-mpc", invocation(), rows)
+
+
 if __name__ == "__main__":
-    main()
+    logging.getLogger("taxiduck").setLevel(logging.ERROR)
+    run_parts(__doc__, rules, mpc)

@@ -1,8 +1,8 @@
 """Taxis as a flow over areas and periods.
 
 A node holds the taxis idle now in any area, or those in a planned area during a period. Arcs keep
-taxis for the next period, owe them to riders who wait, lose riders who would not, or move taxis. Of
-the many possible moves, the network gains only those that the duals show would help.
+taxis for the next period, owe them to riders who wait, or move them. Of the many possible moves,
+the network gains only those that the duals show would help.
 """
 
 import time
@@ -30,7 +30,7 @@ class Costs:
     km: float
     move: float  # of any move, so that none is made for a negligible gain
     max_move_minutes: float
-    lost: Floats | None  # of losing a rider, by planned area; None if riders wait as long as it takes
+    backlog: Floats  # by period and planned area, of a rider who has no taxi then
 
 
 class Network:
@@ -63,32 +63,22 @@ class Network:
 
         here = self._node.ravel()
         later = np.concatenate([self._node[1:].ravel(), np.full(len(areas), OUTSIDE)])
-        if costs.lost is None:
-            lender, shortfall = later, np.repeat(np.diff(edges), len(areas)).astype(np.float64)
-        else:
-            lender, shortfall = np.full(len(here), OUTSIDE), np.tile(costs.lost, periods)
-        tail = np.concatenate([np.tile(here, tiers), lender, here, areas])
-        head = np.concatenate([np.tile(later, tiers), here, later, self._node[0]])
-        cost = np.concatenate([np.zeros(tiers * len(here)), shortfall, np.zeros(len(here) + len(areas))])
+        tail = np.concatenate([np.tile(here, tiers + 1), later, areas])
+        head = np.concatenate([np.tile(later, tiers + 1), here, self._node[0]])
+        cost = np.concatenate([np.zeros((tiers + 1) * len(here)), costs.backlog.ravel(), np.zeros(len(areas))])
         self._solver = FlowSolver(travel.areas + len(here), tail, head, cost)
-        self._fixed_arcs, self._shortfall, self._loses = len(tail), shortfall, costs.lost is not None
+        self._fixed_arcs = len(tail)
         self._moves = np.zeros((2, 0), dtype=np.int64)  # the row and column of each move added
         self._rounds = FIRST_ROUNDS
         self.idle_worth = np.zeros(travel.areas)  # by area, what one more taxi would have saved the last plan
 
     def value_spares(self, size: Floats, reward: Floats) -> None:
         """Set how many taxis each tier holds and what each earns there: tier by period by area."""
-        self._tier_cost, self._tier_size = -reward.ravel(), size.ravel()
+        self._solver.set_arcs(-reward.ravel(), size.ravel())
 
     def plan(self, idle: Ints, net: Floats, deadline: float) -> Drives:
         """The moves to make now. `deadline` is by `time.perf_counter`."""
         self._solver.set_supply(np.concatenate([idle, net.ravel()]))
-        if self._loses:  # no more than ask, or the plan could conjure up taxis
-            self._solver.set_arcs(
-                np.r_[self._tier_cost, self._shortfall], np.r_[self._tier_size, np.maximum(-net, 0).ravel()]
-            )
-        else:
-            self._solver.set_arcs(self._tier_cost, self._tier_size)
         stock = idle[self.areas] + np.cumsum(net, axis=0)
         may_leave = np.flatnonzero(np.concatenate([idle > 0, idle[self._outlying] > 0, (stock[1:] > 0).ravel()]))
         generate_columns(

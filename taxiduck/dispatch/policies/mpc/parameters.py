@@ -1,4 +1,4 @@
-"""The constants of `mpc` that were tuned, most by benchmarks/dispatch/tuning.py. Costs are in minutes of waiting."""
+"""The constants of `mpc` that benchmarks/dispatch/tuning.py chooses. Costs are in minutes of waiting."""
 
 from dataclasses import dataclass
 
@@ -13,7 +13,9 @@ class Parameters:
     move_minutes: float = 0.5  # the least gain for which a taxi is moved
     due_minutes: float = 4.0  # the longest that a rider waits for a taxi that is due in their area
     worth_km: float = 0.15  # how much farther a taxi counts, for each minute that the plan values it where it is
+    # The rest bear only on fleets with shifts, or on riders who leave.
     ending_minutes: float = 30.0  # a shift that ends later than this may end anywhere, and is not counted yet
-    lost_minutes: float = 60.0  # the cost of losing a rider whose fare is the mean
+    lost_minutes: float = 30.0  # the cost of losing a rider whose fare is the mean
     fare_share: float = 0.25  # the part of that cost which is in proportion to the area's fares
-    shortfall_weight: float = 4.0  # of a shortfall in the expected flow, which also leaves no taxi for chance
+    shortfall_weight: float = 8.0  # of a shortfall in the expected flow, which also leaves no taxi for chance
+    shortfall_fade_minutes: float = 20.0  # a shortfall this far ahead weighs 1/e as much

@@ -113,6 +113,16 @@ def miss_minutes(travel: Travel, areas: Ints, state: Snapshot, km_cost: float, l
     return (1 - leaves) * fetching + leaves * lost_minutes
 
 
+def backlog_minutes(edges: Ints, lost_minutes: Floats, patience: int | None, parameters: Parameters) -> Floats:
+    """The cost of a rider who has no taxi throughout a period, by period and planned area."""
+    widths = np.diff(edges).astype(np.float64)
+    if patience is None:
+        return np.outer(widths, np.ones(len(lost_minutes)))
+    # Each minute uses up a share of their patience. A later shortage may not come, and no taxi should idle for it now.
+    per_minute = 1 + parameters.shortfall_weight * lost_minutes * MINUTE / patience
+    return np.outer(widths * np.exp(-edges[:-1] / parameters.shortfall_fade_minutes), per_minute)
+
+
 def spare_tiers(
     rates: Floats, dispersion: Floats, miss: Floats, edges: Ints, parameters: Parameters
 ) -> tuple[Floats, Floats]:

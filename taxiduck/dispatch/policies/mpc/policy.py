@@ -12,7 +12,7 @@ from taxiduck.dispatch.policies.mpc.network import Costs, Network
 from taxiduck.dispatch.policies.mpc.parameters import Parameters
 from taxiduck.dispatch.solvers.flow import SolveError
 from taxiduck.dispatch.solvers.greedy import aging_km, cheapest_first, plan_between, reachable_km, serve_own_area
-from taxiduck.dispatch.state import HOUR, MINUTE, NEVER, Decision, Drives, Floats, Ints, Snapshot
+from taxiduck.dispatch.state import HOUR, MINUTE, Decision, Drives, Floats, Ints, Snapshot
 from taxiduck.dispatch.travel import Travel
 
 log = logging.getLogger(__name__)
@@ -23,7 +23,6 @@ VALUE_SECONDS = 15 * MINUTE  # how often the spare taxis' rewards are renewed
 STILL_COVERED = 0.9  # of the demand that a new network would cover
 RIDE_WEIGHT = 0.4  # of an expected ride's km against an empty km, when riders outnumber the fleet
 MOST_WORTH = 20  # minutes. In a shortage the duals are far larger, and would send taxis across the city
-MARGIN_SECONDS = 4 * MINUTE  # of a rider's patience, kept in hand in case the taxi that is due comes late
 
 
 class Mpc(BasePolicy):
@@ -61,19 +60,20 @@ class Mpc(BasePolicy):
             return Decision(pickups, Drives.none())
 
     def _pickups(self, state: Snapshot) -> Drives:
-        """Riders take their own area's taxis, or one about to be free there, or else the nearest."""
+        """Riders take their own area's taxis, or one about to be free there, or else a near one that can be spared."""
         local, idle, waiting = serve_own_area(state, self.travel)
         sources, sinks = np.flatnonzero(idle), np.flatnonzero(waiting)
         if not len(sources) or not len(sinks):
             return local
-        km = reachable_km(state, self.travel, sources, sinks)
-        nearest = sources[self.travel.empty_km[sources[:, None], sinks].argmin(axis=0)]
-        waiting = waiting[sinks] - self._due_sooner(state, nearest, sinks)
+        km, waiting = reachable_km(state, self.travel, sources, sinks), waiting[sinks]
+        # A taxi that is due may come late, which would lose a rider who leaves.
+        if state.patience is None:
+            waiting = waiting - self._due_sooner(state, sources[km.argmin(axis=0)], sinks)
+            if state.waiting.sum() > state.idle.sum() + len(state.arrival_at):
+                # Only freeing taxis sooner shortens so long a queue.
+                km = km + RIDE_WEIGHT * plan_inputs.ride_km(self.outlook.destinations(state.now), self.travel)[sinks]
         if self._network is not None:
             km = km + self.parameters.worth_km * np.minimum(self._network.idle_worth[sources, None], MOST_WORTH)
-        if state.patience is None and state.waiting.sum() > state.idle.sum() + len(state.arrival_at):
-            # Only freeing taxis sooner shortens so long a queue.
-            km = km + RIDE_WEIGHT * plan_inputs.ride_km(self.outlook.destinations(state.now), self.travel)[sinks]
         plan = cheapest_first(km - aging_km(state)[sinks], idle[sources], np.maximum(waiting, 0))
         return local + plan_between(plan, sources, sinks)
 
@@ -83,9 +83,8 @@ class Mpc(BasePolicy):
         saved = travel.empty_seconds(nearest, sinks, state.now) - travel.pickup_minutes * MINUTE
         saved += self._km_cost * MINUTE * (travel.empty_km[nearest, sinks] - travel.pickup_km)
         worth_waiting = np.zeros(travel.areas)
-        longest = min(self.parameters.due_minutes * MINUTE, (state.patience or NEVER) - MARGIN_SECONDS)
         # Without a limit, each rider would wait for the next taxi due, and a queue would stand.
-        worth_waiting[sinks] = np.minimum(saved, longest - state.longest_wait[sinks])
+        worth_waiting[sinks] = np.minimum(saved, self.parameters.due_minutes * MINUTE - state.longest_wait[sinks])
         soon = state.arrival_at - state.now <= worth_waiting[state.arrival_area] // MINUTE * MINUTE
         return np.bincount(state.arrival_area[soon], minlength=travel.areas)[sinks]
 
@@ -122,8 +121,8 @@ class Mpc(BasePolicy):
             land_by = plan_inputs.landing_deadlines(self._edges, rates)
             fares = self.outlook.relative_fares(now)[areas]
             lost = parameters.lost_minutes * (1 + parameters.fare_share * (fares - 1))
-            shortfall = None if state.patience is None else parameters.shortfall_weight * lost
-            costs = Costs(self._km_cost, parameters.move_minutes, self.max_move_minutes, shortfall)
+            backlog = plan_inputs.backlog_minutes(self._edges, lost, state.patience, parameters)
+            costs = Costs(self._km_cost, parameters.move_minutes, self.max_move_minutes, backlog)
             self._network = Network(self.travel, now, areas, self._edges, land_by, plan_inputs.TIERS, costs)
             self._miss = plan_inputs.miss_minutes(self.travel, areas, state, self._km_cost, lost)
             self._built_at, self._valued_at = now, None
