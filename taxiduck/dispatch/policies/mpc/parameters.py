@@ -6,11 +6,11 @@ from dataclasses import dataclass
 @dataclass(frozen=True)
 class Parameters:
     refill_minutes: int = 15  # how long an area's spare taxis must last before more can come
-    tier_deviations: float = 0.55  # the size of a tier of spare taxis, in standard deviations of demand
+    tier_deviations: float = 0.8  # the size of a tier of spare taxis, in standard deviations of demand
     # Added to the forecast's dispersion: however well demand is known, drop-offs come early, late or elsewhere.
-    supply_dispersion: float = 0.03
+    supply_dispersion: float = 0.07
     miss_weight: float = 4.5  # a rider who finds no taxi at hand also takes a spare one from a neighbour
-    move_minutes: float = 0.5  # the least gain for which a taxi is moved
+    move_minutes: float = 1.0  # the least gain for which a taxi is moved
     due_minutes: float = 4.0  # the longest that a rider waits for a taxi that is due in their area
     worth_km: float = 0.15  # how much farther a taxi counts, for each minute that the plan values it where it is
     # The rest bear only on fleets with shifts, or on riders who leave.
