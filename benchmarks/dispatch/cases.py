@@ -43,8 +43,7 @@ class Case:
 
     @property
     def week(self) -> str:
-        """The Monday to Sunday around its day, on which nothing was tuned."""
-        return f"{monday_of(self.day)}..{monday_of(self.day) + timedelta(days=6)}"
+        return week_of(self.day)
 
 
 YELLOW = Case(
@@ -96,6 +95,10 @@ def monday_of(day: date) -> date:
     return day - timedelta(days=day.weekday())
 
 
+def week_of(day: date) -> str:
+    return f"{monday_of(day)}..{monday_of(day) + timedelta(days=6)}"
+
+
 @cache
 def ingested(case: Case, data: Path) -> taxiduck.Workspace:
     files = (data / file for file in case.files)
@@ -136,7 +139,7 @@ def simulation_of(
     )
     opened = ingested(case, data)
     with opened.store.job() as job:
-        loader = Replay(job, options, options.fleet(opened.path), options.variants())
+        loader = Replay(job, options, options.settings_in(opened.path), options.variants())
         [(run, simulation)] = loader.runs_of(loader.load(day))
     assert isinstance(simulation, Simulation)
     return run.scenario, simulation

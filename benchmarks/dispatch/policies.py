@@ -1,11 +1,25 @@
 """The policies beside the simple rules, over weeks on which nothing was tuned."""
 
+from datetime import date, timedelta
 from pathlib import Path
 from statistics import fmean
 from typing import Any
 from unittest.mock import patch
 
-from benchmarks.dispatch.cases import CHICAGO, GREEN, MANHATTAN, PATIENCE, WEEKS, Case, Run, ingested, replay, roster
+from benchmarks.dispatch.cases import (
+    CHICAGO,
+    GREEN,
+    MANHATTAN,
+    PATIENCE,
+    WEEKS,
+    Case,
+    Run,
+    ingested,
+    monday_of,
+    replay,
+    roster,
+    week_of,
+)
 from benchmarks.dispatch.tuning import ALL_DAY, RULES, SHIFTS, rule_for, with_values
 from benchmarks.measure import invocation
 from benchmarks.tables import Row, save
@@ -30,24 +44,36 @@ def weeks(data: Path) -> None:
     headline, strongest, details = [], [], {ALL_DAY: [], SHIFTS: []}
     for conditions in (ALL_DAY, SHIFTS):
         for case in WEEKS:
-            options = _conditions(case, data, conditions)
+            options = _conditions(case, data, conditions, case.day)
             runs = replay(case, data, case.week, policy=COMPARED, **options)
             mpc = next(run["run"] for run in runs if run["policy"] == "mpc")
             details[conditions] += [
                 {"City": case.name, "Policy": f"`{name}`", **_means(runs, name)} for name in COMPARED
             ]
-            headline += _against_best_rule(case, data, conditions, mpc)
+            headline += _against_best_rule(case, data, conditions, mpc, case.day)
             with patch.dict(POLICIES, {rule: rule_for(case.name, conditions, rule) for rule in RULES}):
                 replay(case, data, case.week, policy=RULES, **options)
-            strongest += _against_best_rule(case, data, conditions, mpc)
-    save("dispatch/policies", invocation(), headline, FORMATS)
-    save("dispatch/rules-tuned-by-city", invocation(), strongest, FORMATS)
+            strongest += _against_best_rule(case, data, conditions, mpc, case.day)
+    save("dispatch/first-weeks", invocation(), headline, FORMATS)
+    save("dispatch/first-weeks-by-city", invocation(), strongest, FORMATS)
     save("dispatch/all-day", invocation(), details[ALL_DAY], FORMATS)
     save("dispatch/shifts", invocation(), details[SHIFTS], FORMATS)
 
 
+def next_weeks(data: Path) -> None:
+    """Weeks that nobody had looked at, against the rules as they were tuned for each city alone."""
+    rows = []
+    for conditions in (ALL_DAY, SHIFTS):
+        for case in WEEKS:
+            day = case.day + timedelta(weeks=1)
+            with patch.dict(POLICIES, {rule: rule_for(case.name, conditions, rule) for rule in RULES}):
+                runs = replay(case, data, week_of(day), policy=COMPARED, **_conditions(case, data, conditions, day))
+            rows += _against_best_rule(case, data, conditions, runs[-1]["run"], day)
+    save("dispatch/policies", invocation(), rows, FORMATS)
+
+
 def forecasts(data: Path) -> None:
-    """The last rows plan as if taxis came free exactly as expected, with the dispersion that the release assumed."""
+    """The last row plans as if taxis came free exactly as expected, as the release did with a trained forecast."""
     rows = []
     for case in (GREEN, MANHATTAN):
         ingested(case, data).train("count-rnn", until=case.month_start, horizon=6)
@@ -83,11 +109,11 @@ def limits(data: Path) -> None:
     save("dispatch/limits", invocation(), rows, FORMATS)
 
 
-def _conditions(case: Case, data: Path, conditions: str) -> dict[str, Any]:
-    return {"shifts": roster(case, data, case.day), "patience": PATIENCE} if conditions == SHIFTS else {}
+def _conditions(case: Case, data: Path, conditions: str, day: date) -> dict[str, Any]:
+    return {"shifts": roster(case, data, day), "patience": PATIENCE} if conditions == SHIFTS else {}
 
 
-def _against_best_rule(case: Case, data: Path, conditions: str, run: int) -> list[Row]:
+def _against_best_rule(case: Case, data: Path, conditions: str, run: int, day: date) -> list[Row]:
     measures = {
         COST: ("Avoidable cost per ride", "{:.2f} min", "{:+.2f}"),
         LOST: ("Riders lost", "{:.2%}", "{:+.2%}"),
@@ -100,7 +126,7 @@ def _against_best_rule(case: Case, data: Path, conditions: str, run: int) -> lis
         difference, low, high = (change.format(row[name]) for name in ("difference", "low", "high"))
         rows.append(
             {
-                "Week": f"{case.name}, from {case.week[:10]}",
+                "Week": f"{case.name}, from {monday_of(day)}",
                 "Fleet": conditions,
                 "Measure": label,
                 "Best simple rule": f"{level.format(row['rule_value'])} (`{row['rule']}`)",

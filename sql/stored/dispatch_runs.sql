@@ -35,5 +35,7 @@ SELECT
     NULL::DOUBLE AS max_move_minutes,
     NULL::VARCHAR AS fares,
     NULL::DOUBLE AS cost_per_km,
-    NULL::DOUBLE AS cost_per_hour
+    NULL::DOUBLE AS cost_per_hour,
+    NULL::BOOLEAN AS model_is_default,
+    NULL::VARCHAR AS inputs
 WHERE false;

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import logging
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import click
@@ -16,6 +17,16 @@ if TYPE_CHECKING:
 log = logging.getLogger(__name__)
 
 _SETTINGS = ("policy", "model", "fleet", "lookahead")
+
+
+def _once(context: click.Context, option: click.Parameter, values: tuple[Any, ...]) -> Any:
+    """Several of its neighbours are repeatable, so a second value must not silently replace the first."""
+    if len(values) > 1:
+        raise click.UsageError(f"{option.opts[0]} takes one value. Run the command once for each.", context)
+    return values[0] if values else None
+
+
+_single_option = partial(click.option, multiple=True, callback=_once)
 
 
 class _ListsPolicies(Command):
@@ -35,19 +46,19 @@ class _ListsPolicies(Command):
     help="A day to replay, or A..B with both included; repeatable. Default: the last whole day.",
 )
 @click.option("--fleet", type=int, multiple=True, metavar="N", help="Taxis; repeatable. Default: sized from the day.")
-@click.option(
+@_single_option(
     "--shifts",
     metavar="FILE",
     help="A file of taxi, start, end and optionally area; observed, to read them from the trips' taxi ids; or none.",
 )
-@click.option("--patience", metavar="DURATION", help="Riders leave if no taxi arrives by then, as in 10m; or never.")
+@_single_option("--patience", metavar="DURATION", help="Riders leave if no taxi arrives by then, as in 10m; or never.")
 @click.option(
     "--patience-spread", type=float, metavar="SHARE", help="Its standard deviation, over its mean. Default: 0."
 )
-@click.option(
+@_single_option(
     "--compliance", type=float, metavar="SHARE", help="Drivers who follow advice. The others refill. Default: 1."
 )
-@click.option("--demand", type=float, metavar="TIMES", help="Resample the requests to this many times the real ones.")
+@_single_option("--demand", type=float, metavar="TIMES", help="Resample the requests to this many times the real ones.")
 @click.option("--target-wait", type=float, metavar="MINUTES", help="Find the smallest fleet with this mean wait.")
 @click.option("--state", metavar="FLEET_FILE", help="Say where the taxis in this CSV, JSON or Parquet file go now.")
 @click.option("--requests", metavar="FILE", help="With --state: the riders now waiting.")
@@ -141,7 +152,7 @@ def _for_reading(runs: pl.DataFrame) -> pl.DataFrame:
         "sd_empty_km": not (loses or has_shifts),
         "driver_hours": has_shifts,
         "utilisation": has_shifts,
-        "revenue": loses or runs["cost"].count(),
+        "revenue": loses or has_shifts or runs["cost"].count(),
         "cost": runs["cost"].count(),
         "profit": runs["cost"].count(),
         "solve_seconds": not (loses or has_shifts),

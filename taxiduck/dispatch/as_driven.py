@@ -27,16 +27,32 @@ def as_driven(rows: pl.DataFrame, scenario: Scenario, roster: Roster) -> EventLo
     assert roster.taxi_ids is not None
     requests, shifts, travel = scenario.requests, roster.shifts, scenario.travel
     taxi = rows["taxi"].cast(pl.Enum(roster.taxi_ids), strict=False).to_physical().cast(pl.Int64)
-    taxi_of_request, picked_up_at = taxi.fill_null(NO_TAXI).to_numpy(), rows["picked_up_at"].fill_null(NEVER).to_numpy()
-    dropped_off_at = np.minimum(picked_up_at + requests.ride_seconds, NEVER)
-
-    rides = np.lexsort((dropped_off_at, picked_up_at, taxi_of_request))
+    taxi_of_request = taxi.fill_null(NO_TAXI).to_numpy()
+    picked_up_at = rows["picked_up_at"].fill_null(NEVER).to_numpy().copy()
+    rides = np.lexsort((requests.ride_seconds, picked_up_at, taxi_of_request))
     rides = rides[taxi_of_request[rides] != NO_TAXI]
-    driver, arrived_at, destination = taxi_of_request[rides], picked_up_at[rides], requests.origin[rides]
-    shift = np.searchsorted(np.sort(shifts.taxi * NEVER + shifts.start), driver * NEVER + arrived_at, side="right")
-    is_first, before = np.diff(shift, prepend=-1) != 0, np.roll(rides, 1)
-    origin = np.where(is_first, destination, requests.destination[before])
-    left_at = arrived_at - travel.empty_seconds(origin, destination, arrived_at)
-    left_at = np.where(is_first, arrived_at, np.clip(dropped_off_at[before], left_at, arrived_at))
-    moves = Moves(driver, rides, origin, destination, left_at, arrived_at, travel.empty_km[origin, destination])
+    driver, by_taxi = taxi_of_request[rides], np.lexsort((shifts.start, shifts.taxi))
+    starts = (shifts.taxi * NEVER + shifts.start)[by_taxi]
+    shift = by_taxi[np.searchsorted(starts, driver * NEVER + picked_up_at[rides], side="right") - 1]
+    is_first = np.diff(shift, prepend=-1) != 0
+
+    # Rounding can give two rides one start. The later then starts as the earlier ends, if that is within the rounding.
+    latest = np.minimum(picked_up_at[rides] + rows["rounding"].to_numpy()[rides] - 1, shifts.end[shift])
+    free_at, free_area = np.zeros((2, len(rides)), dtype=np.int64)
+    clock = area = 0
+    for turn, ride in enumerate(rides.tolist()):
+        if is_first[turn]:
+            clock, area = picked_up_at[ride], requests.origin[ride]
+        free_at[turn], free_area[turn] = clock, area
+        picked_up_at[ride] = max(picked_up_at[ride], min(clock, latest[turn]))
+        clock, area = max((clock, area), (picked_up_at[ride] + requests.ride_seconds[ride], requests.destination[ride]))
+
+    was_empty = free_at <= picked_up_at[rides]  # as it was not for the second rider of a shared ride
+    rides, origin, free_at = rides[was_empty], free_area[was_empty], free_at[was_empty]
+    arrived_at, destination = picked_up_at[rides], requests.origin[rides]
+    left_at = np.maximum(free_at, arrived_at - travel.empty_seconds(origin, destination, arrived_at))
+    moves = Moves(
+        driver[was_empty], rides, origin, destination, left_at, arrived_at, travel.empty_km[origin, destination]
+    )
+    dropped_off_at = np.minimum(picked_up_at + requests.ride_seconds, NEVER)
     return EventLog(taxi_of_request, picked_up_at, dropped_off_at, moves, np.zeros(0))

@@ -4,6 +4,8 @@ from typing import Any
 
 from taxiduck.workspace import literal
 
+SIMPLE_RULES = ("nearest", "refill", "reactive")  # as in the view
+
 Comparison = dict[str, Any]
 
 

@@ -15,6 +15,7 @@ from taxiduck.dispatch.travel import Travel
 WHERE_IT_STOPPED = -1  # as the area in which a shift starts
 NO_REQUEST = -1
 WORTH_MOVING_SECONDS = 20 * MINUTE  # of its shift, that a taxi must have left to be offered for rebalancing
+UNPLANNED_END_SECONDS = 15 * MINUTE  # a driver knows about when they will stop
 OVERRUN_SHARE = 0.25  # of a ride's expected time, that is still expected once that time has passed
 
 
@@ -30,6 +31,7 @@ class Shifts:
     start: Ints
     end: Ints
     area: Ints
+    is_planned: bool = True  # False if read from the day's own rides, whose times and places a policy must not learn
 
     @classmethod
     def all_day(cls, start_areas: Ints) -> Self:
@@ -47,7 +49,7 @@ class Shifts:
         is_first = np.r_[True, (taxi[1:] != taxi[:-1]) | (start[1:] != end[:-1])]
         first, last = order[is_first], order[np.r_[is_first[1:], True]]
         first, last = np.sort(first), last[np.argsort(first)]
-        return Shifts(self.taxi[first], self.start[first], self.end[last], self.area[first])
+        return Shifts(self.taxi[first], self.start[first], self.end[last], self.area[first], self.is_planned)
 
 
 @dataclass(frozen=True)
@@ -142,7 +144,8 @@ class Engine:
         is_movable = is_idle & (self._follows == of_followers) & (self._until >= now + WORTH_MOVING_SECONDS)
         ending = np.concatenate([np.flatnonzero(is_idle), busy])
         ending = ending[self._until[ending] < NEVER]
-        coming = slice(self._started, None)
+        coming = slice(self._started, None if shifts.is_planned else 0)
+        precision = 1 if shifts.is_planned else UNPLANNED_END_SECONDS
         stated_area = shifts.area[coming]
 
         origin = riders.requests.origin[self._waiting]
@@ -163,7 +166,7 @@ class Engine:
             starting_area=np.where(stated_area == WHERE_IT_STOPPED, self._area[shifts.taxi[coming]], stated_area),
             starting_at=shifts.start[coming],
             ending_area=self._area[ending],
-            ending_at=self._until[ending],
+            ending_at=-(-self._until[ending] // precision) * precision,
             patience=riders.patience,
         )
 
@@ -226,7 +229,10 @@ class Engine:
         seconds, _ = travel.pickup(rows, riders.requests.origin[queue], self.now, idle[rows], riders.scatter[queue])
         in_time = self.now + seconds <= np.minimum(riders.leaves_at[queue], until[rows])
         plan = cheapest_first(np.where(in_time, seconds, np.inf), idle[sources], np.ones_like(queue))
-        self._hire(self._pick(free, sources[plan.origin], longest_shift_first=True), queue[plan.destination], idle)
+        origin, request = sources[plan.origin], queue[plan.destination]
+        boards = riders.requests.origin[request]
+        stands_in = _rank_within(boards) < self._by_area(areas)[boards]  # no more drives than the policy proposed
+        self._hire(self._pick(free, origin[stands_in], longest_shift_first=True), request[stands_in], idle)
 
     def _hire(self, taxi: Ints, request: Ints, idle: Ints) -> Flags:
         """Send each taxi to its rider, if it arrives before the rider leaves and its shift ends. Says which do."""

@@ -1,5 +1,6 @@
 """Storing a run: its settings and its events. Every figure is a view over these."""
 
+from hashlib import blake2b
 from typing import Any
 
 import numpy as np
@@ -12,6 +13,15 @@ from taxiduck.dispatch.shifts import Roster
 from taxiduck.dispatch.simulator import NO_TAXI, EventLog
 from taxiduck.dispatch.state import DAY, NEVER, Flags, Ints
 from taxiduck.workspace import Transaction
+
+
+def fingerprint(scenario: Scenario, roster: Roster) -> str:
+    """The same for two runs only if they had the same riders, fares, roads and shifts."""
+    travel, digest = scenario.travel, blake2b(digest_size=8)
+    riders = (*vars(scenario.requests).values(), scenario.riders.leaves_at, scenario.known_fares.of_requests.round(2))
+    for values in (*riders, travel.trip_km, travel.kmh, *vars(roster.shifts).values()):
+        digest.update(np.asarray(values, dtype=np.float64).tobytes())
+    return digest.hexdigest()
 
 
 def store_run(
@@ -79,7 +89,7 @@ def store_run(
 
 
 def _ends(roster: Roster, events: EventLog) -> tuple[Ints, Ints]:
-    """For each shift, its end within the run, and when its last drive or ride ended if that is later.
+    """Each shift's end within the run, and that of its last drive or ride if later, up to the taxi's next shift.
 
     A shift that goes on into the next day is cut at midnight, or at its last pickup after that.
     """
@@ -93,4 +103,7 @@ def _ends(roster: Roster, events: EventLog) -> tuple[Ints, Ints]:
         finished_at, shift, np.where(moves.request < 0, moves.arrived_at, events.dropped_off_at[moves.request])
     )
     end = np.clip(np.maximum(last_arrival, DAY), shifts.start, shifts.end)
-    return end, np.maximum(finished_at, end)
+    next_start = np.full(len(order), NEVER)
+    is_followed = shifts.taxi[order[:-1]] == shifts.taxi[order[1:]]
+    next_start[order[:-1][is_followed]] = shifts.start[order[1:][is_followed]]
+    return end, np.clip(finished_at, end, next_start)

@@ -67,11 +67,13 @@ class Options:
             option = "--fleet" if self.fleets else "--target-wait"
             raise UsageError(f"--shifts says which taxis work, so it does not go with {option}.")
 
-    def fleet(self, root: Path) -> FleetSettings:
+    def settings_in(self, root: Path) -> FleetSettings:
         """The [fleet] table of this workspace, with the options in place of what they replace."""
         stated, given = read_settings(root).fleet, self._given_settings()
         fleet = replace(stated, **given)
         if self._sets_all_day_taxis:
+            if fleet.shifts != NO_SHIFTS:
+                log.info("The shifts in [fleet] are set aside, since these taxis work all day.")
             fleet = replace(fleet, shifts=NO_SHIFTS)
         elif fleet.shifts not in (NO_SHIFTS, OBSERVED):
             folder = Path() if "shifts" in given else root

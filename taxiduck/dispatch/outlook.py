@@ -85,6 +85,10 @@ class Outlook:
         rates[: len(starts)] = np.where(np.isnan(expected), self._latest_rate(now), expected)
         return rates
 
+    def has_forecast(self, now: int) -> bool:
+        """Whether `rates` rest on more than the last few requests."""
+        return self.certain or (now < DAY and not np.isnan(self._forecasts[now // self._step]).all())
+
     def dispersion(self, now: int) -> Floats:
         """By area, the d with which a count of mean m has variance m + d m². NaN where the forecast does not say."""
         if self._dispersion is None or now >= DAY:

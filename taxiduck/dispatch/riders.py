@@ -15,6 +15,7 @@ from taxiduck.workspace import Session, literal
 log = logging.getLogger(__name__)
 
 LONGEST_RIDE_MINUTES = 240  # beyond this a meter was left running
+FASTEST_KMH = 130
 RESAMPLED_SECONDS = 15 * MINUTE  # the most by which a copy of a request is earlier or later
 
 
@@ -22,7 +23,7 @@ def read_riders(session: Session, day: date, seed: int) -> pl.DataFrame:
     """The requests made on the day, in order of time. Times are seconds from midnight.
 
     Columns: at, origin, destination, and whether `at` is `seeded`; then, where the data has them, the ride's minutes,
-    km and fare, and what was logged: its taxi, asked_at and picked_up_at.
+    km and fare, and what was logged: its taxi, asked_at, picked_up_at and their rounding.
     """
     rng = np.random.default_rng(seed)
     trips = _trips(session, day)
@@ -31,7 +32,7 @@ def read_riders(session: Session, day: date, seed: int) -> pl.DataFrame:
     pickups, picked_up = pickups_on(session, day), trips["picked_up_at"].is_between(0, DAY, "left").sum()
     if earlier := int((trips["at"] < 0).sum()):
         log.info("%s of the pickups of %s were asked for the day before, and belong to that day.", f"{earlier:,}", day)
-    trips = _spread(trips.filter(pl.col("at").is_between(0, DAY, "left")), rng).drop("service", "slot", "rounding")
+    trips = _spread(trips.filter(pl.col("at").is_between(0, DAY, "left")), rng).drop("service", "slot")
     riders = pl.concat([trips, _one_by_one(flows, session.layout.step, rng)], how="diagonal")
     if riders.is_empty():
         raise TaxiduckError(
@@ -41,6 +42,12 @@ def read_riders(session: Session, day: date, seed: int) -> pl.DataFrame:
         )
     if (counted := pickups - int(picked_up) - int(flows["trips"].sum())) > 0:
         log.warning("%s of the day's pickups are known only as counts, and are left out.", f"{counted:,}")
+    recorded = riders.filter(pl.col("picked_up_at").is_not_null())
+    for column, name in (("minutes", "duration"), ("km", "distance")):
+        if unknown := recorded[column].null_count():
+            log.info(
+                "%s rides have no believable %s: each takes the usual one between its areas.", f"{unknown:,}", name
+            )
     if seeded := riders["seeded"].sum():
         for source in session.manifest.sources:
             if source.kind == "trips" and (trouble := source.trouble()):
@@ -77,7 +84,7 @@ def _trips(session: Session, day: date) -> pl.DataFrame:
             service,
             time_bucket(step(), pickup_at) AS slot,
             {rounding},
-            distance_km::DOUBLE AS km,
+            if(distance_km > minutes / 60 * {FASTEST_KMH}, NULL, distance_km)::DOUBLE AS km,
             fare::DOUBLE AS fare,
             taxi,
             if(wait_min IS NOT NULL, date_diff('second', {literal(start)}, requested_at), NULL) AS asked_at,

@@ -7,12 +7,11 @@ from datetime import date
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 import polars as pl
 
 from taxiduck.dispatch.as_driven import as_driven, attributed
 from taxiduck.dispatch.days import choose_days, midnight
-from taxiduck.dispatch.event_log import store_run
+from taxiduck.dispatch.event_log import fingerprint, store_run
 from taxiduck.dispatch.files.shifts import read_shifts
 from taxiduck.dispatch.fleet import default_fleet, fleet_floor
 from taxiduck.dispatch.forecasts import check_destinations, check_model, load_outlook, version_of
@@ -32,6 +31,7 @@ from taxiduck.workspace import Transaction, literal
 from taxiduck.workspace.fleet_settings import NO_SHIFTS, OBSERVED, FleetSettings
 from taxiduck.workspace.retention import expire_dispatch_runs
 from taxiduck.workspace.settings import read_settings
+from taxiduck.workspace.times import format_duration
 
 log = logging.getLogger(__name__)
 
@@ -39,7 +39,7 @@ log = logging.getLogger(__name__)
 def replay_days(transaction: Transaction, options: Options) -> pl.DataFrame:
     """Returns the new rows of `dispatch_runs`."""
     with saying_each_once():
-        replay = Replay(transaction, options, options.fleet(transaction.root), options.variants())
+        replay = Replay(transaction, options, options.settings_in(transaction.root), options.variants())
         work = (run for day in replay.days for run in replay.runs_of(replay.load(day)))
         if len(replay.days) == 1:
             for run, item in work:
@@ -78,6 +78,18 @@ def run_here(run: Run, simulation: Simulation) -> Outcome:
         return simulation.run(bar.update)
 
 
+def _in_words(fleet: FleetSettings) -> str:
+    """What differs from a plain replay. It may come from taxiduck.toml, and be forgotten."""
+    phrases = [
+        fleet.shifts != NO_SHIFTS
+        and ("the observed shifts" if fleet.shifts == OBSERVED else f"the shifts in {fleet.shifts}"),
+        fleet.patience and f"riders who leave after {format_duration(fleet.patience)}",
+        fleet.compliance < 1 and f"{fleet.compliance:.0%} of drivers following advice",
+        fleet.demand != 1 and f"{fleet.demand:g} times the real requests, resampled",
+    ]
+    return "; ".join(phrase for phrase in phrases if isinstance(phrase, str))
+
+
 class Replay:
     """The runs of one command. Making it checks all that can be checked before any day is loaded."""
 
@@ -93,7 +105,10 @@ class Replay:
         self._listed: dict[date, pl.DataFrame] = {}
         if fleet.shifts not in (NO_SHIFTS, OBSERVED):
             listed = read_shifts(session, Path(fleet.shifts))
-            self._listed = {day: listed_shifts(listed, fleet.shifts, day) for day in self.days}
+            self._listed = listed_shifts(listed, fleet.shifts, self.days)
+            self.days = list(self._listed)
+        if assumed := _in_words(fleet):
+            log.info("The replay has %s.", assumed)
         self._roads = Roads(session, fleet.travel, **options.pickup)
         # Drivers who go their own way know no more than a forecast does.
         self._others_model = next((model for model in options.models if model != ORACLE), None)
@@ -119,13 +134,22 @@ class Replay:
             "Replaying %s: %s requests, which keep %s taxis busy at the peak. That is the fleet's floor.",
             day, f"{len(scenario.requests):,}", f"{floor:,}",
         )  # fmt: skip
-        roster = None if shifts is None else Roster.of(shifts, scenario.areas, scenario.usual_demand)
+        roster = (
+            None
+            if shifts is None
+            else Roster.of(shifts, scenario.areas, scenario.usual_demand, fleet.shifts != OBSERVED)
+        )
         return Day(scenario, rows, floor, roster, outlooks)
 
     def runs_of(self, day: Day) -> Iterator[tuple[Run, Simulation | Outcome]]:
         sizes = list(dict.fromkeys(map(int, self._options.fleets or filter(None, [self._fleet.taxis]))))
         if day.roster:
             rosters, source = [day.roster], "shifts"
+            if self._fleet.patience is None and not day.roster.on_duty(day.scenario.requests.at).all():
+                log.warning(
+                    "Some riders ask while no taxi is on a shift. They wait for the next one however long that takes, "
+                    "or are lost after the last. --patience lets them leave."
+                )
         else:
             rosters = [Roster.all_day(size, day.scenario.usual_demand) for size in sizes or [default_fleet(day.floor)]]
             source = "given" if sizes else "default"
@@ -145,12 +169,13 @@ class Replay:
         model, outlook = day.outlooks[variant.model] if variant.lookahead else blind
         follows = others_outlook = None
         if fleet.compliance < 1:
-            taxis = roster.shifts.taxis
-            follows = np.random.default_rng(options.seed).permutation(taxis) < round(fleet.compliance * taxis)
+            follows = roster.followers(fleet.compliance, options.seed)
             others_outlook = day.outlooks[self._others_model][1]
         settings = self._shared_settings(scenario, roster, day.floor) | {
             "policy": variant.policy,
             "model": model,
+            "model_is_default": variant.model is None,
+            "inputs": fingerprint(scenario, roster),
             "destinations": model and outlook.destination_model,
             "version": version_of(session, model),
             "destinations_version": version_of(session, model and options.destinations),
@@ -189,10 +214,10 @@ class Replay:
         return pl.concat(self._session.frame(f"FROM dispatch_runs WHERE run = {literal(run)}") for run in self._runs)
 
     def _as_driven(self, day: Day) -> tuple[Run, Outcome]:
-        session, real = self._session, replace(self._fleet, demand=1.0, patience=None)
+        session, real = self._session, replace(self._fleet, demand=1.0, patience=None, travel="observed")
         shifts, rows = observed_shifts(session, day.scenario.day), attributed(day.rows)
         scenario = load_scenario(session, self._roads, day.scenario.day, rows, real, self._options.seed, shifts["area"])
-        roster = Roster.of(shifts, scenario.areas, scenario.usual_demand)
+        roster = Roster.of(shifts, scenario.areas, scenario.usual_demand, is_planned=False)
         events, floor = as_driven(rows, scenario, roster), fleet_floor(scenario.requests, scenario.travel)
         # A wait is stored only where the log has one, and it does not say when an unserved rider left.
         requests = replace(scenario.requests, at=rows["asked_at"].fill_null(NEVER).to_numpy())

@@ -30,7 +30,7 @@ def size_fleet(transaction: Transaction, options: Options, target: float) -> pl.
     """The runs that were tried, as rows of `dispatch_runs`, with `smallest` true for each day's and policy's answer."""
     if AS_DRIVEN in options.policies:
         raise UsageError(f"--policy {AS_DRIVEN} is what a fleet really did, so it does not go with --target-wait.")
-    variants, fleet = options.variants(compare=False), options.fleet(transaction.root)
+    variants, fleet = options.variants(compare=False), options.settings_in(transaction.root)
     if fleet.patience is not None:
         log.warning("In this search riders never leave: losing those who wait longest would shorten the mean wait.")
     replay = Replay(transaction, options, replace(fleet, patience=None), variants)

@@ -7,7 +7,7 @@ from typing import TypeVar
 
 from taxiduck.dispatch.engine import Riders, Shifts
 from taxiduck.dispatch.outlook import Outlook
-from taxiduck.dispatch.policies.base import Variant
+from taxiduck.dispatch.policies.base import BasePolicy, Variant
 from taxiduck.dispatch.policies.refill import Refill
 from taxiduck.dispatch.simulator import Compliance, EventLog, simulate
 from taxiduck.dispatch.state import Flags
@@ -38,9 +38,16 @@ class Simulation:
     def run(self, on_settled: Callable[[int], object] = lambda count: None) -> Outcome:
         policy, compliance = self.variant.build(self.travel, self.outlook), None
         if self.follows is not None and self.others_outlook is not None:
-            compliance = Compliance(self.follows, Refill(self.travel, self.others_outlook, Refill.default_lookahead))
+            others = Refill(self.travel, self.others_outlook, Refill.default_lookahead)
+            # Where the advice is what the others would do anyway, two plans would only get in each other's way.
+            if _settings_of(policy) != _settings_of(others):
+                compliance = Compliance(self.follows, others)
         events = simulate(self.riders, self.shifts, self.travel, policy, compliance, on_settled)
         return Outcome(events, policy.fallbacks)
+
+
+def _settings_of(policy: BasePolicy) -> tuple[object, ...]:
+    return type(policy), policy.outlook, policy.lookahead, policy.max_move_minutes
 
 
 def in_parallel(

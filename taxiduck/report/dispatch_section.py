@@ -4,7 +4,8 @@ import shlex
 from datetime import timedelta
 from typing import Any
 
-from taxiduck.dispatch.comparison import comparison_query, is_weak, verdict
+from taxiduck.dispatch.comparison import SIMPLE_RULES, comparison_query, is_weak, verdict
+from taxiduck.dispatch.travel import PICKUP_KM, PICKUP_MINUTES
 from taxiduck.report.parts import Finding, Result, Section
 from taxiduck.workspace import Session, literal
 from taxiduck.workspace.times import format_duration
@@ -14,7 +15,6 @@ _SETTING = (
     *("shifts", "patience_min", "patience_spread", "compliance"),
 )
 _SERIES = "concat_ws(', ', policy, model, 'corrected: ' || mends)"
-_RULES = ("nearest", "refill", "reactive")
 _WEEK = 7
 
 Run = dict[str, Any]
@@ -25,26 +25,32 @@ def comparable_runs(session: Session) -> list[Run]:
     return [run for run in runs if all(run[key] == runs[0][key] for key in _SETTING)]
 
 
-def _featured(runs: list[Run]) -> tuple[Run, Run | None]:
-    """A run that a fleet could really follow, at best mpc's, and the simple rule that did best with the same fleet."""
-    rules = [run for run in runs if run["policy"] in _RULES and run["model"] != "oracle"]
-    fleets = {rule["fleet"] for rule in rules}
+def _featured(runs: list[Run]) -> Run:
+    """A run that a fleet could really follow, at best mpc's, and with a fleet that a simple rule had too."""
+    fleets = {run["fleet"] for run in runs if run["policy"] in SIMPLE_RULES}
 
     def merit(run: Run) -> tuple[bool, ...]:
-        return run["model"] != "oracle", run["policy"] not in _RULES, run["fleet"] in fleets, run["policy"] == "mpc"
+        is_rule = run["policy"] in SIMPLE_RULES
+        return run["model"] != "oracle", not is_rule, run["fleet"] in fleets, run["policy"] == "mpc"
 
-    best = max(runs, key=merit)
-    rivals = [rule for rule in rules if rule["fleet"] == best["fleet"] and rule["policy"] != best["policy"]]
-    return best, min(rivals, key=lambda rule: (rule["lost"], rule["avoidable_cost_min"] or 0), default=None)
+    return max(runs, key=merit)
+
+
+def _best_rule(session: Session, runs: list[Run], run: Run) -> Run | None:
+    found = session.value(f"SELECT rule_runs FROM ({comparison_query([run['run']])})") or []
+    return next((one for one in runs if one["run"] in found), None)
 
 
 def dispatch_finding(session: Session, runs: list[Run]) -> Finding:
     question = "What would dispatch gain?"
     if not runs:
         return Finding("gain", question, "No day has been replayed yet.", command="taxiduck dispatch")
-    run, _ = _featured(runs)
+    run = _featured(runs)
     result, week = Result.of(session, comparison_query([run["run"]])), _week_command(session, run)
-    if not result.rows or is_weak(row := result.records[0]) or run["policy"] in _RULES:
+    if run["policy"] in SIMPLE_RULES:
+        text = "Only simple rules have been replayed. Replay mpc too, to see what it gains over the best of them."
+        return Finding("gain", question, text, command=week)
+    if not result.rows or is_weak(row := result.records[0]):
         text = "No policy has been compared yet with the simple rules that reposition taxis, refill and reactive."
         return Finding("gain", question, text, command=week)
     text = verdict(row)
@@ -53,7 +59,7 @@ def dispatch_finding(session: Session, runs: list[Run]) -> Finding:
     if run["fleet"] < run["fleet_floor"]:
         text += f" This fleet is too small: the peak of {run['day']} keeps {run['fleet_floor']:,} taxis busy."
     if row["days"] < _WEEK:
-        text += f" Days differ, so replay a week before you rely on it: {week}"
+        text += " Days differ, so replay a week before you rely on it." + f" Run: {week}" * (".." in week)
     if not row["rule_value"] > 0:
         return Finding("gain", question, text, "No", "gain to be had over the best simple rule", results=(result,))
     change = row["difference"] / row["rule_value"]
@@ -70,9 +76,15 @@ def _week_command(session: Session, run: Run) -> str:
     first = run["day"]
     while first - timedelta(days=1) in covered and (run["day"] - first).days < _WEEK - 1:
         first -= timedelta(days=1)
-    words = ["taxiduck", "dispatch", "--day", f"{first}..{run['day']}"]
+    words = ["taxiduck", "dispatch", "--day", f"{first}..{run['day']}" if first < run["day"] else str(first)]
     words += ["--shifts", run["shifts"]] if run["shifts"] else ["--fleet", str(run["fleet"])]
     words += ["--patience", format_duration(timedelta(minutes=run["patience_min"]))] if run["patience_min"] else []
+    defaults = {"patience_spread": 0, "compliance": 1, "demand_factor": 1, "travel": "observed", "seed": 0}
+    if run["travel"] == "observed":
+        defaults |= {"pickup_minutes": PICKUP_MINUTES, "pickup_km": PICKUP_KM}
+    for column, default in defaults.items():
+        if run[column] not in (None, default):
+            words += [f"--{column.removesuffix('_factor').replace('_', '-')}", str(run[column])]
     return shlex.join(words)
 
 
@@ -80,13 +92,16 @@ def dispatch_section(session: Session, runs: list[Run]) -> Section:
     section = Section("dispatch", "Dispatch", session, "taxiduck dispatch")
     if not runs:
         return section
-    run, rule = _featured(runs)
+    run = _featured(runs)
+    rule = _best_rule(session, runs, run)
     taxis = "work in shifts" if run["shifts"] else "work all day"
     riders = f"leave after about {run['patience_min']:g} minutes" if run["patience_min"] else "never leave"
     section.intro = (
         f"Replays of {run['day']}, with {run['travel']} travel. These taxis {taxis}, and their riders {riders}. "
         "Trip files hold only the demand that was met, so compare policies with each other."
     )
+    if run["demand_factor"] not in (None, 1):
+        section.intro += f" The requests are resampled to {run['demand_factor']:g} times the real ones."
     if run["request_times"] != "recorded":
         section.intro += " The data has only flows, so request times within each slot are drawn at random."
     pair = [one["run"] for one in (rule, run) if one]
@@ -97,15 +112,16 @@ def dispatch_section(session: Session, runs: list[Run]) -> Section:
         "table",
         f"""
         SELECT concat_ws(', ', policy, model) AS policy, rule AS best_rule, days,
-            if(measure = 'lost_share', 100, 1) * difference AS difference,
-            if(measure = 'lost_share', 100, 1) * low AS low, if(measure = 'lost_share', 100, 1) * high AS high
-        FROM dispatch_comparison
+            if(measure = 'lost_share', 'riders lost in 100', 'avoidable minutes a ride') AS measure,
+            if(compared.measure = 'lost_share', 100, 1) * difference AS difference,
+            if(compared.measure = 'lost_share', 100, 1) * low AS low,
+            if(compared.measure = 'lost_share', 100, 1) * high AS high
+        FROM dispatch_comparison AS compared
         WHERE is_headline AND NOT is_best_rule
             AND list_has_any(runs, {literal([one["run"] for one in runs if one["fleet"] == run["fleet"]])})
         ORDER BY difference
         """,
-        ("In riders lost of each 100" if run["patience_min"] else "In minutes of avoidable cost for each ride")
-        + ", paired by day. Below zero beats the rule. Low and high are the 95% interval.",
+        "Paired by day. Below zero beats the rule. Low and high are the 95% interval.",
         wide=True,
     )
     section.add(
@@ -191,7 +207,10 @@ def _sweeps(section: Section, runs: list[Run], run: Run) -> None:
         f"""
         SELECT run, {_SERIES} AS policy, fleet, mean_wait_min AS mean_wait, p95_wait_min AS p95_wait,
             empty_km_per_taxi AS empty_km, lost, utilisation{", profit" * (run["profit"] is not None)}
-        FROM {rows} OR run = (SELECT max(run) FROM dispatch_runs WHERE policy = 'as-driven' AND day = '{run["day"]}')
+        FROM {rows} OR run = (
+            SELECT max(run) FROM dispatch_runs
+            WHERE policy = 'as-driven' AND day = '{run["day"]}' AND demand_factor = {run["demand_factor"] or 1}
+        )
         ORDER BY fleet <> {run["fleet"]}, fleet, run LIMIT 12
         """,
         "Waits are in minutes. The view `dispatch_runs` has every run.",

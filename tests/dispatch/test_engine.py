@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from taxiduck.dispatch.engine import WHERE_IT_STOPPED, Riders, Shifts
+from taxiduck.dispatch.engine import WHERE_IT_STOPPED, Engine, Riders, Shifts
 from taxiduck.dispatch.policies import POLICIES
 from taxiduck.dispatch.policies.nearest import Nearest
 from taxiduck.dispatch.policies.refill import Refill
@@ -166,3 +166,17 @@ def test_in_one_area_the_riders_served_are_those_of_a_plain_queue(seed):
             free_at[np.argmin(free_at)] = arrives + seconds
     log = replay(impatient(requests, patience), Shifts.all_day(ints(0, 0, 0)), street(0))
     assert log.picked_up_at.tolist() == expected
+
+
+@pytest.mark.parametrize(("is_planned", "starts", "ends"), [(True, [5433], [1234]), (False, [], [1800])])
+def test_shifts_that_were_read_from_the_rides_give_none_of_them_away(is_planned, starts, ends):
+    shifts = replace(shifts_of((0, 0, 1234, 0), (1, 5433, 9000, 2)), is_planned=is_planned)
+    engine = Engine(Riders.patient(requests_of()), shifts, STREET)
+    engine.advance(60)
+    assert (engine.snapshot().starting_at.tolist(), engine.snapshot().ending_at.tolist()) == (starts, ends)
+
+
+def test_one_drive_that_would_be_late_is_replaced_by_no_more_than_one():
+    engine = Engine(impatient(requests_of(*[(0, 0, 0, 60)] * 3), 300), Shifts.all_day(ints(2, 0, 0, 0)), STREET)
+    engine.advance(60)
+    assert engine.assign(Decision(Drives(ints(2), ints(0), ints(1)), Drives.none()), engine.snapshot()) == 1

@@ -98,7 +98,7 @@ def test_rides_without_fares_earn_the_tariff_and_costs_that_are_not_stated_are_u
     )
 
 
-def test_patience_varies_around_its_mean_and_stays_with_the_rider(fortnight):
+def test_patience_varies_around_its_mean(fortnight):
     with fortnight.store.session() as session:
         scenario = scenario_of(session, patience=timedelta(minutes=10), patience_spread=0.3, demand=10)
     minutes = (scenario.riders.leaves_at - scenario.requests.at) / 60
@@ -167,6 +167,7 @@ def test_students_t_agrees_with_scipy(fortnight):
     [
         ("--compliance 1.5", 2, "--compliance: Expected a share from 0 to 1"),
         ("--compliance nan", 2, "--compliance"),
+        ("--patience 5m --patience 10m", 2, "--patience takes one value"),
         ("--demand 0", 2, "--demand"),
         ("--patience 10", 2, "--patience: '10' is not a duration"),
         ("--patience 0m", 2, "--patience"),
@@ -203,3 +204,48 @@ def test_a_bad_fleet_table_is_named(fortnight, table, message):
         toml.write(table)
     with pytest.raises(taxiduck.TaxiduckError, match=message):
         fortnight.dispatch(policy="nearest")
+
+
+@pytest.mark.parametrize("change", ["shifts", "tariff"])
+def test_runs_are_not_paired_if_their_inputs_changed_in_between(tmp_path, change):
+    flows = write_hourly_table(tmp_path / "od.parquet", 1, origin=[1], destination=[1], trips=[1])
+    workspace, shifts = city(tmp_path, flows, "[fleet]\nbase_fare = 4\n"), tmp_path / "shifts.csv"
+    shifts.write_text("taxi,start,end\na,04:00,12:00\n")
+    workspace.dispatch(shifts=shifts, policy=["nearest", "lookahead"])
+    paired = "SELECT count(*) FROM dispatch_comparison WHERE policy = 'lookahead' AND is_headline"
+    assert workspace.sql(paired).item() == 1
+    path = shifts if change == "shifts" else workspace.path / "taxiduck.toml"
+    path.write_text(path.read_text().replace("04:00,12:00", "08:00,16:00").replace("base_fare = 4", "base_fare = 8"))
+    workspace.dispatch(shifts=shifts, policy="lookahead")
+    assert workspace.sql(paired).item() == 0
+
+
+def test_days_with_different_default_forecasts_are_one_comparison(fortnight):
+    fortnight.dispatch("2023-10-09..2023-10-10", fleet=4, policy=["nearest", "refill"])
+    found = fortnight.sql("SELECT model, days FROM dispatch_comparison WHERE policy = 'refill' AND is_headline")
+    assert found.rows() == [("historical-average, latest-rate", 2)]
+
+
+def test_back_to_back_shifts_have_overtime_only_after_the_last(hourly):
+    (hourly.path / "shifts.csv").write_text("taxi,start,end\na,08:00,12:00\na,12:00,16:00\n")
+    assert hourly.dispatch(policy="nearest")["overtime_hours"].item() == pytest.approx(5 / 60)
+
+
+def test_a_driver_follows_advice_or_not_whichever_shift_they_have(hourly):
+    for order in (1, -1):
+        rows = [f"{taxi},{hour:02}:00,20:00\n" for hour, taxi in enumerate("abcdefgh"[::order])]
+        (hourly.path / "shifts.csv").write_text("taxi,start,end\n" + "".join(rows))
+        hourly.dispatch(policy="nearest", compliance=0.5)
+    assert hourly.sql("SELECT count(DISTINCT taxi_id) FROM dispatch_shifts WHERE follows_advice").item() == 4
+
+
+def test_a_day_off_is_left_out_of_a_range_and_hours_without_a_shift_are_named(fortnight, tmp_path, caplog):
+    (tmp_path / "shifts.csv").write_text("taxi,date,start,end\na,2023-10-16,08:00,16:00\n")
+    runs = fortnight.dispatch("2023-10-15..2023-10-16", shifts=tmp_path / "shifts.csv", policy="nearest")
+    assert runs.select("day", "driver_hours").rows() == [(DAY.date() - timedelta(days=1), 8)]
+    assert "left out: 2023-10-15" in caplog.text and "no taxi is on a shift" in caplog.text
+
+
+def test_refill_is_the_same_whoever_follows_it(fortnight):
+    runs = pl.concat(fortnight.dispatch(fleet=10, policy="refill", compliance=share) for share in (0, 0.5, 1))
+    assert runs["empty_km"].round(6).n_unique() == 1

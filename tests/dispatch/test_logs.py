@@ -62,6 +62,19 @@ def test_where_demand_counts_requests_the_unserved_are_replayed_and_the_real_fle
     assert runs.select("policy", "requests", "lost").rows() == [("nearest", 13, 0), ("as-driven", 13, 1)]
 
 
+@pytest.mark.parametrize("travel", ["observed", "paper"])
+def test_shared_rides_occupy_a_real_taxi_once_and_need_no_empty_drive(tmp_path, travel):
+    # Three times a day a taxi picks up three riders, 61 seconds apart, and each rides for half an hour.
+    at = pl.Series([DAY + timedelta(hours=hour, seconds=61 * turn) for hour in (2, 14, 22) for turn in range(3)])
+    log = pl.DataFrame({"taxi": "a", "pickup_at": at, "dropoff_at": at + timedelta(minutes=30)})
+    log.with_columns(pickup_area=1, dropoff_area=2, distance_km=5.0).write_parquet(tmp_path / "log.parquet")
+    workspace = taxiduck.init(tmp_path / "city", areas="given", step="1h")
+    workspace.ingest(tmp_path / "log.parquet")
+    real = workspace.dispatch(DAY, policy="as-driven", travel=travel).row(0, named=True)
+    assert (real["served"], real["utilisation"], real["driver_hours"]) == pytest.approx((9, 1, 3 * 1922 / 3600))
+    assert real["empty_km"] == pytest.approx(3 * real["pickup_km"])
+
+
 def test_chicagos_real_shifts(shared, tmp_path):
     trips = shared / "coordinate-samples" / "chicago_taxi_trips_2022-03-01.parquet"
     workspace = taxiduck.init(tmp_path / "city", areas="given", step="15m", timezone="America/Chicago")

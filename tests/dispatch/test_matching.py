@@ -1,3 +1,6 @@
+import subprocess
+import sys
+
 import numpy as np
 import pytest
 from scipy.optimize import linear_sum_assignment
@@ -47,3 +50,20 @@ def test_cheapest_first_agrees_with_sorting_every_pair(seed):
             supply[row] -= taxis
             demand[column] -= taxis
     assert drives(plan) == sorted(expected)
+
+
+def test_freeing_an_old_model_at_any_moment_does_not_hang_the_solver():
+    # The collector runs during the first lookup of add_arcs' function, when an earlier model is garbage.
+    script = """
+import gc, cffi.model, numpy as np
+from taxiduck.dispatch.solvers.flow import FlowSolver
+arcs = np.array([0]), np.array([1]), np.ones(1)
+gc.disable()
+FlowSolver(2, *arcs)
+solver, build = FlowSolver(2, *arcs), cffi.model.global_cache
+cffi.model.global_cache = lambda *args, **options: (gc.collect(), build(*args, **options))[1]
+solver.add_arcs(*arcs)
+solver.set_supply(np.ones(2))
+solver.solve()
+"""
+    assert subprocess.run([sys.executable, "-c", script], timeout=60).returncode == 0

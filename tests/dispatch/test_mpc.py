@@ -102,7 +102,7 @@ def test_a_less_certain_forecast_draws_more_spare_taxis():
 
 def test_a_spare_taxi_is_worth_the_chance_that_demand_reaches_it():
     # With a mean this small, tiers are one taxi each and the flow serves nobody.
-    parameters = Parameters(refill_minutes=15, tier_deviations=0.8, supply_dispersion=0.5, miss_weight=2)
+    parameters = Parameters(cover_minutes=15, tier_deviations=0.8, supply_dispersion=0.5, miss_weight=2)
     rates = np.full((15, 1), 0.05 / 15)
     size, reward = plan_inputs.spare_tiers(rates, np.array([1.5]), np.array([50.0]), ints(0, 15), parameters)
     assert size.ravel().tolist() == [1, 1, 1]

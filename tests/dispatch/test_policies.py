@@ -151,3 +151,9 @@ def test_fares_are_known_only_from_rides_that_have_ended():
     outlook.known_fares = KnownFares(np.zeros(2), np.zeros(2), np.array([30.0, 10, 9999]))
     assert outlook.relative_fares(500).tolist() == [1, 1]
     assert outlook.relative_fares(7200) == pytest.approx([(1.5 + 10) / 11, (0.5 + 10) / 11])
+
+
+def test_without_a_forecast_one_rider_does_not_draw_the_whole_fleet():
+    # One rider in the last half hour is four in the next two hours.
+    refill = POLICIES["refill"](STREET, Outlook.without_forecasts(requests_of((0, 0, 1, 60)), 3), 120)
+    assert drives(refill.decide(snapshot((0, 500, 0), (0, 0, 0))).rebalancing) == [[1, 0, 4]]

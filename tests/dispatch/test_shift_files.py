@@ -31,6 +31,7 @@ def hours_of(town, path):
     [
         "taxi,start,end,area\n007,08:00,16:00,2\nb,22:00,06:00,\n",
         "\ufeffTaxi;Start;End;Area\r\n007;8:00;16:00:00;2\r\nb; 22.00 ;6h00;\r\n",
+        "Taxi,Date,Start,End,Area\n007,2023-10-17,08:00,16:00,2\nb,2023-10-17,22:00,06:00,\n",
         "taxi,start,end,area\n007,8 AM,4:00 pm,2\nb,10:00:00 p.m.,6am,\n",
         "taxi,starts_at,ends_at,area\n007,2023-10-17 08:00,2023-10-17 16:00,2\nb,2023-10-17T22:00,2023-10-18T06:00,\n",
         "cab,from,to,zone\n007,10/17/2023 8:00 AM,10/17/2023 4:00 PM,2\nb,10/17/2023 10:00 PM,10/18/2023 6:00 AM,\n",
@@ -61,8 +62,8 @@ def test_typed_times_in_a_sheet_and_in_parquet(town, tmp_path, dated):
 
 
 def test_a_shift_may_end_at_midnight_or_last_all_day(town, tmp_path):
-    (tmp_path / "shifts.csv").write_text("taxi,start,end\na,16:00,00:00\nb,16:00,24:00\nc,00:00,24:00\n")
-    assert hours_of(town, tmp_path / "shifts.csv") == [("a", 16, 24, None), ("b", 16, 24, None), ("c", 0, 24, None)]
+    (tmp_path / "shifts.csv").write_text("taxi,start,end\na,08:00,00:00\nb,16:00,24:00\nc,00:00,24:00\n")
+    assert hours_of(town, tmp_path / "shifts.csv") == [("a", 8, 24, None), ("b", 16, 24, None), ("c", 0, 24, None)]
 
 
 @pytest.mark.parametrize(
@@ -104,7 +105,8 @@ def test_a_bad_row_is_named_and_nothing_is_stored(town, tmp_path, cli, rows, mes
     ("text", "message"),
     [
         ("taxi,hours\na,8\n", "needs the columns taxi, start and end"),
-        ("taxi,date,start,end\na,2023-10-17,08:00,16:00\n", "times of day repeat on every day"),
+        ("taxi,day,start,end\na,Monday,08:00,16:00\n", "has the date 'Monday'"),
+        ("taxi,day,start,end\na,Wednesday,08:00,16:00\n", "has the date 'Wednesday'"),
     ],
 )
 def test_columns_that_leave_a_doubt_are_refused(town, tmp_path, text, message):

@@ -16,10 +16,7 @@ WITH spells AS (
     UNION ALL
     SELECT run, 'waiting', requested_at, coalesce(picked_up_at, lost_at) FROM dispatch_requests
     UNION ALL
-    SELECT run, 'on_duty', greatest(starts_at, lag(finished_at) OVER (PARTITION BY run, taxi ORDER BY starts_at)) AS starts,
-        greatest(finished_at, starts)
-    FROM dispatch_shifts
-    WHERE taxi_id IS NOT NULL
+    SELECT run, 'on_duty', starts_at, finished_at FROM dispatch_shifts WHERE taxi_id IS NOT NULL
     UNION ALL
     SELECT run, purpose, left_at, arrived_at FROM dispatch_moves
 ),
@@ -61,7 +58,7 @@ SELECT
     occupied,
     to_rider,
     rebalancing,
-    -- A real log's rounded times can put one taxi in two rides at once.
+    -- A real log's shared rides put one taxi in two rides at once.
     greatest(if(shifts IS NULL, fleet, on_shift) - at_work, 0) AS idle,
     waiting,
     idle + at_work AS on_duty

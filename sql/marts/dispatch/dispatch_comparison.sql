@@ -4,7 +4,7 @@
 -- Grain: one row for each fleet and its conditions, policy and its settings, and measure.
 -- Columns:
 --   policy: The dispatch policy.
---   model: The forecast that it read.
+--   model: The forecast that it read, or several if the default differed between days.
 --   measure: A column of dispatch_runs: avoidable_cost_min, mean_wait_min, empty_km_per_taxi, revenue or profit. Or
 --     lost_share, which is 1 less served_share.
 --   rule: The best simple rule by that measure.
@@ -14,8 +14,8 @@
 --   difference: The mean of the policy's value less the rule's.
 --   low: The lower end of the difference's 95% interval, by Student's t over days. NULL for one day.
 --   high: Its upper end.
---   is_headline: Whether this is the measure to judge by: lost_share where riders leave, since losing riders
---     shortens waits, and otherwise avoidable_cost_min.
+--   is_headline: Whether this is the measure to judge by. Losing riders shortens waits, so it is lost_share where
+--     riders leave, or where policies lose different numbers as shifts end. Otherwise it is avoidable_cost_min.
 --   is_best_rule: Whether the policy is itself that rule.
 --   fleet: The number of all-day taxis. NULL with shifts, or with each day's default fleet.
 --   shifts: As in dispatch_runs, like the columns up to max_move_minutes.
@@ -50,7 +50,8 @@ WITH latest AS (
         } AS conditions,
         {
             policy: policy,
-            model: model,
+            -- The default forecast can differ between days, as it does while the history is short.
+            model: if(model_is_default, NULL, model),
             destinations: if(destinations IN ('usual', 'requests-so-far'), NULL, destinations),
             lookahead: lookahead,
             km_cost: km_cost,
@@ -58,6 +59,7 @@ WITH latest AS (
             max_move_minutes: max_move_minutes
         } AS variant
     FROM dispatch_runs
+    JOIN (SELECT run, model_is_default, inputs FROM stored.dispatch_runs) USING (run)
     WHERE target_wait_min IS NULL AND policy <> 'as-driven'
     QUALIFY run = max(run) OVER (PARTITION BY conditions, variant, day)
 ),
@@ -68,8 +70,10 @@ measured AS MATERIALIZED (
         day,
         conditions,
         variant,
-        -- The same file of shifts, or the same day's data, may have changed between two commands.
-        [requests, fleet, round(driver_hours, 3)] AS inputs,
+        model,
+        -- A file of shifts, the tariff or the data may have changed between two commands.
+        coalesce(inputs, requests::VARCHAR) AS inputs,
+        patience_min IS NOT NULL OR lost <> min(lost) OVER (PARTITION BY conditions, day, inputs) AS loses_riders,
         [cost_per_km, cost_per_hour] AS prices,
         unnest(
             [
@@ -91,6 +95,8 @@ paired AS (
         own.variant,
         own.measure,
         rule.variant AS rival,
+        string_agg(DISTINCT own.model, ', ' ORDER BY own.model) AS models,
+        bool_or(own.loses_riders) AS loses_riders,
         count(*) AS days,
         avg(own.value) AS value,
         avg(rule.value) AS rule_value,
@@ -112,6 +118,7 @@ best AS (
     SELECT
         *,
         staging.t_quantile(days - 1) * standard_error AS margin,
+        bool_or(loses_riders) OVER (PARTITION BY conditions) AS riders_are_at_stake,
         count(DISTINCT rival.policy) OVER (PARTITION BY conditions, variant, measure, days) AS rules_tried
     FROM paired
     QUALIFY row_number() OVER (
@@ -121,7 +128,7 @@ best AS (
 
 SELECT
     variant.policy,
-    variant.model,
+    models AS model,
     measure,
     rival.policy AS rule,
     days,
@@ -130,7 +137,7 @@ SELECT
     difference,
     difference - margin AS low,
     difference + margin AS high,
-    measure = if(conditions.patience_min IS NULL, 'avoidable_cost_min', 'lost_share') AS is_headline,
+    measure = if(riders_are_at_stake, 'lost_share', 'avoidable_cost_min') AS is_headline,
     runs = rule_runs AS is_best_rule,
     conditions.fleet,
     conditions.shifts,

@@ -35,7 +35,7 @@
 --   lost: Riders whom no taxi reached before they left, or before the last shift ended.
 --   served_share: served over requests.
 --   driver_hours: The hours of all shifts within the day. An all-day taxi has 24.
---   utilisation: The share of driver_hours with a rider on board.
+--   utilisation: The share of driver_hours with a rider on board. A ride that crosses midnight counts up to then.
 --   revenue: The fares of the riders served, before tips, tolls and taxes.
 --   cost: cost_per_km for each km, empty or occupied, and cost_per_hour for driver_hours. NULL if neither was set.
 --   profit: revenue less cost.
@@ -80,9 +80,22 @@ worked AS (
     FROM shifts_worked
     GROUP BY run
 ),
+rides AS (
+    SELECT run, taxi, picked_up_at, dropped_off_at
+    FROM stored.dispatch_requests
+    SEMI JOIN (FROM stored.dispatch_runs WHERE policy <> 'as-driven') USING (run)
+    UNION ALL
+    -- Real rides may be shared, and the time that they overlap counts once.
+    SELECT run, taxi, greatest(picked_up_at, max(dropped_off_at) OVER earlier), dropped_off_at
+    FROM stored.dispatch_requests
+    SEMI JOIN (FROM stored.dispatch_runs WHERE policy = 'as-driven') USING (run)
+    WINDOW earlier AS (
+        PARTITION BY run, taxi ORDER BY picked_up_at, request ROWS BETWEEN UNBOUNDED PRECEDING AND 1 PRECEDING
+    )
+),
 occupied AS (
     SELECT run, sum(greatest(epoch(least(dropped_off_at, ends_at) - greatest(picked_up_at, starts_at)), 0)) AS seconds
-    FROM stored.dispatch_requests
+    FROM rides
     JOIN shifts_worked USING (run, taxi)
     GROUP BY run
 ),

@@ -9,7 +9,7 @@
 --   area: Where it starts. NULL if that is where the taxi's last shift ended.
 --   taxi_id: The taxi's id in the file of shifts or in the log. NULL for an all-day taxi.
 --   hours: Its hours within the day replayed.
---   finished_at: ends_at, or the end of its last ride if that is later.
+--   finished_at: ends_at, or the end of its last ride if that is later, up to the start of its next shift.
 --   follows_advice: Whether the driver rebalances as the policy says.
 CREATE OR REPLACE VIEW dispatch_shifts AS
 WITH shifts AS (

@@ -1,5 +1,6 @@
 """A file of shifts: taxi, start, end and optionally area. Times are timestamps, or times of day that repeat."""
 
+import logging
 from datetime import date, timedelta
 from pathlib import Path
 
@@ -11,10 +12,12 @@ from taxiduck.errors import TaxiduckError
 from taxiduck.tables.table import Table
 from taxiduck.workspace import Session, literal
 
+log = logging.getLogger(__name__)
+
 _TAXI = (*TAXI[:-1], "car", "driver", "driver_id", TAXI[-1])
 _START = ("start", "starts_at", "start_at", "start_time", "shift_start", "from", "begin")
 _END = ("end", "ends_at", "end_at", "end_time", "shift_end", "to", "until", "finish")
-_DATE = ("date", "day", "weekday", "days", "shift_date", "day_of_week")
+_DATE = ("date", "shift_date", "day", "weekday", "days", "day_of_week")
 _TIME_OF_DAY = r"(?i)^(\d{1,2}([:.h]\d\d){1,2}|\d{1,2}([:.]\d\d){0,2} ?[ap]\.?m\.?)$"
 _CLOCK_FORMATS = ["%H:%M", "%H:%M:%S", "%I:%M%p", "%I:%M:%S%p", "%I%p"]
 _LONGEST_NIGHT = timedelta(hours=14)  # a longer one is more likely a day's shift with its start and end swapped
@@ -33,16 +36,15 @@ def read_shifts(session: Session, path: Path) -> pl.DataFrame:
                 found = ", ".join(table.types)[:300]
                 raise TaxiduckError(f"it needs the columns taxi, start and end. Its columns are {found}.")
             fields = {"taxi": f"{table.text(*_TAXI)}::VARCHAR"} | _time(table, _START) | _time(table, _END)
-            rows, date_column = read_rows(table, fields, [_TAXI, _START, _END, _DATE]), table.find(*_DATE)
+            fields |= _time(table, _DATE) if table.find(*_DATE) else {}
+            rows = read_rows(table, fields, [_TAXI, _START, _END, _DATE])
         if rows.is_empty():
             raise TaxiduckError("it lists no shifts.")
         check_rows(rows, "taxi")
-        if date_column and rows["daily_start"].count():
-            raise TaxiduckError(
-                f"it has the column {date_column}, but times of day repeat on every day. "
-                "Write each start and end with its date, like 2024-03-14 08:30, or remove that column."
-            )
         rows = _checked_times(rows)
+        rows = _on_their_dates(rows) if "date" in rows.columns else rows
+        for row in rows.filter(pl.col("end") - pl.col("start") > _ONE_DAY)["row"].head(1):
+            log.warning("%s: the shift in row %d lasts over 24 hours. Check its dates.", path, row)
         _refuse_overlaps(rows)
         is_placed = pl.any_horizontal(pl.col("area", "lat", "lon").is_not_null())
         placed = with_areas(session, rows.filter(is_placed), "taxi", path, may_leave_out=False)
@@ -87,6 +89,8 @@ def _checked_times(rows: pl.DataFrame) -> pl.DataFrame:
         _refuse(rows, is_unread, f"has the {name} {{{name}_text!r}}, which is not like 08:30 or 2024-03-14 08:30.")
     is_mixed = pl.col("start").is_null() != pl.col("end").is_null()
     _refuse(rows, is_mixed, "runs from {start_text} to {end_text}. Give both with a date, or both without.")
+    ends_at_midnight = (pl.col("daily_end") == 0) & (pl.col("daily_start") > 0)
+    rows = rows.with_columns(daily_end=pl.when(ends_at_midnight).then(86_400).otherwise("daily_end"))
     rows = rows.with_columns(
         pl.duration(seconds=name, time_unit="us").alias(name) for name in ("daily_start", "daily_end")
     )
@@ -96,6 +100,14 @@ def _checked_times(rows: pl.DataFrame) -> pl.DataFrame:
     _refuse(rows, is_backwards, "ends at {end_text}, before it starts at {start_text}." + night)
     _refuse(rows, length == timedelta(), "starts and ends at {start_text}. For a whole day, write 00:00 and 24:00.")
     return rows.with_columns(pl.col("daily_end") + pl.duration(days=(length < timedelta()).cast(pl.Int64)))
+
+
+def _on_their_dates(rows: pl.DataFrame) -> pl.DataFrame:
+    """Times of day are on the row's date. In a row with none, they repeat."""
+    is_unread = pl.col("date").is_null() & pl.col("date_text").is_not_null() & pl.col("start").is_null()
+    _refuse(rows, is_unread, "has the date {date_text!r}. Write it like 2024-03-14, or leave it empty for every day.")
+    midnight = pl.col("date").dt.truncate("1d")
+    return rows.with_columns(pl.coalesce(name, midnight + pl.col(f"daily_{name}")) for name in ("start", "end"))
 
 
 def _refuse_overlaps(rows: pl.DataFrame) -> None:

@@ -38,7 +38,7 @@ def advise(
 ) -> pl.DataFrame:
     """Returns the rows of `live_moves`, which replace the last advice."""
     session, variant = transaction.session(), _one_variant(options)
-    settings = options.fleet(transaction.root)
+    settings = options.settings_in(transaction.root)
     history = History.of(session)
     history.span()  # with no data at all, that is the thing to say
     fleet = read_fleet(session, state)

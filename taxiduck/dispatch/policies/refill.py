@@ -38,5 +38,7 @@ class Refill(Nearest):
         is_due = state.arrival_is_empty | (state.arrival_at <= state.now + self.due_minutes * MINUTE)
         stock = state.idle + np.bincount(state.arrival_area[is_due], minlength=self.travel.areas)
         target = np.rint(self.spare_share * stock.sum() * demand / demand.sum()).astype(np.int64)
+        if not self.outlook.has_forecast(state.now):  # or the day's first rider would draw the whole fleet
+            target = np.minimum(target, np.ceil(demand.round(6)).astype(np.int64))
         spare = np.minimum(stock - target, state.movable)
         return move_nearest_first(self.travel, state.now, spare, target - stock, self.max_move_minutes)

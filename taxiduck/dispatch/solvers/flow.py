@@ -1,7 +1,9 @@
 """A least-cost flow that python-mip keeps between solves, so that each starts from the last one's basis."""
 
+import gc
 import math
 import time
+from functools import cache
 
 import numpy as np
 
@@ -23,6 +25,7 @@ class FlowSolver:
     def __init__(self, nodes: int, tail: Ints, head: Ints, cost: Floats, bipartite: bool = False) -> None:
         import mip
 
+        _destroy_one_model()
         self._head_sign = 1.0 if bipartite else -1.0
         # HiGHS, because CBC prints to standard output when a model has no integer variable.
         self._model = mip.Model(solver_name=mip.HIGHS)
@@ -82,6 +85,16 @@ class FlowSolver:
     def flows(self, arcs: Ints) -> Ints:
         """The last solve's flow on these arcs."""
         return np.rint(np.array([self._arcs[arc].x for arc in arcs.tolist()], dtype=np.float64)).astype(np.int64)
+
+
+@cache
+def _destroy_one_model() -> None:
+    """Or the process can hang: cffi holds a lock while it first looks up a function of HiGHS, and if the garbage
+    collector then frees an old model, the first lookup of its destructor waits for that same lock."""
+    import mip
+
+    mip.Model(solver_name=mip.HIGHS)
+    gc.collect()
 
 
 def _changes(current: Floats, new: Floats) -> list[tuple[int, float]]:

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 @dataclass(frozen=True)
 class Parameters:
-    refill_minutes: int = 15  # how long an area's spare taxis must last before more can come
+    cover_minutes: int = 15  # how long an area's spare taxis must last before more can come
     tier_deviations: float = 0.8  # the size of a tier of spare taxis, in standard deviations of demand
     # Added to the forecast's dispersion: however well demand is known, drop-offs come early, late or elsewhere.
     supply_dispersion: float = 0.07
@@ -15,7 +15,7 @@ class Parameters:
     worth_km: float = 0.15  # how much farther a taxi counts, for each minute that the plan values it where it is
     # The rest bear only on fleets with shifts, or on riders who leave.
     ending_minutes: float = 30.0  # a shift that ends later than this may end anywhere, and is not counted yet
-    lost_minutes: float = 30.0  # the cost of losing a rider whose fare is the mean
-    fare_share: float = 0.25  # the part of that cost which is in proportion to the area's fares
+    lost_minutes: float = 15.0  # the cost of losing a rider whose fare is the mean
+    fare_share: float = 0.5  # the part of that cost which is in proportion to the area's fares
     shortfall_weight: float = 8.0  # of a shortfall in the expected flow, which also leaves no taxi for chance
     shortfall_fade_minutes: float = 20.0  # a shortfall this far ahead weighs 1/e as much

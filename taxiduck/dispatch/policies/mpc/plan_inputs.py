@@ -134,7 +134,7 @@ def spare_tiers(
     from scipy.special import betainc
 
     asked = np.cumsum(np.vstack([np.zeros(rates.shape[1]), rates]), axis=0)
-    window = parameters.refill_minutes
+    window = parameters.cover_minutes
     ends = np.minimum(edges[1:] + window, len(rates))
     mean = (asked[ends] - asked[edges[:-1]]) / (ends - edges[:-1])[:, None] * window
     excess = np.maximum(np.nan_to_num(dispersion, nan=ASSUMED_DISPERSION) + parameters.supply_dispersion, 1e-6)
