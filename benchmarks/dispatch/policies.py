@@ -92,6 +92,19 @@ def forecasts(data: Path) -> None:
     )
 
 
+def dispersion(data: Path) -> None:
+    """Why `count-rnn` did worse than the average on the Manhattan day, under the constants of the release's `mpc`."""
+    ingested(MANHATTAN, data).train("count-rnn", until=MANHATTAN.month_start, horizon=6)
+    released = {"miss_weight": 3, "move_minutes": 0, "worth_km": 0, "default_lookahead": 90}
+    rows = []
+    for model in ("historical-average", "count-rnn"):
+        for added in (0.07, 0):
+            with patch.dict(POLICIES, mpc=with_values("mpc", released | {"supply_dispersion": added})):
+                runs = replay(MANHATTAN, data, policy="mpc", model=model)
+            rows.append({"Forecast": f"`{model}`", "Dispersion added": f"{added:g}", **_means(runs, "mpc")})
+    save("dispatch/dispersion", invocation(), rows, FORMATS)
+
+
 def limits(data: Path) -> None:
     """One day each, with fewer taxis, fewer followers or shorter moves than the defaults were chosen for."""
     rows = []
