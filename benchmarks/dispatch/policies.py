@@ -61,7 +61,7 @@ def weeks(data: Path) -> None:
 
 
 def next_weeks(data: Path) -> None:
-    """Weeks that nobody had looked at, against the rules as they were tuned for each city alone."""
+    """Weeks that have shaped nothing, against the rules as they were tuned for each city alone."""
     rows = []
     for conditions in (ALL_DAY, SHIFTS):
         for case in WEEKS:
