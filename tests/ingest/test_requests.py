@@ -107,7 +107,7 @@ def test_unserved_requests_are_kept_apart_and_count_only_when_asked(fleet):
 
     fleet = set_demand(fleet, "requests")
     replay = fleet.dispatch(day="2024-05-02", fleet=6, policy="nearest")
-    assert replay["requests"].item() == len(rides(log).filter(pl.col("pickup_at") >= MAY + DAY))
+    assert replay["requests"].item() == len(log.filter(pl.col("requested_at") >= MAY + DAY))
     path.unlink()
     assert demand(fleet) == demand(fleet, "demand_by_service") == by_hour(log, "requested_at")
     assert demand(set_demand(fleet, "pickups")) == by_hour(rides(log), "pickup_at")
