@@ -31,9 +31,8 @@ def as_driven(rows: pl.DataFrame, scenario: Scenario, roster: Roster) -> EventLo
     picked_up_at = rows["picked_up_at"].fill_null(NEVER).to_numpy().copy()
     rides = np.lexsort((requests.ride_seconds, picked_up_at, taxi_of_request))
     rides = rides[taxi_of_request[rides] != NO_TAXI]
-    driver, by_taxi = taxi_of_request[rides], np.lexsort((shifts.start, shifts.taxi))
-    starts = (shifts.taxi * NEVER + shifts.start)[by_taxi]
-    shift = by_taxi[np.searchsorted(starts, driver * NEVER + picked_up_at[rides], side="right") - 1]
+    driver = taxi_of_request[rides]
+    shift = shifts.latest_started(driver, picked_up_at[rides])
     is_first = np.diff(shift, prepend=-1) != 0
 
     # Rounding can give two rides one start. The later then starts as the earlier ends, if that is within the rounding.

@@ -42,6 +42,12 @@ class Shifts:
     def taxis(self) -> int:
         return int(self.taxi.max(initial=-1)) + 1
 
+    def latest_started(self, taxi: Ints, at: Ints) -> Ints:
+        """For each of these taxis, the index of the last shift that it had started by that time."""
+        order = np.lexsort((self.start, self.taxi))
+        starts = (self.taxi * NEVER + self.start)[order]
+        return order[np.searchsorted(starts, taxi * NEVER + at, side="right") - 1]
+
     def joined(self) -> "Shifts":
         """With each taxi's back-to-back shifts as one, so that it takes riders through the change."""
         order = np.lexsort((self.start, self.taxi))

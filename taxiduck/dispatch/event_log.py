@@ -95,8 +95,7 @@ def _ends(roster: Roster, events: EventLog) -> tuple[Ints, Ints]:
     """
     shifts, moves = roster.shifts, events.moves
     order = np.lexsort((shifts.start, shifts.taxi))
-    starts = (shifts.taxi * NEVER + shifts.start)[order]
-    shift = order[np.searchsorted(starts, moves.taxi * NEVER + moves.arrived_at, side="right") - 1]
+    shift = shifts.latest_started(moves.taxi, moves.arrived_at)
     last_arrival, finished_at = np.zeros((2, len(order)), dtype=np.int64)
     np.maximum.at(last_arrival, shift, moves.arrived_at)
     np.maximum.at(

@@ -7,7 +7,7 @@ import numpy as np
 import polars as pl
 
 from taxiduck.dispatch.outlook import KnownFares
-from taxiduck.dispatch.roads import HISTORY, area_indexes
+from taxiduck.dispatch.roads import HISTORY, with_indexes
 from taxiduck.dispatch.state import MINUTE, Floats, Ints
 from taxiduck.workspace import Session, literal
 from taxiduck.workspace.fleet_settings import FleetSettings
@@ -43,8 +43,9 @@ def known_fares(session: Session, start: datetime, areas: pl.Series, of_requests
         FROM staging.pickups
         WHERE in_demand(service) AND fares > 0 AND tick >= {literal(start - HISTORY)} AND tick < {literal(start)}
         GROUP BY origin
-    """).filter(pl.col("area").is_in(areas.implode()))
+    """)
+    earlier = with_indexes(earlier, areas, "area")
     total, rides = np.zeros((2, len(areas)))
-    area = area_indexes(earlier["area"], areas)
+    area = earlier["area"].to_numpy()
     total[area], rides[area] = earlier["total"].to_numpy(), earlier["rides"].to_numpy()
     return KnownFares(total, rides, of_requests)

@@ -34,7 +34,7 @@ class Roads:
 
     def travel(self, day: date, areas: pl.Series, hourly_pickups: Floats, knows_day: bool = True) -> Travel:
         """`hourly_pickups` are each area's usual ones. Without earlier data, `knows_day` lets it fit to the day."""
-        km = _filled(_with_indexes(self._distances, areas, "origin", "destination"), len(areas))
+        km = _filled(with_indexes(self._distances, areas, "origin", "destination"), len(areas))
         if self._kind == "paper":
             return Travel.paper(km)
         if self._kind == "observed":
@@ -86,7 +86,7 @@ class Roads:
         for start, stop in periods:
             if not (drives := self._session.frame(f"FROM staging.drive_times({start}, {stop})")).is_empty():
                 break
-        drives = _with_indexes(drives, areas, "origin", "destination")
+        drives = with_indexes(drives, areas, "origin", "destination")
         return ObservedDrives(
             *(drives[name].to_numpy() for name in ("origin", "destination", "hour", "trips", "seconds"))
         )
@@ -100,7 +100,7 @@ class Roads:
                 ORDER BY hash(pickup_at, pickup_area), area, pickup_at, seconds LIMIT {MOST_WAITS}
             """
             try:
-                waits = _with_indexes(self._session.frame(query), areas, "area")
+                waits = with_indexes(self._session.frame(query), areas, "area")
             except duckdb.InvalidInputException:
                 if not any(source.trouble() for source in self._session.manifest.sources):
                     raise
@@ -118,7 +118,7 @@ def area_indexes(names: pl.Series, areas: pl.Series) -> Ints:
     return names.cast(pl.Enum(areas)).to_physical().to_numpy().astype(np.int64)
 
 
-def _with_indexes(rows: pl.DataFrame, areas: pl.Series, *columns: str) -> pl.DataFrame:
+def with_indexes(rows: pl.DataFrame, areas: pl.Series, *columns: str) -> pl.DataFrame:
     """The rows whose areas are all among these, with indexes for names."""
     rows = rows.filter(pl.all_horizontal(pl.col(*columns).is_in(areas.implode())))
     return rows.with_columns(**{column: area_indexes(rows[column], areas) for column in columns})

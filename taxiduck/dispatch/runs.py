@@ -195,8 +195,7 @@ class Replay:
         )
         return Run(scenario, roster, follows, settings), simulation
 
-    def store(self, run: Run, outcome: Outcome) -> int:
-        """Returns the run's number."""
+    def store(self, run: Run, outcome: Outcome) -> None:
         if outcome.fallbacks:
             log.warning(
                 "On %s, %s fell back on %s solves that failed or ran out of time. --time-limit gives them longer.",
@@ -207,7 +206,6 @@ class Replay:
             settings["solve_seconds"] = float(seconds.sum())
             settings["mean_decision_ms"], settings["sd_decision_ms"] = 1000 * seconds.mean(), 1000 * seconds.std()
         self._runs.append(store_run(self._transaction, run.scenario, run.roster, run.follows, outcome.events, settings))
-        return self._runs[-1]
 
     def results(self) -> pl.DataFrame:
         # A run at a time, so that the memory needed does not grow with the number of days.

@@ -1,6 +1,6 @@
 """One step of the engine, for named taxis and riders."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import timedelta
 
 import numpy as np
@@ -34,7 +34,7 @@ class LiveCity:
         end = np.where(until < NEVER, until - SHORTEST_SHIFT, NEVER)
         shifts = Shifts(np.arange(len(end)), np.zeros_like(end), end, self.taxis["area"].to_numpy())
         seconds = int(patience.total_seconds()) if patience else None
-        engine = Engine(Riders(waiting.requests, waiting.leaves_at, waiting.scatter, seconds), shifts, self.travel)
+        engine = Engine(replace(waiting, patience=seconds), shifts, self.travel)
         engine.keep_busy(self.taxis["free_at"].to_numpy())
         engine.advance(self.now)
         state = engine.snapshot()
