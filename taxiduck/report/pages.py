@@ -4,6 +4,7 @@ import base64
 import gzip
 import json
 import math
+import os
 from datetime import date, datetime
 from decimal import Decimal
 from importlib.resources import files
@@ -69,6 +70,10 @@ def write_page(session: Session, path: Path, content: bytes) -> None:
         raise TaxiduckError(f"{path} is one of the workspace's sources. Choose another --output.")
     try:
         path.parent.mkdir(parents=True, exist_ok=True)
+        # Web servers tell versions apart by the whole second, and would call a quick rewrite "not modified".
+        earliest = int(path.stat().st_mtime) + 1 if path.exists() else 0
         replace_file(path, content)
+        if path.stat().st_mtime < earliest:
+            os.utime(path, (earliest, earliest))
     except OSError as error:
         raise TaxiduckError(f"{path} cannot be written: {error.strerror}. Choose another --output.") from None

@@ -1,5 +1,7 @@
 import json
+import os
 import threading
+import time
 from functools import partial
 from http.server import SimpleHTTPRequestHandler, ThreadingHTTPServer
 
@@ -96,8 +98,9 @@ def test_the_map_shows_half_hours_nearby_areas_and_moves_and_knows_when_it_is_st
     assert (page.inner_text("#best-title"), page.is_visible("#moves-stale")) == ("Best near Zone 3", True)
 
 
-def test_a_served_map_reloads_when_it_is_rewritten(town, visit, tmp_path):
-    town.map(tmp_path)
+@pytest.mark.parametrize("age_seconds", [600, -600], ids=["written earlier", "dated no earlier than the rewrite"])
+def test_a_served_map_reloads_when_it_is_rewritten(town, visit, tmp_path, age_seconds):
+    os.utime(town.map(tmp_path), (time.time() - age_seconds,) * 2)
     with ThreadingHTTPServer(("127.0.0.1", 0), partial(SimpleHTTPRequestHandler, directory=tmp_path)) as server:
         threading.Thread(target=server.serve_forever, daemon=True).start()
         try:
@@ -109,6 +112,11 @@ def test_a_served_map_reloads_when_it_is_rewritten(town, visit, tmp_path):
             assert page.get_attribute("body", "data-edition") != before
         finally:
             server.shutdown()
+
+
+def test_each_rewrite_of_a_page_is_dated_a_later_second(town, tmp_path):
+    seconds = [[int(path.stat().st_mtime) for path in sorted(town.map(tmp_path).parent.iterdir())] for _ in range(4)]
+    assert [len(set(of_one_file)) for of_one_file in zip(*seconds, strict=True)] == [4, 4]
 
 
 def test_the_geojson_has_each_areas_outline_and_forecast(new_town, tmp_path):
