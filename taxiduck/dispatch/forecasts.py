@@ -12,7 +12,7 @@ import polars as pl
 
 from taxiduck.dispatch.days import ONE_DAY, midnight
 from taxiduck.dispatch.outlook import LATEST_RATE_MINUTES, Destinations, Oracle, Outlook
-from taxiduck.dispatch.roads import area_indexes
+from taxiduck.dispatch.roads import with_indexes
 from taxiduck.dispatch.scenario import Scenario
 from taxiduck.dispatch.state import DAY, MINUTE, Floats, Ints
 from taxiduck.errors import TaxiduckError
@@ -128,9 +128,9 @@ class _Forecasts:
         reach = min(horizon, model.max_horizon or horizon)
         query = model.moments(shared_history(session, [model]), self.start, self.stop, reach)
         rows = session.frame(f"SELECT issued_at, area, horizon, forecast, dispersion FROM ({query})")
-        rows = rows.filter(pl.col("area").is_in(areas.implode()), pl.col("forecast").is_finite())
+        rows = with_indexes(rows.filter(pl.col("forecast").is_finite()), areas, "area")
         slot = _slot_numbers(rows["issued_at"], self.scenario.day, DAY // len(self.means))
-        ahead, area = rows["horizon"].to_numpy() - 1, area_indexes(rows["area"], areas)
+        ahead, area = rows["horizon"].to_numpy() - 1, rows["area"].to_numpy()
         new = np.isnan(self.means[slot, ahead, area])
         self.means[slot[new], ahead[new], area[new]] = np.maximum(rows["forecast"].to_numpy(), 0)[new]
         new &= ahead == 0
@@ -201,14 +201,12 @@ def _destination_shares(table: _Forecasts, model: str | None, is_live: bool) -> 
 
 
 def _by_slot(shares: pl.DataFrame, scenario: Scenario, step: int) -> dict[int, Destinations]:
-    shares = shares.filter(pl.all_horizontal(pl.col("origin", "destination").is_in(scenario.areas.implode())))
+    shares = with_indexes(shares.sort("slot", "origin", "destination"), scenario.areas, "origin", "destination")
     return {
         int(_slot_numbers(rows["slot"], scenario.day, step)[0]): Destinations(
-            area_indexes(rows["origin"], scenario.areas),
-            area_indexes(rows["destination"], scenario.areas),
-            rows["share"].cast(pl.Float64).to_numpy(),
+            rows["origin"].to_numpy(), rows["destination"].to_numpy(), rows["share"].cast(pl.Float64).to_numpy()
         )
-        for rows in shares.sort("slot", "origin", "destination").partition_by("slot")
+        for rows in shares.partition_by("slot")
     }
 
 

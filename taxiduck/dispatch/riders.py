@@ -3,7 +3,6 @@
 import logging
 from datetime import date, timedelta
 
-import duckdb
 import numpy as np
 import polars as pl
 
@@ -14,7 +13,6 @@ from taxiduck.workspace import Session, literal
 
 log = logging.getLogger(__name__)
 
-LONGEST_RIDE_MINUTES = 240  # beyond this a meter was left running
 FASTEST_KMH = 130
 RESAMPLED_SECONDS = 15 * MINUTE  # the most by which a copy of a request is earlier or later
 
@@ -79,7 +77,7 @@ def _trips(session: Session, day: date) -> pl.DataFrame:
             date_diff('second', {literal(start)}, if(wait_min IS NULL, pickup_at, requested_at)) AS at,
             pickup_area AS origin,
             dropoff_area AS destination,
-            if(minutes > 0 AND minutes <= {LONGEST_RIDE_MINUTES}, minutes, NULL)::DOUBLE AS minutes,
+            if(minutes > 0 AND minutes <= staging.longest_ride_minutes(), minutes, NULL)::DOUBLE AS minutes,
             false AS seeded,
             service,
             time_bucket(step(), pickup_at) AS slot,
@@ -107,12 +105,9 @@ def _trips(session: Session, day: date) -> pl.DataFrame:
             FROM unserved_requests
             WHERE in_demand(service) AND {during(day, "requested_at")}
         """
-    try:
-        return session.frame(query)
-    except duckdb.InvalidInputException:
-        if not any(source.trouble() for source in session.manifest.sources):
-            raise
-        return session.frame(f"FROM ({query}) LIMIT 0")  # a file has moved, and the stored flows stand in
+    if session.manifest.absent_trip_files():
+        query = f"FROM ({query}) LIMIT 0"  # the stored flows stand in
+    return session.frame(query)
 
 
 def _spread(trips: pl.DataFrame, rng: np.random.Generator) -> pl.DataFrame:

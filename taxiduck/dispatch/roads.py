@@ -2,10 +2,9 @@
 
 import logging
 import math
-from datetime import date, timedelta
+from datetime import date, datetime, timedelta
 from functools import cached_property
 
-import duckdb
 import numpy as np
 import polars as pl
 
@@ -25,6 +24,8 @@ KM_PER_DEGREE = 111.2
 IDLE_PER_HOURLY_PICKUP = 1 / 6  # a real fleet's taxi is taken to stand about ten minutes between rides
 MOST_WAITS = 200_000
 
+Periods = dict[str, tuple[datetime, datetime]]  # each one's start and stop, by its name in messages
+
 
 class Roads:
     """One kind of travel, for any day. What all days share is read once."""
@@ -40,10 +41,9 @@ class Roads:
         if self._kind == "observed":
             return Travel(km, self._speeds(day), *self._pickup)
         start = midnight(day)
-        periods = [
-            (literal(start - HISTORY), literal(start)),
-            *[(literal(start), literal(start + ONE_DAY))] * knows_day,
-        ]
+        periods = {"the five weeks before": (start - HISTORY, start)}
+        if knows_day:
+            periods["the replayed day itself"] = (start, start + ONE_DAY)
         travel = CalibratedTravel(
             km,
             self._speeds(day),
@@ -81,31 +81,30 @@ class Roads:
             log.info("The data has no speeds, so taxis drive at %g km/h.", DEFAULT_KMH)
         return kmh
 
-    def _drives(self, areas: pl.Series, periods: list[tuple[str, str]]) -> ObservedDrives:
+    def _drives(self, areas: pl.Series, periods: Periods) -> ObservedDrives:
         """Of the first of these periods that has any."""
-        for start, stop in periods:
-            if not (drives := self._session.frame(f"FROM staging.drive_times({start}, {stop})")).is_empty():
+        for start, stop in periods.values():
+            drives = self._session.frame(f"FROM staging.drive_times({literal(start)}, {literal(stop)})")
+            if not drives.is_empty():
                 break
         drives = with_indexes(drives, areas, "origin", "destination")
         return ObservedDrives(
             *(drives[name].to_numpy() for name in ("origin", "destination", "hour", "trips", "seconds"))
         )
 
-    def _fitted(self, travel: CalibratedTravel, areas: pl.Series, periods: list[tuple[str, str]]) -> CalibratedTravel:
+    def _fitted(self, travel: CalibratedTravel, areas: pl.Series, periods: Periods) -> CalibratedTravel:
         """To the real waits of the first of these periods that has enough."""
-        for (start, stop), name in zip(periods, ("the five weeks before", "the replayed day itself"), strict=False):
+        if self._session.manifest.absent_trip_files():
+            log.warning("A trip file has moved or changed, so pickup times are not fitted to any real waits.")
+            return travel
+        for name, (start, stop) in periods.items():
             query = f"""
                 SELECT pickup_area AS area, hour(requested_at) * 3600 AS at, wait_min * 60 AS seconds FROM trips
-                WHERE in_demand(service) AND wait_min IS NOT NULL AND pickup_at >= {start} AND pickup_at < {stop}
+                WHERE in_demand(service) AND wait_min IS NOT NULL
+                    AND pickup_at >= {literal(start)} AND pickup_at < {literal(stop)}
                 ORDER BY hash(pickup_at, pickup_area), area, pickup_at, seconds LIMIT {MOST_WAITS}
             """
-            try:
-                waits = with_indexes(self._session.frame(query), areas, "area")
-            except duckdb.InvalidInputException:
-                if not any(source.trouble() for source in self._session.manifest.sources):
-                    raise
-                log.warning("A trip file has moved or changed, so any real waits in it cannot be read.")
-                break
+            waits = with_indexes(self._session.frame(query), areas, "area")
             if len(waits) >= FEWEST_WAITS:
                 log.info("Pickup times are fitted to %s real waits, of %s.", f"{len(waits):,}", name)
                 return travel.fitted_to(*(column.to_numpy() for column in waits))

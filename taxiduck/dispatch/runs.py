@@ -221,9 +221,8 @@ class Replay:
         requests = replace(scenario.requests, at=rows["asked_at"].fill_null(NEVER).to_numpy())
         scenario = replace(scenario, riders=replace(scenario.riders, requests=requests, patience=0))
         settings = {"policy": AS_DRIVEN, "fleet_source": "shifts", "shifts": OBSERVED}
-        return Run(scenario, roster, None, self._shared_settings(scenario, roster, floor) | settings), Outcome(
-            events, 0
-        )
+        run = Run(scenario, roster, None, self._shared_settings(scenario, roster, floor) | settings)
+        return run, Outcome(events, fallbacks=0)
 
     def _shared_settings(self, scenario: Scenario, roster: Roster, floor: int) -> dict[str, Any]:
         return {

@@ -6,7 +6,6 @@ from datetime import date
 from hashlib import blake2b
 from typing import Self
 
-import duckdb
 import numpy as np
 import polars as pl
 
@@ -78,12 +77,9 @@ def listed_shifts(listed: pl.DataFrame, path: str, days: list[date]) -> dict[dat
 
 def observed_shifts(session: Session, day: date) -> pl.DataFrame:
     """As `listed_shifts`, from the trips' taxi ids."""
-    try:
-        shifts = _within(session.frame(f"FROM staging.observed_shifts({literal(midnight(day))})"), day)
-    except duckdb.InvalidInputException:
-        for trouble in filter(None, (source.trouble() for source in session.manifest.sources)):
-            raise TaxiduckError(f"The real shifts are read from the trip files, but {trouble}") from None
-        raise
+    if absent := session.manifest.absent_trip_files():
+        raise TaxiduckError(f"The real shifts are read from the trip files, but {absent[0]}")
+    shifts = _within(session.frame(f"FROM staging.observed_shifts({literal(midnight(day))})"), day)
     if not (shifts["start"] < DAY).any():
         raise TaxiduckError(
             f"No trip of {day} has a taxi id, so the real shifts are not known. "

@@ -51,11 +51,10 @@ def manifest_macro(name: str, manifest: Manifest) -> str:
     if name == "staging.city_lat":
         lat = next((source.city[0] for source in sources if source.city), None)
         return f"CREATE OR REPLACE MACRO {name}() AS {literal(lat)}::DOUBLE"
-    unreadable = [source for source in sources if not source.is_readable()]
     if name == "staging.unreadable_sources":
-        return f"CREATE OR REPLACE MACRO {name}() AS {literal([source.id for source in unreadable])}::INTEGER[]"
-    messages = [source.trouble() for source in unreadable if source.kind == "trips" and not source.overwritten]
-    return f"CREATE OR REPLACE MACRO {name}() AS {literal(messages)}::VARCHAR[]"
+        unreadable = [source.id for source in sources if not source.is_readable()]
+        return f"CREATE OR REPLACE MACRO {name}() AS {literal(unreadable)}::INTEGER[]"
+    return f"CREATE OR REPLACE MACRO {name}() AS {literal(manifest.absent_trip_files())}::VARCHAR[]"
 
 
 def _version_rows(manifest: Manifest) -> Iterator[str]:

@@ -192,6 +192,11 @@ class Manifest(msgspec.Struct, forbid_unknown_fields=True):
         by_number = (version for version in self.versions if name == f"{version.name}@{version.number}")
         return self.models.get(name) or next(by_number, None)
 
+    def absent_trip_files(self) -> list[str]:
+        """A message for each trip file that has moved or changed. While there is one, reading `trips` fails."""
+        in_place = (source for source in self.sources if source.kind == "trips" and not source.overwritten)
+        return [str(source.trouble()) for source in in_place if not source.is_readable()]
+
     def current_files(self) -> set[str]:
         groups = [*self.tables.values(), *(version.files for version in self.versions)]
         return {path for group in groups for path in group.values()}

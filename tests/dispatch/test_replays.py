@@ -153,6 +153,10 @@ def test_a_moved_trip_file_is_replayed_from_its_flows(tmp_path, caplog):
         runs = one_day.dispatch(policy="nearest")
     assert runs.select("requests", "request_times").row(0) == (96, "seeded")
     assert "green.parquet is missing" in caplog.text
+    assert one_day.dispatch(policy="nearest", travel="calibrated")["requests"].item() == 96
+    assert "not fitted to any real waits" in caplog.text
+    refused = run(one_day, "--shifts", "observed")
+    assert refused.exit_code == 1 and "green.parquet is missing" in refused.stderr
 
 
 def test_a_day_that_stops_part_way_is_not_the_default(tmp_path):

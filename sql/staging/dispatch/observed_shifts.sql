@@ -6,9 +6,9 @@ WITH rides AS (
         taxi,
         pickup_area,
         if(wait_min IS NULL, pickup_at, requested_at) AS starts,
-        -- Rounded times can end a ride before its stated length is over. Past four hours a meter was left running.
+        -- Rounded times can end a ride before its stated length is over.
         if(
-            minutes <= 240,
+            minutes <= staging.longest_ride_minutes(),
             greatest(dropoff_at, pickup_at + to_seconds(ceil(60 * minutes)::BIGINT)),
             pickup_at + INTERVAL 15 MINUTE
         ) AS ends
