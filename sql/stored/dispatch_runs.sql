@@ -37,5 +37,6 @@ SELECT
     NULL::DOUBLE AS cost_per_km,
     NULL::DOUBLE AS cost_per_hour,
     NULL::BOOLEAN AS model_is_default,
-    NULL::VARCHAR AS inputs
+    NULL::VARCHAR AS inputs,
+    NULL::VARCHAR AS shifts_and_tariff
 WHERE false;

@@ -151,6 +151,7 @@ def _for_reading(runs: pl.DataFrame) -> pl.DataFrame:
         "empty_km_per_taxi": True,
         "sd_empty_km": not (loses or has_shifts),
         "driver_hours": has_shifts,
+        "overtime_hours": has_shifts and runs["cost_per_hour"].count(),
         "utilisation": has_shifts,
         "revenue": loses or has_shifts or runs["cost"].count(),
         "cost": runs["cost"].count(),

@@ -56,6 +56,8 @@ def choose_days(session: Session, days: Sequence[date]) -> list[date]:
             log.warning("%d of the counts of %s are unknown, so the replay lacks their riders.", unknown[day], day)
         if _length(day, session.layout.timezone) > ONE_DAY:
             log.warning("Clocks went back on %s, so the repeated hour holds two hours' requests.", day)
+        if _length(day, session.layout.timezone) < ONE_DAY:
+            log.warning("Clocks went forward on %s. Driver hours go by the clock, and count the skipped hour.", day)
     return list(days)
 
 

@@ -13,6 +13,7 @@ from taxiduck.dispatch.shifts import Roster
 from taxiduck.dispatch.simulator import NO_TAXI, EventLog
 from taxiduck.dispatch.state import DAY, NEVER, Flags, Ints
 from taxiduck.workspace import Transaction
+from taxiduck.workspace.fleet_settings import FleetSettings
 
 
 def fingerprint(scenario: Scenario, roster: Roster) -> str:
@@ -22,6 +23,13 @@ def fingerprint(scenario: Scenario, roster: Roster) -> str:
     for values in (*riders, travel.trip_km, travel.kmh, *vars(roster.shifts).values()):
         digest.update(np.asarray(values, dtype=np.float64).tobytes())
     return digest.hexdigest()
+
+
+def fleet_fingerprint(listed_shifts: pl.DataFrame | None, fleet: FleetSettings) -> str:
+    """The same on every day, until the file of shifts or the tariff is edited."""
+    shifts = [] if listed_shifts is None else listed_shifts.drop("row").rows()
+    tariff = fleet.base_fare, fleet.fare_per_km, fleet.fare_per_minute
+    return blake2b(repr((shifts, tariff)).encode(), digest_size=8).hexdigest()
 
 
 def store_run(

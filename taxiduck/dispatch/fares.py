@@ -33,7 +33,7 @@ def with_tariff(recorded: Floats, km: Floats, seconds: Ints, fleet: FleetSetting
     else:  # scaled, since the others' fares may be in any currency
         tariff, name = BASE_FARE + FARE_PER_KM * km, "what the others do for that distance"
         tariff *= recorded[~missing].sum() / tariff[~missing].sum()
-    log.info("Rides with no recorded fare earn %s.", name)
+    log.info("Rides whose fare is missing or negative (%s of %s) earn %s.", f"{missing.sum():,}", f"{len(km):,}", name)
     return np.where(missing, tariff, recorded)
 
 

@@ -67,11 +67,15 @@ def resampled(riders: pl.DataFrame, times: float, rng: np.random.Generator) -> p
     return riders[chosen].with_columns(at=reflected).sort("at", maintain_order=True)
 
 
+def roundings(session: Session) -> str:
+    """SQL for a map from each source whose times are rounded to their interval, in seconds."""
+    rounded = {source.name: source.resolution for source in session.manifest.sources if source.resolution > 60}
+    return f"map({literal([*rounded])}::VARCHAR[], {literal([*rounded.values()])}::INTEGER[])"
+
+
 def _trips(session: Session, day: date) -> pl.DataFrame:
     """Those picked up or asked for on the day. Where `demand` counts requests, the unserved ones too."""
-    rounded = {source.name: source.resolution for source in session.manifest.sources if source.resolution > 60}
-    roundings = f"list_zip({literal([*rounded])}::VARCHAR[], {literal([*rounded.values()])}::INTEGER[])"
-    rounding, start = f"coalesce(map_from_entries({roundings})[source], 1) AS rounding", midnight(day)
+    rounding, start = f"coalesce({roundings(session)}[source], 1) AS rounding", midnight(day)
     query = f"""
         SELECT
             date_diff('second', {literal(start)}, if(wait_min IS NULL, pickup_at, requested_at)) AS at,

@@ -11,7 +11,7 @@ import polars as pl
 
 from taxiduck.dispatch.as_driven import as_driven, attributed
 from taxiduck.dispatch.days import choose_days, midnight
-from taxiduck.dispatch.event_log import fingerprint, store_run
+from taxiduck.dispatch.event_log import fingerprint, fleet_fingerprint, store_run
 from taxiduck.dispatch.files.shifts import read_shifts
 from taxiduck.dispatch.fleet import default_fleet, fleet_floor
 from taxiduck.dispatch.forecasts import check_destinations, check_model, load_outlook, version_of
@@ -103,8 +103,9 @@ class Replay:
             check_model(session, model, midnight(self.days[0]))
         check_destinations(session, options.destinations, midnight(self.days[0]))
         self._listed: dict[date, pl.DataFrame] = {}
-        if fleet.shifts not in (NO_SHIFTS, OBSERVED):
-            listed = read_shifts(session, Path(fleet.shifts))
+        listed = None if fleet.shifts in (NO_SHIFTS, OBSERVED) else read_shifts(session, Path(fleet.shifts))
+        self._shifts_and_tariff = fleet_fingerprint(listed, fleet)
+        if listed is not None:
             self._listed = listed_shifts(listed, fleet.shifts, self.days)
             self.days = list(self._listed)
         if assumed := _in_words(fleet):
@@ -151,7 +152,7 @@ class Replay:
                     "or are lost after the last. --patience lets them leave."
                 )
         else:
-            rosters = [Roster.all_day(size, day.scenario.usual_demand) for size in sizes or [default_fleet(day.floor)]]
+            rosters = [Roster.all_day(size, day.scenario.usual_demand) for size in sizes or [self._default_fleet(day)]]
             source = "given" if sizes else "default"
         if (smallest := min(roster.fleet for roster in rosters)) < day.floor:
             result = "queues will build" if self._fleet.patience is None else "riders will be lost"
@@ -176,6 +177,7 @@ class Replay:
             "model": model,
             "model_is_default": variant.model is None,
             "inputs": fingerprint(scenario, roster),
+            "shifts_and_tariff": self._shifts_and_tariff,
             "destinations": model and outlook.destination_model,
             "version": version_of(session, model),
             "destinations_version": version_of(session, model and options.destinations),
@@ -211,16 +213,27 @@ class Replay:
         # A run at a time, so that the memory needed does not grow with the number of days.
         return pl.concat(self._session.frame(f"FROM dispatch_runs WHERE run = {literal(run)}") for run in self._runs)
 
+    def _default_fleet(self, day: Day) -> int:
+        """Sized for the real requests, so that --demand shows what the same fleet would do."""
+        if self._fleet.demand == 1:
+            return default_fleet(day.floor)
+        fleet = replace(self._fleet, demand=1.0)
+        real = load_scenario(self._session, self._roads, day.scenario.day, day.rows, fleet, self._options.seed)
+        return default_fleet(fleet_floor(real.requests, real.travel))
+
     def _as_driven(self, day: Day) -> tuple[Run, Outcome]:
         session, real = self._session, replace(self._fleet, demand=1.0, patience=None, travel="observed")
         shifts, rows = observed_shifts(session, day.scenario.day), attributed(day.rows)
-        scenario = load_scenario(session, self._roads, day.scenario.day, rows, real, self._options.seed, shifts["area"])
+        roads = (
+            self._roads if self._fleet.travel == real.travel else Roads(session, real.travel, **self._options.pickup)
+        )
+        scenario = load_scenario(session, roads, day.scenario.day, rows, real, self._options.seed, shifts["area"])
         roster = Roster.of(shifts, scenario.areas, scenario.usual_demand, is_planned=False)
         events, floor = as_driven(rows, scenario, roster), fleet_floor(scenario.requests, scenario.travel)
         # A wait is stored only where the log has one, and it does not say when an unserved rider left.
         requests = replace(scenario.requests, at=rows["asked_at"].fill_null(NEVER).to_numpy())
         scenario = replace(scenario, riders=replace(scenario.riders, requests=requests, patience=0))
-        settings = {"policy": AS_DRIVEN, "fleet_source": "shifts", "shifts": OBSERVED}
+        settings = {"policy": AS_DRIVEN, "fleet_source": "shifts", "shifts": OBSERVED, "travel": real.travel}
         run = Run(scenario, roster, None, self._shared_settings(scenario, roster, floor) | settings)
         return run, Outcome(events, fallbacks=0)
 

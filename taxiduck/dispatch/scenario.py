@@ -32,6 +32,7 @@ class Scenario:
     demand_factor: float = 1.0
     request_times: str = "recorded"
     fare_source: str = "recorded"
+    has_history: bool = True  # if not, `usual_demand` is the day's own, which no policy may see
 
     @property
     def requests(self) -> Requests:
@@ -45,7 +46,8 @@ def load_scenario(
     # A stream for each purpose, so that one option does not change what another draws.
     resampling, patience, scatter = np.random.default_rng([seed, day.toordinal()]).spawn(3)
     usual = _earlier_demand(session, midnight(day))
-    if usual.is_empty():
+    has_history = not usual.is_empty()
+    if not has_history:
         usual = rows.group_by(area="origin").agg(pickups=pl.len(), hourly=pl.len() / 24)
     areas = pl.concat([usual["area"], rows["origin"], rows["destination"], *others]).drop_nulls().unique().sort()
     travel = roads.travel(day, areas, _by_area(usual, "hourly", areas))
@@ -76,6 +78,7 @@ def load_scenario(
         demand_factor=fleet.demand,
         request_times=_source(rows["seeded"], "seeded"),
         fare_source=_source(rows["fare"].is_null(), "tariff"),
+        has_history=has_history,
     )
 
 
@@ -90,7 +93,8 @@ def live_scenario(session: Session, roads: Roads, slot: datetime, occupied: pl.S
     travel = roads.travel(slot.date(), areas, _by_area(usual, "hourly", areas), knows_day=False)
     riders = Riders.patient(Requests(*np.zeros((4, 0), np.int64)))
     fares = known_fares(session, slot, areas, none)
-    return Scenario(slot.date(), areas, riders, none, fares, travel, _by_area(usual, "pickups", areas))
+    demand = _by_area(usual, "pickups", areas)
+    return Scenario(slot.date(), areas, riders, none, fares, travel, demand, has_history=not usual.is_empty())
 
 
 def _impatient(riders: Riders, mean: timedelta, spread: float, rng: np.random.Generator) -> Riders:

@@ -13,6 +13,7 @@ from taxiduck.dispatch.days import ONE_DAY, midnight
 from taxiduck.dispatch.engine import WHERE_IT_STOPPED, Shifts
 from taxiduck.dispatch.files.shifts import on_days
 from taxiduck.dispatch.fleet import start_areas
+from taxiduck.dispatch.riders import roundings
 from taxiduck.dispatch.roads import area_indexes
 from taxiduck.dispatch.state import DAY, MINUTE, Flags, Floats, Ints
 from taxiduck.errors import TaxiduckError
@@ -79,7 +80,8 @@ def observed_shifts(session: Session, day: date) -> pl.DataFrame:
     """As `listed_shifts`, from the trips' taxi ids."""
     if absent := session.manifest.absent_trip_files():
         raise TaxiduckError(f"The real shifts are read from the trip files, but {absent[0]}")
-    shifts = _within(session.frame(f"FROM staging.observed_shifts({literal(midnight(day))})"), day)
+    query = f"FROM staging.observed_shifts({literal(midnight(day))}, {roundings(session)})"
+    shifts = _within(session.frame(query), day)
     if not (shifts["start"] < DAY).any():
         raise TaxiduckError(
             f"No trip of {day} has a taxi id, so the real shifts are not known. "

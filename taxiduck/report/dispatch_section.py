@@ -1,4 +1,4 @@
-"""The report's part on dispatch. It shows the runs that can be compared with the latest: same day, same conditions."""
+"""The report's part on dispatch. It shows the runs of one day under the same conditions."""
 
 import shlex
 from datetime import timedelta
@@ -12,7 +12,7 @@ from taxiduck.workspace.times import format_duration
 
 _SETTING = (
     *("day", "travel", "pickup_minutes", "pickup_km", "seed", "requests"),
-    *("shifts", "patience_min", "patience_spread", "compliance"),
+    *("shifts", "shifts_and_tariff", "patience_min", "patience_spread", "compliance"),
 )
 _SERIES = "concat_ws(', ', policy, model, 'corrected: ' || mends)"
 _WEEK = 7
@@ -21,8 +21,14 @@ Run = dict[str, Any]
 
 
 def comparable_runs(session: Session) -> list[Run]:
-    runs = Result.of(session, "FROM dispatch_runs WHERE policy <> 'as-driven' ORDER BY run DESC").records
-    return [run for run in runs if all(run[key] == runs[0][key] for key in _SETTING)]
+    """Those like the latest run of a policy other than the simple rules, or else like the latest of all."""
+    query = """
+        FROM dispatch_runs JOIN (SELECT run, shifts_and_tariff FROM stored.dispatch_runs) USING (run)
+        WHERE policy <> 'as-driven' ORDER BY run DESC
+    """
+    runs = Result.of(session, query).records
+    latest = min(runs, key=lambda run: run["policy"] in SIMPLE_RULES, default={})
+    return [run for run in runs if all(run[key] == latest[key] for key in _SETTING)]
 
 
 def _featured(runs: list[Run]) -> Run:
@@ -206,13 +212,13 @@ def _sweeps(section: Section, runs: list[Run], run: Run) -> None:
         "table",
         f"""
         SELECT run, {_SERIES} AS policy, fleet, mean_wait_min AS mean_wait, p95_wait_min AS p95_wait,
-            empty_km_per_taxi AS empty_km, lost, utilisation{", profit" * (run["profit"] is not None)}
+            empty_km_per_taxi AS empty_km, lost, utilisation{", overtime_hours, profit" * (run["profit"] is not None)}
         FROM {rows} OR run = (
             SELECT max(run) FROM dispatch_runs
             WHERE policy = 'as-driven' AND day = '{run["day"]}' AND demand_factor = {run["demand_factor"] or 1}
         )
         ORDER BY fleet <> {run["fleet"]}, fleet, run LIMIT 12
         """,
-        "Waits are in minutes. The view `dispatch_runs` has every run.",
+        "Waits are in minutes, and overtime is not costed. The view `dispatch_runs` has every run.",
         wide=True,
     )

@@ -15,7 +15,7 @@ SPACES = " "
 SEPARATORS = (",", ";", "\t", "|")
 _MOST_TITLE_LINES = 60
 _LINES_JUDGED = 300
-_VALUE = re.compile(r"[-+−(]?[$€£]?\s?[.,]?\d[\d\s.,:/+TZ)-]*(\s?[AaPp][Mm])?[$€£]?")
+_VALUE = re.compile(r"[-+−(]?[$€£]?\s?[.,]?\d[\d\s.,:/+TZ)-]*(\s?[AaPp]\.?[Mm]\.?)?[$€£]?")
 _UNIT = re.compile(r"[(\[].*[)\]]|\W{0,2}|km|mi|m|s|min|mm|°?[CF]|USD|EUR", re.I)
 
 

@@ -56,4 +56,7 @@ def _cell(value: object) -> str:
         return (value + timedelta(milliseconds=1)).isoformat(" ", "seconds")
     if isinstance(value, date):
         return f"{value} 00:00:00"
+    if isinstance(value, timedelta) and value >= timedelta(0):  # as a sheet shows it, so that 24:00 stays that
+        minutes, seconds = divmod(round(value.total_seconds()), 60)
+        return f"{minutes // 60}:{minutes % 60:02}:{seconds:02}"
     return value.isoformat("seconds") if isinstance(value, time) else " ".join(str(value).splitlines())

@@ -108,7 +108,7 @@ def test_patience_varies_around_its_mean(fortnight):
 @pytest.mark.parametrize("times", [0.5, 1.2, 2.5])
 def test_demand_is_resampled_from_the_real_requests(fortnight, times):
     real, scaled = (fortnight.dispatch(policy="nearest", demand=one).row(0, named=True) for one in (1, times))
-    assert scaled["requests"] == round(times * real["requests"])
+    assert (scaled["requests"], scaled["fleet"]) == (round(times * real["requests"]), real["fleet"])
     rides = "SELECT origin, destination, km{} FROM dispatch_requests WHERE run = {}"
     assert fortnight.sql(f"{rides.format('', 2)} EXCEPT {rides.format('', 1)}").is_empty()
     shared = fortnight.sql(f"{rides.format(', requested_at', 2)} INTERSECT {rides.format(', requested_at', 1)}")
@@ -212,12 +212,48 @@ def test_runs_are_not_paired_if_their_inputs_changed_in_between(tmp_path, change
     workspace, shifts = city(tmp_path, flows, "[fleet]\nbase_fare = 4\n"), tmp_path / "shifts.csv"
     shifts.write_text("taxi,start,end\na,04:00,12:00\n")
     workspace.dispatch(shifts=shifts, policy=["nearest", "lookahead"])
-    paired = "SELECT count(*) FROM dispatch_comparison WHERE policy = 'lookahead' AND is_headline"
-    assert workspace.sql(paired).item() == 1
     path = shifts if change == "shifts" else workspace.path / "taxiduck.toml"
     path.write_text(path.read_text().replace("04:00,12:00", "08:00,16:00").replace("base_fare = 4", "base_fare = 8"))
     workspace.dispatch(shifts=shifts, policy="lookahead")
-    assert workspace.sql(paired).item() == 0
+    paired = "SELECT runs, rule_runs FROM dispatch_comparison WHERE policy = 'lookahead' AND is_headline"
+    assert workspace.sql(paired).rows() == [([2], [1])]
+
+
+def test_days_are_not_pooled_across_edited_shifts_or_costs(fortnight, tmp_path):
+    shifts, toml = tmp_path / "shifts.csv", fortnight.path / "taxiduck.toml"
+    toml.write_text(toml.read_text() + "[fleet]\ncost_per_hour = 2\n")
+
+    def days_compared(days):
+        runs = fortnight.dispatch(days, shifts=shifts, patience="10m", policy=["nearest", "refill"])
+        query = f"SELECT measure, days FROM dispatch_comparison WHERE list_contains(runs, {runs['run'][-1]})"
+        found = dict(fortnight.sql(query).rows())
+        return found["lost_share"], found["profit"]
+
+    shifts.write_text("taxi,start,end\na,04:00,12:00\nb,04:00,12:00\n")
+    assert (days_compared("2023-10-13"), days_compared("2023-10-14")) == ((1, 1), (2, 2))
+    toml.write_text(toml.read_text().replace("cost_per_hour = 2", "cost_per_hour = 3"))
+    assert days_compared("2023-10-15") == (3, 1)
+    shifts.write_text("taxi,start,end\na,04:00,12:00\n")
+    assert days_compared("2023-10-16") == (1, 1)
+
+
+def test_a_later_replay_of_a_rule_alone_leaves_the_reports_finding(fortnight):
+    fortnight.dispatch(fleet=10, policy=["refill", "mpc"])
+    fortnight.dispatch("2023-10-12", fleet=5, policy="refill")
+    assert "Over 1 day, mpc with 10 taxis" in fortnight.report().read_text(encoding="utf-8")
+
+
+def test_policies_know_the_usual_demand_only_from_earlier_days(fortnight, monkeypatch):
+    seen = []
+
+    class Watcher(POLICIES["refill"]):
+        def __init__(self, travel, outlook, *settings):
+            super().__init__(travel, outlook, *settings)
+            seen.append(None if outlook.usual_demand is None else outlook.usual_demand.sum())
+
+    monkeypatch.setitem(POLICIES, "watcher", Watcher)
+    first, second = (fortnight.dispatch(DAY - timedelta(days=ago), policy="watcher") for ago in (13, 12))
+    assert seen == [None, first["requests"].item()] and second.height == 1
 
 
 def test_days_with_different_default_forecasts_are_one_comparison(fortnight):

@@ -72,7 +72,18 @@ def test_shared_rides_occupy_a_real_taxi_once_and_need_no_empty_drive(tmp_path, 
     workspace.ingest(tmp_path / "log.parquet")
     real = workspace.dispatch(DAY, policy="as-driven", travel=travel).row(0, named=True)
     assert (real["served"], real["utilisation"], real["driver_hours"]) == pytest.approx((9, 1, 3 * 1922 / 3600))
-    assert real["empty_km"] == pytest.approx(3 * real["pickup_km"])
+    assert (real["travel"], real["empty_km"]) == ("observed", pytest.approx(3 * 0.6))
+
+
+def test_an_observed_shift_covers_the_interval_that_its_last_ride_is_spread_over(tmp_path):
+    # Ten taxis each start a ride of 15 minutes at every quarter hour from 06:00 to 17:45.
+    at = pl.datetime_range(DAY + timedelta(hours=6), DAY + timedelta(hours=18), "15m", closed="left", eager=True)
+    log = pl.DataFrame({"taxi": list("abcdefghij")}).join(at.to_frame("pickup_at"), how="cross")
+    log = log.with_columns(dropoff_at=pl.col("pickup_at") + timedelta(minutes=15), pickup_area=1, dropoff_area=1)
+    log.write_parquet(tmp_path / "log.parquet")
+    workspace = taxiduck.init(tmp_path / "city", areas="given", step="1h")
+    workspace.ingest(tmp_path / "log.parquet")
+    assert workspace.dispatch(DAY, shifts="observed", policy="nearest")["driver_hours"].to_list() == [122.5, 122.5]
 
 
 def test_chicagos_real_shifts(shared, tmp_path):

@@ -33,6 +33,7 @@ def hours_of(town, path):
         "\ufeffTaxi;Start;End;Area\r\n007;8:00;16:00:00;2\r\nb; 22.00 ;6h00;\r\n",
         "Taxi,Date,Start,End,Area\n007,2023-10-17,08:00,16:00,2\nb,2023-10-17,22:00,06:00,\n",
         "taxi,start,end,area\n007,8 AM,4:00 pm,2\nb,10:00:00 p.m.,6am,\n",
+        "taxi,start,end,area\nb,10:00 p.m.,6:00 a.m.,\n007,08:00,16:00,2\n",
         "taxi,starts_at,ends_at,area\n007,2023-10-17 08:00,2023-10-17 16:00,2\nb,2023-10-17T22:00,2023-10-18T06:00,\n",
         "cab,from,to,zone\n007,10/17/2023 8:00 AM,10/17/2023 4:00 PM,2\nb,10/17/2023 10:00 PM,10/18/2023 6:00 AM,\n",
         "taxi,start,end,area\n007,2023-10-17T12:00:00Z,2023-10-17T20:00:00Z,2\nb,22:00,06:00,\n",
@@ -59,6 +60,28 @@ def test_typed_times_in_a_sheet_and_in_parquet(town, tmp_path, dated):
     book.save(tmp_path / "shifts.xlsx")
     pl.DataFrame(rows, columns, orient="row").write_parquet(tmp_path / "shifts.parquet")
     assert hours_of(town, tmp_path / "shifts.xlsx") == hours_of(town, tmp_path / "shifts.parquet") == EXPECTED
+
+
+def test_a_sheet_stores_24_00_as_a_duration(town, tmp_path):
+    book = openpyxl.Workbook()
+    for row in [("taxi", "start", "end"), ("a", time(16), timedelta(hours=24)), ("b", timedelta(hours=6), time(9))]:
+        book.active.append(row)
+    book.save(tmp_path / "shifts.xlsx")
+    assert hours_of(town, tmp_path / "shifts.xlsx") == [("a", 16, 24, None), ("b", 6, 9, None)]
+
+
+@pytest.mark.parametrize(
+    ("row", "doubt"),
+    [
+        ("b,6.50,14.25", "has a time with a point"),
+        ("#b,06:00,14:00", "counts, although it starts with #"),
+        ("b,2023-10-17 06:00,2023-10-18 14:00", "lasts over 24 hours"),
+    ],
+)
+def test_a_row_that_may_mean_something_else_is_named(town, tmp_path, caplog, row, doubt):
+    (tmp_path / "shifts.csv").write_text(f"taxi,start,end\na,6.00,14.00\n{row}\n")
+    assert len(hours_of(town, tmp_path / "shifts.csv")) == 2
+    assert f"the shift in row 2 {doubt}" in caplog.text and "row 1" not in caplog.text
 
 
 def test_a_shift_may_end_at_midnight_or_last_all_day(town, tmp_path):
@@ -88,6 +111,7 @@ def test_a_shift_may_end_at_midnight_or_last_all_day(town, tmp_path):
             "a,08:00,16:00,\nb,08:00,when it is {dark},",
             "row 2, the shift of the taxi 'b' has the end 'when it is {dark}'",
         ),
+        ("a,08:00,16:00,\nb,off,off,\nc,08:00,16:00,", "row 2 has no times"),
         ("a,2023-10-17 08:00,16:00,", "both with a date, or both without"),
         ("a,2023-10-20 08:00,2023-10-20 16:00,", "no shift is on 2023-10-17"),
         ("", "no shifts"),

@@ -1,6 +1,7 @@
 -- dispatch_comparison: Each policy against the best simple rule (nearest, refill or reactive), paired day by day on
 -- the same riders and taxis. Where a day was replayed again with the same settings, the latest run counts. The best
--- rule is chosen for each measure, from those that share the most days with the policy.
+-- rule is chosen for each measure, from those that share the most days with the policy. Editing the file of
+-- shifts or the tariff starts new rows, and profit counts only the days replayed with the policy's latest costs.
 -- Grain: one row for each fleet and its conditions, policy and its settings, and measure.
 -- Columns:
 --   policy: The dispatch policy.
@@ -15,7 +16,8 @@
 --   low: The lower end of the difference's 95% interval, by Student's t over days. NULL for one day.
 --   high: Its upper end.
 --   is_headline: Whether this is the measure to judge by. Losing riders shortens waits, so it is lost_share where
---     riders leave, or where policies lose different numbers as shifts end. Otherwise it is avoidable_cost_min.
+--     riders leave, or where the shares that policies lose as shifts end differ by over a point on some day.
+--     Otherwise it is avoidable_cost_min.
 --   is_best_rule: Whether the policy is itself that rule.
 --   fleet: The number of all-day taxis. NULL with shifts, or with each day's default fleet.
 --   shifts: As in dispatch_runs, like the columns up to max_move_minutes.
@@ -38,6 +40,7 @@ WITH latest AS (
         {
             fleet: if(fleet_source IN ('default', 'shifts'), NULL, fleet),
             shifts: shifts,
+            shifts_and_tariff: shifts_and_tariff,
             patience_min: patience_min,
             patience_spread: patience_spread,
             compliance: compliance,
@@ -59,7 +62,7 @@ WITH latest AS (
             max_move_minutes: max_move_minutes
         } AS variant
     FROM dispatch_runs
-    JOIN (SELECT run, model_is_default, inputs FROM stored.dispatch_runs) USING (run)
+    JOIN (SELECT run, model_is_default, inputs, shifts_and_tariff FROM stored.dispatch_runs) USING (run)
     WHERE target_wait_min IS NULL AND policy <> 'as-driven'
     QUALIFY run = max(run) OVER (PARTITION BY conditions, variant, day)
 ),
@@ -71,10 +74,12 @@ measured AS MATERIALIZED (
         conditions,
         variant,
         model,
-        -- A file of shifts, the tariff or the data may have changed between two commands.
+        -- The data may have changed between two commands.
         coalesce(inputs, requests::VARCHAR) AS inputs,
-        patience_min IS NOT NULL OR lost <> min(lost) OVER (PARTITION BY conditions, day, inputs) AS loses_riders,
+        patience_min IS NOT NULL OR lost - min(lost) OVER (PARTITION BY conditions, day, inputs) > requests / 100
+            AS loses_riders,
         [cost_per_km, cost_per_hour] AS prices,
+        arg_max(prices, run) OVER (PARTITION BY conditions, variant) AS latest_prices,
         unnest(
             [
                 {measure: 'avoidable_cost_min', value: avoidable_cost_min, sign: 1},
@@ -110,7 +115,7 @@ paired AS (
     WHERE rule.variant.policy IN ('nearest', 'refill', 'reactive')
         AND rule.variant.model IS DISTINCT FROM 'oracle'
         AND own.value + rule.value IS NOT NULL
-        AND (own.measure <> 'profit' OR own.prices IS NOT DISTINCT FROM rule.prices)
+        AND (own.measure <> 'profit' OR own.prices = rule.prices AND own.prices = own.latest_prices)
     GROUP BY ALL
 ),
 

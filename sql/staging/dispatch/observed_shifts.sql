@@ -1,11 +1,14 @@
--- staging.observed_shifts(midnight): Each taxi's rides around the day that starts then, cut into shifts at breaks of
--- three hours. A shift runs from its first request, or else its first pickup, to its last drop-off.
-CREATE OR REPLACE MACRO staging.observed_shifts(midnight) AS TABLE
+-- staging.observed_shifts(midnight, roundings): Each taxi's rides around the day that starts then, cut into shifts at
+-- breaks of three hours. A shift runs from its first request, or else its first pickup, to its last drop-off.
+-- `roundings` maps a source to the seconds that its times are rounded to. A replay spreads requests over that
+-- interval, so the shift covers it too.
+CREATE OR REPLACE MACRO staging.observed_shifts(midnight, roundings) AS TABLE
 WITH rides AS (
     SELECT
         taxi,
         pickup_area,
         if(wait_min IS NULL, pickup_at, requested_at) AS starts,
+        to_seconds(if(epoch(starts) % roundings[source] = 0, roundings[source], 0)) AS rounding,
         -- Rounded times can end a ride before its stated length is over.
         if(
             minutes <= staging.longest_ride_minutes(),
@@ -30,7 +33,7 @@ SELECT
     taxi,
     arg_min(pickup_area, (ends <= midnight, starts, pickup_area)) AS area,
     min(starts) AS start,
-    max(ends) AS "end"
+    max(ends + rounding) AS "end"
 FROM numbered
 GROUP BY taxi, shift
 ORDER BY start, taxi;

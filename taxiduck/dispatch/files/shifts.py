@@ -33,6 +33,7 @@ def read_shifts(session: Session, path: Path) -> pl.DataFrame:
     with naming(path):
         with opened(session, path, "taxi") as table:
             if not (table.find(*_TAXI) and table.find(*_START) and table.find(*_END)):
+                _refuse_row_without_times(table)
                 found = ", ".join(table.types)[:300]
                 raise TaxiduckError(f"it needs the columns taxi, start and end. Its columns are {found}.")
             fields = {"taxi": f"{table.text(*_TAXI)}::VARCHAR"} | _time(table, _START) | _time(table, _END)
@@ -43,8 +44,7 @@ def read_shifts(session: Session, path: Path) -> pl.DataFrame:
         check_rows(rows, "taxi")
         rows = _checked_times(rows)
         rows = _on_their_dates(rows) if "date" in rows.columns else rows
-        for row in rows.filter(pl.col("end") - pl.col("start") > _ONE_DAY)["row"].head(1):
-            log.warning("%s: the shift in row %d lasts over 24 hours. Check its dates.", path, row)
+        _name_doubts(rows, path)
         _refuse_overlaps(rows)
         is_placed = pl.any_horizontal(pl.col("area", "lat", "lon").is_not_null())
         placed = with_areas(session, rows.filter(is_placed), "taxi", path, may_leave_out=False)
@@ -60,6 +60,27 @@ def on_days(shifts: pl.DataFrame, days: list[date]) -> pl.DataFrame:
         start=pl.col("midnight") + pl.col("daily_start"), end=pl.col("midnight") + pl.col("daily_end")
     )
     return pl.concat([shifts.drop_nulls("start"), daily.drop("midnight")]).drop("daily_start", "daily_end")
+
+
+def _refuse_row_without_times(table: Table) -> None:
+    """A row of words alone, such as `b,off,off`, is taken for the header, and the real one for a title."""
+    for line, cells in enumerate(table.title):
+        names = {cell.lower().replace(" ", "_") for cell in cells}
+        if all(names.intersection(wanted) for wanted in (_TAXI, _START, _END)):
+            raise TaxiduckError(f"row {len(table.title) - line} has no times like 08:30 or 2024-03-14 08:30.")
+
+
+def _name_doubts(rows: pl.DataFrame, path: Path) -> None:
+    """Warn of the first row of each kind that is valid, but may not mean what it is read as."""
+    has_decimal = pl.any_horizontal(pl.col("start_text", "end_text").str.contains(r"^\d+\.([1-9]\d|0[1-9])$"))
+    doubts = {
+        "lasts over 24 hours. Check its dates.": pl.col("end") - pl.col("start") > _ONE_DAY,
+        "has a time with a point. That is read as hours and minutes, so 6.50 is 06:50.": has_decimal,
+        "counts, although it starts with #. Delete the row to leave it out.": pl.col("taxi").str.starts_with("#"),
+    }
+    for doubt, applies in doubts.items():
+        for row in rows.filter(applies)["row"].head(1):
+            log.warning("%s: the shift in row %d %s", path, row, doubt)
 
 
 def _time(table: Table, names: tuple[str, ...]) -> dict[str, str]:
@@ -96,7 +117,9 @@ def _checked_times(rows: pl.DataFrame) -> pl.DataFrame:
     )
     length = pl.coalesce(pl.col("end") - pl.col("start"), pl.col("daily_end") - pl.col("daily_start"))
     is_backwards = (length < timedelta()) & (pl.col("start").is_not_null() | (length + _ONE_DAY > _LONGEST_NIGHT))
-    night = " A shift past midnight may last up to 14 hours, unless its times have dates." * rows["start"].has_nulls()
+    night = (
+        " A shift past midnight may last up to 14 hours, unless each time has its own date." * rows["start"].has_nulls()
+    )
     _refuse(rows, is_backwards, "ends at {end_text}, before it starts at {start_text}." + night)
     _refuse(rows, length == timedelta(), "starts and ends at {start_text}. For a whole day, write 00:00 and 24:00.")
     return rows.with_columns(pl.col("daily_end") + pl.duration(days=(length < timedelta()).cast(pl.Int64)))

@@ -156,7 +156,10 @@ def _city(scenario: Scenario, at: datetime, fleet: pl.DataFrame, riders: pl.Data
     )
     on_duty = taxis.filter(pl.col("free_at") + SHORTEST_SHIFT <= pl.col("until"))
     if on_duty.is_empty():
-        raise TaxiduckError(f"{path} looks stale: by its available_until, no taxi is on duty at {when(at)}.")
+        raise TaxiduckError(
+            f"{path} may be stale: by its available_until, no taxi is on duty at {when(at)} "
+            f"with {SHORTEST_SHIFT // MINUTE} minutes left for a ride."
+        )
     if off := taxis.height - on_duty.height:
         log.info("%s taxis are left out: their shifts are over, or nearly.", f"{off:,}")
     asked = riders.select("request", area=area_indexes(riders["area"], scenario.areas), at=seconds("requested_at", now))
