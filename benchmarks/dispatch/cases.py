@@ -1,6 +1,6 @@
 """The cities and days that are replayed."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import date, timedelta
 from functools import cache
 from pathlib import Path
@@ -65,7 +65,7 @@ GREEN = Case(
     "zone",
     "historical-average",
     (*_ZONES_AND_WEATHER, *(f"green/green_tripdata_2023-{month:02}.parquet" for month in range(1, 11))),
-    (date(2023, 9, 30), date(2023, 10, 5)),
+    (date(2023, 9, 26), date(2023, 9, 30), date(2023, 10, 1), date(2023, 10, 5)),
 )
 CHICAGO = Case(
     "Chicago",
@@ -89,6 +89,11 @@ CHICAGO_TAXIS = Case(
     timezone="America/Chicago",
 )
 WEEKS = (GREEN, MANHATTAN, CHICAGO)
+HELD_OUT = (
+    replace(GREEN, day=date(2023, 11, 7), files=(*GREEN.files, "green/green_tripdata_2023-11.parquet")),
+    replace(MANHATTAN, day=date(2019, 11, 5), files=(*MANHATTAN.files, "manhattan-od-30min/yellow_od_2019-11.parquet")),
+    replace(CHICAGO, day=date(2024, 4, 23)),
+)
 
 
 def monday_of(day: date) -> date:
@@ -102,7 +107,7 @@ def week_of(day: date) -> str:
 @cache
 def ingested(case: Case, data: Path) -> taxiduck.Workspace:
     files = (data / file for file in case.files)
-    folder = workspace(case.name.lower(), case.areas, case.step, *files, timezone=case.timezone)
+    folder = workspace(f"{case.name.lower()}-{case.day}", case.areas, case.step, *files, timezone=case.timezone)
     with (folder / "taxiduck.toml").open("a") as settings:
         settings.write(COSTS)
     return taxiduck.open(folder)

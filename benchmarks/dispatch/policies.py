@@ -1,6 +1,5 @@
 """The policies beside the simple rules, over weeks on which nothing was tuned."""
 
-from datetime import date, timedelta
 from pathlib import Path
 from statistics import fmean
 from typing import Any
@@ -9,6 +8,7 @@ from unittest.mock import patch
 from benchmarks.dispatch.cases import (
     CHICAGO,
     GREEN,
+    HELD_OUT,
     MANHATTAN,
     PATIENCE,
     WEEKS,
@@ -18,7 +18,6 @@ from benchmarks.dispatch.cases import (
     monday_of,
     replay,
     roster,
-    week_of,
 )
 from benchmarks.dispatch.tuning import ALL_DAY, RULES, SHIFTS, rule_for, with_values
 from benchmarks.measure import invocation
@@ -40,35 +39,25 @@ FORMATS = {
 
 
 def weeks(data: Path) -> None:
-    """Against the rules with their defaults, and then as they were tuned for each city alone."""
-    headline, strongest, details = [], [], {ALL_DAY: [], SHIFTS: []}
+    rows, details = [], {ALL_DAY: [], SHIFTS: []}
     for conditions in (ALL_DAY, SHIFTS):
         for case in WEEKS:
-            options = _conditions(case, data, conditions, case.day)
-            runs = replay(case, data, case.week, policy=COMPARED, **options)
-            mpc = next(run["run"] for run in runs if run["policy"] == "mpc")
+            runs = _replay_week(case, data, conditions)
+            rows += _against_best_rule(case, data, conditions, runs[-1]["run"])
             details[conditions] += [
                 {"City": case.name, "Policy": f"`{name}`", **_means(runs, name)} for name in COMPARED
             ]
-            headline += _against_best_rule(case, data, conditions, mpc, case.day)
-            with patch.dict(POLICIES, {rule: rule_for(case.name, conditions, rule) for rule in RULES}):
-                replay(case, data, case.week, policy=RULES, **options)
-            strongest += _against_best_rule(case, data, conditions, mpc, case.day)
-    save("dispatch/first-weeks", invocation(), headline, FORMATS)
-    save("dispatch/first-weeks-by-city", invocation(), strongest, FORMATS)
+    save("dispatch/first-weeks", invocation(), rows, FORMATS)
     save("dispatch/all-day", invocation(), details[ALL_DAY], FORMATS)
     save("dispatch/shifts", invocation(), details[SHIFTS], FORMATS)
 
 
 def next_weeks(data: Path) -> None:
-    """Weeks that have shaped nothing, against the rules as they were tuned for each city alone."""
+    """Weeks that have shaped nothing."""
     rows = []
     for conditions in (ALL_DAY, SHIFTS):
-        for case in WEEKS:
-            day = case.day + timedelta(weeks=1)
-            with patch.dict(POLICIES, {rule: rule_for(case.name, conditions, rule) for rule in RULES}):
-                runs = replay(case, data, week_of(day), policy=COMPARED, **_conditions(case, data, conditions, day))
-            rows += _against_best_rule(case, data, conditions, runs[-1]["run"], day)
+        for case in HELD_OUT:
+            rows += _against_best_rule(case, data, conditions, _replay_week(case, data, conditions)[-1]["run"])
     save("dispatch/policies", invocation(), rows, FORMATS)
 
 
@@ -95,7 +84,7 @@ def forecasts(data: Path) -> None:
 def dispersion(data: Path) -> None:
     """Why `count-rnn` did worse than the average on the Manhattan day, under the constants of the release's `mpc`."""
     ingested(MANHATTAN, data).train("count-rnn", until=MANHATTAN.month_start, horizon=6)
-    released = {"miss_weight": 3, "move_minutes": 0, "worth_km": 0, "default_lookahead": 90}
+    released = {"prior_pickups": 0, "miss_weight": 3, "move_minutes": 0, "worth_km": 0, "default_lookahead": 90}
     rows = []
     for model in ("historical-average", "count-rnn"):
         for added in (0.07, 0):
@@ -120,13 +109,29 @@ def limits(data: Path) -> None:
             costs = {"Best rule": f"`{best['policy']}`", "Its cost, min": best[COST], "`mpc`'s, min": mpc[COST]}
             rows.append({"Day": f"{case.name}, {case.day}", "Change": label, **costs, "Ratio": mpc[COST] / best[COST]})
     save("dispatch/limits", invocation(), rows, FORMATS)
+    runs = replay(GREEN, data, GREEN.week, policy=COMPARED, fleet=40, patience=PATIENCE)
+    save(
+        "dispatch/shortage",
+        invocation(),
+        _against_best_rule(GREEN, data, "40 taxis, patience", runs[-1]["run"]),
+        FORMATS,
+    )
 
 
-def _conditions(case: Case, data: Path, conditions: str, day: date) -> dict[str, Any]:
-    return {"shifts": roster(case, data, day), "patience": PATIENCE} if conditions == SHIFTS else {}
+def _replay_week(case: Case, data: Path, conditions: str) -> list[Run]:
+    """Returns the runs of each policy with its defaults, mpc last. The rules also run as tuned for this city alone."""
+    options = {"shifts": roster(case, data, case.day), "patience": PATIENCE} if conditions == SHIFTS else {}
+    for rule in RULES:
+        kind = rule_for(case.name, conditions, rule)
+        # The view keeps one run a day for each policy's stored settings, so a second more sets these apart.
+        with patch.dict(POLICIES, {rule: kind}):
+            replay(
+                case, data, case.week, policy=rule, max_move_minutes=kind.default_max_move_minutes + 1 / 60, **options
+            )
+    return replay(case, data, case.week, policy=COMPARED, **options)
 
 
-def _against_best_rule(case: Case, data: Path, conditions: str, run: int, day: date) -> list[Row]:
+def _against_best_rule(case: Case, data: Path, conditions: str, run: int) -> list[Row]:
     measures = {
         COST: ("Avoidable cost per ride", "{:.2f} min", "{:+.2f}"),
         LOST: ("Riders lost", "{:.2%}", "{:+.2%}"),
@@ -136,10 +141,12 @@ def _against_best_rule(case: Case, data: Path, conditions: str, run: int, day: d
     rows: list[Row] = []
     for measure in (COST,) if conditions == ALL_DAY else (LOST, PROFIT):
         row, (label, level, change) = found.filter(measure=measure).row(0, named=True), measures[measure]
+        if row["days"] != 7:
+            raise SystemExit(f"The comparison for {case.name} has {row['days']} days, and not the week's seven.")
         difference, low, high = (change.format(row[name]) for name in ("difference", "low", "high"))
         rows.append(
             {
-                "Week": f"{case.name}, from {monday_of(day)}",
+                "Week": f"{case.name}, from {monday_of(case.day)}",
                 "Fleet": conditions,
                 "Measure": label,
                 "Best simple rule": f"{level.format(row['rule_value'])} (`{row['rule']}`)",

@@ -25,8 +25,10 @@ def chicago(data: Path) -> None:
                 "Empty km per ride": run["empty_km"] / run["served"],
                 "Revenue": round(run["revenue"]),
                 "Profit": round(run["profit"]),
+                "Overtime hours": round(run["overtime_hours"]),
+                "Profit with overtime paid": round(run["profit"] - run["cost_per_hour"] * run["overtime_hours"]),
             }
-            for run in [runs[-1], *runs[:-1]]
+            for run in ([runs[-1], *runs[:-1]] if travel == "observed" else runs[:-1])
         ]
     save(
         "dispatch/chicago",

@@ -3,8 +3,9 @@
 import json
 import logging
 import math
-from collections.abc import Callable, Mapping
-from dataclasses import dataclass, replace
+from collections import Counter
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
 from functools import cache
 from pathlib import Path
 from statistics import fmean
@@ -27,10 +28,13 @@ CITY_RULES = "dispatch/rules-by-city"
 # The search starts from each list's first value.
 CHOICES: dict[str, Choices] = {
     "refill": {
-        "spare_share": (0.6, 0.4, 0.75, 0.9, 1.0),
-        "default_max_move_minutes": (60, 30, 45, 120),
-        "default_lookahead": (60, 30, 120, 180),
-        "due_minutes": (5, 0, 15),
+        "prior_pickups": (1, 0, 4, 1000),  # the last leaves each area's usual share alone
+        "slack": (0, 0.25, 0.5),
+        "spare_share": (0.8, 0.5, 0.6, 0.7, 0.9, 1.0),
+        "busy_share": (0, 0.5, 1),
+        "default_lookahead": (120, 30, 60, 180),
+        "due_minutes": (15, 5, 30),
+        "default_max_move_minutes": (120, 45, 60),
     },
     "reactive": {
         "taxis_per_rider": (2, 1, 4, 8),
@@ -41,29 +45,31 @@ CHOICES: dict[str, Choices] = {
 }
 MPC_CHOICES: dict[str, Choices] = {
     ALL_DAY: {
+        "prior_pickups": (0.3, 0, 1),
         "miss_weight": (4.5, 3),
-        "supply_dispersion": (0.03, 0.07),
-        "move_minutes": (0.5, 1),
-        "tier_deviations": (0.55, 0.8),
+        "supply_dispersion": (0.07, 0.03),
+        "move_minutes": (1, 0.5),
+        "tier_deviations": (0.8, 0.55),
         "worth_km": (0.15, 0),
         "default_lookahead": (120, 90),
         "default_max_move_minutes": (60, 45),
     },
     SHIFTS: {
-        "lost_minutes": (30, 15, 60),
-        "shortfall_weight": (8, 4),
+        "lost_minutes": (15, 30),
+        "shortfall_weight": (8, 16),
         "shortfall_fade_minutes": (20, 60),
-        "fare_share": (0.25, 0.5),
+        "fare_share": (0.5, 0.25),
         "ending_minutes": (30, 15),
     },
 }
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class TuningDay:
     city: str
     conditions: str
     simulation: Simulation
+    losses: dict[tuple[object, ...], float] = field(default_factory=dict)  # of the trials so far
 
     def loss(self, events: EventLog) -> float:
         """The log of the avoidable cost, or of the share of riders lost. Nothing is stored, so no view can say it."""
@@ -94,33 +100,35 @@ def tuning_days(case: Case, data: Path) -> list[TuningDay]:
     return days
 
 
-def search(choices: Choices, loss_of: Callable[[Values], float], passes: int) -> tuple[Values, int]:
-    """Try each setting's values in turn, and keep any that is better. Also returns the number of trials."""
-    best = {name: values[0] for name, values in choices.items()}
-    tried = set()
-    for _ in range(passes):
-        for name, values in choices.items():
-            candidates = [best, *(best | {name: value} for value in values)]
-            tried |= {tuple(candidate.items()) for candidate in candidates}
-            best = min(candidates, key=loss_of)
-    return best, len(tried)
-
-
-def tuned(policy: str, choices: Choices, days: list[TuningDay], passes: int) -> tuple[Values, int]:
-    @cache
-    def mean_loss(*items: tuple[str, float]) -> float:
-        kind, work = with_values(policy, dict(items)), []
+def mean_losses(policy: str, candidates: list[Values], days: list[TuningDay]) -> list[float]:
+    """For each candidate, the mean over cities and conditions, each of which is the mean of its days."""
+    work = {}
+    for values in candidates:
+        kind = with_values(policy, values)
         for day in days:
             tuning = replace(day.simulation.variant.tuning, max_move_minutes=None)
             variant = replace(day.simulation.variant, kind=kind, lookahead=kind.default_lookahead, tuning=tuning)
-            work.append((day, replace(day.simulation, variant=variant)))
-        losses = [day.loss(outcome.events) for day, outcome in in_parallel(work, None)]
-        print(
-            policy, f"{math.exp(fmean(losses)):.4f}", *(f"{math.exp(loss):.4f}" for loss in losses), items, flush=True
-        )
-        return fmean(losses)
+            if (trial := (policy, *values.items())) not in day.losses:
+                work[day, trial] = replace(day.simulation, variant=variant)
+    for (day, trial), outcome in in_parallel(work.items(), None) if work else ():
+        day.losses[trial] = day.loss(outcome.events)
+    alike = Counter((day.city, day.conditions) for day in days)
+    weights = [1 / alike[day.city, day.conditions] for day in days]
+    return [fmean([day.losses[policy, *values.items()] for day in days], weights) for values in candidates]
 
-    return search(choices, lambda values: mean_loss(*values.items()), passes)
+
+def tuned(policy: str, choices: Choices, days: list[TuningDay], passes: int) -> tuple[Values, int]:
+    """Try each setting's values in turn, and keep any that is better. Also returns the number of trials."""
+    best: Values = {name: values[0] for name, values in choices.items()}
+    tried = set()
+    for _ in range(passes):
+        for name, values in choices.items():
+            candidates = [best, *({**best, name: value} for value in values)]
+            tried |= {tuple(candidate.items()) for candidate in candidates}
+            losses = mean_losses(policy, candidates, days)
+            best = candidates[losses.index(min(losses))]
+            print(policy, f"{math.exp(min(losses)):.4f}", _written(best), flush=True)
+    return best, len(tried)
 
 
 def rule_for(city: str, conditions: str, rule: str) -> type[BasePolicy]:

@@ -105,6 +105,8 @@ def load_outlook(
     means = table.means * scenario.demand_factor
     outlook = Outlook(scenario.requests, step, means, by_slot, table.dispersion, 2 * DAY if live_slot else DAY)
     outlook.known_fares = scenario.known_fares
+    if scenario.has_history and scenario.usual_demand.any():
+        outlook.usual_demand = scenario.usual_demand
     if by_slot:
         outlook.destination_model = shares_of
     return used, outlook

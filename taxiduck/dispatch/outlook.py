@@ -48,6 +48,7 @@ class Outlook:
     certain = False  # whether `rates` are the true counts
     destination_model = "requests-so-far"
     known_fares: KnownFares | None = None
+    usual_demand: Floats | None = None  # by area, the pickups of the weeks before
 
     def __init__(
         self,
@@ -84,6 +85,20 @@ class Outlook:
         expected[in_reach] = issued[ahead[in_reach]] * MINUTE / self._step
         rates[: len(starts)] = np.where(np.isnan(expected), self._latest_rate(now), expected)
         return rates
+
+    def shrunk_rates(self, now: int, minutes: int, prior_pickups: float) -> Floats:
+        """`rates`, shrunk towards each area's usual share of the city's rate. Taxis would chase a quiet area's noise.
+
+        The two weigh the same where that share comes to `prior_pickups` in a slot. No slot moves by more than that, so
+        a real peak in a quiet area stays (the limited translation of Efron and Morris, 1972).
+        """
+        rates = self.rates(now, minutes)
+        if self.usual_demand is None or not prior_pickups:
+            return rates
+        usual = rates.sum(axis=1, keepdims=True) * self.usual_demand / self.usual_demand.sum()
+        prior = prior_pickups * MINUTE / self._step
+        shrunk: Floats = rates + np.clip((usual - rates) * prior / (usual + prior), -prior, prior)
+        return shrunk
 
     def has_forecast(self, now: int) -> bool:
         """Whether `rates` rest on more than the last few requests."""

@@ -17,6 +17,12 @@ def policy(name, per_hour=(0, 0, 0), lookahead=10, destinations=None):
     return POLICIES[name](STREET, hourly_outlook(requests_of(), per_hour, destinations), lookahead)
 
 
+def plain_refill(per_hour, **settings):
+    refill = policy("refill", per_hour)
+    vars(refill).update({"slack": 0, "busy_share": 0} | settings)
+    return refill
+
+
 @pytest.mark.parametrize("name", POLICIES)
 def test_riders_take_their_own_areas_taxis_and_then_the_nearest(name):
     decision = policy(name).decide(snapshot(idle=(1, 1, 5), waiting=(2, 0, 0)))
@@ -129,12 +135,27 @@ def test_lookahead_falls_back_on_the_nearest_pairs_when_its_time_is_up():
 
 def test_refill_tops_areas_up_to_their_share_nearest_first_and_only_every_five_minutes():
     # Half of the 12 spare taxis are shared out, all to area 0, which has one on its way already.
-    refill = policy("refill", (60, 0, 0))
-    refill.spare_share = 0.5
+    refill = plain_refill((60, 0, 0), spare_share=0.5)
     state = replace(snapshot((0, 3, 8), (0, 0, 0), arrivals=[(0, 900)]), arrival_is_empty=np.array([True]))
     assert drives(refill.decide(state).rebalancing) == [[1, 0, 3], [2, 0, 2]]
     moved = [bool(refill.decide(replace(state, now=state.now + later)).rebalancing.taxis.any()) for later in (240, 300)]
     assert moved == [False, True]
+
+
+def test_rates_are_shrunk_towards_the_usual_shares_but_a_peak_stays():
+    # The usual shares of the hour's 100 pickups are 1, 1, 0 and 98.
+    outlook = hourly_outlook(requests_of(), (0, 2, 40, 58))
+    assert (60 * outlook.shrunk_rates(0, 1, 1)[0]).tolist() == pytest.approx([0, 2, 40, 58])
+    outlook.usual_demand = np.array([5.0, 5, 0, 490])
+    assert (60 * outlook.shrunk_rates(0, 1, 1)[0]).tolist() == pytest.approx([0.5, 1.5, 39, 58 + 40 / 99])
+
+
+@pytest.mark.parametrize(("settings", "moved"), [({}, 2), ({"slack": 1}, 1), ({"busy_share": 1}, 1)])
+def test_refill_can_leave_an_area_some_slack_and_count_the_busy_taxis(settings, moved):
+    # Two areas have the same demand. Of six taxis, four stand in the second and two are on long rides.
+    refill = plain_refill((30, 30, 0), spare_share=1, **settings)
+    state = snapshot((0, 4, 0), (0, 0, 0), arrivals=[(2, 7200), (2, 7200)])
+    assert drives(refill.decide(state).rebalancing) == [[1, 0, moved]]
 
 
 def test_reactive_sends_taxis_only_to_where_riders_were_lost_or_will_wait_long():

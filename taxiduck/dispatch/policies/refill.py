@@ -17,7 +17,10 @@ class Refill(Nearest):
 
     default_lookahead = 120
     default_max_move_minutes = 120.0
-    spare_share = 0.9  # of the spare taxis, the part that is shared out. The rest may stand anywhere
+    spare_share = 0.9  # of the taxis counted, the part that is shared out. The rest may stand anywhere
+    busy_share = 0.0  # of the busy taxis, the part that is counted too. That steadies the targets
+    slack = 0.0  # the taxis by which an area must be over its share before it gives any up
+    prior_pickups = 0.0  # as in `Outlook.shrunk_rates`
     due_minutes = 15.0  # a taxi whose ride ends this soon counts as spare where it ends
 
     def __init__(self, travel: Travel, outlook: Outlook, lookahead: int = 0, tuning: Tuning | None = None) -> None:
@@ -32,13 +35,14 @@ class Refill(Nearest):
         return Decision(pickups, self._refill(state.after(pickups)))
 
     def _refill(self, state: Snapshot) -> Drives:
-        demand = self.outlook.rates(state.now, self.lookahead).sum(axis=0)
+        demand = self.outlook.shrunk_rates(state.now, self.lookahead, self.prior_pickups).sum(axis=0)
         if not demand.any():
             return Drives.none()
         is_due = state.arrival_is_empty | (state.arrival_at <= state.now + self.due_minutes * MINUTE)
         stock = state.idle + np.bincount(state.arrival_area[is_due], minlength=self.travel.areas)
-        target = np.rint(self.spare_share * stock.sum() * demand / demand.sum()).astype(np.int64)
+        share = self.spare_share * (stock.sum() + self.busy_share * (~is_due).sum()) * demand / demand.sum()
         if not self.outlook.has_forecast(state.now):  # or the day's first rider would draw the whole fleet
-            target = np.minimum(target, np.ceil(demand.round(6)).astype(np.int64))
-        spare = np.minimum(stock - target, state.movable)
+            share = np.minimum(share, np.ceil(demand.round(6)))
+        target, kept = np.rint([share, share + self.slack]).astype(np.int64)
+        spare = np.minimum(stock - kept, state.movable)
         return move_nearest_first(self.travel, state.now, spare, target - stock, self.max_move_minutes)

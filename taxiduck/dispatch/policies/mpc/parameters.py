@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 @dataclass(frozen=True)
 class Parameters:
+    prior_pickups: float = 0.3  # as in `Outlook.shrunk_rates`
     cover_minutes: int = 15  # how long an area's spare taxis must last before more can come
     tier_deviations: float = 0.8  # the size of a tier of spare taxis, in standard deviations of demand
     # Added to the forecast's dispersion: however well demand is known, drop-offs come early, late or elsewhere.

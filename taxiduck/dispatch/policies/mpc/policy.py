@@ -90,7 +90,7 @@ class Mpc(BasePolicy):
 
     def _rebalance(self, state: Snapshot, hired: Ints) -> Drives:
         deadline = time.perf_counter() + self.tuning.time_limit
-        rates = self.outlook.rates(state.now, self.lookahead)
+        rates = self.outlook.shrunk_rates(state.now, self.lookahead, self.parameters.prior_pickups)
         network = self._network_for(state, rates)
         if network is None:
             return Drives.none()
