@@ -45,8 +45,8 @@ CHOICES: dict[str, Choices] = {
 }
 MPC_CHOICES: dict[str, Choices] = {
     ALL_DAY: {
-        "prior_pickups": (0.3, 0, 1),
-        "miss_weight": (4.5, 3),
+        "prior_pickups": (1, 0, 0.3),
+        "miss_weight": (3, 4.5),
         "supply_dispersion": (0.07, 0.03),
         "move_minutes": (1, 0.5),
         "tier_deviations": (0.8, 0.55),
@@ -55,7 +55,7 @@ MPC_CHOICES: dict[str, Choices] = {
         "default_max_move_minutes": (60, 45),
     },
     SHIFTS: {
-        "lost_minutes": (15, 30),
+        "lost_minutes": (30, 15, 60),
         "shortfall_weight": (8, 16),
         "shortfall_fade_minutes": (20, 60),
         "fare_share": (0.5, 0.25),

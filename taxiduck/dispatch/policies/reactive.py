@@ -14,7 +14,7 @@ class Reactive(Nearest):
     """
 
     default_max_move_minutes = 120.0
-    long_wait_minutes = 5.0
+    long_wait_minutes = 4.0
     taxis_per_rider = 8.0
     reserve = 3  # the idle taxis that an area keeps
 

@@ -15,13 +15,13 @@ REFILL_SECONDS = 5 * MINUTE
 class Refill(Nearest):
     """Serves riders as `nearest` does. Every five minutes it tops each area up to its share of the spare taxis."""
 
-    default_lookahead = 120
+    default_lookahead = 60
     default_max_move_minutes = 120.0
     spare_share = 0.9  # of the taxis counted, the part that is shared out. The rest may stand anywhere
     busy_share = 0.0  # of the busy taxis, the part that is counted too. That steadies the targets
-    slack = 0.0  # the taxis by which an area must be over its share before it gives any up
-    prior_pickups = 0.0  # as in `Outlook.shrunk_rates`
-    due_minutes = 15.0  # a taxi whose ride ends this soon counts as spare where it ends
+    slack = 0.25  # the taxis by which an area must be over its share before it gives any up
+    prior_pickups = 4.0  # as in `Outlook.shrunk_rates`
+    due_minutes = 30.0  # a taxi whose ride ends this soon counts as spare where it ends
 
     def __init__(self, travel: Travel, outlook: Outlook, lookahead: int = 0, tuning: Tuning | None = None) -> None:
         super().__init__(travel, outlook, lookahead, tuning)

@@ -90,7 +90,9 @@ class Mpc(BasePolicy):
 
     def _rebalance(self, state: Snapshot, hired: Ints) -> Drives:
         deadline = time.perf_counter() + self.tuning.time_limit
-        rates = self.outlook.shrunk_rates(state.now, self.lookahead, self.parameters.prior_pickups)
+        # A lost rider costs enough that even a faint sign of demand is worth the drive.
+        prior_pickups = self.parameters.prior_pickups if state.patience is None else 0
+        rates = self.outlook.shrunk_rates(state.now, self.lookahead, prior_pickups)
         network = self._network_for(state, rates)
         if network is None:
             return Drives.none()
