@@ -5,6 +5,8 @@ from statistics import fmean
 from typing import Any
 from unittest.mock import patch
 
+from scipy.stats import ttest_rel
+
 from benchmarks.dispatch.cases import (
     CHICAGO,
     GREEN,
@@ -67,16 +69,17 @@ def forecasts(data: Path) -> None:
     for case in (GREEN, MANHATTAN):
         ingested(case, data).train("count-rnn", until=case.month_start, horizon=6)
         runs = replay(case, data, case.week, policy="mpc", model=["historical-average", "count-rnn", "oracle"])
+        average = [run for run in runs if run["model"] == "historical-average"]
         for model in ("historical-average", "count-rnn", "oracle"):
             own = [run for run in runs if run["model"] == model]
-            rows.append({"City": case.name, "Forecast": f"`{model}`", **_means(own, "mpc")})
+            rows.append({"City": case.name, "Forecast": f"`{model}`", **_against_average(own, average)})
     with patch.dict(POLICIES, mpc=with_values("mpc", {"supply_dispersion": 0})):
         runs = replay(MANHATTAN, data, MANHATTAN.week, policy="mpc", model="count-rnn")
     label = "`count-rnn`, with only its own dispersion"
     save(
         "dispatch/forecasts",
         invocation(),
-        [*rows, {"City": "Manhattan", "Forecast": label, **_means(runs, "mpc")}],
+        [*rows, {"City": "Manhattan", "Forecast": label, **_against_average(runs, average)}],
         FORMATS,
     )
 
@@ -84,7 +87,7 @@ def forecasts(data: Path) -> None:
 def dispersion(data: Path) -> None:
     """Why `count-rnn` did worse than the average on the Manhattan day, under the constants of the release's `mpc`."""
     ingested(MANHATTAN, data).train("count-rnn", until=MANHATTAN.month_start, horizon=6)
-    released = {"prior_pickups": 0, "miss_weight": 3, "move_minutes": 0, "worth_km": 0, "default_lookahead": 90}
+    released = {"prior_pickups": 0, "move_minutes": 0, "worth_km": 0, "default_lookahead": 90}
     rows = []
     for model in ("historical-average", "count-rnn"):
         for added in (0.07, 0):
@@ -156,6 +159,16 @@ def _against_best_rule(case: Case, data: Path, conditions: str, run: int) -> lis
             }
         )
     return rows
+
+
+def _against_average(runs: list[Run], average: list[Run]) -> Row:
+    """The means, and the cost's difference from that with the historical average, paired by day."""
+    own, other = ([run[COST] for run in sorted(side, key=lambda run: run["day"])] for side in (runs, average))
+    difference = None
+    if own != other:
+        low, high = ttest_rel(own, other).confidence_interval()
+        difference = f"{fmean(own) - fmean(other):+.3f} ({low:+.3f} to {high:+.3f})"
+    return {**_means(runs, "mpc"), "Less the average's (95% interval)": difference}
 
 
 def _means(runs: list[Run], policy: str) -> Row:

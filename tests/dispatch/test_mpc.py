@@ -221,3 +221,12 @@ def test_where_riders_leave_the_last_taxi_goes_to_the_higher_fares(dearer):
     outlook.known_fares = KnownFares(totals, np.array([100.0, 0, 100]), np.zeros(0))
     state = replace(snapshot((0, 1, 0), (0, 0, 0)), patience=600)
     assert drives(Mpc(travel, outlook, 90).decide(state).rebalancing) == [[1, dearer, 1]]
+
+
+@pytest.mark.parametrize(("patience", "destinations"), [(None, [2]), (600, [0])])
+def test_a_faint_forecast_gives_way_to_the_usual_shares_unless_riders_leave(patience, destinations):
+    policy = mpc((3, 0, 0))
+    policy.parameters = Parameters(prior_pickups=1000)
+    policy.outlook.usual_demand = np.array([0.0, 0, 1])
+    state = replace(snapshot((0, 9, 0), (0, 0, 0)), patience=patience)
+    assert policy.decide(state).rebalancing.destination.tolist() == destinations
