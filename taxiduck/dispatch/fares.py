@@ -33,7 +33,8 @@ def with_tariff(recorded: Floats, km: Floats, seconds: Ints, fleet: FleetSetting
     else:  # scaled, since the others' fares may be in any currency
         tariff, name = BASE_FARE + FARE_PER_KM * km, "what the others do for that distance"
         tariff *= recorded[~missing].sum() / tariff[~missing].sum()
-    log.info("Rides whose fare is missing or negative (%s of %s) earn %s.", f"{missing.sum():,}", f"{len(km):,}", name)
+    count = "all" if missing.all() else f"{missing.sum():,} of {len(km):,}"  # so that a week of flows says it once
+    log.info("Rides whose fare is missing or negative (%s) earn %s.", count, name)
     return np.where(missing, tariff, recorded)
 
 

@@ -90,7 +90,7 @@ class Outlook:
         """`rates`, shrunk towards each area's usual share of the city's rate. Taxis would chase a quiet area's noise.
 
         The two weigh the same where that share comes to `prior_pickups` in a slot. No slot moves by more than that, so
-        a real peak in a quiet area stays (the limited translation of Efron and Morris, 1972).
+        a real peak in a quiet area stays.
         """
         rates = self.rates(now, minutes)
         if self.usual_demand is None or not prior_pickups:
