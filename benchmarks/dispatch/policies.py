@@ -55,7 +55,7 @@ def weeks(data: Path) -> None:
 
 
 def next_weeks(data: Path) -> None:
-    """Weeks that have shaped nothing."""
+    """Later weeks. New York's were first replayed once the design was fixed."""
     rows = []
     for conditions in (ALL_DAY, SHIFTS):
         for case in HELD_OUT:
@@ -108,6 +108,9 @@ def limits(data: Path) -> None:
         }
         for label, options in changes.items():
             *rules, mpc = replay(case, data, policy=COMPARED, **options)
+            for rule in RULES:
+                with patch.dict(POLICIES, {rule: rule_for(case.name, ALL_DAY, rule)}):
+                    rules += replay(case, data, policy=rule, **options)
             best = min(rules, key=lambda run: run[COST])
             costs = {"Best rule": f"`{best['policy']}`", "Its cost, min": best[COST], "`mpc`'s, min": mpc[COST]}
             rows.append({"Day": f"{case.name}, {case.day}", "Change": label, **costs, "Ratio": mpc[COST] / best[COST]})

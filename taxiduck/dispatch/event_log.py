@@ -26,8 +26,9 @@ def fingerprint(scenario: Scenario, roster: Roster) -> str:
 
 
 def fleet_fingerprint(listed_shifts: pl.DataFrame | None, fleet: FleetSettings) -> str:
-    """The same on every day, until the file of shifts or the tariff is edited."""
-    shifts = [] if listed_shifts is None else listed_shifts.drop("row").rows()
+    """The same on every day, until the repeating shifts or the tariff are edited. A dated rota may grow day by day."""
+    repeating = [] if listed_shifts is None else listed_shifts.filter(pl.col("start").is_null()).drop("row").rows()
+    shifts = sorted(repeating, key=repr)
     tariff = fleet.base_fare, fleet.fare_per_km, fleet.fare_per_minute
     return blake2b(repr((shifts, tariff)).encode(), digest_size=8).hexdigest()
 

@@ -96,6 +96,8 @@ class Replay:
     def __init__(
         self, transaction: Transaction, options: Options, fleet: FleetSettings, variants: list[Variant]
     ) -> None:
+        if not variants:  # only as-driven, which has the real requests
+            fleet = replace(fleet, demand=1.0)
         self._transaction, self._options, self._fleet, self._variants = transaction, options, fleet, variants
         self._session = session = transaction.session()
         self.days = choose_days(session, options.days)
@@ -108,7 +110,7 @@ class Replay:
         if listed is not None:
             self._listed = listed_shifts(listed, fleet.shifts, self.days)
             self.days = list(self._listed)
-        if assumed := _in_words(fleet):
+        if variants and (assumed := _in_words(fleet)):
             log.info("The replay has %s.", assumed)
         self._roads = Roads(session, fleet.travel, **options.pickup)
         # Drivers who go their own way know no more than a forecast does.
@@ -154,7 +156,7 @@ class Replay:
         else:
             rosters = [Roster.all_day(size, day.scenario.usual_demand) for size in sizes or [self._default_fleet(day)]]
             source = "given" if sizes else "default"
-        if (smallest := min(roster.fleet for roster in rosters)) < day.floor:
+        if self._variants and (smallest := min(roster.fleet for roster in rosters)) < day.floor:
             result = "queues will build" if self._fleet.patience is None else "riders will be lost"
             log.warning("A fleet of %s is too small for the peak, so %s.", f"{smallest:,}", result)
         for roster in rosters:

@@ -57,7 +57,10 @@ def simulate(
         decision_seconds.append(time.perf_counter() - started)
         served = engine.assign(decision, state)
         if compliance:
-            no_riders = replace(engine.snapshot(of_followers=False), waiting=np.zeros_like(state.waiting))
+            # They see what a policy sees, and so not yet the drives that it has just decided.
+            left = state.after(decision.pickups)
+            movable = np.minimum(engine.snapshot(of_followers=False).movable, left.idle)
+            no_riders = replace(left, movable=movable, waiting=np.zeros_like(state.waiting))
             engine.rebalance(compliance.others.decide(no_riders).rebalancing, followers=False)
         on_settled(riders_left - engine.riders_left)
         if served or not state.waiting.any() or not state.idle.any() or len(state.ending_at) or riders.patience:

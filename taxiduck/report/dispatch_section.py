@@ -8,6 +8,7 @@ from taxiduck.dispatch.comparison import SIMPLE_RULES, comparison_query, is_weak
 from taxiduck.dispatch.travel import PICKUP_KM, PICKUP_MINUTES
 from taxiduck.report.parts import Finding, Result, Section
 from taxiduck.workspace import Session, literal
+from taxiduck.workspace.settings import read_settings
 from taxiduck.workspace.times import format_duration
 
 _SETTING = (
@@ -59,7 +60,7 @@ def dispatch_finding(session: Session, runs: list[Run]) -> Finding:
     if not result.rows or is_weak(row := result.records[0]):
         text = "No policy has been compared yet with the simple rules that reposition taxis, refill and reactive."
         return Finding("gain", question, text, command=week)
-    text = verdict(row)
+    text = verdict(row) + _compliance(run)
     if row["measure"] != "lost_share":
         text += " That cost is the wait, plus 0.7 minutes for each empty km, less what no policy avoids."
     if run["fleet"] < run["fleet_floor"]:
@@ -76,6 +77,10 @@ def dispatch_finding(session: Session, runs: list[Run]) -> Finding:
     return Finding("gain", question, text, f"{abs(change):.0%}", unit, results=(result,))
 
 
+def _compliance(run: Run) -> str:
+    return "" if run["compliance"] in (None, 1) else f" {run['compliance']:.0%} of the drivers follow advice."
+
+
 def _week_command(session: Session, run: Run) -> str:
     """For the seven days up to this run's, or as many of them as the data covers without a break."""
     covered = {day for (day,) in session.rows("SELECT DISTINCT slot::DATE FROM slots")}
@@ -84,13 +89,18 @@ def _week_command(session: Session, run: Run) -> str:
         first -= timedelta(days=1)
     words = ["taxiduck", "dispatch", "--day", f"{first}..{run['day']}" if first < run["day"] else str(first)]
     words += ["--shifts", run["shifts"]] if run["shifts"] else ["--fleet", str(run["fleet"])]
-    words += ["--patience", format_duration(timedelta(minutes=run["patience_min"]))] if run["patience_min"] else []
+    stated = read_settings(session.root).fleet  # which would apply to any option that is left out
+    if minutes := run["patience_min"]:
+        words += ["--patience", format_duration(timedelta(minutes=minutes))]
+    elif stated.patience:
+        words += ["--patience", "never"]
     defaults = {"patience_spread": 0, "compliance": 1, "demand_factor": 1, "travel": "observed", "seed": 0}
     if run["travel"] == "observed":
         defaults |= {"pickup_minutes": PICKUP_MINUTES, "pickup_km": PICKUP_KM}
     for column, default in defaults.items():
-        if run[column] not in (None, default):
-            words += [f"--{column.removesuffix('_factor').replace('_', '-')}", str(run[column])]
+        name = column.removesuffix("_factor")
+        if run[column] is not None and not run[column] == default == getattr(stated, name, default):
+            words += [f"--{name.replace('_', '-')}", str(run[column])]
     return shlex.join(words)
 
 
@@ -106,6 +116,7 @@ def dispatch_section(session: Session, runs: list[Run]) -> Section:
         f"Replays of {run['day']}, with {run['travel']} travel. These taxis {taxis}, and their riders {riders}. "
         "Trip files hold only the demand that was met, so compare policies with each other."
     )
+    section.intro += _compliance(run)
     if run["demand_factor"] not in (None, 1):
         section.intro += f" The requests are resampled to {run['demand_factor']:g} times the real ones."
     if run["request_times"] != "recorded":
@@ -206,19 +217,24 @@ def _sweeps(section: Section, runs: list[Run], run: Run) -> None:
         """,
         empty=f"Only one lookahead was tried. Run `{day} --lookahead 5 --lookahead 10 --lookahead 15`.",
     )
+    prices = literal([run["cost_per_km"] or 0.0, run["cost_per_hour"] or 0.0])
+    same_costs = f"[coalesce(cost_per_km, 0), coalesce(cost_per_hour, 0)] = {prices}"
+    money = "" if run["profit"] is None else f", overtime_hours, if({same_costs}, profit, NULL) AS profit"
     section.add(
         "runs",
         "Runs",
         "table",
         f"""
         SELECT run, {_SERIES} AS policy, fleet, mean_wait_min AS mean_wait, p95_wait_min AS p95_wait,
-            empty_km_per_taxi AS empty_km, lost, utilisation{", overtime_hours, profit" * (run["profit"] is not None)}
+            empty_km_per_taxi AS empty_km, lost, utilisation{money}
         FROM {rows} OR run = (
             SELECT max(run) FROM dispatch_runs
             WHERE policy = 'as-driven' AND day = '{run["day"]}' AND demand_factor = {run["demand_factor"] or 1}
         )
         ORDER BY fleet <> {run["fleet"]}, fleet, run LIMIT 12
         """,
-        "Waits are in minutes, and overtime is not costed. The view `dispatch_runs` has every run.",
+        "Waits are in minutes. "
+        + "Overtime is not costed, and a run with other costs shows no profit. " * bool(money)
+        + "The view `dispatch_runs` has every run.",
         wide=True,
     )

@@ -13,6 +13,7 @@ from scipy import stats
 import taxiduck
 from taxiduck.dispatch.policies import POLICIES
 from taxiduck.dispatch.policies.nearest import Nearest
+from taxiduck.report.dispatch_section import comparable_runs, dispatch_section
 
 from .files import DAY, scenario_of, steady_trips, write_hourly_table, write_trips
 
@@ -235,6 +236,42 @@ def test_days_are_not_pooled_across_edited_shifts_or_costs(fortnight, tmp_path):
     assert days_compared("2023-10-15") == (3, 1)
     shifts.write_text("taxi,start,end\na,04:00,12:00\n")
     assert days_compared("2023-10-16") == (1, 1)
+
+
+def test_a_rota_that_is_sorted_or_gains_dated_shifts_is_still_one_rota(fortnight, tmp_path):
+    shifts, rows = tmp_path / "shifts.csv", ["a,04:00,12:00", "b,05:00,13:00"]
+    for day in ("2023-10-13", "2023-10-14", "2023-10-15"):
+        rows = [f"c,{day} 10:00,{day} 18:00", *reversed(rows)]
+        shifts.write_text("\n".join(["taxi,start,end", *rows]))
+        fortnight.dispatch(day, shifts=shifts, patience="10m", policy=["nearest", "refill"])
+    assert fortnight.sql("SELECT days FROM dispatch_comparison WHERE is_headline").rows() == [(3,), (3,)]
+
+
+def test_where_nobody_follows_advice_the_rules_tie(fortnight):
+    runs = fortnight.dispatch(fleet=8, compliance=0, policy=["nearest", "refill", "reactive"])
+    assert fortnight.sql("SELECT count(*) FROM dispatch_moves WHERE purpose = 'rebalance'").item() > 0
+    assert runs.select("mean_wait_min", "empty_km").n_unique() == 1
+
+
+def test_the_report_states_a_runs_conditions_and_suggests_the_same(fortnight):
+    toml = fortnight.path / "taxiduck.toml"
+    toml.write_text(toml.read_text() + '[fleet]\npatience = "10m"\npatience_spread = 0.2\ndemand = 2\n')
+    fortnight.dispatch(fleet=10, policy=["refill", "mpc"], patience="never", demand=1, compliance=0.2)
+    page = fortnight.report().read_text(encoding="utf-8")
+    assert "20% of the drivers follow advice" in page
+    assert "--fleet 10 --patience never --compliance 0.2 --demand 1.0" in page
+
+
+def test_the_report_sets_no_profits_at_different_costs_side_by_side(fortnight):
+    toml = fortnight.path / "taxiduck.toml"
+    toml.write_text(toml.read_text() + "[fleet]\ncost_per_hour = 2\n")
+    fortnight.dispatch(fleet=10, policy="refill")
+    toml.write_text(toml.read_text().replace("cost_per_hour = 2", "cost_per_hour = 2.1"))
+    [profit] = fortnight.dispatch(fleet=10, policy="mpc")["profit"]
+    with fortnight.store.session() as session:
+        section = dispatch_section(session, comparable_runs(session))
+    [table] = [panel for panel in section.panels if panel.id.endswith("runs")]
+    assert [row["profit"] for row in table.result.records] == [None, pytest.approx(profit, rel=1e-3)]
 
 
 def test_a_later_replay_of_a_rule_alone_leaves_the_reports_finding(fortnight):

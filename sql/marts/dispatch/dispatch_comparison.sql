@@ -1,6 +1,6 @@
 -- dispatch_comparison: Each policy against the best simple rule (nearest, refill or reactive), paired day by day on
 -- the same riders and taxis. Where a day was replayed again with the same settings, the latest run counts. The best
--- rule is chosen for each measure, from those that share the most days with the policy. Editing the file of
+-- rule is chosen for each measure, from those that share the most days with the policy. Editing the repeating
 -- shifts or the tariff starts new rows, and profit counts only the days replayed with the policy's latest costs.
 -- Grain: one row for each fleet and its conditions, policy and its settings, and measure.
 -- Columns:
