@@ -87,7 +87,7 @@ def forecasts(data: Path) -> None:
 def dispersion(data: Path) -> None:
     """Why `count-rnn` did worse than the average on the Manhattan day, under the constants of the release's `mpc`."""
     ingested(MANHATTAN, data).train("count-rnn", until=MANHATTAN.month_start, horizon=6)
-    released = {"prior_pickups": 0, "move_minutes": 0, "worth_km": 0, "default_lookahead": 90}
+    released = {"prior_pickups": 0, "miss_weight": 3, "move_minutes": 0, "worth_km": 0, "default_lookahead": 90}
     rows = []
     for model in ("historical-average", "count-rnn"):
         for added in (0.07, 0):

@@ -54,9 +54,10 @@ def choose_days(session: Session, days: Sequence[date]) -> list[date]:
             log.warning("The data covers only %.3g hours of %s.", covered[day] / 3600, day)
         if day in unknown:
             log.warning("%d of the counts of %s are unknown, so the replay lacks their riders.", unknown[day], day)
-        if _length(day, session.layout.timezone) > ONE_DAY:
+        length = _length(day, session.layout.timezone)
+        if length > ONE_DAY:
             log.warning("Clocks went back on %s, so the repeated hour holds two hours' requests.", day)
-        if _length(day, session.layout.timezone) < ONE_DAY:
+        elif length < ONE_DAY:
             log.warning("Clocks went forward on %s. Driver hours go by the clock, and count the skipped hour.", day)
     return list(days)
 

@@ -139,15 +139,18 @@ class Engine:
             self._lost = self._by_area(riders.requests.origin[self._waiting[has_left]])
             self._waiting = self._waiting[~has_left]
 
-    def snapshot(self, of_followers: bool = True) -> Snapshot:
-        """`movable` counts the drivers who follow advice, or else the others."""
+    def movable(self, followers: bool = True) -> Ints:
+        """By area, the idle taxis worth rebalancing: of the drivers who follow advice, or else of the others."""
+        has_time = self._until >= self.now + WORTH_MOVING_SECONDS
+        return self._by_area(self._area[self._is_idle() & (self._follows == followers) & has_time])
+
+    def snapshot(self) -> Snapshot:
         now, riders, shifts = self.now, self._riders, self._shifts
         is_idle, busy = self._is_idle(), np.flatnonzero(self._free_at > now)
         expected = self._expected_free_at[busy] - now
         expected = now + -(-np.where(expected > 0, expected, self._overrun[busy]) // MINUTE) * MINUTE
         returns = expected < self._until[busy]
         busy, expected = busy[returns], expected[returns]
-        is_movable = is_idle & (self._follows == of_followers) & (self._until >= now + WORTH_MOVING_SECONDS)
         ending = np.concatenate([np.flatnonzero(is_idle), busy])
         ending = ending[self._until[ending] < NEVER]
         coming = slice(self._started, None if shifts.is_planned else 0)
@@ -165,7 +168,7 @@ class Engine:
             longest_wait=longest_wait,
             arrival_area=self._area[busy],
             arrival_at=expected,
-            movable=self._by_area(self._area[is_movable]),
+            movable=self.movable(),
             arrival_is_empty=self._is_rebalancing[busy],
             time_left=time_left,
             lost=self._lost,

@@ -4,6 +4,7 @@ import logging
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from datetime import date
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
@@ -223,12 +224,16 @@ class Replay:
         real = load_scenario(self._session, self._roads, day.scenario.day, day.rows, fleet, self._options.seed)
         return default_fleet(fleet_floor(real.requests, real.travel))
 
+    @cached_property
+    def _observed_roads(self) -> Roads:
+        if self._fleet.travel == "observed":
+            return self._roads
+        return Roads(self._session, "observed", **self._options.pickup)
+
     def _as_driven(self, day: Day) -> tuple[Run, Outcome]:
         session, real = self._session, replace(self._fleet, demand=1.0, patience=None, travel="observed")
         shifts, rows = observed_shifts(session, day.scenario.day), attributed(day.rows)
-        roads = (
-            self._roads if self._fleet.travel == real.travel else Roads(session, real.travel, **self._options.pickup)
-        )
+        roads = self._observed_roads
         scenario = load_scenario(session, roads, day.scenario.day, rows, real, self._options.seed, shifts["area"])
         roster = Roster.of(shifts, scenario.areas, scenario.usual_demand, is_planned=False)
         events, floor = as_driven(rows, scenario, roster), fleet_floor(scenario.requests, scenario.travel)

@@ -59,7 +59,7 @@ def simulate(
         if compliance:
             # They see what a policy sees, and so not yet the drives that it has just decided.
             left = state.after(decision.pickups)
-            movable = np.minimum(engine.snapshot(of_followers=False).movable, left.idle)
+            movable = np.minimum(engine.movable(followers=False), left.idle)
             no_riders = replace(left, movable=movable, waiting=np.zeros_like(state.waiting))
             engine.rebalance(compliance.others.decide(no_riders).rebalancing, followers=False)
         on_settled(riders_left - engine.riders_left)

@@ -9,7 +9,7 @@ import polars as pl
 from taxiduck.dispatch.files.places import with_areas
 from taxiduck.dispatch.files.rows import TAXI, check_rows, naming, opened, read_rows, time_of
 from taxiduck.errors import TaxiduckError
-from taxiduck.tables.table import Table
+from taxiduck.tables.table import Table, plain_name
 from taxiduck.workspace import Session, literal
 
 log = logging.getLogger(__name__)
@@ -65,7 +65,7 @@ def on_days(shifts: pl.DataFrame, days: list[date]) -> pl.DataFrame:
 def _refuse_row_without_times(table: Table) -> None:
     """A row of words alone, such as `b,off,off`, is taken for the header, and the real one for a title."""
     for line, cells in enumerate(table.title):
-        names = {cell.lower().replace(" ", "_") for cell in cells}
+        names = {plain_name(cell) for cell in cells}
         if all(names.intersection(wanted) for wanted in (_TAXI, _START, _END)):
             raise TaxiduckError(f"row {len(table.title) - line} has no times like 08:30 or 2024-03-14 08:30.")
 
