@@ -102,6 +102,8 @@ class Workspace:
         keep: str | Iterable[str] = (),
         ride_status: str | Iterable[str] = (),
         keep_repeats: bool = False,
+        events: bool = False,
+        issued_at: Time | None = None,
         dry_run: bool = False,
     ) -> pl.DataFrame:
         """Read files, folders and patterns. Returns their rows of `sources`.
@@ -109,7 +111,8 @@ class Workspace:
         The options are those of `taxiduck ingest`, with `map` as {column: field}. With `feed`, small files of
         trips go into bundles, and the rows returned are the bundles'. With `copy`, the workspace keeps each file, and
         each later version of it, so that it may be overwritten or deleted. With `dry_run`, nothing is stored, and
-        each row gains the file's `columns`, its `first_rows` as JSON, and its `pickups_by_hour`.
+        each row gains the file's `columns`, its `first_rows` as JSON, and its `pickups_by_hour`. With `events`, the
+        files are events. `issued_at` says when they became known, and makes weather a forecast.
         """
         from taxiduck.ingest.ingesting import ingest
         from taxiduck.ingest.options import checked_options
@@ -134,6 +137,8 @@ class Workspace:
             keep=_several(keep) or None,
             ride_status=_several(ride_status) or None,
             keep_repeats=keep_repeats,
+            events=events,
+            issued_at=issued_at,
         )
         given = [path for group in paths for path in _several(group)]
         if dry_run:

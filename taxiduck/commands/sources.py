@@ -70,6 +70,13 @@ def _parse_map(_context: click.Context, _parameter: click.Parameter, pairs: tupl
 @click.option("--sheet", metavar="NAME", help="The sheet to read, in a workbook with several.")
 @click.option("--date", metavar="DATE", help="The day, for a file that has only times of day.")
 @click.option("--latency", metavar="DURATION", help="How long after its slot weather or a signal is known.")
+@click.option("--events", is_flag=True, help="The files are events, such as games or holidays, and not trips.")
+@click.option(
+    "--issued-at",
+    metavar="TIME",
+    help="When the files became known, in the city's time, or now. Weather is then a forecast, and signals and "
+    "events are known from then on.",
+)
 @click.option(
     "--signal",
     type=click.Choice(["count", "level", "rate"]),
@@ -96,8 +103,8 @@ def _parse_map(_context: click.Context, _parameter: click.Parameter, pairs: tupl
 def ingest(paths: tuple[str, ...], format_: str, **options: Any) -> None:
     """Add files, folders or patterns to the workspace.
 
-    Trips, counts, flows, GPS probes, zones, weather and signals are recognised from their columns, in Parquet, CSV,
-    JSON or xlsx, plain or packed. A bad file fails the command, and the good ones are still ingested.
+    Trips, counts, flows, GPS probes, zones, weather, events and signals are recognised from their columns, in
+    Parquet, CSV, JSON or xlsx, plain or packed. A bad file fails the command, and the good ones are still ingested.
 
     Example: taxiduck ingest green_tripdata_2023-*.parquet taxi_zone_lookup.csv
     """

@@ -2,6 +2,7 @@
 
 import difflib
 from collections.abc import Iterable, Mapping
+from datetime import UTC, date, datetime
 from typing import Any
 
 from taxiduck.errors import UsageError
@@ -24,7 +25,8 @@ _OTHER_FIELDS = (
     "area slot date hour am_pm pickups dropoffs origin destination trips name value time lat lon occupied model "
     "horizon forecast"
 )
-FIELDS = [*NAMES, *_OTHER_FIELDS.split(), *WEATHER_FIELDS]
+_EVENT_FIELDS = ("start", "start_time", "end", "end_time", "kind", "size", "known_at")
+FIELDS = [*NAMES, *_OTHER_FIELDS.split(), *WEATHER_FIELDS, *_EVENT_FIELDS]
 
 
 def checked_options(**given: Any) -> dict[str, Any]:
@@ -32,6 +34,8 @@ def checked_options(**given: Any) -> dict[str, Any]:
     for name, choices in _CHOICES.items():
         if options.get(name, choices[0]) not in choices:
             raise UsageError(f"{name} must be one of {', '.join(choices)}, not {options[name]!r}.")
+    if "issued_at" in options and "latency" in options:
+        raise UsageError("--issued-at and --latency both say when a file became known. Give one of them.")
     checks: dict[str, Any] = {
         "copy": bool,
         "service": _service,
@@ -44,6 +48,7 @@ def checked_options(**given: Any) -> dict[str, Any]:
         "date_format": check_date_format,
         "latency": lambda value: format_duration(parse_duration(value)),
         "date": lambda value: str(parse_time(value).date()),
+        "issued_at": _issue_time,
     }
     return {name: checks[name](value) if name in checks else value for name, value in options.items()}
 
@@ -51,6 +56,15 @@ def checked_options(**given: Any) -> dict[str, Any]:
 def reading_options(options: dict[str, Any]) -> dict[str, Any]:
     """Those that change what is read from a file."""
     return {name: value for name, value in options.items() if name != "copy"}
+
+
+def _issue_time(value: str | date) -> str:
+    """An instant keeps its offset, so that it survives a change of the workspace's time zone."""
+    if value == "now":
+        return datetime.now(UTC).isoformat(" ", "seconds")
+    in_utc = parse_time(value, "UTC")
+    has_offset = in_utc != parse_time(value, "Etc/GMT-1")
+    return (in_utc.replace(tzinfo=UTC) if has_offset else in_utc).isoformat(" ", "seconds")
 
 
 def _distinct(values: Iterable[str]) -> list[str]:
@@ -66,7 +80,7 @@ def _service(name: str) -> str:
 def _mapping(given: Mapping[str, str]) -> dict[str, str]:
     mapping = {column: field.strip().lower() for column, field in given.items()}
     for column, field in mapping.items():
-        if field not in FIELDS and (column not in FIELDS or column in WEATHER_FIELDS):
+        if field not in FIELDS and (column not in FIELDS or column in (*WEATHER_FIELDS, *_EVENT_FIELDS)):
             # Such as pickup_datetime for pickup_at.
             mapping[column] = field = next((own for own, names in NAMES.items() if field in names), field)
         if field not in FIELDS:

@@ -57,6 +57,8 @@ class Watch:
     keep: Annotated[list[str] | None, Written(list[_Name], 'a list, such as ["driver"]')] = None
     ride_status: Annotated[list[str] | None, Written(list[_Name], 'a list, such as ["done"]')] = None
     keep_repeats: Flag = False
+    events: Flag = False
+    issued_at: Name = ""
 
     @property
     def options(self) -> dict[str, Any]:
