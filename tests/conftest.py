@@ -46,7 +46,7 @@ def downloads_stay_on_loopback():
     """These win over any workspace's settings, in subprocesses too. The port is ours, and refuses connections."""
     with socket.socket() as closed, pytest.MonkeyPatch.context() as patch:
         closed.bind(("127.0.0.1", 0))
-        for name in ("TAXIDUCK_TLC_URL", "TAXIDUCK_NOAA_URL"):
+        for name in ("TAXIDUCK_TLC_URL", "TAXIDUCK_NOAA_URL", "TAXIDUCK_OPEN_METEO_URL"):
             patch.setenv(name, f"http://127.0.0.1:{closed.getsockname()[1]}")
         for name in ("TAXIDUCK_WEATHER_STATION", "TAXIDUCK_BACKOFF", "TAXIDUCK_RETRIES"):
             patch.delenv(name, raising=False)

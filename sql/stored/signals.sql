@@ -1,5 +1,6 @@
 -- stored.signals: outside series at their own grain. `scope` says what `place` is: an area, a larger geohash or hexagon,
 -- a cell of stored.signal_cells, or the city. `both_passes` is whether a period holds autumn's repeated hour twice.
+-- `latency_seconds` is NULL where `known_at` was stated, which may then be before the period.
 -- key = ["source"]
 -- retention = { owner = "source" }
 -- on_rebuild = "reread"

@@ -1,9 +1,10 @@
--- stored.weather_forecasts: each source's forecast weather, by slot.
+-- stored.weather_forecasts: stored.weather_issues by slot, and in the order of the slots.
 -- key = ["source"]
 -- retention = { owner = "source" }
--- on_rebuild = "reread"
+-- on_rebuild = "recompute"
 CREATE OR REPLACE VIEW stored.weather_forecasts AS
 SELECT
+    NULL::INTEGER AS source_id,
     NULL::TIMESTAMP AS issued_at,
     NULL::TIMESTAMP AS slot,
     NULL::DOUBLE AS temperature_c,

@@ -36,6 +36,7 @@ def findings(session: Session, settings: Settings) -> Iterator[Finding]:
     yield from _sources(session)
     yield from (Finding("warning", warning.message) for warning in standing_warnings(manifest))
     yield from _coverage(session)
+    yield from _known_ahead(session)
     yield from (Finding("unknown", note) for note in unknown_count_notes(session))
     yield from (Finding("settling", note) for note in watermark_notes(session))
     for name, model in manifest.models.items():
@@ -82,6 +83,16 @@ def _sources(session: Session) -> Iterator[Finding]:
     reasons = session.rows("SELECT reason, sum(rows_rejected) FROM rejections GROUP BY 1 ORDER BY 2 DESC")
     if reasons:
         yield Finding("rejected", ", ".join(f"{rows:,} {reason}" for reason, rows in reasons) + " (see rejected_trips)")
+
+
+def _known_ahead(session: Session) -> Iterator[Finding]:
+    if "events" in session.manifest.tables:
+        [(events, first, last)] = session.rows("SELECT count(*), min(start)::DATE, max(start)::DATE FROM events")
+        yield Finding("events", f"{_count(events, 'event')}, from {first} to {last}")
+    if "weather_forecasts" in session.manifest.tables:
+        query = "SELECT issued_at, max(slot) + step() FROM stored.weather_forecasts GROUP BY 1 ORDER BY 1"
+        *_, (latest, until) = issues = session.rows(query)
+        yield Finding("weather", f"{_count(len(issues), 'forecast')}, the latest issued at {latest} and until {until}")
 
 
 def _coverage(session: Session) -> Iterator[Finding]:

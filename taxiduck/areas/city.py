@@ -10,6 +10,7 @@ from taxiduck.errors import TaxiduckError
 
 CITY_KM = 100
 _KM_PER_DEGREE = 111.2
+_MAP_OF_TRIPS = "--map COLUMN=pickup_lat --map COLUMN=pickup_lon, and likewise for drop-offs"
 
 
 class Point(NamedTuple):
@@ -49,8 +50,11 @@ class Box(NamedTuple):
         return f"({lat} AND {place.lon} BETWEEN {max(self.west, -180):.6f} AND {min(self.east, 180):.6f})"
 
 
-def check_position(middle: Point, city: Box | None, timezone: str) -> None:
-    """Refuse a file whose median point is not in the city or, with no city yet, cannot be in one."""
+def check_position(middle: Point, city: Box | None, timezone: str, cure: str = _MAP_OF_TRIPS) -> None:
+    """Refuse a file whose median point is not in the city or, with no city yet, cannot be in one.
+
+    `cure` is the --map for swapped columns.
+    """
     swapped = Point(middle.lon, middle.lat)
     if city and city.holds(middle):
         return
@@ -59,7 +63,7 @@ def check_position(middle: Point, city: Box | None, timezone: str) -> None:
         alternative = f" If they are right, then the workspace's time zone, {timezone}, is wrong." if by_clock else ""
         raise TaxiduckError(
             f"its latitudes and longitudes seem to be swapped: most points are near {middle}. Name the right columns "
-            f"with --map COLUMN=pickup_lat --map COLUMN=pickup_lon, and likewise for drop-offs.{alternative}"
+            f"with {cure}.{alternative}"
         )
     if not _is_land(middle):
         raise TaxiduckError(f"its coordinates are not a city's in degrees: most points are near {middle}.")

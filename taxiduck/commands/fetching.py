@@ -12,10 +12,11 @@ from taxiduck.commands.sources import ingest_and_show
 @click.option("--missing-ok", is_flag=True, help="Succeed even if some files are not published yet.")
 @format_option
 def fetch(what: tuple[str, ...], station: str | None, missing_ok: bool, format_: str) -> None:
-    """Download TLC's trips and zones or NOAA's weather, and ingest them.
+    """Download TLC's trips and zones, NOAA's weather or Open-Meteo's forecast, and ingest them.
 
-    WHAT is yellow, green, fhv, fhvhv, zones or weather. MONTHS is 2024-01, 2024, 2024-01..2024-06 (both ends
-    included) or 2024-01.. (up to the latest). Weather defaults to the years that the workspace covers.
+    WHAT is yellow, green, fhv, fhvhv, zones, weather or weather-forecast. MONTHS is 2024-01, 2024, 2024-01..2024-06
+    (both ends included) or 2024-01.. (up to the latest). Weather defaults to the years that the workspace covers.
+    Open-Meteo is free only for non-commercial use.
 
     A file that is here already is downloaded again only if it has been revised.
 

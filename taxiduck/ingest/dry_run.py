@@ -45,7 +45,11 @@ _ROWS_AS_READ = {
     "counts": _COUNTED.format("area", "pickups"),
     "flows": _COUNTED.format("origin", "trips"),
     "weather": "SELECT * EXCLUDE (precipitation_minutes, known_at) FROM weather ORDER BY slot",
-    "signals": "SELECT name, place, start, stop, value FROM stored.signals ORDER BY start, name, place",
+    "weather forecasts": """
+        SELECT * EXCLUDE (source_id, precipitation_minutes) FROM stored.weather_forecasts ORDER BY source_id DESC, slot
+    """,
+    "events": "FROM events ORDER BY start, name",
+    "signals": "SELECT name, place, start, stop, value, known_at FROM stored.signals ORDER BY start, name, place",
     "forecasts": "SELECT * EXCLUDE (source_id) FROM stored.outside_forecasts",
 }
 _DETAILS: dict[str, Any] = {

@@ -9,7 +9,8 @@ from taxiduck.errors import TaxiduckError
 from taxiduck.ingest.configuration import POLYGONS_KEY, make_layout, store_layout
 from taxiduck.ingest.convert import copy_key, scan_of, stored_copy
 from taxiduck.ingest.feeds.coverage import bundles_of, find_runs, roll_up_bundle
-from taxiduck.ingest.layouts import shapes
+from taxiduck.ingest.layouts import events, shapes
+from taxiduck.ingest.layouts.weather.forecasts import store_slots
 from taxiduck.ingest.overlaps import resolve_overlaps
 from taxiduck.ingest.publish import publish
 from taxiduck.ingest.removal import VERSIONS_WITHOUT_COPY
@@ -19,11 +20,14 @@ from taxiduck.ingest.sources import drop_replaced_versions, read_source
 from taxiduck.progress import progress_bar
 from taxiduck.workspace import Layout, Source, Store, Transaction, identifier
 from taxiduck.workspace.job import GENERATION
+from taxiduck.workspace.manifest import WEATHER_FORECASTS
 from taxiduck.workspace.retention import drop_damaged_results
 from taxiduck.workspace.settings import Settings, check_step, check_timezone, write_settings
 from taxiduck.workspace.stored_tables import stored_table
 
 log = logging.getLogger(__name__)
+
+_MEMORIES = {events.KIND: "events", WEATHER_FORECASTS: "weather_issues"}
 
 
 def rebuild_workspace(
@@ -62,13 +66,15 @@ def rebuild(transaction: Transaction, settings: Settings) -> None:
     kept = {*(source.key for source in gone), *map(copy_key, copied)}
     if layout.areas == old.areas and POLYGONS_KEY not in damage:
         kept.add(POLYGONS_KEY)
+    # What earlier versions of a file said, and when, is in no file any more.
+    remembered = {(_MEMORIES.get(source.kind), source.key) for source in sources if "issued_at" in source.options}
     results = []
     for table, parts in list(manifest.tables.items()):
         fate = stored_table(table).on_rebuild
         for key in list(parts):
             if fate == "clear":
                 results.append((table, key))
-            elif fate == "recompute" or (fate == "reread" and key not in kept):
+            elif fate == "recompute" or (fate == "reread" and key not in kept and (table, key) not in remembered):
                 transaction.drop(table, key)
     manifest.layout, manifest.sources = layout, []
     transaction.restart_session()
@@ -81,7 +87,8 @@ def rebuild(transaction: Transaction, settings: Settings) -> None:
         for table, key in results:
             transaction.drop(table, key)
     with progress_bar(len(sources), "Rebuilding", unit="file") as bar:
-        for source in sorted(sources, key=lambda source: source.kind != shapes.KIND):  # trips may need the shapes
+        # Trips may need the shapes, and it is for trips to place the city.
+        for source in sorted(sources, key=lambda source: (source.kind != shapes.KIND, source.kind == events.KIND)):
             if source in gone:
                 _roll_up_stored_rows(transaction, source)
             else:
@@ -130,6 +137,8 @@ def _polygons_fingerprint(transaction: Transaction) -> object:
 
 def _survives(source: Source, old: Layout, new: Layout) -> bool:
     """Whether what the workspace holds of a source is enough to build it again without its file."""
+    if source.kind == WEATHER_FORECASTS:
+        return True
     if source.kind in (shapes.KIND, "area names"):
         return new.areas == old.areas
     # Converted rows have their times in the old zone, and counts have their areas in the old scheme.
@@ -141,7 +150,9 @@ def _survives(source: Source, old: Layout, new: Layout) -> bool:
 def _roll_up_stored_rows(transaction: Transaction, source: Source) -> None:
     """For a source with neither its file nor a copy. Names and shapes have no rows, and their parts stay."""
     session, manifest = transaction.session(), transaction.manifest
-    if source.converted:
+    if source.kind == WEATHER_FORECASTS:
+        store_slots(transaction, source)
+    elif source.converted:
         columns = session.sql(f"FROM {scan_of(transaction, source)}").columns
         is_trips = source.kind == "trips"
         source.fields = {name: identifier(name) for name in columns if not (is_trips and name in TRIP_ENDS)}

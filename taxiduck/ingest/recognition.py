@@ -17,7 +17,7 @@ from taxiduck.errors import TaxiduckError
 from taxiduck.ingest.checks.places import middle_of_pickups
 from taxiduck.ingest.checks.sample import samples
 from taxiduck.ingest.checks.values import check_values
-from taxiduck.ingest.layouts import recognise, recognise_despite_status, shapes
+from taxiduck.ingest.layouts import recognise, recognise_held, shapes
 from taxiduck.ingest.layouts.weather import weather_map
 from taxiduck.ingest.reading import Misreading, Reading, as_warning
 from taxiduck.ingest.suggestions import guesses
@@ -27,6 +27,7 @@ from taxiduck.tables.messages import NotOfCounts
 from taxiduck.tables.opening import open_table
 from taxiduck.tables.table import Table
 from taxiduck.workspace import Session
+from taxiduck.workspace.manifest import WEATHER_FORECASTS
 
 log = logging.getLogger(__name__)
 
@@ -45,6 +46,7 @@ def reading_of(
     """What the file is, and the table, if it is one. With a `copy`, that is read under the file's name."""
     scheme = parse_scheme(session.layout.areas)
     if reading := shapes.recognise(copy or path, scheme, options.get("encoding")):
+        _check_kind(reading, options)
         yield reading, None
         return
     with open_table(session, path, options, scratch, copy) as table:
@@ -57,7 +59,8 @@ def reading_of(
             # Converted, so that the condition is decided once and users' SQL never reaches the catalog.
             table.filtered, table.in_place = rows_left_out(table, options["where"]), False
         try:
-            reading = recognise_despite_status(table, scheme) if is_held else recognise(table, scheme)
+            reading = recognise_held(table, scheme) if is_held else recognise(table, scheme)
+            _check_kind(reading, options)
             if reading.kind in ("counts", "flows") and table.with_shared_rows:
                 # Two depots often have the same count, so `repeated_counts` judges these by place and slot.
                 table.scan, table.repeated_rows = table.with_shared_rows
@@ -73,6 +76,15 @@ def reading_of(
             unused = [f"--{name.replace('_', '-')}" for name in ("keep", "ride_status") if name in options]
             reading.warnings += [f"{option} is for files with one trip to a row, and is ignored." for option in unused]
         yield reading, table
+
+
+def _check_kind(reading: Reading, options: dict[str, Any]) -> None:
+    if "events" in options and reading.kind != "events":
+        raise TaxiduckError(f"it holds {reading.kind}, and --events is for tables of events.")
+    if "issued_at" in options and reading.kind not in ("events", "signals", WEATHER_FORECASTS):
+        raise TaxiduckError(
+            f"it reads as {reading.kind}, and --issued-at is only for weather forecasts, signals and events."
+        )
 
 
 def _refusal(table: Table, scheme: AreaScheme, cause: str) -> str:

@@ -22,6 +22,7 @@ from taxiduck.ingest.convert import (
     stored_copy,
 )
 from taxiduck.ingest.daily_cycle import STORED_PICKUPS
+from taxiduck.ingest.layouts.weather.forecasts import check_forecast_or_not
 from taxiduck.ingest.options import reading_options
 from taxiduck.ingest.overlaps import active_spans, resolve_all_overlaps, resolve_overlaps
 from taxiduck.ingest.reading import Reading, as_warning
@@ -36,6 +37,7 @@ from taxiduck.workspace import Source, Transaction
 from taxiduck.workspace.bindings import CONVERTED
 from taxiduck.workspace.faults import no_space
 from taxiduck.workspace.files import digest, size_and_time
+from taxiduck.workspace.manifest import WEATHER_FORECASTS
 from taxiduck.workspace.stored_tables import stored_table
 
 log = logging.getLogger(__name__)
@@ -63,6 +65,11 @@ def add_source(transaction: Transaction, path: Path, options: dict[str, Any], re
             with as_bad_file(path):
                 _keep_copy(transaction, known, path)
         return known
+    if "issued_at" not in options and any(other.kind == WEATHER_FORECASTS for other in same_path):
+        raise BadFile(
+            f"{path}: it was a weather forecast before. Say when this one was issued with --issued-at. If it is no "
+            "forecast any more, `remove` the earlier ones first."
+        )
     reread = [other for other in same_path if other.digest == source.digest]  # with other options
     reread += [other for other in manifest.sources if other not in reread and _is_within_table(other, path)]
     read_source(transaction, source, [other for other in manifest.sources if other not in reread], report)
@@ -116,6 +123,7 @@ def read_source(
             if table:
                 with session.narrowed([source]), as_warning(reading, is_held):
                     check_rejections(session, source, table)
+                    check_forecast_or_not(source, reading, table)
                     if source.runs:
                         check_clock(table, reading, STORED_PICKUPS)
                 _count_repeated_rows(transaction, source, table)

@@ -37,6 +37,8 @@ def sheet_as_csv(path: Path, wanted: str | None) -> Iterator[bytes]:
     except CalamineError as error:
         raise TaxiduckError(f"the workbook cannot be read ({error}).") from None
     tables = [name for name, sheet in sheets.items() if sheet.height > 1 and sheet.width > 2]
+    # Beside a wider table, two columns are only notes on it.
+    tables = tables or [name for name, sheet in sheets.items() if sheet.height > 1 and sheet.width == 2]
     if len(tables) > 1:
         raise TaxiduckError(f"it has several sheets of data, {', '.join(map(repr, tables))}. Choose one with --sheet.")
     if not tables:

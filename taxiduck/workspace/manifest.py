@@ -15,6 +15,8 @@ from taxiduck.workspace.migrations import FORMAT, migrate
 from taxiduck.workspace.settings import Layout, check_format
 
 MANIFEST_FILE = "manifest.json"
+WEATHER_FORECASTS = "weather forecasts"
+"""The kind of source that gathers the issues of all its file's versions, and so can do without the file."""
 StoredPath = Annotated[str, msgspec.Meta(pattern=r"^[^\0]+$")]
 
 
@@ -101,6 +103,8 @@ class Source:
     def trouble(self) -> str | None:
         """Why the file cannot be read, and the cure."""
         if self.options.get("copy") or (self.converted and self.overwritten):
+            return None
+        if self.kind == WEATHER_FORECASTS and self.file_state() == "missing":
             return None
         forget = "or forget it with `taxiduck remove`."
         return {

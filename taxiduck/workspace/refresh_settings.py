@@ -10,6 +10,8 @@ from taxiduck.errors import UsageError
 from taxiduck.workspace.times import parse_duration
 from taxiduck.workspace.validation import Duration, Written, read_table, text
 
+WEATHER_FORECAST = "weather-forecast"
+
 TEMPLATE = """
 # What `taxiduck refresh` does. Paths are relative to this folder. Keep this table last.
 # [refresh]
@@ -107,6 +109,16 @@ class RefreshSettings:
     report: PathOrOff = "report.html"
     keep: Annotated[timedelta, text(at_least_a_day)] = timedelta(days=7)
     stale_after: Annotated[timedelta | None, text(parse_duration)] = None
+
+    @property
+    def fetches_forecast(self) -> bool:
+        return any(WEATHER_FORECAST in entry.lower().split() for entry in self.fetch)
+
+    @property
+    def published_files(self) -> list[str]:
+        """The entries of `fetch` without the weather forecast, which has a cadence of its own."""
+        entries = ([word for word in entry.split() if word.lower() != WEATHER_FORECAST] for entry in self.fetch)
+        return [" ".join(words) for words in entries if words]
 
 
 def live_age(step: timedelta, settle: str) -> timedelta:

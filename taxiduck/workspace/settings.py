@@ -9,6 +9,8 @@ from datetime import timedelta
 from pathlib import Path
 from typing import Annotated, Literal
 
+from msgspec import Meta
+
 from taxiduck.errors import TaxiduckError, UsageError
 from taxiduck.workspace.countries import spell_country
 from taxiduck.workspace.declared_periods import Period, Periods, check_apart
@@ -43,8 +45,10 @@ services = []
 # Whose public holidays new models learn, such as "US", "US-NY", "DE-BE" or "none". Empty means the time zone's.
 country = ""
 
-# For `taxiduck fetch`: NOAA's id of the weather station, and how to wait when a server is throttling.
+# For `taxiduck fetch`: NOAA's id of the weather station, the latitude and longitude of the weather forecast, and how
+# to wait when a server is throttling.
 # weather_station = "USW00094728"
+# weather_place = [40.78, -73.97]
 # backoff = "30s"
 # retries = 4
 
@@ -137,6 +141,10 @@ _ADDRESS = matching(
     "an address such as https://example.org/mirror",
     lambda address: address.strip().rstrip("/"),
 )
+_PLACE = Written(
+    tuple[Annotated[float, Meta(ge=-90, le=90)], Annotated[float, Meta(ge=-180, le=180)]],
+    "a latitude and a longitude, such as [40.78, -73.97]",
+)
 _SERVICES = Written(set[str], 'a list, such as ["yellow", "green"]', lambda names: tuple(sorted(names)))
 
 
@@ -150,7 +158,9 @@ class Settings:
     """Whose public holidays new models learn. None leaves it to the time zone."""
     tlc_url: Annotated[str, _ADDRESS] = "https://d37ci6vzurychx.cloudfront.net"
     noaa_url: Annotated[str, _ADDRESS] = "https://www.ncei.noaa.gov"
+    open_meteo_url: Annotated[str, _ADDRESS] = "https://api.open-meteo.com"
     weather_station: Annotated[str | None, text(check_station)] = None
+    weather_place: Annotated[tuple[float, float] | None, _PLACE] = None
     backoff: Duration = timedelta(seconds=30)
     """The first wait after a download fails. Each further one is twice as long."""
     retries: Annotated[int, whole_number(0, 99)] = 4
@@ -233,7 +243,7 @@ def read_settings(root: Path) -> Settings:
 def with_environment(settings: Settings) -> Settings:
     """Variables such as TAXIDUCK_TLC_URL win over the download settings, and serve where there is no workspace yet."""
     changes = {}
-    for key in ("tlc_url", "noaa_url", "weather_station", "backoff", "retries"):
+    for key in ("tlc_url", "noaa_url", "open_meteo_url", "weather_station", "backoff", "retries"):
         variable = f"TAXIDUCK_{key.upper()}"
         if value := os.environ.get(variable):
             try:

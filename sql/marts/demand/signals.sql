@@ -6,6 +6,7 @@
 --   name: The signal's name.
 --   area: The area. NULL only for a signal of the whole city in a workspace that has no areas yet.
 --   value: The signal's value in the area and slot.
---   known_at: The local time from which the value could be known: the end of its period, plus its latency.
+--   known_at: The local time from which the value could be known: as the file or --issued-at states it, or else the
+--     end of its period plus its latency.
 CREATE OR REPLACE VIEW signals AS
 FROM staging.signals_among(NULL::VARCHAR[]);

@@ -1,7 +1,7 @@
 -- sources: The ingested files. Rows read equal rows kept plus rows rejected.
 -- Grain: one row for each file, each earlier version of one that still counts, and each bundle of a feed's files.
 -- Columns:
---   kind: What the file holds, such as trips, counts, flows or area names.
+--   kind: What the file holds, such as trips, counts, flows, events or area names.
 --   rows_read: Rows in the file.
 --   rows_kept: Rows that count.
 --   rows_rejected: Rows left out. `rejections` has the reasons.

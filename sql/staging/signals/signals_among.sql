@@ -12,6 +12,7 @@ by_place AS (
         source_id, name, place, slot, segment, kind,
         if(kind = 'count', sum(value * time_share), avg(value)) AS value,
         sum(seconds) AS seconds,
+        -- A stated known_at has a NULL latency, which `greatest` passes over.
         max(greatest(known_at, slot + step() + to_seconds(latency_seconds))) AS known_at
     FROM stored.signals
     JOIN staging.signal_segments USING (name, start, stop, both_passes)

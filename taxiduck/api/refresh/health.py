@@ -18,7 +18,7 @@ def staleness(session: Session, settings: Settings) -> Iterator[str]:
         yield "There is no demand. Ingest some trips."
         return
     live = live_age(session.layout.step, settings.settle)
-    limit = refresh.stale_after or (_PUBLISHED_WITHIN if refresh.fetch and not refresh.watch else live)
+    limit = refresh.stale_after or (_PUBLISHED_WITHIN if refresh.published_files and not refresh.watch else live)
     if now - end > limit:
         yield (
             f"The data is stale: it ends at {end:%Y-%m-%d %H:%M}, {_roughly(now - end)} ago, and the limit is "

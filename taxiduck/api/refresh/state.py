@@ -30,6 +30,7 @@ class RefreshState:
     """The gist of each warning that has been reported, and when it last stood."""
     first_run_at: float = field(default_factory=time.time)
     fetched_at: float = 0.0
+    forecast_fetched_at: float = 0.0
 
     @classmethod
     def read(cls, root: Path) -> "RefreshState":

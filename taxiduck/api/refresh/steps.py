@@ -29,13 +29,14 @@ from taxiduck.ingest.paths import expand
 from taxiduck.models import BASELINES
 from taxiduck.workspace import Store
 from taxiduck.workspace.faults import no_space
-from taxiduck.workspace.refresh_settings import Watch
+from taxiduck.workspace.refresh_settings import WEATHER_FORECAST, Watch
 from taxiduck.workspace.retention import expire, expire_dispatch_runs
 from taxiduck.workspace.times import wall_clock
 
 log = logging.getLogger(__name__)
 
 _RETRY_FETCH_AFTER = timedelta(hours=1)
+_FETCH_FORECAST_EVERY = timedelta(hours=6)  # as often as the global weather models run
 _FORGET_WARNING_AFTER = timedelta(days=1)
 
 
@@ -178,24 +179,30 @@ class Refresh:
             self.state.done[step] = digest
 
     def _fetch(self) -> None:
-        settings = self.settings
-        if not settings.fetch:
-            return
-        has_failed = any(key.startswith("fetch") for key in self.state.problems)
-        every = min(settings.fetch_every, _RETRY_FETCH_AFTER) if has_failed else settings.fetch_every
-        is_due = not 0 <= time.time() - self.state.fetched_at < every.total_seconds()
+        settings, state = self.settings, self.state
+        if self._fetch_if_due(settings.published_files, settings.fetch_every, state.fetched_at):
+            state.fetched_at = time.time()
+        every = min(settings.fetch_every, _FETCH_FORECAST_EVERY)
+        if self._fetch_if_due([WEATHER_FORECAST] * settings.fetches_forecast, every, state.forecast_fetched_at):
+            state.forecast_fetched_at = time.time()
 
-        def fetch(words: list[str]) -> bool:
+    def _fetch_if_due(self, entries: list[str], every: timedelta, last_at: float) -> bool:
+        """Returns whether they were due."""
+        has_failed = any(f"fetch {entry}" in self.state.problems for entry in entries)
+        every = min(every, _RETRY_FETCH_AFTER) if has_failed else every
+        is_due = not 0 <= time.time() - last_at < every.total_seconds()
+
+        def fetch(entry: str) -> bool:
             from taxiduck.ingest.downloads import fetching
 
             before = self.store.manifest().commit
-            fetching.fetch(self.store, words, missing_ok=True)
+            # The last weather forecast will do, so a busy server must not hold up the forecast of demand.
+            fetching.fetch(self.store, entry.split(), missing_ok=True, waits=entry != WEATHER_FORECAST)
             return self.store.manifest().commit != before
 
-        for entry in settings.fetch:
-            self._run_if_changed(f"fetch {entry}", entry, partial(fetch, entry.split()), is_due)
-        if is_due:
-            self.state.fetched_at = time.time()
+        for entry in entries:
+            self._run_if_changed(f"fetch {entry}", entry, partial(fetch, entry), is_due)
+        return is_due and bool(entries)
 
     def _ingest(self, watch: Watch) -> None:
         path = self._path(watch.path)

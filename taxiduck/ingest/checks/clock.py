@@ -8,7 +8,7 @@ from zoneinfo import ZoneInfo
 from taxiduck.areas import parse_scheme
 from taxiduck.ingest.coverage.spans import DAY, intersect, length, union
 from taxiduck.ingest.daily_cycle import STORED_PICKUPS, DailyCycle
-from taxiduck.ingest.layouts import recognise_despite_status
+from taxiduck.ingest.layouts import recognise_held
 from taxiduck.ingest.layouts.trip_times import as_written
 from taxiduck.ingest.reading import Misreading, Reading
 from taxiduck.ingest.versions import within
@@ -116,7 +116,7 @@ def _conversion(table: Table, reading: Reading) -> tuple[int, datetime | None]:
     field = "pickup_at" if reading.kind == "trips" else "slot"
     options = {name: value for name, value in table.options.items() if name != "timezone"}
     scheme = parse_scheme(table.session.layout.areas)
-    unconverted = recognise_despite_status(as_written(replace(table, options=options)), scheme)
+    unconverted = recognise_held(as_written(replace(table, options=options)), scheme)
     read, written = reading.fields[field], unconverted.fields.get(field)
     query = f"""
         SELECT coalesce(round(median(epoch(moment - written)) / 3600), 0)::INTEGER, min(moment)

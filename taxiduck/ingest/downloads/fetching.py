@@ -1,9 +1,10 @@
-"""`fetch`: download TLC's and NOAA's files, and ingest them."""
+"""`fetch`: download TLC's, NOAA's and Open-Meteo's files, and ingest them."""
 
 from __future__ import annotations
 
 import logging
 from collections.abc import Sequence
+from dataclasses import replace
 from datetime import date
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -13,11 +14,13 @@ from taxiduck.ingest.configuration import create_default_workspace, follow_setti
 from taxiduck.ingest.downloads import remote_files
 from taxiduck.ingest.downloads.batch import download_all
 from taxiduck.ingest.downloads.folder import earlier_versions, open_downloads
-from taxiduck.ingest.downloads.remote_files import RemoteFile, Request, parse_request
-from taxiduck.ingest.ingesting import ingest
+from taxiduck.ingest.downloads.remote_files import FORECAST_FILE, RemoteFile, Request, parse_request
+from taxiduck.ingest.downloads.weather_forecast import add_issue, forecast_place
+from taxiduck.ingest.ingesting import ingest, listed
 from taxiduck.ingest.publish import publish, source_spans
 from taxiduck.ingest.sources import BadFile, add_source, forget_sources
 from taxiduck.workspace import Store
+from taxiduck.workspace.refresh_settings import WEATHER_FORECAST
 from taxiduck.workspace.settings import SETTINGS_FILE, Settings, check_station, with_environment
 
 if TYPE_CHECKING:
@@ -26,10 +29,12 @@ if TYPE_CHECKING:
 log = logging.getLogger(__name__)
 
 
-def fetch(store: Store, what: Sequence[str], station: str | None = None, missing_ok: bool = False) -> pl.DataFrame:
-    """Returns the downloads' rows of `sources`."""
+def fetch(
+    store: Store, what: Sequence[str], station: str | None = None, missing_ok: bool = False, waits: bool = True
+) -> pl.DataFrame:
+    """Returns the downloads' rows of `sources`. Unless it `waits`, each file is tried only once."""
     request = parse_request(what, date.today())
-    if request.subjects == ["weather"] and not store.exists():
+    if {*request.subjects} <= {"weather", WEATHER_FORECAST} and not store.exists():
         raise TaxiduckError(
             f"{store.root} is not a workspace yet, and weather says nothing of its areas and time zone. "
             "Run `taxiduck init` first; its --help shows the choices."
@@ -40,11 +45,12 @@ def fetch(store: Store, what: Sequence[str], station: str | None = None, missing
         if not store.exists():
             create_default_workspace(store)
         follow_settings(store, strict=True)
-        batch = download_all(downloads, wanted, settings)
+        batch = download_all(downloads, wanted, settings if waits else replace(settings, retries=0))
         ingested, problems = _ingest_downloads(store, batch.files)
         downloads.sweep(store.manifest())
     for remote in batch.unpublished:
-        if missing_ok or remote.optional:
+        # There is always a forecast, so its absence is a wrong address.
+        if (missing_ok or remote.optional) and remote.name != FORECAST_FILE:
             log.info("%s is not published yet.", remote.name)
         else:
             problems.append(f"{remote.name}: {remote.if_absent}")
@@ -68,6 +74,10 @@ def _remote_files(store: Store, request: Request, settings: Settings, station: s
         wanted += remote_files.weather_years(
             settings, station or remote_files.CENTRAL_PARK, _weather_years(store, request)
         )
+    if WEATHER_FORECAST in request.subjects:
+        place = forecast_place(store, settings)
+        log.info("The weather forecast is Open-Meteo's, for latitude %g, longitude %g.", *place)
+        wanted.append(remote_files.weather_forecast(settings, *place))
     return wanted
 
 
@@ -83,22 +93,25 @@ def _weather_years(store: Store, request: Request) -> dict[int, bool]:
 
 def _ingest_downloads(store: Store, files: list[Path]) -> tuple[pl.DataFrame, list[str]]:
     manifest = store.manifest()
-    accepted, problems = [], []
+    accepted, issues, problems = [], [], []
     for file in files:
         try:
+            if file.name == FORECAST_FILE:
+                issues.append(add_issue(store, file))
+                continue
             if earlier_versions(manifest, file):
                 _replace_earlier_versions(store, file)
             accepted.append(file)
         except BadFile as error:
-            problems.append(f"{error} Its earlier version stays.")
+            problems.append(str(error) + " Its earlier version stays." * bool(earlier_versions(manifest, file)))
     ingested = None
     try:
         ingested = ingest(store, accepted, {}) if accepted else None
     except IngestError as error:
         ingested, problems = error.ingested, [*problems, *error.problems]
-    if ingested is None:
+    if ingested is None or issues:
         with store.session() as session:
-            ingested = session.frame("FROM sources LIMIT 0")
+            ingested = listed(session, issues) if ingested is None else ingested.vstack(listed(session, issues))
     return ingested, problems
 
 

@@ -118,12 +118,14 @@ def open_downloads(root: Path) -> Iterator[Downloads]:
         lock.release()
 
 
-def earlier_versions(manifest: Manifest, file: Path) -> list[Source]:
-    """The sources that were fetched under this file's name, with other content."""
+def fetched_as(manifest: Manifest, name: str) -> list[Source]:
     return [
         source
         for source in manifest.sources
-        if Path(source.path).name == file.name
-        and _VERSION_FOLDER.fullmatch(Path(source.path).parent.name)
-        and source.digest != digest(file)
+        if Path(source.path).name == name and _VERSION_FOLDER.fullmatch(Path(source.path).parent.name)
     ]
+
+
+def earlier_versions(manifest: Manifest, file: Path) -> list[Source]:
+    """The sources that were fetched under this file's name, with other content."""
+    return [source for source in fetched_as(manifest, file.name) if source.digest != digest(file)]

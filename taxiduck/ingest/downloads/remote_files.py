@@ -1,4 +1,4 @@
-"""The files that TLC and NOAA publish, and which of them a request such as `green 2024-01..2024-06` means."""
+"""The files that TLC, NOAA and Open-Meteo publish, and which of them a request such as `green 2024-01` means."""
 
 import logging
 import re
@@ -8,11 +8,13 @@ from datetime import date
 from typing import NamedTuple
 
 from taxiduck.errors import UsageError
+from taxiduck.workspace.refresh_settings import WEATHER_FORECAST
 from taxiduck.workspace.settings import Settings
 
 log = logging.getLogger(__name__)
 
 CENTRAL_PARK = "USW00094728"
+FORECAST_FILE = "open-meteo-forecast.csv"
 _LCD_V1_ENDS = 2025
 
 
@@ -25,7 +27,7 @@ class Month(NamedTuple):
 
 
 FIRST_MONTHS = {"yellow": Month(2009, 1), "green": Month(2014, 1), "fhv": Month(2015, 1), "fhvhv": Month(2019, 2)}
-_SUBJECTS = (*FIRST_MONTHS, "zones", "weather")
+_SUBJECTS = (*FIRST_MONTHS, "zones", "weather", WEATHER_FORECAST)
 _PERIOD = re.compile(r"(\d{4})(?:-(\d\d?))?(?:(\.\.)(?:(\d{4})(?:-(\d\d?))?)?)?")
 
 
@@ -62,6 +64,8 @@ def parse_request(words: Iterable[str], today: date) -> Request:
         raise UsageError(f"Say what to fetch: {', '.join(_SUBJECTS)}.")
     if request.months and request.subjects == ["zones"]:
         raise UsageError("The zones have no months. Name a service too, such as green.")
+    if request.months and {*request.subjects} <= {"zones", WEATHER_FORECAST}:
+        raise UsageError("A weather forecast has no months: it is always the latest. For the past, fetch weather.")
     for service in request.services:
         if not request.months:
             raise UsageError(f"Say which months to fetch, as in `taxiduck fetch {service} 2024-01..2024-06`.")
@@ -120,6 +124,15 @@ def weather_years(settings: Settings, station: str, years: dict[int, bool]) -> l
         )
         for year, optional in sorted(years.items())
     ]
+
+
+def weather_forecast(settings: Settings, lat: float, lon: float) -> RemoteFile:
+    query = (
+        f"latitude={lat:g}&longitude={lon:g}&hourly=temperature_2m,precipitation,wind_speed_10m,weather_code"
+        "&forecast_days=16&timezone=GMT&format=csv"
+    )
+    absent = f"{settings.open_meteo_url} does not have it. Check the setting open_meteo_url."
+    return RemoteFile(f"{settings.open_meteo_url}/v1/forecast?{query}", FORECAST_FILE, absent)
 
 
 def _retirement(station: str) -> str:

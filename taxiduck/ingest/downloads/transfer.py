@@ -139,7 +139,7 @@ def _connection_failure(remote: RemoteFile, error: Exception) -> DownloadError:
         return TransientError("the server did not answer")
     return Unreachable(
         f"{urlsplit(remote.url).netloc} cannot be reached ({getattr(cause, 'strerror', None) or cause}). "
-        "Check the connection, and the settings tlc_url and noaa_url."
+        "Check the connection, and the settings tlc_url, noaa_url and open_meteo_url."
     )
 
 

@@ -4,6 +4,7 @@ from dataclasses import replace
 
 from taxiduck.areas import AreaScheme
 from taxiduck.ingest.layouts import (
+    events,
     long_tables,
     outside_forecasts,
     probes,
@@ -19,6 +20,7 @@ from taxiduck.tables.table import Table
 _MOST_COLUMNS_SHOWN = 40
 
 LAYOUTS: list[Recogniser] = [
+    events.stated,
     weather.mapped,
     zone_lookup.recognise,
     outside_forecasts.recognise,
@@ -27,6 +29,7 @@ LAYOUTS: list[Recogniser] = [
     probes.recognise,
     signals.recognise,
     weather.recognise,
+    events.recognise,
     trips.recognise,
     long_tables.citywide_counts,
 ]
@@ -42,17 +45,22 @@ def recognise(table: Table, scheme: AreaScheme) -> Reading:
     raise Misreading(
         f"{found}, which is no layout that taxiduck knows. Trips need pickup_at, and either pickup_area or pickup_lat "
         "and pickup_lon; counts need area, slot and pickups; weather needs time and temperature_c or "
-        "precipitation_mm; any other series needs name, slot and value. Say which column is which with "
-        "--map COLUMN=FIELD."
+        "precipitation_mm; any other series needs name, slot and value; events need start, area and --events. "
+        "Say which column is which with --map COLUMN=FIELD."
     )
 
 
-def recognise_despite_status(table: Table, scheme: AreaScheme) -> Reading:
-    """Format 1 read no statuses, so one that is not understood must not make its rebuild impossible."""
+def recognise_held(table: Table, scheme: AreaScheme) -> Reading:
+    """Format 1 knew no statuses and no events, so a doubt about those must not make its rebuild impossible."""
     try:
         return recognise(table, scheme)
+    except events.MayBeEvents as error:
+        mapping = {**table.options.get("map", {}), error.start: "pickup_at"}
+        reading = recognise_held(replace(table, options=table.options | {"map": mapping}), scheme)
+        reading.warnings.append(f"{error} Until it is ingested again with one of those, it is read as trips.")
+        return reading
     except UnclearStatus as error:
         others = {name: type_ for name, type_ in table.types.items() if name != error.column}
-        reading = recognise_despite_status(replace(table, types=others), scheme)
+        reading = recognise_held(replace(table, types=others), scheme)
         reading.warnings.append(f"{error} Until it is ingested again with that option, {error.column} is left unread.")
         return reading

@@ -1,18 +1,22 @@
-"""What weather and signals share: exact instants, latency, and the count of rows kept and left out."""
+"""What weather, signals and events share: exact instants, when they were known, and the count of their rows."""
 
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, fields
-from datetime import timedelta
+from datetime import datetime, timedelta
 
 from taxiduck.errors import TaxiduckError
 from taxiduck.tables.table import Table
-from taxiduck.workspace import Session, Source, Transaction, literal
-from taxiduck.workspace.times import parse_duration
+from taxiduck.workspace import Session, Source, Transaction, identifier, literal
+from taxiduck.workspace.times import parse_duration, parse_time
 
 _FAULTS = {
     "broken_row": "have the wrong number of fields",
     "bad_time": "have no readable time from 1970 to 2099",
+    "bad_end": "have an end that cannot be read",
+    "ends_before_start": "end before they start",
+    "bad_known_at": "have a known_at that cannot be read",
+    "before_issue": "are about the time before --issued-at",
     "summary": "are summaries",
     "other_report": "are not hourly reports",
     "no_name": "have no name",
@@ -54,6 +58,34 @@ def stamp_columns(table: Table, *names: str) -> str:
 
 def latency(source: Source) -> timedelta:
     return parse_duration(source.options.get("latency") or "0m")
+
+
+def issued_at(source: Source, transaction: Transaction) -> datetime | None:
+    """On the city's wall clock."""
+    given = source.options.get("issued_at")
+    return parse_time(given, transaction.manifest.layout.timezone) if given else None
+
+
+def cell_text(table: Table, *names: str) -> str:
+    """SQL for a column as it is written, and NULL only where it is empty. A frame's empty number is NaN."""
+    if not (column := table.find(*names)):
+        return "NULL::VARCHAR"
+    text = f"nullif(trim({identifier(column)}::VARCHAR), '')"
+    return text if table.types[column] == "VARCHAR" else f"nullif({text}, 'nan')"
+
+
+def stated_known_at(table: Table) -> dict[str, str]:
+    """SQL for `known_at`, and for `has_known_at`, which tells an empty cell from one that cannot be read."""
+    written = cell_text(table, "known_at")
+    known_at = table.time("known_at") if table.has("known_at") and table.sample(written) else None
+    return {"known_at": known_at or "NULL::TIMESTAMP", "has_known_at": f"({written} IS NOT NULL)"}
+
+
+def earlier_parts(transaction: Transaction, source: Source, kind: str, table: str) -> str:
+    """A query for what a table holds of the versions that the source replaces, or in a rebuild of the source itself."""
+    versions = [other for other in transaction.manifest.sources if (other.path, other.kind) == (source.path, kind)]
+    keys = {version.key for version in [source, *versions]}
+    return transaction.session().scan(table, sorted(keys.intersection(transaction.keys(table))))
 
 
 @contextmanager

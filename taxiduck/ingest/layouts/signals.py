@@ -2,14 +2,25 @@
 
 import logging
 import re
+from datetime import datetime
 from functools import partial
 from typing import Any
 
 from taxiduck.areas import AreaScheme
 from taxiduck.areas.scheme import Region
 from taxiduck.ingest.layouts.cadence import cadence
-from taxiduck.ingest.layouts.series import count_rows, latency, scratch_table, stamp_columns, to_local, to_utc
+from taxiduck.ingest.layouts.series import (
+    count_rows,
+    issued_at,
+    latency,
+    scratch_table,
+    stamp_columns,
+    stated_known_at,
+    to_local,
+    to_utc,
+)
 from taxiduck.ingest.reading import Reading
+from taxiduck.tables.messages import NotOfCounts
 from taxiduck.tables.table import Table, plain_name
 from taxiduck.workspace import Session, Source, Transaction, literal
 
@@ -29,14 +40,14 @@ _SECOND = "INTERVAL 1 SECOND"
 def recognise(table: Table, scheme: AreaScheme) -> Reading | None:
     if not table.has("value") or not (table.has("slot") or (table.find(*_NAME) and table.find(*_TIME))):
         return None
-    fields = (_NAME, _TIME, ("area",), _LAT, _LON, ("value",))
+    fields = (_NAME, _TIME, ("area",), _LAT, _LON, ("value",), ("known_at",))
     columns = {names[0]: column for names in fields if (column := table.find(*names))}
     return Reading("signals", partial(_store, table, scheme), columns=columns)
 
 
 def _store(table: Table, scheme: AreaScheme, transaction: Transaction, source: Source) -> None:
     session = transaction.session()
-    with scratch_table(session, "signal_rows", _rows(table, scheme, source)):
+    with scratch_table(session, "signal_rows", _rows(table, scheme, source, issued_at(source, transaction))):
         series = _describe_series(session, source)
         with (
             scratch_table(session, "signal_periods", _periods(session, source, series)),
@@ -45,13 +56,23 @@ def _store(table: Table, scheme: AreaScheme, transaction: Transaction, source: S
             count_rows(transaction, source, "signal_values")
             query = f"SELECT {source.id} AS source_id, * FROM signal_values WHERE fault IS NULL ORDER BY name, start"
             transaction.put("signals", source.key, query)
+            _warn_of_lost_issue(transaction, source)
             if session.value("SELECT count(lat) FROM signal_values WHERE fault IS NULL"):
                 _store_cells(transaction, source)
                 if not scheme.is_drawn:
                     log.info("%s has values at points, which reach only areas whose shapes are ingested.", source.path)
 
 
-def _rows(table: Table, scheme: AreaScheme, source: Source) -> str:
+def _warn_of_lost_issue(transaction: Transaction, source: Source) -> None:
+    """Weather forecasts and events remember the earlier versions of their file, so users may expect it here."""
+    for other in transaction.manifest.sources:
+        issued = other.options.get("issued_at")
+        if other.path == source.path and other.digest != source.digest and issued:
+            advice = "To keep the history that a model learns from, give each issue a file of its own."
+            log.warning(NotOfCounts("%s replaces all that was issued at %s. %s"), source.path, issued, advice)
+
+
+def _rows(table: Table, scheme: AreaScheme, source: Source, issued: datetime | None) -> str:
     name = table.text(*_NAME) or literal(table.path.name.split(".")[0])
     stamps = stamp_columns(table, *_TIME)
     written = f"nullif(trim({table.text('area') or 'NULL::VARCHAR'}), '')"
@@ -62,17 +83,20 @@ def _rows(table: Table, scheme: AreaScheme, source: Source) -> str:
     if lat and lon:
         has_point = f"{written} IS NULL AND trim(concat({table.text(*_LAT)}, {table.text(*_LON)})) <> ''"
     stamp = f"if(is_utc, stamp, {to_utc('stamp', zone)})" if (zone := source.options.get("timezone")) else "stamp"
+    stated = stated_known_at(table)
     return f"""
         WITH lines AS (
             SELECT
                 nullif(trim({name}), '') AS _name, {stamps}, {table.number("value")} AS _value, {area} AS _area,
                 {is_prefix} AS is_prefix, {written} IS NOT NULL AS has_area, {has_point} AS has_point,
-                {lat or "NULL"}::DOUBLE AS _lat, {lon or "NULL"}::DOUBLE AS _lon, {table.broken} AS broken
+                {lat or "NULL"}::DOUBLE AS _lat, {lon or "NULL"}::DOUBLE AS _lon, {table.broken} AS broken,
+                {stated["known_at"]} AS _known_at, {stated["has_known_at"]} AS has_known_at
             FROM {table.scan}
         )
         SELECT
             _name AS name, _value AS value, stamp, date_trunc('minute', {stamp}) AS moment,
             {"true" if zone else "is_utc"} AS in_utc,
+            if(has_known_at, _known_at, {literal(issued)}::TIMESTAMP) AS stated_at,
             CASE WHEN has_point THEN 'cell' WHEN is_prefix THEN 'prefix' WHEN has_area THEN 'area' ELSE 'city' END
                 AS scope,
             CASE WHEN has_point THEN _lat || ' ' || _lon WHEN has_area THEN _area ELSE '' END AS place,
@@ -81,6 +105,7 @@ def _rows(table: Table, scheme: AreaScheme, source: Source) -> str:
             CASE
                 WHEN broken THEN 'broken_row'
                 WHEN NOT staging.is_time(stamp) THEN 'bad_time'
+                WHEN has_known_at AND NOT staging.is_time(_known_at) THEN 'bad_known_at'
                 WHEN _name IS NULL THEN 'no_name'
                 WHEN NOT coalesce(isfinite(_value), false) THEN 'no_value'
                 WHEN place IS NULL OR abs(lat) > 90 OR abs(lon) > 180 THEN 'unknown_area'
@@ -144,14 +169,16 @@ def _periods(session: Session, source: Source, series: list[dict[str, Any]]) -> 
 
 _VALUES = """
     SELECT
-        name, kind, scope, place, area, lat, lon, start, stop, both_passes, value, known_at, latency_seconds,
-        start AS local_time,
+        name, kind, scope, place, area, lat, lon, start, stop, both_passes, value, start AS local_time,
+        coalesce(stated_at, known_at) AS known_at, if(stated_at IS NULL, latency_seconds, NULL) AS latency_seconds,
         CASE
             WHEN own_fault IS NOT NULL THEN own_fault
             WHEN NOT in_repeated_hour THEN 'skipped_hour'
             -- A wall-clock time in autumn's repeated hour may rightly come twice.
-            WHEN row_number() OVER (PARTITION BY name, place, stamp, in_utc, own_fault ORDER BY signal_rows.rowid DESC)
-                > if(in_repeated_hour AND NOT in_utc, 2, 1) THEN 'repeated_row'
+            WHEN row_number() OVER (
+                PARTITION BY name, place, stamp, in_utc, own_fault
+                ORDER BY stated_at DESC NULLS FIRST, signal_rows.rowid DESC
+            ) > if(in_repeated_hour AND NOT in_utc, 2, 1) THEN 'repeated_row'
         END AS fault
     FROM signal_rows
     LEFT JOIN signal_periods USING (name, moment, in_utc)

@@ -8,7 +8,7 @@ from taxiduck.areas import AreaScheme, Place, Tiling, parse_scheme
 from taxiduck.areas.city import Box, Point, check_position
 from taxiduck.errors import TaxiduckError
 from taxiduck.ingest.convert import scan_of, store_converted
-from taxiduck.workspace import Session, Source, Transaction, identifier
+from taxiduck.workspace import Manifest, Session, Source, Transaction, identifier
 
 log = logging.getLogger(__name__)
 
@@ -105,6 +105,20 @@ def _sample_points(session: Session, scan: str, places: list[Place]) -> _PointSa
     return None
 
 
+def known_city(manifest: Manifest, source: Source) -> list[float]:
+    others = (other.city for other in manifest.sources if other.city and other.digest != source.digest)
+    return source.city or next(others, [])
+
+
+def require_shapes(transaction: Transaction, scheme: AreaScheme, id_field: str) -> None:
+    if not transaction.keys("area_shapes"):
+        raise TaxiduckError(
+            f"it has coordinates but no area ids, and the areas' shapes are not in this workspace. First "
+            f"{scheme.shapes_advice}. Or choose areas that need no shapes, as in `taxiduck rebuild --areas geohash:6`. "
+            f"If a column does name its areas, give --map COLUMN={id_field}."
+        )
+
+
 def _bin_points(
     transaction: Transaction, source: Source, scheme: AreaScheme, fields: list[str], sample: _PointSample | None
 ) -> Box | None:
@@ -112,8 +126,7 @@ def _bin_points(
     if sample is None:
         return None
     manifest = transaction.manifest
-    others = (other.city for other in manifest.sources if other.city and other.digest != source.digest)
-    known = source.city or next(others, [])
+    known = known_city(manifest, source)
     check_position(sample.middle, Box.around(Point(*known)) if known else None, manifest.layout.timezone)
     source.city = known or [round(degrees, 1) for degrees in sample.middle]
     centre = Point(*source.city)
@@ -138,12 +151,7 @@ def _bin_points(
 def _match_points(
     transaction: Transaction, source: Source, scheme: AreaScheme, fields: list[str], sample: _PointSample | None
 ) -> Box:
-    if not transaction.keys("area_shapes"):
-        raise TaxiduckError(
-            f"it has coordinates but no area ids, and the areas' shapes are not in this workspace. First "
-            f"{scheme.shapes_advice}. Or choose areas that need no shapes, as in `taxiduck rebuild --areas geohash:6`. "
-            "If a column does name its areas, give --map COLUMN=pickup_area."
-        )
+    require_shapes(transaction, scheme, "pickup_area")
     import numpy as np
     import pyarrow as pa
     import shapely

@@ -5,19 +5,21 @@ import re
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
 from contextlib import contextmanager
-from datetime import timedelta
+from datetime import datetime, timedelta
 from functools import cached_property
 
 from taxiduck.errors import TaxiduckError
 from taxiduck.ingest.layouts.cadence import cadence
-from taxiduck.ingest.layouts.series import count_rows, scratch_table, stamp_columns, to_local, to_utc
+from taxiduck.ingest.layouts.series import count_rows, issued_at, scratch_table, stamp_columns, to_local, to_utc
 from taxiduck.ingest.layouts.weather.checks import Advice, weather_warnings
-from taxiduck.ingest.layouts.weather.periods import DAY, HOUR, Rank, days, intervals, store_periods
+from taxiduck.ingest.layouts.weather.forecasts import first_instant, store_issue
+from taxiduck.ingest.layouts.weather.periods import DAY, HOUR, Rank, days, intervals, pieces
 from taxiduck.ingest.layouts.weather.units import COLDEST_C, HOTTEST_C, MOST_KMH, MOST_MM, Units
 from taxiduck.ingest.reading import Reading
 from taxiduck.tables.dates import has_time_of_day
 from taxiduck.tables.table import Table
 from taxiduck.workspace import Source, Transaction, literal
+from taxiduck.workspace.manifest import WEATHER_FORECASTS
 
 log = logging.getLogger(__name__)
 
@@ -120,7 +122,8 @@ class WeatherLayout(ABC):
 
     def reading(self) -> Reading:
         """Its columns and warnings are filled in as it is stored."""
-        return Reading("weather", self._store, columns=self.columns, publisher=self.publisher, warnings=self.warnings)
+        kind = WEATHER_FORECASTS if "issued_at" in self.table.options else "weather"
+        return Reading(kind, self._store, columns=self.columns, publisher=self.publisher, warnings=self.warnings)
 
     @contextmanager
     def rows(self) -> Iterator[None]:
@@ -217,13 +220,30 @@ class WeatherLayout(ABC):
         """
 
     def _store(self, transaction: Transaction, source: Source) -> None:
+        issued = issued_at(source, transaction)
         with self.rows():
+            if issued:
+                self._leave_out_before(issued)
             unread = f"SELECT 'summary', NULL FROM range({self.unread_rows})"
             count_rows(transaction, source, f"(SELECT fault, local_time FROM weather_rows UNION ALL {unread})")
             rank = Rank.DAILY_OBSERVED if self.length == DAY else Rank.HOURLY_OBSERVED
-            store_periods(transaction, source, Rank(rank + self.is_modelled), self.periods(_KEPT), self.length)
+            cut = pieces(self.session.layout, source, Rank(rank + self.is_modelled), self.periods(_KEPT), self.length)
+            if issued:
+                store_issue(transaction, source, issued, cut)
+            else:
+                transaction.put("weather", source.key, cut)
         for note in self.notes:
             log.info("%s: %s", source.path, note)
+
+    def _leave_out_before(self, issued: datetime) -> None:
+        """A row stays if any time that it describes is in the issue's slot or later."""
+        self.session.execute(f"""
+            UPDATE weather_rows SET fault = 'before_issue'
+            WHERE fault IS NULL AND utc < (
+                SELECT coalesce(min(utc), 'infinity') FROM ({self.periods(_KEPT)}) AS period
+                WHERE period.station = weather_rows.station AND utc_stop > {first_instant(issued, self.session.layout)}
+            )
+        """)
 
 
 def _sample(table: Table, *names: str) -> list[str]:

@@ -10,7 +10,7 @@ from enum import IntEnum
 from zoneinfo import ZoneInfo
 
 from taxiduck.ingest.layouts.series import latency, to_local, to_utc
-from taxiduck.workspace import Source, Transaction, literal
+from taxiduck.workspace import Layout, Source, literal
 
 HOUR, DAY = timedelta(hours=1), timedelta(days=1)
 
@@ -62,12 +62,11 @@ def intervals(rows: str, length: timedelta, zone: str, end_at_stamp: bool = Fals
     """
 
 
-def store_periods(transaction: Transaction, source: Source, rank: Rank, periods: str, length: timedelta) -> None:
-    """Pieces last an hour, unless both the periods' `length` and the workspace's step are shorter."""
-    layout = transaction.session().layout
+def pieces(layout: Layout, source: Source, rank: Rank, periods: str, length: timedelta) -> str:
+    """They last an hour, unless both the periods' `length` and the workspace's step are shorter."""
     zone, hour = layout.timezone, _hour_piece(layout.timezone)
     piece = literal(_common_length(hour, layout.step) if length < hour else hour)
-    query = f"""
+    return f"""
         WITH timed AS (
             SELECT station, utc_start, utc_stop, temperature_c, precipitation_mm, wind_kmh, rain, snow, fog, thunder,
                 greatest(
@@ -97,7 +96,6 @@ def store_periods(transaction: Transaction, source: Source, rank: Rank, periods:
         GROUP BY station, utc
         ORDER BY utc, station
     """
-    transaction.put("weather", source.key, query)
 
 
 def _common_length(*lengths: timedelta) -> timedelta:

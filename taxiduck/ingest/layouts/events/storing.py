@@ -1,0 +1,114 @@
+"""Events placed in areas, judged, counted and stored."""
+
+import logging
+
+from taxiduck.ingest.layouts.events.names import KIND
+from taxiduck.ingest.layouts.events.rows import EventRows
+from taxiduck.ingest.layouts.series import count_rows, earlier_parts, issued_at, scratch_table
+from taxiduck.ingest.rollup.point_areas import areas_of_points
+from taxiduck.workspace import Session, Source, Transaction, literal
+
+log = logging.getLogger(__name__)
+
+_JUDGED = """
+    WITH placed AS (
+        SELECT
+            event_lines.* EXCLUDE (lat, lon, size, known_at), event_lines.rowid AS line, start AS local_time,
+            if({by_point}, point_area, named_area) AS area,
+            if({by_point}, lat, NULL) AS lat, if({by_point}, lon, NULL) AS lon,
+            if(isfinite(size) AND size >= 0, size, NULL) AS size,
+            if(has_known_at, known_at, {issued_at}::TIMESTAMP) AS known_at,
+            CASE
+                WHEN broken THEN 'broken_row'
+                WHEN NOT staging.is_time(start) THEN 'bad_time'
+                WHEN has_end AND NOT staging.is_time(stop) THEN 'bad_end'
+                WHEN stop < start THEN 'ends_before_start'
+                WHEN has_known_at AND NOT staging.is_time(known_at) THEN 'bad_known_at'
+                WHEN if({by_point}, point_area, named_area) IS NULL AND (has_point OR area_text IS NOT NULL)
+                    THEN 'unknown_area'
+            END AS own_fault
+        FROM event_lines LEFT JOIN event_points USING (lat, lon)
+    )
+    SELECT *, coalesce(own_fault, if(row_number() OVER copies > 1, 'repeated_row', NULL)) AS fault
+    FROM placed
+    WINDOW copies AS (
+        PARTITION BY staging.event_key(name, kind, start, area, lat, lon), own_fault
+        ORDER BY known_at NULLS LAST, line DESC
+    )
+"""
+# A file that is overwritten and given a later --issued-at does not make news of the events that it had before.
+# Points are compared as they were written, since a rebuild may have moved them to other areas.
+_WITH_EARLIER_KNOWN_AT = """
+    SELECT new.* REPLACE (if(has_known_at OR old.known IS NULL, known_at, old.known.known_at) AS known_at)
+    FROM (FROM event_rows WHERE fault IS NULL) AS new
+    LEFT JOIN (
+        SELECT {key} AS key, {{'known_at': least(min(known_at), if(count(known_at) > 0, {issued_at}, NULL))}} AS known
+        FROM ({earlier}) GROUP BY key
+    ) AS old ON old.key = {key}
+"""
+_AS_WRITTEN = "staging.event_key(name, kind, start, if(lat IS NULL, area, concat(lat, ' ', lon)), lat, lon)"
+
+
+def store_events(rows: EventRows, transaction: Transaction, source: Source) -> None:
+    session, issued = transaction.session(), issued_at(source, transaction)
+    # As for trips: ids win where files name the areas, and points where the settings draw them.
+    by_point = "has_point" if rows.scheme.is_drawn else "(has_point AND named_area IS NULL)"
+    with scratch_table(session, "event_lines", rows.query()):
+        wanted = f"{by_point} AND isfinite(lat) AND isfinite(lon) AND NOT broken"
+        points = session.rows(f"SELECT DISTINCT lat, lon FROM event_lines WHERE {wanted} ORDER BY ALL")
+        found = (
+            [*zip(*points, strict=True), areas_of_points(transaction, source, rows.scheme, points)] if points else []
+        )
+        lats, lons, areas = map(literal, found or ([], [], []))
+        placed = f"""
+            SELECT unnest({lats}::DOUBLE[]) AS lat, unnest({lons}::DOUBLE[]) AS lon,
+                unnest({areas}::VARCHAR[]) AS point_area
+        """
+        with (
+            scratch_table(session, "event_points", placed),
+            scratch_table(session, "event_rows", _JUDGED.format(by_point=by_point, issued_at=literal(issued))),
+        ):
+            count_rows(transaction, source, "event_rows")
+            kept = "FROM event_rows WHERE fault IS NULL"
+            if issued:
+                earlier = earlier_parts(transaction, source, KIND, "events")
+                kept = _WITH_EARLIER_KNOWN_AT.format(earlier=earlier, key=_AS_WRITTEN, issued_at=literal(issued))
+            transaction.put("events", source.key, f"SELECT {source.id} AS source_id, * FROM ({kept}) ORDER BY start")
+            rows.warnings += _doubts(session, rows.scheme.takes_any_id)
+            _say_what_was_assumed(session, source)
+
+
+def _doubts(session: Session, takes_any_id: bool) -> list[str]:
+    doubts = []
+    # One event that is lost matters, as one trip does not.
+    lost = "SELECT fault, count(*) FROM event_rows WHERE fault <> 'repeated_row' GROUP BY 1 ORDER BY 2 DESC, 1"
+    if reasons := ", ".join(f"{count:,} {fault}" for fault, count in session.rows(lost)):
+        example = session.value("SELECT min(area_text) FROM event_rows WHERE fault = 'unknown_area'")
+        doubts.append(f"rows are left out: {reasons}." + f" {example!r} is no area here." * bool(example))
+    [(size, are_midnights, stranger)] = session.rows("""
+        SELECT
+            min(size_text) FILTER (size IS NULL),
+            bool_and(start::TIME = TIME '00:00' AND coalesce(stop = start, true)),
+            min(area) FILTER (area NOT IN (SELECT area FROM stored.month_areas) AND EXISTS (FROM stored.month_areas))
+        FROM event_rows WHERE fault IS NULL
+    """)
+    if size:
+        doubts.append(f"sizes such as {size!r} are not numbers from 0 up, and are left empty.")
+    if are_midnights:
+        doubts.append(
+            "every event starts at midnight and has no length. If they last the whole day, write their dates alone, "
+            "without 00:00."
+        )
+    if stranger and takes_any_id:
+        doubts.append(f"areas such as {stranger!r} have no pickups in this workspace. Check their spelling.")
+    return doubts
+
+
+def _say_what_was_assumed(session: Session, source: Source) -> None:
+    query = "SELECT count(*) - count(known_at), count(*) - count(area) FROM event_rows WHERE fault IS NULL"
+    [(undated, citywide)] = session.rows(query)
+    if undated:
+        cure = "A column known_at, or --issued-at, says otherwise."
+        log.info("%s: events with no known_at (%d) count as announced long before. %s", source.path, undated, cure)
+    if citywide:
+        log.info("%s: events with no place (%d) count for the whole city.", source.path, citywide)
