@@ -1,1 +1,1 @@
-"""The accuracy of demand forecasts on six cases of real data, beside LightGBM and Chronos-2."""
+"""The accuracy of demand forecasts on real data, beside LightGBM, Chronos-2 and our own release."""

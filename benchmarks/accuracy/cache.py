@@ -8,6 +8,7 @@ from importlib.metadata import version
 from pathlib import Path
 
 import click
+from filelock import FileLock
 
 from benchmarks.measure import SCRATCH, empty_folder
 
@@ -18,10 +19,12 @@ def cached(name: str, key: object, make: Callable[[Path], object]) -> Path:
     """A folder that `make` has filled, now or in an earlier run with an equal `key`."""
     folder, digest = CACHE / name, hashlib.sha256(repr(key).encode()).hexdigest()
     key_file = folder / "key"
-    if not key_file.exists() or key_file.read_text() != digest:
-        click.echo(f"{time.strftime('%H:%M:%S')} {name}", err=True)
-        make(empty_folder(folder))
-        key_file.write_text(digest)
+    folder.parent.mkdir(parents=True, exist_ok=True)
+    with FileLock(f"{folder}.lock"):  # another run may be making the same
+        if not key_file.exists() or key_file.read_text() != digest:
+            click.echo(f"{time.strftime('%H:%M:%S')} {name}", err=True)
+            make(empty_folder(folder))
+            key_file.write_text(digest)
     return folder
 
 

@@ -1,4 +1,6 @@
-"""The metrics of an evaluation, all from the views `scores` and `backtests`."""
+"""The metrics of an evaluation, from the views `scores` and `backtests`, and their means over seeds."""
+
+from statistics import mean
 
 import click
 import numpy as np
@@ -7,6 +9,7 @@ from numpy.typing import NDArray
 from scipy import stats
 
 from benchmarks.accuracy.cases import STDN, Case
+from benchmarks.accuracy.seeds import model_of
 from taxiduck import Workspace
 
 Scores = dict[str, dict[str, float]]
@@ -14,6 +17,8 @@ Scores = dict[str, dict[str, float]]
 
 LATEST = "evaluation = (SELECT max(evaluation) FROM scores)"
 _QUANTILES = {"p10": 0.1, "median": 0.5, "p90": 0.9}
+_LOSSES = [f"greatest({at} * (actual - {name}), ({at} - 1) * (actual - {name}))" for name, at in _QUANTILES.items()]
+PINBALL = f"avg({' + '.join(_LOSSES)}) / {len(_LOSSES)}"
 
 
 def rmse_rows(case: Case) -> str:
@@ -21,12 +26,21 @@ def rmse_rows(case: Case) -> str:
     return f"{LATEST} AND actual > 10" if case == STDN else LATEST
 
 
+def seed_values(scores: Scores, model: str, metric: str) -> list[float]:
+    """One for each seed, or a single one for a model that has none."""
+    return [metrics[metric] for name, metrics in scores.items() if model_of(name) == model]
+
+
+def seed_mean(scores: Scores, model: str, metric: str) -> float:
+    return mean(seed_values(scores, model, metric))
+
+
+def by_model(rows: pl.DataFrame) -> Scores:
+    return rows.rows_by_key("model", named=True, unique=True)
+
+
 def one_step_scores(workspace: Workspace, case: Case) -> Scores:
     """`rmse` is over the case's `rmse_rows`, and the other metrics over all rows."""
-    pinball = " + ".join(
-        f"greatest({level} * (actual - {column}), ({level} - 1) * (actual - {column}))"
-        for column, level in _QUANTILES.items()
-    )
     scores = workspace.sql(f"""
         WITH errors AS (
             SELECT model, rmse(actual, forecast) AS rmse FROM backtests WHERE {rmse_rows(case)} GROUP BY model
@@ -34,14 +48,14 @@ def one_step_scores(workspace: Workspace, case: Case) -> Scores:
         all_rows AS (
             SELECT
                 model, count(DISTINCT area) AS areas, count(DISTINCT slot) AS slots, avg(actual) AS mean_pickups,
-                avg(({pinball}) / {len(_QUANTILES)}) AS pinball
+                {PINBALL} AS pinball
             FROM backtests WHERE {LATEST} GROUP BY model
         )
         SELECT errors.rmse, smape, smape_median, poisson_floor, all_rows.*
         FROM scores JOIN errors USING (model) JOIN all_rows USING (model)
         WHERE {LATEST}
     """)
-    return scores.rows_by_key("model", named=True, unique=True)
+    return by_model(scores)
 
 
 def calibration(workspace: Workspace, model: str) -> dict[str, float]:
@@ -64,8 +78,8 @@ def calibration(workspace: Workspace, model: str) -> dict[str, float]:
 
 def _span(rows: pl.DataFrame, column: str) -> tuple[NDArray, NDArray]:
     """F(count - 1) and F(count), for the counts in this column."""
-    count, mean, dispersion = (rows[name].to_numpy() for name in (column, "forecast", "dispersion"))
+    count, means, dispersion = (rows[name].to_numpy() for name in (column, "forecast", "dispersion"))
     counts, size = np.stack([count - 1, count]), 1 / np.maximum(dispersion, 1e-8)
-    negative_binomial = stats.nbinom.cdf(counts, size, size / (size + mean))
-    below, through = np.where(dispersion > 1e-8, negative_binomial, stats.poisson.cdf(counts, mean))
+    negative_binomial = stats.nbinom.cdf(counts, size, size / (size + means))
+    below, through = np.where(dispersion > 1e-8, negative_binomial, stats.poisson.cdf(counts, means))
     return below, through

@@ -1,143 +1,151 @@
-"""One step ahead: every slot of each test period beside LightGBM, and a sample of slots beside Chronos-2."""
+"""One step ahead, at every slot of each test period, beside LightGBM and the release."""
 
 from pathlib import Path
 from statistics import mean
 
-from benchmarks.accuracy.cases import CASES, MANHATTAN, STDN, Case
-from benchmarks.accuracy.labels import AVERAGE, MODEL_LABELS, RMSE_FORMATS, rmse_format, rmse_heading
-from benchmarks.accuracy.metrics import Scores, calibration, one_step_scores, rmse_rows
-from benchmarks.accuracy.peers import chronos, lightgbm
-from benchmarks.accuracy.peers.series import Series
-from benchmarks.accuracy.training import KINDS, NAMES_BY_SEED, trained_workspace
-from benchmarks.measure import invocation
-from benchmarks.tables import Row, save
+from benchmarks.accuracy.cases import BIKES, CASES, STDN, ZONES, Case
+from benchmarks.accuracy.labels import AVERAGE, MODEL_LABELS, OURS, case_label, error_text, rmse_label
+from benchmarks.accuracy.metrics import (
+    Scores,
+    by_model,
+    calibration,
+    one_step_scores,
+    rmse_rows,
+    seed_mean,
+    seed_values,
+)
+from benchmarks.accuracy.peers import lightgbm, release
+from benchmarks.accuracy.rivals import one_step_files
+from benchmarks.accuracy.seeds import SEEDS, seeded
+from benchmarks.accuracy.selection import chosen, save_table
+from benchmarks.accuracy.workspaces import trained_workspace
+from benchmarks.tables import Row
 from taxiduck import Workspace
 
-CHRONOS_SLOTS = dict.fromkeys(CASES, 4) | {MANHATTAN: 8}
-"""Chronos-2 takes many seconds for each slot on a CPU."""
 TGNET_FROM = "2015-02-10 08:00"
+_TRAINED = (lightgbm.NAME, release.NAME, OURS)
+_RATIOS = {"Ours against the release": release.NAME, "Ours against LightGBM": lightgbm.NAME}
 
 
 def one_step(data: Path) -> None:
-    scores = {}
-    for case in CASES:
-        with trained_workspace(case, data) as workspace:
-            workspace.ingest(lightgbm.one_step_forecasts(Series.of(workspace, case)))
-            seeds = NAMES_BY_SEED[1:] if case == STDN else ()
-            workspace.evaluate(KINDS, seeds, lightgbm.NAME, start=case.test_from, to=case.test_to)
+    scores: dict[Case, Scores] = {}
+    names = [name for model in _TRAINED for name in seeded(model)]
+    for case in chosen(CASES):
+        files = one_step_files(case, data)
+        with trained_workspace(case, data, SEEDS) as workspace:
+            workspace.ingest(files)
+            workspace.evaluate(names, start=case.test_from, to=case.test_to)
             scores[case] = one_step_scores(workspace, case)
-            for model in ("count-rnn", lightgbm.NAME):
-                scores[case][model] |= calibration(workspace, model)
+            scores[case][AVERAGE]["has_dropoffs"] = workspace.sql("SELECT count(dropoffs) FROM demand").item() > 0
+            for name in names:
+                scores[case][name] |= calibration(workspace, name)
             if case == STDN:
                 _save_tgnet_window(workspace)
-    _save_cases(scores)
-    _save_rmse(scores)
-    _save_smape(scores)
-    _save_quantiles(scores)
+    if scores:
+        _save_cases(scores)
+        _save_rmse(scores)
+        _save_seeds(scores)
+        _save_smape(scores)
+        _save_quantiles(scores)
 
 
-def chronos_sample(data: Path) -> None:
-    models = [AVERAGE, lightgbm.NAME, chronos.NAME, "count-rnn"]
-    columns: dict[str, list[str | float]] = {}
-    for case in CASES:
-        with trained_workspace(case, data) as workspace:
-            series = Series.of(workspace, case)
-            workspace.ingest(
-                lightgbm.one_step_forecasts(series), chronos.sampled_forecasts(series, CHRONOS_SLOTS[case])
-            )
-            workspace.evaluate(models, start=case.test_from, to=case.test_to)
+def other_models(data: Path) -> None:
+    kinds, rows = (OURS, "boosting", "ensemble"), []
+    for case in chosen((ZONES, BIKES)):
+        with trained_workspace(case, data, kinds=kinds) as workspace:
+            workspace.evaluate(kinds, start=case.test_from, to=case.test_to)
             scores = one_step_scores(workspace, case)
-            columns[rmse_heading(case)] = [
-                f"{scores[chronos.NAME]['slots']} of {len(series.test_slots):,}",
-                *(scores[model]["rmse"] for model in models),
-                _slots_won(workspace, case),
-            ]
-    labels = ["Slots scored", *(MODEL_LABELS[model] for model in models), "Slots where `count-rnn` beats Chronos-2"]
-    rows = [
-        {"RMSE on the sample": label, **{heading: cells[row] for heading, cells in columns.items()}}
-        for row, label in enumerate(labels)
-    ]
-    save("accuracy/chronos", invocation(), rows, RMSE_FORMATS)
-
-
-def _slots_won(workspace: Workspace, case: Case) -> str:
-    won, slots = workspace.sql(f"""
-        WITH by_slot AS (SELECT model, slot, rmse(actual, forecast) FROM backtests WHERE {rmse_rows(case)} GROUP BY ALL)
-        SELECT count_if(ours.rmse < theirs.rmse)::INTEGER, count(*)
-        FROM by_slot AS ours (model, slot, rmse) JOIN by_slot AS theirs (model, slot, rmse) USING (slot)
-        WHERE ours.model = 'count-rnn' AND theirs.model = '{chronos.NAME}'
-    """).row(0)
-    return f"{won} of {slots}"
+        errors = {MODEL_LABELS[model]: error_text(scores[model]["rmse"]) for model in (AVERAGE, *kinds)}
+        rows.append({"RMSE one step ahead, one seed": rmse_label(case), **errors})
+    save_table("other-models", rows)
 
 
 def _save_cases(scores: dict[Case, Scores]) -> None:
-    rows: list[Row] = [
-        {
-            "Case": case.name,
-            "Step": f"{case.minutes} min",
-            "Trains from": case.train_from,
-            "Tests from": case.test_from,
-            "Tests until": case.test_to,
-            "Areas scored": of_case[AVERAGE]["areas"],
-            "Mean pickups in an area and slot": of_case[AVERAGE]["mean_pickups"],
-            "Poisson floor": None if case == STDN else rmse_format(case).format(of_case[AVERAGE]["poisson_floor"]),
-        }
-        for case, of_case in scores.items()
-    ]
-    save("accuracy/cases", invocation(), rows)
+    rows: list[Row] = []
+    for case, of_case in scores.items():
+        facts = of_case[AVERAGE]
+        inputs = {"drop-offs": facts["has_dropoffs"], "weather": case.weather, "games": case.games}
+        rows.append(
+            {
+                "Case": case_label(case),
+                "Step": f"{case.minutes} min",
+                "Trains from": case.train_from,
+                "Tests from": case.test_from,
+                "Tests until": case.test_to,
+                "Inputs that it lacks": ", ".join(name for name, present in inputs.items() if not present) or "none",
+                "Areas scored": facts["areas"],
+                "Mean pickups in an area and slot": facts["mean_pickups"],
+                "Poisson floor": None if case == STDN else error_text(facts["poisson_floor"]),
+            }
+        )
+    save_table("cases", rows)
 
 
 def _save_rmse(scores: dict[Case, Scores]) -> None:
-    labels = MODEL_LABELS | {
-        lightgbm.NAME: f"LightGBM (best of {len(lightgbm.CANDIDATES)} settings; no holidays or drop-offs, unlike ours)",
-        "count-rnn": "`count-rnn` (our default)",
-        "boosting": "`boosting` (ours)",
-        "ensemble": "`ensemble` (ours)",
-    }
-    rows: list[Row] = [
-        {
-            "RMSE one step ahead (all six cases were in view during development)": labels[model],
-            **{rmse_heading(case): of_case[model]["rmse"] for case, of_case in scores.items()},
-        }
-        for model in (AVERAGE, lightgbm.NAME, *KINDS)
+    heading, rows = f"RMSE one step ahead, mean of {len(SEEDS)} seeds", []
+    for case, of_case in scores.items():
+        rmse = {model: seed_mean(of_case, model, "rmse") for model in (AVERAGE, *_TRAINED)}
+        errors = {MODEL_LABELS[model]: error_text(error) for model, error in rmse.items()}
+        ratios = {label: rmse[OURS] / rmse[rival] for label, rival in _RATIOS.items()}
+        rows.append({heading: rmse_label(case), **errors, **ratios})
+    fresh = [row for case, row in zip(scores, rows, strict=True) if not case.shaped_the_model]
+    groups = {"Mean of all cases": rows, "Mean of those that did not shape the model": fresh}
+    means = [
+        {heading: name, **{label: mean(row[label] for row in group) for label in _RATIOS}}
+        for name, group in groups.items()
+        if group
     ]
-    save("accuracy/rmse", invocation(), rows, RMSE_FORMATS)
+    save_table("rmse", rows + means, dict.fromkeys(_RATIOS, "{:.3f}"))
+
+
+def _save_seeds(scores: dict[Case, Scores]) -> None:
+    def extent(errors: list[float]) -> str:
+        return f"{error_text(min(errors))} to {error_text(max(errors))}"
+
+    rows = [
+        {
+            f"RMSE one step ahead, range of {len(SEEDS)} seeds": rmse_label(case),
+            **{MODEL_LABELS[model]: extent(seed_values(of_case, model, "rmse")) for model in _TRAINED},
+        }
+        for case, of_case in scores.items()
+    ]
+    save_table("rmse-seeds", rows)
 
 
 def _save_smape(scores: dict[Case, Scores]) -> None:
     rows = [
-        *_rows(scores, "sMAPE of the mean", "smape", AVERAGE, lightgbm.NAME, "count-rnn"),
-        *_rows(scores, "sMAPE of the median", "smape_median", lightgbm.NAME, "count-rnn"),
+        *_rows(scores, "sMAPE of the mean", "smape", AVERAGE, *_TRAINED),
+        *_rows(scores, "sMAPE of the median", "smape_median", *_TRAINED),
     ]
-    save("accuracy/smape", invocation(), rows, {case.name: "{:.4f}" for case in scores})
+    save_table("smape", rows, {case_label(case): "{:.4f}" for case in scores})
 
 
 def _save_quantiles(scores: dict[Case, Scores]) -> None:
     metrics = {"Pinball loss": "pinball", "PIT under 0.1": "under_p10", "PIT under 0.9": "under_p90"}
-    rows = [row for label, key in metrics.items() for row in _rows(scores, label, key, lightgbm.NAME, "count-rnn")]
-    save("accuracy/quantiles", invocation(), rows, {"PIT under 0.1": "{:.1%}", "PIT under 0.9": "{:.1%}"})
+    rows = [row for label, key in metrics.items() for row in _rows(scores, label, key, *_TRAINED)]
+    save_table("quantiles", rows, {"PIT under 0.1": "{:.1%}", "PIT under 0.9": "{:.1%}"})
 
 
 def _rows(scores: dict[Case, Scores], label: str, metric: str, *models: str) -> list[Row]:
     return [
-        {"Metric": label, "Model": MODEL_LABELS[model], **{case.name: scores[case][model][metric] for case in scores}}
+        {
+            f"Mean of {len(SEEDS)} seeds": label,
+            "Model": MODEL_LABELS[model],
+            **{case_label(case): seed_mean(of_case, model, metric) for case, of_case in scores.items()},
+        }
         for model in models
     ]
 
 
 def _save_tgnet_window(workspace: Workspace) -> None:
-    scores = workspace.sql(f"""
+    query = f"""
         SELECT model, rmse(actual, forecast) AS "RMSE", avg(abs(actual - forecast) / actual) AS "MAPE"
         FROM backtests WHERE {rmse_rows(STDN)} AND slot >= '{TGNET_FROM}' GROUP BY model
-    """).rows_by_key("model", named=True, unique=True)
-    formats = {"RMSE": "{:.2f}", "MAPE": "{:.2%}"}
-    labelled = {
-        **{MODEL_LABELS[model]: scores[model] for model in (AVERAGE, lightgbm.NAME)},
-        **{f"`count-rnn`, seed {seed}": scores[name] for seed, name in enumerate(NAMES_BY_SEED)},
-        "`count-rnn`, mean of those scores": {
-            metric: mean(scores[name][metric] for name in NAMES_BY_SEED) for metric in formats
-        },
-        **{MODEL_LABELS[model]: scores[model] for model in ("boosting", "ensemble")},
-    }
-    rows = [{f"stdn from {TGNET_FROM}, actuals over 10": label, **cells} for label, cells in labelled.items()]
-    save("accuracy/stdn", invocation(), rows, formats)
+    """
+    scores, formats = by_model(workspace.sql(query)), {"RMSE": "{:.2f}", "MAPE": "{:.2%}"}
+    heading = f"{rmse_label(STDN)}, from {TGNET_FROM}, mean of {len(SEEDS)} seeds"
+    rows = [
+        {heading: MODEL_LABELS[model], **{metric: seed_mean(scores, model, metric) for metric in formats}}
+        for model in (AVERAGE, *_TRAINED)
+    ]
+    save_table("stdn", rows, formats)

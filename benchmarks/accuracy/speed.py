@@ -1,71 +1,106 @@
-"""Seconds to train and to forecast on manhattan, beside the peers. It needs a quiet machine, and caches no time."""
+"""The cost of training, evaluating and forecasting, beside the peers'. It needs a quiet machine, and caches no time."""
 
 import tempfile
 from collections.abc import Callable
-from datetime import datetime
 from functools import partial
 from pathlib import Path
 
-from benchmarks.accuracy.cases import DAY, MANHATTAN
+import numpy as np
+
+import taxiduck
+from benchmarks.accuracy.cases import GREEN, MANHATTAN, NEW_CITIES, Case
+from benchmarks.accuracy.files import games
+from benchmarks.accuracy.labels import OURS, PRETRAINED
 from benchmarks.accuracy.peers import chronos, lightgbm
 from benchmarks.accuracy.peers.series import Series
-from benchmarks.accuracy.training import train
-from benchmarks.measure import invocation, timed
-from benchmarks.tables import Row, save
+from benchmarks.accuracy.rivals import series_of
+from benchmarks.accuracy.selection import chosen, save_table
+from benchmarks.accuracy.workspaces import bare_workspace, train, trained_workspace
+from benchmarks.measure import COST_FORMATS, run_in, timed
 from taxiduck import Workspace
-from taxiduck.forecasting.demand.saved import SavedDemandModel
-from taxiduck.forecasting.lookup import find_model
+from taxiduck.forecasting.lookup import find_demand_model
+from taxiduck.forecasting.model import shared_history
 from taxiduck.models import model_class
 from taxiduck.models.features.seasonal_means import LOOKBACK_DAYS, with_features
 
 
 def speed(data: Path) -> None:
-    with tempfile.TemporaryDirectory() as folder:
-        workspace = MANHATTAN.ingest(data, Path(folder) / "workspace")
-        series = Series.of(workspace, MANHATTAN)
-        save("accuracy/training-time", invocation(), _training(workspace, series))
-        save("accuracy/forecast-time", invocation(), _forecasting(workspace, series))
+    for case, measure in {MANHATTAN: _training, GREEN: _evaluating, NEW_CITIES[0]: _forecasting}.items():
+        if chosen([case]):
+            measure(case, data)
 
 
-def _training(workspace: Workspace, series: Series) -> list[Row]:
+def _training(case: Case, data: Path) -> None:
+    series = series_of(case, data)
     trial = lightgbm.best_trial(series)
-    times = {"LightGBM: features and one fit, without its search": timed(lambda: lightgbm.fit(series, trial))}
-    model_class("count-rnn")  # imports its libraries, which is no part of the time
-    times["`count-rnn`: the whole `train` call"] = timed(partial(train, workspace, MANHATTAN, "count-rnn"))
-    peer = next(iter(times.values()))
-    return [
-        {"Training on manhattan": label, "Seconds": seconds, "Times as long as LightGBM": seconds / peer}
-        for label, seconds in times.items()
-    ]
-
-
-def _forecasting(workspace: Workspace, series: Series) -> list[Row]:
-    at = datetime.fromisoformat(MANHATTAN.test_from)
-    chronos.pipeline()  # loads the weights, which is no part of the time
-    peer = timed(lambda: chronos.forecast(series, series.test_start), rounds=3)
+    size = f"{trial.rounds} trees of {trial.settings['num_leaves']} leaves"
+    peer = timed(lambda: lightgbm.fit(series, trial))
+    model_class(OURS)  # imports its libraries, which is no part of the time
+    with bare_workspace(case, data) as workspace:
+        ours = timed(partial(train, workspace, case, OURS))
     times = {
-        "Chronos-2: model loaded, history in memory": peer,
-        "`count-rnn`: the whole `forecast` call, from disk to disk": timed(
-            lambda: workspace.forecast("count-rnn", at=at, horizon=1), rounds=3
-        ),
-        "`count-rnn`: model loaded, history in memory": timed(_forecast_from_arrays(workspace, at), rounds=9),
+        f"LightGBM: features and one fit of {size}, without its search": peer,
+        "`count-rnn`: the whole `train` call, from the pretrained weights": ours,
     }
-    return [
-        {"All of manhattan's areas, one step ahead": label, "Seconds": seconds, "Times as fast": peer / seconds}
+    rows = [
+        {f"Training on {case.name}": label, "Seconds": seconds, "Times as long as LightGBM": seconds / peer}
         for label, seconds in times.items()
     ]
+    save_table("training-time", rows)
 
 
-def _forecast_from_arrays(workspace: Workspace, at: datetime) -> Callable[[], object]:
-    """Features and network alone. The public interface has no such call."""
+def _evaluating(case: Case, data: Path) -> None:
+    period, days = ("--from", case.test_from, "--to", case.test_to), (case.test_period[1] - case.test_period[0]).days
+    with trained_workspace(case, data) as workspace:
+        cost = run_in(workspace.store.root, "evaluate", OURS, "--horizon", 48, *period)
+    row = {f"On {days} days of {case.name}": "`taxiduck evaluate count-rnn --horizon 48`", **cost.columns()}
+    save_table("evaluate-cost", [row], COST_FORMATS)
+
+
+def _forecasting(case: Case, data: Path) -> None:
+    at, series, rows = case.test_period[0], series_of(case, data), []
+    areas = np.arange(len(series.areas))
+    chronos.forecast(series, at, 1, areas[:1])  # loads the weights, which is no part of the time
+    for span, horizon in {"The next slot": 1, "The next week": 7 * case.slots_per_day}.items():
+        with bare_workspace(case, data) as ours, bare_workspace(case, data) as theirs:
+            calls = {
+                "Model loaded, history in memory": (
+                    partial(chronos.forecast, series, at, horizon, areas),
+                    _forecast_from_arrays(ours, case, horizon),
+                ),
+                "From a workspace on disk to stored rows (Chronos-2's weights loaded)": (
+                    partial(_chronos_to_stored_rows, theirs.store.root, case, data, horizon),
+                    partial(_pretrained_to_stored_rows, ours.store.root, case, horizon),
+                ),
+            }
+            for call, (of_chronos, of_ours) in calls.items():
+                peer, seconds = timed(of_chronos, rounds=3), timed(of_ours, rounds=9)
+                times = {"Chronos-2, seconds": peer, "`pretrained`, seconds": seconds, "Times as fast": peer / seconds}
+                rows.append({f"All {len(areas)} areas of {case.name}, from ten days": span, "Call": call, **times})
+    save_table("forecast-time", rows)
+
+
+def _pretrained_to_stored_rows(folder: Path, case: Case, horizon: int) -> None:
+    taxiduck.open(folder).forecast(PRETRAINED, at=case.test_from, horizon=horizon)
+
+
+def _chronos_to_stored_rows(folder: Path, case: Case, data: Path, horizon: int) -> None:
+    workspace = taxiduck.open(folder)
+    series = Series.of(workspace, case, games(case, data))
+    rows = chronos.forecast(series, case.test_period[0], horizon, np.arange(len(series.areas)))
+    with tempfile.TemporaryDirectory() as scratch:
+        rows.write_parquet(path := Path(scratch) / "forecasts.parquet")
+        workspace.ingest(path)
+
+
+def _forecast_from_arrays(workspace: Workspace, case: Case, horizon: int) -> Callable[[], object]:
+    """Features, network and quantiles alone. The public interface has no such call."""
+    at, lookback = case.test_period[0], LOOKBACK_DAYS * case.slots_per_day
     with workspace.store.session() as session:
-        saved = find_model(session, "count-rnn")
-        assert isinstance(saved, SavedDemandModel)
-        history = saved.history(session)
-        predictor = saved.predictor(history)
-        since = at - predictor.lead * history.step - LOOKBACK_DAYS * DAY
-        arrays = history.panel(predictor.areas, since, at, at + history.step, (), since, predictor.inputs)
+        found = find_demand_model(session, PRETRAINED)
+        history = shared_history(session, [found])
+        predictor = found.predictor(history)
+        since = at - (predictor.lead + lookback) * case.step
+        arrays = history.panel(predictor.areas, since, at, at + horizon * case.step, (), since, predictor.inputs)
     model, origins = predictor.model, range(predictor.lead, predictor.lead + 1)
-    return lambda: model.predict(
-        with_features(arrays, model.features, LOOKBACK_DAYS * MANHATTAN.slots_per_day), origins, 1
-    )
+    return lambda: model.predict(with_features(arrays, model.features, lookback), origins, horizon)

@@ -3,7 +3,6 @@
 import io
 import shutil
 import subprocess
-import sys
 from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -16,17 +15,15 @@ import polars as pl
 from polars.testing import assert_frame_equal
 
 from benchmarks.measure import ROOT, SCRATCH, data_argument, empty_folder, environment, invocation, run
+from benchmarks.release import PYTHON, RELEASE, check_imports, export_release
 from benchmarks.tables import save
 
-RELEASE = "7cdd47e"
 MONTHS = [f"green/green_tripdata_2023-{month:02}.parquet" for month in (7, 8, 9, 10)]
 CSV_ROWS, TAXIS = 1_000, 150
 
 FOLDER = SCRATCH / "release"
 TRAINED, TRIPS, FLEET = FOLDER / "trained", FOLDER / "trips.csv", FOLDER / "fleet.csv"
 DISPATCH = ("dispatch", "--state", FLEET, "--at", "2023-10-31 17:00")
-# -P keeps the current folder, which is usually this checkout, off the import path.
-PYTHON = (sys.executable, "-P")
 
 
 @dataclass(frozen=True)
@@ -53,11 +50,6 @@ class Side:
     def seconds(self, *arguments: object) -> float:
         return run(*PYTHON, "-m", "taxiduck", *arguments, env=self.env).seconds
 
-    def check_imports(self) -> None:
-        paths = self.output("-c", "import taxiduck.models as m, taxiduck as t; print(t.__file__); print(m.__file__)")
-        if not all(Path(path).resolve().is_relative_to(self.code) for path in paths.splitlines()):
-            raise SystemExit(f"The code in {self.code} was wanted, but this was imported:\n{paths}")
-
     def one_round(self) -> Iterator[tuple[str, float]]:
         new = self.folder / "new"
         shutil.rmtree(new, ignore_errors=True)
@@ -69,13 +61,6 @@ class Side:
         yield "`forecast`", self.seconds("-w", self.workspace, "forecast")
         yield f"`dispatch --state` for {TAXIS} taxis", self.seconds("-w", self.workspace, *DISPATCH)
         yield "`--help`", self.seconds("--help")
-
-
-def export_release() -> Path:
-    code = empty_folder(FOLDER / RELEASE)
-    archive = subprocess.run(["git", "archive", RELEASE], cwd=ROOT, stdout=subprocess.PIPE, check=True).stdout
-    subprocess.run(["tar", "-x", "-C", code], input=archive, check=True)  # which keeps its symbolic links
-    return code
 
 
 def write_inputs(data: Path) -> None:
@@ -113,7 +98,7 @@ def main(data: Path, rounds: int) -> None:
     empty_folder(FOLDER)
     sides = release, current = Side(export_release(), FOLDER / "before"), Side(ROOT, FOLDER / "now")
     for side in sides:
-        side.check_imports()
+        check_imports(side.code)
     write_inputs(data)
     train(release, data)
     for side in sides:

@@ -1,49 +1,49 @@
-"""LightGBM: one Poisson model for all areas, on mlforecast's features. It reads neither holidays nor drop-offs.
+"""LightGBM: one Poisson model for all areas, which starts from the five-week average as its offset.
 
-Each of three settings trains without the last week before the test, and stops early on that week. The best is then
-fitted again with it. Features read only earlier slots, so one pass over the series serves training and the whole test.
+Each trial of a random search trains on a sample of rows, and stops early on the last two weeks before the test. The
+best settings find their number of trees on all rows in the same way, and are then fitted with those weeks included.
+Features read only the past, so one pass over the series serves training and the whole test.
 """
 
 import json
-from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import NamedTuple
 
 import lightgbm
 import numpy as np
-import pandas as pd
 import polars as pl
-from mlforecast import MLForecast
-from mlforecast.lag_transforms import RollingMean, SeasonalRollingMean
 from numpy.typing import NDArray
 from scipy.stats import poisson
 
-from benchmarks.accuracy.peers.series import Indexes, Series
+from benchmarks.accuracy.cache import fingerprint
+from benchmarks.accuracy.peers import lightgbm_features
+from benchmarks.accuracy.peers.series import Floats, Indexes, Series
+from benchmarks.accuracy.seeds import SEEDS, seeded
 
 Settings = dict[str, float]
-Rows = Callable[[Indexes], NDArray[np.float32]]
-"""The features for these slots, area by area. The area is the first."""
 
 NAME = "lightgbm"
+TRIALS, ROWS_IN_A_TRIAL = 12, 150_000
+MOST_ROUNDS, PATIENCE = 1000, 30
 FIXED = {
     "objective": "poisson",
     "metric": "rmse",
-    "learning_rate": 0.1,
-    "seed": 0,
+    "max_bin": 127,
+    "bagging_freq": 1,
+    "feature_pre_filter": False,
     "deterministic": True,
-    "force_row_wise": True,
+    "force_col_wise": True,
     "verbosity": -1,
 }
-CANDIDATES: list[Settings] = [
-    {"num_leaves": 31, "min_data_in_leaf": 20},
-    {"num_leaves": 63, "min_data_in_leaf": 200, "lambda_l2": 10, "feature_fraction": 0.6},
-    {"num_leaves": 127, "min_data_in_leaf": 50, "lambda_l2": 100, "feature_fraction": 0.6},
-]
-MOST_ROUNDS, PATIENCE = 1500, 30
-ISSUE_EVERY = 5
-"""A day ahead is issued from every fifth slot. Five divides neither 24 nor 48, so every time of day has its turn."""
-
-_LIBRARIES = ["lightgbm", "mlforecast"]
+CHOICES: dict[str, list[float]] = {
+    "learning_rate": [0.07, 0.1, 0.15],
+    "num_leaves": [15, 31, 63, 127],
+    "min_data_in_leaf": [20, 50, 200],
+    "lambda_l2": [1, 30, 300, 3000],
+    "feature_fraction": [0.3, 0.5, 0.7],
+    "bagging_fraction": [0.5, 0.8],
+    "floor": [0.1, 0.3, 1],  # is added to the average in the offset, which an average of zero would make infinite
+}
 
 
 class Trial(NamedTuple):
@@ -52,126 +52,88 @@ class Trial(NamedTuple):
     rmse: float
 
 
+class Rows(NamedTuple):
+    features: Floats
+    average: Floats
+    counts: Floats
+
+    def offset(self, settings: Settings) -> Floats:
+        return np.log(np.nan_to_num(self.average) + settings["floor"])
+
+    def dataset(self, settings: Settings, like: lightgbm.Dataset | None = None) -> lightgbm.Dataset:
+        offset = self.offset(settings)
+        return lightgbm.Dataset(self.features, self.counts, like, init_score=offset, categorical_feature=[0])
+
+
 def best_trial(series: Series) -> Trial:
     def write(folder: Path) -> None:
-        (folder / "best.json").write_text(json.dumps(_search(series, _one_step_rows(series), CANDIDATES)))
+        (folder / "best.json").write_text(json.dumps(_search(series)))
 
-    folder = series.cached(f"{NAME}-search", __file__, _LIBRARIES, write)
-    return Trial(*json.loads((folder / "best.json").read_text()))
+    return Trial(*json.loads((series.cached(f"{NAME}-search", _recipe(), write) / "best.json").read_text()))
 
 
-def fit(series: Series, trial: Trial) -> lightgbm.Booster:
+def fit(series: Series, trial: Trial, seed: int = 0) -> lightgbm.Booster:
     """Features and one fit on the whole training period."""
-    return _refit(series, _one_step_rows(series), trial)
+    training = _rows(series, lightgbm_features.features(series), _slots_before(series, series.test_start))
+    return lightgbm.train(_parameters(trial.settings, seed), training.dataset(trial.settings), trial.rounds)
 
 
 def one_step_forecasts(series: Series) -> Path:
-    """A file with every slot of the test period. Its quantiles are those of a Poisson distribution."""
+    """A file with every slot of the test period, from each seed. Its quantiles are those of a Poisson distribution."""
 
     def write(folder: Path) -> None:
-        slots = series.test_slots
-        means = np.asarray(fit(series, best_trial(series)).predict(_one_step_rows(series)(slots)))
-        values = {name: poisson.ppf(level, means) for name, level in {"median": 0.5, "p10": 0.1, "p90": 0.9}.items()}
-        values |= {"forecast": means, "dispersion": np.zeros_like(means)}
-        series.outside_forecasts(NAME, slots, np.ones_like(slots), **values).write_parquet(folder / "one-step.parquet")
+        trial, areas = best_trial(series), np.arange(len(series.areas))
+        slots = np.arange(series.test_start, len(series.slots))
+        test, tables = _rows(series, lightgbm_features.features(series), slots), []
+        for seed, name in zip(SEEDS, seeded(NAME), strict=True):
+            correction = np.asarray(fit(series, trial, seed).predict(test.features, raw_score=True))
+            values = _poisson(np.exp(test.offset(trial.settings) + correction))
+            tables.append(series.outside_forecasts(name, areas, slots, np.ones_like(slots), **values))
+        known = pl.col("slot").is_in(series.slots.filter(series.known).implode())
+        pl.concat(tables).filter(known).write_parquet(folder / "one-step.parquet")
 
-    return series.cached(NAME, __file__, _LIBRARIES, write) / "one-step.parquet"
-
-
-def day_ahead_forecasts(series: Series) -> Path:
-    """A file with horizons up to a day. The first comes from the one-step model, whose settings the others share."""
-
-    def write(folder: Path) -> None:
-        issues = series.test_slots[::ISSUE_EVERY]
-        later = _later_horizons(series, best_trial(series).settings, issues)
-        first = pl.read_parquet(one_step_forecasts(series), columns=later.columns)
-        first = first.filter(pl.col("slot").is_in(series.slots.gather(issues).implode()))
-        pl.concat([first, later]).write_parquet(folder / "day-ahead.parquet")
-
-    return series.cached(f"{NAME}-day-ahead", __file__, _LIBRARIES, write) / "day-ahead.parquet"
+    return series.cached(NAME, _recipe(), write) / "one-step.parquet"
 
 
-def _later_horizons(series: Series, settings: Settings, issues: Indexes) -> pl.DataFrame:
-    """Horizons from 2 to a day, by a direct model that has the horizon as a feature."""
-    day, week = series.case.slots_per_day, 7 * series.case.slots_per_day
-    features = _features(series)
-    # Whatever lies a day or more before the slot is known at every horizon.
-    of_slot = ["area", "time", "weekday", "average", *(f"lag{lag}" for lag in (day, 2 * day, week, 2 * week))]
-    of_issue = [name for name in features if name not in ("area", "time", "weekday")]
-    # Trees cannot divide, so they are told the ratio of the latest slots to their average.
-    for span in (1, 3, day // 4, day):
-        actual, usual = (
-            pd.DataFrame(cells.T).rolling(span).mean().shift() for cells in (series.counts, features["average"])
-        )
-        features[f"ratio{span}"] = ((actual + 1) / (usual + 1)).to_numpy(np.float32).T
-        of_issue.append(f"ratio{span}")
-
-    def rows_at(slots: Indexes, horizons: Indexes) -> NDArray[np.float32]:
-        horizons = np.broadcast_to(horizons, (len(series.areas), len(slots)))
-        issued = np.maximum(slots - horizons + 1, 0)
-        columns = [features[name][:, slots] for name in of_slot]
-        columns += [np.take_along_axis(features[name], issued, axis=1) for name in of_issue]
-        return np.stack([*columns, horizons], axis=-1, dtype=np.float32).reshape(horizons.size, -1)
-
-    # Each row of training has one horizon. Near ones are drawn more often, since they differ most.
-    ahead = np.arange(2, day + 1)
-    drawn = np.random.default_rng(0).choice(ahead, series.counts.shape, p=ahead**-0.5 / (ahead**-0.5).sum())
-
-    def rows(slots: Indexes) -> NDArray[np.float32]:
-        return rows_at(slots, drawn[:, slots])
-
-    model = _refit(series, rows, _search(series, rows, [settings]))
-    issued, horizons = np.meshgrid(issues, ahead)
-    slots = issued + horizons - 1
-    slots, horizons = slots[slots < len(series.slots)], horizons[slots < len(series.slots)]
-    return series.outside_forecasts(NAME, slots, horizons, forecast=np.asarray(model.predict(rows_at(slots, horizons))))
+def _recipe() -> str:
+    return fingerprint([Path(__file__), Path(lightgbm_features.__file__)], ["holidays", "lightgbm", "mlforecast"])
 
 
-def _features(series: Series) -> dict[str, NDArray[np.float32]]:
-    """Each is [areas, slots], and knows only earlier slots."""
-    day, week = series.case.slots_per_day, 7 * series.case.slots_per_day
-    area, slot = np.indices(series.counts.shape).reshape(2, -1)
-    average = SeasonalRollingMean(season_length=week, window_size=5, min_samples=1)
-    maker = MLForecast(
-        models=[],
-        freq=1,
-        lags=[1, 2, 3, 4, day, day + 1, 2 * day, week, week + 1, 2 * week],
-        lag_transforms={1: [RollingMean(size, min_samples=1) for size in (3, day // 4, day, week)], week: [average]},
-    )
-    frame = pd.DataFrame({"unique_id": area, "ds": slot, "y": series.counts.ravel()})
-    made = maker.preprocess(frame, dropna=False).drop(columns=list(frame))
-    made = made.rename(columns=lambda name: "average" if name.startswith("seasonal") else name)
-    columns = {"area": area, "time": slot % day, "weekday": series.slots.dt.weekday().to_numpy()[slot], **made}
-    return {name: np.asarray(cells, np.float32).reshape(series.counts.shape) for name, cells in columns.items()}
+def _poisson(means: NDArray) -> dict[str, NDArray]:
+    quantiles = {name: poisson.ppf(level, means) for name, level in {"median": 0.5, "p10": 0.1, "p90": 0.9}.items()}
+    return quantiles | {"forecast": means, "dispersion": np.zeros_like(means)}
 
 
-def _one_step_rows(series: Series) -> Rows:
-    features = np.stack(list(_features(series).values()), axis=-1)
-    return lambda slots: features[:, slots].reshape(-1, features.shape[-1])
+def _slots_before(series: Series, stop: int) -> Indexes:
+    """The first week has no average."""
+    slots = np.arange(7 * series.case.slots_per_day, stop)
+    return slots[series.known[slots]]
 
 
-def _dataset(
-    series: Series, rows: Rows, start: int, stop: int, like: lightgbm.Dataset | None = None
-) -> lightgbm.Dataset:
-    slots = np.arange(start, stop)[series.known[start:stop]]
-    options = {"feature_pre_filter": False, "verbosity": -1}
-    return lightgbm.Dataset(
-        rows(slots), series.counts[:, slots].ravel(), reference=like, categorical_feature=[0], params=options
-    )
+def _rows(series: Series, features: dict[str, Floats], slots: Indexes) -> Rows:
+    table = np.stack([cells[:, slots].ravel() for cells in features.values()]).T
+    return Rows(table, features["average"][:, slots].ravel(), series.counts[:, slots].ravel())
 
 
-def _search(series: Series, rows: Rows, candidates: Sequence[Settings]) -> Trial:
-    last_week = series.test_start - 7 * series.case.slots_per_day
-    training = _dataset(series, rows, series.case.slots_per_day, last_week)
-    validation = _dataset(series, rows, last_week, series.test_start, like=training)
-    trials = []
-    for settings in candidates:
-        stopping = lightgbm.early_stopping(PATIENCE, verbose=False)
-        model = lightgbm.train(FIXED | settings, training, MOST_ROUNDS, [validation], callbacks=[stopping])
-        trials.append(Trial(settings, model.best_iteration, model.best_score["valid_0"]["rmse"]))
-    return min(trials, key=lambda trial: trial.rmse)
+def _parameters(settings: Settings, seed: int) -> dict[str, object]:
+    return {**FIXED, **{name: value for name, value in settings.items() if name != "floor"}, "seed": seed}
 
 
-def _refit(series: Series, rows: Rows, trial: Trial) -> lightgbm.Booster:
-    training = _dataset(series, rows, series.case.slots_per_day, series.test_start)
-    return lightgbm.train(FIXED | trial.settings, training, trial.rounds)
+def _search(series: Series) -> Trial:
+    week, random = 7 * series.case.slots_per_day, np.random.default_rng(0)
+    # A short history cannot spare two weeks.
+    split = series.test_start - (2 * week if series.test_start >= 10 * week else week)
+    features, slots = lightgbm_features.features(series), _slots_before(series, series.test_start)
+    training, validation = (_rows(series, features, part) for part in (slots[slots < split], slots[slots >= split]))
+    chosen = np.sort(random.permutation(len(training.counts))[:ROWS_IN_A_TRIAL])
+    sample = Rows(*(cells[chosen] for cells in training))
+    drawn = [{name: values[random.integers(len(values))] for name, values in CHOICES.items()} for _ in range(TRIALS)]
+    best = min((_try(settings, sample, validation) for settings in drawn), key=lambda trial: trial.rmse)
+    return _try(best.settings, training, validation)
+
+
+def _try(settings: Settings, training: Rows, validation: Rows) -> Trial:
+    rows, stopping = training.dataset(settings), lightgbm.early_stopping(PATIENCE, verbose=False)
+    held_back = [validation.dataset(settings, like=rows)]
+    model = lightgbm.train(_parameters(settings, 0), rows, MOST_ROUNDS, held_back, callbacks=[stopping])
+    return Trial(settings, model.best_iteration, model.best_score["valid_0"]["rmse"])

@@ -1,0 +1,27 @@
+"""Pretrained weights that never saw a city, for the claims about new cities."""
+
+import os
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from unittest.mock import patch
+
+from benchmarks.accuracy.cases import City
+from benchmarks.measure import SCRATCH, run
+
+WEIGHTS_VARIABLE = "TAXIDUCK_WEIGHTS"
+
+
+@contextmanager
+def weights_without(city: City, data: Path) -> Iterator[None]:
+    """They take the place of the shipped weights meanwhile. Their file is made if absent, so delete one that is old."""
+    variables = {}
+    if city != "hangzhou":  # which is in no pretraining
+        path = SCRATCH / "pretraining" / f"without-{city}.safetensors"
+        if not path.exists():
+            path.parent.mkdir(parents=True, exist_ok=True)
+            run(sys.executable, "-m", "pretraining", data, "--without", city, "--output", path)
+        variables[WEIGHTS_VARIABLE] = str(path)
+    with patch.dict(os.environ, variables):
+        yield
