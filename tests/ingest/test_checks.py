@@ -50,7 +50,7 @@ REFUSED = {
     "named counts": (GRID.rename({"t": "pickup_time", "n": "num_rides"}), "zone", {}, "num_rides looks like a count"),
     "mapped counts": (GRID, "zone", {"map": {"t": "pickup_at"}}, "n looks like a count"),
     "counts in Finnish": (GRID.rename({"t": "start", "n": "matkat"}), "zone", {}, "matkat may count its trips"),
-    "sparse counts": (GRID.filter(pl.col("n") > 3).rename({"t": "start", "n": "matkat"}), "zone", {}, "may count"),
+    "sparse counts": (GRID.filter(pl.col("n") > 3).rename({"t": "pickup", "n": "matkat"}), "zone", {}, "may count"),
     "counts called total": (GRID.rename({"t": "start", "n": "total"}), "zone", {}, "total may count its trips"),
     "fractions as counts": (sensor(zone=4), "zone", {"map": {"decibels": "pickups"}}, "not whole numbers"),
     "trips as counts": (IDS.select(time="pickup_at", zone="pickup_area", count=2), "zone", {}, "time=pickup_at"),

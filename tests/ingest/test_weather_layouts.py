@@ -87,8 +87,8 @@ def test_lcd_with_blank_dry_hours_or_in_utc_equals_the_usual_file(city, save):
             lines.append(f"USW00094728,{stamp:%FT%T},FM-15,{10 + n / 10},{amount},1,{code},{remark}")
         return save(f"{year}.csv", LCD, *lines)
 
-    city.ingest(lcd(2023, "0.0", 0), lcd(2024, "", 0), lcd(2025, "", 0), lcd(2026, "0.0", 5), lcd(2027, "0.0", -2))
-    for year in range(2023, 2028):
+    city.ingest(lcd(2023, "0.0", 0), lcd(2024, "", 0), lcd(2025, "", 0), lcd(2026, "0.0", 5), lcd(2022, "0.0", -2))
+    for year in range(2022, 2027):
         assert of_year(city, year, "temperature_c, precipitation_mm") == [
             (slot, approx(10 + n / 10), {8: 12, 12: None, 14: None}.get(n, 0))
             for n, slot in enumerate(hours(f"{year}-10-06 01:00", 30))

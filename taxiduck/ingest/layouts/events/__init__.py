@@ -32,8 +32,8 @@ _MOST_EVENTS_A_DAY = 50
 _PATTERN_OF_TIMES = """
     SELECT
         count(*) / count(DISTINCT start::DATE), avg((epoch(start) % 300 = 0)::INTEGER),
-        avg((second(start) > 0)::INTEGER)
-    FROM (SELECT {start} AS start FROM {scan} WHERE NOT {broken})
+        avg((second(start) > 0)::INTEGER), median(epoch(stop - start)) BETWEEN 1 AND 3599
+    FROM (SELECT {start} AS start, {stop} AS stop FROM {scan} WHERE NOT {broken})
     WHERE staging.is_time(start)
 """
 
@@ -74,20 +74,22 @@ def recognise(table: Table, scheme: AreaScheme) -> Reading | None:
 
 
 def _may_be_events(table: Table) -> bool:
-    """Events are few, or start at round times. Trips are many, or were timed to the second."""
+    """Events are few, or start at round times. Trips are many, or short, or were timed to the second."""
     is_described = bool(table.find(*_SIGNS_OF_EVENTS))
     if not is_described and ("service" in table.options or table.find(*_HINTS_OF_TRIPS) or not table.find(*OWN_STARTS)):
         return False
     try:
-        start = event_times(table, {}, with_end=False).start
+        times = event_times(table, {})
     except TaxiduckError:
         return is_described
-    query = _PATTERN_OF_TIMES.format(start=start, scan=table.scan, broken=table.broken)
-    [(a_day, round_times, with_seconds)] = table.session.rows(query)
+    query = _PATTERN_OF_TIMES.format(start=times.start, stop=times.stop, scan=table.scan, broken=table.broken)
+    [(a_day, round_times, with_seconds, are_short)] = table.session.rows(query)
     if round_times is None:
         return False
     is_sparse = a_day <= _MOST_EVENTS_A_DAY
-    return bool((is_sparse or round_times > 0.5) if is_described else (is_sparse and with_seconds <= 0.5))
+    if is_described:
+        return bool(is_sparse or round_times > 0.5)
+    return bool(is_sparse and with_seconds <= 0.5 and not are_short)
 
 
 def _reading(table: Table, scheme: AreaScheme) -> Reading:

@@ -29,7 +29,7 @@ class _Moment(NamedTuple):
     is_written: str
 
 
-def event_times(table: Table, taken: dict[str, str], with_end: bool = True) -> EventTimes:
+def event_times(table: Table, taken: dict[str, str]) -> EventTimes:
     """Notes in `taken` which column was read for which field."""
     day, clock = _columns_of(table, STARTS)
     if not day:
@@ -43,7 +43,7 @@ def event_times(table: Table, taken: dict[str, str], with_end: bool = True) -> E
     # A workbook stores a date alone as its midnight.
     midnight_is_date = str(table.path.suffix.lower() in _WORKBOOKS)
     start = _moment(table, unshifted, day, clock, midnight_is_date)
-    end_day, end_clock = _columns_of(table, ENDS) if with_end else (None, None)
+    end_day, end_clock = _columns_of(table, ENDS)
     names = {"start": day, "start_time": clock, "end": end_day, "end_time": end_clock}
     taken |= {field: str(table.find(name)) for field, name in names.items() if name}
     whole_day = f"if({start.is_date}, {start.at} + {_DAY}, NULL)"
