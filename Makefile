@@ -4,7 +4,7 @@ TORCH ?= torch==2.13.0
 BIN := .venv/bin
 INSTALLED := .venv/.installed
 
-.PHONY: install demo test lint docs bench accuracy clean
+.PHONY: install demo test lint docs bench accuracy weights clean
 
 install: $(INSTALLED)
 
@@ -61,6 +61,9 @@ bench: $(INSTALLED) .venv/ridepy/.installed
 
 accuracy: .venv/peers/.installed
 	.venv/peers/bin/python -m benchmarks.accuracy "$(or $(DATA),$(error Give the data's folder: make accuracy DATA=FOLDER))" $(ARGS)
+
+weights: $(INSTALLED)
+	$(BIN)/python -m pretraining "$(or $(DATA),$(error Give the data's folder: make weights DATA=FOLDER))"
 
 clean:
 	rm -rf .venv build dist taxiduck-demo *.egg-info

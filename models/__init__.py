@@ -29,6 +29,7 @@ MODELS = {
     "by-predictability": "zhao.by_predictability:ByPredictability",
 }
 DEFAULT_MODEL = "count-rnn"
+PRETRAINED = "pretrained"  # the default model as it arrives, with no training
 
 # Each is the table macro staging.baseline_NAME in sql/staging/baselines, so it has no class here.
 HISTORICAL_AVERAGE = "historical-average"

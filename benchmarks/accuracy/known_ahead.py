@@ -134,6 +134,7 @@ def _evaluated(case: Case, data: Path, inputs: Inputs, observed: bool) -> Outcom
                     rmse(actual, if(horizon = 1, forecast, NULL)), rmse(actual, if(horizon = {day}, forecast, NULL)),
                     rmse(actual, if(at_games, forecast, NULL)), count_if(at_games)::INTEGER
                 FROM (SELECT *, {at_games} AS at_games FROM backtests WHERE {LATEST} AND horizon IN (1, {day}))
+                WHERE model <> '{name}' OR NOT {observed}  -- it is then scored with the weather and without
                 GROUP BY model ORDER BY model = '{AVERAGE}'
             """).rows()
             by_seed.append(ours[:3])

@@ -18,10 +18,11 @@ from benchmarks.accuracy.selection import chosen, save_table
 from benchmarks.accuracy.workspaces import bare_workspace, train, trained_workspace
 from benchmarks.measure import COST_FORMATS, run_in, timed
 from taxiduck import Workspace
+from taxiduck.forecasting.demand.pretrained import Pretrained
 from taxiduck.forecasting.lookup import find_demand_model
 from taxiduck.forecasting.model import shared_history
 from taxiduck.models import model_class
-from taxiduck.models.features.seasonal_means import LOOKBACK_DAYS, with_features
+from taxiduck.models.features.seasonal_means import with_features
 
 
 def speed(data: Path) -> None:
@@ -94,13 +95,15 @@ def _chronos_to_stored_rows(folder: Path, case: Case, data: Path, horizon: int) 
 
 
 def _forecast_from_arrays(workspace: Workspace, case: Case, horizon: int) -> Callable[[], object]:
-    """Features, network and quantiles alone. The public interface has no such call."""
-    at, lookback = case.test_period[0], LOOKBACK_DAYS * case.slots_per_day
+    """Features, network and quantiles alone, given that day's state for the city. No public call does that."""
+    at = case.test_period[0]
     with workspace.store.session() as session:
         found = find_demand_model(session, PRETRAINED)
         history = shared_history(session, [found])
-        predictor = found.predictor(history)
-        since = at - (predictor.lead + lookback) * case.step
+        assert isinstance(found, Pretrained)
+        predictor = next(found.fitted(history, at, at + case.step))[0].predictor
+        since = history.span()[0]
+        lookback = (at - since) // case.step - predictor.lead
         arrays = history.panel(predictor.areas, since, at, at + horizon * case.step, (), since, predictor.inputs)
     model, origins = predictor.model, range(predictor.lead, predictor.lead + 1)
     return lambda: model.predict(with_features(arrays, model.features, lookback), origins, horizon)

@@ -9,8 +9,7 @@ from unittest.mock import patch
 
 from benchmarks.accuracy.cases import City
 from benchmarks.measure import SCRATCH, run
-
-WEIGHTS_VARIABLE = "TAXIDUCK_WEIGHTS"
+from taxiduck.models.pooled.pretrained import VARIABLE
 
 
 @contextmanager
@@ -22,6 +21,6 @@ def weights_without(city: City, data: Path) -> Iterator[None]:
         if not path.exists():
             path.parent.mkdir(parents=True, exist_ok=True)
             run(sys.executable, "-m", "pretraining", data, "--without", city, "--output", path)
-        variables[WEIGHTS_VARIABLE] = str(path)
+        variables[VARIABLE] = str(path)
     with patch.dict(os.environ, variables):
         yield

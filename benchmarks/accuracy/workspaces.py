@@ -16,8 +16,8 @@ from benchmarks.accuracy.cases import Case
 from benchmarks.accuracy.files import demand_files, games, weather_files
 from benchmarks.accuracy.inputs import ALL_INPUTS, Inputs
 from benchmarks.accuracy.seeds import SEEDS, seed_name
-from benchmarks.accuracy.weights import WEIGHTS_VARIABLE
 from taxiduck import Workspace
+from taxiduck.models.pooled.pretrained import VARIABLE
 
 _PACKAGE = Path(taxiduck.__file__).parent
 _INGESTING = [_PACKAGE / name for name in ("areas", "ingest", "sql", "tables", "workspace")]
@@ -46,7 +46,7 @@ def trained_workspace(
     def prepare(folder: Path) -> None:
         inputs.ingest(taxiduck.open(shutil.copytree(ingested / "workspace", folder / "workspace")), case, data)
 
-    weights = [Path(os.environ[WEIGHTS_VARIABLE])] if WEIGHTS_VARIABLE in os.environ else []
+    weights = [Path(os.environ[VARIABLE])] if VARIABLE in os.environ else []
     sources = fingerprint([ingested / "key", *_TRAINING, *weights, *weather_files(case, data)], _LIBRARIES)
     kept = cached(f"{case.name}/trained-{inputs.name}", (case, games(case, data).rows(), sources), prepare)
     workspace = taxiduck.open(kept / "workspace")

@@ -97,6 +97,9 @@ class SeasonalDemand:
         self.holidays = Channels(HOLIDAYS, load(holidays))  # [slots, channels]
         self.week_slot = (torch.arange(self.slots, device=device) + self.first_slot) % (7 * self.day)  # [slots]
         self._holiday, self._weekend = self.holidays["holiday"] > 0, self.week_slot >= SATURDAY * self.day
+        self.rest_day = self._holiday | self._weekend  # [slots]
+        codes = np.zeros(self.slots) if panel.nearest_holiday is None else panel.nearest_holiday
+        self.nearest_holiday = torch.tensor(codes, dtype=torch.long, device=device)  # [slots]
         self.baselines = baselines(
             self.means, self.profile[self.week_slot % self.day], self._holiday[:, None], self._weekend[:, None]
         )

@@ -7,7 +7,7 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass, fields
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 import numpy as np
 import torch
@@ -105,6 +105,9 @@ class Batch(NamedTuple):
     calendar: Channels[Tensor]  # [windows, origins, horizons, CALENDAR]
     week_slot: Tensor  # [windows, origins, horizons]
     candidates: Channels[Tensor]  # [windows, origins, horizons, CANDIDATES]: simple forecasts
+    # Only `SmoothedDemand` gives these.
+    origin: Channels[Tensor] | None = None  # [windows, origins, ORIGIN]
+    holidays: Tensor | None = None  # [windows, origins, horizons, 2]: the codes of the target's day and the origin's
 
 
 class SyntheticShift(NamedTuple):
@@ -174,8 +177,8 @@ class RelativeDemand:
         self._ratio_inertia = torch.tensor([_INERTIA[ratio.baseline] for ratio in _RATIOS], device=self.device)
         self._baseline_inertia = torch.tensor([_INERTIA[name] for name in demand.baselines.names], device=self.device)
 
-        self._level_shift = demand.level_shift().values
-        known_shift = demand.baselines.with_values(lagged(self._level_shift, 1)[:, None])
+        self.level_shift = demand.level_shift()
+        known_shift = demand.baselines.with_values(lagged(self.level_shift.values, 1)[:, None])
         baselines = adjust_for_level_shift(demand.baselines, known_shift.values)
         # Whole, since a network that has seen only whole counts makes far too much of a fraction in a quiet area.
         counts = torch.where(demand.known, demand.observed, baselines["usual"].round())
@@ -192,10 +195,10 @@ class RelativeDemand:
         self._cells = torch.stack(columns, dim=-1).flatten(0, 1)
 
     @classmethod
-    def fit(cls, panel: Panel, peers: int, device: torch.device) -> tuple[RelativeDemand, Tensor]:
+    def fit(cls, panel: Panel, peers: int, device: torch.device) -> tuple[Self, Tensor]:
         """Also gives the rows that can be trained on: those known, and with an earlier day to make a baseline."""
         usable = torch.from_numpy(known_slots(panel.counts + panel.features["monthly_level"]))
-        if usable.sum() < 4:
+        if not usable.any():
             raise ModelError("the history is too short or too broken to learn from")
         demand = SeasonalDemand(panel, daily_profile(panel), device)
         residuals = Residuals(demand)
@@ -208,9 +211,7 @@ class RelativeDemand:
         return cls(panel, statistics, demand, residuals, out_of_fold, slice(0, demand.slots)), usable.nonzero()[:, 0]
 
     @classmethod
-    def of(
-        cls, panel: Panel, statistics: AreaStatistics, device: torch.device, origins: range, context: int
-    ) -> RelativeDemand:
+    def of(cls, panel: Panel, statistics: AreaStatistics, device: torch.device, origins: range, context: int) -> Self:
         """For forecasts from these origins, which each read at most `context` steps before their own."""
         if statistics.profile.device != device:
             statistics = AreaStatistics.restore(SavedWeights(statistics.weights()), device)
@@ -245,7 +246,8 @@ class RelativeDemand:
         regression = _regression_forecast(
             baselines["usual"] * at_origins(latest["drift"]), 2 * at_origins(step_features["next_residual"])
         )
-        baselines = adjust_for_level_shift(baselines, self._level_shift[(origins - 1).clamp(0, self.slots - 1), None])
+        latest_shift = self.level_shift.values[(origins - 1).clamp(0, self.slots - 1), None]
+        baselines = adjust_for_level_shift(baselines, latest_shift)
         if shift is not None:
             expected = expected.with_values(
                 expected.values * torch.exp(shift.log_factor(step_features) * self._ratio_inertia)
@@ -272,11 +274,11 @@ class RelativeDemand:
             "log_horizon": steps_ahead.log() / 3,
             "beyond_a_day": (horizons > self.day).float(),
         }
-        compared = _squashed_log((forecasts.select(*_COMPARED) + 1) / (regression[..., None] + 1))
+        compared = squashed_log((forecasts.select(*_COMPARED) + 1) / (regression[..., None] + 1))
         target = torch.cat([compared, torch.stack([horizon_features[name] for name in _HORIZON_FEATURES], -1)], -1)
         return Batch(
             areas=areas,
-            past=concat(ratios.with_values(_squashed_log(ratios.values)), step_features),
+            past=concat(ratios.with_values(squashed_log(ratios.values)), step_features),
             covariates=covariates,
             target=Channels(TARGET, target),
             calendar=times,
@@ -357,7 +359,7 @@ def _regression_forecast(baseline: Tensor, residual: Tensor) -> Tensor:
     return torch.maximum(baseline + change, baseline / 5)
 
 
-def _squashed_log(ratio: Tensor) -> Tensor:
+def squashed_log(ratio: Tensor) -> Tensor:
     """Large enough to learn from when ordinary, and bounded in a level shift."""
     log_ratio = ratio.log()
     return 3 * log_ratio / (1 + log_ratio.abs())

@@ -42,15 +42,24 @@ FEATURES = {
     "weekly_level": SeasonalMean(7, 10, 0.85, "normal"),
     "weekly_weight": SeasonalMean(7, 10, 0.85, "normal", total_weight=True),
     "long_level": SeasonalMean(7, 20, 0.96, "normal"),
+    "five_weeks": SeasonalMean(7, 5),
+    "past_week": SeasonalMean(1, 7),
+    "past_month": SeasonalMean(1, 28),
+    "days_known": SeasonalMean(1, 28, total_weight=True),
+    "restday_weight": SeasonalMean(1, 21, 0.95, "rest", total_weight=True),
     "dropoff_weekly_level": SeasonalMean(7, 8, 0.85, "normal", of="dropoffs"),
     "dropoff_daily_level": SeasonalMean(1, 7, 0.85, of="dropoffs"),
 }
 
 
-def with_features(panel: Panel, names: Iterable[str], from_row: int = 0) -> Panel:
-    """The panel from `from_row` on, with the named features. Earlier rows serve only as their history."""
+def with_features(panel: Panel, names: Iterable[str], from_row: int = 0, of: Panel | None = None) -> Panel:
+    """The panel from `from_row` on, with the named features. Earlier rows serve only as their history.
+
+    They are the means of its own demand, or of that in `of`.
+    """
+    of = of or panel
     wanted = {name: FEATURES[name] for name in names if getattr(panel, FEATURES[name].of) is not None}
-    day_weights = _day_weights(panel)
+    day_weights = _day_weights(of)
     slots, areas = panel.counts.shape
     features = {name: np.empty((slots - from_row, areas), np.float32) for name in wanted}
     block = max(1, _CELLS_AT_ONCE // areas)
@@ -59,8 +68,7 @@ def with_features(panel: Panel, names: Iterable[str], from_row: int = 0) -> Pane
         columns = {"slot": np.repeat(np.arange(len(rows), dtype=np.uint32), areas)}
         known: dict[str, np.ndarray] = {}
         means = {
-            name: _expression(mean, panel, rows, day_weights[mean.days], columns, known)
-            for name, mean in wanted.items()
+            name: _expression(mean, of, rows, day_weights[mean.days], columns, known) for name, mean in wanted.items()
         }
         for column in pl.DataFrame(columns).select(**means) if means else ():
             features[column.name][rows - from_row] = column.to_numpy().reshape(len(rows), areas)
@@ -79,8 +87,11 @@ def _expression(
     """Adds the lags that it needs to `columns`, and to `known` the rows in which each has any count."""
     values = getattr(panel, mean.of)
     weights, lags = [], []
+    first_row = (day_weight > 0).argmax()
     for term in range(mean.terms):
         earlier = rows - (term + 1) * mean.every * panel.slots_per_day
+        if term and earlier[-1] < first_row:  # so are all further terms, as in a young workspace
+            break
         lags.append(lag := f"{mean.of} {(term + 1) * mean.every} days before")
         if lag not in columns:
             lagged = values[earlier.clip(0)]
@@ -139,4 +150,5 @@ def _day_weights(panel: Panel) -> dict[str, Floats]:
         "work": (0.3 + 0.7 * normality) * ~(weekend | holiday),
         "rest": weekend | holiday,
     }
-    return {name: values.astype(np.float32) for name, values in weights.items()}
+    is_before_data = np.arange(slots) < known_slots(panel.counts).argmax()
+    return {name: np.where(is_before_data, 0, values).astype(np.float32) for name, values in weights.items()}

@@ -22,6 +22,7 @@ _PENALTIES = (30.0, 150.0, 700.0, 3_000.0, 15_000.0)
 _HALF_LIFE_DAYS = 120
 _PATTERNS = 12
 _MOST_LEADERS = 400  # only the busiest areas are candidates for peers, and make up the patterns
+_JUDGING_AREAS = 20  # the busiest, on which the penalty is chosen
 _CELLS_AT_ONCE = 150_000
 
 
@@ -76,14 +77,15 @@ class Spillover:
         sample_weight *= 0.5 ** (age / _HALF_LIFE_DAYS)
         sample_weight /= sample_weight.sum(0).clamp(min=1e-30) / known.sum(0).clamp(min=1)
         fold = torch.arange(len(usable), device=usable.device) // (2 * demand.day) % _FOLDS
-        grams, moments = [], []
+        width = next(unfitted._regressors(residuals, slice(1)))[1].shape[-1]
+        grams, moments = (target.new_empty(_FOLDS, demand.areas, width, columns) for columns in (width, 1))
         for areas, x in unfitted._regressors(residuals):
-            weighted = x * sample_weight.T[areas, :, None]
-            y = target.T[areas, :, None]
-            grams.append(torch.stack([weighted[:, fold == part].mT @ x[:, fold == part] for part in range(_FOLDS)]))
-            moments.append(torch.stack([weighted[:, fold == part].mT @ y[:, fold == part] for part in range(_FOLDS)]))
+            weighted, y = x * sample_weight.T[areas, :, None], target.T[areas, :, None]
+            for part in range(_FOLDS):
+                of_fold = weighted[:, fold == part].mT
+                grams[part, areas], moments[part, areas] = of_fold @ x[:, fold == part], of_fold @ y[:, fold == part]
         own = 8 + 3 * len(residuals.other_baselines)  # the regressors made of the area's own pickups and baselines
-        by_fold, weights = _ridge(torch.cat(grams, 1), torch.cat(moments, 1), own)
+        by_fold, weights = _ridge(grams, moments, own)
         held_out = torch.zeros_like(target)
         for areas, x in unfitted._regressors(residuals):
             every = x @ by_fold[:, areas, :, 0].permute(1, 2, 0)  # [areas, slots, folds]
@@ -144,6 +146,7 @@ def _ridge(grams: Tensor, moments: Tensor, own: int) -> tuple[Tensor, Tensor]:
         weights = solve(gram[some] - grams[:, some], moment[some] - moments[:, some], penalty)
         return float((weights.mT @ (grams[:, some] @ weights - 2 * moments[:, some])).sum())
 
-    some = gram[:, 0, 0].argsort(descending=True, stable=True)[:_MOST_LEADERS]
+    some = gram[:, 0, 0].argsort(descending=True, stable=True)[:_JUDGING_AREAS]
     penalty = min(_PENALTIES, key=held_out_error)
-    return solve(gram - grams, moment - moments, penalty), solve(gram, moment, penalty)
+    by_fold = [solve(gram - grams[fold], moment - moments[fold], penalty) for fold in range(_FOLDS)]  # spares memory
+    return torch.stack(by_fold), solve(gram, moment, penalty)

@@ -68,10 +68,17 @@ def train(
     validation_loss: Callable[[NetworkT], Tensor],
     settings: TrainingSettings,
     progress: Progress,
+    is_pretrained: bool = False,
 ) -> tuple[NetworkT, int]:
-    """The moving average of the weights as it was when its validation loss was lowest, and that step."""
+    """The moving average of the weights as it was when its validation loss was lowest, and that step.
+
+    If no step improves on a pretrained network, it is given back as it came.
+    """
     trainer = _Trainer(network, settings)
     best_weights, best_loss, best_step = None, math.inf, 0
+    if is_pretrained:
+        with torch.no_grad():
+            best_weights, best_loss = copy.deepcopy(network.state_dict()), float(validation_loss(trainer.averaged))
     for step in range(1, settings.steps + 1):
         warm_up, cool_down = step / 20, 1.5 * (1.05 - step / settings.steps)
         # The average has a short memory at first, so that the random start fades quickly.

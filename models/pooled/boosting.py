@@ -88,7 +88,7 @@ def _table(batch: Batch, statistics: AreaStatistics) -> tuple[Tensor, Tensor]:
         batch.past.values[:, _CONTEXT:, None].expand(shape),
         batch.covariates.values[:, _CONTEXT:, None].expand(shape),
         batch.past.select(*_PREVIOUS_STEP_RATIOS)[:, :-_CONTEXT, None].expand(shape),
-        batch.target.values,
+        batch.target.select(*relative_demand.TARGET),
         batch.calendar.select(*HOLIDAYS),
         torch.stack([batch.week_slot % day, batch.week_slot // day], dim=-1),  # the time of day and the weekday
         statistics.profile.mean(0)[batch.areas, None, None, None].expand(shape),  # the area's mean demand
@@ -148,7 +148,7 @@ class Boosting(PooledForecaster[Settings]):
         self.shapes = shapes  # [horizon groups, bins of the mean]
 
     @classmethod
-    def fit(cls, panel: Panel, settings: Settings, horizon: int, seed: int, progress: Progress) -> Self:
+    def fit_adjusted(cls, panel: Panel, settings: Settings, horizon: int, seed: int, progress: Progress) -> Self:
         with reproducible(seed, 1, CPU):
             return cls.fit_on(*RelativeDemand.fit(panel, settings.peers, CPU), settings, horizon, progress)
 
@@ -201,14 +201,13 @@ class Boosting(PooledForecaster[Settings]):
         is_further = (np.arange(horizon) > 0).astype(int)[:, None]
         return mean, self.shapes[is_further, np.digitize(mean, _MEAN_BINS)]
 
-    def weights(self) -> Weights:
+    def own_weights(self) -> Weights:
         weights = self.statistics.weights() | {"shapes": self.shapes}
         for group, trees in zip(_HORIZON_GROUPS, self.trees, strict=True):
             weights |= trees.weights(f"{group}.")
         return weights
 
     @classmethod
-    def restore(cls, settings: Settings, weights: Weights) -> Self:
-        saved = SavedWeights(weights)
+    def restore_own(cls, settings: Settings, saved: SavedWeights) -> Self:
         trees = [Trees.restore(saved, f"{group}.") for group in _HORIZON_GROUPS]
         return cls(AreaStatistics.restore(saved), trees, saved.shaped("shapes", len(trees), len(_MEAN_BINS) + 1))

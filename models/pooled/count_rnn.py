@@ -1,22 +1,20 @@
-"""count-rnn: one recurrent network for all areas, with a negative binomial output.
-
-An LSTM reads an area's recent ratios of demand to its baselines. For each horizon, a head then blends candidate
-forecasts, corrects the blend, and gives the dispersion.
-"""
+"""count-rnn: one recurrent network for all areas, which starts from weights that were trained on other cities."""
 
 from __future__ import annotations
 
+import copy
 from dataclasses import dataclass
 from typing import Annotated, ClassVar, Self
 
 import torch
 from msgspec import Meta
-from torch import Tensor, nn
+from torch import Tensor
 
 from ..base import Floats, ModelError, Panel, Progress, Weights
-from ..features import relative_demand
-from ..features.channels import Channels
-from ..features.relative_demand import CALENDAR, CANDIDATES, PAST, TARGET, AreaStatistics, Batch, RelativeDemand
+from ..features import relative_demand, smoothed_demand
+from ..features.baselines import SEASONAL_MEANS
+from ..features.relative_demand import FURTHEST_DAYS, AreaStatistics, Batch, RelativeDemand
+from ..features.smoothed_demand import SmoothedDemand
 from ..nn import negative_binomial
 from ..nn.devices import inference_device, reproducible, training_device, training_precision
 from ..nn.sampling import final_fit_rows, split_rows
@@ -24,17 +22,22 @@ from ..nn.training import TrainingSettings, final_fit, train
 from ..settings import Share
 from ..weights import SavedWeights, network_weights
 from .forecaster import PooledForecaster
+from .format_1_network import Format1Network
+from .network import CityNetwork, SharedNetwork
+from .pretrained import pretrained_network
 from .windows import WindowSampler
 
-_OUTPUTS = ("correction", "log_shape", *CANDIDATES)  # a candidate's output is its logit in the blend
-_EMBEDDING = 12
 _VALIDATION_WINDOWS = 1024
-_ROWS_AT_ONCE = 16_384  # bounds a forecast's memory
+_FAR_SHARE = 0.4
+_ROWS_AT_ONCE = 4_096  # few enough for the processor's cache
 
 
 @dataclass(frozen=True)
 class Settings(TrainingSettings):
-    hidden: Annotated[int, Meta(gt=0, description="the LSTM's width; the head is twice as wide")] = 64
+    steps: Annotated[int, Meta(ge=0, description="the most training steps; 0 keeps the pretrained network")] = 600
+    learning_rate: float = 0.002
+    patience: int = 3
+    hidden: Annotated[int, Meta(gt=0, description="the width of the city's own layer")] = 32
     context: Annotated[int, Meta(gt=0, description="steps that the LSTM reads before a window")] = 4
     window: Annotated[int, Meta(gt=0, description="origins that share one pass of the LSTM")] = 8
     batch: Annotated[int, Meta(gt=0, description="windows in a training step")] = 192
@@ -45,120 +48,104 @@ class Settings(TrainingSettings):
     emphasis: Annotated[Share, Meta(description="a slot's weight in the loss is its expected demand to this power")] = (
         0.25
     )
+    halfway_days: Annotated[int, Meta(ge=0, description="with this much history, half of the training is kept")] = 60
 
     def __post_init__(self) -> None:
         if self.context + self.window > 400:
             raise ModelError(f"context and window must add up to at most 400, not {self.context + self.window}")
 
 
-class Network(nn.Module):
-    def __init__(self, settings: Settings, statistics: AreaStatistics) -> None:
-        super().__init__()
-        self.dropout = settings.dropout
-        self.slots_per_day, areas = statistics.profile.shape
-        width, step_inputs = 2 * settings.hidden, len(PAST) + statistics.covariate_count
-        self.area = nn.Embedding(areas, _EMBEDDING)
-        self.time = nn.Embedding(self.slots_per_day, _EMBEDDING)
-        for embedding in self.area, self.time:
-            nn.init.normal_(embedding.weight, std=0.1)
-        self.lstm = nn.LSTM(step_inputs, settings.hidden, batch_first=True)
-        self.from_past = nn.Linear(settings.hidden + step_inputs + _EMBEDDING, width)
-        self.from_target = nn.Linear(len(TARGET) + len(CALENDAR) + _EMBEDDING, width, bias=False)
-        self.head = nn.Sequential(nn.SiLU(), nn.Linear(width, settings.hidden), nn.SiLU())
-        self.output = nn.Linear(settings.hidden, len(_OUTPUTS))
-        # Untrained, it gives a mean of the candidates that leans on the regression.
-        nn.init.zeros_(self.output.weight)
-        nn.init.zeros_(self.output.bias)
-        nn.init.constant_(self.output.bias[_OUTPUTS.index("regression")], 2.0)
-
-    def forward(self, batch: Batch) -> tuple[Tensor, Tensor]:
-        """The mean and the shape, each [windows, origins, horizons]."""
-        origins, steps = batch.week_slot.shape[1], batch.past.values
-        if batch.covariates.names:
-            steps = torch.cat([steps, self._drop_windows(batch.covariates.values)], dim=-1)
-        hidden, _ = self.lstm(steps)  # [windows, context + origins, hidden]
-        area = self._drop_windows(self.area(batch.areas))[:, None].expand(-1, origins, -1)
-        past = torch.cat([hidden[:, -origins:], steps[:, -origins:], area], dim=-1)  # [windows, origins, ...]
-        time = self.time(batch.week_slot % self.slots_per_day)
-        calendar = self._drop_windows(torch.cat([batch.calendar.values, time], dim=-1))
-        target = torch.cat([batch.target.values, calendar], dim=-1)  # [windows, origins, horizons, ...]
-        hidden = self.head(self.from_past(past)[:, :, None] + self.from_target(target))
-        output = Channels(_OUTPUTS, self.output(hidden).float())
-
-        shares = output.select(*CANDIDATES).movedim(-1, 0).softmax(0)  # far quicker than over the last axis
-        blend = (shares * batch.candidates.values.movedim(-1, 0)).sum(0)
-        mean = blend * torch.exp(3 * torch.tanh(output["correction"] / 3))
-        return mean, torch.exp(3 + 5 * torch.tanh(output["log_shape"] / 2))
-
-    def _drop_windows(self, values: Tensor) -> Tensor:
-        """Dropout of whole windows, so that the network cannot lean on these inputs alone."""
-        if not self.training:
-            return values
-        shape = (len(values),) + (1,) * (values.dim() - 1)
-        return values * (torch.rand(shape, device=values.device) >= self.dropout)
+def loss_weights(batch: Batch, actuals: Tensor, emphasis: float) -> Tensor:
+    """Busy slots weigh more, since squared error is mostly made there."""
+    weights = ~actuals.isnan() * (batch.candidates["regression"] + 1) ** emphasis
+    weights[..., 1:] *= 0.6  # the next step matters most
+    return weights
 
 
-def _loss(network: Network, batch: Batch, actuals: Tensor, settings: Settings) -> Tensor:
-    # Busy slots weigh more, since squared error is mostly made there.
-    weights = ~actuals.isnan() * (batch.candidates["regression"] + 1) ** settings.emphasis
-    weights[..., 1:] *= 0.4  # the next step matters most
-    with training_precision(settings.precision, actuals.device):
+def loss(network: torch.nn.Module, batch: Batch, actuals: Tensor, weights: Tensor, precision: str) -> Tensor:
+    with training_precision(precision, actuals.device):
         mean, shape = network(batch)
     likelihood = negative_binomial.log_likelihood(actuals.nan_to_num(), mean, shape)
     return -(likelihood * weights).sum() / weights.sum().clamp(min=1)
 
 
+def _fine_tuned(
+    start: CityNetwork, data: SmoothedDemand, rows: Tensor, settings: Settings, progress: Progress
+) -> CityNetwork:
+    training_rows, validation_rows = split_rows(rows, settings.validation_days * data.day)
+    # Always up to a week, or the horizons that training left out would drift.
+    training, validation, final = (
+        WindowSampler(data, some, FURTHEST_DAYS * data.day, settings.busy_bias, _FAR_SHARE)
+        for some in (training_rows, validation_rows, final_fit_rows(rows, validation_rows))
+    )
+    shape = settings.window, settings.context
+    validation_batch = validation.draw(min(_VALIDATION_WINDOWS, 8 * settings.batch), *shape)
+
+    def loss_on(network: CityNetwork, batch: Batch, actuals: Tensor) -> Tensor:
+        return loss(network, batch, actuals, loss_weights(batch, actuals, settings.emphasis), settings.precision)
+
+    network, steps = train(
+        copy.deepcopy(start),
+        lambda network: loss_on(network, *training.draw(settings.batch, *shape, settings.shocks)),
+        lambda network: loss_on(network, *validation_batch),
+        settings,
+        progress,
+        is_pretrained=True,
+    )
+    network = final_fit(
+        network,
+        lambda network: loss_on(network, *final.draw(settings.batch, *shape, settings.shocks)),
+        round(steps * settings.last_fit),
+        settings,
+    )
+    # A few days of validation cannot show what a short history has taught wrongly, so most of it is taken back.
+    days = len(rows) / data.day
+    with torch.no_grad():
+        for trained, first in zip(network.parameters(), start.parameters(), strict=True):
+            trained.lerp_(first, settings.halfway_days / (days + settings.halfway_days))
+    return network
+
+
 class CountRnn(PooledForecaster[Settings]):
     settings_type = Settings
+    features = (*SEASONAL_MEANS, *smoothed_demand.EXTRA_MEANS)
     quick_settings: ClassVar = {"steps": 20, "hidden": 8, "batch": 16}
 
-    def __init__(self, settings: Settings, statistics: AreaStatistics, network: Network) -> None:
+    def __init__(self, settings: Settings, statistics: AreaStatistics, network: CityNetwork | Format1Network) -> None:
         self.settings, self.statistics, self.network = settings, statistics, network
+        self.is_pretrained = isinstance(network, CityNetwork)
 
     @classmethod
-    def fit(cls, panel: Panel, settings: Settings, horizon: int, seed: int, progress: Progress) -> Self:
+    def fit_adjusted(cls, panel: Panel, settings: Settings, horizon: int, seed: int, progress: Progress) -> Self:
         device = training_device(settings.device)
         with reproducible(seed, settings.threads, device):
-            return cls.fit_on(*RelativeDemand.fit(panel, settings.peers, device), settings, horizon, progress)
+            return cls.fit_on(*SmoothedDemand.fit(panel, settings.peers, device), settings, progress)
 
     @classmethod
-    def fit_on(cls, data: RelativeDemand, rows: Tensor, settings: Settings, horizon: int, progress: Progress) -> Self:
+    def fit_on(cls, data: SmoothedDemand, rows: Tensor, settings: Settings, progress: Progress) -> Self:
         """As `fit`, on features that an ensemble can share."""
-        training_rows, validation_rows = split_rows(rows, settings.validation_days * data.day)
-        training, validation, final = (
-            WindowSampler(data, some, horizon, settings.busy_bias)
-            for some in (training_rows, validation_rows, final_fit_rows(rows, validation_rows))
-        )
-        shape = settings.window, settings.context
-        validation_batch = validation.draw(min(_VALIDATION_WINDOWS, 8 * settings.batch), *shape)
-        network, steps = train(
-            Network(settings, data.statistics).to(data.device),
-            lambda network: _loss(network, *training.draw(settings.batch, *shape, settings.shocks), settings),
-            lambda network: _loss(network, *validation_batch, settings),
-            settings,
-            progress,
-        )
-        network = final_fit(
-            network,
-            lambda network: _loss(network, *final.draw(settings.batch, *shape, settings.shocks), settings),
-            round(steps * settings.last_fit),
-            settings,
-        )
-        return cls(settings, data.statistics, network)
+        network = CityNetwork(pretrained_network(), data.statistics, settings.hidden, settings.dropout).to(data.device)
+        if settings.steps and len(rows) >= 4:
+            network = _fine_tuned(network, data, rows, settings, progress)
+        return cls(settings, data.statistics, network.eval())
 
     def history_slots(self, slots_per_day: int) -> int:
-        return relative_demand.history_slots(slots_per_day) + self.context
+        return (smoothed_demand if self.is_pretrained else relative_demand).history_slots(slots_per_day) + self.context
 
     @property
     def context(self) -> int:
         """The most steps that the LSTM reads before an origin's own."""
         return self.settings.context + self.settings.window
 
+    def demand(self, panel: Panel, origins: range, device: torch.device) -> RelativeDemand:
+        """The features for forecasts from these origins."""
+        kind = SmoothedDemand if self.is_pretrained else RelativeDemand
+        return kind.of(panel, self.statistics, device, origins, self.context)
+
     def mean_and_shape(self, panel: Panel, origins: range, horizon: int) -> tuple[Floats, Floats]:
         device = inference_device(self.settings.device)
         with reproducible(0, self.settings.threads, device):
-            data = RelativeDemand.of(panel, self.statistics, device, origins, self.context)
-            return self.distribution(data, origins, horizon)
+            return self.distribution(self.demand(panel, origins, device), origins, horizon)
 
     @torch.no_grad()
     def distribution(self, data: RelativeDemand, origins: range, horizon: int) -> tuple[Floats, Floats]:
@@ -183,14 +170,17 @@ class CountRnn(PooledForecaster[Settings]):
         mean, shape = by_origin[:, lead_in - skipped :][:, : len(origins)].numpy()
         return mean, shape
 
-    def weights(self) -> Weights:
+    def own_weights(self) -> Weights:
         network = network_weights(self.network, "network.")
         return self.statistics.weights() | network
 
     @classmethod
-    def restore(cls, settings: Settings, weights: Weights) -> Self:
-        saved = SavedWeights(weights)
+    def restore_own(cls, settings: Settings, saved: SavedWeights) -> Self:
         statistics = AreaStatistics.restore(saved)
-        network = Network(settings, statistics)
+        network: CityNetwork | Format1Network
+        if any(name.startswith("network.shared.") for name in saved):
+            network = CityNetwork(SharedNetwork(), statistics, settings.hidden, settings.dropout)
+        else:
+            network = Format1Network(statistics, settings.hidden)
         saved.load_into(network, "network.")
         return cls(settings, statistics, network.eval())

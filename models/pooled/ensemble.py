@@ -9,9 +9,10 @@ import numpy as np
 from msgspec import Meta
 
 from ..base import Floats, Panel, Progress, Weights
-from ..features.relative_demand import RelativeDemand
+from ..features.smoothed_demand import SmoothedDemand
 from ..nn.devices import CPU, reproducible
 from ..settings import Share
+from ..weights import SavedWeights
 from . import boosting, count_rnn
 from .boosting import Boosting
 from .count_rnn import CountRnn
@@ -27,19 +28,21 @@ class Settings(count_rnn.Settings, boosting.Settings):
 
 class Ensemble(PooledForecaster[Settings]):
     settings_type = Settings
+    features = CountRnn.features
     quick_settings: ClassVar = CountRnn.quick_settings | Boosting.quick_settings
 
     def __init__(self, settings: Settings, networks: list[CountRnn], trees: Boosting) -> None:
         self.settings, self.networks, self.trees = settings, networks, trees
+        self.is_pretrained = networks[0].is_pretrained
 
     @classmethod
-    def fit(cls, panel: Panel, settings: Settings, horizon: int, seed: int, progress: Progress) -> Self:
+    def fit_adjusted(cls, panel: Panel, settings: Settings, horizon: int, seed: int, progress: Progress) -> Self:
         def progress_of(member: int) -> Progress:
             return lambda done, total: progress(100 * member + 100 * done // total, 100 * (settings.networks + 1))
 
         with reproducible(seed, settings.threads, CPU):
-            data = RelativeDemand.fit(panel, settings.peers, CPU)
-            networks = [CountRnn.fit_on(*data, settings, horizon, progress_of(n)) for n in range(settings.networks)]
+            data = SmoothedDemand.fit(panel, settings.peers, CPU)
+            networks = [CountRnn.fit_on(*data, settings, progress_of(n)) for n in range(settings.networks)]
             return cls(settings, networks, Boosting.fit_on(*data, settings, horizon, progress_of(settings.networks)))
 
     def history_slots(self, slots_per_day: int) -> int:
@@ -48,7 +51,7 @@ class Ensemble(PooledForecaster[Settings]):
     def mean_and_shape(self, panel: Panel, origins: range, horizon: int) -> tuple[Floats, Floats]:
         with reproducible(0, self.settings.threads, CPU):
             # A network reads further back than the trees do.
-            data = RelativeDemand.of(panel, self.trees.statistics, CPU, origins, self.networks[0].context)
+            data = self.networks[0].demand(panel, origins, CPU)
             means, shapes = zip(
                 *(network.distribution(data, origins, horizon) for network in self.networks), strict=True
             )
@@ -57,7 +60,7 @@ class Ensemble(PooledForecaster[Settings]):
         # The networks' dispersion follows the hour and the horizon, so it serves for the whole.
         return (1 - share) * np.mean(means, 0) + share * boosted, 1 / np.mean(np.reciprocal(shapes), 0)
 
-    def weights(self) -> Weights:
+    def own_weights(self) -> Weights:
         return self.trees.weights() | {
             f"{number}.{name}": values
             for number, network in enumerate(self.networks)
@@ -66,9 +69,9 @@ class Ensemble(PooledForecaster[Settings]):
         }
 
     @classmethod
-    def restore(cls, settings: Settings, weights: Weights) -> Self:
+    def restore_own(cls, settings: Settings, saved: SavedWeights) -> Self:
         networks = [
-            CountRnn.restore(settings, {name.removeprefix(f"{number}."): values for name, values in weights.items()})
+            CountRnn.restore(settings, {name.removeprefix(f"{number}."): values for name, values in saved.items()})
             for number in range(settings.networks)
         ]
-        return cls(settings, networks, Boosting.restore(settings, weights))
+        return cls(settings, networks, Boosting.restore(settings, saved))

@@ -220,11 +220,13 @@ class Workspace:
         service: str | None = None,
         sample: bool = False,
         seed: int | None = None,
+        weather: str = "known",
     ) -> pl.DataFrame:
         """Backtest the slots from `start` up to `to`, and return their `scores` beside the historical average's.
 
         With no names it takes the saved models, and with no period the last two weeks. With `sample`, one draw
-        from each model that can sample is scored too, as `NAME (sample)`.
+        from each model that can sample is scored too, as `NAME (sample)`. With `weather="observed"`, each model
+        that reads the weather is also scored as if its forecasts were perfect, which is an upper bound.
 
         Destination models return their `destination_scores` over all hours, beside destination-average's. Where both
         sorts are named, each row has its own sort's columns and NULL in the others.
@@ -235,7 +237,7 @@ class Workspace:
         names = [name for group in models for name in _several(group)]
         with self.store.job() as job:
             period = _local_time(start, job), _local_time(to, job)
-            return evaluate(job, names, EvaluationOptions(*period, horizon, service, sample, seed))
+            return evaluate(job, names, EvaluationOptions(*period, horizon, service, sample, seed, weather))
 
     def forecast(
         self,

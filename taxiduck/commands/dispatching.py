@@ -73,7 +73,7 @@ class _ListsPolicies(Command):
     "--model",
     multiple=True,
     metavar="NAME",
-    help="The forecast to plan with, such as count-rnn or count-rnn@2, or oracle for the true future; repeatable. "
+    help="The forecast to plan with, such as count-rnn or pretrained, or oracle for the true future; repeatable. "
     "Default: the saved model, else historical-average, else latest-rate.",
 )
 @click.option("--destinations", metavar="NAME", help="A destination model. Default: the last five weeks' shares.")

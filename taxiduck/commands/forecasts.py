@@ -24,14 +24,20 @@ log = logging.getLogger(__name__)
 @click.option("--service", metavar="NAME", help="Score one service. Default: the one that the models were trained for.")
 @click.option("--sample", is_flag=True, help="Also score one draw from each model that can sample, as 'NAME (sample)'.")
 @click.option("--seed", type=int, metavar="N", help="Seed the draws of --sample. Default: 0.")
+@click.option(
+    "--weather",
+    type=click.Choice(["known", "observed"]),
+    default="known",
+    help="observed also scores each model with the true weather, as an upper bound. Default: only what was known.",
+)
 @format_option
 def evaluate(names: tuple[str, ...], format_: str, **options: Any) -> None:
     """Score models on a past period, beside the historical average.
 
     Each slot is forecast from what was known before it, without retraining. A NAME is a saved model's, one of its
-    versions such as count-rnn@2, or a baseline's: historical-average, last-week, last-slot or zero. The default is the
-    saved models. The results stay in the views `backtests` and `scores`. Destination models are scored beside
-    destination-average, into `destination_scores`.
+    versions such as count-rnn@2, pretrained, or a baseline's: historical-average, last-week, last-slot or zero. The
+    default is the saved models. The results stay in the views `backtests` and `scores`. Destination models are scored
+    beside destination-average, into `destination_scores`.
 
     Example: taxiduck evaluate count-rnn last-week --from 2024-03-01 --horizon 3
     """
@@ -65,12 +71,12 @@ def evaluate(names: tuple[str, ...], format_: str, **options: Any) -> None:
 def forecast(name: str | None, format_: str, **options: Any) -> None:
     """Forecast the pickups in every area.
 
-    NAME is a saved model's, one of its versions such as count-rnn@2, or a baseline's. The default is count-rnn, else
-    the newest saved model, else the historical average.
+    NAME is a saved model's, one of its versions such as count-rnn@2, a baseline's, or pretrained, which needs no
+    training. The default is count-rnn, else the newest saved model, else the historical average.
 
     The results stay in the views `forecasts` and `latest_forecasts`, and the city's totals in `forecast_totals` and
-    `forecast_daily_totals`. lstm-mdn and lstm-mdn-conditional can also draw scenarios, which stay in
-    `forecast_scenarios`. A destination model renews its week in `predicted_destinations`.
+    `forecast_daily_totals`. Scenarios stay in `forecast_scenarios`. A destination model renews its week in
+    `predicted_destinations`.
 
     Example: taxiduck forecast --day tomorrow --format csv
     """

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import polars as pl
 
 from taxiduck.errors import UsageError
-from taxiduck.forecasting.data.history import History
+from taxiduck.forecasting.data.history import DAY, History
 from taxiduck.forecasting.demand.baselines import Baseline
 from taxiduck.forecasting.demand.outside import OutsideModel
 from taxiduck.forecasting.lookup import find_model, load_target, saved_models, usable_models
@@ -15,7 +15,7 @@ from taxiduck.forecasting.model import Model, shared_history
 from taxiduck.forecasting.options import EvaluationOptions
 from taxiduck.forecasting.periods import check_order, scored_period
 from taxiduck.forecasting.target import Target
-from taxiduck.models import BASELINES
+from taxiduck.models import BASELINES, HISTORICAL_AVERAGE, PRETRAINED
 from taxiduck.workspace import Session, Transaction, literal
 
 log = logging.getLogger(__name__)
@@ -25,6 +25,8 @@ def evaluate(transaction: Transaction, names: Sequence[str], options: Evaluation
     """Returns the scores of each target, its best model first. A row is NULL in the other target's columns."""
     session = transaction.session()
     check_order(options.start, options.to, "--from", "--to")
+    if options.weather not in ("known", "observed"):
+        raise UsageError(f"--weather is known or observed, not {options.weather!r}.")
     models = [find_model(session, name) for name in names] or _default_models(session, options)
     targets = sorted({model.target for model in models})
     if "demand" not in targets and (options.horizon != 1 or options.sample or options.seed is not None):
@@ -32,6 +34,8 @@ def evaluate(transaction: Transaction, names: Sequence[str], options: Evaluation
             "--horizon, --sample and --seed are for demand models. Leave them out: destination models are "
             "always scored on one draw too, as sample_accuracy."
         )
+    if "demand" not in targets and options.weather == "observed":
+        raise UsageError("--weather observed is for demand models.")
     scores = []
     for target in targets:
         backtest = Backtest.run(session, [model for model in models if model.target == target], options)
@@ -49,10 +53,13 @@ class Backtest:
     @classmethod
     def run(cls, session: Session, models: Sequence[Model], options: EvaluationOptions) -> "Backtest":
         """The models must share a target. Its average joins them."""
-        target = load_target(models[0].target)
+        target, names = load_target(models[0].target), {model.name for model in models}
         distinct = list({model.name: model for model in [*models, target.average]}.values())
         history = shared_history(session, distinct, options.service)
         start, stop = scored_period(history, distinct, options.start, options.to)
+        if PRETRAINED in names and HISTORICAL_AVERAGE not in names and stop <= history.span()[0] + 7 * DAY:
+            log.info("The historical average needs a week of history, so last-slot takes its place.")
+            distinct = list({model.name: model for model in [*models, Baseline("last-slot")]}.values())
         return cls(target, history, target.backtest(history, distinct, start, stop, options))
 
     def store(self, transaction: Transaction, names: Mapping[Model, str]) -> int:

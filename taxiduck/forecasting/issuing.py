@@ -26,5 +26,8 @@ def _default_model(session: Session, service: str | None) -> Model:
     if usable := usable_models(session, "demand", service):
         return usable[0]
     History.of(session, service).span()  # with no data at all, that is the thing to say
-    log.info("No saved model fits, so this is the historical average. `taxiduck train` makes one.")
+    log.info(
+        "No saved model fits, so this is the historical average. `taxiduck train` makes one, and "
+        "`taxiduck forecast pretrained` needs no training."
+    )
     return Baseline(HISTORICAL_AVERAGE)

@@ -10,7 +10,7 @@ from taxiduck.forecasting.demand.outside import OutsideModel
 from taxiduck.forecasting.model import DemandModel, DestinationForecaster, Model, TargetName
 from taxiduck.forecasting.saved import SavedModel
 from taxiduck.forecasting.target import Target
-from taxiduck.models import BASELINES, DEFAULT_MODEL, DESTINATION_AVERAGE, DESTINATION_KINDS, MODELS
+from taxiduck.models import BASELINES, DEFAULT_MODEL, DESTINATION_AVERAGE, DESTINATION_KINDS, MODELS, PRETRAINED
 from taxiduck.workspace import ModelVersion, Session
 
 
@@ -48,6 +48,10 @@ def find_model(session: Session, name: str) -> Model:
         return outside[name]
     if name in BASELINES:
         return Baseline(name)
+    if name == PRETRAINED:
+        from taxiduck.forecasting.demand.pretrained import Pretrained
+
+        return Pretrained()
     if name == DESTINATION_AVERAGE:
         return load_target("destinations").average
     if left := [version for version in session.manifest.versions if version.name == name and version.files]:
@@ -110,5 +114,7 @@ def _saved_names(session: Session, target: TargetName) -> list[str]:
 def _choices(session: Session, target: TargetName) -> str:
     saved = _saved_names(session, target)
     return ", ".join(
-        [*saved, *OutsideModel.all(session), *BASELINES] if target == "demand" else [DESTINATION_AVERAGE, *saved]
+        [*saved, *OutsideModel.all(session), PRETRAINED, *BASELINES]
+        if target == "demand"
+        else [DESTINATION_AVERAGE, *saved]
     )

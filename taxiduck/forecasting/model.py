@@ -70,6 +70,12 @@ class DemandModel(Model, ABC):
     def check_history(self, history: History, issued_at: datetime, known_until: datetime) -> None:
         """Refuse, or warn, if the data before an issue is too little or too old for it."""
 
+    def say_what_is_applied(self, history: History, issued_at: datetime, start: datetime, stop: datetime) -> None:
+        """Log the holidays, events and weather that a forecast of the slots from `start` up to `stop` takes in."""
+
+    def reads_weather_ahead(self, session: Session) -> bool:
+        return False
+
     @property
     def can_sample(self) -> bool:
         return False

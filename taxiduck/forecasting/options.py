@@ -30,6 +30,7 @@ class EvaluationOptions:
     service: str | None = None
     sample: bool = False
     seed: int | None = None
+    weather: str = "known"
 
 
 @dataclass(frozen=True)

@@ -73,7 +73,7 @@ def due_retraining(session: Session, settings: RefreshSettings) -> Retraining | 
     kind = serving.kind if serving else name
     options = TrainingOptions(kind, name, until=start, service=history.service, settings=settings.train)
     if serving and fits:
-        kept = serving.description(session)["settings"] | settings.train
+        kept = serving.settings_to_keep(session) | settings.train
         options = replace(
             options, min_daily=serving.min_daily, horizon=serving.horizon, seed=serving.seed, settings=kept
         )

@@ -19,7 +19,8 @@ from taxiduck.models.base import ModelError, Weights
 from taxiduck.workspace import ModelVersion, Session, Transaction
 from taxiduck.workspace.times import wall_clock
 
-_FORMAT = 1
+_FORMAT = 2
+_FORMAT_1_DEFAULTS = {"steps": 2000, "learning_rate": 0.004, "patience": 5, "hidden": 64}
 _DESCRIPTION, _WEIGHTS = "model.json", "weights.safetensors"
 
 
@@ -108,6 +109,12 @@ class SavedModel(Model):
     def description(self, session: Session) -> dict[str, Any]:
         description: dict[str, Any] = json.loads(session.model_file(self.record, _DESCRIPTION))
         return description
+
+    def settings_to_keep(self, session: Session) -> dict[str, Any]:
+        """For training it again. Defaults that suited only a network with a random start are left out."""
+        description = self.description(session)
+        outdated = _FORMAT_1_DEFAULTS if description["format"] == 1 and self.kind in ("count-rnn", "ensemble") else {}
+        return {name: value for name, value in description["settings"].items() if outdated.get(name) != value}
 
     def arrays(self, session: Session, filename: str) -> Weights:
         return safetensors.numpy.load(session.model_file(self.record, filename))

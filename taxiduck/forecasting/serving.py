@@ -1,11 +1,13 @@
 """The model that `refresh` forecasts with, and the baselines that stand in when it cannot."""
 
 from taxiduck.errors import TaxiduckError
+from taxiduck.forecasting.data.history import History
+from taxiduck.forecasting.demand.pretrained import Pretrained
 from taxiduck.forecasting.issuing import forecast
 from taxiduck.forecasting.lookup import default_model
 from taxiduck.forecasting.options import ForecastOptions
 from taxiduck.forecasting.versions import previous_name
-from taxiduck.models import BASELINES, DEFAULT_MODEL, HISTORICAL_AVERAGE, MODELS
+from taxiduck.models import BASELINES, DEFAULT_MODEL, HISTORICAL_AVERAGE, MODELS, PRETRAINED
 from taxiduck.workspace import Session, Transaction
 from taxiduck.workspace.refresh_settings import RefreshSettings
 
@@ -19,7 +21,9 @@ def issue(transaction: Transaction, settings: RefreshSettings) -> str | None:
     """Forecast from the data's end. If the serving model cannot, a baseline does, and the reason is returned."""
     name, failure = serving_name(transaction.session(), settings.model), None
     is_untrained = name in MODELS and name not in transaction.manifest.models
-    for model in dict.fromkeys([HISTORICAL_AVERAGE if is_untrained else name, HISTORICAL_AVERAGE, "last-slot"]):
+    for model in dict.fromkeys([PRETRAINED if is_untrained else name, HISTORICAL_AVERAGE, "last-slot"]):
+        if model == PRETRAINED and not _has_enough_for_pretrained(transaction.session()):
+            continue
         try:
             forecast(transaction, model, ForecastOptions())
         except TaxiduckError as error:
@@ -29,3 +33,9 @@ def issue(transaction: Transaction, settings: RefreshSettings) -> str | None:
         else:
             return failure and f"{failure} Until then, {model} stands in."
     raise AssertionError("the last baseline returns or raises")
+
+
+def _has_enough_for_pretrained(session: Session) -> bool:
+    """Too little history is no failure, in a fleet's first days or after a long gap."""
+    history = History.of(session)
+    return Pretrained.recent_history(history, history.span()[1]) >= Pretrained.least_recent_history

@@ -10,7 +10,7 @@ from taxiduck.forecasting.options import TrainingOptions
 from taxiduck.forecasting.periods import check_order, training_period
 from taxiduck.forecasting.saved import SavedModel, save
 from taxiduck.forecasting.settings import build_settings, check_seed
-from taxiduck.models import BASELINES, DESTINATION_AVERAGE, DESTINATION_KINDS, MODELS, RESERVED_NAMES
+from taxiduck.models import BASELINES, DESTINATION_AVERAGE, DESTINATION_KINDS, MODELS, PRETRAINED, RESERVED_NAMES
 from taxiduck.workspace import Session, Transaction
 
 
@@ -65,6 +65,8 @@ def _refuse_ingested_name(session: Session, name: str) -> None:
 def _check_names(kind: str, name: str) -> None:
     if kind in BASELINES:
         raise UsageError(f"{kind} is a baseline and needs no training. Try `taxiduck evaluate {kind}`.")
+    if kind == PRETRAINED:
+        raise UsageError(f"{kind} needs no training. Try `taxiduck forecast {kind}`. `taxiduck train` starts from it.")
     if kind not in (kinds := [*MODELS, *DESTINATION_KINDS]):
         raise UsageError(f"There is no kind of model {kind!r}. Choose from: {', '.join(kinds)}.")
     if name != kind and name in RESERVED_NAMES:

@@ -2,6 +2,7 @@
 
 import re
 from datetime import date
+from functools import cache
 from importlib.resources import files
 from importlib.resources.abc import Traversable
 
@@ -55,14 +56,15 @@ def country_of(timezone: str) -> str:
         return NO_COUNTRY
 
 
-def public_holidays(country: str, years: range) -> list[date]:
-    """With the weekdays on which they are observed."""
+@cache
+def public_holidays(country: str, years: range) -> dict[date, str]:
+    """With the weekdays on which they are observed. Their names are in English, whatever the user's locale."""
     import holidays
 
     if country == NO_COUNTRY:
-        return []
+        return {}
     code, _, part = country.partition("-")
-    return sorted(holidays.country_holidays(code, subdiv=part or None, years=years))
+    return dict(sorted(holidays.country_holidays(code, part or None, years, language="en_US").items()))
 
 
 def _text(resource: Traversable) -> str:

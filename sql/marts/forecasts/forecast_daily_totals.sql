@@ -5,8 +5,8 @@
 --   slots: How many of the day's slots were forecast.
 --   whole_day: Whether that is all of them.
 --   forecast: The expected pickups, summed over the model's areas and those slots.
---   p10: The total that pickups stay under with a chance of 10%. NULL unless one saved version made it all.
---   p90: The total that pickups stay under with a chance of 90%. NULL unless one saved version made it all.
+--   p10: The total that pickups stay under with a chance of 10%. NULL unless one version or pretrained made it.
+--   p90: The total that pickups stay under with a chance of 90%. NULL unless one version or pretrained made it.
 --   service: The service that was forecast, or those that were summed, joined by +.
 CREATE OR REPLACE VIEW forecast_daily_totals AS
 WITH days AS (

@@ -1,5 +1,5 @@
--- forecast_scenarios: Paths that demand may take, from `forecast --scenarios`. Each step is drawn given the steps
--- before it. Issuing a forecast again for the same model, service and time replaces those of its slots.
+-- forecast_scenarios: Paths that demand may take, from `forecast --scenarios`. Their areas and steps are correlated.
+-- Issuing a forecast again for the same model, service and time replaces those of its slots.
 -- Grain: one row for each model, service, issue time, scenario, area and slot.
 -- Columns:
 --   issued_at: When the forecast was made. It knows every slot before this time and nothing later.

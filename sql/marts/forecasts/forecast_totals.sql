@@ -3,8 +3,8 @@
 -- Columns:
 --   issued_at: When the forecast was made. It knows every slot before this time and nothing later.
 --   forecast: The expected pickups, summed over the model's areas.
---   p10: The total that pickups stay under with a chance of 10%. NULL unless a saved model made the forecast.
---   p90: The total that pickups stay under with a chance of 90%. NULL unless a saved model made the forecast.
+--   p10: The total that pickups stay under with a chance of 10%. NULL for baselines and outside forecasts.
+--   p90: The total that pickups stay under with a chance of 90%. NULL for baselines and outside forecasts.
 --   service: The service that was forecast, or those that were summed, joined by +.
 CREATE OR REPLACE VIEW forecast_totals AS
 SELECT

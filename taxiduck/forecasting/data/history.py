@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
 from datetime import datetime, timedelta
 from typing import Any
@@ -11,7 +11,8 @@ import numpy as np
 import polars as pl
 
 from taxiduck.errors import TaxiduckError, UsageError
-from taxiduck.forecasting.data.inputs import Inputs, load_holidays, load_signals, load_weather
+from taxiduck.forecasting.data.ahead import list_events, load_signals_ahead, load_weather_reports
+from taxiduck.forecasting.data.inputs import Inputs, load_holidays, load_nearest_holiday, load_signals, load_weather
 from taxiduck.models.base import A_MONDAY, Floats, Panel
 from taxiduck.models.features.seasonal_means import with_features
 from taxiduck.workspace import Session, literal
@@ -68,6 +69,8 @@ class History:
     service: str | None
     """The argument of `demand_of`: None for the `demand` view."""
     services: tuple[str, ...]
+    weather_in_hindsight: bool = False
+    """Whether a model is given the observed weather as its forecast."""
 
     @classmethod
     def of(cls, session: Session, service: str | None = None) -> History:
@@ -129,16 +132,22 @@ class History:
         features: Iterable[str],
         since: datetime,
         inputs: Inputs | None = None,
+        adjusted: Callable[[Panel], Panel] = lambda panel: panel,
     ) -> Panel:
         """Arrays for the slots from `start` up to `stop`. Those from `known_until` on are left unknown.
 
-        Features also draw on the history from `since` up to `start`.
+        Features also draw on the history from `since` up to `start`. They are those of the `adjusted` demand.
         """
         inputs = inputs or Inputs()
         counts, dropoffs = self._counts(areas, since, known_until, stop, inputs.dropoffs)
         holidays = load_holidays(inputs.country, since, stop, self.step)
         panel = Panel(counts, {}, self.slots_per_day, self.number(since), holidays, dropoffs)
-        panel = with_features(panel, features, (start - since) // self.step)
+        panel = replace(panel, nearest_holiday=load_nearest_holiday(inputs.country, since, stop, self.step))
+        panel, first = (
+            self._with_what_is_known_ahead(panel, areas, inputs, start, known_until),
+            (start - since) // self.step,
+        )
+        panel = with_features(panel, features, first, of=adjusted(panel))
         del counts, dropoffs
         period = start, known_until, stop
         weather, conditions = load_weather(self.session, *period) if inputs.weather else (None, None)
@@ -148,6 +157,25 @@ class History:
             conditions=conditions,
             signals=load_signals(self.session, inputs.signals, areas, *period) if inputs.signals else None,
         )
+
+    def _with_what_is_known_ahead(
+        self, panel: Panel, areas: Sequence[str], inputs: Inputs, start: datetime, known_until: datetime
+    ) -> Panel:
+        session, since, stop = (
+            self.session,
+            self.time(panel.first_slot),
+            self.time(panel.first_slot + len(panel.counts)),
+        )
+        if inputs.weather_ahead:
+            reports = load_weather_reports(session, start, known_until, stop, self.weather_in_hindsight)
+            panel = replace(panel, weather_reports=reports)
+        if inputs.events:
+            listed = list_events(session, inputs.events, areas, since, known_until, stop)
+            panel = replace(panel, events=tuple(one.event for one in listed if one.event))
+        if inputs.signals_ahead:
+            values, notice = load_signals_ahead(session, inputs.signals_ahead, areas, since, known_until, stop)
+            panel = replace(panel, signals_ahead=values, signal_notice=notice)
+        return panel
 
     def centres(self, areas: Sequence[str]) -> tuple[tuple[float, float], ...]:
         """Each area's latitude and longitude, or NaN."""

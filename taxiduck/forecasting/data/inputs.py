@@ -3,15 +3,18 @@
 from __future__ import annotations
 
 import logging
-from collections.abc import Collection, Iterable, Sequence
-from dataclasses import dataclass, field
-from datetime import datetime, timedelta
+from collections.abc import Callable, Collection, Iterable, Sequence
+from dataclasses import dataclass, field, replace
+from datetime import date, datetime, timedelta
 
 import numpy as np
 import polars as pl
+from numpy.typing import NDArray
 
 from taxiduck.errors import TaxiduckError
-from taxiduck.models.base import Floats, Panel, known_slots
+from taxiduck.forecasting.data.ahead import event_kinds, load_weather_reports, signals_known_ahead
+from taxiduck.models.base import A_MONDAY, Floats, Panel, known_slots
+from taxiduck.models.features.holiday_names import holiday_codes
 from taxiduck.workspace import Session, literal
 from taxiduck.workspace.countries import NO_COUNTRY, public_holidays
 
@@ -38,13 +41,19 @@ class Inputs:
     weather: bool = False
     signals: dict[str, int] = field(default_factory=dict)
     """Each signal's name, and for how many seconds a value stands once it is known."""
+    weather_ahead: bool = False
+    """Whether it reads weather forecasts. Unlike `weather`, that takes past weather however late it came."""
+    events: list[str] = field(default_factory=list)
+    """Their kinds."""
+    signals_ahead: list[str] = field(default_factory=list)
 
     def names(self) -> list[str]:
         return [
             *[f"holidays of {self.country}"] * (self.country != NO_COUNTRY),
             *["drop-offs"] * self.dropoffs,
-            *["weather"] * self.weather,
+            *["weather"] * (self.weather or self.weather_ahead),
             *(f"the signal {name!r}" for name in self.signals),
+            *(f"events of the kind {kind!r}" for kind in self.events),
         ]
 
     def require(self, names: Iterable[str]) -> None:
@@ -77,6 +86,7 @@ def choose_inputs(
     stop: datetime,
     country: str,
     usable: Collection[str],
+    note: Callable[..., None] = log.info,
 ) -> Inputs:
     """Those of the `usable` kinds that cover a fair share of the period, judged by what was known at its end."""
     slots = session.frame(f"""
@@ -86,15 +96,21 @@ def choose_inputs(
 
     def fair(name: str, share: float) -> bool:
         if share < FAIR_SHARE:
-            log.info("Leaving out %s: known in time for %d%% of the period, which is under half.", name, 100 * share)
+            note("Leaving out %s: known in time for %d%% of the period, which is under half.", name, 100 * share)
         return bool(share >= FAIR_SHARE)
 
     dropoffs = "dropoffs" in usable and slots["has_dropoffs"].any()
     dropoffs = dropoffs and fair("drop-offs", slots["has_dropoffs"].to_numpy().mean())
-    weather = "weather" in usable and "weather" in session.manifest.tables
-    if weather:
+    weather = weather_ahead = False
+    if "weather" in usable and "weather" in session.manifest.tables:
         rows = (slots["slot"].to_numpy() - np.datetime64(start)) // np.timedelta64(session.layout.step)
-        weather = fair("weather", (~np.isnan(load_weather(session, start, stop, stop)[0][rows])).any(axis=1).mean())
+        if "ahead" in usable:
+            observed = load_weather_reports(session, start, stop, stop).observed().slots
+            weather_ahead = bool(
+                np.isin(rows + (start - A_MONDAY) // session.layout.step, observed).mean() >= FAIR_SHARE
+            )
+        share = (~np.isnan(load_weather(session, start, stop, stop)[0][rows])).any(axis=1).mean()
+        weather = fair("the latest weather" if weather_ahead else "weather", share)
 
     signals: dict[str, int] = {}
     if "signals" in usable and "signals" in session.manifest.tables:
@@ -105,8 +121,16 @@ def choose_inputs(
             if len(signals) < room:
                 signals[name] = int(max(2 * period, _FRESH_FOR.total_seconds()))
             else:
-                log.info("Leaving out the signal %r: at this many areas and slots, %d fit in memory.", name, room)
-    return Inputs(country if "holidays" in usable else NO_COUNTRY, dropoffs, weather, dict(sorted(signals.items())))
+                note("Leaving out the signal %r: at this many areas and slots, %d fit in memory.", name, room)
+    inputs = Inputs(country if "holidays" in usable else NO_COUNTRY, dropoffs, weather, dict(sorted(signals.items())))
+    if "ahead" not in usable:
+        return inputs
+    return replace(
+        inputs,
+        weather_ahead=weather_ahead,
+        events=event_kinds(session, areas, start, stop) if "events" in session.manifest.tables else [],
+        signals_ahead=signals_known_ahead(session, [*signals], stop) if signals else [],
+    )
 
 
 def _signal_coverage(
@@ -119,7 +143,7 @@ def _signal_coverage(
             SELECT DISTINCT name, start, stop FROM stored.signals
             SEMI JOIN (FROM staging.signal_areas WHERE area IN (SELECT unnest({literal(list(areas))})))
                 USING (source_id, name, place)
-            WHERE greatest(known_at, stop + to_seconds(latency_seconds)) <= {literal(stop)}
+            WHERE greatest(known_at, stop + to_seconds(coalesce(latency_seconds, 0))) <= {literal(stop)}
         )
         SELECT name, count(DISTINCT slot) AS covered, coalesce(median(epoch(stop - start)), 0)
         FROM (SELECT *, unnest(range(time_bucket(step(), start), stop, step())) AS slot FROM periods)
@@ -133,9 +157,24 @@ def load_holidays(country: str, start: datetime, stop: datetime, step: timedelta
     """They are known years ahead, so these rows reach past the issue."""
     if country == NO_COUNTRY:
         return None
-    days = np.arange(np.datetime64(start), np.datetime64(stop), np.timedelta64(step)).astype("datetime64[D]")
-    holidays = np.array(public_holidays(country, range(start.year - 1, stop.year + 2)), "datetime64[D]")
+    days, holidays = _days(start, stop, step), np.array([*_holidays(country, start, stop)], "datetime64[D]")
     return np.stack([np.isin(days + shift, holidays) for shift in (0, 1, -1)], axis=1).astype(np.float32)
+
+
+def load_nearest_holiday(country: str, start: datetime, stop: datetime, step: timedelta) -> NDArray[np.int16] | None:
+    if country == NO_COUNTRY:
+        return None
+    codes = holiday_codes(_holidays(country, start, stop), country)
+    days, of_slot = np.unique(_days(start, stop, step), return_inverse=True)
+    return np.array([codes.get(day, 0) for day in days.tolist()], np.int16)[of_slot]
+
+
+def _holidays(country: str, start: datetime, stop: datetime) -> dict[date, str]:
+    return public_holidays(country, range(start.year - 1, stop.year + 2))
+
+
+def _days(start: datetime, stop: datetime, step: timedelta) -> NDArray[np.datetime64]:
+    return np.arange(np.datetime64(start), np.datetime64(stop), np.timedelta64(step)).astype("datetime64[D]")
 
 
 def load_weather(session: Session, start: datetime, known_until: datetime, stop: datetime) -> tuple[Floats, Floats]:
@@ -171,7 +210,7 @@ def _fill_signal(out: Floats, session: Session, name: str, lasts: int, areas: Se
     """Each row gets the newest value that was known at its slot's end, if that came at most `lasts` rows before."""
     step = session.layout.step
     delay = session.value(f"""
-        SELECT max(epoch(greatest(known_at, stop) - start) + latency_seconds) FROM stored.signals
+        SELECT max(epoch(greatest(known_at, stop) - start) + coalesce(latency_seconds, 0)) FROM stored.signals
         WHERE name = {literal(name)}
     """)
     if delay is None:
@@ -185,7 +224,9 @@ def _fill_signal(out: Floats, session: Session, name: str, lasts: int, areas: Se
         rows = range(first, min(len(out), first + at_once))
         arrivals = session.frame(f"""
             SELECT
-                ceil(epoch(known_at - {literal(start)}) / epoch(step()))::INTEGER - 1 AS arrival, position,
+                ceil(epoch(greatest(known_at, slot + step()) - {literal(start)}) / epoch(step()))::INTEGER - 1
+                    AS arrival,
+                position,
                 (epoch(max(slot) - {literal(start)}) / epoch(step()))::INTEGER, arg_max(value, slot)::FLOAT
             FROM staging.signals_among({literal(list(areas))}) JOIN signal_columns USING (area)
             WHERE name = {literal(name)} AND abs(value) < 1e30

@@ -12,6 +12,7 @@ from taxiduck.forecasting.data.history import (
     check_horizon,
     when,
 )
+from taxiduck.forecasting.demand.observed_weather import with_observed_weather
 from taxiduck.forecasting.demand.outside import OutsideModel
 from taxiduck.forecasting.demand.scenarios import Sampled, cannot_sample, sampling_seed
 from taxiduck.forecasting.model import DemandModel, Model
@@ -31,7 +32,8 @@ def backtest(
         if (model.max_horizon or horizon) < horizon:
             raise TaxiduckError(f"--horizon {horizon} is too far. {model.limits()}")
     trained = [model for model in models if model.trained_until]
-    models = [*models, *(_samples(session, models, seed) if options.sample else [])]
+    samples = _samples(session, models, seed) if options.sample else []
+    models = [*models, *samples, *(with_observed_weather(session, models) if options.weather == "observed" else [])]
 
     # Further horizons are issued before the period, but never while a model was still learning.
     first_issue = max([start - (horizon - 1) * history.step, *filter(None, (model.trained_until for model in models))])

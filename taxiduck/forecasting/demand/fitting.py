@@ -2,6 +2,7 @@
 
 import logging
 import math
+from collections.abc import Callable
 from dataclasses import asdict, replace
 from datetime import datetime
 from typing import Any
@@ -88,6 +89,7 @@ def fit_predictor(
     horizon: int,
     seed: int,
     name: str,
+    note: Callable[..., None] = log.info,
 ) -> Predictor:
     """Fit a kind of model to the demand from `start` up to `stop`. Nothing is saved."""
     most_slots = max(_MOST_CELLS // len(areas), 14 * history.slots_per_day)
@@ -95,15 +97,15 @@ def fit_predictor(
     since = max(start, first_example - LOOKBACK_DAYS * DAY)
     country = _country(history.session)
     usable, required = _wanted_inputs(kind, settings)
-    inputs = choose_inputs(history.session, history.service, areas, first_example, stop, country, usable)
+    inputs = choose_inputs(history.session, history.service, areas, first_example, stop, country, usable, note)
     inputs.require(required)
     chosen = model_class(kind).factors and settings.inputs != AUTO
-    log.info("It reads %s.", settings.inputs if chosen else ", ".join(["pickups", *inputs.names()]))
+    note("It reads %s.", settings.inputs if chosen else ", ".join(["pickups", *inputs.names()]))
     panel = history.panel(areas, first_example, stop, stop, model_class(kind).features, since, inputs)
     known = [area for area, counts in zip(areas, panel.counts.T, strict=True) if not np.isnan(counts).all()]
     if 0 < len(known) < len(areas):
         log.warning("Leaving out %d areas with no known count since %s.", len(areas) - len(known), when(first_example))
-        return fit_predictor(history, kind, settings, known, first_example, stop, horizon, seed, name)
+        return fit_predictor(history, kind, settings, known, first_example, stop, horizon, seed, name, note)
     panel = replace(panel, centres=history.centres(areas))
     with fit_progress(kind, name) as progress:
         model = model_class(kind).fit(panel, settings, horizon, seed, progress)

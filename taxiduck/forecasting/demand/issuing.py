@@ -61,6 +61,7 @@ def issue(transaction: Transaction, history: History, model: DemandModel, option
             model.name, lacking,
         )  # fmt: skip
     _note_areas_left_out(history, model, issued_at, rows["area"])
+    model.say_what_is_applied(history, issued_at, start, stop)
     paths = None
     if scenarios:
         paths = session.frame(f"""

@@ -7,7 +7,8 @@ from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass
 from datetime import datetime
-from typing import Any
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import polars as pl
@@ -16,16 +17,20 @@ from taxiduck.forecasting.data.history import DAY, History, rows_of
 from taxiduck.forecasting.data.inputs import Inputs
 from taxiduck.forecasting.demand import totals
 from taxiduck.forecasting.demand.totals import WHEN_FORECASTING, WHEN_TRAINING, PastErrors
-from taxiduck.models.base import Forecaster, Panel, known_slots
+from taxiduck.models.base import Floats, Forecaster, Panel, known_slots
 from taxiduck.models.features.seasonal_means import LOOKBACK_DAYS
 from taxiduck.progress import progress_bar
 from taxiduck.workspace import literal
 from taxiduck.workspace.files import unique_token
 
+if TYPE_CHECKING:
+    from taxiduck.models.error_correlation import ErrorCorrelation
+
 log = logging.getLogger(__name__)
 
-_ROWS_AT_ONCE = 2_000_000
+_ROWS_AT_ONCE = 500_000
 _PANEL_CELLS = 8_000_000
+_CORRELATION_ISSUES, _CORRELATION_ROWS = 24, 3_000_000
 
 
 @dataclass(frozen=True)
@@ -43,13 +48,24 @@ class Predictor:
 
     def panel(self, first_issue: datetime, known_until: datetime, stop: datetime) -> Panel:
         start = first_issue - self.lead * self.history.step
-        since = start - LOOKBACK_DAYS * DAY
-        return self.history.panel(self.areas, start, known_until, stop, self.model.features, since, self.inputs)
+        since = min(start, max(start - LOOKBACK_DAYS * DAY, self._first_slot))
+        model = self.model
+        return self.history.panel(
+            self.areas, start, known_until, stop, model.features, since, self.inputs, model.adjusted
+        )
+
+    @cached_property
+    def _first_slot(self) -> datetime:
+        return self.history.span()[0]
 
     def query(self, start: datetime, stop: datetime, horizon: int, quantiles: bool = True) -> str:
         """The forecasts issued at each slot from `start` up to `stop`, as `DemandModel.forecasts` gives them."""
         table = f"predicted_{unique_token()}"
-        self.history.session.register(table, pl.concat(self._rows(start, stop, horizon, quantiles)))
+        session = self.history.session
+        for part, rows in enumerate(self._rows(start, stop, horizon, quantiles)):  # DuckDB can spill them to disk
+            session.register("predicted_part" if part else table, rows)
+            if part:
+                session.execute(f"INSERT INTO {table} FROM predicted_part")
         return f"""
             SELECT
                 issued_at, area::VARCHAR AS area, slot, horizon, mean::DOUBLE AS forecast, median::DOUBLE AS median,
@@ -85,13 +101,42 @@ class Predictor:
     def samples(self, start: datetime, stop: datetime, horizon: int, paths: int, seed: int) -> Iterator[pl.DataFrame]:
         """Paths drawn from the model at each slot from `start` up to `stop`, in parts."""
         step, lead, seeds = self.history.step, self.lead, np.random.default_rng(seed)
+        correlation = None if self.model.can_sample else self._error_correlation(start, horizon)
         for first, panel, count in self._parts(start, (stop - start) // step, horizon):
-            drawn = self.model.sample(panel, range(lead, lead + count), horizon, paths, int(seeds.integers(2**63)))
+            origins = range(lead, lead + count)
+            if correlation is None:
+                drawn = self.model.sample(panel, origins, horizon, paths, int(seeds.integers(2**63)))
+            else:
+                forecasts = zip(*self._moments(panel, origins, horizon), strict=True)
+                drawn = np.stack([correlation.draw(*forecast, paths, seeds) for forecast in forecasts])
             origin, path, ahead, area = np.indices(drawn.shape, dtype=np.int32).reshape(4, -1)
             issues = pl.datetime_range(first, first + (count - 1) * step, step, eager=True)
             columns = {"scenario": path + 1, "horizon": ahead + 1, "pickups": drawn.ravel()}
             areas = pl.Series(self.areas, dtype=pl.Enum(self.areas)).gather(area)
             yield pl.DataFrame({"issued_at": issues.gather(origin), "area": areas, **columns})
+
+    def _error_correlation(self, now: datetime, horizon: int) -> ErrorCorrelation:
+        """From backtests over the weeks before `now`."""
+        from taxiduck.models.error_correlation import ErrorCorrelation, PastForecast  # brings SciPy's optimiser
+
+        history, day, lead = self.history, self.history.slots_per_day, self.lead
+        horizon, end = min(max(horizon, day), 7 * day), history.number(now)
+        first = max(end - WHEN_TRAINING.window(day), history.number(self._first_slot) + 2 * day)
+        count = min(_CORRELATION_ISSUES, max(2, _CORRELATION_ROWS // (horizon * len(self.areas))))
+        issues, past = totals.scattered(first, end, max(1, (end - first) / count)), []
+        if len(issues):
+            panel = self.panel(history.time(int(issues[0])), now, now)
+            for origin in (issues - panel.first_slot).tolist():
+                rows = rows_of(panel, origin - lead, origin + horizon)
+                if known_slots(rows.counts[lead - 1 : lead]).all():
+                    mean, dispersion = self._moments(rows, range(lead, lead + 1), len(rows.counts) - lead)
+                    past.append(PastForecast(mean[0], dispersion[0], rows.counts[lead:]))
+        return ErrorCorrelation.fit(past, len(self.areas), day, days=min(2 * len(past), (end - first) / day))
+
+    def _moments(self, panel: Panel, origins: range, horizon: int) -> tuple[Floats, Floats]:
+        mean, dispersion = self.model.predict_moments(panel, origins, horizon)
+        assert dispersion is not None
+        return mean, dispersion
 
     def _parts(self, start: datetime, total: int, horizon: int) -> Iterator[tuple[datetime, Panel, int]]:
         """Each part's first issue, panel and number of issues. Reading the history is slow, so parts share a read."""

@@ -9,7 +9,7 @@ from taxiduck.forecasting.settings import check_seed
 
 
 def cannot_sample(name: str) -> TaxiduckError:
-    return TaxiduckError(f"{name} cannot draw samples. Train lstm-mdn or lstm-mdn-conditional, and name that.")
+    return TaxiduckError(f"{name} cannot draw samples. Name pretrained, or train count-rnn and name that.")
 
 
 def sampling_seed(seed: int | None, option: str, given: bool) -> int:

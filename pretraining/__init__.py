@@ -1,0 +1,1 @@
+"""Makes the weights that count-rnn starts from. See docs/forecasting/pretrained.md."""

@@ -1,0 +1,85 @@
+"""Train the shared network on the files in DATA, which pretraining/sources.py names."""
+
+from itertools import islice, repeat
+from pathlib import Path
+
+import click
+import numpy as np
+import safetensors.numpy
+import torch
+
+from benchmarks.accuracy.cache import cached, fingerprint
+from benchmarks.measure import ROOT, data_argument
+from pretraining.examples import Examples, draw_examples
+from pretraining.sources import SOURCES, TIMEZONES, Source, left_out
+from taxiduck.models.features.channels import Channels
+from taxiduck.models.features.relative_demand import Batch
+from taxiduck.models.nn.devices import CPU, reproducible
+from taxiduck.models.nn.training import TrainingSettings, train
+from taxiduck.models.pooled.count_rnn import loss
+from taxiduck.models.pooled.network import SharedNetwork
+from taxiduck.models.pooled.pretrained import SHIPPED
+from taxiduck.models.weights import network_weights
+from taxiduck.progress import progress_bar
+
+_BATCH = 256
+_CHECKED_WINDOWS = 6000
+_MADE_BY = [ROOT / "pretraining/examples.py", ROOT / "pretraining/variations.py", ROOT / "models/features"]
+
+
+def examples_of(source: Source, data: Path, seed: int) -> Examples:
+    """They are kept in the scratch folder, since weights that leave out another city draw on them too."""
+    panel = source.load(data)
+
+    def draw(folder: Path) -> None:
+        random = np.random.default_rng([seed, *source.name.encode()])
+        drawn = filter(None, map(draw_examples, repeat(panel), repeat(random)))
+        with reproducible(int(random.integers(2**31)), 1, CPU):
+            torch.save(Examples.joined([*islice(drawn, source.stretches)]), folder / "examples.pt")
+
+    key = source, seed, left_out(source.city), fingerprint([*_MADE_BY, *sorted(data.glob(source.files))])
+    with torch.serialization.safe_globals([Examples, Batch, Channels]):
+        examples: Examples = torch.load(cached(f"pretraining/{source.name}-examples", key, draw) / "examples.pt")
+    return examples
+
+
+def pretrain(examples: Examples, steps: int) -> SharedNetwork:
+    settings = TrainingSettings(steps=steps, learning_rate=0.003, averaging=0.998, check_every=1000, patience=steps)
+    # These only guard against divergence. The number of steps was chosen on periods that no source holds.
+    checked = examples.take(torch.randint(len(examples.actuals), (_CHECKED_WINDOWS,)))
+
+    def batch_loss(network: SharedNetwork) -> torch.Tensor:
+        windows = torch.randint(len(examples.actuals), (_BATCH,))
+        return loss(network, *examples.take(windows), settings.precision)
+
+    with progress_bar(steps, "training") as bar:
+        network, _ = train(
+            SharedNetwork(),
+            batch_loss,
+            lambda network: loss(network, *checked, "float32"),
+            settings,
+            lambda done, total: bar.update(1),
+        )
+    return network
+
+
+@click.command(help=__doc__)
+@data_argument
+@click.option("--without", type=click.Choice(list(TIMEZONES)), help="Leave this city out, so that it can be a test.")
+@click.option("--output", type=click.Path(dir_okay=False, path_type=Path), help="Default: the package's own file.")
+@click.option("--steps", type=click.IntRange(1), default=20_000, help="Training steps.")
+@click.option("--seed", type=int, default=0)
+def main(data: Path, without: str | None, output: Path | None, steps: int, seed: int) -> None:
+    if without and not output:
+        raise click.UsageError("--without needs --output, or it would replace the package's weights.")
+    sources = [source for source in SOURCES if source.city != without]
+    examples = Examples.joined([examples_of(source, data, seed) for source in sources])
+    with reproducible(seed, 1, CPU):
+        network = pretrain(examples, steps)
+    output = output or SHIPPED
+    output.parent.mkdir(parents=True, exist_ok=True)
+    safetensors.numpy.save_file(network_weights(network), output, {"sources": " ".join(s.name for s in sources)})
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,126 @@
+"""Tell the user which holidays, events and weather a forecast applies, and which it cannot."""
+
+import logging
+from collections import Counter
+from collections.abc import Sequence
+from datetime import datetime
+
+import numpy as np
+
+from taxiduck.forecasting.data.ahead import ListedEvent, list_events
+from taxiduck.forecasting.data.history import DAY, when
+from taxiduck.forecasting.demand.predictor import Predictor
+from taxiduck.models.effects.combined import Effects
+from taxiduck.workspace import literal
+from taxiduck.workspace.countries import public_holidays
+
+log = logging.getLogger(__name__)
+
+_MOST_NAMED = 6
+
+
+def say_what_is_applied(
+    predictor: Predictor, learnt: tuple[datetime, datetime], issued_at: datetime, start: datetime, stop: datetime
+) -> None:
+    """For the slots from `start` up to `stop`. `learnt` is the period that the model learnt from."""
+    effects = getattr(predictor.model, "effects", Effects())
+    _holidays(predictor, learnt, start, stop)
+    _events(predictor, effects, issued_at, start, stop)
+    _weather(predictor, effects, issued_at, start, stop)
+    if effects.signals:
+        by_signal = zip(predictor.inputs.signals_ahead, effects.signals.coefficients.swapaxes(0, 1), strict=True)
+        names = [repr(name) for name, coefficients in by_signal if coefficients.any()]
+        log.info("Signals applied, as far ahead as they are known: %s.", ", ".join(names))
+
+
+def _holidays(predictor: Predictor, learnt: tuple[datetime, datetime], start: datetime, stop: datetime) -> None:
+    history = predictor.history
+    holidays = public_holidays(predictor.inputs.country, range(min(learnt[0], start).year, stop.year + 1))
+    ahead = {day: name for day, name in holidays.items() if start.date() <= day <= (stop - history.step).date()}
+    seen = {holidays.get(day) for day in history.slots(*learnt).dt.date().unique()} if ahead else set()
+    for day, name in ahead.items():
+        if name in seen:
+            log.info("Holiday applied: %s, on %s.", name, day)
+        elif predictor.model.is_pretrained:
+            log.warning(
+                "Holiday applied: %s, on %s. The history has none, so its effect comes from other cities and other "
+                "holidays, and its band is wider.", name, day,
+            )  # fmt: skip
+        else:
+            log.warning("%s, on %s, is not in the history that %s learnt from.", name, day, predictor.name)
+
+
+def _events(predictor: Predictor, effects: Effects, issued_at: datetime, start: datetime, stop: datetime) -> None:
+    history = predictor.history
+    if "events" not in history.session.manifest.tables:
+        return
+    slots, areas = np.arange(history.number(start), history.number(stop)), set(predictor.areas)
+    applied, without_effect, unlearnt = [], Counter[str](), Counter[str]()
+    for listed in list_events(history.session, predictor.inputs.events, predictor.areas, start, issued_at, stop):
+        curves = []
+        if listed.event and effects.events:
+            curves = [curve for _, curve in effects.events.of_event(listed.event, history.slots_per_day, slots)]
+        if any(curve.any() for curve in curves):
+            applied.append(_described(listed, np.concatenate(curves)))
+        elif not curves and start - DAY / 8 <= listed.start < stop and listed.area in {None, *areas}:
+            (without_effect if listed.event else unlearnt)[listed.kind] += 1
+    if applied:
+        log.info("Events applied: %s.", _some(applied))
+    if without_effect:
+        log.info("Events not applied, since the history shows no effect of their kind: %s.", _counted(without_effect))
+    if unlearnt:
+        log.warning(
+            "Events not applied, since %s has learnt from too few of their kind: %s. Ingest past ones too%s.",
+            predictor.name, _counted(unlearnt), ", and train count-rnn again" * (predictor.name != "pretrained"),
+        )  # fmt: skip
+
+
+def _described(listed: ListedEvent, log_factors: np.ndarray) -> str:
+    largest = np.expm1(log_factors[np.abs(log_factors).argmax()])
+    place = "citywide" if listed.area is None else f"area {listed.area}"
+    return f"{listed.name} ({when(listed.start)}, {place}, up to {largest:+.0%})"
+
+
+def _weather(predictor: Predictor, effects: Effects, issued_at: datetime, start: datetime, stop: datetime) -> None:
+    history, session = predictor.history, predictor.history.session
+    newest, last = None, None
+    if "weather_forecasts" in session.manifest.tables:
+        [(newest, last, later)] = session.rows(f"""
+            SELECT max(issued_at) FILTER (is_known), max(slot) FILTER (is_known), min(issued_at)
+            FROM (SELECT *, issued_at <= {literal(issued_at)} AS is_known FROM weather_forecasts)
+            WHERE slot >= {literal(start)} AND slot < {literal(stop)}
+        """)
+        if later and not newest:
+            log.warning(
+                "The weather forecast of %s is not applied: this one is as of %s.", when(later), when(issued_at)
+            )
+            return
+    if effects.weather is None:
+        if newest and predictor.inputs.weather_ahead:
+            log.info("The weather forecast is not applied, since the history shows no effect of the weather.")
+        elif newest:
+            log.warning(
+                "The weather forecast is not applied, since %s has not learnt from past weather. "
+                "Ingest that too, as with `taxiduck fetch weather`%s.",
+                predictor.name, ", and train count-rnn again" * (predictor.name != "pretrained"),
+            )  # fmt: skip
+    elif newest is None or last is None:
+        log.info("No weather forecast covers this time, so it is taken to be usual for the season.")
+    else:
+        panel = effects.adjusted(predictor.panel(issued_at, issued_at, stop))
+        slots = np.arange(history.number(start), history.number(stop))
+        changes = np.expm1(effects.weather.log_factor(panel, np.full_like(slots, history.number(issued_at)), slots)[0])
+        log.info(
+            "Weather applied: the forecast of %s%s, which changes the city's demand by %+.0f%% to %+.0f%%.",
+            when(newest), f" up to {when(last + history.step)}" * (last + history.step < stop),
+            100 * changes.min(), 100 * changes.max(),
+        )  # fmt: skip
+
+
+def _counted(kinds: Counter[str]) -> str:
+    return _some([f"{count} of {kind!r}" for kind, count in kinds.most_common()])
+
+
+def _some(texts: Sequence[str]) -> str:
+    more = len(texts) - _MOST_NAMED
+    return "; ".join(texts[:_MOST_NAMED]) + f"; and {more} more" * (more > 0)
