@@ -24,8 +24,10 @@ Doubles = NDArray[np.float64]
 
 _MEMORY_HOURS = (0.2, 3.0, 20.0, 300.0)
 # A row for each memory, and a column for each scope: the city, a group of areas that err together, and one area.
-_USUAL_SHARES = np.array([[0.02, 0.05, 0.26], [0.12, 0.12, 0.15], [0.08, 0.03, 0.04], [0.07, 0.02, 0.04]])
-_WEIGHT_OF_USUAL = 0.15  # against that of a day of backtests
+_USUAL_SHARES = np.array([[0.01, 0.04, 0.26], [0.07, 0.1, 0.14], [0.08, 0.04, 0.05], [0.13, 0.03, 0.05]])
+_WEIGHT_OF_USUAL = 0.5  # against that of a day of backtests
+# By memory, at six weeks of backtests. Those are mostly of days that were trained on, where errors are shorter.
+_NEW_DAYS = np.array([1, 1, 1.3, 1.8])
 _GROUP = 6
 _MOST_LEADERS = 150  # the busiest areas, which make up the groups
 _SUMS_OF_A_KIND = 4
@@ -77,7 +79,8 @@ class ErrorCorrelation:
             return float(days * pinball.mean() + _WEIGHT_OF_USUAL * ((logits - usual) ** 2).mean())
 
         shares = softmax(minimize(loss, usual, method="L-BFGS-B").x).reshape(_USUAL_SHARES.shape)
-        return cls(slots_per_day, shares, unfitted.groups)
+        shares = shares * _NEW_DAYS[:, None] ** min(1, days / 42)
+        return cls(slots_per_day, shares / shares.sum(), unfitted.groups)
 
     def draw(self, mean: Floats, dispersion: Floats, paths: int, random: np.random.Generator) -> Floats:
         """[paths, horizons, areas], from arrays of [horizons, areas]."""

@@ -44,13 +44,17 @@ def examples_of(source: Source, data: Path, seed: int) -> Examples:
 
 
 def pretrain(examples: Examples, steps: int) -> SharedNetwork:
-    settings = TrainingSettings(steps=steps, learning_rate=0.003, averaging=0.998, check_every=1000, patience=steps)
-    # These only guard against divergence. The number of steps was chosen on periods that no source holds.
+    settings = TrainingSettings(
+        steps=steps, learning_rate=0.003, weight_decay=0.2, averaging=0.997, check_every=1000, patience=steps
+    )
+    # These only guard against divergence. The number of steps was chosen on Chicago, with that city left out.
     checked = examples.take(torch.randint(len(examples.actuals), (_CHECKED_WINDOWS,)))
 
     def batch_loss(network: SharedNetwork) -> torch.Tensor:
-        windows = torch.randint(len(examples.actuals), (_BATCH,))
-        return loss(network, *examples.take(windows), settings.precision)
+        batch, actuals, weights = examples.take(torch.randint(len(examples.actuals), (_BATCH,)))
+        # The few busiest series would otherwise decide most of the gradient.
+        weights = weights / (1 + batch.candidates["regression"] / 200).sqrt()
+        return loss(network, batch, actuals, weights, settings.precision)
 
     with progress_bar(steps, "training") as bar:
         network, _ = train(
@@ -67,7 +71,7 @@ def pretrain(examples: Examples, steps: int) -> SharedNetwork:
 @data_argument
 @click.option("--without", type=click.Choice(list(TIMEZONES)), help="Leave this city out, so that it can be a test.")
 @click.option("--output", type=click.Path(dir_okay=False, path_type=Path), help="Default: the package's own file.")
-@click.option("--steps", type=click.IntRange(1), default=20_000, help="Training steps.")
+@click.option("--steps", type=click.IntRange(1), default=8000, help="Training steps.")
 @click.option("--seed", type=int, default=0)
 def main(data: Path, without: str | None, output: Path | None, steps: int, seed: int) -> None:
     if without and not output:

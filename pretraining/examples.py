@@ -70,7 +70,7 @@ def draw_examples(source: Panel, random: Generator) -> Examples | None:
     data = SmoothedDemand.of(rows_of(panel, now - lead, len(panel.counts)), statistics, CPU, read, _SETTINGS.context)
     sampler = WindowSampler(data, torch.tensor(origins), FURTHEST_DAYS * day, _SETTINGS.busy_bias, far_share=0.5)
     sampler.last = data.slots - 1
-    windows = min(_WINDOWS, 8 + len(origins) * data.areas // 4)
+    windows = min(_WINDOWS, 8 + len(origins) * data.areas // 8)
     batch, actuals = sampler.draw(windows, _SETTINGS.window, _SETTINGS.context)
     weights = loss_weights(batch, actuals, _SETTINGS.emphasis)
     if not weights.any():
@@ -108,6 +108,8 @@ def _stretch(source: Panel, random: Generator, history_days: int, later_days: in
     counts = variations.at_step(counts, random, day)
     if random.random() < 0.1:
         counts = variations.more_regular(counts, random, (weekdays >= SATURDAY) | (holidays[::day, 0] > 0))
+    if random.random() < 0.6:
+        counts = variations.disturbed(counts, random)
     pickups, dropoffs = variations.with_gaps(variations.thinned(counts, random), random).reshape(2, days * day, -1)
     first_day += random.random() < 0.04  # a weekend on other days than the calendar's
     panel = Panel(pickups, {}, day, first_day * day, holidays, None if np.isnan(dropoffs).all() else dropoffs)

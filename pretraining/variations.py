@@ -71,6 +71,20 @@ def thinned(counts: Floats, random: Generator) -> Floats:
     return _where_known(counts, random.binomial(np.nan_to_num(counts).astype(np.int64), share))
 
 
+def disturbed(counts: Floats, random: Generator) -> Floats:
+    """With swings that no real day had. The sources hold few days, which a network would otherwise learn by heart."""
+    _, days, slots, areas = counts.shape
+    log_factor = np.zeros((days * slots, areas))
+    for hours, series, largest in (4, 1, 0.05), (40, 1, 0.05), (3, areas, 0.08), (40, areas, 0.04):
+        decay = np.exp(-24 / slots / (hours * random.lognormal(0, 0.5)))
+        size = largest * random.random() * np.sqrt((1 - decay**2) * min(1, hours * slots / 24))
+        log_factor += lfilter([size], [1, -decay], random.normal(size=(days * slots, series)), axis=0)
+    factor, known = np.exp(log_factor).reshape(days, slots, areas), np.nan_to_num(counts).astype(np.int64)
+    return _where_known(
+        counts, random.binomial(known, factor.clip(max=1)) + random.poisson(known * (factor - 1).clip(0))
+    )
+
+
 def with_gaps(counts: Floats, random: Generator) -> Floats:
     series, days, slots, areas = counts.shape
     flat = counts.reshape(series, -1, areas).copy()

@@ -34,7 +34,7 @@ _SMOOTHED = (
 )
 _JUDGED = ("day_type", "smooth_share", "daily_share", "smooth_day_type", "five_weeks", "city_weekday")
 _OF_DAY_TYPE = ("day_type", "smooth_share", "daily_share", "smooth_day_type", "own_around", "city")
-_CONTEXT = ("days_known", "restdays_known", "log_slots_per_day", "log_level", "log_city_level")
+_CONTEXT = ("days_known", "restdays_known", "log_slots_per_day", "log_level")
 _RESCALED = ("smooth_share", "daily_share", "smooth_day_type", "five_weeks", "own_weekday")
 
 RATIOS = (
@@ -134,7 +134,6 @@ class SmoothedDemand(RelativeDemand):
             "restdays_known": means["restday_weight"].nan_to_num().log1p(),
             "log_slots_per_day": torch.full_like(week, math.log(self.day / 24) / 2),
             "log_level": torch.log(month / self.day + 0.02) / 3,
-            "log_city_level": torch.log(_city(month) / self.day + 1) / 4 - 1,
             "own_trend": 2 * squashed_log((week + 20) / (month + 20)),
             "city_trend": 2 * squashed_log((_city(week) + 20) / (_city(month) + 20)),
         }

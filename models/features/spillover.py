@@ -20,6 +20,9 @@ from .tensors import lagged
 _FOLDS = 6
 _PENALTIES = (30.0, 150.0, 700.0, 3_000.0, 15_000.0)
 _HALF_LIFE_DAYS = 120
+# In the first weeks the baselines are still settling, so a regression on them soon goes wrong. Between these lengths
+# of history it takes over from fixed weights on the area's latest residuals.
+_FEWEST_DAYS, _ENOUGH_DAYS, _USUAL_WEIGHTS = 7, 24, (0.45, 0.1, 0.03)
 _PATTERNS = 12
 _MOST_LEADERS = 400  # only the busiest areas are candidates for peers, and make up the patterns
 _JUDGING_AREAS = 20  # the busiest, on which the penalty is chosen
@@ -86,6 +89,10 @@ class Spillover:
                 grams[part, areas], moments[part, areas] = of_fold @ x[:, fold == part], of_fold @ y[:, fold == part]
         own = 8 + 3 * len(residuals.other_baselines)  # the regressors made of the area's own pickups and baselines
         by_fold, weights = _ridge(grams, moments, own)
+        if (trust := (int(usable.sum()) / demand.day - _FEWEST_DAYS) / (_ENOUGH_DAYS - _FEWEST_DAYS)) < 1:
+            usual = torch.zeros_like(weights[0])
+            usual[: len(_USUAL_WEIGHTS), 0] = usual.new_tensor(_USUAL_WEIGHTS)
+            by_fold, weights = (torch.lerp(usual, values, max(0, trust)) for values in (by_fold, weights))
         held_out = torch.zeros_like(target)
         for areas, x in unfitted._regressors(residuals):
             every = x @ by_fold[:, areas, :, 0].permute(1, 2, 0)  # [areas, slots, folds]

@@ -12,7 +12,7 @@ from torch import Tensor
 
 from ..base import Floats, ModelError, Panel, Progress, Weights
 from ..features import relative_demand, smoothed_demand
-from ..features.baselines import SEASONAL_MEANS
+from ..features.baselines import SEASONAL_MEANS, count_std
 from ..features.relative_demand import FURTHEST_DAYS, AreaStatistics, Batch, RelativeDemand
 from ..features.smoothed_demand import SmoothedDemand
 from ..nn import negative_binomial
@@ -29,12 +29,13 @@ from .windows import WindowSampler
 
 _VALIDATION_WINDOWS = 1024
 _FAR_SHARE = 0.4
+_SQUARED_ERROR_WEIGHT = 0.7
 _ROWS_AT_ONCE = 4_096  # few enough for the processor's cache
 
 
 @dataclass(frozen=True)
 class Settings(TrainingSettings):
-    steps: Annotated[int, Meta(ge=0, description="the most training steps; 0 keeps the pretrained network")] = 600
+    steps: Annotated[int, Meta(ge=0, description="the most training steps; 0 keeps the pretrained network")] = 500
     learning_rate: float = 0.002
     patience: int = 3
     hidden: Annotated[int, Meta(gt=0, description="the width of the city's own layer")] = 32
@@ -48,7 +49,7 @@ class Settings(TrainingSettings):
     emphasis: Annotated[Share, Meta(description="a slot's weight in the loss is its expected demand to this power")] = (
         0.25
     )
-    halfway_days: Annotated[int, Meta(ge=0, description="with this much history, half of the training is kept")] = 60
+    halfway_days: Annotated[int, Meta(ge=0, description="with this much history, half of the training is kept")] = 40
 
     def __post_init__(self) -> None:
         if self.context + self.window > 400:
@@ -58,15 +59,19 @@ class Settings(TrainingSettings):
 def loss_weights(batch: Batch, actuals: Tensor, emphasis: float) -> Tensor:
     """Busy slots weigh more, since squared error is mostly made there."""
     weights = ~actuals.isnan() * (batch.candidates["regression"] + 1) ** emphasis
-    weights[..., 1:] *= 0.6  # the next step matters most
+    weights[..., 1:] *= 0.25  # the next step matters most
     return weights
 
 
 def loss(network: torch.nn.Module, batch: Batch, actuals: Tensor, weights: Tensor, precision: str) -> Tensor:
+    """The likelihood alone would let a wide band excuse a wrong mean, just where the largest errors are made."""
     with training_precision(precision, actuals.device):
         mean, shape = network(batch)
-    likelihood = negative_binomial.log_likelihood(actuals.nan_to_num(), mean, shape)
-    return -(likelihood * weights).sum() / weights.sum().clamp(min=1)
+    actuals, level = actuals.nan_to_num(), (batch.candidates["regression"] + batch.candidates["usual"]) / 2
+    std = count_std(level + 0.7)
+    squared = torch.nn.functional.huber_loss(mean / std, actuals / std, reduction="none", delta=6.0)
+    losses = _SQUARED_ERROR_WEIGHT * squared - negative_binomial.log_likelihood(actuals, mean, shape)
+    return (losses * weights).sum() / weights.sum().clamp(min=1)
 
 
 def _fine_tuned(

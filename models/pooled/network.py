@@ -27,6 +27,7 @@ _PAST_RATIOS = (
     "own_slot_vs_dropoffs",
 )
 _OUTPUTS = ("correction", "log_shape", *CANDIDATES, *(f"power_of_{name}" for name in (*_PAST_RATIOS, *RATIOS)))
+_NOISE = dict.fromkeys(RATIOS, 0.0) | {"own_trend": 0.075, "city_trend": 0.075}
 _UNNAMED_SHARE = 0.3  # of training's holidays, so that the network also learns what an unknown one does
 
 
@@ -58,11 +59,16 @@ class SharedNetwork(nn.Module):
         assert batch.origin is not None and batch.holidays is not None
         origins, steps = batch.week_slot.shape[1], batch.past.values
         hidden, _ = self.lstm(steps)  # [windows, context + origins, hidden]
-        past = torch.cat([hidden[:, -origins:], steps[:, -origins:], batch.origin.values], dim=-1)
+        of_origin, calendar = batch.origin.values, batch.calendar.values
+        if self.training:  # these would let it recognise a day, and learn that by heart
+            noise = torch.randn(len(steps), 1, len(ORIGIN), device=steps.device)
+            of_origin = of_origin + noise * steps.new_tensor([_NOISE.get(name, 0.25) for name in ORIGIN])
+            calendar = drop_windows(calendar, 0.15)
+        past = torch.cat([hidden[:, -origins:], steps[:, -origins:], of_origin], dim=-1)
         offsets = torch.where(batch.holidays > 0, (batch.holidays - 1) % OFFSETS + 1, 0)
         named = self.named_holiday(batch.holidays) * (batch.holidays > OFFSETS)[..., None]
         holidays = self.any_holiday(offsets) + drop_windows(named, _UNNAMED_SHARE * self.training)
-        target = torch.cat([batch.target.values, batch.calendar.values, holidays.flatten(-2)], dim=-1)
+        target = torch.cat([batch.target.values, calendar, holidays.flatten(-2)], dim=-1)
         first = self.from_past(past)[:, :, None] + self.from_target(target)
         output = Channels(_OUTPUTS, self.output(self.head(first if of_city is None else first + of_city)).float())
 

@@ -24,9 +24,21 @@ def apply_limits(connection: duckdb.DuckDBPyConnection, root: Path, is_writer: b
     connection.execute(f"SET memory_limit = '{settings.memory or _default_memory(connection, is_writer)}'")
 
 
-def _default_memory(connection: duckdb.DuckDBPyConnection, is_writer: bool) -> str:
+def spill_early(connection: duckdb.DuckDBPyConnection, root: Path) -> None:
+    """For work that only passes rows through, beside a model that needs memory too. The user's own limit stands."""
+    if not read_settings(root).memory:
+        most, threads = _limit_and_threads(connection)
+        connection.execute(f"SET memory_limit = '{min(most, max(2, threads) * _WRITER_BYTES_A_THREAD)}B'")
+
+
+def _limit_and_threads(connection: duckdb.DuckDBPyConnection) -> tuple[int, int]:
     query = "SELECT parse_formatted_bytes(current_setting('memory_limit')), current_setting('threads')"
     [(most, threads)] = connection.execute(query).fetchall()
+    return most, threads
+
+
+def _default_memory(connection: duckdb.DuckDBPyConnection, is_writer: bool) -> str:
+    most, threads = _limit_and_threads(connection)
     if is_writer:
         most = min(most, max(_WRITER_BYTES, threads * _WRITER_BYTES_A_THREAD))
     if sys.platform != "win32":

@@ -19,6 +19,7 @@ from taxiduck.forecasting.model import DemandModel, Model
 from taxiduck.forecasting.options import EvaluationOptions
 from taxiduck.forecasting.periods import limits_of
 from taxiduck.workspace import Session, literal
+from taxiduck.workspace.limits import spill_early
 
 log = logging.getLogger(__name__)
 
@@ -38,6 +39,7 @@ def backtest(
     # Further horizons are issued before the period, but never while a model was still learning.
     first_issue = max([start - (horizon - 1) * history.step, *filter(None, (model.trained_until for model in models))])
     log.info("Backtesting %s from %s up to %s.", history.label, when(start), when(stop))
+    spill_early(session.connection, session.root)
     in_scope = _scope(history, trained, start, stop)
     session.execute("CREATE OR REPLACE TEMP TABLE predicted AS FROM stored.forecasts LIMIT 0")
     for model in models:
