@@ -1,5 +1,6 @@
 """The cost of training, evaluating and forecasting, beside the peers'. It needs a quiet machine, and caches no time."""
 
+import subprocess
 import tempfile
 from collections.abc import Callable
 from functools import partial
@@ -9,14 +10,15 @@ import numpy as np
 
 import taxiduck
 from benchmarks.accuracy.cases import GREEN, MANHATTAN, NEW_CITIES, Case
-from benchmarks.accuracy.files import games
+from benchmarks.accuracy.files import demand_files, games, weather_files
 from benchmarks.accuracy.labels import OURS, PRETRAINED
 from benchmarks.accuracy.peers import chronos, lightgbm
 from benchmarks.accuracy.peers.series import Series
 from benchmarks.accuracy.rivals import series_of
 from benchmarks.accuracy.selection import chosen, save_table
 from benchmarks.accuracy.workspaces import bare_workspace, train, trained_workspace
-from benchmarks.measure import COST_FORMATS, run_in, timed
+from benchmarks.measure import COST_FORMATS, environment, run_in, timed
+from benchmarks.release import PYTHON, export_release
 from taxiduck import Workspace
 from taxiduck.forecasting.demand.pretrained import Pretrained
 from taxiduck.forecasting.lookup import find_demand_model
@@ -41,6 +43,7 @@ def _training(case: Case, data: Path) -> None:
         ours = timed(partial(train, workspace, case, OURS))
     times = {
         f"LightGBM: features and one fit of {size}, without its search": peer,
+        "The release's `count-rnn`: the whole `train` call": _release_training(case, data),
         "`count-rnn`: the whole `train` call, from the pretrained weights": ours,
     }
     rows = [
@@ -48,6 +51,28 @@ def _training(case: Case, data: Path) -> None:
         for label, seconds in times.items()
     ]
     save_table("training-time", rows)
+
+
+def _release_training(case: Case, data: Path) -> float:
+    script = f"""
+import sys, time, taxiduck, taxiduck.models
+workspace = taxiduck.init(sys.argv[1], step="{case.minutes}m")
+workspace.ingest(sys.argv[2:])
+taxiduck.models.model_class("count-rnn")
+started = time.perf_counter()
+workspace.train(start="{case.train_from}", until="{case.test_from}")
+print(time.perf_counter() - started)
+"""
+    with tempfile.TemporaryDirectory() as scratch:
+        command = [
+            *PYTHON,
+            "-c",
+            script,
+            Path(scratch) / "workspace",
+            *demand_files(case, data),
+            *weather_files(case, data),
+        ]
+        return float(subprocess.check_output(command, env=environment(export_release()), text=True))
 
 
 def _evaluating(case: Case, data: Path) -> None:

@@ -14,7 +14,7 @@ import torch
 from torch import Tensor
 
 from . import relative_demand
-from .baselines import SeasonalDemand, count_std, latest_known_row
+from .baselines import SeasonalDemand, adjust_for_level_shift, count_std, latest_known_row
 from .channels import Channels
 from .relative_demand import Batch, RelativeDemand, SyntheticShift, squashed_log
 from .tensors import lagged, or_else, stack, take_rows, trailing_sum
@@ -80,10 +80,12 @@ class SmoothedDemand(RelativeDemand):
             )
             for means, period in zip(self._means, (self.day, 7 * self.day), strict=True)
         )
-        log_factor = self.level_shift["day_type"][latest][..., None, None]
+        level_shift = log_factor = self.level_shift["day_type"][latest][..., None, None]
         if shift is not None:
             log_factor = log_factor + _INERTIA * shift.log_factor(batch.calendar)
         smoothed = _smoothed(daily, weekly, demand.rest_day[targets]).values * log_factor.exp() + 1e-4
+        # After a level shift they are shrunk towards the daily baseline, as the others are.
+        smoothed = torch.lerp(batch.candidates.select("daily"), smoothed, torch.exp(-level_shift.abs()))
         compared = squashed_log((smoothed + 1) / (batch.candidates["regression"][..., None] + 1))
         of_origin = take_rows(self._of_origin.flatten(0, 1), demand.cell(latest, areas[:, None]))
         return batch._replace(
@@ -139,7 +141,9 @@ class SmoothedDemand(RelativeDemand):
         }
         smoothed = _smoothed(*self._means, demand.rest_day[:, None])
         columns |= _recent_errors(demand, smoothed)
-        columns |= _recent_ratios(demand, smoothed, lagged(self.level_shift["day_type"], 1)[:, None].exp())
+        columns |= _recent_ratios(
+            demand, smoothed, self.level_shift.with_values(lagged(self.level_shift.values, 1)[:, None])
+        )
         del smoothed
         return torch.stack([columns[name] for name in ORIGIN], dim=-1)
 
@@ -160,12 +164,18 @@ def _smoothed(daily: Channels[Tensor], weekly: Channels[Tensor], rest_day: Tenso
     return stack({name: baselines[name] for name in _SMOOTHED})
 
 
-def _recent_ratios(demand: SeasonalDemand, baselines: Channels[Tensor], level: Tensor) -> Mapping[str, Tensor]:
+def _recent_ratios(
+    demand: SeasonalDemand, baselines: Channels[Tensor], shift: Channels[Tensor]
+) -> Mapping[str, Tensor]:
     def ratio(observed: Tensor, expected: Tensor, slots: int) -> Tensor:
         return squashed_log((trailing_sum(observed, slots) + 1) / (trailing_sum(expected, slots) + 1))
 
-    observed, usual, hours = demand.observed, demand.expected("usual") * level, max(2, demand.day // 4)
-    expected = {name: baselines[name] * demand.known * level for name in _RESCALED}
+    adjusted, hours = adjust_for_level_shift(demand.baselines, shift.values), max(2, demand.day // 4)
+    observed, usual, level = demand.observed, adjusted["usual"] * demand.known, shift["day_type"]
+    expected = {
+        name: torch.lerp(adjusted["daily"], baselines[name] * level.exp(), torch.exp(-level.abs())) * demand.known
+        for name in _RESCALED
+    }
     return {
         **{f"own_slot_vs_{name}": ratio(observed, values, 1) for name, values in expected.items()},
         **{f"own_recent_vs_{name}": ratio(observed, values, 3) for name, values in expected.items()},

@@ -45,14 +45,21 @@ def five_hourly(hours):
     return 5 + 4 * (hours % 5)
 
 
+def test_with_no_saved_model_pretrained_forecasts_from_the_third_day(city):
+    configure(city, 'map = ""\nreport = ""\n')
+    for first, stop, model in (0, 40, "last-slot"), (40, 50, "pretrained"):
+        land(city, first, stop)
+        assert not city.refresh().problems
+        assert city.sql("SELECT arg_max(model, issued_at) FROM forecasts").item() == model
+
+
 def test_a_run_does_all_steps_scores_its_forecasts_later_and_then_does_nothing(city, catalog):
-    configure(city, 'retrain_after = "never"\nfleet = "incoming/fleet.csv"\nkeep = "1d"\n')
+    configure(city, BASELINE + 'fleet = "incoming/fleet.csv"\nkeep = "1d"\n')
     (city.path / "incoming" / "fleet.csv").write_text("taxi,area\na,1")
     land(city, 0, 8 * 24)
     assert city.refresh().did == ["ingest", "forecast", "dispatch", "map", "report"]
     assert (city.path / "map" / "index.html").exists() and (city.path / "report.html").exists()
 
-    configure(city, BASELINE + 'fleet = "incoming/fleet.csv"\nkeep = "1d"\n')
     land(city, 8 * 24, 8 * 24 + 2, lambda hours: np.array([8, 2]))
     assert city.refresh().did == ["ingest", "forecast", "map"]
     scores = city.sql("SELECT horizon, rmse, bias, average_rmse FROM forecast_scores ORDER BY horizon")

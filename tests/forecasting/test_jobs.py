@@ -59,7 +59,7 @@ def test_a_saved_model_is_data_only(autumn):
     description = json.loads(saved_file(autumn, "count-rnn", "model.json"))
     assert (description["areas"], description["step"], description["seed"]) == (["1", "2", "3"], "1h", 0)
     assert (description["trained_until"], description["settings"]["hidden"]) == ("2023-11-06 00:00:00", 8)
-    assert description["inputs"] == {"country": "US", "dropoffs": False, "weather": False, "signals": {}}
+    assert {name: value for name, value in description["inputs"].items() if value} == {"country": "US"}
     for arrays in ("weights.safetensors", "errors.safetensors"):
         assert safetensors.numpy.load(saved_file(autumn, "count-rnn", arrays))
     assert len(autumn.store.manifest().models["count-rnn"].files) == 3
