@@ -54,12 +54,13 @@ def test_with_no_saved_model_pretrained_forecasts_from_the_third_day(city):
 
 
 def test_a_run_does_all_steps_scores_its_forecasts_later_and_then_does_nothing(city, catalog):
-    configure(city, BASELINE + 'fleet = "incoming/fleet.csv"\nkeep = "1d"\n')
+    configure(city, 'model = "historical-average"\nfleet = "incoming/fleet.csv"\nkeep = "1d"\n')
     (city.path / "incoming" / "fleet.csv").write_text("taxi,area\na,1")
     land(city, 0, 8 * 24)
     assert city.refresh().did == ["ingest", "forecast", "dispatch", "map", "report"]
     assert (city.path / "map" / "index.html").exists() and (city.path / "report.html").exists()
 
+    configure(city, BASELINE + 'fleet = "incoming/fleet.csv"\nkeep = "1d"\n')
     land(city, 8 * 24, 8 * 24 + 2, lambda hours: np.array([8, 2]))
     assert city.refresh().did == ["ingest", "forecast", "map"]
     scores = city.sql("SELECT horizon, rmse, bias, average_rmse FROM forecast_scores ORDER BY horizon")

@@ -11,10 +11,11 @@ DISPERSION = np.full_like(MEAN, np.expm1(SIGMA**2))
 
 
 def real_days(random, of_city):
-    """This share of the variance is the city's and lasts all day. The rest is each cell's own."""
-    errors = of_city**0.5 * random.normal(size=(3, 1)).repeat(DAY, 0) + (1 - of_city) ** 0.5 * random.normal(
-        size=MEAN.shape
-    )
+    """This share of the variance is the city's, and fades over two days or so. The rest is each cell's own."""
+    city = [random.normal()]
+    for shock in random.normal(size=len(MEAN) - 1):
+        city.append(0.96 * city[-1] + (1 - 0.96**2) ** 0.5 * shock)
+    errors = of_city**0.5 * np.array(city)[:, None] + (1 - of_city) ** 0.5 * random.normal(size=MEAN.shape)
     return random.poisson(MEAN * np.exp(SIGMA * errors - SIGMA**2 / 2)).astype(np.float32)
 
 
