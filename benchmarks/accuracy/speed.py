@@ -90,7 +90,7 @@ def _forecasting(case: Case, data: Path) -> None:
     for span, horizon in {"The next slot": 1, "The next week": 7 * case.slots_per_day}.items():
         with bare_workspace(case, data) as ours, bare_workspace(case, data) as theirs:
             calls = {
-                "Model loaded, history in memory": (
+                "Model loaded, history in memory (ours with the day's state already estimated)": (
                     partial(chronos.forecast, series, at, horizon, areas),
                     _forecast_from_arrays(ours, case, horizon),
                 ),

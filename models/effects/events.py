@@ -16,6 +16,7 @@ MARGIN_HOURS = 6
 USUAL_HOURS = 3.0
 """The length of an event with no end, unless others of its kind have one."""
 _LONG_HOURS = 12
+_MOST_VENUES = 50  # of a kind, that it is learnt from. It bounds the memory
 # A short event's effect is a broken line: over three hours before it, its own length as if that were three hours,
 # and three hours after. A long one's follows the time of day.
 _KNOTS, _HOURS_OF_DAY = np.arange(-2.5, 6, 0.5), np.arange(0, 24, 3)
@@ -51,6 +52,8 @@ class EventEffects:
         for event in events:
             for reach, _ in _reaches(event):
                 by_place[event.kind, reach][_ANY_AREA if event.area is None else event.area].append(event)
+        for key, venues in by_place.items():
+            by_place[key] = dict(sorted(venues.items(), key=lambda venue: -len(venue[1]))[:_MOST_VENUES])
         # Kinds share venues, so each is fitted twice, the second time with the others' effects divided out.
         fitted: dict[tuple[int, int], dict[int, Floats]] = {}
         counts = panel.counts.copy()

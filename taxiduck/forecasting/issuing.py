@@ -4,12 +4,12 @@ import logging
 
 import polars as pl
 
-from taxiduck.forecasting.data.history import History
+from taxiduck.forecasting.data.history import DAY, History
 from taxiduck.forecasting.demand.baselines import Baseline
 from taxiduck.forecasting.lookup import find_model, load_target, usable_models
 from taxiduck.forecasting.model import Model, shared_history
 from taxiduck.forecasting.options import ForecastOptions
-from taxiduck.models import HISTORICAL_AVERAGE
+from taxiduck.models import HISTORICAL_AVERAGE, PRETRAINED
 from taxiduck.workspace import Session, Transaction
 
 log = logging.getLogger(__name__)
@@ -25,7 +25,10 @@ def forecast(transaction: Transaction, name: str | None, options: ForecastOption
 def _default_model(session: Session, service: str | None) -> Model:
     if usable := usable_models(session, "demand", service):
         return usable[0]
-    History.of(session, service).span()  # with no data at all, that is the thing to say
+    first, end = History.of(session, service).span()  # with no data at all, that is the thing to say
+    if end - first < 7 * DAY:
+        log.info("No saved model fits, and the historical average needs a week, so this is pretrained.")
+        return find_model(session, PRETRAINED)
     log.info(
         "No saved model fits, so this is the historical average. `taxiduck train` makes one, and "
         "`taxiduck forecast pretrained` needs no training."

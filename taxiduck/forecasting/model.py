@@ -73,6 +73,10 @@ class DemandModel(Model, ABC):
     def say_what_is_applied(self, history: History, issued_at: datetime, start: datetime, stop: datetime) -> None:
         """Log the holidays, events and weather that a forecast of the slots from `start` up to `stop` takes in."""
 
+    def latest_input(self, history: History, after: datetime, until: datetime) -> datetime | None:
+        """When the newest event, weather forecast or signal that it reads became known, if that was in this period."""
+        return None
+
     def reads_weather_ahead(self, session: Session) -> bool:
         return False
 

@@ -12,6 +12,7 @@ from taxiduck.forecasting.data.history import (
     DAY,
     History,
 )
+from taxiduck.forecasting.demand.pretrained import Pretrained
 from taxiduck.forecasting.evaluation import Backtest
 from taxiduck.forecasting.lookup import as_model, saved_models
 from taxiduck.forecasting.model import Model
@@ -20,7 +21,7 @@ from taxiduck.forecasting.saved import SavedModel
 from taxiduck.forecasting.serving import serving_name
 from taxiduck.forecasting.training import train_version
 from taxiduck.forecasting.versions import expire_unnamed, previous_name, promote
-from taxiduck.models import MODELS
+from taxiduck.models import DEFAULT_MODEL, MODELS
 from taxiduck.workspace import Session, Transaction, literal
 from taxiduck.workspace.refresh_settings import RefreshSettings
 from taxiduck.workspace.times import floor_to, wall_clock
@@ -99,13 +100,15 @@ def retrain(transaction: Transaction, due: Retraining) -> None:
     """Score a new model and the serving one on days that neither saw, and let the better one serve."""
     session, name, serving, options = transaction.session(), due.options.name, due.serving, due.options
     new = as_model(f"{name} (new)", train_version(transaction, options, saved_by=_SAVED_BY).record)
-    backtest = Backtest.run(session, [new, *filter(None, [serving])], EvaluationOptions(due.start, due.end))
+    # A user who asks for another kind wants that one, even if pretrained is better.
+    incumbent = serving or (Pretrained() if options.kind == DEFAULT_MODEL else None)
+    backtest = Backtest.run(session, [new, *filter(None, [incumbent])], EvaluationOptions(due.start, due.end))
     rmse = {
         model: session.value(f"SELECT rmse(actual, forecast) FROM ({query}) WHERE scored")
         for model, query in backtest.queries.items()
     }
     average = backtest.target.average
-    rival = serving or average
+    rival = incumbent or average
     replaced = rmse[new] <= rmse[rival]
     names: dict[Model, str] = {average: average.name}
     if serving:

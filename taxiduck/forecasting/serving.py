@@ -20,10 +20,9 @@ def serving_name(session: Session, chosen: str) -> str:
 def issue(transaction: Transaction, settings: RefreshSettings) -> str | None:
     """Forecast from the data's end. If the serving model cannot, a baseline does, and the reason is returned."""
     name, failure = serving_name(transaction.session(), settings.model), None
-    is_untrained = name in MODELS and name not in transaction.manifest.models
-    for model in dict.fromkeys([PRETRAINED if is_untrained else name, HISTORICAL_AVERAGE, "last-slot"]):
-        if model == PRETRAINED and not _has_enough_for_pretrained(transaction.session()):
-            continue
+    if name in (PRETRAINED, *MODELS) and name not in transaction.manifest.models:
+        name = PRETRAINED if is_pretrained_serving(transaction.session(), settings.model) else HISTORICAL_AVERAGE
+    for model in dict.fromkeys([name, HISTORICAL_AVERAGE, "last-slot"]):
         try:
             forecast(transaction, model, ForecastOptions())
         except TaxiduckError as error:
@@ -35,7 +34,10 @@ def issue(transaction: Transaction, settings: RefreshSettings) -> str | None:
     raise AssertionError("the last baseline returns or raises")
 
 
-def _has_enough_for_pretrained(session: Session) -> bool:
-    """Too little history is no failure, in a fleet's first days or after a long gap."""
+def is_pretrained_serving(session: Session, chosen: str) -> bool:
+    """It stands in for a model that is not trained yet. Too little history for it is no failure."""
+    name = serving_name(session, chosen)
+    if name not in (PRETRAINED, *MODELS) or name in session.manifest.models:
+        return False
     history = History.of(session)
     return Pretrained.recent_history(history, history.span()[1]) >= Pretrained.least_recent_history

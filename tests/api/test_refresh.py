@@ -53,6 +53,16 @@ def test_with_no_saved_model_pretrained_forecasts_from_the_third_day(city):
         assert city.sql("SELECT arg_max(model, issued_at) FROM forecasts").item() == model
 
 
+def test_the_fleet_is_advised_by_pretrained_too(city, monkeypatch):
+    asked = []
+    monkeypatch.setattr("taxiduck.dispatch.live.advice.advise", lambda _, options, *rest: asked.extend(options.models))
+    configure(city, 'map = ""\nreport = ""\nfleet = "incoming/fleet.csv"\n')
+    (city.path / "incoming" / "fleet.csv").write_text("taxi,area\na,1")
+    land(city, 0, 72)
+    city.refresh()
+    assert asked == ["pretrained"]
+
+
 def test_a_run_does_all_steps_scores_its_forecasts_later_and_then_does_nothing(city, catalog):
     configure(city, 'model = "historical-average"\nfleet = "incoming/fleet.csv"\nkeep = "1d"\n')
     (city.path / "incoming" / "fleet.csv").write_text("taxi,area\na,1")

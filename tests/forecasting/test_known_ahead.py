@@ -123,6 +123,25 @@ def test_forecast_says_what_it_applied_and_what_it_could_not(cities, cli, tmp_pa
     assert (result.exit_code, "No weather forecast covers this time" in result.stderr) == (0, True)
 
 
+def test_with_nightly_trips_the_forecast_is_issued_after_the_morning_s_news(cities, tmp_path, monkeypatch):
+    city = taxiduck.open(shutil.copytree(cities[0].path, tmp_path / "city"))
+    (tmp_path / "news.csv").write_text("start,area,kind,known_at\n2023-06-09 12:00,1,game,2023-06-08 14:20\n")
+    city.ingest(tmp_path / "news.csv")
+    at_the_end = city.forecast(day="2023-06-09").filter(area="1", slot=datetime(2023, 6, 9, 14))
+    monkeypatch.setattr("taxiduck.forecasting.demand.issuing.wall_clock", lambda _: AT + 6 * HOUR)
+    live = city.forecast(day="2023-06-09").filter(area="1", slot=datetime(2023, 6, 9, 14))
+    assert (at_the_end["issued_at"].item(), live["issued_at"].item()) == (AT, AT + 6 * HOUR)
+    assert live["forecast"].item() > 2 * at_the_end["forecast"].item()
+
+
+def test_a_changed_size_is_not_known_before_it_changed(city, tmp_path):
+    for size, issued_at in (100, "2023-04-01"), (400, "2023-07-01"):
+        (tmp_path / "e.csv").write_text(f"start,area,size\n2023-05-01 19:00,1,{size}\n2023-08-01 19:00,1,{size}\n")
+        city.ingest(tmp_path / "e.csv", events=True, issued_at=issued_at)
+    known = city.sql("SELECT size, month(known_at) FROM events ORDER BY start")
+    assert known.rows() == [(100, 4), (400, 7)]
+
+
 def test_observed_weather_needs_a_model_that_reads_it(autumn, cli):
     result = cli("-w", autumn.path, "evaluate", "--weather", "observed")
     assert (result.exit_code, "needs a model that reads the weather ahead" in result.stderr) == (1, True)

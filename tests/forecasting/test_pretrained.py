@@ -52,7 +52,7 @@ def test_three_days_are_enough_at_any_step(tmp_path, minutes):
 
 def test_a_young_city_is_warned_and_can_evaluate(tmp_path, cli):
     city, _ = young_city(tmp_path, 4)
-    assert "have 4.0 days of data, so this forecast is rough" in cli("-w", city.path, "forecast", "pretrained").stderr
+    assert "have 4.0 days of data, so this forecast is rough" in cli("-w", city.path, "forecast").stderr
     too_early = cli("-w", city.path, "forecast", "pretrained", "--at", "2023-06-06")
     assert (too_early.exit_code, "pretrained needs 2" in too_early.stderr) == (1, True)
     scores = city.evaluate("pretrained")

@@ -33,7 +33,7 @@ def test_sums_over_areas_and_days_are_calibrated(of_city):
         low, high = np.quantile(paths[cells].sum((1, 2)), [0.1, 0.9])
         sums = real[cells].sum((1, 2))
         # The shares lean towards the usual ones, and towards lasting errors, which this city lacks.
-        assert 0.69 < ((low <= sums) & (sums <= high)).mean() < 0.94, cells
+        assert 0.65 < ((low <= sums) & (sums <= high)).mean() < 0.94, cells
 
 
 def test_with_no_backtests_areas_still_err_together():

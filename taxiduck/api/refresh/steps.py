@@ -26,7 +26,7 @@ from taxiduck.ingest.coverage import data_end
 from taxiduck.ingest.coverage.gaps import gap_messages, new_gaps, undeclared_gaps, warn_of_gaps
 from taxiduck.ingest.kept_warnings import standing_warnings
 from taxiduck.ingest.paths import expand
-from taxiduck.models import BASELINES
+from taxiduck.models import BASELINES, PRETRAINED
 from taxiduck.workspace import Store
 from taxiduck.workspace.faults import no_space
 from taxiduck.workspace.refresh_settings import WEATHER_FORECAST, Watch
@@ -317,8 +317,13 @@ class Refresh:
         self._run_if_changed("dispatch", (files, states), dispatch)
 
     def _forecaster(self) -> str | None:
-        """The model behind the forecast just made, where the settings name one."""
+        """The model behind the forecast just made, unless it is the default saved one."""
+        from taxiduck.forecasting.serving import is_pretrained_serving
+
         name = self.settings.model
+        with self.store.session() as session:
+            if is_pretrained_serving(session, name):
+                return PRETRAINED
         return name if name in BASELINES or self.store.manifest().find_version(name) else None
 
     def _pages(self) -> None:

@@ -17,6 +17,7 @@ from taxiduck.workspace.countries import public_holidays
 log = logging.getLogger(__name__)
 
 _MOST_NAMED = 6
+_LATER = "A later --at takes in what was known by then."
 
 
 def say_what_is_applied(
@@ -64,6 +65,12 @@ def _events(predictor: Predictor, effects: Effects, issued_at: datetime, start: 
             applied.append(_described(listed, np.concatenate(curves)))
         elif not curves and start - DAY / 8 <= listed.start < stop and listed.area in {None, *areas}:
             (without_effect if listed.event else unlearnt)[listed.kind] += 1
+    later = history.session.value(f"""
+        SELECT count(*) FROM events
+        WHERE start >= {literal(start)} AND start < {literal(stop)} AND known_at > {literal(issued_at)}
+    """)
+    if later:
+        log.warning("Events not applied, since they were announced after %s: %d. %s", when(issued_at), later, _LATER)
     if applied:
         log.info("Events applied: %s.", _some(applied))
     if without_effect:
@@ -92,7 +99,10 @@ def _weather(predictor: Predictor, effects: Effects, issued_at: datetime, start:
         """)
         if later and not newest:
             log.warning(
-                "The weather forecast of %s is not applied: this one is as of %s.", when(later), when(issued_at)
+                "The weather forecast of %s is not applied, since it came after %s. %s",
+                when(later),
+                when(issued_at),
+                _LATER,
             )
             return
     if effects.weather is None:

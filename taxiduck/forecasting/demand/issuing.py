@@ -11,6 +11,7 @@ from taxiduck.forecasting.data.history import (
     DAY,
     FURTHEST,
     History,
+    ceil_to,
     check_horizon,
     when,
 )
@@ -24,6 +25,7 @@ from taxiduck.workspace.times import floor_to, parse_time, wall_clock
 log = logging.getLogger(__name__)
 
 _STALEST = timedelta(days=7)
+_LATE, _LATEST = timedelta(hours=3), timedelta(days=3)
 _RELATIVE_DAYS = {"today": 0, "tomorrow": 1}
 
 
@@ -34,7 +36,7 @@ def issue(transaction: Transaction, history: History, model: DemandModel, option
     """
     session, scenarios = history.session, options.scenarios
     seed = _checked_seed(model, options)
-    issued_at, start, horizon = _window(history, options)
+    issued_at, start, horizon = _window(history, model, options)
     stop = issued_at + horizon * history.step
     _check_knowledge(history, model, issued_at)
 
@@ -111,17 +113,17 @@ def _checked_seed(model: DemandModel, options: ForecastOptions) -> int:
     return seed
 
 
-def _window(history: History, options: ForecastOptions) -> tuple[datetime, datetime, int]:
+def _window(history: History, model: DemandModel, options: ForecastOptions) -> tuple[datetime, datetime, int]:
     """The time of issue, the first slot that was asked for, and the horizon that reaches the last."""
     at, end = options.at, history.span()[1]
     if options.horizon is not None and options.day is not None:
         raise UsageError("Give --horizon or --day, not both.")
     if options.day is None:
         horizon = history.slots_per_day if options.horizon is None else check_horizon(options.horizon, history.step)
-        issued_at = _issue_slot(history, at or end)
+        issued_at = _issue_slot(history, at or _latest_news(history, model, end))
         return issued_at, issued_at, horizon
     first_slot = _midnight(options.day, at or _present(history))
-    issued_at = _issue_slot(history, at or _issue_for_day(first_slot, end))
+    issued_at = _issue_slot(history, at or _issue_for_day(first_slot, end, _latest_news(history, model, end)))
     if first_slot + DAY <= issued_at:
         raise TaxiduckError(f"{when(first_slot)} is over by {when(issued_at)}. Give an earlier --at, or none.")
     if first_slot + DAY > issued_at + FURTHEST:
@@ -170,9 +172,19 @@ def _midnight(day: str | date, present: datetime) -> datetime:
     return midnight
 
 
-def _issue_for_day(midnight: datetime, end: datetime) -> datetime:
-    """A day that is over is forecast from its eve, and any other from the end of the data."""
-    return midnight if midnight + DAY <= end else end
+def _issue_for_day(midnight: datetime, end: datetime, latest_news: datetime) -> datetime:
+    """A day that is over is forecast from its eve, and any other from all that is known."""
+    if midnight + DAY <= end:
+        return midnight
+    return latest_news if latest_news < midnight + DAY else end
+
+
+def _latest_news(history: History, model: DemandModel, end: datetime) -> datetime:
+    """The data's end, unless trips come in late, as with a nightly export, and other inputs have come since."""
+    now = wall_clock(history.session.layout.timezone)
+    known_at = model.latest_input(history, end, now) if end + _LATE < now < end + _LATEST else None
+    slot = ceil_to(known_at or end, history.step)
+    return slot if end + _LATE < slot <= end + _LATEST else end
 
 
 def _check_knowledge(history: History, model: DemandModel, issued_at: datetime) -> None:

@@ -81,6 +81,21 @@ class PredictingModel(DemandModel):
         for fitted, *_ in self.fitted(history, issued_at, issued_at + history.step):
             say_what_is_applied(fitted.predictor, (fitted.start, fitted.stop), issued_at, start, stop)
 
+    def latest_input(self, history: History, after: datetime, until: datetime) -> datetime | None:
+        for fitted, *_ in self.fitted(history, after, after + history.step):
+            inputs = fitted.predictor.inputs
+            latest: datetime | None = history.session.value(f"""
+                SELECT max(known_at) FROM (
+                    SELECT issued_at AS known_at FROM stored.weather_forecasts WHERE {inputs.weather_ahead}
+                    UNION ALL SELECT known_at FROM events WHERE {bool(inputs.events)}
+                    UNION ALL SELECT known_at FROM stored.signals
+                    WHERE list_contains({literal(inputs.signals_ahead)}, name)
+                )
+                WHERE known_at > {literal(after)} AND known_at <= {literal(until)}
+            """)
+            return latest
+        return None
+
     def paths(self, history: History, start: datetime, stop: datetime, horizon: int, count: int, seed: int) -> str:
         def drawn(predictor: Predictor, first: datetime, end: datetime, seed: int) -> str:
             if count > (most := max(1, _MOST_SCENARIO_ROWS // (horizon * len(predictor.areas)))):

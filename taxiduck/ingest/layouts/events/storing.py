@@ -37,14 +37,30 @@ _JUDGED = """
     )
 """
 # A file that is overwritten and given a later --issued-at does not make news of the events that it had before.
+# A new end or size is news, though. If the event has begun it is hindsight, and the old ones stay.
 # Points are compared as they were written, since a rebuild may have moved them to other areas.
 _WITH_EARLIER_KNOWN_AT = """
-    SELECT new.* REPLACE (if(has_known_at OR old.known IS NULL, known_at, old.known.known_at) AS known_at)
-    FROM (FROM event_rows WHERE fault IS NULL) AS new
-    LEFT JOIN (
-        SELECT {key} AS key, {{'known_at': least(min(known_at), if(count(known_at) > 0, {issued_at}, NULL))}} AS known
-        FROM ({earlier}) GROUP BY key
-    ) AS old ON old.key = {key}
+    SELECT * EXCLUDE (was, stands) REPLACE (
+        if(stands, was.known_at, known_at) AS known_at,
+        if(stands, was.stop, stop) AS stop,
+        if(stands, was.size, size) AS size
+    )
+    FROM (
+        SELECT
+            new.*, was,
+            was IS NOT NULL AND NOT has_known_at AND (
+                start <= {issued_at} OR (was.stop IS NOT DISTINCT FROM stop AND was.size IS NOT DISTINCT FROM size)
+            ) AS stands
+        FROM (FROM event_rows WHERE fault IS NULL) AS new
+        LEFT JOIN (
+            SELECT {key} AS key, {{
+                'known_at': least(min(known_at), if(count(known_at) > 0, {issued_at}, NULL)),
+                'stop': max(stop),
+                'size': max(size)
+            }} AS was
+            FROM ({earlier}) GROUP BY key
+        ) AS old ON old.key = {key}
+    )
 """
 _AS_WRITTEN = "staging.event_key(name, kind, start, if(lat IS NULL, area, concat(lat, ' ', lon)), lat, lon)"
 
