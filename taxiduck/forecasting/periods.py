@@ -14,6 +14,7 @@ from taxiduck.forecasting.data.history import (
 )
 from taxiduck.forecasting.model import Model
 from taxiduck.forecasting.settings import any_class
+from taxiduck.models import DEFAULT_MODEL
 from taxiduck.workspace.times import floor_to
 
 log = logging.getLogger(__name__)
@@ -37,7 +38,7 @@ def training_period(
     if days < needed:
         raise TaxiduckError(
             f"Too little history: {kind} needs {needed} days, and the period to train on has {days:g}. "
-            f"{history.extent()}"
+            f"{history.extent()}" + " `taxiduck forecast pretrained` needs only two." * (kind == DEFAULT_MODEL)
         )
     if hold_back and until == end:
         log.info("The data is too short to hold any back, so `taxiduck evaluate` will need later data.")

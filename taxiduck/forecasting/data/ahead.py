@@ -26,6 +26,8 @@ class ListedEvent(NamedTuple):
     name: str
     kind: str
     start: datetime
+    end: datetime
+    """Its start, if none is given."""
     area: str | None
     event: Event | None
     """None if the model does not know its kind, or its area."""
@@ -91,7 +93,8 @@ def list_events(
     rows = session.rows(f"""
         SELECT
             coalesce(name, kind, 'an event'), {_KIND}, start, area, {_slots("start")},
-            coalesce({_slots('"end"')}, 'nan'), coalesce(ceil({_slots("known_at")}), 0)::BIGINT, coalesce(size, 'nan')
+            coalesce({_slots('"end"')}, 'nan'), coalesce(ceil({_slots("known_at")}), 0)::BIGINT, coalesce(size, 'nan'),
+            coalesce("end", start)
         FROM events
         WHERE start < {literal(stop + margin)}
             AND coalesce("end", start + {literal(2 * margin)}) > {literal(start - margin)}
@@ -101,11 +104,11 @@ def list_events(
     position = {area: index for index, area in enumerate(areas)}
     nearby = _nearby(session, sorted({row[3] for row in rows} & position.keys()), position)
     listed = []
-    for name, kind, starts_at, area, first, end, known, size in rows:
+    for name, kind, starts_at, area, first, end, known, size, ends_at in rows:
         event = None
         if kind in kinds and (area is None or area in position):
             event = Event(kinds.index(kind), first, end, known, position.get(area), nearby.get(area, ()), size)
-        listed.append(ListedEvent(name, kind, starts_at, area, event))
+        listed.append(ListedEvent(name, kind, starts_at, ends_at, area, event))
     return listed
 
 

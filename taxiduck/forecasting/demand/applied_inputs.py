@@ -1,14 +1,13 @@
 """Tell the user which holidays, events and weather a forecast applies, and which it cannot."""
 
 import logging
-from collections import Counter
 from collections.abc import Sequence
 from datetime import datetime
 
 import numpy as np
 
 from taxiduck.forecasting.data.ahead import ListedEvent, list_events
-from taxiduck.forecasting.data.history import DAY, when
+from taxiduck.forecasting.data.history import when
 from taxiduck.forecasting.demand.predictor import Predictor
 from taxiduck.models.effects.combined import Effects
 from taxiduck.workspace import literal
@@ -56,15 +55,20 @@ def _events(predictor: Predictor, effects: Effects, issued_at: datetime, start: 
     if "events" not in history.session.manifest.tables:
         return
     slots, areas = np.arange(history.number(start), history.number(stop)), set(predictor.areas)
-    applied, without_effect, unlearnt = [], Counter[str](), Counter[str]()
+    applied, without_effect, unlearnt = [], [], []
     for listed in list_events(history.session, predictor.inputs.events, predictor.areas, start, issued_at, stop):
+        # What is left of an earlier event is applied too, but would read as that event's whole effect.
+        if listed.area not in {None, *areas} or listed.start >= stop or (listed.start < start and listed.end <= start):
+            continue
         curves = []
         if listed.event and effects.events:
             curves = [curve for _, curve in effects.events.of_event(listed.event, history.slots_per_day, slots)]
         if any(curve.any() for curve in curves):
-            applied.append(_described(listed, np.concatenate(curves)))
-        elif not curves and start - DAY / 8 <= listed.start < stop and listed.area in {None, *areas}:
-            (without_effect if listed.event else unlearnt)[listed.kind] += 1
+            applied.append(_described(listed, f"up to {_largest(np.concatenate(curves)):+.0%}"))
+        else:
+            # A kind that has an effect may have had only timed events, or only whole days.
+            is_known = listed.event and not curves
+            (without_effect if is_known else unlearnt).append(_described(listed, f"of the kind {listed.kind!r}"))
     later = history.session.value(f"""
         SELECT count(*) FROM events
         WHERE start >= {literal(start)} AND start < {literal(stop)} AND known_at > {literal(issued_at)}
@@ -74,18 +78,22 @@ def _events(predictor: Predictor, effects: Effects, issued_at: datetime, start: 
     if applied:
         log.info("Events applied: %s.", _some(applied))
     if without_effect:
-        log.info("Events not applied, since the history shows no effect of their kind: %s.", _counted(without_effect))
+        log.info("Events not applied, since the history shows no effect of such events: %s.", _some(without_effect))
     if unlearnt:
         log.warning(
-            "Events not applied, since %s has learnt from too few of their kind: %s. Ingest past ones too%s.",
-            predictor.name, _counted(unlearnt), ", and train count-rnn again" * (predictor.name != "pretrained"),
+            "Events not applied, since %s has learnt from too few of their kind and length: %s. "
+            "Check their start and end, or ingest past ones like them%s.",
+            predictor.name, _some(unlearnt), ", and train count-rnn again" * (predictor.name != "pretrained"),
         )  # fmt: skip
 
 
-def _described(listed: ListedEvent, log_factors: np.ndarray) -> str:
-    largest = np.expm1(log_factors[np.abs(log_factors).argmax()])
+def _described(listed: ListedEvent, detail: str) -> str:
     place = "citywide" if listed.area is None else f"area {listed.area}"
-    return f"{listed.name} ({when(listed.start)}, {place}, up to {largest:+.0%})"
+    return f"{listed.name} ({when(listed.start)}, {place}, {detail})"
+
+
+def _largest(log_factors: np.ndarray) -> float:
+    return float(np.expm1(log_factors[np.abs(log_factors).argmax()]))
 
 
 def _weather(predictor: Predictor, effects: Effects, issued_at: datetime, start: datetime, stop: datetime) -> None:
@@ -125,10 +133,6 @@ def _weather(predictor: Predictor, effects: Effects, issued_at: datetime, start:
             when(newest), f" up to {when(last + history.step)}" * (last + history.step < stop),
             100 * changes.min(), 100 * changes.max(),
         )  # fmt: skip
-
-
-def _counted(kinds: Counter[str]) -> str:
-    return _some([f"{count} of {kind!r}" for kind, count in kinds.most_common()])
 
 
 def _some(texts: Sequence[str]) -> str:

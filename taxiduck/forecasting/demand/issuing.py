@@ -120,10 +120,10 @@ def _window(history: History, model: DemandModel, options: ForecastOptions) -> t
         raise UsageError("Give --horizon or --day, not both.")
     if options.day is None:
         horizon = history.slots_per_day if options.horizon is None else check_horizon(options.horizon, history.step)
-        issued_at = _issue_slot(history, at or _latest_news(history, model, end))
+        issued_at = _issue_slot(history, at or _after_news(history, model, end))
         return issued_at, issued_at, horizon
     first_slot = _midnight(options.day, at or _present(history))
-    issued_at = _issue_slot(history, at or _issue_for_day(first_slot, end, _latest_news(history, model, end)))
+    issued_at = _issue_slot(history, at or _issue_for_day(history, model, first_slot, end))
     if first_slot + DAY <= issued_at:
         raise TaxiduckError(f"{when(first_slot)} is over by {when(issued_at)}. Give an earlier --at, or none.")
     if first_slot + DAY > issued_at + FURTHEST:
@@ -172,19 +172,24 @@ def _midnight(day: str | date, present: datetime) -> datetime:
     return midnight
 
 
-def _issue_for_day(midnight: datetime, end: datetime, latest_news: datetime) -> datetime:
+def _issue_for_day(history: History, model: DemandModel, midnight: datetime, end: datetime) -> datetime:
     """A day that is over is forecast from its eve, and any other from all that is known."""
     if midnight + DAY <= end:
         return midnight
-    return latest_news if latest_news < midnight + DAY else end
+    slot = _after_news(history, model, end, wanted_from=midnight)
+    return slot if slot < midnight + DAY else end
 
 
-def _latest_news(history: History, model: DemandModel, end: datetime) -> datetime:
-    """The data's end, unless trips come in late, as with a nightly export, and other inputs have come since."""
+def _after_news(history: History, model: DemandModel, end: datetime, wanted_from: datetime | None = None) -> datetime:
+    """The data's end, or with live data the slot after an event or a weather forecast that has come since.
+
+    That would cost a live feed the forecast of the present slot. So it is done only for a later day, or where trips
+    come in late, as with a nightly export.
+    """
     now = wall_clock(history.session.layout.timezone)
-    known_at = model.latest_input(history, end, now) if end + _LATE < now < end + _LATEST else None
-    slot = ceil_to(known_at or end, history.step)
-    return slot if end + _LATE < slot <= end + _LATEST else end
+    known_at = model.latest_input(history, end, now) if end < now < end + _LATEST else None
+    slot = min(ceil_to(known_at or end, history.step), end + _LATEST)
+    return slot if slot > end + _LATE or slot <= (wanted_from or end) else end
 
 
 def _check_knowledge(history: History, model: DemandModel, issued_at: datetime) -> None:
