@@ -30,6 +30,8 @@ MODELS = {
 }
 DEFAULT_MODEL = "count-rnn"
 PRETRAINED = "pretrained"  # the default model as it arrives, with no training
+# Ends the name of scores that were made with hindsight. They are no model's, so they must never be picked as the best.
+OBSERVED_WEATHER = " (observed weather: upper bound)"
 
 # Each is the table macro staging.baseline_NAME in sql/staging/baselines, so it has no class here.
 HISTORICAL_AVERAGE = "historical-average"

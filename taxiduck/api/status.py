@@ -12,13 +12,15 @@ from taxiduck.ingest.coverage.gaps import period_text, undeclared_gaps
 from taxiduck.ingest.coverage.watermarks import watermark_notes
 from taxiduck.ingest.kept_warnings import standing_warnings
 from taxiduck.ingest.unknown_counts import unknown_count_notes
-from taxiduck.models import MODELS
-from taxiduck.workspace import Session
+from taxiduck.models import MODELS, OBSERVED_WEATHER, PRETRAINED
+from taxiduck.workspace import Session, literal
 from taxiduck.workspace.faults import model_problems, table_problems
 from taxiduck.workspace.settings import SETTINGS_FILE, Settings
 from taxiduck.workspace.times import format_duration, from_seconds
 
 _MOST_GAPS = 8
+# The default model's own class says so too, but importing it would take seconds.
+_DAYS_FOR_PRETRAINED, _DAYS_TO_TRAIN = 2, 7
 
 
 class Finding(NamedTuple):
@@ -43,8 +45,9 @@ def findings(session: Session, settings: Settings) -> Iterator[Finding]:
         until = model.metadata.get("trained_until")
         unusable = f". It cannot be used: {reason}" if (reason := model.mismatch(layout)) else ""
         yield Finding("model", f"{name} ({model.kind}, trained until {until}), version {model.number}{unusable}")
+    is_model = f"NOT ends_with(model, {literal(OBSERVED_WEATHER)})"
     results = {
-        "models scored": "SELECT count(DISTINCT model) FROM backtests",
+        "models scored": f"SELECT count(DISTINCT model) FROM backtests WHERE {is_model}",
         "destination models scored": "SELECT count(DISTINCT model) FROM stored.destination_backtests",
         "forecasts issued": "SELECT count(DISTINCT (model, service, issued_at)) FROM forecasts",
         "dispatch runs": "SELECT count(*) FROM stored.dispatch_runs",
@@ -82,13 +85,19 @@ def _sources(session: Session) -> Iterator[Finding]:
         yield Finding("sources", f"{what}: {_count(files, 'file')}, {kept:,} rows kept, {rejected:,} rejected")
     reasons = session.rows("SELECT reason, sum(rows_rejected) FROM rejections GROUP BY 1 ORDER BY 2 DESC")
     if reasons:
-        yield Finding("rejected", ", ".join(f"{rows:,} {reason}" for reason, rows in reasons) + " (see rejected_trips)")
+        # `rejections` counts the rows of every kind, and `rejected_trips` lists those of some.
+        views = session.rows("""
+            SELECT DISTINCT if(kind IN ('trips', 'counts', 'flows'), 'rejected_trips', 'rejections')
+            FROM sources WHERE rows_rejected > 0 ORDER BY 1
+        """)
+        counts = ", ".join(f"{rows:,} {reason}" for reason, rows in reasons)
+        yield Finding("rejected", f"{counts} (see {' and '.join(view for (view,) in views) or 'rejections'})")
 
 
 def _known_ahead(session: Session) -> Iterator[Finding]:
     if "events" in session.manifest.tables:
         [(events, first, last)] = session.rows("SELECT count(*), min(start)::DATE, max(start)::DATE FROM events")
-        yield Finding("events", f"{_count(events, 'event')}, from {first} to {last}")
+        yield Finding("events", _count(events, "event") + f", from {first} to {last}" * bool(events))
     if "weather_forecasts" in session.manifest.tables:
         query = "SELECT issued_at, max(slot) + step() FROM stored.weather_forecasts GROUP BY 1 ORDER BY 1"
         *_, (latest, until) = issues = session.rows(query)
@@ -138,12 +147,22 @@ def _next_step(session: Session, results: dict[str, int]) -> str:
         return "taxiduck ingest FILES, to add trips, counts or flows"
     if not days:
         return 'taxiduck sql "from coverage", to see why demand is empty'
-    if days < 21 and not session.manifest.models:
-        return 'taxiduck sql "from demand limit 10", or ingest three weeks or more and then taxiduck train'
-    usable = [model.kind for model in session.manifest.models.values() if not model.mismatch(session.layout)]
+    saved = session.manifest.models.values()
+    usable = [model for model in saved if model.kind in MODELS and not model.mismatch(session.layout)]
+    if not usable and days < _DAYS_TO_TRAIN:
+        forecast, train = f"taxiduck forecast {PRETRAINED}", f"taxiduck train needs {_DAYS_TO_TRAIN} days of data"
+        if days < _DAYS_FOR_PRETRAINED:
+            return f"taxiduck ingest FILES, since {forecast} needs {_DAYS_FOR_PRETRAINED} whole days; {train}"
+        return f"{forecast}, which needs no training; {train}"
+    # With barely enough data, `train` holds none back.
+    ends = [model.metadata.get("trained_until") for model in usable]
+    has_unseen = session.value(f"SELECT max(slot) >= list_max({literal(ends)}::TIMESTAMP[]) FROM slots")
     steps = [
-        (any(kind in MODELS for kind in usable), "taxiduck train, to fit a forecaster"),
-        (results["models scored"], "taxiduck evaluate, to score it against the historical average"),
+        (usable, "taxiduck train, to fit a forecaster"),
+        (
+            results["models scored"] or has_unseen is False,
+            "taxiduck evaluate, to score it against the historical average",
+        ),
         (results["forecasts issued"], "taxiduck forecast, for the slots after the data"),
         (results["dispatch runs"], "taxiduck dispatch, to replay a day with a fleet"),
         ((session.root / "report.html").exists(), "taxiduck report, for a page that shows it all"),

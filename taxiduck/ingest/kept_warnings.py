@@ -1,4 +1,4 @@
-"""Ingest's warnings about counts are kept, so that `status` and `refresh` can tell those who did not see them."""
+"""Warnings about counts and events are kept, so that `status` and `refresh` can tell those who did not see them."""
 
 import logging
 import re
@@ -7,7 +7,7 @@ from collections import Counter
 from collections.abc import Iterable
 from pathlib import Path
 
-from taxiduck.tables.messages import NotOfCounts
+from taxiduck.tables.messages import NotOfCounts, Particular
 from taxiduck.workspace import Manifest
 from taxiduck.workspace.manifest import KeptWarning
 
@@ -45,6 +45,8 @@ class WarningLog(logging.Handler):
             file = only or by_name.get(str(next(iter(record.args or ()), "")))
             general = message.replace(str(file), "").replace(file.name, "") if file else message
             gist = " ".join(re.findall(r"\w+", _DETAILS.sub("", general)))
+            if any(isinstance(part, Particular) for part in record.args or ()):
+                gist = f"{file} {general}"
             warnings.append(KeptWarning(message, gist, str(file or ""), time.time()))
         return warnings
 

@@ -6,6 +6,7 @@ from datetime import timedelta
 from pathlib import Path
 
 from taxiduck.ingest.checks.sample import unread_columns
+from taxiduck.ingest.layouts import events
 from taxiduck.ingest.reading import Reading
 from taxiduck.tables.messages import NotOfCounts
 from taxiduck.tables.table import Table
@@ -22,8 +23,10 @@ _NOTABLE_ROUNDING = timedelta(minutes=5)
 
 
 def log_warnings(table: Table, reading: Reading) -> None:
+    # A forecast rests on each event as it does on the counts, so cron must hear of both.
+    is_kept = reading.service or reading.kind == events.KIND
     for warning in reading.warnings:
-        log.warning("%s: %s", table.path.name, warning if reading.service else NotOfCounts(warning))
+        log.warning("%s: %s", table.path.name, warning if is_kept else NotOfCounts(warning))
 
 
 class ColumnReport:

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from datetime import datetime
 
-from taxiduck.models import BASELINES, HISTORICAL_AVERAGE
+from taxiduck.models import BASELINES, HISTORICAL_AVERAGE, OBSERVED_WEATHER
 from taxiduck.report.pages import readable
 from taxiduck.report.parts import Finding, Result, Section
 from taxiduck.workspace import Session, literal
@@ -13,7 +13,7 @@ _TRAIN = "taxiduck train && taxiduck evaluate"
 
 @dataclass(frozen=True)
 class Evaluation:
-    """The latest one, and the model of it that the report is about: the best, baselines aside."""
+    """The latest one, and the model of it that the report is about: the best, baselines and hindsight aside."""
 
     number: int
     model: str
@@ -25,7 +25,8 @@ class Evaluation:
     @classmethod
     def latest(cls, session: Session) -> "Evaluation | None":
         rows = session.rows(f"""
-            SELECT evaluation, model, horizon, first_slot, last_slot, version FROM scores WHERE n > 0
+            SELECT evaluation, model, horizon, first_slot, last_slot, version FROM scores
+            WHERE n > 0 AND NOT ends_with(model, {literal(OBSERVED_WEATHER)})
             ORDER BY
                 evaluation DESC, horizon, list_contains({literal(list(BASELINES))}, model),
                 model <> {literal(HISTORICAL_AVERAGE)} AND list_contains({literal(list(BASELINES))}, model), rmse, model

@@ -19,6 +19,10 @@ class NotOfCounts(str):
     """The text of a warning that casts no doubt on any count, and so is not kept for `status` and `refresh`."""
 
 
+class Particular(str):
+    """The text of a warning that is news whenever its file, numbers or values differ."""
+
+
 def without_options(message: str) -> str:
     """For a command that lacks ingest's options: the last sentence, if it names one, gives way to another cure."""
     cause, _, advice = message.rpartition(". ")

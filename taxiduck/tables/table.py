@@ -120,7 +120,7 @@ class Table:
             )
         return sql
 
-    def number(self, *names: str) -> str | None:
+    def number(self, *names: str, is_count: bool = False) -> str | None:
         if not (column := self.find(*names)):
             return None
         name = identifier(column)
@@ -132,7 +132,10 @@ class Table:
             advice = f"' in {column} could have a decimal mark or a thousands mark. Give --decimal point or comma."
             marks = "," if self.separator == "," else ".,"
             ambiguous = rf"regexp_matches({name}, '^\D*[1-9]\d{{0,2}}[{marks}]\d{{3}}\D*$')"
-            sql = f"CASE WHEN {ambiguous} THEN error('''' || {name} || {literal(advice)}) ELSE {sql} END"
+            refusal = f"error('''' || {name} || {literal(advice)})"
+            # No count has three decimals, so its mark is for thousands.
+            thousands = f"staging.read_number(translate({name}, '.,', ''), false)"
+            sql = f"CASE WHEN {ambiguous} THEN {thousands if is_count else refusal} ELSE {sql} END"
         self._numbers[column] = sql
         return sql
 

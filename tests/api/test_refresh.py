@@ -327,3 +327,16 @@ def test_a_doubt_about_a_feeds_counts_is_reported_once_and_stands_until_it_is_cu
     assert [warning.partition(":")[0] for warning in warnings()] == ["early jobs.csv"]
     city.ingest(folder / "early jobs.csv", feed=True, ride_status="COMP")
     assert not warnings() and city.sql("FROM trips").height == 2
+
+
+def test_cron_hears_once_of_each_event_that_is_lost(city, cli):
+    configure(city, f'{BASELINE}quiet_for = "0s"\nwatch = [{{ path = "events.csv", events = true }}]\n', watch=False)
+    text = "name,kind,start,area\n"
+    for area, is_lost in ("4", False), ("Penn Station", True), ("5", False), ("The Garden", True):
+        text += f"Cup,gig,2027-01-01 20:00,{area}\n"
+        (city.path / "events.csv").write_text(text)
+        said = cli("-w", city.path, "refresh", "--quiet").output
+        assert repr(area) in said if is_lost else not said
+    assert not cli("-w", city.path, "refresh", "--quiet").output
+    findings = dict(city.status())
+    assert findings["rejected"] == "2 unknown_area (see rejections)" and "'The Garden'" in findings["warning"]

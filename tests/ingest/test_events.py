@@ -173,3 +173,49 @@ def test_points_go_to_areas_and_follow_a_rebuild(tmp_path, save):
             town.rebuild(areas=areas)
         found = rows(town, "select name, area, lat from events order by name")
         assert (found, reasons(town)) == ([("all", None, None), ("home", area, 40.7505)], {"unknown_area": 3})
+
+
+def test_events_that_are_called_off_are_counted_and_unclear_ones_are_doubted(city, save, caplog):
+    caplog.set_level("INFO")
+    marks = ["CANCELLED,", "Postponed,", ",true", "confirmed,no", "not cancelled,", ",", "tentative,", ",maybe"]
+    header = "name,start,area,status,canceled"
+    lines = [f"{name},2024-03-01 19:30,4,{mark}" for name, mark in zip("abcdefgh", marks, strict=True)]
+    city.ingest(save("events.csv", header, *lines, "i,TBD,4,postponed,", f"{lines[3][:-2]}yes"), events=True)
+    assert (value(city, "select string_agg(name, '' order by name) from events"), reasons(city)) == (
+        "defgh",
+        {"cancelled": 5},
+    )
+    said = ("postponed (5) are left out", "status is 'tentative' take", "canceled is 'maybe' take", "not in another")
+    assert all(words in caplog.text for words in said)
+    city.ingest(save("events.csv", header, lines[0]), events=True)
+    city.rebuild()
+    assert (value(city, "select count(*) from events"), reasons(city)) == (0, {"cancelled": 1})
+    assert ("rejected", "1 cancelled (see rejections)") in city.status()
+
+
+@pytest.mark.parametrize("column", ["holiday", "Occasion", "description"])
+def test_a_list_of_holidays_has_names_and_each_is_its_own_kind(city, save, caplog, column):
+    caplog.set_level("INFO")
+    city.ingest(save("days.csv", f"date,{column}", "2024-01-24,Carnival"), events=True)
+    assert rows(city, "select name, area from events") == [("Carnival", None)]
+    assert "each name is its own kind" in caplog.text
+
+
+def test_a_name_that_one_area_has_is_that_area(city, save, caplog):
+    city.ingest(save("zones.csv", "LocationID,Borough,Zone", "161,M,Midtown Center", "56,Q,Corona", "57,Q,Corona"))
+    lines = [f"2024-03-01 19:30,{area}" for area in ("midtown  CENTER", "Corona", "4")]
+    city.ingest(save("events.csv", "start,area", *lines), events=True)
+    city.rebuild(step="30m")
+    assert (rows(city, "select area from events order by 1"), reasons(city)) == (
+        [("161",), ("4",)],
+        {"unknown_area": 1},
+    )
+    assert "'Corona' is no area's id" in caplog.text
+
+
+def test_unreadable_times_are_quoted_and_a_size_may_have_a_thousands_mark(city, save, caplog):
+    lines = ["2/17/2024;7:30 PM;;4;19,500;", "2/18/2024;TBD;;4;;", "2/19/2024;7:30 PM;late;4;;"]
+    lines += ["2/20/2024;7:30 PM;9:00 PM;4;800;ages ago", "2/21/2024;7:30 PM;9:00 PM;4;18.000;1/20/2024"]
+    city.ingest(save("events.csv", "Date;Time;End time;Zone;Size;known_at", *lines), events=True)
+    assert rows(city, "select size from events order by start") == [(19500,), (18000,)]
+    assert all(said in caplog.text for said in ("start '2/18/2024 TBD'", "end 'late'", "known_at 'ages ago'"))

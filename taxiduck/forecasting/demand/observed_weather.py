@@ -8,6 +8,7 @@ from datetime import datetime
 from taxiduck.errors import TaxiduckError
 from taxiduck.forecasting.data.history import History
 from taxiduck.forecasting.model import DemandModel
+from taxiduck.models import OBSERVED_WEATHER
 from taxiduck.workspace import Session
 
 log = logging.getLogger(__name__)
@@ -17,7 +18,7 @@ class WithObservedWeather(DemandModel):
     """The caveat is in the name, so that it shows in every view, table and page."""
 
     def __init__(self, model: DemandModel) -> None:
-        self.name, self.version = f"{model.name} (observed weather: upper bound)", model.version
+        self.name, self.version = model.name + OBSERVED_WEATHER, model.version
         self._model = model
 
     def forecasts(self, history: History, start: datetime, stop: datetime, horizon: int) -> str:

@@ -98,7 +98,7 @@ def scratch_table(session: Session, name: str, query: str) -> Iterator[None]:
         session.execute(f"DROP TABLE IF EXISTS {name}")
 
 
-def count_rows(transaction: Transaction, source: Source, rows: str) -> None:
+def count_rows(transaction: Transaction, source: Source, rows: str, may_be_empty: bool = False) -> None:
     """`rows` has one row for each of the file's, with its `fault` and its `local_time`."""
     query = f"""
         SELECT fault, count(*), min(local_time)::VARCHAR, max(local_time)::VARCHAR FROM {rows}
@@ -109,10 +109,10 @@ def count_rows(transaction: Transaction, source: Source, rows: str) -> None:
         raise TaxiduckError("it has no rows.")
     source.rows_read = sum(count for count, _, _ in counted.values())
     kept = counted.pop(None, None)
-    if not kept:
+    if not kept and not may_be_empty:
         causes = ", ".join(f"{count:,} {_FAULTS[fault]}" for fault, (count, _, _) in counted.items())
         raise TaxiduckError(f"none of its rows can be used: {causes}.")
-    source.rows_kept, source.first_at, source.last_at = kept
+    source.rows_kept, source.first_at, source.last_at = kept or (0, None, None)
     if counted:
         left_out = [
             {"source_id": source.id, "reason": fault, "row_count": count} for fault, (count, _, _) in counted.items()

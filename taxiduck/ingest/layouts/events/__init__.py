@@ -26,7 +26,7 @@ _HINTS_OF_TRIPS = [
 ]
 _SIGNS_OF_EVENTS = (
     *("name", "kind", "size", "event", "event_name", "event_type", "event_id", "title"),
-    *("venue", "attendance", "capacity", "holiday"),
+    *("venue", "attendance", "capacity", "holiday", "occasion"),
 )
 _MOST_EVENTS_A_DAY = 50
 _PATTERN_OF_TIMES = """

@@ -18,13 +18,16 @@ STARTS = (*OWN_STARTS, "event_date", "event_time", "datetime", "timestamp", "dat
 ENDS = ("end", "end_at", "ends_at", "ends", "end_datetime", "end_timestamp", "end_time", "end_date")
 KNOWN_AT = "known_at"
 NAMES = {
-    "name": ("name", "event_name", "event", "title"),
+    "name": ("name", "event_name", "event", "title", "holiday", "holiday_name", "occasion", "description"),
     "kind": ("kind", "event_kind", "event_type", "type", "category"),
     "area": ("area", "area_id", "zone_id", "locationid", "zone", "cell", "geohash"),
     "lat": ("lat", "latitude"),
     "lon": ("lon", "lng", "long", "longitude"),
     # Not `attendance`, which is known only afterwards.
     "size": ("size",),
+    "status": ("status", "event_status"),
+    "cancelled": ("cancelled", "canceled", "is_cancelled", "is_canceled", "cancelled_at", "canceled_at"),
+    "postponed": ("postponed", "is_postponed"),
 }
 
 

@@ -4,6 +4,7 @@ from taxiduck.areas import AreaScheme, Place
 from taxiduck.errors import TaxiduckError
 from taxiduck.ingest.layouts.columns import Columns
 from taxiduck.ingest.layouts.events.names import KNOWN_AT, names_for
+from taxiduck.ingest.layouts.events.statuses import called_off
 from taxiduck.ingest.layouts.events.times import event_times
 from taxiduck.ingest.layouts.series import cell_text, stated_known_at
 from taxiduck.tables.table import Table
@@ -24,9 +25,14 @@ class EventRows:
             "start": times.start,
             "stop": times.stop,
             "has_end": times.has_end,
+            "start_text": times.start_text,
+            "end_text": times.end_text,
+            "known_at_text": cell_text(table, KNOWN_AT),
+            "is_off": called_off(columns, self.warnings),
             **{field: self._words(columns, field) for field in ("name", "kind")},
             "named_area": f"({area or 'NULL'})::VARCHAR",
-            **{field: f"({columns.number(field) or 'NULL'})::DOUBLE" for field in ("lat", "lon", "size")},
+            **{field: f"({columns.number(field) or 'NULL'})::DOUBLE" for field in ("lat", "lon")},
+            "size": f"({table.number(*columns.take('size'), is_count=True) or 'NULL'})::DOUBLE",
             "area_text": cell_text(table, *names["area"]),
             "size_text": cell_text(table, *names["size"]),
             "has_point": f"coalesce({cell_text(table, *names['lat'])}, {cell_text(table, *names['lon'])}) IS NOT NULL",

@@ -1,11 +1,14 @@
 """Events placed in areas, judged, counted and stored."""
 
 import logging
+from collections.abc import Iterator
 
+from taxiduck.errors import TaxiduckError
 from taxiduck.ingest.layouts.events.names import KIND
 from taxiduck.ingest.layouts.events.rows import EventRows
 from taxiduck.ingest.layouts.series import count_rows, earlier_parts, issued_at, scratch_table
 from taxiduck.ingest.rollup.point_areas import areas_of_points
+from taxiduck.tables.messages import Particular
 from taxiduck.workspace import Session, Source, Transaction, literal
 
 log = logging.getLogger(__name__)
@@ -20,6 +23,7 @@ _JUDGED = """
             if(has_known_at, known_at, {issued_at}::TIMESTAMP) AS known_at,
             CASE
                 WHEN broken THEN 'broken_row'
+                WHEN is_off THEN 'cancelled'
                 WHEN NOT staging.is_time(start) THEN 'bad_time'
                 WHEN has_end AND NOT staging.is_time(stop) THEN 'bad_end'
                 WHEN stop < start THEN 'ends_before_start'
@@ -64,12 +68,38 @@ _WITH_EARLIER_KNOWN_AT = """
 """
 _AS_WRITTEN = "staging.event_key(name, kind, start, if(lat IS NULL, area, concat(lat, ' ', lon)), lat, lon)"
 
+# An id wins over a name, and a name that several areas share names none.
+_AREAS_BY_NAME = r"""
+    UPDATE event_lines SET named_area = named.area
+    FROM (
+        SELECT {name} AS spelling, min(area) AS area FROM ({areas}) GROUP BY 1 HAVING count(DISTINCT area) = 1
+    ) AS named
+    WHERE {text} = spelling
+        AND NOT coalesce(named_area IN (SELECT area FROM ({areas}) UNION SELECT area FROM stored.month_areas), false)
+"""
+_SPELLING = r"lower(nfc_normalize(trim(regexp_replace({}, '[\s\xa0]+', ' ', 'g'))))"
+_NAMES_OF_AREAS = """
+    SELECT area, name FROM ({shapes})
+    UNION ALL
+    SELECT area, name FROM ({names})
+    WHERE is_area AND area NOT IN (SELECT area FROM ({shapes}) WHERE source_id IS NULL AND NOT is_tlc_zone)
+"""
+# For each fault, the cell to quote and what is wrong with it.
+_EXAMPLES = {
+    "bad_time": ("start_text", "The start {!r} cannot be read."),
+    "bad_end": ("end_text", "The end {!r} cannot be read."),
+    "ends_before_start": ("end_text", "The end {!r} is before its start."),
+    "bad_known_at": ("known_at_text", "The known_at {!r} cannot be read."),
+    "unknown_area": ("area_text", "{!r} is no area's id here, nor the name of just one."),
+}
+
 
 def store_events(rows: EventRows, transaction: Transaction, source: Source) -> None:
     session, issued = transaction.session(), issued_at(source, transaction)
     # As for trips: ids win where files name the areas, and points where the settings draw them.
     by_point = "has_point" if rows.scheme.is_drawn else "(has_point AND named_area IS NULL)"
     with scratch_table(session, "event_lines", rows.query()):
+        _place_by_name(transaction)
         wanted = f"{by_point} AND isfinite(lat) AND isfinite(lon) AND NOT broken"
         points = session.rows(f"SELECT DISTINCT lat, lon FROM event_lines WHERE {wanted} ORDER BY ALL")
         found = (
@@ -84,7 +114,12 @@ def store_events(rows: EventRows, transaction: Transaction, source: Source) -> N
             scratch_table(session, "event_points", placed),
             scratch_table(session, "event_rows", _JUDGED.format(by_point=by_point, issued_at=literal(issued))),
         ):
-            count_rows(transaction, source, "event_rows")
+            # A file whose last event is called off must still replace its earlier version.
+            is_any_off = session.value("SELECT bool_or(fault = 'cancelled') FROM event_rows")
+            try:
+                count_rows(transaction, source, "event_rows", may_be_empty=bool(is_any_off))
+            except TaxiduckError as error:
+                raise TaxiduckError(" ".join([str(error), *_examples(session)])) from None
             kept = "FROM event_rows WHERE fault IS NULL"
             if issued:
                 earlier = earlier_parts(transaction, source, KIND, "events")
@@ -94,13 +129,36 @@ def store_events(rows: EventRows, transaction: Transaction, source: Source) -> N
             _say_what_was_assumed(session, source)
 
 
+def _place_by_name(transaction: Transaction) -> None:
+    session = transaction.session()
+    # The view `areas` sees no other source while a file is being read.
+    shapes, names = (session.scan(table, sorted(transaction.keys(table))) for table in ("area_shapes", "area_names"))
+    areas = _NAMES_OF_AREAS.format(shapes=shapes, names=names)
+    name, text = map(_SPELLING.format, ("name", "area_text"))
+    session.execute(_AREAS_BY_NAME.format(areas=areas, name=name, text=text))
+
+
+def _examples(session: Session) -> Iterator[str]:
+    """From the last row with each fault, which is the likeliest to be new."""
+    for fault, (column, sentence) in _EXAMPLES.items():
+        if text := session.value(f"SELECT arg_max({column}, line) FROM event_rows WHERE fault = '{fault}'"):
+            yield sentence.format(text[:60])
+
+
 def _doubts(session: Session, takes_any_id: bool) -> list[str]:
-    doubts = []
+    doubts: list[str] = []
     # One event that is lost matters, as one trip does not.
-    lost = "SELECT fault, count(*) FROM event_rows WHERE fault <> 'repeated_row' GROUP BY 1 ORDER BY 2 DESC, 1"
+    lost = """
+        SELECT fault, count(*) FROM event_rows WHERE fault NOT IN ('repeated_row', 'cancelled')
+        GROUP BY 1 ORDER BY 2 DESC, 1
+    """
     if reasons := ", ".join(f"{count:,} {fault}" for fault, count in session.rows(lost)):
-        example = session.value("SELECT min(area_text) FROM event_rows WHERE fault = 'unknown_area'")
-        doubts.append(f"rows are left out: {reasons}." + f" {example!r} is no area here." * bool(example))
+        doubts.append(Particular(" ".join([f"rows are left out: {reasons}.", *_examples(session)])))
+    for (start,) in session.rows("""
+        SELECT start FROM event_rows GROUP BY start, staging.event_key(name, kind, start, area, lat, lon)
+        HAVING bool_or(fault = 'cancelled') AND bool_or(fault IS NULL) ORDER BY start DESC LIMIT 1
+    """):
+        doubts.append(f"an event at {start} is called off in one row and not in another, so it is kept. Delete one.")
     [(size, are_midnights, stranger)] = session.rows("""
         SELECT
             min(size_text) FILTER (size IS NULL),
@@ -121,10 +179,20 @@ def _doubts(session: Session, takes_any_id: bool) -> list[str]:
 
 
 def _say_what_was_assumed(session: Session, source: Source) -> None:
-    query = "SELECT count(*) - count(known_at), count(*) - count(area) FROM event_rows WHERE fault IS NULL"
-    [(undated, citywide)] = session.rows(query)
+    [(undated, citywide, own_kinds)] = session.rows("""
+        SELECT count(*) - count(known_at), count(*) - count(area), count(name) FILTER (area IS NULL AND kind IS NULL)
+        FROM event_rows WHERE fault IS NULL
+    """)
+    if off := session.value("SELECT count(*) FROM event_rows WHERE fault = 'cancelled'"):
+        log.info("%s: events that are cancelled or postponed (%d) are left out.", source.path, off)
     if undated:
         cure = "A column known_at, or --issued-at, says otherwise."
         log.info("%s: events with no known_at (%d) count as announced long before. %s", source.path, undated, cure)
     if citywide:
         log.info("%s: events with no place (%d) count for the whole city.", source.path, citywide)
+    if own_kinds:
+        log.info(
+            "%s: for citywide events with no kind (%d), each name is its own kind, and is learnt only from past events "
+            "of that name. To learn them together, give them the same value in a column `kind`.",
+            *(source.path, own_kinds),
+        )

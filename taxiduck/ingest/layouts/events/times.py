@@ -21,6 +21,9 @@ class EventTimes(NamedTuple):
     stop: str = "NULL::TIMESTAMP"
     has_end: str = "false"
     """True where an end is written, whether or not it can be read."""
+    start_text: str = "NULL::VARCHAR"
+    """As it is written, for messages."""
+    end_text: str = "NULL::VARCHAR"
 
 
 class _Moment(NamedTuple):
@@ -46,6 +49,7 @@ def event_times(table: Table, taken: dict[str, str]) -> EventTimes:
     end_day, end_clock = _columns_of(table, ENDS)
     names = {"start": day, "start_time": clock, "end": end_day, "end_time": end_clock}
     taken |= {field: str(table.find(name)) for field, name in names.items() if name}
+    texts = _text(table, day, clock), _text(table, end_day, end_clock)
     whole_day = f"if({start.is_date}, {start.at} + {_DAY}, NULL)"
     if end_day:
         end = _moment(table, unshifted, end_day, end_clock, f"({midnight_is_date} AND {start.is_date})")
@@ -56,8 +60,8 @@ def event_times(table: Table, taken: dict[str, str]) -> EventTimes:
         end = _moment(table, unshifted, day, end_clock, "false")._replace(is_written=_is_written(table, end_clock))
         stop = f"if({end.at} < {start.at}, {end.at} + {_DAY}, {end.at})"
     else:
-        return EventTimes(start.at, whole_day)
-    return EventTimes(start.at, f"if({end.is_written}, {stop}, {whole_day})", end.is_written)
+        return EventTimes(start.at, whole_day, "false", *texts)
+    return EventTimes(start.at, f"if({end.is_written}, {stop}, {whole_day})", end.is_written, *texts)
 
 
 def _columns_of(table: Table, names: tuple[str, ...]) -> tuple[str | None, str | None]:
@@ -81,6 +85,11 @@ def _moment(table: Table, unshifted: Table, day: str, clock: str | None, midnigh
         lacks_clock = f"({midnight_is_date} OR NOT regexp_matches({cell_text(table, day)}, '{_HAS_CLOCK}'))"
     is_date = f"coalesce({lacks_clock} AND {date}::TIME = TIME '00:00', false)"
     return _Moment(f"if({is_date}, {date}, {timed})", is_date, is_written)
+
+
+def _text(table: Table, *names: str | None) -> str:
+    cells = [cell_text(table, name) for name in names if name]
+    return f"concat_ws(' ', {', '.join(cells)})" if cells else "NULL::VARCHAR"
 
 
 def _is_written(table: Table, name: str) -> str:
