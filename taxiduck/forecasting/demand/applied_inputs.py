@@ -55,7 +55,7 @@ def _events(predictor: Predictor, effects: Effects, issued_at: datetime, start: 
     if "events" not in history.session.manifest.tables:
         return
     slots, areas = np.arange(history.number(start), history.number(stop)), set(predictor.areas)
-    applied, without_effect, unlearnt = [], [], []
+    applied, without_effect, unlearnt = list[str](), list[str](), list[str]()
     for listed in list_events(history.session, predictor.inputs.events, predictor.areas, start, issued_at, stop):
         # What is left of an earlier event is applied too, but would read as that event's whole effect.
         if listed.area not in {None, *areas} or listed.start >= stop or (listed.start < start and listed.end <= start):
