@@ -13,14 +13,11 @@ from itertools import product
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy.optimize import minimize
 from scipy.signal import lfilter
 from scipy.special import ndtri, softmax
 
-from .base import Floats, Ints
-
-Doubles = NDArray[np.float64]
+from .base import Doubles, Floats, Ints
 
 _MEMORY_HOURS = (0.2, 3.0, 20.0, 300.0)
 # A row for each memory, and a column for each scope: the city, a group of areas that err together, and one area.

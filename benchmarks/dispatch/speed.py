@@ -12,7 +12,7 @@ from unittest.mock import patch
 import click
 import numpy as np
 
-from benchmarks.commands.release import PYTHON, RELEASE, Side, export_release
+from benchmarks.commands.release import Side
 from benchmarks.dispatch.cases import MANHATTAN, PATIENCE, YELLOW, Case, ingested, roster, simulation_of
 from benchmarks.dispatch.solver_calls import recording_solver
 from benchmarks.measure import (
@@ -27,6 +27,7 @@ from benchmarks.measure import (
     invocation,
     run,
 )
+from benchmarks.release import PYTHON, RELEASE, export_release
 from benchmarks.tables import Row, save
 from taxiduck.dispatch.policies.mpc import network
 from taxiduck.dispatch.state import HOUR

@@ -7,11 +7,9 @@ from itertools import product
 import numpy as np
 from numpy.typing import NDArray
 
-from ..base import Floats, Panel
+from ..base import Doubles, Floats, Panel
 from ..features.calendar import SATURDAY
 from ..features.channels import HOLIDAYS, Channels
-
-Doubles = NDArray[np.float64]
 
 _BLOCK_DAYS = 28
 _FOLDS = 8

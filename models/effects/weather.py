@@ -12,8 +12,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..base import Floats, Ints, Panel, WeatherReports
-from .regression import Doubles, Regression
+from ..base import Doubles, Floats, Ints, Panel, WeatherReports
+from .regression import Regression
 from .weather_inputs import noisier, weather_inputs
 
 _LEAD_HOURS = np.array([0, 1, 2, 3, 6, 12, 24, 48, 96, 168, 384])
@@ -26,9 +26,7 @@ class WeatherEffect:
 
     coefficients: Floats  # [inputs], of the score
     sensitivity: Floats  # [areas]: the power of the city's factor in each
-    trust: (
-        Floats  # [leads, 4]: from a constant and the scores of the forecast, the last slot and day, to the true score
-    )
+    trust: Floats  # [leads, 4]: from a constant and the scores of the forecast, last slot and day, to the true score
     correction: Floats  # [leads, 6]: from those, with the true score, and the log level of the last slot and day
     explained: Floats  # [leads]: the correction's variance
 

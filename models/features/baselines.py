@@ -63,9 +63,12 @@ def adjust_for_level_shift(baselines: Channels[Tensor], level_shift: Tensor) -> 
     A model has seldom trained on such a time, so its inputs are brought back to the range that it knows.
     """
     rescaled = baselines.with_values(baselines.values * level_shift.exp())
-    return baselines.with_values(
-        torch.lerp(rescaled["daily"][..., None], rescaled.values, torch.exp(-level_shift.abs()))
-    )
+    return baselines.with_values(towards_daily(rescaled.values, rescaled["daily"][..., None], level_shift))
+
+
+def towards_daily(rescaled: Tensor, daily: Tensor, level_shift: Tensor) -> Tensor:
+    """The larger the shift, the less is left of an older baseline's shape."""
+    return torch.lerp(daily, rescaled, torch.exp(-level_shift.abs()))
 
 
 def daily_profile(panel: Panel) -> Tensor:

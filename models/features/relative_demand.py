@@ -24,7 +24,7 @@ from .tensors import concat, lagged, stack, take_rows, trailing_sum
 FURTHEST_DAYS = 7  # further horizons are treated as this one, since the recent past no longer matters by then
 _RECENT_SLOTS = 4
 _RELATED_AREAS = 6  # of an area's peers or feeders, how many a ratio adds up
-_TINY = 1e-4  # keeps a mean above zero where nothing has ever happened
+TINY = 1e-4  # keeps a mean above zero where nothing has ever happened
 
 
 class Ratio(NamedTuple):
@@ -178,12 +178,12 @@ class RelativeDemand:
         self._baseline_inertia = torch.tensor([_INERTIA[name] for name in demand.baselines.names], device=self.device)
 
         self.level_shift = demand.level_shift()
-        known_shift = demand.baselines.with_values(lagged(self.level_shift.values, 1)[:, None])
-        baselines = adjust_for_level_shift(demand.baselines, known_shift.values)
+        self.known_shift = demand.baselines.with_values(lagged(self.level_shift.values, 1)[:, None])
+        baselines = adjust_for_level_shift(demand.baselines, self.known_shift.values)
         # Whole, since a network that has seen only whole counts makes far too much of a fraction in a quiet area.
         counts = torch.where(demand.known, demand.observed, baselines["usual"].round())
         groups = [
-            *self._ratio_terms(baselines, known_shift["usual"]),
+            *self._ratio_terms(baselines, self.known_shift["usual"]),
             {"drift": residuals.drift, "count": counts, "imputed": baselines["usual"] * ~demand.known},
             self._step_features(counts, residuals, next_residual),
             self._covariates(panel),
@@ -261,7 +261,7 @@ class RelativeDemand:
         forecasts = concat(stack({"regression": regression, "last_count": last_count}), baselines)
         rescaled = baselines.select(*(ratio.baseline for ratio in _FORECAST_RATIOS))
         rescaled = rescaled * at_origins(ratios.select(*_RESCALED_FORECASTS))
-        candidates = torch.cat([forecasts.select(*_PLAIN_FORECASTS), rescaled], dim=-1) + _TINY
+        candidates = torch.cat([forecasts.select(*_PLAIN_FORECASTS), rescaled], dim=-1) + TINY
 
         steps_ahead = horizons.clamp(max=FURTHEST_DAYS * self.day).float()
         # Nothing is expected of an unknown slot, which must not look like the start of a steep rise.

@@ -14,9 +14,9 @@ import torch
 from torch import Tensor
 
 from . import relative_demand
-from .baselines import SeasonalDemand, adjust_for_level_shift, count_std, latest_known_row
+from .baselines import SeasonalDemand, adjust_for_level_shift, count_std, latest_known_row, towards_daily
 from .channels import Channels
-from .relative_demand import Batch, RelativeDemand, SyntheticShift, squashed_log
+from .relative_demand import TINY, Batch, RelativeDemand, SyntheticShift, squashed_log
 from .tensors import lagged, or_else, stack, take_rows, trailing_sum
 
 EXTRA_MEANS = ("five_weeks", "past_week", "past_month", "days_known", "restday_weight")
@@ -83,9 +83,8 @@ class SmoothedDemand(RelativeDemand):
         level_shift = log_factor = self.level_shift["day_type"][latest][..., None, None]
         if shift is not None:
             log_factor = log_factor + _INERTIA * shift.log_factor(batch.calendar)
-        smoothed = _smoothed(daily, weekly, demand.rest_day[targets]).values * log_factor.exp() + 1e-4
-        # After a level shift they are shrunk towards the daily baseline, as the others are.
-        smoothed = torch.lerp(batch.candidates.select("daily"), smoothed, torch.exp(-level_shift.abs()))
+        smoothed = _smoothed(daily, weekly, demand.rest_day[targets]).values * log_factor.exp() + TINY
+        smoothed = towards_daily(smoothed, batch.candidates.select("daily"), level_shift)
         compared = squashed_log((smoothed + 1) / (batch.candidates["regression"][..., None] + 1))
         of_origin = take_rows(self._of_origin.flatten(0, 1), demand.cell(latest, areas[:, None]))
         return batch._replace(
@@ -141,9 +140,7 @@ class SmoothedDemand(RelativeDemand):
         }
         smoothed = _smoothed(*self._means, demand.rest_day[:, None])
         columns |= _recent_errors(demand, smoothed)
-        columns |= _recent_ratios(
-            demand, smoothed, self.level_shift.with_values(lagged(self.level_shift.values, 1)[:, None])
-        )
+        columns |= _recent_ratios(demand, smoothed, self.known_shift)
         del smoothed
         return torch.stack([columns[name] for name in ORIGIN], dim=-1)
 
@@ -173,7 +170,7 @@ def _recent_ratios(
     adjusted, hours = adjust_for_level_shift(demand.baselines, shift.values), max(2, demand.day // 4)
     observed, usual, level = demand.observed, adjusted["usual"] * demand.known, shift["day_type"]
     expected = {
-        name: torch.lerp(adjusted["daily"], baselines[name] * level.exp(), torch.exp(-level.abs())) * demand.known
+        name: towards_daily(baselines[name] * level.exp(), adjusted["daily"], level) * demand.known
         for name in _RESCALED
     }
     return {

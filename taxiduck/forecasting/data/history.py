@@ -141,13 +141,10 @@ class History:
         inputs = inputs or Inputs()
         counts, dropoffs = self._counts(areas, since, known_until, stop, inputs.dropoffs)
         holidays = load_holidays(inputs.country, since, stop, self.step)
-        panel = Panel(counts, {}, self.slots_per_day, self.number(since), holidays, dropoffs)
-        panel = replace(panel, nearest_holiday=load_nearest_holiday(inputs.country, since, stop, self.step))
-        panel, first = (
-            self._with_what_is_known_ahead(panel, areas, inputs, start, known_until),
-            (start - since) // self.step,
-        )
-        panel = with_features(panel, features, first, of=adjusted(panel))
+        nearest = load_nearest_holiday(inputs.country, since, stop, self.step)
+        panel = Panel(counts, {}, self.slots_per_day, self.number(since), holidays, dropoffs, nearest_holiday=nearest)
+        panel = self._with_what_is_known_ahead(panel, areas, inputs, start, known_until)
+        panel = with_features(panel, features, (start - since) // self.step, of=adjusted(panel))
         del counts, dropoffs
         period = start, known_until, stop
         weather, conditions = load_weather(self.session, *period) if inputs.weather else (None, None)
@@ -161,11 +158,8 @@ class History:
     def _with_what_is_known_ahead(
         self, panel: Panel, areas: Sequence[str], inputs: Inputs, start: datetime, known_until: datetime
     ) -> Panel:
-        session, since, stop = (
-            self.session,
-            self.time(panel.first_slot),
-            self.time(panel.first_slot + len(panel.counts)),
-        )
+        session = self.session
+        since, stop = self.time(panel.first_slot), self.time(panel.first_slot + len(panel.counts))
         if inputs.weather_ahead:
             reports = load_weather_reports(session, start, known_until, stop, self.weather_in_hindsight)
             panel = replace(panel, weather_reports=reports)

@@ -9,6 +9,7 @@ import numpy as np
 from taxiduck.forecasting.data.ahead import ListedEvent, list_events
 from taxiduck.forecasting.data.history import when
 from taxiduck.forecasting.demand.predictor import Predictor
+from taxiduck.models import DEFAULT_MODEL, PRETRAINED
 from taxiduck.models.effects.combined import Effects
 from taxiduck.workspace import literal
 from taxiduck.workspace.countries import public_holidays
@@ -83,7 +84,7 @@ def _events(predictor: Predictor, effects: Effects, issued_at: datetime, start: 
         log.warning(
             "Events not applied, since %s has learnt from too few of their kind and length: %s. "
             "Check their start and end, or ingest past ones like them%s.",
-            predictor.name, _some(unlearnt), ", and train count-rnn again" * (predictor.name != "pretrained"),
+            predictor.name, _some(unlearnt), _and_train_again(predictor),
         )  # fmt: skip
 
 
@@ -120,7 +121,7 @@ def _weather(predictor: Predictor, effects: Effects, issued_at: datetime, start:
             log.warning(
                 "The weather forecast is not applied, since %s has not learnt from past weather. "
                 "Ingest that too, as with `taxiduck fetch weather`%s.",
-                predictor.name, ", and train count-rnn again" * (predictor.name != "pretrained"),
+                predictor.name, _and_train_again(predictor),
             )  # fmt: skip
     elif newest is None or last is None:
         log.info("No weather forecast covers this time, so it is taken to be usual for the season.")
@@ -133,6 +134,10 @@ def _weather(predictor: Predictor, effects: Effects, issued_at: datetime, start:
             when(newest), f" up to {when(last + history.step)}" * (last + history.step < stop),
             100 * changes.min(), 100 * changes.max(),
         )  # fmt: skip
+
+
+def _and_train_again(predictor: Predictor) -> str:
+    return "" if predictor.name == PRETRAINED else f", and train {DEFAULT_MODEL} again"
 
 
 def _some(texts: Sequence[str]) -> str:

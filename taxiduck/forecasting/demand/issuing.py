@@ -15,6 +15,7 @@ from taxiduck.forecasting.data.history import (
     check_horizon,
     when,
 )
+from taxiduck.forecasting.demand.predicting import LONGEST_SILENCE
 from taxiduck.forecasting.demand.scenarios import cannot_sample, sampling_seed
 from taxiduck.forecasting.model import DemandModel
 from taxiduck.forecasting.options import ForecastOptions
@@ -25,7 +26,7 @@ from taxiduck.workspace.times import floor_to, parse_time, wall_clock
 log = logging.getLogger(__name__)
 
 _STALEST = timedelta(days=7)
-_LATE, _LATEST = timedelta(hours=3), timedelta(days=3)
+_LATE = timedelta(hours=3)
 _RELATIVE_DAYS = {"today": 0, "tomorrow": 1}
 
 
@@ -187,8 +188,8 @@ def _after_news(history: History, model: DemandModel, end: datetime, wanted_from
     come in late, as with a nightly export.
     """
     now = wall_clock(history.session.layout.timezone)
-    known_at = model.latest_input(history, end, now) if end < now < end + _LATEST else None
-    slot = min(ceil_to(known_at or end, history.step), end + _LATEST)
+    known_at = model.latest_input(history, end, now) if end < now < end + LONGEST_SILENCE else None
+    slot = min(ceil_to(known_at or end, history.step), end + LONGEST_SILENCE)
     return slot if slot > end + _LATE or slot <= (wanted_from or end) else end
 
 

@@ -20,7 +20,8 @@ from taxiduck.workspace.files import unique_token
 log = logging.getLogger(__name__)
 
 _MOST_SCENARIO_ROWS = 20_000_000
-_STALEST = timedelta(days=3)
+LONGEST_SILENCE = timedelta(days=3)
+"""How long before an issue the data may stop."""
 _LITTLE_HISTORY = timedelta(days=13)
 
 
@@ -63,7 +64,7 @@ class PredictingModel(DemandModel):
 
     def check_history(self, history: History, issued_at: datetime, known_until: datetime) -> None:
         """After a long gap, a model takes its first days for the usual, however odd they were."""
-        if issued_at - known_until > _STALEST:
+        if issued_at - known_until > LONGEST_SILENCE:
             raise TaxiduckError(
                 f"The data stops at {when(known_until)}, too long before {when(issued_at)} for {self.name}. "
                 "Ingest newer data, or forecast from the data's end with --day."

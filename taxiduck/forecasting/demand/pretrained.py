@@ -7,7 +7,7 @@ latest midnight. That makes a backtest of any period fair, and the same as the f
 import logging
 from collections.abc import Iterator
 from datetime import datetime, timedelta
-from functools import cache, partial
+from functools import partial
 
 from taxiduck.forecasting.data.history import DAY, History
 from taxiduck.forecasting.demand.fitting import fit_predictor
@@ -59,10 +59,8 @@ def _fit(history: History, until: datetime) -> Fitted | None:
     slots, areas = history.slots(until - _LONGEST, until), history.busy_areas(until - _LONGEST, until, 0)
     if len(slots) <= history.slots_per_day or not areas:
         return None
-    start, stop = (
-        slots[-min(len(slots), max(_MOST_CELLS // len(areas), 14 * history.slots_per_day))],
-        slots[-1] + history.step,
-    )
+    slots = slots.tail(max(_MOST_CELLS // len(areas), 14 * history.slots_per_day))
+    start, stop = slots[0], slots[-1] + history.step
     settings = build_settings(DEFAULT_MODEL, {"steps": 0})
     predictor = fit_predictor(history, DEFAULT_MODEL, settings, areas, start, stop, 1, 0, PRETRAINED, log.debug)
-    return Fitted(predictor, start, until, cache(partial(predictor.errors_in_training, start, stop)))
+    return Fitted(predictor, start, until, partial(predictor.errors_in_training, start, stop))

@@ -16,9 +16,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from taxiduck.forecasting.data.history import rows_of
-from taxiduck.models.base import Floats, Forecaster, Panel
-
-Ints = NDArray[np.int64]
+from taxiduck.models.base import Floats, Forecaster, Ints, Panel
 
 _COVERAGE = 0.8
 _HALF_LIFE_DAYS = 21
