@@ -99,6 +99,14 @@ def known_slots(counts: Floats) -> NDArray[np.bool_]:
     return np.asarray(~np.isnan(counts).all(axis=1))
 
 
+class PastForecast(NamedTuple):
+    """Each is [horizons, areas]."""
+
+    mean: Floats
+    dispersion: Floats
+    actual: Floats  # or NaN
+
+
 @dataclass(frozen=True)
 class Prediction:
     """Each array is [origins, horizons, areas]. NaN marks what the model cannot forecast."""

@@ -17,7 +17,7 @@ from scipy.optimize import minimize
 from scipy.signal import lfilter
 from scipy.special import ndtri, softmax
 
-from .base import Doubles, Floats, Ints
+from .base import Doubles, Floats, Ints, PastForecast
 
 _MEMORY_HOURS = (0.2, 3.0, 20.0, 300.0)
 # A row for each memory, and a column for each scope: the city, a group of areas that err together, and one area.
@@ -29,14 +29,6 @@ _GROUP = 6
 _MOST_LEADERS = 150  # the busiest areas, which make up the groups
 _SUMS_OF_A_KIND = 4
 _COVERAGE = 0.8
-
-
-class PastForecast(NamedTuple):
-    """Each is [horizons, areas]."""
-
-    mean: Floats
-    dispersion: Floats
-    actual: Floats  # or NaN
 
 
 class _Sum(NamedTuple):

@@ -3,7 +3,8 @@
 import numpy as np
 import pytest
 
-from taxiduck.models.error_correlation import ErrorCorrelation, PastForecast
+from taxiduck.models.base import PastForecast
+from taxiduck.models.error_correlation import ErrorCorrelation
 
 DAY, AREAS, SIGMA = 12, 12, 0.25
 MEAN = np.tile(np.linspace(20, 200, AREAS, dtype=np.float32), (3 * DAY, 1))

@@ -17,7 +17,7 @@ from taxiduck.forecasting.data.history import DAY, History, rows_of
 from taxiduck.forecasting.data.inputs import Inputs
 from taxiduck.forecasting.demand import totals
 from taxiduck.forecasting.demand.totals import WHEN_FORECASTING, WHEN_TRAINING, PastErrors
-from taxiduck.models.base import Floats, Forecaster, Panel, known_slots
+from taxiduck.models.base import Floats, Forecaster, Panel, PastForecast, known_slots
 from taxiduck.models.features.seasonal_means import LOOKBACK_DAYS
 from taxiduck.progress import progress_bar
 from taxiduck.workspace import literal
@@ -117,26 +117,18 @@ class Predictor:
 
     def _error_correlation(self, now: datetime, horizon: int) -> ErrorCorrelation:
         """From backtests over the weeks before `now`."""
-        from taxiduck.models.error_correlation import ErrorCorrelation, PastForecast  # brings SciPy's optimiser
+        from taxiduck.models.error_correlation import ErrorCorrelation  # brings SciPy's optimiser
 
-        history, day, lead = self.history, self.history.slots_per_day, self.lead
+        history, day = self.history, self.history.slots_per_day
         horizon, end = min(max(horizon, day), 7 * day), history.number(now)
         first = max(end - WHEN_TRAINING.window(day), history.number(self._first_slot) + 2 * day)
         count = min(_CORRELATION_ISSUES, max(2, _CORRELATION_ROWS // (horizon * len(self.areas))))
-        issues, past = totals.scattered(first, end, max(1, (end - first) / count)), []
-        if len(issues):
-            panel = self.panel(history.time(int(issues[0])), now, now)
-            for origin in (issues - panel.first_slot).tolist():
-                rows = rows_of(panel, origin - lead, origin + horizon)
-                if known_slots(rows.counts[lead - 1 : lead]).all():
-                    mean, dispersion = self._moments(rows, range(lead, lead + 1), len(rows.counts) - lead)
-                    past.append(PastForecast(mean[0], dispersion[0], rows.counts[lead:]))
+        past = [one for _, one in self.backtests(first, end, max(1, (end - first) / count), horizon)]
         return ErrorCorrelation.fit(past, len(self.areas), day, days=min(2 * len(past), (end - first) / day))
 
     def _moments(self, panel: Panel, origins: range, horizon: int) -> tuple[Floats, Floats]:
         mean, dispersion = self.model.predict_moments(panel, origins, horizon)
-        assert dispersion is not None
-        return mean, dispersion
+        return mean, np.zeros_like(mean) if dispersion is None else dispersion
 
     def _parts(self, start: datetime, total: int, horizon: int) -> Iterator[tuple[datetime, Panel, int]]:
         """Each part's first issue, panel and number of issues. Reading the history is slow, so parts share a read."""
@@ -177,16 +169,22 @@ class Predictor:
         return pl.DataFrame({"issued_at": times, "horizon": ahead + 1, **columns}, nan_to_null=True)
 
     def _errors(self, first: int, end: int, every: float, horizon: int) -> PastErrors:
-        """At scattered issues from slot `first` on, knowing nothing from slot `end` on."""
-        issues, time = totals.scattered(first, end, every), self.history.time
-        parts = [PastErrors.none(self.history.slots_per_day)]
+        day, backtests = self.history.slots_per_day, self.backtests(first, end, every, horizon)
+        return PastErrors.joined([PastErrors.none(day), *(PastErrors.of(*one, day, every) for one in backtests)])
+
+    def backtests(self, first: int, end: int, every: float, horizon: int) -> Iterator[tuple[int, PastForecast]]:
+        """Forecasts at scattered issues from slot `first` on. They end by slot `end`, and know nothing from then on."""
+        issues, time, lead = totals.scattered(first, end, every).tolist(), self.history.time, self.lead
         per_read = max(1, int(_PANEL_CELLS / len(self.areas) / every))
         for done in range(0, len(issues), per_read):
             some = issues[done : done + per_read]
-            stop = int(some[-1]) + horizon
-            panel = self.panel(time(int(some[0])), time(min(end, stop)), time(stop))
-            parts.append(PastErrors.measure(self.model, panel, some, horizon, every))
-        return PastErrors.joined(parts)
+            stop = time(min(end, some[-1] + horizon))
+            panel = self.panel(time(some[0]), stop, stop)
+            for issue in some:
+                rows = rows_of(panel, issue - panel.first_slot - lead, issue - panel.first_slot + horizon)
+                if known_slots(rows.counts[lead - 1 : lead]).all():
+                    means, dispersions = self._moments(rows, range(lead, lead + 1), len(rows.counts) - lead)
+                    yield issue, PastForecast(means[0], dispersions[0], rows.counts[lead:])
 
 
 def _as_rows(arrays: dict[str, Any], issues: pl.Series, areas: list[str]) -> pl.DataFrame:

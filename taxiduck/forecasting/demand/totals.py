@@ -10,13 +10,11 @@ from __future__ import annotations
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cache
-from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from taxiduck.forecasting.data.history import rows_of
-from taxiduck.models.base import Floats, Forecaster, Ints, Panel
+from taxiduck.models.base import Floats, Ints, PastForecast
 
 _COVERAGE = 0.8
 _HALF_LIFE_DAYS = 21
@@ -72,21 +70,14 @@ class PastErrors:
         return cls(np.empty(0, np.int64), empty, empty, np.empty(0, np.float32))
 
     @classmethod
-    def measure(cls, model: Forecaster[Any], panel: Panel, issues: Ints, horizon: int, spacing: float) -> PastErrors:
-        lead = model.history_slots(panel.slots_per_day)
-        errors, scales = np.full((2, len(issues), reach(panel.slots_per_day)), np.nan, np.float32)
-        for index, origin in enumerate((issues - panel.first_slot).tolist()):
-            if np.isnan(panel.counts[origin - 1]).all():
-                continue
-            rows = rows_of(panel, origin - lead, origin + horizon)
-            means, dispersion = model.predict_moments(rows, range(lead, lead + 1), horizon)
-            mean = means[0].astype(np.float64)
-            error = panel.counts[origin : origin + horizon] - mean
-            variance = mean if dispersion is None else mean + dispersion[0] * mean**2
-            errors[index, :horizon] = np.where(np.isnan(error).all(axis=1), np.nan, np.nansum(error, axis=1))
-            # As staging.total_scale, over the areas whose errors are known.
-            scales[index, :horizon] = np.sqrt(np.nansum(variance * ~np.isnan(error), axis=1)).clip(1)
-        return cls(issues, errors, scales, np.full(len(issues), spacing, np.float32))
+    def of(cls, issue: int, past: PastForecast, slots_per_day: int, spacing: float) -> PastErrors:
+        errors, scales = np.full((2, 1, reach(slots_per_day)), np.nan, np.float32)
+        mean, horizon = past.mean.astype(np.float64), len(past.mean)
+        error, variance = past.actual - mean, mean + past.dispersion * mean**2
+        errors[0, :horizon] = np.where(np.isnan(error).all(axis=1), np.nan, np.nansum(error, axis=1))
+        # As staging.total_scale, over the areas whose errors are known.
+        scales[0, :horizon] = np.sqrt(np.nansum(variance * ~np.isnan(error), axis=1)).clip(1)
+        return cls(np.array([issue], np.int64), errors, scales, np.array([spacing], np.float32))
 
     @classmethod
     def joined(cls, parts: Sequence[PastErrors]) -> PastErrors:
