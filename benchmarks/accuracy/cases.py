@@ -69,15 +69,15 @@ _TO_2022 = ("weather/open-meteo-2016-2022.csv.gz",)
 _TO_2023 = ("weather/open-meteo-2019-2023.csv.gz",)
 _TO_2024 = ("weather/open-meteo-hourly-and-daily-2023-2024.csv",)
 
-MANHATTAN = Case("manhattan", _FLOWS, 30, "2019-01-01", "2019-10-29", "2019-11-25", _TO_2022, games=True)
-HOLIDAYS = replace(MANHATTAN, name="holidays", test_from="2019-11-25", test_to="2019-12-09")
+MANHATTAN = Case("manhattan", _FLOWS, 30, "2019-05-01", "2020-02-03", "2020-03-02", _TO_2022, games=True)
+HOLIDAYS = Case("holidays", _FLOWS, 30, "2019-01-01", "2019-06-27", "2019-07-11", _TO_2022, games=True)
 COVID = Case("covid", _FLOWS, 30, "2019-07-01", "2020-03-09", "2020-04-06", _TO_2022, games=True, shaped_the_model=True)
-ZONES = Case("zones", _ZONES, 60, "2024-01-01", "2024-03-04", "2024-03-18", _TO_2024, games=True)
-GREEN = Case("green", _GREEN, 60, "2023-05-01", "2024-02-01", "2024-02-29", _TO_2023 + _TO_2024, games=True)
+ZONES = Case("zones", _ZONES, 60, "2024-01-01", "2024-02-19", "2024-03-04", _TO_2024, games=True)
+GREEN = Case("green", _GREEN, 60, "2023-06-01", "2024-03-01", "2024-03-29", _TO_2023 + _TO_2024, games=True)
 # The games name taxi zones, which stdn's cells are not.
 STDN = Case("stdn", _STDN, 30, "2015-01-01", "2015-02-10", "2015-03-02", _TO_2015, shaped_the_model=True)
-CHICAGO = Case("chicago", _RIDE_HAIL, 60, "2023-10-01", "2024-09-30", "2024-10-28")
-BIKES = Case("bikes", _BIKES, 60, "2019-01-01", "2019-10-01", "2019-10-29", _TO_2022, games=True)
+CHICAGO = Case("chicago", _RIDE_HAIL, 60, "2023-11-01", "2024-10-28", "2024-11-25")
+BIKES = Case("bikes", _BIKES, 60, "2019-01-01", "2019-10-29", "2019-11-26", _TO_2022, games=True)
 CASES = (MANHATTAN, HOLIDAYS, COVID, ZONES, GREEN, STDN, CHICAGO, BIKES)
 
 
@@ -87,23 +87,23 @@ def _ten_days(name: str, source: Source, minutes: int, before: str) -> Case:
 
 
 NEW_CITIES = (
-    _ten_days("chicago", _RIDE_HAIL, 60, "2024-09-30"),
-    _ten_days("chicago-taxi", _CHICAGO_TAXIS, 60, "2019-10-14"),
-    _ten_days("manhattan", _FLOWS, 30, "2019-11-15"),
-    _ten_days("bikes", _BIKES, 60, "2019-10-14"),
-    _ten_days("green", _GREEN, 60, "2024-02-12"),
-    _ten_days("zones", _ZONES, 60, "2024-03-22"),
-    _ten_days("hangzhou", _METRO, 10, "2019-01-12"),
+    _ten_days("chicago", _RIDE_HAIL, 60, "2024-05-13"),
+    _ten_days("chicago-taxi", _CHICAGO_TAXIS, 60, "2019-09-16"),
+    _ten_days("manhattan", _FLOWS, 30, "2020-02-07"),
+    _ten_days("bikes", _BIKES, 60, "2019-06-20"),
+    _ten_days("green", _GREEN, 60, "2024-03-22"),
+    _ten_days("zones", _ZONES, 60, "2024-02-09"),
+    _ten_days("hangzhou", _METRO, 10, "2019-01-19"),
 )
 """Ten days of history and a week of test, with no clock change in either."""
 
 _EARLIER_TESTS = (
-    replace(MANHATTAN, test_from="2019-10-01", test_to="2019-10-29"),
-    replace(HOLIDAYS, test_from="2019-12-09", test_to="2020-01-06"),
-    replace(ZONES, test_from="2024-03-18", test_to="2024-04-01"),
+    replace(MANHATTAN, test_from="2019-10-01", test_to="2020-01-06"),
+    replace(ZONES, test_from="2024-03-04", test_to="2024-04-01"),
     replace(GREEN, test_from="2023-10-01", test_to="2023-10-29"),
+    replace(CHICAGO, test_from="2024-09-30", test_to="2024-10-28"),
 )
-"""The periods that the release was tested on. They stay out of pretraining, so that its figures can be compared."""
+"""Periods whose scores have shaped a model. They stay out of pretraining too, so that their figures can be compared."""
 
 
 def test_periods(city: str) -> list[tuple[datetime, datetime]]:

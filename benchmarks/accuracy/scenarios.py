@@ -9,7 +9,7 @@ import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
-from benchmarks.accuracy.cases import CASES, DAY, NEW_CITIES, Case
+from benchmarks.accuracy.cases import CASES, COVID, DAY, NEW_CITIES, Case
 from benchmarks.accuracy.labels import OURS, PRETRAINED
 from benchmarks.accuracy.selection import chosen, save_table
 from benchmarks.accuracy.weights import weights_without
@@ -26,10 +26,12 @@ Pits = dict[str, list[NDArray]]
 
 def scenarios(data: Path) -> None:
     pits: Pits = defaultdict(list)
+    in_lockdown: Pits = defaultdict(list)
     for case in chosen(CASES):
         with trained_workspace(case, data) as workspace:
-            _add_pits(pits, workspace, case, OURS)
-    _save("scenarios", "`count-rnn` (one seed; all cases pooled, with those that shaped the model)", pits)
+            _add_pits(in_lockdown if case == COVID else pits, workspace, case, OURS)
+    _save("scenarios", "`count-rnn` (one seed; all cases but covid, pooled; stdn shaped the model)", pits)
+    _save("lockdown-scenarios", "`count-rnn` (one seed; covid, which shaped the model)", in_lockdown)
     pits = defaultdict(list)
     for case in chosen(NEW_CITIES):
         with weights_without(case.city, data), bare_workspace(case, data) as workspace:
