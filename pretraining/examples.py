@@ -5,7 +5,6 @@ The city's state is estimated from that history alone, and the forecasts are iss
 
 from collections.abc import Callable, Sequence
 from dataclasses import replace
-from datetime import timedelta
 from typing import NamedTuple
 
 import numpy as np
@@ -14,12 +13,11 @@ from numpy.random import Generator
 from torch import Tensor
 
 from pretraining import variations
-from taxiduck.forecasting.data.history import DAY, rows_of
-from taxiduck.forecasting.data.inputs import load_holidays, load_nearest_holiday
-from taxiduck.models.base import A_MONDAY, Panel, known_slots
+from taxiduck.forecasting.data.history import rows_of
+from taxiduck.models.base import Panel, known_slots
 from taxiduck.models.features.calendar import SATURDAY
 from taxiduck.models.features.channels import Channels
-from taxiduck.models.features.holiday_names import REACH
+from taxiduck.models.features.holiday_names import UNNAMED_CODES
 from taxiduck.models.features.relative_demand import FURTHEST_DAYS, Batch
 from taxiduck.models.features.seasonal_means import with_features
 from taxiduck.models.features.smoothed_demand import SmoothedDemand, history_slots
@@ -80,7 +78,7 @@ def draw_examples(source: Panel, random: Generator) -> Examples | None:
 
 def _stretch(source: Panel, random: Generator, history_days: int, later_days: int, day: int) -> Panel | None:
     """A variation of some days of the source, with `day` slots in each."""
-    assert source.dropoffs is not None and source.holidays is not None
+    assert source.dropoffs is not None and source.holidays is not None and source.nearest_holiday is not None
     slots, days = source.slots_per_day, history_days + later_days
     known = np.convolve(known_slots(source.counts).reshape(-1, slots).mean(1), np.ones(days) / days, "valid")
     if len(source.counts) < days * slots or known.max() < 0.9:
@@ -93,16 +91,15 @@ def _stretch(source: Panel, random: Generator, history_days: int, later_days: in
     counts = np.stack([source.counts[rows], source.dropoffs[rows]]).reshape(2, days, slots, -1)
 
     first_day = source.first_slot // slots + int(first)
-    start, step = A_MONDAY + timedelta(first_day), DAY / day
-    holidays, codes = (load("US", start, start + days * DAY, step) for load in (load_holidays, load_nearest_holiday))
-    assert holidays is not None and codes is not None
+    holidays = source.holidays[rows][::slots].repeat(day, axis=0)
+    codes = source.nearest_holiday[rows][::slots].repeat(day)
     weekdays = (first_day + np.arange(days)) % 7
     if random.random() < 0.08:  # elsewhere, a holiday is like a Sunday
         moved = random.choice(np.flatnonzero(weekdays < SATURDAY)[-12:])
         counts[:, moved] = counts[:, random.choice(np.flatnonzero(weekdays == 6))]
         for column, offset in enumerate((0, -1, 1)):
             holidays[max(0, moved + offset) * day : (moved + offset + 1) * day, column] = 1
-            codes[max(0, moved + offset) * day : (moved + offset + 1) * day] = 1 + REACH + offset
+            codes[max(0, moved + offset) * day : (moved + offset + 1) * day] = UNNAMED_CODES[offset]
 
     counts = variations.some_areas(counts, random, int(np.clip(_MOST_CELLS // (days * day), 12, _MOST_AREAS)))
     counts = variations.at_step(counts, random, day)
@@ -110,6 +107,8 @@ def _stretch(source: Panel, random: Generator, history_days: int, later_days: in
         counts = variations.more_regular(counts, random, (weekdays >= SATURDAY) | (holidays[::day, 0] > 0))
     if random.random() < 0.6:
         counts = variations.disturbed(counts, random)
+    if random.random() < 0.04:
+        counts = variations.collapsed(counts, random, first_day=history_days)
     pickups, dropoffs = variations.with_gaps(variations.thinned(counts, random), random).reshape(2, days * day, -1)
     first_day += random.random() < 0.04  # a weekend on other days than the calendar's
     panel = Panel(pickups, {}, day, first_day * day, holidays, None if np.isnan(dropoffs).all() else dropoffs)

@@ -21,7 +21,6 @@ _ALSO_LEFT_OUT = {
         ("2014-06-01", "2014-07-01"),  # the benchmarks of the papers and of dispatch
         ("2015-12-01", "2015-12-02"),
         ("2023-10-01", "2023-12-01"),
-        ("2019-08-19", "2019-10-01"),  # validation, on which the design was chosen
     ],
     "chicago": [_LOCKDOWN, ("2022-03-01", "2022-03-02"), ("2024-03-01", "2024-05-01")],
     "san-francisco": [],

@@ -7,6 +7,7 @@ import numpy as np
 from numpy.random import Generator
 from scipy.ndimage import gaussian_filter1d
 from scipy.signal import lfilter
+from scipy.special import expit
 
 from taxiduck.models.base import Floats
 
@@ -58,7 +59,7 @@ def thinned(counts: Floats, random: Generator) -> Floats:
         log_share += lfilter([1], [1, -0.95], random.normal(0, 0.03, (days, 1, areas)), axis=0)
     if random.random() < 0.08:
         after = (np.arange(days * slots) / slots - random.uniform(days - 16, days - 3)) / random.uniform(0.3, 5)
-        size = random.normal(-0.3, 0.7) * random.lognormal(0, 0.25, areas)
+        size = random.normal(-0.15, 0.55) * random.lognormal(0, 0.25, areas)
         log_share += after.clip(0, 1).reshape(days, slots, 1) * size
     share = np.exp(log_share - log_share.max(axis=(0, 1)))
     if random.random() < 0.3:
@@ -79,10 +80,24 @@ def disturbed(counts: Floats, random: Generator) -> Floats:
         decay = np.exp(-24 / slots / (hours * random.lognormal(0, 0.5)))
         size = largest * random.random() * np.sqrt((1 - decay**2) * min(1, hours * slots / 24))
         log_factor += lfilter([size], [1, -decay], random.normal(size=(days * slots, series)), axis=0)
-    factor, known = np.exp(log_factor).reshape(days, slots, areas), np.nan_to_num(counts).astype(np.int64)
-    return _where_known(
-        counts, random.binomial(known, factor.clip(max=1)) + random.poisson(known * (factor - 1).clip(0))
-    )
+    if random.random() < 0.4:  # a week of its own shape, which only the city's own history can tell
+        for series in 1, areas:
+            week = gaussian_filter1d(random.normal(size=(7 * slots, series)), slots / 8, axis=0, mode="wrap")
+            log_factor += np.resize(week * random.uniform(0, 0.1) / week.std(), (days * slots, series))
+    return _scaled(counts, np.exp(log_factor).reshape(days, slots, areas), random)
+
+
+def collapsed(counts: Floats, random: Generator, first_day: int) -> Floats:
+    """As in a lockdown that starts before `first_day`. Areas and hours lose different shares, and the days grow alike."""
+    _, days, slots, areas = counts.shape
+    since = np.arange(days * slots).reshape(days, slots, 1) / slots - first_day - random.uniform(-16, -1)
+    progress = expit(6 * (since / random.uniform(2, 12) - 0.5))
+    by_hour = 0.25 * np.cos(2 * np.pi * (np.arange(slots)[:, None] / slots - random.normal(0, 0.1)))
+    depth = random.uniform(0.7, 3) * (random.lognormal(0, 0.2, areas) + random.uniform(0, 1) * by_hour)
+    mean = np.nan_to_num(counts).mean(1, keepdims=True)
+    alike = random.uniform(0, 0.7) * progress
+    rate = (1 - alike) * counts + alike * mean
+    return _scaled(np.rint(rate), np.exp(-depth * progress), random)
 
 
 def with_gaps(counts: Floats, random: Generator) -> Floats:
@@ -96,6 +111,13 @@ def with_gaps(counts: Floats, random: Generator) -> Floats:
     if random.random() < 0.25:
         flat[1] = np.nan
     return flat.reshape(counts.shape)
+
+
+def _scaled(counts: Floats, factor: np.ndarray, random: Generator) -> Floats:
+    known = np.nan_to_num(counts).astype(np.int64)
+    return _where_known(
+        counts, random.binomial(known, factor.clip(max=1)) + random.poisson(known * (factor - 1).clip(0))
+    )
 
 
 def _where_known(counts: Floats, drawn: np.ndarray) -> Floats:

@@ -107,7 +107,7 @@ class Batch(NamedTuple):
     candidates: Channels[Tensor]  # [windows, origins, horizons, CANDIDATES]: simple forecasts
     # Only `SmoothedDemand` gives these.
     origin: Channels[Tensor] | None = None  # [windows, origins, ORIGIN]
-    holidays: Tensor | None = None  # [windows, origins, horizons, 2]: the codes of the target's day and the origin's
+    holidays: Tensor | None = None  # [windows, origins, horizons]: the code of the target's day
 
 
 class SyntheticShift(NamedTuple):

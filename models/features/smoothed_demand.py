@@ -91,9 +91,7 @@ class SmoothedDemand(RelativeDemand):
             origin=Channels(ORIGIN, of_origin),
             target=Channels(TARGET, torch.cat([batch.target.values, compared], dim=-1)),
             candidates=Channels(CANDIDATES, torch.cat([batch.candidates.values, smoothed], dim=-1)),
-            holidays=torch.stack(
-                [demand.nearest_holiday[targets], demand.nearest_holiday[latest][..., None].expand_as(targets)], -1
-            ),
+            holidays=demand.nearest_holiday[targets],
         )
 
     @cached_property

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import copy
+import math
 from dataclasses import dataclass
 from typing import Annotated, ClassVar, Self
 
@@ -63,14 +64,23 @@ def loss_weights(batch: Batch, actuals: Tensor, emphasis: float) -> Tensor:
     return weights
 
 
-def loss(network: torch.nn.Module, batch: Batch, actuals: Tensor, weights: Tensor, precision: str) -> Tensor:
-    """The likelihood alone would let a wide band excuse a wrong mean, just where the largest errors are made."""
+def loss(
+    network: torch.nn.Module, batch: Batch, actuals: Tensor, weights: Tensor, precision: str, outliers: float = 0
+) -> Tensor:
+    """The likelihood alone would let a wide band excuse a wrong mean, just where the largest errors are made.
+
+    The share `outliers` of the counts may come from a far wider distribution, so that rare shocks widen no band.
+    """
     with training_precision(precision, actuals.device):
         mean, shape = network(batch)
     actuals, level = actuals.nan_to_num(), (batch.candidates["regression"] + batch.candidates["usual"]) / 2
     std = count_std(level + 0.7)
     squared = torch.nn.functional.huber_loss(mean / std, actuals / std, reduction="none", delta=6.0)
-    losses = _SQUARED_ERROR_WEIGHT * squared - negative_binomial.log_likelihood(actuals, mean, shape)
+    likelihood = negative_binomial.log_likelihood(actuals, mean, shape)
+    if outliers:
+        of_outlier = negative_binomial.log_likelihood(actuals, mean, shape / 10)
+        likelihood = torch.logaddexp(likelihood + math.log(1 - outliers), of_outlier + math.log(outliers))
+    losses = _SQUARED_ERROR_WEIGHT * squared - likelihood
     return (losses * weights).sum() / weights.sum().clamp(min=1)
 
 

@@ -9,8 +9,8 @@ from __future__ import annotations
 import torch
 from torch import Tensor, nn
 
-from ..features.channels import Channels
-from ..features.holiday_names import CODES, OFFSETS
+from ..features.channels import WEATHER, Channels
+from ..features.holiday_names import AS_UNNAMED, UNNAMED_CODES
 from ..features.relative_demand import CALENDAR, PAST, AreaStatistics, Batch
 from ..features.smoothed_demand import CANDIDATES, ORIGIN, RATIOS, TARGET
 
@@ -28,6 +28,7 @@ _PAST_RATIOS = (
 )
 _OUTPUTS = ("correction", "log_shape", *CANDIDATES, *(f"power_of_{name}" for name in (*_PAST_RATIOS, *RATIOS)))
 _NOISE = dict.fromkeys(RATIOS, 0.0) | {"own_trend": 0.075, "city_trend": 0.075}
+_WEATHER_HOURS = 3  # how long past weather matters. Further ahead it would serve only to recognise the season
 _UNNAMED_SHARE = 0.3  # of training's holidays, so that the network also learns what an unknown one does
 
 
@@ -43,9 +44,10 @@ class SharedNetwork(nn.Module):
     def __init__(self) -> None:
         super().__init__()
         self.lstm = nn.LSTM(len(PAST), _HIDDEN, batch_first=True)
-        self.any_holiday, self.named_holiday = nn.Embedding(1 + OFFSETS, _EMBEDDING), nn.Embedding(CODES, _EMBEDDING)
+        self.any_holiday = nn.Embedding(1 + len(UNNAMED_CODES), _EMBEDDING)
+        self.named_holiday = nn.Embedding(len(AS_UNNAMED), _EMBEDDING)
         self.from_past = nn.Linear(_HIDDEN + len(PAST) + len(ORIGIN), _WIDTH)
-        self.from_target = nn.Linear(len(TARGET) + len(CALENDAR) + 2 * _EMBEDDING, _WIDTH, bias=False)
+        self.from_target = nn.Linear(len(TARGET) + len(CALENDAR) + _EMBEDDING, _WIDTH, bias=False)
         self.head = nn.Sequential(
             nn.SiLU(), nn.Linear(_WIDTH, _WIDTH // 2), nn.SiLU(), nn.Linear(_WIDTH // 2, _WIDTH // 2), nn.SiLU()
         )
@@ -65,10 +67,10 @@ class SharedNetwork(nn.Module):
             of_origin = of_origin + noise * steps.new_tensor([_NOISE.get(name, 0.25) for name in ORIGIN])
             calendar = drop_windows(calendar, 0.15)
         past = torch.cat([hidden[:, -origins:], steps[:, -origins:], of_origin], dim=-1)
-        offsets = torch.where(batch.holidays > 0, (batch.holidays - 1) % OFFSETS + 1, 0)
-        named = self.named_holiday(batch.holidays) * (batch.holidays > OFFSETS)[..., None]
-        holidays = self.any_holiday(offsets) + drop_windows(named, _UNNAMED_SHARE * self.training)
-        target = torch.cat([batch.target.values, calendar, holidays.flatten(-2)], dim=-1)
+        unnamed = self.any_holiday(batch.holidays.new_tensor(AS_UNNAMED)[batch.holidays])
+        named = self.named_holiday(batch.holidays) * (batch.holidays > len(UNNAMED_CODES))[..., None]
+        holidays = unnamed + drop_windows(named, _UNNAMED_SHARE * self.training)
+        target = torch.cat([batch.target.values, calendar, holidays], dim=-1)
         first = self.from_past(past)[:, :, None] + self.from_target(target)
         output = Channels(_OUTPUTS, self.output(self.head(first if of_city is None else first + of_city)).float())
 
@@ -99,10 +101,13 @@ class CityNetwork(nn.Module):
         origins, share = batch.week_slot.shape[1], self.dropout * self.training
         covariates = batch.covariates.values
         covariates = torch.cat([covariates[:, -origins:], covariates[:, -origins - 1 : -1]], dim=-1)
+        covariates, inverse_horizon = drop_windows(covariates, share), batch.target.select("inverse_horizon")
         area = drop_windows(self.area(batch.areas), share)[:, None].expand(-1, origins, -1)
         time = [self.time(batch.week_slot % self.slots_per_day), batch.calendar.values]
-        time = [drop_windows(torch.cat(time, dim=-1), share), batch.target.select("inverse_horizon")]
-        of_origin = self.from_origin(torch.cat([area, drop_windows(covariates, share)], dim=-1))
-        hidden = of_origin[:, :, None] + self.from_time(torch.cat(time, dim=-1))
+        time = [drop_windows(torch.cat(time, dim=-1), share), inverse_horizon]
+        signals = covariates * covariates.new_tensor([name not in WEATHER for name in batch.covariates.names] * 2)
+        near, far = (self.from_origin(torch.cat([area, part], dim=-1))[:, :, None] for part in (covariates, signals))
+        hours_ahead = (1 / inverse_horizon - 1) * 24 / self.slots_per_day
+        hidden = far + (near - far) * torch.exp(-hours_ahead / _WEATHER_HOURS) + self.from_time(torch.cat(time, dim=-1))
         mean, shape = self.shared(batch, self.output(nn.functional.silu(hidden)))
         return mean, shape

@@ -11,7 +11,7 @@ from polars.testing import assert_frame_equal
 import taxiduck
 from support import value
 from support.counts import hourly_counts, ingest_counts
-from taxiduck.models.features.holiday_names import NAMES, OFFSETS, REACH, holiday_codes
+from taxiduck.models.features.holiday_names import AS_UNNAMED, UNNAMED_CODES, holiday_codes
 from taxiduck.models.pooled.pretrained import SHIPPED, VARIABLE
 
 START = datetime(2023, 6, 5)
@@ -58,7 +58,7 @@ def test_a_young_city_is_warned_and_can_evaluate(tmp_path, cli):
     scores = city.evaluate("pretrained")
     assert scores["model"].to_list() == ["pretrained", "last-slot"]
     assert scores["n"].to_list() == [4 * 48] * 2
-    assert scores["rmse"][0] < 1.4 * scores["poisson_floor"][0]
+    assert scores["rmse"][0] < min(1.5 * scores["poisson_floor"][0], 0.6 * scores["rmse"][1])
     assert 0.75 < scores["coverage_80"][0] < 0.97
 
 
@@ -109,9 +109,23 @@ def test_a_day_takes_the_code_of_the_nearest_named_holiday():
     holidays = {date(2022, 12, 25): "Christmas Day", date(2022, 12, 26): "Christmas Day (observed)"}
     holidays |= {date(2022, 9, 16): "Independence Day"}
     codes = holiday_codes(holidays, "MX")
-    assert codes[date(2022, 12, 26)] == 1 + NAMES.index("Christmas Day") * OFFSETS + REACH + 1
-    assert codes[date(2022, 9, 15)] == REACH  # unnamed, and not the Fourth of July's
+    ordinary_year = holiday_codes({date(2023, 12, 25): "Christmas Day"}, "MX")
+    assert codes[date(2022, 12, 26)] == ordinary_year[date(2023, 12, 26)] != UNNAMED_CODES[1]
+    assert AS_UNNAMED[codes[date(2022, 12, 26)]] == UNNAMED_CODES[1]
+    assert codes[date(2022, 9, 15)] == UNNAMED_CODES[-1]  # and not the Fourth of July's
     assert date(2022, 12, 20) not in codes
+
+
+def test_a_minor_holiday_changes_only_its_own_day_and_the_one_observed_in_its_place():
+    holidays = {date(2023, 10, 9): "Columbus Day", date(2023, 11, 11): "Veterans Day"}
+    holidays |= {date(2023, 11, 10): "Veterans Day (observed)"}
+    codes = holiday_codes(holidays, "US")
+    assert codes == dict.fromkeys(holidays, codes[date(2023, 10, 9)])
+
+
+def test_steps_shorter_than_it_learnt_from_get_a_warning(tmp_path, cli):
+    city, _ = young_city(tmp_path, 3, minutes=5)
+    assert "steps of 10 minutes or more" in cli("-w", city.path, "forecast", "pretrained").stderr
 
 
 def test_scenarios_add_up_to_the_forecast_and_follow_their_seed(autumn):

@@ -20,6 +20,7 @@ from taxiduck.workspace.times import floor_to
 log = logging.getLogger(__name__)
 
 _LONGEST = timedelta(weeks=26)
+_SHORTEST_STEP = timedelta(minutes=10)
 _MOST_CELLS = 1_500_000
 _SETTLED = timedelta(weeks=4)  # after this much data, the state is renewed only on Mondays
 
@@ -42,6 +43,11 @@ class Pretrained(PredictingModel):
             if fitted := self._latest[2]:
                 yield fitted, start, min(end, stop)
             start = end
+
+    def check_history(self, history: History, issued_at: datetime, known_until: datetime) -> None:
+        super().check_history(history, issued_at, known_until)
+        if history.step < _SHORTEST_STEP:
+            log.warning("%s learnt from steps of 10 minutes or more, so it may do badly here. Try `train`.", self.name)
 
     def import_libraries(self) -> None:
         model_class(DEFAULT_MODEL)
