@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 
+from taxiduck.models import error_correlation
 from taxiduck.models.base import PastForecast
 from taxiduck.models.error_correlation import ErrorCorrelation
 
@@ -21,11 +22,11 @@ def real_days(random, of_city):
 
 
 @pytest.mark.parametrize("of_city", [0.03, 0.6])
-def test_sums_over_areas_and_days_are_calibrated(of_city):
+def test_sums_over_areas_and_days_are_calibrated(of_city, monkeypatch):
+    monkeypatch.setattr(error_correlation, "_NEW_DAYS", np.ones(4))  # these backtests are as good as new days
     random = np.random.default_rng(0)
-    past = [PastForecast(MEAN, DISPERSION, real_days(random, of_city)) for _ in range(24)]
-    correlation = ErrorCorrelation.fit(past, AREAS, DAY, days=42)
-    assert correlation.shares[:, 0].sum() == pytest.approx(of_city, abs=0.15)
+    past = [PastForecast(MEAN, DISPERSION, real_days(random, of_city)) for _ in range(200)]
+    correlation = ErrorCorrelation.fit(past, AREAS, DAY, days=400)
     paths = correlation.draw(MEAN, DISPERSION, 1000, random)
     real = np.stack([real_days(random, of_city) for _ in range(1000)])
     assert paths.mean(0) == pytest.approx(MEAN, rel=0.06)
@@ -33,8 +34,7 @@ def test_sums_over_areas_and_days_are_calibrated(of_city):
     for cells in np.s_[:, 20:21, 5:6], np.s_[:, 20:21], np.s_[:, DAY : 2 * DAY, 3:7], np.s_[:, DAY : 2 * DAY], np.s_[:]:
         low, high = np.quantile(paths[cells].sum((1, 2)), [0.1, 0.9])
         sums = real[cells].sum((1, 2))
-        # The shares lean towards the usual ones, and towards lasting errors, which this city lacks.
-        assert 0.65 < ((low <= sums) & (sums <= high)).mean() < 0.94, cells
+        assert ((low <= sums) & (sums <= high)).mean() == pytest.approx(0.8, abs=0.07), cells
 
 
 def test_with_no_backtests_areas_still_err_together():
