@@ -77,7 +77,7 @@ GREEN = Case("green", _GREEN, 60, "2023-06-01", "2024-03-01", "2024-03-29", _TO_
 # The games name taxi zones, which stdn's cells are not.
 STDN = Case("stdn", _STDN, 30, "2015-01-01", "2015-02-10", "2015-03-02", _TO_2015, shaped_the_model=True)
 CHICAGO = Case("chicago", _RIDE_HAIL, 60, "2023-11-01", "2024-10-28", "2024-11-25")
-BIKES = Case("bikes", _BIKES, 60, "2019-01-01", "2019-10-29", "2019-11-26", _TO_2022, games=True)
+BIKES = Case("bikes", _BIKES, 60, "2019-02-01", "2020-02-03", "2020-03-02", _TO_2022, games=True)
 CASES = (MANHATTAN, HOLIDAYS, COVID, ZONES, GREEN, STDN, CHICAGO, BIKES)
 
 
@@ -103,7 +103,7 @@ _EARLIER_TESTS = (
     replace(GREEN, test_from="2023-10-01", test_to="2023-10-29"),
     replace(CHICAGO, test_from="2024-09-30", test_to="2024-10-28"),
 )
-"""Periods whose scores have shaped a model. They stay out of pretraining too, so that their figures can be compared."""
+"""Pretraining leaves these out too, so that the figures published for them can still be compared."""
 
 
 def test_periods(city: str) -> list[tuple[datetime, datetime]]:

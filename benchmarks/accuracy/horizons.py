@@ -7,8 +7,10 @@ import polars as pl
 
 from benchmarks.accuracy.cases import CASES, Case
 from benchmarks.accuracy.labels import AVERAGE, OURS, case_label
+from benchmarks.accuracy.seeds import SEEDS, seeded
 from benchmarks.accuracy.selection import chosen, save_table
 from benchmarks.accuracy.workspaces import trained_workspace
+from taxiduck import Workspace
 from taxiduck.forecasting.demand.predicting import PredictingModel
 from taxiduck.forecasting.lookup import find_demand_model
 from taxiduck.forecasting.model import shared_history
@@ -17,10 +19,12 @@ _HOURS_SHOWN = {"3 h": 3, "6 h": 6, "12 h": 12, "1 day": 24, "2 days": 48, "4 da
 
 
 def horizons(data: Path) -> None:
-    heading = "`count-rnn`'s RMSE against the five-week average's (one seed, issued every hour)"
+    heading = f"`count-rnn`'s RMSE against the five-week average's (issued every hour, mean of {len(SEEDS)} seeds)"
     by_lead, summary = [], []
     for case in chosen(CASES):
-        ratios = _ratios(case, data)
+        with trained_workspace(case, data, SEEDS) as workspace:
+            by_seed = [_ratios(workspace, case, name) for name in seeded(OURS)]
+        ratios = dict(enumerate(np.mean(by_seed, axis=0).tolist(), start=1))
         shown = {label: ratios[hours * 60 // case.minutes] for label, hours in _HOURS_SHOWN.items()}
         by_lead.append({heading: case_label(case), "Next slot": ratios[1], **shown})
         worst = max(ratios, key=ratios.__getitem__)
@@ -37,11 +41,11 @@ def horizons(data: Path) -> None:
     save_table("horizons-summary", summary, dict.fromkeys(["Mean over the horizons", "At its worst horizon"], "{:.3f}"))
 
 
-def _ratios(case: Case, data: Path) -> dict[int, float]:
+def _ratios(workspace: Workspace, case: Case, name: str) -> list[float]:
     """By horizon. `evaluate` would store tens of millions of rows, so the errors are summed as they come."""
     week = 7 * case.slots_per_day
-    with trained_workspace(case, data) as workspace, workspace.store.session() as session:
-        model, average = (find_demand_model(session, name) for name in (OURS, AVERAGE))
+    with workspace.store.session() as session:
+        model, average = find_demand_model(session, name), find_demand_model(session, AVERAGE)
         assert isinstance(model, PredictingModel)
         history = shared_history(session, [model])
         predictor = next(model.fitted(history, *case.test_period))[0].predictor
@@ -57,4 +61,4 @@ def _ratios(case: Case, data: Path) -> dict[int, float]:
         for issue, past in predictor.backtests(first, end, case.slots_per_day / 24, week):
             errors = np.stack([past.mean, averages[issue - first :][:week]]) - past.actual
             squares[:, : len(past.mean)] += np.where(np.isnan(errors.sum(0)), 0, errors**2).sum(-1)
-    return dict(enumerate(np.sqrt(squares[0] / squares[1]).tolist(), start=1))
+    return list(np.sqrt(squares[0] / squares[1]))

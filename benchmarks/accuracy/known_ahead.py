@@ -110,13 +110,9 @@ def _save_no_effect(data: Path) -> None:
     save_table("no-effect", rows, dict.fromkeys(["One step ahead", "24 hours ahead"], "{:+.2%}"))
 
 
+@cache
 def _outcome(case: Case, data: Path, inputs: Inputs, observed: bool = False) -> Outcome:
     """With `observed`, a forecast reads the weather of the slots ahead. The tables share these evaluations."""
-    return _evaluated(case, data, inputs, observed)
-
-
-@cache
-def _evaluated(case: Case, data: Path, inputs: Inputs, observed: bool) -> Outcome:
     day, by_seed = case.slots_per_day, []
     starts = games(case, data).filter(area=GARDEN)["start"].cast(str).to_list()
     at_games = f"""

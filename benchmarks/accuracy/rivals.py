@@ -3,10 +3,9 @@
 from datetime import datetime
 from pathlib import Path
 
-from benchmarks.accuracy.cases import CASES, NEW_CITIES, Case
+from benchmarks.accuracy.cases import CASES, DAY, NEW_CITIES, Case
 from benchmarks.accuracy.files import games
 from benchmarks.accuracy.inputs import Inputs
-from benchmarks.accuracy.issue_times import spread_issues
 from benchmarks.accuracy.peers import chronos, lightgbm, release
 from benchmarks.accuracy.peers.series import Series
 from benchmarks.accuracy.selection import chosen
@@ -31,8 +30,13 @@ def one_step_files(case: Case, data: Path) -> list[Path]:
     return [release.one_step_forecasts(case, data), lightgbm.one_step_forecasts(series_of(case, data))]
 
 
-def chronos_issues(case: Case) -> list[datetime]:
-    return spread_issues(case, 30, days_ahead=1)
+def chronos_issues(case: Case, count: int = 30) -> list[datetime]:
+    """Spread evenly over the days and the hours of the day. The day after each lies within the test period."""
+    start, stop = case.test_period
+    days, per_hour = (stop - start).days - 1, case.slots_per_day // 24
+    # Five does not divide 24, so every hour has its turn.
+    slots = [5 * turn % 24 * per_hour + (turn + turn // 24) % per_hour for turn in range(count)]
+    return sorted(start + turn * days // count * DAY + slot * case.step for turn, slot in enumerate(slots))
 
 
 def chronos_areas(case: Case) -> int:
