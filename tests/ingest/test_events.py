@@ -219,3 +219,24 @@ def test_unreadable_times_are_quoted_and_a_size_may_have_a_thousands_mark(city, 
     city.ingest(save("events.csv", "Date;Time;End time;Zone;Size;known_at", *lines), events=True)
     assert rows(city, "select size from events order by start") == [(19500,), (18000,)]
     assert all(said in caplog.text for said in ("start '2/18/2024 TBD'", "end 'late'", "known_at 'ages ago'"))
+
+
+def test_an_end_time_with_no_end_date_is_on_the_day_of_the_start(city, save):
+    header = "start_date,start_time,end_date,end_time,area"
+    lines = "2031-03-01,19:00,,22:00,4", "2031-03-02,22:00,,01:00,4", "2031-03-04,10:00,2031-03-06,18:00,4"
+    city.ingest(save("events.csv", header, *lines, "2031-03-08,19:00,,,4"), events=True)
+    assert [end for _, end in rows(city, TIMES)] == [
+        *("2031-03-01 22:00:00", "2031-03-03 01:00:00", "2031-03-06 18:00:00", None)
+    ]
+
+
+def test_a_venue_with_no_area_is_doubted(city, save, caplog):
+    lines = "2031-03-01 19:00,Garden,186", "2031-03-02 19:00,Barclays,"
+    city.ingest(save("events.csv", "start,venue,area", *lines), events=True)
+    assert "that at 'Barclays' have no area, so they count for the whole city" in caplog.text
+
+
+def test_giving_an_event_a_kind_does_not_make_news_of_it(city, save):
+    city.ingest(save("e.csv", "name,start,area", "Fair,2024-03-01,"), events=True, issued_at="2024-02-01")
+    city.ingest(save("e.csv", "name,kind,start,area", "Fair,feast,2024-03-01,"), events=True, issued_at="2024-04-01")
+    assert rows(city, "select kind, known_at from events") == [("feast", at("2024-02-01"))]

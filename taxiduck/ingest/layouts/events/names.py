@@ -17,6 +17,7 @@ OWN_STARTS = (
 STARTS = (*OWN_STARTS, "event_date", "event_time", "datetime", "timestamp", "date", "day", "time")
 ENDS = ("end", "end_at", "ends_at", "ends", "end_datetime", "end_timestamp", "end_time", "end_date")
 KNOWN_AT = "known_at"
+VENUES = ("venue", "venue_name", "location", "place", "stadium", "arena", "address")
 NAMES = {
     "name": ("name", "event_name", "event", "title", "holiday", "holiday_name", "occasion", "description"),
     "kind": ("kind", "event_kind", "event_type", "type", "category"),

@@ -3,7 +3,7 @@
 from taxiduck.areas import AreaScheme, Place
 from taxiduck.errors import TaxiduckError
 from taxiduck.ingest.layouts.columns import Columns
-from taxiduck.ingest.layouts.events.names import KNOWN_AT, names_for
+from taxiduck.ingest.layouts.events.names import KNOWN_AT, VENUES, names_for
 from taxiduck.ingest.layouts.events.statuses import called_off
 from taxiduck.ingest.layouts.events.times import event_times
 from taxiduck.ingest.layouts.series import cell_text, stated_known_at
@@ -34,6 +34,7 @@ class EventRows:
             **{field: f"({columns.number(field) or 'NULL'})::DOUBLE" for field in ("lat", "lon")},
             "size": f"({table.number(*columns.take('size'), is_count=True) or 'NULL'})::DOUBLE",
             "area_text": cell_text(table, *names["area"]),
+            "venue_text": cell_text(table, *VENUES),
             "size_text": cell_text(table, *names["size"]),
             "has_point": f"coalesce({cell_text(table, *names['lat'])}, {cell_text(table, *names['lon'])}) IS NOT NULL",
             **stated_known_at(table),

@@ -41,8 +41,8 @@ _JUDGED = """
     )
 """
 # A file that is overwritten and given a later --issued-at does not make news of the events that it had before.
-# A new end or size is news, though. If the event has begun it is hindsight, and the old ones stay.
-# Points are compared as they were written, since a rebuild may have moved them to other areas.
+# Nor does giving them a kind. A new end or size is news, though. If the event has begun it is hindsight, and
+# the old ones stay. Points are compared as they were written, since a rebuild may have moved them to other areas.
 _WITH_EARLIER_KNOWN_AT = """
     SELECT * EXCLUDE (was, stands) REPLACE (
         if(stands, was.known_at, known_at) AS known_at,
@@ -62,7 +62,13 @@ _WITH_EARLIER_KNOWN_AT = """
                 'stop': max(stop),
                 'size': max(size)
             }} AS was
-            FROM ({earlier}) GROUP BY key
+            FROM (
+                SELECT * REPLACE (coalesce(kind, (
+                    SELECT min(kind) FROM event_rows WHERE lower(name) = lower(earlier.name) AND start = earlier.start
+                )) AS kind)
+                FROM ({earlier}) AS earlier
+            )
+            GROUP BY key
         ) AS old ON old.key = {key}
     )
 """
@@ -159,13 +165,16 @@ def _doubts(session: Session, takes_any_id: bool) -> list[str]:
         HAVING bool_or(fault = 'cancelled') AND bool_or(fault IS NULL) ORDER BY start DESC LIMIT 1
     """):
         doubts.append(f"an event at {start} is called off in one row and not in another, so it is kept. Delete one.")
-    [(size, are_midnights, stranger)] = session.rows("""
+    [(venue, size, are_midnights, stranger)] = session.rows("""
         SELECT
+            min(venue_text) FILTER (area IS NULL),
             min(size_text) FILTER (size IS NULL),
             bool_and(start::TIME = TIME '00:00' AND coalesce(stop = start, true)),
             min(area) FILTER (area NOT IN (SELECT area FROM stored.month_areas) AND EXISTS (FROM stored.month_areas))
         FROM event_rows WHERE fault IS NULL
     """)
+    if venue:
+        doubts.append(f"events such as that at {venue[:60]!r} have no area, so they count for the whole city.")
     if size:
         doubts.append(f"sizes such as {size!r} are not numbers from 0 up, and are left empty.")
     if are_midnights:

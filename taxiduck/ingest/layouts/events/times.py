@@ -51,17 +51,17 @@ def event_times(table: Table, taken: dict[str, str]) -> EventTimes:
     taken |= {field: str(table.find(name)) for field, name in names.items() if name}
     texts = _text(table, day, clock), _text(table, end_day, end_clock)
     whole_day = f"if({start.is_date}, {start.at} + {_DAY}, NULL)"
+    stop, has_end = whole_day, "false"
+    if end_clock and clock:
+        at, has_end = _moment(table, unshifted, day, end_clock, "false").at, _is_written(table, end_clock)
+        stop = f"if({has_end}, if({at} < {start.at}, {at} + {_DAY}, {at}), {stop})"
+    elif end_clock and not end_day:
+        raise TaxiduckError(f"{table.find(end_clock)} has times of day and no date. Write the date in it too.")
     if end_day:
         end = _moment(table, unshifted, end_day, end_clock, f"({midnight_is_date} AND {start.is_date})")
-        stop = f"if({end.is_date}, {end.at} + {_DAY}, {end.at})"
-    elif end_clock:
-        if not clock:
-            raise TaxiduckError(f"{table.find(end_clock)} has times of day and no date. Write the date in it too.")
-        end = _moment(table, unshifted, day, end_clock, "false")._replace(is_written=_is_written(table, end_clock))
-        stop = f"if({end.at} < {start.at}, {end.at} + {_DAY}, {end.at})"
-    else:
-        return EventTimes(start.at, whole_day, "false", *texts)
-    return EventTimes(start.at, f"if({end.is_written}, {stop}, {whole_day})", end.is_written, *texts)
+        stop = f"if({_is_written(table, end_day)}, if({end.is_date}, {end.at} + {_DAY}, {end.at}), {stop})"
+        has_end = end.is_written
+    return EventTimes(start.at, stop, has_end, *texts)
 
 
 def _columns_of(table: Table, names: tuple[str, ...]) -> tuple[str | None, str | None]:
