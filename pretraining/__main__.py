@@ -13,7 +13,7 @@ from numpy.random import Generator
 from benchmarks.accuracy.cache import cached, fingerprint
 from benchmarks.measure import ROOT, data_argument
 from pretraining.examples import Examples, draw_examples
-from pretraining.sources import SOURCES, TIMEZONES, Source, left_out
+from pretraining.sources import SOURCES, TIMEZONES, Source, left_out, provenance
 from pretraining.synthetic_cities import synthetic_city
 from taxiduck.models.base import Panel
 from taxiduck.models.features.channels import Channels
@@ -31,7 +31,10 @@ _CHECKED_WINDOWS = 6000
 _OUTLIERS = 0.03
 _HORIZON_WEIGHTS = torch.tensor([1, 1.5])  # of the next step and a further one, against those of `train`
 _SYNTHETIC_STRETCHES, _STRETCHES_OF_A_CITY = 1800, 4
-_MADE_BY = [ROOT / "pretraining/examples.py", ROOT / "pretraining/variations.py", ROOT / "models/features"]
+_MADE_BY = [
+    *(ROOT / "pretraining" / name for name in ("examples.py", "sources.py", "synthetic_cities.py", "variations.py")),
+    *(ROOT / "models" / name for name in ("features", "pooled/count_rnn.py", "pooled/windows.py")),
+]
 
 
 def real_examples(source: Source, data: Path, seed: int) -> Examples:
@@ -44,8 +47,7 @@ def synthetic_examples(seed: int) -> Examples:
         while True:
             yield from repeat(synthetic_city(random), _STRETCHES_OF_A_CITY)
 
-    key = _STRETCHES_OF_A_CITY, fingerprint([ROOT / "pretraining/synthetic_cities.py"])
-    return _examples("synthetic", key, cities, _SYNTHETIC_STRETCHES, seed)
+    return _examples("synthetic", _STRETCHES_OF_A_CITY, cities, _SYNTHETIC_STRETCHES, seed)
 
 
 def _examples(
@@ -104,7 +106,7 @@ def main(data: Path, without: str | None, output: Path | None, steps: int, seed:
         network = pretrain(examples, steps)
     output = output or SHIPPED
     output.parent.mkdir(parents=True, exist_ok=True)
-    safetensors.numpy.save_file(network_weights(network), output, {"sources": " ".join(s.name for s in sources)})
+    safetensors.numpy.save_file(network_weights(network), output, provenance(sources))
 
 
 if __name__ == "__main__":

@@ -1,5 +1,7 @@
 """The real demand that pretraining draws on, with every benchmark's test dates made unknown."""
 
+import json
+from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import datetime, timedelta
 from pathlib import Path
@@ -65,6 +67,12 @@ class Source:
 def left_out(city: str) -> list[tuple[datetime, datetime]]:
     others = [(datetime.fromisoformat(start), datetime.fromisoformat(stop)) for start, stop in _ALSO_LEFT_OUT[city]]
     return [*test_periods(city), *others]
+
+
+def provenance(sources: Sequence[Source]) -> dict[str, str]:
+    """For the metadata of the weights: what they learnt from, and the periods that they never saw."""
+    periods = {source.city: left_out(source.city) for source in sources}
+    return {"sources": " ".join(source.name for source in sources), "left_out": json.dumps(periods, default=str)}
 
 
 SOURCES = (

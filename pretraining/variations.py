@@ -88,7 +88,7 @@ def disturbed(counts: Floats, random: Generator) -> Floats:
 
 
 def collapsed(counts: Floats, random: Generator, first_day: int) -> Floats:
-    """As in a lockdown that starts before `first_day`. Areas and hours lose different shares, and the days grow alike."""
+    """As in a lockdown that starts before `first_day`. Areas and hours lose unequally, and days grow alike."""
     _, days, slots, areas = counts.shape
     since = np.arange(days * slots).reshape(days, slots, 1) / slots - first_day - random.uniform(-16, -1)
     progress = expit(6 * (since / random.uniform(2, 12) - 0.5))

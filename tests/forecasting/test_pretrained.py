@@ -13,6 +13,7 @@ from support import value
 from support.counts import hourly_counts, ingest_counts
 from taxiduck.models.features.holiday_names import AS_UNNAMED, UNNAMED_CODES, holiday_codes
 from taxiduck.models.pooled.pretrained import SHIPPED, VARIABLE
+from taxiduck.workspace.countries import public_holidays
 
 START = datetime(2023, 6, 5)
 
@@ -121,6 +122,15 @@ def test_a_minor_holiday_changes_only_its_own_day_and_the_one_observed_in_its_pl
     holidays |= {date(2023, 11, 10): "Veterans Day (observed)"}
     codes = holiday_codes(holidays, "US")
     assert codes == dict.fromkeys(holidays, codes[date(2023, 10, 9)])
+
+
+def test_a_states_own_holidays_are_minor_and_its_own_names_are_known():
+    federal, new_york, texas = (
+        holiday_codes(public_holidays(c, range(2024, 2025)), c) for c in ("US", "US-NY", "US-TX")
+    )
+    assert new_york[date(2024, 2, 12)] == texas[date(2024, 3, 2)] == federal[date(2024, 10, 14)]  # as Columbus Day
+    assert texas[date(2024, 2, 19)] == federal[date(2024, 2, 19)]  # Presidents' Day
+    assert texas[date(2024, 11, 29)] == federal[date(2024, 11, 29)]  # the Friday after Thanksgiving
 
 
 def test_steps_shorter_than_it_learnt_from_get_a_warning(tmp_path, cli):

@@ -22,11 +22,14 @@ def real_days(random, of_city):
 
 
 @pytest.mark.parametrize("of_city", [0.03, 0.6])
-def test_sums_over_areas_and_days_are_calibrated(of_city, monkeypatch):
-    monkeypatch.setattr(error_correlation, "_NEW_DAYS", np.ones(4))  # these backtests are as good as new days
+@pytest.mark.parametrize(("backtests", "tolerance"), [(24, 0.15), (200, 0.07)])
+def test_sums_over_areas_and_days_are_calibrated(of_city, backtests, tolerance, monkeypatch):
+    """In use there are 24 backtests, so the fit is noisy. It leans towards lasting errors, which this city lacks."""
+    if backtests > 24:  # the fit alone
+        monkeypatch.setattr(error_correlation, "_NEW_DAYS", np.ones(4))
     random = np.random.default_rng(0)
-    past = [PastForecast(MEAN, DISPERSION, real_days(random, of_city)) for _ in range(200)]
-    correlation = ErrorCorrelation.fit(past, AREAS, DAY, days=400)
+    past = [PastForecast(MEAN, DISPERSION, real_days(random, of_city)) for _ in range(backtests)]
+    correlation = ErrorCorrelation.fit(past, AREAS, DAY, days=1.75 * backtests)
     paths = correlation.draw(MEAN, DISPERSION, 1000, random)
     real = np.stack([real_days(random, of_city) for _ in range(1000)])
     assert paths.mean(0) == pytest.approx(MEAN, rel=0.06)
@@ -34,7 +37,7 @@ def test_sums_over_areas_and_days_are_calibrated(of_city, monkeypatch):
     for cells in np.s_[:, 20:21, 5:6], np.s_[:, 20:21], np.s_[:, DAY : 2 * DAY, 3:7], np.s_[:, DAY : 2 * DAY], np.s_[:]:
         low, high = np.quantile(paths[cells].sum((1, 2)), [0.1, 0.9])
         sums = real[cells].sum((1, 2))
-        assert ((low <= sums) & (sums <= high)).mean() == pytest.approx(0.8, abs=0.07), cells
+        assert ((low <= sums) & (sums <= high)).mean() == pytest.approx(0.8, abs=tolerance), cells
 
 
 def test_with_no_backtests_areas_still_err_together():
