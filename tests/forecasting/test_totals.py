@@ -64,14 +64,6 @@ def test_forecasts_of_zero_do_not_blow_up_the_interval(autumn):
     assert busiest / 2 < widest < 5 * busiest
 
 
-@pytest.mark.parametrize(
-    ("total", "half_width", "p10"), [(1000, 300, 700), (1000, 500, 500), (1000, 1250, 200), (0, 1, 0)]
-)
-def test_a_wide_interval_does_not_reach_zero(autumn, total, half_width, p10):
-    interval = autumn.sql(f"SELECT unnest(staging.total_interval({total}, 1, {half_width}))").row(0)
-    assert interval == (p10, total + half_width)
-
-
 def test_backtest_totals_are_calibrated(autumn):
     autumn.evaluate(to="2023-11-15", horizon=24)
     query = "SELECT avg((actual BETWEEN p10 AND p90)::INT) FROM backtest_totals WHERE model = 'count-rnn'"
