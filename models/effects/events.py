@@ -74,7 +74,8 @@ class EventEffects:
 
     def log_factor(self, panel: Panel, origins: Ints, targets: Ints) -> Floats:
         """[targets, areas], from the events that were known at each one's origin."""
-        total, day = np.zeros((len(targets), panel.counts.shape[1]), np.float32), panel.slots_per_day
+        falls, rises = np.zeros((2, len(targets), panel.counts.shape[1]), np.float32)
+        day = panel.slots_per_day
         order = np.argsort(targets, kind="stable")
         ordered, margin = targets[order], MARGIN_HOURS * day / 24
         for event in panel.events:
@@ -84,8 +85,10 @@ class EventEffects:
                 if len(rows):
                     slots, of_row = np.unique(targets[rows], return_inverse=True)
                     for areas, effect in self.of_event(event, day, slots):
-                        total[np.ix_(rows, np.arange(total.shape[1])[areas])] += effect[of_row, None]
-        return total.clip(-4, 4)
+                        cells = np.ix_(rows, np.arange(falls.shape[1])[areas])
+                        falls[cells] += effect.clip(max=0)[of_row, None]
+                        rises[cells] += np.expm1(effect.clip(0, 4))[of_row, None]  # crowds add up, and do not multiply
+        return (falls + np.log1p(rises)).clip(-4, 4)
 
     def of_event(self, event: Event, day: int, slots: Ints) -> Iterator[tuple[slice | list[int], Floats]]:
         """Areas that it changes, with the log of its factor there in each slot."""

@@ -105,6 +105,8 @@ def forecast(name: str | None, format_: str, **options: Any) -> None:
         if not invocation().quiet:
             click.echo()
         show(by_day, format_)
+    if by_day["p10"].has_nulls() and rows["p10"].count():
+        log.info("A total has no p10 and p90 until there are enough past errors to learn them from.")
     if options["scenarios"]:
         log.info("The scenarios are in the view `forecast_scenarios`, and --format csv prints them.")
     else:

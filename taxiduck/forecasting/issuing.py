@@ -17,17 +17,18 @@ log = logging.getLogger(__name__)
 
 def forecast(transaction: Transaction, name: str | None, options: ForecastOptions) -> pl.DataFrame:
     session = transaction.session()
-    model = _default_model(session, options.service) if name is None else find_model(session, name)
+    model = _default_model(session, options) if name is None else find_model(session, name)
     history = shared_history(session, [model], options.service)
     return load_target(model.target).issue(transaction, history, model, options)
 
 
-def _default_model(session: Session, service: str | None) -> Model:
-    if usable := usable_models(session, "demand", service):
+def _default_model(session: Session, options: ForecastOptions) -> Model:
+    if usable := usable_models(session, "demand", options.service):
         return usable[0]
-    first, end = History.of(session, service).span()  # with no data at all, that is the thing to say
-    if end - first < 7 * DAY:
-        log.info("No saved model fits, and the historical average needs a week, so this is pretrained.")
+    first, end = History.of(session, options.service).span()  # with no data at all, that is the thing to say
+    if options.scenarios or end - first < 7 * DAY:
+        lack = "draws no scenarios" if options.scenarios else "needs a week"
+        log.info("No saved model fits, and the historical average %s, so this is pretrained.", lack)
         return find_model(session, PRETRAINED)
     log.info(
         "No saved model fits, so this is the historical average. `taxiduck train` makes one, and "

@@ -9,6 +9,7 @@ from importlib.resources.abc import Traversable
 from taxiduck.errors import UsageError
 
 NO_COUNTRY = "none"
+_MOST_POPULOUS_PART = {"GB": "GB-ENG"}  # the holidays that all of GB shares lack Easter Monday
 
 
 def spell_country(text: str) -> str:
@@ -51,7 +52,8 @@ def country_of(timezone: str) -> str:
         links = {name: zone for zone, name in re.findall(r"^L (\S+) (\S+/\S+)", _text(folder / "tzdata.zi"), re.M)}
         timezone = links.get(timezone, timezone)
     try:
-        return check_country(zones.get(timezone, NO_COUNTRY))
+        country = zones.get(timezone, NO_COUNTRY)
+        return check_country(_MOST_POPULOUS_PART.get(country, country))
     except UsageError:
         return NO_COUNTRY
 

@@ -24,7 +24,14 @@ def save(path, *lines):
 
 
 @pytest.mark.parametrize(
-    ("zone", "country"), [("America/New_York", "US"), ("Europe/Oslo", "NO"), ("Asia/Calcutta", "IN"), ("UTC", "none")]
+    ("zone", "country"),
+    [
+        ("America/New_York", "US"),
+        ("Europe/Oslo", "NO"),
+        ("Asia/Calcutta", "IN"),
+        ("Europe/London", "GB-ENG"),
+        ("UTC", "none"),
+    ],
 )
 def test_the_country_is_guessed_from_the_time_zone(zone, country):
     assert country_of(zone) == country

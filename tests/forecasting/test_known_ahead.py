@@ -106,12 +106,15 @@ def test_a_backtest_knows_no_more_than_the_forecast_did_and_hindsight_is_labelle
 def test_forecast_says_what_it_applied_and_what_it_could_not(cities, cli, tmp_path):
     city = taxiduck.open(shutil.copytree(cities[0].path, tmp_path / "city"))
     (tmp_path / "more.csv").write_text("start,area,kind\n2023-06-08 20:00,3,Concert\n2023-06-09,1,game\n")
-    city.ingest(tmp_path / "more.csv", events=True)
+    (tmp_path / "slips.csv").write_text("start,area,kind\n2023-06-08 19:30,1,game\n2023-06-08 12:00,All,game\n")
+    city.ingest(tmp_path / "more.csv", tmp_path / "slips.csv", events=True)
     said = cli("-w", city.path, "forecast", "--horizon", 48).stderr
     assert "Events applied: Cup (2023-06-08 19:00, area 1, up to +" in said
     assert "2023-06-09 19:00" not in said
+    assert "overlap, and both count: Cup (2023-06-08 19:00) and game (2023-06-08 19:30)" in said
+    assert "their areas are not forecast: game (2023-06-08 12:00, area All" in said
     assert "too few of their kind and length: Concert (2023-06-08 20:00, area 3, of the kind 'concert'); game (" in said
-    assert "Weather applied: the forecast of 2023-06-08 07:00, which changes the city's demand by -" in said
+    assert "Weather applied: forecasts issued by 2023-06-08 07:00, which change the city's demand by -" in said
     assert "Signals applied, as far ahead as they are known: 'flights'" in said
     assert (
         "The weather forecast of 2023-06-08 07:00 is not applied"

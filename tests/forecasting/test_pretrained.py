@@ -53,6 +53,7 @@ def test_three_days_are_enough_at_any_step(tmp_path, minutes):
 
 def test_a_young_city_is_warned_and_can_evaluate(tmp_path, cli):
     city, _ = young_city(tmp_path, 4)
+    assert "no p10 and p90 until" in cli("-w", city.path, "forecast", "--at", "2023-06-07").stderr
     assert "have 4.0 days of data, so this forecast is rough" in cli("-w", city.path, "forecast").stderr
     too_early = cli("-w", city.path, "forecast", "pretrained", "--at", "2023-06-06")
     assert (too_early.exit_code, "pretrained needs 2" in too_early.stderr) == (1, True)
@@ -131,6 +132,11 @@ def test_a_states_own_holidays_are_minor_and_its_own_names_are_known():
     assert new_york[date(2024, 2, 12)] == texas[date(2024, 3, 2)] == federal[date(2024, 10, 14)]  # as Columbus Day
     assert texas[date(2024, 2, 19)] == federal[date(2024, 2, 19)]  # Presidents' Day
     assert texas[date(2024, 11, 29)] == federal[date(2024, 11, 29)]  # the Friday after Thanksgiving
+
+
+def test_with_no_saved_model_scenarios_come_from_it(tmp_path):
+    city, _ = young_city(tmp_path, 10)
+    assert city.forecast(scenarios=2)["model"].unique().to_list() == ["pretrained"]
 
 
 def test_steps_shorter_than_it_learnt_from_get_a_warning(tmp_path, cli):

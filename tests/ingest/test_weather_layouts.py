@@ -334,3 +334,8 @@ def test_a_column_that_holds_no_numbers_is_named(city, save, caplog):
     lines = [f"{time},{degrees(time)},1.5 mm" for time in hours("2024-05-13", 48)]
     city.ingest(save("roof.csv", "time,temperature_c,precipitation_mm", *lines))
     assert ["precipitation_mm has values such as '1.5 mm'" in text for text in warnings(caplog)] == [True]
+
+
+def test_two_days_in_fahrenheit_are_enough_for_a_doubt(city, save, caplog):
+    city.ingest(save("days.csv", "date,temperature_c,precipitation_mm", "2019-10-27,55,0", "2019-10-28,57,0"))
+    assert "may be °F" in caplog.text

@@ -50,6 +50,8 @@ def test_an_event_has_its_effect_before_during_and_after_there_and_nearby():
     elsewhere = factors(effects, panel, events=(coming._replace(area=3, nearby=(), end=np.nan),))
     assert elsewhere[:, 3] == pytest.approx(found[:, 0], rel=0.02)
     assert (factors(effects, panel, events=(coming._replace(known=NOW + 1),)) == 1).all()
+    twice = factors(effects, panel, events=(coming, coming))
+    assert twice[15, 0] - 1 == pytest.approx(2 * (found[15, 0] - 1), rel=1e-4)  # two crowds, and not one squared
 
 
 def test_a_larger_event_has_a_larger_effect():

@@ -2,7 +2,8 @@
 
 import logging
 from collections.abc import Sequence
-from datetime import datetime
+from datetime import datetime, timedelta
+from itertools import pairwise
 
 import numpy as np
 
@@ -17,6 +18,7 @@ from taxiduck.workspace.countries import public_holidays
 log = logging.getLogger(__name__)
 
 _MOST_NAMED = 6
+_SAME_EVENT = timedelta(hours=2)  # between the starts of two that have no end
 _LATER = "A later --at takes in what was known by then."
 
 
@@ -39,16 +41,17 @@ def _holidays(predictor: Predictor, learnt: tuple[datetime, datetime], start: da
     holidays = public_holidays(predictor.inputs.country, range(min(learnt[0], start).year, stop.year + 1))
     ahead = {day: name for day, name in holidays.items() if start.date() <= day <= (stop - history.step).date()}
     seen = {holidays.get(day) for day in history.slots(*learnt).dt.date().unique()} if ahead else set()
-    for day, name in ahead.items():
+    for name in dict.fromkeys(ahead.values()):
+        days = ", ".join(str(day) for day in ahead if ahead[day] == name)
         if name in seen:
-            log.info("Holiday applied: %s, on %s.", name, day)
+            log.info("Holiday applied: %s, on %s.", name, days)
         elif predictor.model.is_pretrained:
             log.warning(
                 "Holiday applied: %s, on %s. The history has none, so its effect comes from other cities and other "
-                "holidays, and its band is wider.", name, day,
+                "holidays, and its band is wider.", name, days,
             )  # fmt: skip
         else:
-            log.warning("%s, on %s, is not in the history that %s learnt from.", name, day, predictor.name)
+            log.warning("%s, on %s, is not in the history that %s learnt from.", name, days, predictor.name)
 
 
 def _events(predictor: Predictor, effects: Effects, issued_at: datetime, start: datetime, stop: datetime) -> None:
@@ -56,16 +59,21 @@ def _events(predictor: Predictor, effects: Effects, issued_at: datetime, start: 
     if "events" not in history.session.manifest.tables:
         return
     slots, areas = np.arange(history.number(start), history.number(stop)), set(predictor.areas)
-    applied, without_effect, unlearnt = list[str](), list[str](), list[str]()
+    applied, without_effect, unlearnt, elsewhere = list[str](), list[str](), list[str](), list[str]()
+    with_effect: list[ListedEvent] = []
     for listed in list_events(history.session, predictor.inputs.events, predictor.areas, start, issued_at, stop):
         # What is left of an earlier event is applied too, but would read as that event's whole effect.
-        if listed.area not in {None, *areas} or listed.start >= stop or (listed.start < start and listed.end <= start):
+        if listed.start >= stop or (listed.start < start and listed.end <= start):
+            continue
+        if listed.area not in {None, *areas}:
+            elsewhere.append(_described(listed, f"of the kind {listed.kind!r}"))
             continue
         curves = []
         if listed.event and effects.events:
             curves = [curve for _, curve in effects.events.of_event(listed.event, history.slots_per_day, slots)]
         if any(curve.any() for curve in curves):
             applied.append(_described(listed, f"up to {_largest(np.concatenate(curves)):+.0%}"))
+            with_effect.append(listed)
         else:
             # A kind that has an effect may have had only timed events, or only whole days.
             is_known = listed.event and not curves
@@ -75,17 +83,36 @@ def _events(predictor: Predictor, effects: Effects, issued_at: datetime, start: 
         WHERE start >= {literal(start)} AND start < {literal(stop)} AND known_at > {literal(issued_at)}
     """)
     if later:
-        log.warning("Events not applied, since they were announced after %s: %d. %s", when(issued_at), later, _LATER)
+        log.warning("Events not applied, since they were announced after %s: %d. %s", _minute(issued_at), later, _LATER)
     if applied:
         log.info("Events applied: %s.", _some(applied))
+        _warn_of_overlaps(with_effect)
+    if elsewhere:
+        log.info("Events not applied, since their areas are not forecast: %s.", _some(elsewhere))
     if without_effect:
         log.info("Events not applied, since the history shows no effect of such events: %s.", _some(without_effect))
     if unlearnt:
         log.warning(
             "Events not applied, since %s has learnt from too few of their kind and length: %s. "
-            "Check their start and end, or ingest past ones like them%s.",
+            "Check their kind, start and end, or ingest past ones like them%s.",
             predictor.name, _some(unlearnt), _and_train_again(predictor),
         )  # fmt: skip
+
+
+def _warn_of_overlaps(events: Sequence[ListedEvent]) -> None:
+    """A start that was corrected in a second file, or a second name, makes two events of one."""
+    pairs = [
+        f"{one.name} ({when(one.start)}) and {other.name} ({when(other.start)})"
+        for one, other in pairwise(sorted(events, key=lambda listed: (listed.kind, listed.area or "", listed.start)))
+        if (one.kind, one.area) == (other.kind, other.area) and other.start < max(one.end, one.start + _SAME_EVENT)
+    ]
+    if pairs:
+        log.warning("Events of one kind and place overlap, and both count: %s. Remove any repeat.", _some(pairs))
+
+
+def _minute(moment: datetime) -> str:
+    """With its time even at midnight, since "after" a bare date reads as on a later day."""
+    return f"{moment:%Y-%m-%d %H:%M}"
 
 
 def _described(listed: ListedEvent, detail: str) -> str:
@@ -110,7 +137,7 @@ def _weather(predictor: Predictor, effects: Effects, issued_at: datetime, start:
             log.warning(
                 "The weather forecast of %s is not applied, since it came after %s. %s",
                 when(later),
-                when(issued_at),
+                _minute(issued_at),
                 _LATER,
             )
             return
@@ -130,8 +157,8 @@ def _weather(predictor: Predictor, effects: Effects, issued_at: datetime, start:
         slots = np.arange(history.number(start), history.number(stop))
         changes = np.expm1(effects.weather.log_factor(panel, np.full_like(slots, history.number(issued_at)), slots)[0])
         log.info(
-            "Weather applied: the forecast of %s%s, which changes the city's demand by %+.0f%% to %+.0f%%.",
-            when(newest), f" up to {when(last + history.step)}" * (last + history.step < stop),
+            "Weather applied: forecasts issued by %s%s, which change the city's demand by %+.0f%% to %+.0f%%.",
+            when(newest), f", up to {when(last + history.step)}" * (last + history.step < stop),
             100 * changes.min(), 100 * changes.max(),
         )  # fmt: skip
 

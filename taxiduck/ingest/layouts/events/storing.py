@@ -183,7 +183,10 @@ def _doubts(session: Session, takes_any_id: bool) -> list[str]:
             "without 00:00."
         )
     if stranger and takes_any_id:
-        doubts.append(f"areas such as {stranger!r} have no pickups in this workspace. Check their spelling.")
+        doubts.append(
+            f"areas such as {stranger!r} have no pickups in this workspace. Check their spelling. "
+            "For the whole city, leave the area empty."
+        )
     return doubts
 
 

@@ -54,7 +54,7 @@ def _temperature(session: Session, advice: Advice) -> str | None:
         )
     median = session.value(f"SELECT median(temperature_c) FROM {_ROWS}")
     # No city is this warm for half of the time, nor this cold in the northern summer, which is the southern winter.
-    if count >= 24 and (median > 41 or (winter or 0) > 34):
+    if count and (median > 48 or (count >= 24 and (median > 41 or (winter or 0) > 34))):
         usual = max(median, winter or 0)
         return f"its temperatures are around {usual:.0f} °C as read, and may be °F. {advice.temperature}"
     if count >= 24 and (summer or 0) < -3:
