@@ -16,7 +16,7 @@ from benchmarks.accuracy.peers import chronos, lightgbm
 from benchmarks.accuracy.peers.series import Series
 from benchmarks.accuracy.rivals import series_of
 from benchmarks.accuracy.selection import chosen, save_table
-from benchmarks.accuracy.workspaces import bare_workspace, train, trained_workspace
+from benchmarks.accuracy.workspaces import bare_workspace, trained_workspace
 from benchmarks.measure import COST_FORMATS, environment, run_in, timed
 from benchmarks.release import PYTHON, export_release
 from taxiduck import Workspace
@@ -40,11 +40,13 @@ def _training(case: Case, data: Path) -> None:
     peer = timed(lambda: lightgbm.fit(series, trial))
     model_class(OURS)  # imports its libraries, which is no part of the time
     with bare_workspace(case, data) as workspace:
-        ours = timed(partial(train, workspace, case, OURS))
+        fit = partial(workspace.train, OURS, start=case.train_from, until=case.test_from)
+        ours, on_two_threads = timed(fit), timed(partial(fit, settings={"threads": 2}))
     times = {
         f"LightGBM: features and one fit of {size}, without its search": peer,
         "The release's `count-rnn`: the whole `train` call": _release_training(case, data),
         "`count-rnn`: the whole `train` call, from the pretrained weights": ours,
+        "The same, with `--set threads=2`": on_two_threads,
     }
     rows = [
         {f"Training on {case.name}": label, "Seconds": seconds, "Times as long as LightGBM": seconds / peer}
