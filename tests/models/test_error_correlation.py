@@ -22,14 +22,16 @@ def real_days(random, of_city):
 
 
 @pytest.mark.parametrize("of_city", [0.03, 0.6])
-@pytest.mark.parametrize(("backtests", "tolerance"), [(24, 0.15), (200, 0.07)])
-def test_sums_over_areas_and_days_are_calibrated(of_city, backtests, tolerance, monkeypatch):
+@pytest.mark.parametrize(("backtests", "least", "most"), [(24, 0.65, 0.94), (200, 0.73, 0.87)])
+def test_sums_over_areas_and_days_are_calibrated(of_city, backtests, least, most, monkeypatch):
     """In use there are 24 backtests, so the fit is noisy. It leans towards lasting errors, which this city lacks."""
     if backtests > 24:  # the fit alone
         monkeypatch.setattr(error_correlation, "_NEW_DAYS", np.ones(4))
     random = np.random.default_rng(0)
     past = [PastForecast(MEAN, DISPERSION, real_days(random, of_city)) for _ in range(backtests)]
     correlation = ErrorCorrelation.fit(past, AREAS, DAY, days=1.75 * backtests)
+    if backtests == 24:
+        assert correlation.shares[:, 0].sum() == pytest.approx(of_city, abs=0.15)
     paths = correlation.draw(MEAN, DISPERSION, 1000, random)
     real = np.stack([real_days(random, of_city) for _ in range(1000)])
     assert paths.mean(0) == pytest.approx(MEAN, rel=0.06)
@@ -37,7 +39,7 @@ def test_sums_over_areas_and_days_are_calibrated(of_city, backtests, tolerance, 
     for cells in np.s_[:, 20:21, 5:6], np.s_[:, 20:21], np.s_[:, DAY : 2 * DAY, 3:7], np.s_[:, DAY : 2 * DAY], np.s_[:]:
         low, high = np.quantile(paths[cells].sum((1, 2)), [0.1, 0.9])
         sums = real[cells].sum((1, 2))
-        assert ((low <= sums) & (sums <= high)).mean() == pytest.approx(0.8, abs=tolerance), cells
+        assert least < ((low <= sums) & (sums <= high)).mean() < most, cells
 
 
 def test_with_no_backtests_areas_still_err_together():
