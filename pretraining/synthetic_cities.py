@@ -24,8 +24,8 @@ def synthetic_city(random: Generator) -> Panel:
     """Each area has its own mix of trip purposes, and each purpose its own day, week and swings."""
     day = int(random.choice([48, 48, 144]))
     calm = random.uniform(0.25, 1.3)
-    shapes = [(purpose, _week(purpose, hour, day, random)) for purpose in _WEEKS for hour in _PEAK_HOURS[purpose]]
-    by_purpose = np.stack([np.resize(week, _DAYS * day) for _, week in shapes], axis=1)
+    shapes = [_week(purpose, hour, day, random) for purpose in _WEEKS for hour in _PEAK_HOURS[purpose]]
+    by_purpose = np.stack([np.resize(week, _DAYS * day) for week in shapes], axis=1)
     by_purpose *= np.exp(calm * _swings(len(shapes), day, (3, 0.1), (30, 0.07), (400, 0.08), random=random))
     of_city = random.dirichlet(np.full(len(shapes), 1.5))
     sizes = 10 ** random.uniform(-0.3, 2.8) * 24 / day * random.lognormal(-0.5, random.uniform(0.6, 1.6), _AREAS)

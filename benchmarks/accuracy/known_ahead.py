@@ -44,11 +44,11 @@ def known_ahead(data: Path) -> None:
 
 
 def _save_weather(data: Path) -> None:
-    without = _outcome(BIKES, data, _NO_WEATHER)
+    without = _outcome(BIKES, data, _NO_WEATHER, observed=False)
     errors = {
         MODEL_LABELS[AVERAGE]: without.average,
         "`count-rnn`, trained without weather": without.ours,
-        "`count-rnn`, with the weather up to the time of issue": _outcome(BIKES, data, ALL_INPUTS).ours,
+        "`count-rnn`, with the weather up to the time of issue": _outcome(BIKES, data, ALL_INPUTS, observed=False).ours,
         "`count-rnn`, with the observed weather ahead (upper bound)": _outcome(
             BIKES, data, ALL_INPUTS, observed=True
         ).ours,
@@ -66,11 +66,11 @@ def _save_weather(data: Path) -> None:
 
 
 def _save_games(data: Path) -> None:
-    without = _outcome(MANHATTAN, data, _NO_GAMES)
+    without = _outcome(MANHATTAN, data, _NO_GAMES, observed=False)
     errors = {
         MODEL_LABELS[AVERAGE]: without.average,
         "`count-rnn`, without games": without.ours,
-        "`count-rnn`, with games": _outcome(MANHATTAN, data, ALL_INPUTS).ours,
+        "`count-rnn`, with games": _outcome(MANHATTAN, data, ALL_INPUTS, observed=False).ours,
     }
     hours = f"{MINUTES_BEFORE / 60:g} h before to {MINUTES_AFTER / 60:g} h after a game's start"
     there = f"RMSE in zone {GARDEN}, from {hours} ({without.slots_at_games} slots)"
@@ -98,7 +98,8 @@ def _save_no_effect(data: Path) -> None:
     rows = []
     for label, (case, inputs, fewer, observed) in trials.items():
         if chosen([case]):
-            given, without = _outcome(case, data, inputs, observed).ours, _outcome(case, data, fewer).ours
+            given = _outcome(case, data, inputs, observed=observed).ours
+            without = _outcome(case, data, fewer, observed=False).ours
             rows.append(
                 {
                     f"Change in RMSE from an input with no effect, {_SEEDS}": label,
@@ -111,8 +112,11 @@ def _save_no_effect(data: Path) -> None:
 
 
 @cache
-def _outcome(case: Case, data: Path, inputs: Inputs, observed: bool = False) -> Outcome:
-    """With `observed`, a forecast reads the weather of the slots ahead. The tables share these evaluations."""
+def _outcome(case: Case, data: Path, inputs: Inputs, *, observed: bool) -> Outcome:
+    """With `observed`, a forecast reads the weather of the slots ahead. The tables share these evaluations.
+
+    It has no default, since the cache would take a call that omits it for another.
+    """
     day, by_seed = case.slots_per_day, []
     starts = games(case, data).filter(area=GARDEN)["start"].cast(str).to_list()
     at_games = f"""

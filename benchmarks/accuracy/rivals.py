@@ -11,6 +11,8 @@ from benchmarks.accuracy.peers.series import Series
 from benchmarks.accuracy.selection import chosen
 from benchmarks.accuracy.workspaces import bare_workspace
 
+_CHRONOS_ISSUES = 30
+
 
 def rivals(data: Path) -> None:
     """Make all their forecasts, which other parts would otherwise make when they first need them."""
@@ -30,13 +32,13 @@ def one_step_files(case: Case, data: Path) -> list[Path]:
     return [release.one_step_forecasts(case, data), lightgbm.one_step_forecasts(series_of(case, data))]
 
 
-def chronos_issues(case: Case, count: int = 30) -> list[datetime]:
+def chronos_issues(case: Case) -> list[datetime]:
     """Spread evenly over the days and the hours of the day. The day after each lies within the test period."""
     start, stop = case.test_period
     days, per_hour = (stop - start).days - 1, case.slots_per_day // 24
     # Five does not divide 24, so every hour has its turn.
-    slots = [5 * turn % 24 * per_hour + (turn + turn // 24) % per_hour for turn in range(count)]
-    return sorted(start + turn * days // count * DAY + slot * case.step for turn, slot in enumerate(slots))
+    slots = [5 * turn % 24 * per_hour + (turn + turn // 24) % per_hour for turn in range(_CHRONOS_ISSUES)]
+    return sorted(start + turn * days // _CHRONOS_ISSUES * DAY + slot * case.step for turn, slot in enumerate(slots))
 
 
 def chronos_areas(case: Case) -> int:

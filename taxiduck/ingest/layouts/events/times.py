@@ -50,8 +50,7 @@ def event_times(table: Table, taken: dict[str, str]) -> EventTimes:
     names = {"start": day, "start_time": clock, "end": end_day, "end_time": end_clock}
     taken |= {field: str(table.find(name)) for field, name in names.items() if name}
     texts = _text(table, day, clock), _text(table, end_day, end_clock)
-    whole_day = f"if({start.is_date}, {start.at} + {_DAY}, NULL)"
-    stop, has_end = whole_day, "false"
+    stop, has_end = f"if({start.is_date}, {start.at} + {_DAY}, NULL)", "false"  # a date alone lasts the whole day
     if end_clock and clock:
         at, has_end = _moment(table, unshifted, day, end_clock, "false").at, _is_written(table, end_clock)
         stop = f"if({has_end}, if({at} < {start.at}, {at} + {_DAY}, {at}), {stop})"
