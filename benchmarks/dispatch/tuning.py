@@ -17,7 +17,7 @@ from benchmarks.tables import RESULTS, save
 from taxiduck.dispatch.policies import POLICIES, BasePolicy
 from taxiduck.dispatch.simulator import NO_TAXI, EventLog
 from taxiduck.dispatch.state import MINUTE
-from taxiduck.dispatch.workers import Simulation, in_parallel
+from taxiduck.dispatch.workers import Simulation, Workers
 
 Values = Mapping[str, float]
 Choices = Mapping[str, tuple[float, ...]]
@@ -110,8 +110,10 @@ def mean_losses(policy: str, candidates: list[Values], days: list[TuningDay]) ->
             variant = replace(day.simulation.variant, kind=kind, lookahead=kind.default_lookahead, tuning=tuning)
             if (trial := (policy, *values.items())) not in day.losses:
                 work[day, trial] = replace(day.simulation, variant=variant)
-    for (day, trial), outcome in in_parallel(work.items(), None) if work else ():
-        day.losses[trial] = day.loss(outcome.events)
+    if work:
+        with Workers(None) as workers:
+            for (day, trial), outcome in workers.run(work.items()):
+                day.losses[trial] = day.loss(outcome.events)
     alike = Counter((day.city, day.conditions) for day in days)
     weights = [1 / alike[day.city, day.conditions] for day in days]
     return [fmean([day.losses[policy, *values.items()] for day in days], weights) for values in candidates]

@@ -7,6 +7,7 @@ from taxiduck.errors import TaxiduckError
 
 DATA_FOLDER = "synthetic-data"
 FLEET_FILE = "synthetic-fleet.csv"
+ROSTER_FILE = "synthetic-roster.xlsx"
 
 
 def prepare_demo(folder: Path) -> Path:

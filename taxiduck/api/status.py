@@ -19,6 +19,7 @@ from taxiduck.workspace.settings import SETTINGS_FILE, Settings
 from taxiduck.workspace.times import format_duration, from_seconds
 
 _MOST_GAPS = 8
+_OPTIONAL = ("destination models scored", "plans")
 # The default model's own class says so too, but importing it would take seconds.
 _DAYS_FOR_PRETRAINED, _DAYS_TO_TRAIN = 2, 7
 
@@ -51,12 +52,13 @@ def findings(session: Session, settings: Settings) -> Iterator[Finding]:
         "destination models scored": "SELECT count(DISTINCT model) FROM stored.destination_backtests",
         "forecasts issued": "SELECT count(DISTINCT (model, service, issued_at)) FROM forecasts",
         "dispatch runs": "SELECT count(*) FROM stored.dispatch_runs",
+        "plans": "SELECT count(*) FROM stored.plans",
     }
     counts = {label: session.value(query) for label, query in results.items()}
     if any(counts.values()):
         yield Finding(
             "results",
-            ", ".join(f"{label}: {count}" for label, count in counts.items() if count or "destination" not in label),
+            ", ".join(f"{label}: {count}" for label, count in counts.items() if count or label not in _OPTIONAL),
         )
     if problem := unapplied_settings(session.root, settings, layout):
         yield Finding("problem", problem)
@@ -166,6 +168,7 @@ def _next_step(session: Session, results: dict[str, int]) -> str:
         (results["forecasts issued"], "taxiduck forecast, for the slots after the data"),
         (results["dispatch runs"], "taxiduck dispatch, to replay a day with a fleet"),
         ((session.root / "report.html").exists(), "taxiduck report, for a page that shows it all"),
+        (results["plans"], "taxiduck plan, for next week's drivers and shifts"),
     ]
     return next((step for done, step in steps if not done), 'taxiduck sql "show tables", to explore the results')
 

@@ -17,7 +17,7 @@ from taxiduck.workspace import Store, Transaction
 from taxiduck.workspace.countries import check_country
 from taxiduck.workspace.frames import to_polars
 from taxiduck.workspace.settings import Settings, check_step, check_timezone
-from taxiduck.workspace.times import format_duration, parse_time
+from taxiduck.workspace.times import RELATIVE_DAYS, format_duration, parse_time
 
 if TYPE_CHECKING:
     import duckdb
@@ -326,7 +326,8 @@ class Workspace:
         """Replay each day for each fleet, policy and setting, and return the new rows of `dispatch_runs`.
 
         By default it compares every policy on the last whole day, with a fleet sized from the data. A day may be a
-        range, "A..B". `travel`, and the options from `shifts` to `demand`, replace those in the [fleet] table.
+        range, "A..B", or "tomorrow": days after the data have synthetic requests. `travel`, and the options from `shifts`
+        to `demand`, replace those in the [fleet] table. `shifts="plan"` replays the newest plan.
 
         With `target_wait` it searches for the smallest fleet, and returns the runs tried: the column `smallest` marks
         the answer, if there is one. With `state`, a file of taxis, it returns the moves to make now, `live_moves`.
@@ -335,16 +336,16 @@ class Workspace:
 
         if state is None and (requests is not None or at is not None):
             raise UsageError("--requests and --at go with --state. To replay a day, give --day.")
-        fleet_settings = {
-            "travel": travel,
-            "shifts": str(shifts.absolute()) if isinstance(shifts, Path) else shifts,
-            "patience": format_duration(patience) if isinstance(patience, timedelta) else patience,
-            "patience_spread": patience_spread,
-            "compliance": compliance,
-            "demand": demand,
-        }
+        fleet_settings = _as_written(
+            travel=travel,
+            shifts=shifts,
+            patience=patience,
+            patience_spread=patience_spread,
+            compliance=compliance,
+            demand=demand,
+        )
         options = Options(
-            days=tuple(sorted({one for period in _several(day) for one in _parse_days(period)})),
+            days=tuple(sorted({one for period in _several(day) for one in self._parse_days(period)})),
             fleets=_several(fleet),
             policies=_several(policy),
             lookaheads=_several(lookahead),
@@ -358,7 +359,7 @@ class Workspace:
             pickup_minutes=pickup_minutes,
             pickup_km=pickup_km,
             seed=seed,
-            fleet_settings={name: value for name, value in fleet_settings.items() if value is not None},
+            fleet_settings=fleet_settings,
         )
         with self.store.job() as job:
             if state is not None:
@@ -370,6 +371,80 @@ class Workspace:
             from taxiduck.dispatch.sizing import size_fleet
 
             return replay_days(job, options) if target_wait is None else size_fleet(job, options, target_wait)
+
+    def plan(
+        self,
+        *,
+        serve: float | None = None,
+        within: str | timedelta | None = None,
+        floor: float | None = None,
+        maximise: str | None = None,
+        days: int | None = None,
+        start: str | date | None = None,
+        at: Time | None = None,
+        shift: str | None = None,
+        starts: str | Sequence[str] | None = None,
+        break_length: str | timedelta | None = None,
+        max_taxis: int | None = None,
+        drivers: str | Path | None = None,
+        rest: str | timedelta | None = None,
+        max_hours: float | None = None,
+        policy: str | None = None,
+        model: str | None = None,
+        demand: float | None = None,
+        travel: str | None = None,
+        simulations: int | None = None,
+        time_limit: float | None = None,
+        seed: int = 0,
+        output: Paths | None = None,
+    ) -> pl.DataFrame:
+        """Plan a roster from the day `start` on, knowing only what came before `at`. Returns its row of `plans`.
+
+        The options are those of `taxiduck plan`, and replace those in the [plan] table. If the target cannot be met,
+        the plan is the best within the limits, and its `shortfall` says which limit binds.
+        """
+        from taxiduck.planning.options import PlanOptions
+        from taxiduck.planning.planner import make_plan
+
+        plan_settings = _as_written(
+            serve=serve,
+            within=within,
+            floor=floor,
+            maximise=maximise,
+            days=days,
+            shift=shift,
+            starts=starts,
+            break_length=break_length,
+            max_taxis=max_taxis,
+            drivers=drivers,
+            rest=rest,
+            max_hours=max_hours,
+            policy=policy,
+            model=model,
+            simulations=simulations,
+            time_limit=time_limit,
+        )
+        first_day, outputs = start and self._parse_day(start), tuple(Path(one).expanduser() for one in _several(output))
+        with self.store.job() as job:
+            fleet_settings = _as_written(demand=demand, travel=travel)
+            options = PlanOptions(plan_settings, fleet_settings, _local_time(at, job), first_day or None, seed, outputs)
+            number = make_plan(job, options)
+        self.write_plan(*outputs, plan=number)
+        return self.sql(f"FROM plans WHERE plan = {number}")
+
+    def write_plan(self, *outputs: str | Path, plan: int | None = None) -> None:
+        """Write a saved plan, by default the newest, to files that end in .xlsx, .csv or .ics."""
+        from taxiduck.planning.exports import write_plan
+
+        with self.store.session() as session:
+            write_plan(session, plan, *(Path(output).expanduser() for output in outputs))
+
+    def score_plans(self) -> pl.DataFrame:
+        """Replay every plan on those of its days that the data now covers, and return `plan_scores`."""
+        from taxiduck.planning.scoring import score_plans
+
+        score_plans(self.store)
+        return self.sql("FROM plan_scores ORDER BY plan")
 
     def study(
         self,
@@ -435,6 +510,25 @@ class Workspace:
         with self.store.write() as transaction:
             roll_back(transaction, model or self.store.settings().refresh.model)
 
+    def _parse_days(self, period: str | date) -> list[date]:
+        start, dots, end = period.partition("..") if isinstance(period, str) else (period, "", "")
+        first = self._parse_day(start)
+        last = self._parse_day(end) if dots else first
+        if last < first:
+            raise UsageError(f"--day {period} ends before it starts. Write {last}..{first}.")
+        return [first + timedelta(days=days) for days in range((last - first).days + 1)]
+
+    def _parse_day(self, day: str | date) -> date:
+        if day in RELATIVE_DAYS:
+            from taxiduck.forecasting.data.history import History
+
+            with self.store.session() as session:
+                return History.of(session).present().date() + timedelta(days=RELATIVE_DAYS[str(day)])
+        moment = parse_time(day)
+        if moment.time() != time():
+            raise UsageError(f"A replay or a plan takes a whole day. Write {moment.date()}, without a time.")
+        return moment.date()
+
 
 def locate(folder: str | Path | None = None) -> Store:
     return Store(Path(folder or os.environ.get("TAXIDUCK_WORKSPACE") or "."))
@@ -465,20 +559,15 @@ def _local_time(value: Time | None, transaction: Transaction) -> datetime | None
     return None if value is None else parse_time(value, transaction.manifest.layout.timezone)
 
 
-def _parse_days(period: str | date) -> list[date]:
-    start, dots, end = period.partition("..") if isinstance(period, str) else (period, "", "")
-    first = _parse_day(start)
-    last = _parse_day(end) if dots else first
-    if last < first:
-        raise UsageError(f"--day {period} ends before it starts. Write {last}..{first}.")
-    return [first + timedelta(days=days) for days in range((last - first).days + 1)]
+def _as_written(**options: object) -> dict[str, object]:
+    """Those that were given, as a table of taxiduck.toml would have them."""
 
+    def written(value: object) -> object:
+        if isinstance(value, timedelta):
+            return format_duration(value)
+        return str(value.expanduser().absolute()) if isinstance(value, Path) else value
 
-def _parse_day(day: str | date) -> date:
-    moment = parse_time(day)
-    if moment.time() != time():
-        raise UsageError(f"A replay takes a whole day. Write {moment.date()}, without a time.")
-    return moment.date()
+    return {name: written(value) for name, value in options.items() if value is not None}
 
 
 def _several(values: object) -> tuple[Any, ...]:

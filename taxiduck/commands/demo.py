@@ -6,10 +6,11 @@ from pathlib import Path
 
 import click
 
-from taxiduck.api.demo import FLEET_FILE, prepare_demo
+from taxiduck.api.demo import FLEET_FILE, ROSTER_FILE, prepare_demo
 from taxiduck.commands.dispatching import dispatch
 from taxiduck.commands.forecasts import evaluate, forecast
 from taxiduck.commands.pages import map_, report
+from taxiduck.commands.planning import plan
 from taxiduck.commands.queries import sql
 from taxiduck.commands.shared import command, command_prefix, invocation
 from taxiduck.commands.sources import ingest
@@ -44,8 +45,9 @@ def demo(context: click.Context, folder: Path | None) -> None:
             ["--day", "2024-06-24..2024-06-30", *(f"--policy={name}" for name in ("refill", "reactive", "mpc"))],
         ),
         (dispatch, ["--state", str(folder / FLEET_FILE), "--at", "2024-07-01"]),
-        (report, []),
         (map_, []),
+        (plan, ["--simulations", "7", "--output", str(folder / ROSTER_FILE)]),
+        (report, []),
     ]
     for step, arguments in steps:
         if not invocation().quiet:
@@ -55,3 +57,4 @@ def demo(context: click.Context, folder: Path | None) -> None:
     if not invocation().quiet:
         click.echo(f"\nThe synthetic workspace is in {folder}. Explore it with `{command_prefix()} status`, or open:")
         click.echo(f"  the report   {folder / 'report.html'}\n  the map      {folder / 'map' / 'index.html'}")
+        click.echo(f"  the roster   {folder / ROSTER_FILE}")

@@ -3,12 +3,11 @@
 from __future__ import annotations
 
 import logging
-from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import click
 
-from taxiduck.commands.shared import Command, format_option, show, workspace
+from taxiduck.commands.shared import Command, format_option, show, single_option, workspace
 from taxiduck.errors import TaxiduckError
 
 if TYPE_CHECKING:
@@ -17,16 +16,6 @@ if TYPE_CHECKING:
 log = logging.getLogger(__name__)
 
 _SETTINGS = ("policy", "model", "fleet", "lookahead")
-
-
-def _once(context: click.Context, option: click.Parameter, values: tuple[Any, ...]) -> Any:
-    """Several of its neighbours are repeatable, so a second value must not silently replace the first."""
-    if len(values) > 1:
-        raise click.UsageError(f"{option.opts[0]} takes one value. Run the command once for each.", context)
-    return values[0] if values else None
-
-
-_single_option = partial(click.option, multiple=True, callback=_once)
 
 
 class _ListsPolicies(Command):
@@ -43,22 +32,24 @@ class _ListsPolicies(Command):
     "--day",
     multiple=True,
     metavar="DATE",
-    help="A day to replay, or A..B with both included; repeatable. Default: the last whole day.",
+    help="A day to replay, tomorrow, or A..B with both included; repeatable. Days after the data have synthetic "
+    "requests. Default: the last whole day, or a plan's days.",
 )
 @click.option("--fleet", type=int, multiple=True, metavar="N", help="Taxis; repeatable. Default: sized from the day.")
-@_single_option(
+@single_option(
     "--shifts",
     metavar="FILE",
-    help="A file of taxi, start, end and optionally area; observed, to read them from the trips' taxi ids; or none.",
+    help="A file of taxi, start, end and optionally area; plan or plan@N, which also brings that plan's policy, travel "
+    "and patience; observed, to read them from the trips' taxi ids; or none.",
 )
-@_single_option("--patience", metavar="DURATION", help="Riders leave if no taxi arrives by then, as in 10m; or never.")
+@single_option("--patience", metavar="DURATION", help="Riders leave if no taxi arrives by then, as in 10m; or never.")
 @click.option(
     "--patience-spread", type=float, metavar="SHARE", help="Its standard deviation, over its mean. Default: 0."
 )
-@_single_option(
+@single_option(
     "--compliance", type=float, metavar="SHARE", help="Drivers who follow advice. The others refill. Default: 1."
 )
-@_single_option("--demand", type=float, metavar="TIMES", help="Resample the requests to this many times the real ones.")
+@single_option("--demand", type=float, metavar="TIMES", help="Resample the requests to this many times as many.")
 @click.option("--target-wait", type=float, metavar="MINUTES", help="Find the smallest fleet with this mean wait.")
 @click.option("--state", metavar="FLEET_FILE", help="Say where the taxis in this CSV, JSON or Parquet file go now.")
 @click.option("--requests", metavar="FILE", help="With --state: the riders now waiting.")

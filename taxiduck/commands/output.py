@@ -8,6 +8,8 @@ from typing import Any, TextIO
 
 from duckdb import DuckDBPyRelation
 
+from taxiduck.tables.cells import inert
+
 FORMATS = ("table", "csv", "json")
 _TERMINAL_ROWS = 200
 _NARROWEST_TEXT = 12
@@ -15,7 +17,6 @@ _FRACTIONS = {"float", "double", "decimal"}
 _NUMBERS = _FRACTIONS | {
     sign + name for sign in ("", "u") for name in ("tinyint", "smallint", "integer", "bigint", "hugeint")
 }
-_FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 
 
 def write_relation(relation: DuckDBPyRelation, format_: str, out: TextIO) -> None:
@@ -41,15 +42,9 @@ def _write_csv(relation: DuckDBPyRelation, out: TextIO) -> None:
     is_text = [type_.id in ("varchar", "enum") for type_ in relation.types]
     rows = _rows(relation, "{}::VARCHAR")
     writer = csv.writer(out, lineterminator="\n")
-    writer.writerow(map(_inert, relation.columns))
+    writer.writerow(map(inert, relation.columns))
     for row in rows:
-        writer.writerow([_inert(value) if text and value else value for value, text in zip(row, is_text, strict=True)])
-
-
-def _inert(text: str) -> str:
-    """A spreadsheet takes a leading apostrophe to mean text, not a formula."""
-    is_number = text[1:].replace(".", "", 1).isdecimal() and text[0] in "+-"
-    return f"'{text}" if text.startswith(_FORMULA_STARTS) and not is_number else text
+        writer.writerow([inert(value) if text and value else value for value, text in zip(row, is_text, strict=True)])
 
 
 def _write_json(relation: DuckDBPyRelation, out: TextIO) -> None:

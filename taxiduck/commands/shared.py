@@ -10,6 +10,7 @@ import signal
 import sys
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeVar
 
@@ -63,6 +64,16 @@ def format_option(function: Function) -> Function:
     return click.option(
         "--format", "format_", type=click.Choice(FORMATS), default="table", help="How to print the result."
     )(function)
+
+
+def _once(context: click.Context, option: click.Parameter, values: tuple[Any, ...]) -> Any:
+    """Many options are repeatable, so a second value must not silently replace the first."""
+    if len(values) > 1:
+        raise click.UsageError(f"{option.opts[0]} takes one value. Run the command once for each.", context)
+    return values[0] if values else None
+
+
+single_option = partial(click.option, multiple=True, callback=_once)
 
 
 def show(result: pl.DataFrame | duckdb.DuckDBPyRelation, format_: str) -> None:

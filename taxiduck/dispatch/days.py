@@ -6,6 +6,7 @@ from datetime import date, datetime, time, timedelta
 from zoneinfo import ZoneInfo
 
 from taxiduck.errors import TaxiduckError
+from taxiduck.forecasting.data.history import FURTHEST
 from taxiduck.workspace import Session, literal
 
 log = logging.getLogger(__name__)
@@ -22,17 +23,17 @@ def during(day: date, column: str) -> str:
     return f"{column} >= {literal(midnight(day))} AND {column} < {literal(midnight(day) + ONE_DAY)}"
 
 
-def choose_days(session: Session, days: Sequence[date]) -> list[date]:
-    """The days asked for, once checked, or else the last whole day that has pickups."""
-    covered = dict(session.rows("SELECT slot::DATE, sum(stretch) * epoch(step()) FROM slots GROUP BY ALL"))
+def choose_days(session: Session, days: Sequence[date]) -> tuple[list[date], list[date]]:
+    """The days asked for, once checked, or else the last whole day that has pickups. Then those after the data."""
+    covered, whole = _covered_seconds(session), whole_days(session)
     if not covered:
         raise TaxiduckError("There is no demand to replay yet. Add trip files with `taxiduck ingest`.")
-
-    def is_whole(day: date) -> bool:
-        return bool(covered[day] > _length(day, session.layout.timezone).total_seconds() - 1)
-
+    future = [day for day in days if max(covered) < day < max(covered) + FURTHEST]
+    if future and len(future) == len(days):
+        return [], future
+    days = [day for day in days if day not in future]
     if not days:
-        best_first = sorted(covered, key=lambda day: (is_whole(day), day), reverse=True)
+        best_first = sorted(covered, key=lambda day: (day in whole, day), reverse=True)
         days = [next((day for day in best_first if pickups_on(session, day)), best_first[0])]
     if absent := [day for day in days if day not in covered]:
         nearest = min(covered, key=lambda other: (abs(other - absent[0]), other))
@@ -50,7 +51,7 @@ def choose_days(session: Session, days: Sequence[date]) -> list[date]:
     """
     unknown = dict(session.rows(query))
     for day in days:
-        if not is_whole(day):
+        if day not in whole:
             log.warning("The data covers only %.3g hours of %s.", covered[day] / 3600, day)
         if day in unknown:
             log.warning("%d of the counts of %s are unknown, so the replay lacks their riders.", unknown[day], day)
@@ -59,7 +60,17 @@ def choose_days(session: Session, days: Sequence[date]) -> list[date]:
             log.warning("Clocks went back on %s, so the repeated hour holds two hours' requests.", day)
         elif length < ONE_DAY:
             log.warning("Clocks went forward on %s. Driver hours go by the clock, and count the skipped hour.", day)
-    return list(days)
+    return list(days), future
+
+
+def whole_days(session: Session) -> set[date]:
+    """Those that the data covers from midnight to midnight."""
+    covered, timezone = _covered_seconds(session), session.layout.timezone
+    return {day for day, seconds in covered.items() if seconds > _length(day, timezone).total_seconds() - 1}
+
+
+def _covered_seconds(session: Session) -> dict[date, float]:
+    return dict(session.rows("SELECT slot::DATE, sum(stretch) * epoch(step()) FROM slots GROUP BY ALL"))
 
 
 def _with_pickups(session: Session, days: Sequence[date]) -> Sequence[date]:

@@ -68,6 +68,11 @@ def importing_model(session: Session, name: str | None, start: datetime) -> Iter
         imported.result()
 
 
+def steps_to_reach(minutes: int, step: int) -> int:
+    """The horizon that reaches this far ahead, as seen from a slot's last minute."""
+    return 1 + max(step + (minutes - 2) * MINUTE, 0) // step
+
+
 def load_outlook(
     session: Session,
     scenario: Scenario,
@@ -87,7 +92,7 @@ def load_outlook(
         oracle.known_fares = scenario.known_fares
         return model, oracle
     step = int(session.layout.step.total_seconds())
-    horizon = 1 + max(step + (minutes - 2) * MINUTE, 0) // step  # as seen from a slot's last minute
+    horizon = steps_to_reach(minutes, step)
     start = live_slot or midnight(scenario.day)
     table = _Forecasts(
         session,
@@ -101,7 +106,7 @@ def load_outlook(
     if live_slot:  # there are no replayed requests to take the latest rate from
         table.fill("last-slot")
     shares_of, shares = _destination_shares(table, destination_model, is_live=bool(live_slot))
-    by_slot = _by_slot(shares, scenario, step)
+    by_slot = destinations_by_slot(shares, scenario, step)
     means = table.means * scenario.demand_factor
     outlook = Outlook(scenario.requests, step, means, by_slot, table.dispersion, 2 * DAY if live_slot else DAY)
     outlook.known_fares = scenario.known_fares
@@ -202,7 +207,7 @@ def _destination_shares(table: _Forecasts, model: str | None, is_live: bool) -> 
     return "usual", shares
 
 
-def _by_slot(shares: pl.DataFrame, scenario: Scenario, step: int) -> dict[int, Destinations]:
+def destinations_by_slot(shares: pl.DataFrame, scenario: Scenario, step: int) -> dict[int, Destinations]:
     shares = with_indexes(shares.sort("slot", "origin", "destination"), scenario.areas, "origin", "destination")
     return {
         int(_slot_numbers(rows["slot"], scenario.day, step)[0]): Destinations(

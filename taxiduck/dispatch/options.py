@@ -2,6 +2,7 @@
 
 import logging
 import math
+import re
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from datetime import date
@@ -14,9 +15,9 @@ from taxiduck.dispatch.policies import POLICIES
 from taxiduck.dispatch.policies.base import TIME_LIMIT_SECONDS, Tuning, Variant
 from taxiduck.dispatch.travel import PICKUP_KM, PICKUP_MINUTES
 from taxiduck.errors import UsageError
-from taxiduck.workspace.fleet_settings import LARGEST_FLEET, NO_SHIFTS, OBSERVED, FleetSettings
+from taxiduck.workspace.fleet_settings import LARGEST_FLEET, NO_SHIFTS, OBSERVED, PLAN, FleetSettings
 from taxiduck.workspace.settings import read_settings
-from taxiduck.workspace.validation import setting_forms
+from taxiduck.workspace.validation import read_options
 
 log = logging.getLogger(__name__)
 
@@ -76,8 +77,9 @@ class Options:
                 log.info("The shifts in [fleet] are set aside, since these taxis work all day.")
             fleet = replace(fleet, shifts=NO_SHIFTS)
         elif fleet.shifts not in (NO_SHIFTS, OBSERVED):
-            folder = Path() if "shifts" in given else root
-            fleet = replace(fleet, shifts=str((folder / Path(fleet.shifts).expanduser()).resolve()))
+            path = (Path() if "shifts" in given else root) / Path(fleet.shifts).expanduser()
+            if path.is_file() or not names_plan(fleet.shifts):
+                fleet = replace(fleet, shifts=str(path.resolve()))
         for option, value in (("--pickup-minutes", self.pickup_minutes), ("--pickup-km", self.pickup_km)):
             if value is not None and fleet.travel != "observed":
                 why = "inside an area is free" if fleet.travel == "paper" else "depends on the area"
@@ -91,13 +93,7 @@ class Options:
         return bool(self.fleets) or self.target_wait is not None
 
     def _given_settings(self) -> dict[str, Any]:
-        given = {}
-        for name, value in self.fleet_settings.items():
-            try:
-                given[name] = setting_forms(FleetSettings)[name].read(value)
-            except UsageError as error:
-                raise UsageError(f"--{name.replace('_', '-')}: {error}") from None
-        return given
+        return read_options(self.fleet_settings, FleetSettings)
 
     @property
     def pickup(self) -> dict[str, float]:
@@ -139,6 +135,10 @@ class Options:
         ):
             if given and not is_read:
                 log.warning("%s changes nothing here: no policy chosen reads it.", option)
+
+
+def names_plan(shifts: str) -> bool:
+    return bool(re.fullmatch(rf"{PLAN}(@\d{{1,9}})?", shifts))
 
 
 def _check_names(what: str, names: Iterable[str], known: Iterable[str]) -> None:

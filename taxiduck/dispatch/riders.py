@@ -13,7 +13,6 @@ from taxiduck.workspace import Session, literal
 
 log = logging.getLogger(__name__)
 
-FASTEST_KMH = 130
 RESAMPLED_SECONDS = 15 * MINUTE  # the most by which a copy of a request is earlier or later
 
 
@@ -81,12 +80,12 @@ def _trips(session: Session, day: date) -> pl.DataFrame:
             date_diff('second', {literal(start)}, if(wait_min IS NULL, pickup_at, requested_at)) AS at,
             pickup_area AS origin,
             dropoff_area AS destination,
-            if(minutes > 0 AND minutes <= staging.longest_ride_minutes(), minutes, NULL)::DOUBLE AS minutes,
+            staging.believable_minutes(trips.minutes) AS minutes,
             false AS seeded,
             service,
             time_bucket(step(), pickup_at) AS slot,
             {rounding},
-            if(distance_km > minutes / 60 * {FASTEST_KMH}, NULL, distance_km)::DOUBLE AS km,
+            staging.believable_km(distance_km, trips.minutes) AS km,
             fare::DOUBLE AS fare,
             taxi,
             if(wait_min IS NOT NULL, date_diff('second', {literal(start)}, requested_at), NULL) AS asked_at,

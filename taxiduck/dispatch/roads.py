@@ -30,8 +30,12 @@ Periods = dict[str, tuple[datetime, datetime]]  # each one's start and stop, by 
 class Roads:
     """One kind of travel, for any day. What all days share is read once."""
 
-    def __init__(self, session: Session, kind: str, pickup_minutes: float, pickup_km: float) -> None:
+    def __init__(
+        self, session: Session, kind: str, pickup_minutes: float, pickup_km: float, known_until: datetime = datetime.max
+    ) -> None:
+        """No trip from `known_until` on is read."""
         self._session, self._kind, self._pickup = session, kind, (pickup_minutes, pickup_km)
+        self._known_until = known_until
 
     def travel(self, day: date, areas: pl.Series, hourly_pickups: Floats, knows_day: bool = True) -> Travel:
         """`hourly_pickups` are each area's usual ones. Without earlier data, `knows_day` lets it fit to the day."""
@@ -42,7 +46,7 @@ class Roads:
             return Travel(km, self._speeds(day), *self._pickup)
         start = midnight(day)
         periods = {"the five weeks before": (start - HISTORY, start)}
-        if knows_day:
+        if knows_day and start < self._known_until:
             periods["the replayed day itself"] = (start, start + ONE_DAY)
         travel = CalibratedTravel(
             km,
@@ -57,7 +61,8 @@ class Roads:
     @cached_property
     def _distances(self) -> pl.DataFrame:
         # To the metre, so that the order in which DuckDB's threads add cannot change a tie.
-        return self._session.frame("SELECT origin, destination, round(km, 3) AS km, observed FROM distances")
+        known = f"staging.distances_before({literal(self._known_until)})"
+        return self._session.frame(f"SELECT origin, destination, round(km, 3) AS km, observed FROM {known}")
 
     @cached_property
     def _outline_square_km(self) -> dict[str, float]:
@@ -74,7 +79,8 @@ class Roads:
 
     def _speeds(self, day: date) -> Floats:
         kmh = np.full(24, DEFAULT_KMH)
-        measured = self._session.rows(f"SELECT hour, round(kmh, 3) FROM staging.hourly_speeds({literal(day)})")
+        period = f"{literal(midnight(day) - HISTORY)}, {literal(min(midnight(day) + ONE_DAY, self._known_until))}"
+        measured = self._session.rows(f"SELECT hour, round(kmh, 3) FROM staging.hourly_speeds({period})")
         for hour, speed in measured:
             kmh[hour] = speed
         if not measured:

@@ -11,22 +11,27 @@ from typing import Any
 import polars as pl
 
 from taxiduck.dispatch.as_driven import as_driven, attributed
-from taxiduck.dispatch.days import choose_days, midnight
+from taxiduck.dispatch.days import choose_days, midnight, whole_days
 from taxiduck.dispatch.event_log import fingerprint, fleet_fingerprint, store_run
 from taxiduck.dispatch.files.shifts import read_shifts
 from taxiduck.dispatch.fleet import default_fleet, fleet_floor
 from taxiduck.dispatch.forecasts import check_destinations, check_model, load_outlook, version_of
-from taxiduck.dispatch.options import AS_DRIVEN, Options
+from taxiduck.dispatch.future.days import FutureDays
+from taxiduck.dispatch.future.forecast import Issue
+from taxiduck.dispatch.options import AS_DRIVEN, Options, names_plan
 from taxiduck.dispatch.outlook import Outlook
 from taxiduck.dispatch.policies.base import Variant
 from taxiduck.dispatch.policies.refill import Refill
 from taxiduck.dispatch.riders import read_riders
 from taxiduck.dispatch.roads import Roads
+from taxiduck.dispatch.saved_plans import SavedPlan, with_defaults_of_plan
 from taxiduck.dispatch.scenario import Scenario, load_scenario
 from taxiduck.dispatch.shifts import Roster, listed_shifts, observed_shifts
 from taxiduck.dispatch.state import MINUTE, NEVER, Flags
-from taxiduck.dispatch.workers import Outcome, Simulation, in_parallel
-from taxiduck.models import ORACLE
+from taxiduck.dispatch.workers import Outcome, Simulation, Workers
+from taxiduck.errors import TaxiduckError
+from taxiduck.forecasting.lookup import find_demand_model
+from taxiduck.models import LATEST_RATE, ORACLE
 from taxiduck.progress import progress_bar, saying_each_once
 from taxiduck.workspace import Transaction, literal
 from taxiduck.workspace.fleet_settings import NO_SHIFTS, OBSERVED, FleetSettings
@@ -40,14 +45,16 @@ log = logging.getLogger(__name__)
 def replay_days(transaction: Transaction, options: Options) -> pl.DataFrame:
     """Returns the new rows of `dispatch_runs`."""
     with saying_each_once():
+        options = with_defaults_of_plan(transaction, options)
         replay = Replay(transaction, options, options.settings_in(transaction.root), options.variants())
         work = (run for day in replay.days for run in replay.runs_of(replay.load(day)))
         if len(replay.days) == 1:
             for run, item in work:
                 replay.store(run, item if isinstance(item, Outcome) else run_here(run, item))
         else:
-            with progress_bar(len(replay.days), "days") as bar:
-                for run, outcome in in_parallel(work, read_settings(transaction.root).threads):
+            threads = read_settings(transaction.root).threads
+            with progress_bar(len(replay.days), "days") as bar, Workers(threads) as workers:
+                for run, outcome in workers.run(work):
                     replay.store(run, outcome)
                     bar.update(replay.days.index(run.scenario.day) - bar.n)
     return replay.results()
@@ -58,7 +65,7 @@ class Day:
     """One day, loaded once for all its runs."""
 
     scenario: Scenario
-    rows: pl.DataFrame  # as `read_riders` gives them
+    rows: pl.DataFrame | None  # as `read_riders` gives them; None on a future day
     floor: int
     roster: Roster | None  # None for all-day taxis
     outlooks: dict[str | None, tuple[str, Outlook]]  # by the model asked for: the one used, and its forecasts
@@ -86,9 +93,19 @@ def _in_words(fleet: FleetSettings) -> str:
         and ("the observed shifts" if fleet.shifts == OBSERVED else f"the shifts in {fleet.shifts}"),
         fleet.patience and f"riders who leave after {format_duration(fleet.patience)}",
         fleet.compliance < 1 and f"{fleet.compliance:.0%} of drivers following advice",
-        fleet.demand != 1 and f"{fleet.demand:g} times the real requests, resampled",
+        fleet.demand != 1 and f"{fleet.demand:g} times the requests, resampled",
     ]
     return "; ".join(phrase for phrase in phrases if isinstance(phrase, str))
+
+
+def _refuse_without_log(options: Options, fleet: FleetSettings, day: date) -> None:
+    for option, is_given in {
+        f"--shifts {OBSERVED}": fleet.shifts == OBSERVED,
+        f"--policy {AS_DRIVEN}": AS_DRIVEN in options.policies,
+        "--destinations": options.destinations,
+    }.items():
+        if is_given:
+            raise TaxiduckError(f"{day} is after the data, and {option} works only on days that the data covers.")
 
 
 class Replay:
@@ -101,12 +118,18 @@ class Replay:
             fleet = replace(fleet, demand=1.0)
         self._transaction, self._options, self._fleet, self._variants = transaction, options, fleet, variants
         self._session = session = transaction.session()
-        self.days = choose_days(session, options.days)
+        past, self._future_days = choose_days(session, options.days)
+        self.days = past + self._future_days
+        if self._future_days:
+            _refuse_without_log(options, fleet, self._future_days[0])
         for model in options.models:
             check_model(session, model, midnight(self.days[0]))
         check_destinations(session, options.destinations, midnight(self.days[0]))
         self._listed: dict[date, pl.DataFrame] = {}
-        listed = None if fleet.shifts in (NO_SHIFTS, OBSERVED) else read_shifts(session, Path(fleet.shifts))
+        self._plan = SavedPlan.named(session, fleet.shifts) if names_plan(fleet.shifts) else None
+        listed = self._plan.shifts(session) if self._plan else None
+        if not self._plan and fleet.shifts not in (NO_SHIFTS, OBSERVED):
+            listed = read_shifts(session, Path(fleet.shifts))
         self._shifts_and_tariff = fleet_fingerprint(listed, fleet)
         if listed is not None:
             self._listed = listed_shifts(listed, fleet.shifts, self.days)
@@ -122,21 +145,27 @@ class Replay:
     def load(self, day: date) -> Day:
         session, options, fleet = self._session, self._options, self._fleet
         shifts = observed_shifts(session, day) if fleet.shifts == OBSERVED else self._listed.get(day)
-        rows, starts = read_riders(session, day, options.seed), [] if shifts is None else [shifts["area"]]
-        scenario = load_scenario(session, self._roads, day, rows, fleet, options.seed, *starts)
         reaches = [(variant.model, variant.lookahead) for variant in self._variants if variant.lookahead]
         reaches += [(self._others_model, Refill.default_lookahead)] * (fleet.compliance < 1)
         reach = max((minutes for _, minutes in reaches), default=0)
-        outlooks = {
-            model: load_outlook(
-                session, scenario, model, reach, options.destinations, default_at=midnight(self.days[0])
-            )
-            for model in dict(reaches)
-        }
+        if day in self._future_days:
+            rows, scenario = None, self._future.day(day)
+            if not len(scenario.requests):
+                raise TaxiduckError(f"The forecast's scenario has no requests on {day}, so there is nothing to replay.")
+            outlooks = {model: self._future.outlook(scenario, model, reach) for model in dict(reaches)}
+        else:
+            rows, starts = read_riders(session, day, options.seed), [] if shifts is None else [shifts["area"]]
+            scenario = load_scenario(session, self._roads, day, rows, fleet, options.seed, *starts)
+            outlooks = {
+                model: load_outlook(
+                    session, scenario, model, reach, options.destinations, default_at=midnight(self.days[0])
+                )
+                for model in dict(reaches)
+            }
         floor = fleet_floor(scenario.requests, scenario.travel)
         log.info(
-            "Replaying %s: %s requests, which keep %s taxis busy at the peak. That is the fleet's floor.",
-            day, f"{len(scenario.requests):,}", f"{floor:,}",
+            "Replaying %s: %s %srequests, which keep %s taxis busy at the peak. That is the fleet's floor.",
+            day, f"{len(scenario.requests):,}", "synthetic " * (rows is None), f"{floor:,}",
         )  # fmt: skip
         roster = (
             None
@@ -164,8 +193,8 @@ class Replay:
             for variant in self._variants:
                 yield self.prepare(day, roster, variant, source)
         is_shown = self._fleet.demand == 1 and (self._fleet.shifts == OBSERVED or not self._options.policies)
-        if AS_DRIVEN in self._options.policies or (is_shown and day.rows["taxi"].count()):
-            yield self._as_driven(day)
+        if day.rows is not None and (AS_DRIVEN in self._options.policies or (is_shown and day.rows["taxi"].count())):
+            yield self._as_driven(day.scenario.day, day.rows)
 
     def prepare(self, day: Day, roster: Roster, variant: Variant, fleet_source: str) -> tuple[Run, Simulation]:
         scenario, options, fleet, session = day.scenario, self._options, self._fleet, self._session
@@ -211,6 +240,8 @@ class Replay:
             settings["solve_seconds"] = float(seconds.sum())
             settings["mean_decision_ms"], settings["sd_decision_ms"] = 1000 * seconds.mean(), 1000 * seconds.std()
         self._runs.append(store_run(self._transaction, run.scenario, run.roster, run.follows, outcome.events, settings))
+        if self._plan and self._plan.is_scored_by(settings) and run.scenario.day in whole_days(self._session):
+            self._plan.store_outcome(self._transaction, run.scenario, outcome.events)
 
     def results(self) -> pl.DataFrame:
         # A run at a time, so that the memory needed does not grow with the number of days.
@@ -218,11 +249,26 @@ class Replay:
 
     def _default_fleet(self, day: Day) -> int:
         """Sized for the real requests, so that --demand shows what the same fleet would do."""
-        if self._fleet.demand == 1:
-            return default_fleet(day.floor)
+        if self._fleet.demand == 1 or day.rows is None:
+            return default_fleet(round(day.floor / self._fleet.demand))
         fleet = replace(self._fleet, demand=1.0)
         real = load_scenario(self._session, self._roads, day.scenario.day, day.rows, fleet, self._options.seed)
         return default_fleet(fleet_floor(real.requests, real.travel))
+
+    @cached_property
+    def _future(self) -> FutureDays:
+        session, options, days = self._session, self._options, self._future_days
+        named = (name for name in options.models if name not in (ORACLE, LATEST_RATE))
+        issue = Issue.of(
+            session, next((name for name in named if find_demand_model(session, name).can_sample), None), None
+        )
+        log.info(
+            "The data ends before %s, so the requests from then on are synthetic: one scenario of %s's forecast, "
+            "drawn with seed %d, with rides like those of the last five weeks.",
+            days[0], issue.model.name, options.seed,
+        )  # fmt: skip
+        starts = (shifts["area"] for shifts in self._listed.values())
+        return FutureDays(issue, days[0], days[-1], self._fleet, options.pickup, 1, options.seed, *starts)
 
     @cached_property
     def _observed_roads(self) -> Roads:
@@ -230,11 +276,11 @@ class Replay:
             return self._roads
         return Roads(self._session, "observed", **self._options.pickup)
 
-    def _as_driven(self, day: Day) -> tuple[Run, Outcome]:
+    def _as_driven(self, day: date, rows: pl.DataFrame) -> tuple[Run, Outcome]:
         session, real = self._session, replace(self._fleet, demand=1.0, patience=None, travel="observed")
-        shifts, rows = observed_shifts(session, day.scenario.day), attributed(day.rows)
+        shifts, rows = observed_shifts(session, day), attributed(rows)
         roads = self._observed_roads
-        scenario = load_scenario(session, roads, day.scenario.day, rows, real, self._options.seed, shifts["area"])
+        scenario = load_scenario(session, roads, day, rows, real, self._options.seed, shifts["area"])
         roster = Roster.of(shifts, scenario.areas, scenario.usual_demand, is_planned=False)
         events, floor = as_driven(rows, scenario, roster), fleet_floor(scenario.requests, scenario.travel)
         # A wait is stored only where the log has one, and it does not say when an unserved rider left.

@@ -1,7 +1,7 @@
 """A day of a workspace as the arrays that the simulator takes."""
 
 from dataclasses import dataclass, replace
-from datetime import date, datetime, timedelta
+from datetime import date, datetime
 
 import numpy as np
 import polars as pl
@@ -17,6 +17,8 @@ from taxiduck.dispatch.travel import Travel
 from taxiduck.workspace import Session, literal
 from taxiduck.workspace.fleet_settings import FleetSettings
 
+SYNTHETIC = "synthetic"
+
 
 @dataclass(frozen=True)
 class Scenario:
@@ -30,7 +32,7 @@ class Scenario:
     travel: Travel
     usual_demand: Floats  # by area; taxis start in proportion to it
     demand_factor: float = 1.0
-    request_times: str = "recorded"
+    request_times: str = "recorded"  # or seeded, mixed or SYNTHETIC
     fare_source: str = "recorded"
     has_history: bool = True  # if not, `usual_demand` is the day's own, which no policy may see
 
@@ -61,11 +63,7 @@ def load_scenario(
         recorded = np.maximum(np.rint(rows["minutes"].to_numpy() * MINUTE), 1)
         seconds = np.where(np.isnan(recorded), seconds, recorded).astype(np.int64)
         km = np.where(rows["km"].is_null(), km, rows["km"].to_numpy())
-    riders = Riders(
-        Requests(at, origin, destination, seconds), np.full(len(at), NEVER), travel.draw_scatter(len(at), scatter)
-    )
-    if fleet.patience is not None:
-        riders = _impatient(riders, fleet.patience, fleet.patience_spread, patience)
+    riders = draw_riders(Requests(at, origin, destination, seconds), travel, fleet, patience, scatter)
     fares = with_tariff(rows["fare"].to_numpy(), km, seconds, fleet)
     return Scenario(
         day=day,
@@ -97,10 +95,20 @@ def live_scenario(session: Session, roads: Roads, slot: datetime, occupied: pl.S
     return Scenario(slot.date(), areas, riders, none, fares, travel, demand, has_history=not usual.is_empty())
 
 
-def _impatient(riders: Riders, mean: timedelta, spread: float, rng: np.random.Generator) -> Riders:
-    """Patience is gamma distributed, with a standard deviation of `spread` times its mean."""
-    at, seconds = riders.requests.at, int(mean.total_seconds())
-    share = rng.gamma(spread**-2, spread**2, len(at)) if spread > 1e-6 else np.ones(len(at))
+def draw_riders(
+    requests: Requests,
+    travel: Travel,
+    fleet: FleetSettings,
+    patience: np.random.Generator,
+    scatter: np.random.Generator,
+) -> Riders:
+    """Patience is gamma distributed, with a standard deviation of `patience_spread` times its mean."""
+    at, spread = requests.at, fleet.patience_spread
+    riders = Riders(requests, np.full(len(at), NEVER), travel.draw_scatter(len(at), scatter))
+    if fleet.patience is None:
+        return riders
+    seconds = int(fleet.patience.total_seconds())
+    share = patience.gamma(spread**-2, spread**2, len(at)) if spread > 1e-6 else np.ones(len(at))
     return replace(riders, leaves_at=at + np.rint(seconds * share).astype(np.int64), patience=seconds)
 
 

@@ -66,7 +66,7 @@ class Roster:
 
 def listed_shifts(listed: pl.DataFrame, path: str, days: list[date]) -> dict[date, pl.DataFrame]:
     """For each day that has any, the file's shifts: taxi, area, and start and end in seconds from its midnight."""
-    by_day = {day: _within(on_days(listed, [day - ONE_DAY, day, day + ONE_DAY]), day) for day in days}
+    by_day = {day: within(on_days(listed, [day - ONE_DAY, day, day + ONE_DAY]), day) for day in days}
     off = [day for day, shifts in by_day.items() if not (shifts["start"] < DAY).any()]
     if off == days:
         first, last, named = listed["start"].min(), listed["end"].max(), "any of those days" if days[1:] else days[0]
@@ -81,7 +81,7 @@ def observed_shifts(session: Session, day: date) -> pl.DataFrame:
     if absent := session.manifest.absent_trip_files():
         raise TaxiduckError(f"The real shifts are read from the trip files, but {absent[0]}")
     query = f"FROM staging.observed_shifts({literal(midnight(day))}, {roundings(session)})"
-    shifts = _within(session.frame(query), day)
+    shifts = within(session.frame(query), day)
     if not (shifts["start"] < DAY).any():
         raise TaxiduckError(
             f"No trip of {day} has a taxi id, so the real shifts are not known. "
@@ -90,7 +90,8 @@ def observed_shifts(session: Session, day: date) -> pl.DataFrame:
     return shifts
 
 
-def _within(shifts: pl.DataFrame, day: date) -> pl.DataFrame:
+def within(shifts: pl.DataFrame, day: date) -> pl.DataFrame:
+    """The dated shifts that bear on the day, in seconds from its midnight."""
     seconds = shifts.select("taxi", "area", (pl.col("start", "end") - midnight(day)).dt.total_seconds())
     return seconds.filter(pl.col("end") > 0, pl.col("start") < DAY + AFTER_MIDNIGHT).with_columns(
         pl.col("start").clip(0)

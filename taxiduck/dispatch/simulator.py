@@ -70,6 +70,12 @@ def simulate(
     return _event_log(riders, engine.moves(), np.array(decision_seconds))
 
 
+def nothing_served(riders: Riders) -> EventLog:
+    """The log of a day with no taxi."""
+    none = np.zeros(0, dtype=np.int64)
+    return _event_log(riders, Moves(none, none, none, none, none, none, np.zeros(0)), np.zeros(0))
+
+
 def _event_log(riders: Riders, moves: Moves, decision_seconds: Floats) -> EventLog:
     count, to_rider = len(riders.requests), moves.request != NO_REQUEST
     taxi, picked_up_at, served = np.full(count, NO_TAXI), np.full(count, NEVER), moves.request[to_rider]

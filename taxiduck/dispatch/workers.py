@@ -2,8 +2,9 @@
 
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import BrokenExecutor, Future
 from dataclasses import dataclass
-from typing import TypeVar
+from typing import Self, TypeVar
 
 from taxiduck.dispatch.engine import Riders, Shifts
 from taxiduck.dispatch.outlook import Outlook
@@ -50,41 +51,44 @@ def _settings_of(policy: BasePolicy) -> tuple[object, ...]:
     return type(policy), policy.outlook, policy.lookahead, policy.max_move_minutes
 
 
-def in_parallel(
-    work: Iterable[tuple[Label, Simulation | Outcome]], cores: int | None
-) -> Iterator[tuple[Label, Outcome]]:
-    """Outcomes in the order of the work, which is read only a little ahead. One that is already known passes through.
+class Workers:
+    """Processes that run simulations, for as long as a `with` block lasts.
 
     loky needs no `__main__` guard in the caller's script, and can send a policy that was defined there.
     """
-    from concurrent.futures import Future
-    from concurrent.futures.process import BrokenProcessPool
 
-    import loky
+    def __init__(self, cores: int | None) -> None:
+        import loky
 
-    workers = min(cores or loky.cpu_count(), loky.cpu_count())
-    pool = loky.ProcessPoolExecutor(workers, timeout=_IDLE_SECONDS, env={"OMP_NUM_THREADS": "1"})
-    pending: deque[tuple[Label, Future[Outcome]]] = deque()
-    try:
-        for _ in range(workers):
-            pool.submit(_import_solver)  # while the first day is being read
+        self._count = min(cores or loky.cpu_count(), loky.cpu_count())
+        self._pool = loky.ProcessPoolExecutor(self._count, timeout=_IDLE_SECONDS, env={"OMP_NUM_THREADS": "1"})
+
+    def __enter__(self) -> Self:
+        for _ in range(self._count):
+            self._pool.submit(_import_solver)  # while the first day is being read
+        return self
+
+    def __exit__(self, _type: object, error: BaseException | None, _traceback: object) -> None:
+        self._pool.shutdown(kill_workers=True)
+        if isinstance(error, BrokenExecutor):
+            raise TaxiduckError(
+                "A process that was replaying a day died, perhaps for lack of memory. "
+                "`threads` in taxiduck.toml limits how many run at once."
+            ) from error
+
+    def run(self, work: Iterable[tuple[Label, Simulation | Outcome]]) -> Iterator[tuple[Label, Outcome]]:
+        """Outcomes in the order of the work, which is read only a little ahead. One already known passes through."""
+        pending: deque[tuple[Label, Future[Outcome]]] = deque()
         for label, item in work:
             if isinstance(item, Outcome):
                 pending.append((label, Future()))
                 pending[-1][1].set_result(item)
             else:
-                pending.append((label, pool.submit(item.run)))
-            while pending and (len(pending) > 2 * workers or pending[0][1].done()):
+                pending.append((label, self._pool.submit(item.run)))
+            while pending and (len(pending) > 2 * self._count or pending[0][1].done()):
                 yield pending[0][0], pending.popleft()[1].result()
         while pending:
             yield pending[0][0], pending.popleft()[1].result()
-    except BrokenProcessPool as error:
-        raise TaxiduckError(
-            "A process that was replaying a day died, perhaps for lack of memory. "
-            "`threads` in taxiduck.toml limits how many run at once."
-        ) from error
-    finally:
-        pool.shutdown(kill_workers=True)
 
 
 def _import_solver() -> None:

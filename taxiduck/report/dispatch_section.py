@@ -5,6 +5,7 @@ from datetime import timedelta
 from typing import Any
 
 from taxiduck.dispatch.comparison import SIMPLE_RULES, comparison_query, is_weak, verdict
+from taxiduck.dispatch.scenario import SYNTHETIC
 from taxiduck.dispatch.travel import PICKUP_KM, PICKUP_MINUTES
 from taxiduck.report.parts import Finding, Result, Section
 from taxiduck.workspace import Session, literal
@@ -60,7 +61,7 @@ def dispatch_finding(session: Session, runs: list[Run]) -> Finding:
     if not result.rows or is_weak(row := result.records[0]):
         text = "No policy has been compared yet with the simple rules that reposition taxis, refill and reactive."
         return Finding("gain", question, text, command=week)
-    text = verdict(row) + _compliance(run)
+    text = verdict(row) + _compliance(run) + " Its requests are synthetic." * (run["request_times"] == SYNTHETIC)
     if row["measure"] != "lost_share":
         text += " That cost is the wait, plus 0.7 minutes for each empty km, less what no policy avoids."
     if run["fleet"] < run["fleet_floor"]:
@@ -119,7 +120,9 @@ def dispatch_section(session: Session, runs: list[Run]) -> Section:
     section.intro += _compliance(run)
     if run["demand_factor"] not in (None, 1):
         section.intro += f" The requests are resampled to {run['demand_factor']:g} times the real ones."
-    if run["request_times"] != "recorded":
+    if run["request_times"] == SYNTHETIC:
+        section.intro += " That day was after the data, so its requests are synthetic, drawn from the forecast."
+    elif run["request_times"] != "recorded":
         section.intro += " The data has only flows, so request times within each slot are drawn at random."
     pair = [one["run"] for one in (rule, run) if one]
     chosen, label = f"run IN ({', '.join(map(str, pair))})", f"{run['policy']} with {run['fleet']:,} taxis"

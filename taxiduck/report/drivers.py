@@ -11,7 +11,7 @@ from taxiduck.errors import TaxiduckError
 from taxiduck.forecasting.data.history import summed_services
 from taxiduck.models import BASELINES, DEFAULT_MODEL
 from taxiduck.report.geography import Geography
-from taxiduck.report.pages import as_json, is_synthetic, packed, render, write_page
+from taxiduck.report.pages import as_json, packed, render, write_page
 from taxiduck.report.parts import Result
 from taxiduck.workspace import Session, literal
 from taxiduck.workspace.files import unique_token
@@ -54,7 +54,7 @@ def write_map(session: Session, folder: Path, model: str | None) -> None:
         "drivers.html",
         forecast=first,
         moves_issued=moves.rows[0][0] if moves.rows else None,
-        synthetic=is_synthetic(session),
+        synthetic=session.manifest.is_synthetic(),
         edition=unique_token(),
         data=packed(as_json(data)),
     )

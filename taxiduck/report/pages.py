@@ -58,11 +58,6 @@ def readable(value: Any) -> str:
     return f"{value:.{min(max(places, 1), 6)}f}"
 
 
-def is_synthetic(session: Session) -> bool:
-    """Our generators name their files so, and their pages must say it."""
-    return any(Path(source.path).name.startswith("synthetic") for source in session.manifest.sources)
-
-
 def write_page(session: Session, path: Path, content: bytes) -> None:
     if path.is_dir():
         raise TaxiduckError(f"{path} is a folder. Name a file, such as {path / 'report.html'}.")

@@ -9,7 +9,8 @@ from taxiduck.report.area_series import area_series
 from taxiduck.report.data_section import data_section
 from taxiduck.report.dispatch_section import comparable_runs, dispatch_finding, dispatch_section
 from taxiduck.report.geography import Geography
-from taxiduck.report.pages import as_json, is_synthetic, packed, render, write_page
+from taxiduck.report.pages import as_json, packed, render, write_page
+from taxiduck.report.plan_section import plan_section
 from taxiduck.report.predictability_section import predictability_section
 from taxiduck.workspace import Session
 from taxiduck.workspace.times import format_duration, wall_clock
@@ -23,6 +24,7 @@ def write_report(session: Session, path: Path) -> None:
         dispatch_finding(session, runs),
     ]
     sections = [
+        plan_section(session),
         forecasts.forecast_section(session, evaluation),
         forecasts.models_section(session, evaluation),
         dispatch_section(session, runs),
@@ -44,7 +46,7 @@ def write_report(session: Session, path: Path) -> None:
         facts=f"{parse_scheme(layout.areas).label} areas, "
         f"steps of {format_duration(layout.step)}, {layout.timezone} time",
         written=wall_clock(layout.timezone),
-        synthetic=is_synthetic(session),
+        synthetic=session.manifest.is_synthetic(),
         findings=findings,
         sections=sections,
         series=series,

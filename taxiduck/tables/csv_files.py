@@ -1,7 +1,7 @@
 """Delimited text as a table. DuckDB reads most files as they are, and a cleaned UTF-8 copy of the others."""
 
 import re
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Collection, Iterator
 from pathlib import Path
 from typing import TextIO
 
@@ -10,7 +10,7 @@ from taxiduck.tables.dialect import SPACES, Dialect, sniff
 from taxiduck.tables.limits import BLOCK_BYTES, MOST_LINE_BYTES
 from taxiduck.tables.stray_quotes import MOST_LINES_IN_A_CELL, quoted, repaired
 from taxiduck.tables.survey import clean_separators
-from taxiduck.tables.table import Table
+from taxiduck.tables.table import Table, plain_name
 from taxiduck.tables.text import BAD_BYTES, ESCAPE, UTF8, open_text, wrong_encoding
 from taxiduck.workspace import Session, identifier, literal
 from taxiduck.workspace.quoting import file_list
@@ -20,12 +20,20 @@ _SPARE_COLUMNS = [f"_spare_{number}" for number in range(3)]  # old green files 
 
 
 def open_csv(
-    session: Session, path: Path, file: Path, encoding: str, clean_with: set[str], new_copy: Callable[[], Path]
+    session: Session,
+    path: Path,
+    file: Path,
+    encoding: str,
+    clean_with: set[str],
+    new_copy: Callable[[], Path],
+    key_names: Collection[str] = (),
 ) -> Table:
-    """`clean_with` has the separators with which the file needs no cleaning."""
+    """`clean_with` has the separators with which the file needs no cleaning. Its header has one of any `key_names`."""
     with open_text(file, encoding, ESCAPE) as text:
         head = text.read(_HEAD_CHARACTERS) + "".join(text.readline(MOST_LINE_BYTES) for _ in range(4))
-    dialect = sniff(head.replace("\ufeff", "").removesuffix("\n").split("\n"))
+    dialect = sniff(
+        head.replace("\ufeff", "").removesuffix("\n").split("\n"), lambda cell: plain_name(cell) in key_names
+    )
     if name := next((name for name in dialect.names if BAD_BYTES in name), None):
         raise TaxiduckError(wrong_encoding(encoding, name))
     has_escapes = False

@@ -6,6 +6,7 @@ DuckDB's own sniffer fails on half of TLC's old files, and drops the header of s
 import csv
 import re
 from collections import Counter
+from collections.abc import Callable
 from dataclasses import dataclass
 
 from taxiduck.errors import TaxiduckError
@@ -42,18 +43,21 @@ def split(line: str, separator: str) -> list[str]:
         return [line]
 
 
-def sniff(lines: list[str]) -> Dialect:
+def sniff(lines: list[str], is_name: Callable[[str], bool] = lambda cell: False) -> Dialect:
+    """`is_name` knows a column that the table must have. That tells the header from rows that are words alone."""
     lines = lines[:_LINES_JUDGED]
     separator = max(SEPARATORS, key=lambda candidate: _fit(lines, candidate))
     if not _fit(lines, separator):
-        separator = SPACES
+        separator = "," if is_name(lines[0]) else SPACES
     rows = [split(line, separator) for line in lines]
     filled = [number for number, row in enumerate(rows) if any(row)]
     if not filled:
         raise TaxiduckError("the file is empty.")
     if max(map(len, rows)) > MOST_COLUMNS:
         raise TaxiduckError(f"it has {max(map(len, rows)):,} columns, and the limit is {MOST_COLUMNS:,}.")
-    header = _header_line(rows, filled)
+    named = [number for number in filled if any(map(is_name, rows[number]))]
+    # A title may be that name alone.
+    header = max(named, key=lambda number: sum(map(bool, rows[number]))) if named else _header_line(rows, filled)
     header = header and rows.index(rows[header])  # short exports that were joined repeat it
     body = [rows[number] for number in filled if header is None or number > header]
     usual_width = Counter(map(len, body)).most_common(1)[0][0] if body else 0

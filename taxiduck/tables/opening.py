@@ -99,7 +99,7 @@ def _open(session: Session, path: Path, file: Path, options: dict[str, Any], new
         raise TaxiduckError("it is a web page or XML, not a table. If it was downloaded, download it again.")
     if is_json(start, path.name):
         return open_json(session, path, file, encoding, options.get("sheet"), new_copy)
-    return open_csv(session, path, file, encoding, clean_with, new_copy)
+    return open_csv(session, path, file, encoding, clean_with, new_copy, options.get("key_names", ()))
 
 
 def _opening(file: Path) -> bytes:

@@ -69,5 +69,12 @@ def public_holidays(country: str, years: range) -> dict[date, str]:
     return dict(sorted(holidays.country_holidays(code, part or None, years, language="en_US").items()))
 
 
+def weekend_of(country: str) -> set[int]:
+    """Its days of rest, where 0 is Monday."""
+    import holidays
+
+    return {5, 6} if country == NO_COUNTRY else set(holidays.country_holidays(country.partition("-")[0]).weekend)
+
+
 def _text(resource: Traversable) -> str:
     return resource.read_text(encoding="utf-8")

@@ -12,7 +12,7 @@ from taxiduck.workspace.times import parse_duration
 from taxiduck.workspace.validation import Written, whole_number
 
 LARGEST_FLEET = 1_000_000
-OBSERVED, NO_SHIFTS = "observed", "none"
+OBSERVED, NO_SHIFTS, PLAN = "observed", "none", "plan"
 
 FLEET_TEMPLATE = """
 # What `taxiduck dispatch` assumes, unless its options say otherwise. Other settings go above this table.
@@ -45,7 +45,7 @@ class FleetSettings:
     taxis: Annotated[int | None, whole_number(1, LARGEST_FLEET)] = None
     """All-day taxis, where there are no shifts."""
     shifts: Name = NO_SHIFTS
-    """A file, or OBSERVED."""
+    """A file, OBSERVED, or PLAN for the newest plan and PLAN@NUMBER for another."""
     patience: Annotated[timedelta | None, Written(str, 'a duration such as "10m", or "never"', _patience)] = None
     patience_spread: Annotated[float, _number(0, 1)] = 0.0
     """The standard deviation of riders' patience, over its mean."""

@@ -196,6 +196,10 @@ class Manifest(msgspec.Struct, forbid_unknown_fields=True):
         by_number = (version for version in self.versions if name == f"{version.name}@{version.number}")
         return self.models.get(name) or next(by_number, None)
 
+    def is_synthetic(self) -> bool:
+        """Our generators name their files so, and what is made from them must say it."""
+        return any(Path(source.path).name.startswith("synthetic") for source in self.sources)
+
     def absent_trip_files(self) -> list[str]:
         """A message for each trip file that has moved or changed. While there is one, reading `trips` fails."""
         in_place = (source for source in self.sources if source.kind == "trips" and not source.overwritten)

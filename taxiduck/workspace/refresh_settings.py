@@ -7,7 +7,7 @@ from typing import Annotated, Any, Literal
 from msgspec import Meta
 
 from taxiduck.errors import UsageError
-from taxiduck.workspace.times import parse_duration
+from taxiduck.workspace.times import WEEKDAYS, parse_duration
 from taxiduck.workspace.validation import Duration, Written, read_table, text
 
 WEATHER_FORECAST = "weather-forecast"
@@ -18,6 +18,7 @@ TEMPLATE = """
 # fetch = ["green 2024-01..", "weather"]
 # watch = ["incoming"]
 # fleet = "fleet.csv"
+# plan_from = "monday"
 # retrain_after = "7d"
 # keep = "7d"
 """
@@ -89,6 +90,18 @@ def days_or_never(written: str) -> timedelta | None:
     return None if written == "never" else at_least_a_day(written)
 
 
+def _weekday(written: str) -> int | None:
+    if written and written.lower() not in WEEKDAYS:
+        raise UsageError(f'Expected a day of the week, such as "monday", or "" for no plans, not {written!r}.')
+    return WEEKDAYS.index(written.lower()) if written else None
+
+
+def _notice(written: str) -> timedelta:
+    if (notice := parse_duration(written)) > timedelta(days=21):
+        raise UsageError(f"Expected at most 21d, not {written!r}.")
+    return notice
+
+
 @dataclass(frozen=True)
 class RefreshSettings:
     fetch: Annotated[tuple[str, ...], Written(_Name | list[_Name], 'a list, such as ["weather"]', _as_tuple)] = ()
@@ -105,6 +118,11 @@ class RefreshSettings:
     """The recent days on which a new model must do no worse than the serving one."""
     fleet: PathOrOff = ""
     requests: PathOrOff = ""
+    plan_from: Annotated[int | None, text(_weekday)] = None
+    """The first day of each week's plan, where 0 is Monday. None makes no plans."""
+    plan_notice: Annotated[timedelta, text(_notice)] = timedelta(days=3)
+    """How long before that day the plan is made."""
+    roster: PathOrOff = ""
     map: PathOrOff = "map"
     report: PathOrOff = "report.html"
     keep: Annotated[timedelta, text(at_least_a_day)] = timedelta(days=7)

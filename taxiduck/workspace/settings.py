@@ -12,10 +12,11 @@ from typing import Annotated, Literal
 from msgspec import Meta
 
 from taxiduck.errors import TaxiduckError, UsageError
-from taxiduck.workspace.countries import spell_country
+from taxiduck.workspace.countries import check_country, country_of, spell_country
 from taxiduck.workspace.declared_periods import Period, Periods, check_apart
 from taxiduck.workspace.files import replace_file
 from taxiduck.workspace.fleet_settings import FLEET_TEMPLATE, FleetSettings
+from taxiduck.workspace.plan_settings import PLAN_TEMPLATE, PlanSettings
 from taxiduck.workspace.refresh_settings import TEMPLATE, RefreshSettings, days_or_never
 from taxiduck.workspace.times import format_duration, parse_duration
 from taxiduck.workspace.validation import (
@@ -177,6 +178,7 @@ class Settings:
     keep_dispatch_runs: Annotated[timedelta | None, text(days_or_never)] = None
     refresh_table: object = field(default_factory=dict)
     fleet_table: object = field(default_factory=dict)
+    plan_table: dict[str, object] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
         check_apart(self.gaps, self.closed)
@@ -188,6 +190,10 @@ class Settings:
     @property
     def fleet(self) -> FleetSettings:
         return _checked_table("fleet", self.fleet_table, FleetSettings)
+
+    @property
+    def plan(self) -> PlanSettings:
+        return _checked_table("plan", self.plan_table, PlanSettings)
 
     def changed_from(self, layout: Layout) -> list[str]:
         """The settings that need a rebuild before they hold."""
@@ -222,22 +228,32 @@ def read_settings(root: Path) -> Settings:
         raise TaxiduckError(f"{path} is not valid TOML: {error}") from None
     check_format(document.pop("format", SETTINGS_FORMAT), path, SETTINGS_FORMAT)
     refresh = document.pop("refresh", {})
-    fleet = document.pop("fleet") if isinstance(document.get("fleet"), dict) else {}
+    fleet, plan = (document.pop(name) if isinstance(document.get(name), dict) else {} for name in ("fleet", "plan"))
     for key in (key for key, value in document.items() if isinstance(value, dict)):
         if key not in setting_forms(Settings) | setting_forms(RefreshSettings):
-            raise TaxiduckError(f"{path}: unknown table [{key}]. The tables are [fleet] and [refresh].")
+            raise TaxiduckError(f"{path}: unknown table [{key}]. The tables are [fleet], [plan] and [refresh].")
     for key in setting_forms(Settings).keys() & refresh if isinstance(refresh, dict) else ():
         raise TaxiduckError(f"{path}: {key} is not for [refresh]. Move it above that line.")
     for key in setting_forms(RefreshSettings).keys() & document:
         raise TaxiduckError(f"{path}: {key} is for refresh. Put it under a line that says [refresh].")
-    for key in (setting_forms(Settings).keys() - setting_forms(FleetSettings)) & fleet.keys():
-        raise TaxiduckError(f"{path}: {key} is not for [fleet]. Move it above that line.")
-    for key in (setting_forms(FleetSettings).keys() - setting_forms(Settings)) & document.keys():
-        raise TaxiduckError(f"{path}: {key} is for the fleet. Put it under a line that says [fleet].")
+    for name, table, record_type in (("fleet", fleet, FleetSettings), ("plan", plan, PlanSettings)):
+        for key in (setting_forms(Settings).keys() - setting_forms(record_type)) & table.keys():
+            raise TaxiduckError(f"{path}: {key} is not for [{name}]. Move it above that line.")
+        for key in (setting_forms(record_type).keys() - setting_forms(Settings)) & document.keys():
+            raise TaxiduckError(f"{path}: {key} is for the {name}. Put it under a line that says [{name}].")
     try:
-        return replace(read_table(document, Settings), refresh_table=refresh, fleet_table=fleet)
+        return replace(read_table(document, Settings), refresh_table=refresh, fleet_table=fleet, plan_table=plan)
     except UsageError as error:
         raise TaxiduckError(f"{path}: {error}") from None
+
+
+def read_country(root: Path, timezone: str) -> str:
+    """The setting, or else the time zone's."""
+    chosen = read_settings(root).country
+    try:
+        return check_country(chosen) if chosen else country_of(timezone)
+    except UsageError as error:
+        raise TaxiduckError(f"{root / SETTINGS_FILE}: country: {error}") from None
 
 
 def with_environment(settings: Settings) -> Settings:
@@ -259,7 +275,7 @@ def write_settings(root: Path, layout: Layout, **others: str) -> None:
 
     path = root / SETTINGS_FILE
     document = tomlkit.parse(
-        path.read_text(encoding="utf-8-sig") if path.exists() else _TEMPLATE + FLEET_TEMPLATE + TEMPLATE
+        path.read_text(encoding="utf-8-sig") if path.exists() else _TEMPLATE + FLEET_TEMPLATE + PLAN_TEMPLATE + TEMPLATE
     )
     document.update(
         areas=layout.areas, step=format_duration(layout.step), timezone=layout.timezone, services=list(layout.services)

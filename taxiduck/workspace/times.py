@@ -8,6 +8,8 @@ from zoneinfo import ZoneInfo
 from taxiduck.errors import UsageError
 
 EPOCH = datetime(1970, 1, 1)
+RELATIVE_DAYS = {"today": 0, "tomorrow": 1}
+WEEKDAYS = ("monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday")
 _SECONDS = {"w": 604_800, "d": 86_400, "h": 3_600, "m": 60, "min": 60, "s": 1}
 
 
@@ -18,6 +20,18 @@ def parse_duration(text: str | timedelta) -> timedelta:
     if not match:
         raise UsageError(f"{text!r} is not a duration. Write it like 10m, 1h or 7d.")
     return timedelta(seconds=int(match[1]) * _SECONDS[match[2]])
+
+
+def parse_clock(text: str) -> timedelta:
+    """A time of day such as 6, 06:30, 6.30 pm or 24:00, as the time since midnight."""
+    match = re.fullmatch(r"(\d{1,2})(?:[:.h]([0-5]\d)(?::00)?|h)? ?(?:([ap])\.?m\.?)?", text.strip().lower())
+    if match:
+        hour, minutes = int(match[1]), int(match[2] or 0)
+        if match[3] and 1 <= hour <= 12:
+            return timedelta(hours=hour % 12 + 12 * (match[3] == "p"), minutes=minutes)
+        if not match[3] and 60 * hour + minutes <= 24 * 60:
+            return timedelta(hours=hour, minutes=minutes)
+    raise UsageError(f"{text.strip()!r} is not a time of day. Write it like 06:00 or 18:30.")
 
 
 def format_duration(duration: timedelta) -> str:

@@ -2,7 +2,7 @@
 
 import dataclasses
 import difflib
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from datetime import timedelta
 from typing import Annotated, Any, TypeVar
 
@@ -52,6 +52,17 @@ def setting_forms(record_type: Any) -> dict[str, Written]:
     """The fields of a dataclass that users can set."""
     fields = dataclasses.fields(record_type)
     return {field.name: form for field in fields for form in getattr(field.type, "__metadata__", ())}
+
+
+def read_options(options: Mapping[str, object], record_type: Any) -> dict[str, Any]:
+    """The values of options that replace a table's settings, and are written as they would be there."""
+    values = {}
+    for name, value in options.items():
+        try:
+            values[name] = setting_forms(record_type)[name].read(value)
+        except UsageError as error:
+            raise UsageError(f"--{name.replace('_', '-')}: {error}") from None
+    return values
 
 
 def read_table(document: object, record_type: type[Record]) -> Record:

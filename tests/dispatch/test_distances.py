@@ -16,13 +16,14 @@ def distances(flows, centres=()):
     connection = duckdb.connect()
     connection.execute("""
         CREATE SCHEMA staging;
-        CREATE TABLE staging.pair_totals (origin TEXT, destination TEXT, measured INT, km DOUBLE);
+        CREATE TABLE totals (origin TEXT, destination TEXT, measured INT, km DOUBLE);
+        CREATE MACRO staging.pair_totals(until) AS TABLE FROM totals;
         CREATE TABLE areas (area TEXT, lat DOUBLE, lon DOUBLE);
     """)
-    connection.executemany("INSERT INTO staging.pair_totals VALUES (?, ?, ?, ?)", flows)
+    connection.executemany("INSERT INTO totals VALUES (?, ?, ?, ?)", flows)
     for centre in centres:
         connection.execute("INSERT INTO areas VALUES (?, ?, ?)", centre)
-    connection.execute(read_sql("staging.straight_km") + read_sql("distances"))
+    connection.execute("".join(map(read_sql, ["staging.straight_km", "staging.distances_before", "distances"])))
     return {(origin, destination): km for origin, destination, km, _ in connection.sql("FROM distances").fetchall()}
 
 

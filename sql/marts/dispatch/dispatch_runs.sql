@@ -20,7 +20,8 @@
 --     64 km/h and free pickups inside an area.
 --   pickup_minutes: The time of a pickup inside an area. With calibrated travel, a typical one.
 --   pickup_km: The distance of a pickup inside an area.
---   request_times: 'recorded' from trips, 'seeded' within each slot from flows, or 'mixed'.
+--   request_times: 'recorded' from trips, 'seeded' within each slot from flows, 'mixed', or 'synthetic' on a day
+--     after the data.
 --   seed: The seed of all that is drawn at random.
 --   sd_wait_min: The standard deviation of the wait, over riders.
 --   sd_empty_km: The standard deviation of the distance driven empty, over taxis.
@@ -45,7 +46,7 @@
 --   ride_km: The distance that they drove with riders.
 --   overtime_hours: The hours by which rides ran past the ends of shifts, before midnight. They are not in cost.
 --   fleet_source: 'given' or 'default' for all-day taxis, 'search' for --target-wait, or 'shifts'.
---   shifts: The file of shifts, or 'observed'. NULL for all-day taxis.
+--   shifts: The file of shifts, 'observed', or a plan such as 'plan@3'. NULL for all-day taxis.
 --   patience_min: The minutes that riders wait before they leave, on average. NULL if they never leave.
 --   patience_spread: The standard deviation of their patience, over its mean.
 --   compliance: The share of drivers who follow advice.

@@ -1,9 +1,9 @@
--- staging.hourly_speeds(on_day): Total distance over total time of the plausible trips in each hour of the day,
--- on that day and in the five weeks before. An hour with no such trips has no row.
-CREATE OR REPLACE MACRO staging.hourly_speeds(on_day) AS TABLE
+-- staging.hourly_speeds(since, until): Total distance over total time of the plausible trips in each hour of the day.
+-- An hour with no such trips has no row.
+CREATE OR REPLACE MACRO staging.hourly_speeds(since, until) AS TABLE
 WITH by_time_of_day AS (
     SELECT epoch(slot::TIME) AS starts, sum(km) AS km, sum(minutes) AS minutes
-    FROM staging.flows_between(on_day - INTERVAL 35 DAY, on_day + INTERVAL 1 DAY)
+    FROM staging.flows_between(since, until)
     WHERE measured > 0
     GROUP BY starts
 )

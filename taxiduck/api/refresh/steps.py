@@ -11,7 +11,7 @@ import time
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
-from datetime import timedelta
+from datetime import date, timedelta
 from functools import partial
 from pathlib import Path
 
@@ -78,7 +78,8 @@ class Refresh:
         self.settings = self.store.settings().refresh
         self.state, self.outcome = RefreshState.read(store.root), Outcome()
         self._files = 0
-        self._checked = {"retrain"}  # it comes after the others are forgotten
+        # These come after the others are forgotten.
+        self._checked = {"retrain"} | (set() if self.settings.plan_from is None else {"plan", "score plans"})
 
     def run(self) -> Outcome:
         timezone = self.store.manifest().layout.timezone
@@ -101,9 +102,11 @@ class Refresh:
             self._dispatch()
         self._pages()
         self._forget_what_is_gone()
-        # Training is slow, so it comes after all that a fleet is waiting for.
+        # Training and planning are slow, so they come after all that a fleet is waiting for.
         if end is not None and self._retrain():
             self._forecast()
+            self._pages()
+        if end is not None and self._plan(end.date()):
             self._pages()
         self.outcome.problems = self.state.unreported + self.outcome.problems
         self.state.unreported = []
@@ -271,19 +274,52 @@ class Refresh:
                     retraining.retrain(job, due)
             return due is not None
 
-        try:
-            training = FileLock(self.store.root / ".refresh-training.lock", timeout=0).acquire()
-        except Timeout:
-            return False  # an earlier run is at it, and the step stays due in case that run is killed
-        with training:
-            self._run_if_changed("retrain", self._model_inputs(), retrain)
+        self._run_alone("retrain", self._model_inputs(), retrain)
         if "retrain" in self.outcome.did:  # its own new model is no reason to look again
             self._run_if_changed("retrain", self._model_inputs(), lambda: False)
         return "retrain" in self.outcome.did
 
+    def _plan(self, today: date) -> bool:
+        """Returns whether a plan was made or scored."""
+        if self.settings.plan_from is None:
+            return False
+
+        def plan() -> bool:
+            from taxiduck.planning.renewal import renew
+
+            return renew(self.store, self.settings, self._letting_later_runs_in)
+
+        def score() -> bool:
+            from taxiduck.planning.scoring import score_plans
+
+            return score_plans(self.store, "refresh", self._letting_later_runs_in)
+
+        # A plan that failed is tried again each day, and as soon as the settings or the drivers' file change.
+        stated = self.store.settings()
+        drivers = stated.plan_table.get("drivers")
+        inputs = (
+            today,
+            stated.plan_table,
+            stated.fleet_table,
+            self.settings,
+            drivers and fingerprint(self._path(str(drivers))),
+        )
+        self._run_alone("plan", inputs, plan)
+        self._run_alone("score plans", (today, self.store.manifest().counters.get("plan")), score)
+        return bool({"plan", "score plans"} & set(self.outcome.did))
+
+    def _run_alone(self, step: str, inputs: object, work: Callable[[], object]) -> None:
+        """For a slow step, of which only one runs at a time."""
+        try:
+            lock = FileLock(self.store.root / ".refresh-training.lock", timeout=0).acquire()
+        except Timeout:
+            return  # an earlier run is at it, and the step stays due in case that run is killed
+        with lock:
+            self._run_if_changed(step, inputs, work)
+
     @contextmanager
     def _letting_later_runs_in(self) -> Iterator[None]:
-        """Cron's next runs go on ingesting, forecasting and dispatching while this one trains."""
+        """Cron's next runs go on ingesting, forecasting and dispatching while this one trains or plans."""
         Store(self.store.root).update_catalog()
         self.state.unreported += self.outcome.problems
         self.outcome.problems = []

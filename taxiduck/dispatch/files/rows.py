@@ -34,10 +34,11 @@ def naming(path: Path) -> Iterator[None]:
 
 
 @contextmanager
-def opened(session: Session, path: Path, key: str) -> Iterator[Table]:
+def opened(session: Session, path: Path, key: str, key_names: tuple[str, ...] = ()) -> Iterator[Table]:
+    """`key_names` are those of a column that the file must have, by which its header is found."""
     with notes_without_options(), tempfile.TemporaryDirectory() as folder:
         scratch = (Path(folder) / f"copy-{number}" for number in count()).__next__
-        with open_table(session, path, {}, scratch) as table:
+        with open_table(session, path, {"key_names": key_names}, scratch) as table:
             if not table.types:  # an empty JSON list names no columns
                 table.scan = f"(SELECT *, '' AS {key}, '' AS area FROM {table.scan})"
                 table.types = {key: "VARCHAR", "area": "VARCHAR"}
@@ -47,17 +48,24 @@ def opened(session: Session, path: Path, key: str) -> Iterator[Table]:
 def read_rows(table: Table, fields: dict[str, str], columns: list[tuple[str, ...]]) -> pl.DataFrame:
     """These SQL fields, and each row's number, area, lat and lon. `columns` has the names of each column read."""
     session, columns = table.session, [*columns, AREA, LAT, LON]
+    # Our own CSV files put an apostrophe before an id that a spreadsheet would take for a formula.
+    area = f"regexp_replace({table.label(*AREA) or 'NULL'}::VARCHAR, '^''([-+=@])', '\\1')"
     fields = fields | {
-        "area": parse_scheme(session.layout.areas).normalised_id(f"{table.label(*AREA) or 'NULL'}::VARCHAR"),
+        "area": parse_scheme(session.layout.areas).normalised_id(area),
         "lat": f"{table.number(*LAT) or 'NULL'}::DOUBLE",
         "lon": f"{table.number(*LON) or 'NULL'}::DOUBLE",
-        "broken": table.broken,
     }
+    return read_fields(table, fields, columns)
+
+
+def read_fields(table: Table, fields: dict[str, str], columns: list[tuple[str, ...]]) -> pl.DataFrame:
+    """As `read_rows`, for a file without places."""
     if unread := [column for column in table.types if column not in {table.find(*names) for names in columns}]:
         known = ", ".join(names[0] for names in columns)
         log.warning("%s: these columns are not read: %s. It reads %s.", table.path, ", ".join(unread)[:300], known)
-    selected = ", ".join(f"{sql} AS _{name}" for name, sql in fields.items())
-    return session.frame(f"SELECT {selected} FROM {table.scan}").rename(lambda name: name[1:]).with_row_index("row", 1)
+    selected = ", ".join(f"{sql} AS _{name}" for name, sql in (fields | {"broken": table.broken}).items())
+    rows = table.session.frame(f"SELECT {selected} FROM {table.scan}")
+    return rows.rename(lambda name: name[1:]).with_row_index("row", 1)
 
 
 def time_of(table: Table, *names: str) -> str | None:

@@ -9,7 +9,7 @@ import polars as pl
 from taxiduck.dispatch.files.places import with_areas
 from taxiduck.dispatch.files.rows import TAXI, check_rows, naming, opened, read_rows, time_of
 from taxiduck.errors import TaxiduckError
-from taxiduck.tables.table import Table, plain_name
+from taxiduck.tables.table import Table
 from taxiduck.workspace import Session, literal
 
 log = logging.getLogger(__name__)
@@ -31,9 +31,8 @@ def read_shifts(session: Session, path: Path) -> pl.DataFrame:
     Those two are durations from midnight.
     """
     with naming(path):
-        with opened(session, path, "taxi") as table:
+        with opened(session, path, "taxi", _START) as table:
             if not (table.find(*_TAXI) and table.find(*_START) and table.find(*_END)):
-                _refuse_row_without_times(table)
                 found = ", ".join(table.types)[:300]
                 raise TaxiduckError(f"it needs the columns taxi, start and end. Its columns are {found}.")
             fields = {"taxi": f"{table.text(*_TAXI)}::VARCHAR"} | _time(table, _START) | _time(table, _END)
@@ -60,14 +59,6 @@ def on_days(shifts: pl.DataFrame, days: list[date]) -> pl.DataFrame:
         start=pl.col("midnight") + pl.col("daily_start"), end=pl.col("midnight") + pl.col("daily_end")
     )
     return pl.concat([shifts.drop_nulls("start"), daily.drop("midnight")]).drop("daily_start", "daily_end")
-
-
-def _refuse_row_without_times(table: Table) -> None:
-    """A row of words alone, such as `b,off,off`, is taken for the header, and the real one for a title."""
-    for line, cells in enumerate(table.title):
-        names = {plain_name(cell) for cell in cells}
-        if all(names.intersection(wanted) for wanted in (_TAXI, _START, _END)):
-            raise TaxiduckError(f"row {len(table.title) - line} has no times like 08:30 or 2024-03-14 08:30.")
 
 
 def _name_doubts(rows: pl.DataFrame, path: Path) -> None:

@@ -4,10 +4,14 @@ import gc
 import math
 import time
 from functools import cache
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from taxiduck.dispatch.state import Floats, Ints
+
+if TYPE_CHECKING:
+    import mip
 
 OUTSIDE = -1  # the end of an arc that enters or leaves the network
 
@@ -25,11 +29,8 @@ class FlowSolver:
     def __init__(self, nodes: int, tail: Ints, head: Ints, cost: Floats, bipartite: bool = False) -> None:
         import mip
 
-        _destroy_one_model()
         self._head_sign = 1.0 if bipartite else -1.0
-        # HiGHS, because CBC prints to standard output when a model has no integer variable.
-        self._model = mip.Model(solver_name=mip.HIGHS)
-        self._model.verbose = 0
+        self._model = quiet_model()
         self._arcs = [self._model.add_var(obj=price) for price in cost.tolist()]
         terms: list[dict[mip.Var, float]] = [{} for _ in range(nodes)]
         for ends, sign in ((tail, 1.0), (head, self._head_sign)):
@@ -85,6 +86,16 @@ class FlowSolver:
     def flows(self, arcs: Ints) -> Ints:
         """The last solve's flow on these arcs."""
         return np.rint(np.array([self._arcs[arc].x for arc in arcs.tolist()], dtype=np.float64)).astype(np.int64)
+
+
+def quiet_model() -> "mip.Model":
+    """With HiGHS, because CBC prints to standard output when a model has no integer variable."""
+    import mip
+
+    _destroy_one_model()
+    model = mip.Model(solver_name=mip.HIGHS)
+    model.verbose = 0
+    return model
 
 
 @cache

@@ -17,7 +17,7 @@ from taxiduck.models.base import A_MONDAY, Floats, Panel
 from taxiduck.models.features.seasonal_means import with_features
 from taxiduck.workspace import Session, literal
 from taxiduck.workspace.frames import numpy_batches
-from taxiduck.workspace.times import floor_to, format_duration
+from taxiduck.workspace.times import floor_to, format_duration, wall_clock
 
 DAY = timedelta(days=1)
 HELD_BACK = timedelta(days=14)
@@ -107,6 +107,11 @@ class History:
         if first is None:
             raise TaxiduckError("There is no demand in this workspace yet. Add trip files with `taxiduck ingest`.")
         return first, last + self.step
+
+    def present(self) -> datetime:
+        """The time on the wall if the data is live, and otherwise the data's last slot."""
+        end, now = self.span()[1], wall_clock(self.session.layout.timezone)
+        return now if abs(now - end) < DAY else end - self.step
 
     def extent(self) -> str:
         """A sentence for messages."""

@@ -28,9 +28,8 @@ from taxiduck.forecasting.settings import setting_name
 from taxiduck.models import model_class
 from taxiduck.models.features.factors import AUTO, COVARIATES, parse_factors
 from taxiduck.models.features.seasonal_means import LOOKBACK_DAYS
-from taxiduck.workspace import Session, Transaction
-from taxiduck.workspace.countries import check_country, country_of
-from taxiduck.workspace.settings import SETTINGS_FILE, read_settings
+from taxiduck.workspace import Transaction
+from taxiduck.workspace.settings import read_country
 
 log = logging.getLogger(__name__)
 
@@ -95,7 +94,7 @@ def fit_predictor(
     most_slots = max(_MOST_CELLS // len(areas), 14 * history.slots_per_day)
     first_example = stop - min(most_slots, (stop - start) // history.step) * history.step
     since = max(start, first_example - LOOKBACK_DAYS * DAY)
-    country = _country(history.session)
+    country = read_country(history.session.root, history.session.layout.timezone)
     usable, required = _wanted_inputs(kind, settings)
     inputs = choose_inputs(history.session, history.service, areas, first_example, stop, country, usable, note)
     inputs.require(required)
@@ -128,11 +127,3 @@ def _wanted_inputs(kind: str, settings: Any) -> tuple[list[str], list[str]]:
         return list(model.inputs), []
     required = [name for name in parse_factors(settings.inputs, model.factors) if name in COVARIATES]
     return [name for name in model.inputs if name in required or name not in COVARIATES], required
-
-
-def _country(session: Session) -> str:
-    chosen = read_settings(session.root).country
-    try:
-        return check_country(chosen) if chosen else country_of(session.layout.timezone)
-    except UsageError as error:
-        raise TaxiduckError(f"{session.root / SETTINGS_FILE}: country: {error}") from None

@@ -21,13 +21,12 @@ from taxiduck.forecasting.model import DemandModel
 from taxiduck.forecasting.options import ForecastOptions
 from taxiduck.workspace import Transaction, literal
 from taxiduck.workspace.stored_tables import Key
-from taxiduck.workspace.times import floor_to, parse_time, wall_clock
+from taxiduck.workspace.times import RELATIVE_DAYS, floor_to, parse_time, wall_clock
 
 log = logging.getLogger(__name__)
 
 _STALEST = timedelta(days=7)
 _LATE = timedelta(hours=3)
-_RELATIVE_DAYS = {"today": 0, "tomorrow": 1}
 
 
 def issue(transaction: Transaction, history: History, model: DemandModel, options: ForecastOptions) -> pl.DataFrame:
@@ -39,7 +38,7 @@ def issue(transaction: Transaction, history: History, model: DemandModel, option
     seed = _checked_seed(model, options)
     issued_at, start, horizon = _window(history, model, options)
     stop = issued_at + horizon * history.step
-    _check_knowledge(history, model, issued_at)
+    check_knowledge(history, model, issued_at)
 
     labels = f"{literal(history.label)} AS service, {literal(model.version)}::INTEGER AS version"
     rows = session.frame(f"""
@@ -121,10 +120,10 @@ def _window(history: History, model: DemandModel, options: ForecastOptions) -> t
         raise UsageError("Give --horizon or --day, not both.")
     if options.day is None:
         horizon = history.slots_per_day if options.horizon is None else check_horizon(options.horizon, history.step)
-        issued_at = _issue_slot(history, at or _after_news(history, model, end))
+        issued_at = issue_slot(history, at or after_news(history, model, end))
         return issued_at, issued_at, horizon
-    first_slot = _midnight(options.day, at or _present(history))
-    issued_at = _issue_slot(history, at or _issue_for_day(history, model, first_slot, end))
+    first_slot = _midnight(options.day, at or history.present())
+    issued_at = issue_slot(history, at or _issue_for_day(history, model, first_slot, end))
     if first_slot + DAY <= issued_at:
         raise TaxiduckError(f"{when(first_slot)} is over by {when(issued_at)}. Give an earlier --at, or none.")
     if first_slot + DAY > issued_at + FURTHEST:
@@ -148,7 +147,7 @@ def _note_areas_left_out(history: History, model: DemandModel, issued_at: dateti
         )
 
 
-def _issue_slot(history: History, moment: datetime) -> datetime:
+def issue_slot(history: History, moment: datetime) -> datetime:
     """The slot that holds `moment`, or the next one where the clock skips it."""
     slot = floor_to(moment, history.step)
     first: datetime = history.session.value(
@@ -157,16 +156,9 @@ def _issue_slot(history: History, moment: datetime) -> datetime:
     return first
 
 
-def _present(history: History) -> datetime:
-    """The time on the wall if the data is live, and otherwise the data's last slot."""
-    end = history.span()[1]
-    now = wall_clock(history.session.layout.timezone)
-    return now if abs(now - end) < DAY else end - history.step
-
-
 def _midnight(day: str | date, present: datetime) -> datetime:
-    if day in _RELATIVE_DAYS:
-        return floor_to(present, DAY) + _RELATIVE_DAYS[str(day)] * DAY
+    if day in RELATIVE_DAYS:
+        return floor_to(present, DAY) + RELATIVE_DAYS[str(day)] * DAY
     midnight = parse_time(day)
     if midnight != floor_to(midnight, DAY):
         raise UsageError(f"--day takes a date, today or tomorrow, not {day!r}.")
@@ -177,11 +169,11 @@ def _issue_for_day(history: History, model: DemandModel, midnight: datetime, end
     """A day that is over is forecast from its eve, and any other from all that is known."""
     if midnight + DAY <= end:
         return midnight
-    slot = _after_news(history, model, end, wanted_from=midnight)
+    slot = after_news(history, model, end, wanted_from=midnight)
     return slot if slot < midnight + DAY else end
 
 
-def _after_news(history: History, model: DemandModel, end: datetime, wanted_from: datetime | None = None) -> datetime:
+def after_news(history: History, model: DemandModel, end: datetime, wanted_from: datetime | None = None) -> datetime:
     """The data's end, or with live data the slot after an event or a weather forecast that has come since.
 
     That would cost a live feed the forecast of the present slot. So it is done only for a later day, or where trips
@@ -193,7 +185,7 @@ def _after_news(history: History, model: DemandModel, end: datetime, wanted_from
     return slot if slot > end + _LATE or slot <= (wanted_from or end) else end
 
 
-def _check_knowledge(history: History, model: DemandModel, issued_at: datetime) -> None:
+def check_knowledge(history: History, model: DemandModel, issued_at: datetime) -> None:
     recent = history.slots(issued_at - _STALEST, issued_at)
     if recent.is_empty():
         raise TaxiduckError(
@@ -201,7 +193,7 @@ def _check_knowledge(history: History, model: DemandModel, issued_at: datetime) 
         )
     known_until = recent[-1] + history.step
     model.check_history(history, issued_at, known_until)
-    if _issue_slot(history, known_until) < issued_at:
+    if issue_slot(history, known_until) < issued_at:
         log.warning("The data stops at %s, so this forecast knows nothing of the time since.", when(known_until))
     if model.trained_until and issued_at < model.trained_until:
         log.warning(

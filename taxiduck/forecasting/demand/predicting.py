@@ -19,7 +19,7 @@ from taxiduck.workspace.files import unique_token
 
 log = logging.getLogger(__name__)
 
-_MOST_SCENARIO_ROWS = 20_000_000
+MOST_SCENARIO_ROWS = 20_000_000
 LONGEST_SILENCE = timedelta(days=3)
 """How long before an issue the data may stop."""
 _LITTLE_HISTORY = timedelta(days=13)
@@ -99,7 +99,7 @@ class PredictingModel(DemandModel):
 
     def paths(self, history: History, start: datetime, stop: datetime, horizon: int, count: int, seed: int) -> str:
         def drawn(predictor: Predictor, first: datetime, end: datetime, seed: int) -> str:
-            if count > (most := max(1, _MOST_SCENARIO_ROWS // (horizon * len(predictor.areas)))):
+            if count > (most := max(1, MOST_SCENARIO_ROWS // (horizon * len(predictor.areas)))):
                 raise UsageError(
                     f"With {len(predictor.areas):,} areas and {horizon:,} steps, --scenarios can be at most {most:,}. "
                     "Ask for fewer, or for a shorter --horizon."

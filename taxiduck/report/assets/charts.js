@@ -2,7 +2,7 @@
 
 const DASHES = ["solid", "dash", "dashdot", "longdash"];
 const SYMBOLS = ["circle", "diamond", "square", "triangle-up", "x", "star"];
-const REFERENCES = /^(historical-average|nearest|Πmax, the bound)$/;
+const REFERENCES = /^(historical-average|nearest|one number all day|Πmax, the bound)$/;
 
 /** Plotly reads some tags in text. */
 const inert = (text) =>
@@ -43,11 +43,11 @@ function withBreaks(times, ...columns) {
 }
 
 const TRACES = {
-  line: ({ columns, breaks }) =>
+  line: ({ columns, breaks, steps }) =>
     splitSeries(columns).map(({ x, y, name, color, dash, symbol }) => {
       if (breaks) [x, y] = withBreaks(x, y);
       const mode = x.length > 30 ? "lines" : "lines+markers";
-      return { x, y, name, mode, line: { color, dash, width: 2 }, marker: { symbol, size: 6 } };
+      return { x, y, name, mode, line: { color, dash, width: 2, shape: steps ? "hv" : "linear" }, marker: { symbol, size: 6 } };
     }),
   scatter: ({ columns }) =>
     splitSeries(columns).map(({ x, y, name, color, symbol }) => {

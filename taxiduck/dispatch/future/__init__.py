@@ -1,0 +1,1 @@
+"""Days that have not happened: synthetic requests, drawn from a forecast's scenarios."""

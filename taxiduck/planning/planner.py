@@ -1,0 +1,118 @@
+"""`plan`: draw future days, search for a roster, check it on other days, and keep it."""
+
+import logging
+from datetime import date, datetime, timedelta
+from typing import Any
+
+from taxiduck.dispatch.days import ONE_DAY, midnight
+from taxiduck.dispatch.future.days import FutureDays
+from taxiduck.dispatch.future.forecast import Issue
+from taxiduck.dispatch.options import Options
+from taxiduck.dispatch.state import MINUTE
+from taxiduck.dispatch.workers import Workers
+from taxiduck.errors import TaxiduckError, UsageError
+from taxiduck.forecasting.data.history import ceil_to, when
+from taxiduck.planning.assignment import burdens
+from taxiduck.planning.check import Correction, Expectation
+from taxiduck.planning.drivers_file import named_drivers
+from taxiduck.planning.exports import check_output
+from taxiduck.planning.money import Money
+from taxiduck.planning.options import PlanOptions
+from taxiduck.planning.results import Checked, store_plan
+from taxiduck.planning.search import Search
+from taxiduck.planning.shifts import AllowedShifts
+from taxiduck.planning.simulations import Simulations
+from taxiduck.planning.staffing import Staffing
+from taxiduck.progress import progress_bar
+from taxiduck.workspace import Transaction
+from taxiduck.workspace.countries import weekend_of
+from taxiduck.workspace.settings import read_country, read_settings
+from taxiduck.workspace.times import format_duration
+
+log = logging.getLogger(__name__)
+
+_SCENARIOS = 100
+_MOST_CHECKS = 3
+_CLEARLY_SHORT = 0.005  # of the riders, beyond twice the check's own error
+
+
+def make_plan(transaction: Transaction, options: PlanOptions) -> int:
+    """Returns the new plan's number."""
+    session, root = transaction.session(), transaction.root
+    settings, fleet, variant = options.settings_in(root)
+    for path in options.outputs:
+        check_output(session, path, settings.drivers)
+    issue = Issue.of(session, settings.model or None, options.at)
+    first, timezone = _first_day(options.first_day, issue.at), session.layout.timezone
+    last = first + (settings.days - 1) * ONE_DAY
+    issue.horizon(midnight(last) + ONE_DAY)
+    shifts = AllowedShifts.of(settings, midnight(first), timezone)
+    weekend = weekend_of(read_country(root, timezone))
+    named = named_drivers(session, settings, shifts, weekend, issue.at) if settings.drivers else None
+    staffing = Staffing(shifts, settings, burdens(shifts, weekend), named)
+    what_if = f", with {fleet.demand:g} times its requests" * (fleet.demand != 1)
+    log.info("Planning %s to %s from %s's forecast as of %s%s.", first, last, issue.model.name, when(issue.at), what_if)
+
+    check_days = settings.days * -(-settings.simulations // settings.days)  # each of the plan's days alike
+    with progress_bar(settings.simulations + check_days, "Drawing scenarios", unit="day") as bar:
+        future = FutureDays(issue, first, last, fleet, Options().pickup, _SCENARIOS, options.seed)
+        _refuse_hopeless(future, settings.within)
+        with Workers(read_settings(root).threads) as workers:
+            simulations = Simulations(future, shifts, variant, fleet.compliance, workers, bar.update)
+            search = Search(simulations, settings, Money.of(future, fleet), staffing.limits())
+            bar.set_description("Searching")
+            search.run()
+            bar.set_description("Checking")
+            checked = _checked_roster(search, staffing, check_days, bar)
+        bar.set_description("Pricing")
+        return store_plan(transaction, options, search, staffing, checked)
+
+
+def _first_day(asked: date | None, issued_at: datetime) -> date:
+    soonest = ceil_to(issued_at, ONE_DAY).date()
+    if asked is not None and asked < soonest:
+        raise UsageError(
+            f"--from {asked} has begun by {when(issued_at)}, when the plan is made. To plan as of then, give --at {asked}."
+        )
+    return asked or soonest
+
+
+def _refuse_hopeless(future: FutureDays, within: timedelta) -> None:
+    if future.expected_requests.sum() < 1:
+        raise TaxiduckError("The forecast expects no requests on those days, so there is nothing to plan.")
+    if within.total_seconds() <= (quickest := future.rides.travel.quickest_pickup_seconds):
+        raise UsageError(
+            f"Nobody can be served --within {format_duration(within)}: with this travel, a pickup takes at least "
+            f"{quickest / MINUTE:g} minutes."
+        )
+
+
+def _checked_roster(search: Search, staffing: Staffing, days: int, bar: Any) -> Checked:
+    """A check that falls clearly short joins the search, and new days check the next roster."""
+    shifts, serve = staffing.shifts, search.target.serve or 0
+    for attempt in range(1, _MOST_CHECKS + 1):
+        program = search.program()
+        assignment, solution = staffing.staff(program)
+        if not solution.counts.any():
+            raise TaxiduckError(
+                "At the costs in [fleet], no shift earns what it costs. Check them, or add --serve for the cheapest way to serve that share."
+                if search.target.is_profit and program.is_met_by(solution.counts)
+                else "No shift can be worked. Check that the drivers' hours and availability allow one of --shift and --starts."
+            )
+        simulated = search.simulations.run([solution.counts] * days)
+        correction = Correction.of(search.service, simulated)
+        expectation = Expectation.of(search.service, correction, shifts.timeline, shifts.on_road @ solution.counts)
+        is_short = expectation.share + 2 * correction.error * (1 - expectation.share) + _CLEARLY_SHORT < serve
+        if attempt == _MOST_CHECKS or not (is_short and program.is_met_by(solution.counts)):
+            break
+        log.info("The check served only %.1f%%, so the search goes on.", 100 * expectation.share)
+        search.learn(simulated, simulated)
+        bar.total += days
+    return Checked(
+        program,
+        solution,
+        assignment,
+        expectation,
+        Money.of(search.simulations.future, search.money.fleet).as_in(simulated),
+        days,
+    )

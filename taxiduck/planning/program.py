@@ -1,0 +1,181 @@
+"""The integer program: how many drivers work each allowed shift.
+
+It does not cover a fixed need. Each period has a convex curve of the riders that it loses, so the program itself puts
+drivers where they serve most, and fits the need to the shifts.
+"""
+
+import math
+import time
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Literal
+
+import mip
+import numpy as np
+from scipy.sparse import csr_array
+
+from taxiduck.dispatch.solvers.flow import quiet_model
+from taxiduck.dispatch.state import Floats, Ints
+from taxiduck.errors import TaxiduckError
+
+_GAP = 0.002  # far below the noise of the simulations
+_MOST_NODES = 300  # unlike the time limit, this stops at the same roster on every run
+_HOURS_PER_SHIFT = 0.002  # so that of equal rosters, the one with fewer and longer shifts wins
+_NEGLIGIBLE_SHARE = 0.001  # of the riders, for whom a roster that misses its target adds no more hours
+
+
+@dataclass(frozen=True)
+class Curves:
+    """Periods by corners: the riders lost with each number of drivers, from none up. More drivers gain nothing."""
+
+    drivers: Floats
+    lost: Floats
+
+    @property
+    def requests(self) -> Floats:
+        return self.lost[:, 0]
+
+    def lost_with(self, drivers: Floats) -> Floats:
+        return np.array([np.interp(*point) for point in zip(drivers, self.drivers, self.lost, strict=True)])
+
+    def fewest_drivers(self, most_lost: Floats) -> Floats:
+        """By period. Where no number is enough, it is the most that help."""
+        points = zip(-most_lost, -self.lost, self.drivers, strict=True)
+        return np.ceil(np.array([np.interp(*point) for point in points]) - 1e-6)
+
+
+@dataclass(frozen=True)
+class Goal:
+    """The least cost at which few enough riders are lost. By default, the cost is the driver hours."""
+
+    most_lost: float
+    least_drivers: Floats  # by period
+    hour_cost: float = 1.0
+    rider_value: Floats | None = None  # by period, the cost of losing one
+
+
+@dataclass(frozen=True)
+class Limit:
+    """`uses @ counts` may not pass `most`."""
+
+    name: str
+    uses: csr_array
+    most: Floats
+
+
+@dataclass(frozen=True)
+class Solution:
+    counts: Ints  # by shift
+    bound: float  # on the cost of any roster that does as well
+    is_cut_short: bool = False  # by the time limit
+
+
+@dataclass(frozen=True)
+class Program:
+    on_road: csr_array  # periods by shifts
+    lengths: Floats  # by period, in hours
+    curves: Curves
+    goal: Goal
+    limits: Sequence[Limit] = ()
+    fixed: Ints | None = None  # by shift, the drivers that it has already
+    time_limit: float = math.inf  # for one solve
+
+    def solve(self, whole: bool = True) -> Solution:
+        """If the goal is out of reach, the periods' floors come first, then the riders, and then the cost.
+
+        Without `whole`, the linear relaxation is rounded. That is quick, but may break a limit by one driver.
+        """
+        if solution := self._minimise("cost", 0, self.goal.most_lost, whole):
+            return solution[1]
+        short, best = self._required(self._minimise("shortfall", math.inf, math.inf, whole))
+        most_lost = self.goal.most_lost
+        if most_lost < math.inf:
+            lost, best = self._required(
+                self._minimise("lost", short, math.inf, whole) or (self.lost(best.counts), best)
+            )
+            if lost > most_lost:
+                most_lost = lost + _NEGLIGIBLE_SHARE * self.curves.requests.sum()
+        cheapest = self._minimise("cost", short, most_lost, whole)
+        return cheapest[1] if cheapest else replace(best, bound=0.0)
+
+    def is_within_reach(self) -> bool:
+        return self._minimise("cost", 0, self.goal.most_lost, whole=False) is not None
+
+    def lost(self, counts: Ints) -> float:
+        return float(self.curves.lost_with(self.on_road @ counts).sum())
+
+    def is_met_by(self, counts: Ints) -> bool:
+        has_floors = (self.on_road @ counts >= self.goal.least_drivers).all()
+        return bool(has_floors) and self.lost(counts) <= self.goal.most_lost + 1e-4
+
+    def cost(self, counts: Ints) -> float:
+        value = self.goal.rider_value
+        of_riders = 0 if value is None else value @ self.curves.lost_with(self.on_road @ counts)
+        return float(self._shift_costs() @ counts + of_riders)
+
+    def gap(self, solution: Solution) -> float:
+        return max(0.0, 1 - solution.bound / max(self.cost(solution.counts), 1e-9))
+
+    def _shift_costs(self) -> Floats:
+        costs: Floats = self.goal.hour_cost * (self.lengths @ self.on_road + _HOURS_PER_SHIFT)
+        return costs
+
+    def _minimise(
+        self, objective: Literal["cost", "lost", "shortfall"], most_short: float, most_lost: float, whole: bool
+    ) -> tuple[float, Solution] | None:
+        """The optimum and its roster. A shortfall is the driver hours by which periods lack their floors."""
+        model, goal, curves = quiet_model(), self.goal, self.curves
+        fixed = np.zeros(self.on_road.shape[1]) if self.fixed is None else self.fixed
+        kind = mip.INTEGER if whole else mip.CONTINUOUS
+        counts = [model.add_var(lb=least, var_type=kind) for least in fixed.tolist()]
+        # The drivers of a period fill the segments of its curve. The steepest come first, so no order need be forced.
+        widths = np.diff(curves.drivers)
+        period, _ = cells = np.nonzero(widths)
+        saved = -np.diff(curves.lost)[cells] / widths[cells]
+        segments = [model.add_var(ub=width) for width in widths[cells].tolist()]
+        lacking = [model.add_var(ub=least if most_short else 0) for least in goal.least_drivers.tolist()]
+        firsts = np.searchsorted(period, np.arange(len(lacking) + 1))
+        for number, drivers in enumerate(_sums(self.on_road, counts)):
+            model += mip.xsum(segments[firsts[number] : firsts[number + 1]]) <= drivers
+            model += drivers + lacking[number] >= goal.least_drivers[number]
+        for limit in self.limits:
+            for used, most in zip(_sums(limit.uses, counts), limit.most.tolist(), strict=True):
+                if used.expr:
+                    model += used <= most
+
+        lost = mip.LinExpr(segments, (-saved).tolist(), float(curves.requests.sum()))
+        shortfall = mip.LinExpr(lacking, self.lengths.tolist())
+        cost = mip.LinExpr(counts, self._shift_costs().tolist())
+        if goal.rider_value is not None:
+            cost += mip.LinExpr(segments, (-saved * goal.rider_value[period]).tolist())
+            # As a variable, since the solver's gap leaves out a constant.
+            cost += float(goal.rider_value @ curves.requests) * model.add_var(lb=1, ub=1)
+        for total, most in ((lost, most_lost), (shortfall, most_short)):
+            if most < math.inf:
+                model += total <= most + 1e-6
+        model.objective = chosen = {"cost": cost, "lost": lost, "shortfall": shortfall}[objective]
+        model.max_mip_gap = _GAP if objective == "cost" else _GAP / 10
+        if objective == "cost" and goal.rider_value is None:  # no roster is better by less than a period
+            model.max_mip_gap_abs = 0.9 * goal.hour_cost * float(self.lengths.min())
+
+        started = time.perf_counter()
+        status = model.optimize(max_seconds=self.time_limit, max_nodes=_MOST_NODES)
+        if status not in (mip.OptimizationStatus.OPTIMAL, mip.OptimizationStatus.FEASIBLE):
+            return None
+        # Running totals are rounded, which keeps a relaxation's drivers in each period nearly as they were.
+        values = np.array([count.x for count in counts])
+        rounded = np.rint(values) if whole else np.diff(np.rint(values.cumsum()), prepend=0)
+        bound = model.objective_bound if whole else model.objective_value
+        is_cut_short = time.perf_counter() - started >= self.time_limit
+        return float(chosen.x), Solution(rounded.astype(np.int64), float(bound), is_cut_short)
+
+    def _required(self, solution: tuple[float, Solution] | None) -> tuple[float, Solution]:
+        if solution is None:
+            raise TaxiduckError(f"The solver found no roster in {self.time_limit:g} seconds. Raise --time-limit.")
+        return solution
+
+
+def _sums(matrix: csr_array, variables: list[mip.Var]) -> list[mip.LinExpr]:
+    """The product of the two, a row at a time."""
+    rows = zip(np.split(matrix.indices, matrix.indptr[1:-1]), np.split(matrix.data, matrix.indptr[1:-1]), strict=True)
+    return [mip.LinExpr([variables[column] for column in columns], values.tolist()) for columns, values in rows]

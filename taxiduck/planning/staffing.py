@@ -1,0 +1,71 @@
+"""Who works a roster: the drivers in a file, or as many unnamed ones as it takes."""
+
+import math
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+import numpy as np
+
+from taxiduck.dispatch.state import DAY, Floats, Ints
+from taxiduck.errors import UsageError
+from taxiduck.planning.assignment import Assignment, Drivers
+from taxiduck.planning.program import Limit, Program, Solution
+from taxiduck.planning.shifts import AllowedShifts
+from taxiduck.workspace.plan_settings import PlanSettings
+
+_MOST_ROUNDS = 6
+
+
+@dataclass(frozen=True)
+class Staffing:
+    shifts: AllowedShifts
+    settings: PlanSettings
+    burden: Floats  # as `burdens` gives it
+    named: Drivers | None
+
+    def __post_init__(self) -> None:
+        if self.named is None and self.settings.max_hours < (longest := self.burden[:, 0].max()):
+            raise UsageError(f"--max-hours is for a whole week, and must allow a shift of {longest:g} hours.")
+
+    def limits(self) -> list[Limit]:
+        """On any roster."""
+        return self._limits(self.named and self._assignment(self.named))
+
+    def staff(self, program: Program) -> tuple[Assignment, Solution]:
+        """Solve the program, and give its shifts to drivers. The solution has those that someone works."""
+        solution = program.solve()
+        assignment = self._named(self.named, program, solution) if self.named else self._unnamed(solution.counts)
+        assignment.balance()
+        return assignment, replace(solution, counts=assignment.counts)
+
+    def _named(self, drivers: Drivers, program: Program, solution: Solution) -> Assignment:
+        """Where nobody can take a shift, the program is solved again for what the drivers still have free."""
+        assignment = self._assignment(drivers)
+        for _ in range(_MOST_ROUNDS):
+            before = assignment.counts
+            assignment.make_room(assignment.add(solution.counts - before))
+            if np.array_equal(assignment.counts, solution.counts) or np.array_equal(assignment.counts, before):
+                break
+            solution = replace(program, limits=self._limits(assignment), fixed=assignment.counts).solve()
+        return assignment
+
+    def _unnamed(self, counts: Ints) -> Assignment:
+        hours, most, shifts = self.burden[:, 0], self.settings.max_hours, self.shifts
+        weekly = np.bincount(np.maximum(shifts.timeline.clock[shifts.start], 0) // (7 * DAY), hours * counts)
+        people = max(math.ceil(weekly.max() / most), int((shifts.on_shift @ counts).max()), 1)
+        while True:
+            assignment = self._assignment(Drivers.unnamed(people, most, shifts))
+            left = assignment.add(counts)
+            if not len(left):
+                return assignment
+            people += math.ceil(hours[left].sum() / most)
+
+    def _assignment(self, drivers: Drivers) -> Assignment:
+        return Assignment(self.shifts, drivers, self.settings.rest.total_seconds() / 3600, self.burden)
+
+    def _limits(self, assignment: Assignment | None) -> list[Limit]:
+        limits, cap = assignment.limits(Path(self.settings.drivers).name) if assignment else [], self.settings.max_taxis
+        if cap is not None:
+            on_shift = self.shifts.on_shift
+            limits.append(Limit(f"--max-taxis {cap}", on_shift, np.full(on_shift.shape[0], cap)))
+        return limits
