@@ -326,8 +326,8 @@ class Workspace:
         """Replay each day for each fleet, policy and setting, and return the new rows of `dispatch_runs`.
 
         By default it compares every policy on the last whole day, with a fleet sized from the data. A day may be a
-        range, "A..B", or "tomorrow": days after the data have synthetic requests. `travel`, and the options from `shifts`
-        to `demand`, replace those in the [fleet] table. `shifts="plan"` replays the newest plan.
+        range, "A..B", or "tomorrow": days after the data have synthetic requests. `travel`, and the options from
+        `shifts` to `demand`, replace those in the [fleet] table. `shifts="plan"` replays the newest plan.
 
         With `target_wait` it searches for the smallest fleet, and returns the runs tried: the column `smallest` marks
         the answer, if there is one. With `state`, a file of taxis, it returns the moves to make now, `live_moves`.

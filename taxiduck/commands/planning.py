@@ -40,7 +40,7 @@ _NEWEST = 0
 @single_option("--model", metavar="NAME", help="The forecast. Default: the saved model, else pretrained.")
 @single_option("--demand", type=float, metavar="TIMES", help="What if there were this many times the requests?")
 @click.option("--travel", type=click.Choice(["observed", "calibrated", "paper"]), help="As in dispatch.")
-@single_option("--simulations", type=int, metavar="DAYS", help="For the search, and again for the check. Default: 21.")
+@single_option("--simulations", type=int, metavar="DAYS", help="How many the search simulates. Default: 18.")
 @single_option("--time-limit", type=float, metavar="SECONDS", help="The longest solve of the program. Default: 60.")
 @single_option("--seed", type=int, metavar="N", help="For all that is drawn at random.")
 @click.option(

@@ -18,7 +18,7 @@ from taxiduck.dispatch.state import DAY, MINUTE, Floats, Ints
 from taxiduck.errors import TaxiduckError
 from taxiduck.forecasting.data.history import when
 from taxiduck.forecasting.lookup import default_model, find_demand_model, find_destination_model, saved_models
-from taxiduck.forecasting.model import Model, shared_history
+from taxiduck.forecasting.model import DemandModel, Model, shared_history
 from taxiduck.forecasting.periods import refuse_hindsight
 from taxiduck.models import HISTORICAL_AVERAGE, LATEST_RATE, ORACLE
 from taxiduck.workspace import Session, literal
@@ -81,11 +81,13 @@ def load_outlook(
     destination_model: str | None = None,
     live_slot: datetime | None = None,
     default_at: datetime | None = None,
+    models: dict[str, DemandModel] | None = None,
 ) -> tuple[str, Outlook]:
     """An outlook that reaches `minutes` ahead, and the name of its forecast. It is for the day, or one `live_slot`.
 
     What the model cannot forecast comes from the historical average, and what that cannot, from the latest rate.
     The default model is one that had been trained by `default_at`, so that all the days of a command share it.
+    They may share `models` too, which gains those that are loaded.
     """
     if model == ORACLE:
         oracle = Oracle.without_forecasts(scenario.requests, len(scenario.areas))
@@ -101,6 +103,7 @@ def load_outlook(
         start + (session.layout.step if live_slot else ONE_DAY),
         np.full((DAY // step, horizon, len(scenario.areas)), np.nan),
         np.full((DAY // step, len(scenario.areas)), np.nan),
+        {} if models is None else models,
     )
     used = LATEST_RATE if model == LATEST_RATE else _fill_from_best(table, model, default_at or start)
     if live_slot:  # there are no replayed requests to take the latest rate from
@@ -127,11 +130,12 @@ class _Forecasts:
     stop: datetime
     means: Floats
     dispersion: Floats
+    models: dict[str, DemandModel]
 
     def fill(self, name: str) -> bool:
         """Put the model's forecasts into the cells that have none yet. Returns whether it had any."""
         session, areas, horizon = self.session, self.scenario.areas, self.means.shape[1]
-        model = find_demand_model(session, name)
+        model = self.models[name] = self.models.get(name) or find_demand_model(session, name)
         reach = min(horizon, model.max_horizon or horizon)
         query = model.moments(shared_history(session, [model]), self.start, self.stop, reach)
         rows = session.frame(f"SELECT issued_at, area, horizon, forecast, dispersion FROM ({query})")

@@ -96,11 +96,12 @@ class Options:
         return read_options(self.fleet_settings, FleetSettings)
 
     @property
-    def pickup(self) -> dict[str, float]:
-        return {
-            "pickup_minutes": PICKUP_MINUTES if self.pickup_minutes is None else self.pickup_minutes,
-            "pickup_km": PICKUP_KM if self.pickup_km is None else self.pickup_km,
-        }
+    def pickup(self) -> tuple[float, float]:
+        """The minutes and the km of a pickup inside an area."""
+        return (
+            PICKUP_MINUTES if self.pickup_minutes is None else self.pickup_minutes,
+            PICKUP_KM if self.pickup_km is None else self.pickup_km,
+        )
 
     def variants(self, compare: bool = True) -> list[Variant]:
         """Each policy with each setting that it reads. With none named: all to `compare`, else the recommended."""

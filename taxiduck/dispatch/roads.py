@@ -31,10 +31,10 @@ class Roads:
     """One kind of travel, for any day. What all days share is read once."""
 
     def __init__(
-        self, session: Session, kind: str, pickup_minutes: float, pickup_km: float, known_until: datetime = datetime.max
+        self, session: Session, kind: str, pickup: tuple[float, float], known_until: datetime = datetime.max
     ) -> None:
-        """No trip from `known_until` on is read."""
-        self._session, self._kind, self._pickup = session, kind, (pickup_minutes, pickup_km)
+        """`pickup` is the minutes and the km of one inside an area. No trip from `known_until` on is read."""
+        self._session, self._kind, self._pickup = session, kind, pickup
         self._known_until = known_until
 
     def travel(self, day: date, areas: pl.Series, hourly_pickups: Floats, knows_day: bool = True) -> Travel:

@@ -31,6 +31,7 @@ from taxiduck.dispatch.state import MINUTE, NEVER, Flags
 from taxiduck.dispatch.workers import Outcome, Simulation, Workers
 from taxiduck.errors import TaxiduckError
 from taxiduck.forecasting.lookup import find_demand_model
+from taxiduck.forecasting.model import DemandModel
 from taxiduck.models import LATEST_RATE, ORACLE
 from taxiduck.progress import progress_bar, saying_each_once
 from taxiduck.workspace import Transaction, literal
@@ -136,10 +137,11 @@ class Replay:
             self.days = list(self._listed)
         if variants and (assumed := _in_words(fleet)):
             log.info("The replay has %s.", assumed)
-        self._roads = Roads(session, fleet.travel, **options.pickup)
+        self._roads = Roads(session, fleet.travel, options.pickup)
         # Drivers who go their own way know no more than a forecast does.
         self._others_model = next((model for model in options.models if model != ORACLE), None)
         self._runs: list[int] = []
+        self._models: dict[str, DemandModel] = {}
         expire_dispatch_runs(transaction)
 
     def load(self, day: date) -> Day:
@@ -158,7 +160,13 @@ class Replay:
             scenario = load_scenario(session, self._roads, day, rows, fleet, options.seed, *starts)
             outlooks = {
                 model: load_outlook(
-                    session, scenario, model, reach, options.destinations, default_at=midnight(self.days[0])
+                    session,
+                    scenario,
+                    model,
+                    reach,
+                    options.destinations,
+                    default_at=midnight(self.days[0]),
+                    models=self._models,
                 )
                 for model in dict(reaches)
             }
@@ -274,7 +282,7 @@ class Replay:
     def _observed_roads(self) -> Roads:
         if self._fleet.travel == "observed":
             return self._roads
-        return Roads(self._session, "observed", **self._options.pickup)
+        return Roads(self._session, "observed", self._options.pickup)
 
     def _as_driven(self, day: date, rows: pl.DataFrame) -> tuple[Run, Outcome]:
         session, real = self._session, replace(self._fleet, demand=1.0, patience=None, travel="observed")

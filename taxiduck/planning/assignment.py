@@ -104,7 +104,7 @@ class Assignment:
             is_improving = False
             unevenness = (borne / limits[:, None] - borne.sum(axis=0) / limits.sum()) ** 2 @ _WEIGHTS
             for giver in np.argsort(-unevenness, kind="stable"):
-                for place in np.flatnonzero(self._held[giver] != NO_SHIFT):
+                for place in np.flatnonzero(self._held[giver] != NO_SHIFT).tolist():
                     if (swaps := swaps + 1) > _MOST_SWAPS:
                         return
                     shift = self._held[giver, place]

@@ -77,7 +77,7 @@ def weekday_named(name: str) -> int | None:
 
 
 def _weekdays(first: str, last: str | None, weekend: set[int]) -> set[int]:
-    groups = {"weekend": weekend, "weekday": set(range(7)) - weekend} | dict.fromkeys(_ALWAYS, set(range(7)))
+    groups = {"weekend": weekend, "weekday": set(range(7)) - weekend} | {word: set(range(7)) for word in _ALWAYS}
     for name in (first, first.removesuffix("s")):
         if last is None and name in groups:
             return groups[name]

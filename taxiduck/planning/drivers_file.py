@@ -116,7 +116,7 @@ def named_drivers(
 
 
 def _rested(session: Session, names: list[str], timeline: Timeline, rest: timedelta, issued_at: datetime) -> Flags:
-    """By driver and period, what the plan of the days before leaves free. A shift that it has begun stays its driver's."""
+    """By driver and period, what the plan before leaves free. A shift that it has begun stays its driver's."""
     first, stop = timeline.clock[:-1], timeline.clock[1:]
     earlier = session.value(f"""
         SELECT max(plan) FROM stored.plans

@@ -53,7 +53,7 @@ def make_plan(transaction: Transaction, options: PlanOptions) -> int:
     what_if = f", with {fleet.demand:g} times its requests" * (fleet.demand != 1)
     log.info("Planning %s to %s from %s's forecast as of %s%s.", first, last, issue.model.name, when(issue.at), what_if)
 
-    check_days = settings.days * -(-settings.simulations // settings.days)  # each of the plan's days alike
+    check_days = settings.days * max(settings.simulations // settings.days, 1)  # each of the plan's days alike
     with progress_bar(settings.simulations + check_days, "Drawing scenarios", unit="day") as bar:
         future = FutureDays(issue, first, last, fleet, Options().pickup, _SCENARIOS, options.seed)
         _refuse_hopeless(future, settings.within)
@@ -72,7 +72,8 @@ def _first_day(asked: date | None, issued_at: datetime) -> date:
     soonest = ceil_to(issued_at, ONE_DAY).date()
     if asked is not None and asked < soonest:
         raise UsageError(
-            f"--from {asked} has begun by {when(issued_at)}, when the plan is made. To plan as of then, give --at {asked}."
+            f"--from {asked} has begun by {when(issued_at)}, when the plan is made. "
+            f"To plan as of then, give --at {asked}."
         )
     return asked or soonest
 
@@ -95,9 +96,11 @@ def _checked_roster(search: Search, staffing: Staffing, days: int, bar: Any) -> 
         assignment, solution = staffing.staff(program)
         if not solution.counts.any():
             raise TaxiduckError(
-                "At the costs in [fleet], no shift earns what it costs. Check them, or add --serve for the cheapest way to serve that share."
+                "At the costs in [fleet], no shift earns what it costs. Check them, or add --serve for "
+                "the cheapest way to serve that share."
                 if search.target.is_profit and program.is_met_by(solution.counts)
-                else "No shift can be worked. Check that the drivers' hours and availability allow one of --shift and --starts."
+                else "No shift can be worked. Check that the drivers' hours and availability allow "
+                "one of --shift and --starts."
             )
         simulated = search.simulations.run([solution.counts] * days)
         correction = Correction.of(search.service, simulated)

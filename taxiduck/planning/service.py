@@ -19,8 +19,10 @@ from taxiduck.planning.program import Curves
 # The mean and the standard deviation of each of `_Law`'s parameters before any simulation, as `_Law.of` takes them.
 _PRIOR = np.array([[0.08, 0.1], [0.0, 1.5], [0.5, 0.25], [0.7, 0.7], [-6.0, 2.0]])
 # Of the log of what a driver achieves: the standard deviations by hour of the day, and by hour of the plan.
-_DAILY_EFFECT, _OWN_EFFECT, _EFFECT_HOURS = 0.12, 0.04, 2.0
-_CLUSTERING, _MISFIT = 2.0, 0.25  # riders are lost in twos, and the law is off by this share in any one hour
+_DAILY_EFFECT, _OWN_EFFECT, _EFFECT_HOURS = 0.2, 0.05, 2.0
+# An hour's lost riders vary as a count that comes in twos, and a busy hour's also as its share lost, times `_MISFIT`.
+_CLUSTERING, _MISFIT = 2.0, 0.005
+_LEAST_NOISY = 0.003  # a smaller share lost is taken to vary as much as this one
 _CORNERS = 40
 _LEAST_LOSS = 0.001
 _MOST_HOURS_PER_RIDER = 500  # a curve ends where serving one more rider takes more
@@ -89,7 +91,7 @@ class Service:
 
     def fitted(self, seen: Hours) -> "Service":
         """By quasi-likelihood, which is unbiased however few riders an hour loses."""
-        most, parameters, size = 2.5 * max(seen.drivers.max(), 2), self.parameters, len(self.parameters)
+        size, requests = len(self.parameters), self.demand.requests[seen.scenario, seen.hour]
 
         def lost(values: Floats, log_effect: float = 0.0) -> Floats:
             return self._lost(values, seen.scenario, seen.hour, seen.drivers * np.exp(log_effect))
@@ -103,12 +105,13 @@ class Service:
             of_effects = (lost(values, step) - here)[:, None] * self._effects[seen.hour]
             return np.vstack([np.hstack([of_law, of_effects]) / step / deviation[:, None], np.eye(size)])
 
+        parameters = np.zeros(size)  # not the last fit's, which too few days may have led astray
         expected = (lost(parameters) + seen.lost) / 2
         for _ in range(3):
-            deviation = np.sqrt(0.05 + _CLUSTERING * expected + (_MISFIT * expected) ** 2)
+            deviation = np.sqrt(0.05 + (_CLUSTERING + _MISFIT * requests) * (expected + _LEAST_NOISY * requests))
             parameters = least_squares(residuals, parameters, jacobian, (-8, 8), ftol=1e-5, args=(deviation,)).x
             expected = lost(parameters)
-        return Service(self.demand, parameters, most)
+        return Service(self.demand, parameters, 2.5 * max(seen.drivers.max(), 2))
 
     def lost_in(self, scenario: Ints, hour: Ints, drivers: Floats) -> Floats:
         """The riders lost in an hour on the wall clock. The arguments broadcast."""
@@ -145,4 +148,4 @@ class Service:
         apart = abs(hours[:, None] - hours)
         on_clock = np.minimum(apart % 24, -apart % 24)
         daily, own = np.exp(-on_clock / _EFFECT_HOURS), np.exp(-apart / _EFFECT_HOURS)
-        return np.linalg.cholesky(_DAILY_EFFECT**2 * daily + _OWN_EFFECT**2 * own)
+        return np.linalg.cholesky(_DAILY_EFFECT**2 * daily + _OWN_EFFECT**2 * own).astype(np.float64)

@@ -29,7 +29,7 @@ class Staffing:
 
     def limits(self) -> list[Limit]:
         """On any roster."""
-        return self._limits(self.named and self._assignment(self.named))
+        return self._limits(self._assignment(self.named) if self.named else None)
 
     def staff(self, program: Program) -> tuple[Assignment, Solution]:
         """Solve the program, and give its shifts to drivers. The solution has those that someone works."""

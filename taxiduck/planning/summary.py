@@ -76,8 +76,8 @@ class Summary:
         what_if = f", at {plan['demand_factor']:g} times its requests" * (plan["demand_factor"] != 1)
         following = f", which {plan['compliance']:.0%} of drivers follow" * (plan["compliance"] != 1)
         return (
-            f"It was chosen on {plan['searched_days']} synthetic days and checked on {plan['checked_days']} others, from "
-            f"{plan['model']}'s forecast as of {plan['issued_at']:%Y-%m-%d %H:%M}{what_if}, under the policy "
+            f"It was chosen on {plan['searched_days']} synthetic days and checked on {plan['checked_days']} others, "
+            f"from {plan['model']}'s forecast as of {plan['issued_at']:%Y-%m-%d %H:%M}{what_if}, under the policy "
             f"{plan['policy']}{following}. The integer program's gap is {plan['gap']:.2%}."
         )
 
@@ -95,8 +95,9 @@ class Summary:
         worst = busy.sort("expected_served_share", "hour").row(0, named=True)
         floor = f", against a floor of {100 * plan['floor']:g}%" if plan["floor"] else ""
         return (
-            f"It should serve {plan['expected_served_share']:.1%} of about {plan['expected_requests']:,.0f} requests within "
-            f"{plan['within_min']:g} minutes (80% interval {plan['served_share_p10']:.1%} to {plan['served_share_p90']:.1%})."
+            f"It should serve {plan['expected_served_share']:.1%} of about {plan['expected_requests']:,.0f} requests "
+            f"within {plan['within_min']:g} minutes "
+            f"(80% interval {plan['served_share_p10']:.1%} to {plan['served_share_p90']:.1%})."
             f"{target} Its worst hour, {worst['hour']:%a %H:%M}, serves {worst['expected_served_share']:.0%}{floor}."
         )
 
@@ -118,7 +119,9 @@ class Summary:
         plan = self.plan
         if plan["cost"] is None:
             return None
-        return f"It should take {plan['revenue']:,.0f} in fares and cost {plan['cost']:,.0f}, for a profit of {plan['profit']:,.0f}."
+        return "It should take {revenue:,.0f} in fares and cost {cost:,.0f}, for a profit of {profit:,.0f}.".format(
+            **plan
+        )
 
     def _prices(self) -> str:
         prices = (

@@ -54,7 +54,7 @@ class Timeline:
 
     def by_hour(self, values: Floats) -> Floats:
         """The sum of the periods' values in each hour on the wall clock."""
-        return np.bincount(self.hours, values, 24 * self.days)
+        return np.bincount(self.hours, values, 24 * self.days).astype(np.float64)
 
     def times(self, edges: Ints) -> NDArray[np.datetime64]:
         return np.datetime64(self.start, "us") + self.clock[edges].astype("timedelta64[s]")

@@ -98,6 +98,6 @@ class PlanSettings:
     """In a week, for each driver who has no figure of their own."""
     policy: Name = ""
     model: Name = ""
-    simulations: Annotated[int, whole_number(1, 1000)] = 21
-    """The days simulated in the search, and again in the check."""
+    simulations: Annotated[int, whole_number(1, 1000)] = 18
+    """The days simulated in the search. The check has nearly as many."""
     time_limit: Annotated[float, Written(Annotated[float, Meta(gt=0, le=3600)], "seconds, up to 3600")] = 60.0

@@ -228,7 +228,8 @@ def read_settings(root: Path) -> Settings:
         raise TaxiduckError(f"{path} is not valid TOML: {error}") from None
     check_format(document.pop("format", SETTINGS_FORMAT), path, SETTINGS_FORMAT)
     refresh = document.pop("refresh", {})
-    fleet, plan = (document.pop(name) if isinstance(document.get(name), dict) else {} for name in ("fleet", "plan"))
+    fleet = document.pop("fleet") if isinstance(document.get("fleet"), dict) else {}
+    plan = document.pop("plan") if isinstance(document.get("plan"), dict) else {}
     for key in (key for key, value in document.items() if isinstance(value, dict)):
         if key not in setting_forms(Settings) | setting_forms(RefreshSettings):
             raise TaxiduckError(f"{path}: unknown table [{key}]. The tables are [fleet], [plan] and [refresh].")

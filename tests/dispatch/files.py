@@ -57,4 +57,4 @@ def write_hourly_table(path, days, **columns):
 
 def scenario_of(session, day=None, **fleet):
     day, fleet = day or DAY.date(), FleetSettings(**fleet)
-    return load_scenario(session, Roads(session, fleet.travel, 2, 0.6), day, read_riders(session, day, 0), fleet, 0)
+    return load_scenario(session, Roads(session, fleet.travel, (2, 0.6)), day, read_riders(session, day, 0), fleet, 0)

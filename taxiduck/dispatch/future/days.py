@@ -30,7 +30,7 @@ class FutureDays:
         first: date,
         last: date,
         fleet: FleetSettings,
-        pickup: dict[str, float],
+        pickup: tuple[float, float],
         scenarios: int,
         seed: int,
         *others: pl.Series,
@@ -46,7 +46,7 @@ class FutureDays:
         issue.model.say_what_is_applied(issue.history, issue.at, start, stop)
 
         # Past rides are loaded as one day, which gives each a duration, a distance and a fare.
-        rows, roads = as_requests(past, origins), Roads(session, fleet.travel, known_until=midnight(issue.at), **pickup)
+        rows, roads = as_requests(past, origins), Roads(session, fleet.travel, pickup, midnight(issue.at))
         self.rides = load_scenario(session, roads, issue.at.date(), rows, replace(fleet, demand=1.0), seed, *others)
         hour, weekday, weight = (rows[name].to_numpy() for name in ("hour", "weekday", "weight"))
         self._sampler = RideSampler(self.rides.requests.origin, hour, weekday, weight)

@@ -82,4 +82,4 @@ class RideSampler:
 
 
 def _key(origin: Ints, hour: Ints | int, weekday: Ints | int) -> Ints:
-    return (origin * 24 + hour) * 7 + weekday
+    return np.asarray((origin * 24 + hour) * 7 + weekday, np.int64)

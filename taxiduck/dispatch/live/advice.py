@@ -52,7 +52,7 @@ def advise(
     check_destinations(session, options.destinations, slot)
 
     with importing_model(session, variant.model, slot):
-        roads = Roads(session, settings.travel, **options.pickup)
+        roads = Roads(session, settings.travel, options.pickup)
         scenario = live_scenario(session, roads, slot, pl.concat([fleet["area"], riders["area"]]))
     reach = max(variant.lookahead or 0, EXPECTED_MINUTES) + 1
     model, outlook = load_outlook(session, scenario, variant.model, reach, options.destinations, slot)

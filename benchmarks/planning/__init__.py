@@ -1,0 +1,1 @@
+"""Plans against the real weeks that followed."""
