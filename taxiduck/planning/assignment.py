@@ -1,5 +1,6 @@
 """Giving shifts to drivers: within their availability, hours and rest, and with nights and weekends shared out."""
 
+from copy import copy
 from dataclasses import dataclass
 from typing import Self
 
@@ -62,6 +63,11 @@ class Assignment:
     def counts(self) -> Ints:
         return np.bincount(self._held[self._held != NO_SHIFT], minlength=len(self._shifts))
 
+    def copy(self) -> Self:
+        other = copy(self)
+        other._held = self._held.copy()
+        return other
+
     def pairs(self) -> tuple[Ints, Ints]:
         """The driver and the shift of each one worked, in order of shift."""
         driver, place = np.nonzero(self._held != NO_SHIFT)
@@ -92,12 +98,14 @@ class Assignment:
                 places = np.argwhere(self._could_take(shift) & (self._held != shift))
                 if not len(places):
                     break
-                place = tuple(self._rng.choice(places))
+                # A shorter one is easier to place, and leaves fewer hours unused.
+                chances = 3.0 ** -self._hours[self._held[tuple(places.T)]]
+                place = tuple(self._rng.choice(places, p=chances / chances.sum()))
                 self._held[place], shift = shift, self._held[place]
 
     def balance(self) -> None:
         """Pass shifts on, or swap them, while that evens out the burdens. Those count against each driver's hours."""
-        limits, swaps = self.drivers.max_hours, 0
+        limits, swaps = np.maximum(self.drivers.max_hours, 1e-9), 0
         borne = self._burden[self._held].sum(axis=1)
         is_improving = True
         while is_improving:
@@ -129,13 +137,37 @@ class Assignment:
         exclusive = vstack([diags_array(np.ones(len(shifts))), shifts.on_shift, until_rested], format="csr")
         kinds, people = np.unique(able, axis=0, return_counts=True)
         headcount = (exclusive @ kinds.T > 0) @ people
-        weeks = np.arange(self._week.max() + 1)
-        hours = csr_array((self._week[:-1] == weeks[:, None]) * self._hours[:-1])
-        spare = [self._spare_hours(week)[able[:, self._week[:-1] == week].any(axis=1)].sum() for week in weeks]
+        packings = [self._packing(week, able[:, self._week[:-1] == week].any(axis=1)) for week in np.unique(self._week)]
+        hours, spare = (
+            csr_array(np.vstack([uses for uses, _ in packings])),
+            np.concatenate([most for _, most in packings]),
+        )
         return [
             Limit(f"the number and availability of the drivers in {name}", exclusive, headcount + exclusive @ worked),
             Limit(f"the weekly hours of the drivers in {name}", hours, spare + hours @ worked),
         ]
+
+    def loosen(self) -> None:
+        """Each driver with hours to spare gives up a shift, so that it can be cut to another length."""
+        for week in np.unique(self._week):
+            is_in_week = (self._held != NO_SHIFT) & (self._week[self._held] == week)
+            loose = np.flatnonzero((self._spare_hours(week) >= 1) & is_in_week.any(axis=1))
+            self._held[loose, (is_in_week * self._rng.random(is_in_week.shape))[loose].argmax(axis=1)] = NO_SHIFT
+
+    def _packing(self, week: int, is_able: Flags) -> tuple[Floats, Floats]:
+        """Rows of weights for the week's shifts, and the most weight that fits the drivers' spare hours.
+
+        Hours alone would miss that a week of 48 holds only four shifts of ten. So shifts are also weighed by what
+        they have beyond each length, and each driver is a knapsack.
+        """
+        quarters = np.rint(4 * self._hours[:-1]).astype(int)
+        sizes, kind = np.unique(quarters, return_inverse=True)
+        weights = np.maximum(sizes - np.arange(0, sizes[-1], 4)[:, None], 0).astype(np.float64)
+        spare = (4 * self._spare_hours(week)[is_able]).astype(int)
+        most = np.zeros((spare.max(initial=0) + 1, len(weights)))
+        for room in range(sizes[0], len(most)):
+            most[room] = (most[room - sizes[sizes <= room]] + weights.T[sizes <= room]).max(axis=0)
+        return weights[:, kind] * (self._week[:-1] == week), most[spare].sum(axis=0)
 
     def _give(self, shift: int, count: int) -> int:
         able = np.flatnonzero(self._can_add(shift))

@@ -17,12 +17,13 @@ def prices_of_service(search: Search, program: Program, counts: Ints) -> list[di
     for serve in PRICED_SHARES:
         target = Target.for_price(serve, search.settings)
         other = search.program(target)
-        roster = counts if target == search.target and not program.limits else other.solve().counts
-        is_reached = other.lost(roster) <= other.goal.most_lost + 1e-4
-        hours, peak = float(shifts.hours_in_plan @ roster), int((shifts.on_shift @ roster).max())
-        rows.append(
-            {"serve": serve, "driver_hours": hours if is_reached else None, "peak_taxis": peak if is_reached else None}
-        )
+        solution = other.solve(whole=False)
+        roster = counts if target == search.target and not program.limits else solution.counts
+        price = {
+            "driver_hours": float(shifts.hours_in_plan @ roster),
+            "peak_taxis": int((shifts.on_shift @ roster).max()),
+        }
+        rows.append({"serve": serve} | (price if other.allows(solution.lost) else dict.fromkeys(price)))
     return rows
 
 

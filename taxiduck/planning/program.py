@@ -19,8 +19,9 @@ from taxiduck.dispatch.state import Floats, Ints
 from taxiduck.errors import TaxiduckError
 
 _GAP = 0.002  # far below the noise of the simulations
-_MOST_NODES = 300  # unlike the time limit, this stops at the same roster on every run
+_MOST_NODES = 100  # unlike the time limit, this stops at the same roster on every run
 _HOURS_PER_SHIFT = 0.002  # so that of equal rosters, the one with fewer and longer shifts wins
+_TOLERANCE = 1e-3  # of a rider
 _NEGLIGIBLE_SHARE = 0.001  # of the riders, for whom a roster that misses its target adds no more hours
 
 
@@ -66,6 +67,8 @@ class Limit:
 @dataclass(frozen=True)
 class Solution:
     counts: Ints  # by shift
+    shortfall: float  # the driver hours by which periods lack their floors, before any rounding
+    lost: float  # before any rounding
     bound: float  # on the cost of any roster that does as well
     is_cut_short: bool = False  # by the time limit
 
@@ -86,27 +89,33 @@ class Program:
         Without `whole`, the linear relaxation is rounded. That is quick, but may break a limit by one driver.
         """
         if solution := self._minimise("cost", 0, self.goal.most_lost, whole):
-            return solution[1]
-        short, best = self._required(self._minimise("shortfall", math.inf, math.inf, whole))
-        most_lost = self.goal.most_lost
+            return solution
+        best, most_lost = self._minimise("shortfall", math.inf, math.inf, whole), self.goal.most_lost
+        if best is None:
+            raise TaxiduckError(f"The solver found no roster in {self.time_limit:g} seconds. Raise --time-limit.")
+        short = best.shortfall
         if most_lost < math.inf:
-            lost, best = self._required(
-                self._minimise("lost", short, math.inf, whole) or (self.lost(best.counts), best)
-            )
-            if lost > most_lost:
-                most_lost = lost + _NEGLIGIBLE_SHARE * self.curves.requests.sum()
-        cheapest = self._minimise("cost", short, most_lost, whole)
-        return cheapest[1] if cheapest else replace(best, bound=0.0)
+            best = self._minimise("lost", short, math.inf, whole) or best
+            if best.lost > most_lost:
+                most_lost = best.lost + _NEGLIGIBLE_SHARE * self.curves.requests.sum()
+        return self._minimise("cost", short, most_lost, whole) or replace(best, bound=0.0)
 
     def is_within_reach(self) -> bool:
         return self._minimise("cost", 0, self.goal.most_lost, whole=False) is not None
 
-    def lost(self, counts: Ints) -> float:
+    def lost(self, counts: Ints | Floats) -> float:
         return float(self.curves.lost_with(self.on_road @ counts).sum())
 
     def is_met_by(self, counts: Ints) -> bool:
-        has_floors = (self.on_road @ counts >= self.goal.least_drivers).all()
-        return bool(has_floors) and self.lost(counts) <= self.goal.most_lost + 1e-4
+        return bool((self.on_road @ counts >= self.goal.least_drivers).all()) and self.allows(self.lost(counts))
+
+    def allows(self, lost: float) -> bool:
+        return lost <= self.goal.most_lost + _TOLERANCE
+
+    def rank(self, counts: Ints) -> tuple[float, float, float]:
+        """Lower is better, in the order of `solve`."""
+        shortfall = np.maximum(self.goal.least_drivers - self.on_road @ counts, 0) @ self.lengths
+        return shortfall, max(self.lost(counts) - _TOLERANCE, self.goal.most_lost), self.cost(counts)
 
     def cost(self, counts: Ints) -> float:
         value = self.goal.rider_value
@@ -122,8 +131,7 @@ class Program:
 
     def _minimise(
         self, objective: Literal["cost", "lost", "shortfall"], most_short: float, most_lost: float, whole: bool
-    ) -> tuple[float, Solution] | None:
-        """The optimum and its roster. A shortfall is the driver hours by which periods lack their floors."""
+    ) -> Solution | None:
         model, goal, curves = quiet_model(), self.goal, self.curves
         fixed = np.zeros(self.on_road.shape[1]) if self.fixed is None else self.fixed
         kind = mip.INTEGER if whole else mip.CONTINUOUS
@@ -153,7 +161,7 @@ class Program:
         for total, most in ((lost, most_lost), (shortfall, most_short)):
             if most < math.inf:
                 model += total <= most + 1e-6
-        model.objective = chosen = {"cost": cost, "lost": lost, "shortfall": shortfall}[objective]
+        model.objective = {"cost": cost, "lost": lost, "shortfall": shortfall}[objective]
         model.max_mip_gap = _GAP if objective == "cost" else _GAP / 10
         if objective == "cost" and goal.rider_value is None:  # no roster is better by less than a period
             model.max_mip_gap_abs = 0.9 * goal.hour_cost * float(self.lengths.min())
@@ -166,13 +174,10 @@ class Program:
         values = np.array([count.x for count in counts])
         rounded = np.rint(values) if whole else np.diff(np.rint(values.cumsum()), prepend=0)
         bound = model.objective_bound if whole else model.objective_value
+        if model.objective_value - bound <= model.max_mip_gap_abs:
+            bound = model.objective_value
         is_cut_short = time.perf_counter() - started >= self.time_limit
-        return float(chosen.x), Solution(rounded.astype(np.int64), float(bound), is_cut_short)
-
-    def _required(self, solution: tuple[float, Solution] | None) -> tuple[float, Solution]:
-        if solution is None:
-            raise TaxiduckError(f"The solver found no roster in {self.time_limit:g} seconds. Raise --time-limit.")
-        return solution
+        return Solution(rounded.astype(np.int64), float(shortfall.x), self.lost(values), float(bound), is_cut_short)
 
 
 def _sums(matrix: csr_array, variables: list[mip.Var]) -> list[mip.LinExpr]:

@@ -6,8 +6,9 @@ from typing import Self
 import numpy as np
 
 from taxiduck.dispatch.state import Floats, Ints
-from taxiduck.planning.program import Program
+from taxiduck.planning.program import Program, Solution
 from taxiduck.planning.search import Search
+from taxiduck.planning.shifts import AllowedShifts
 from taxiduck.workspace.times import format_duration
 
 
@@ -18,43 +19,41 @@ class Shortfall:
 
     @classmethod
     def of(cls, search: Search, program: Program, counts: Ints) -> Self:
-        drivers, goal, curves = program.on_road @ counts, program.goal, program.curves
-        misses_target = program.lost(counts) > goal.most_lost + 1e-4
+        drivers, goal, curves, lost = program.on_road @ counts, program.goal, program.curves, program.lost(counts)
         unfilled = np.maximum(goal.least_drivers - drivers, 0)
-        allowed = search.correction.aim(1 - search.target.floor) * curves.requests
-        is_hopeless = (goal.least_drivers > 0) & (curves.lost[:, -1] > allowed + 1e-9)
-        if not misses_target and not unfilled.any() and not is_hopeless.any():
+        at_floor = search.correction.aim(1 - search.target.floor) * curves.requests
+        is_hopeless = ((goal.least_drivers > 0) & (curves.lost[:, -1] > at_floor + 1e-9)).any()
+        if program.is_met_by(counts) and not is_hopeless:
             return cls(None, unfilled)
 
-        unlimited, causes = replace(program, limits=()), []
-        wanted = unlimited.solve(whole=bool(program.limits)).counts if program.limits else counts
-        if program.lost(wanted) < program.lost(counts) and not program.is_met_by(counts):
-            causes.append(_binding_limits(program, unlimited.lost(wanted), search, wanted))
-            if misses_target:
-                unfilled = np.maximum(unfilled, program.on_road @ wanted - drivers)
-        if ((program.on_road.sum(axis=1) == 0) & (curves.requests > 0)).any() and not program.is_met_by(wanted):
+        ideal, causes = replace(program, limits=()).solve(whole=False), []
+        is_below_floors = unfilled @ program.lengths > ideal.shortfall + 1e-3
+        is_below_target = not program.allows(lost) and lost > 1.001 * ideal.lost
+        if program.limits and (is_below_floors or is_below_target):
+            causes.append(_binding_limits(program, ideal, search.simulations.shifts))
+        if not program.allows(lost):
+            wanted = program.on_road @ ideal.counts if causes else drivers
+            is_uncovered = program.on_road.sum(axis=1) == 0
+            unfilled = np.maximum.reduce([unfilled, wanted - drivers, is_uncovered * (curves.requests >= 1)])
+        if (unfilled[program.on_road.sum(axis=1) == 0] > 0).any():
             causes.append("No shift that --starts and --shift allow covers some of the hours.")
-        if is_hopeless.any() or curves.lost[:, -1].sum() > goal.most_lost:
-            within = format_duration(search.settings.within)
-            causes.append(f"--within {within} binds: too many riders cannot be reached so soon by any likely fleet.")
-        return cls(
-            " ".join(causes) or "The solver stopped before it found a roster that does. Raise --time-limit.", unfilled
-        )
+        if is_hopeless or not program.allows(curves.lost[:, -1].sum()):
+            causes.append(
+                f"--within {format_duration(search.settings.within)} binds: under the policy "
+                f"{search.simulations.variant.policy}, no likely fleet reaches enough riders so soon."
+            )
+        return cls(" ".join(causes) or "The solver stopped too soon. Raise --time-limit.", unfilled)
 
 
-def _binding_limits(program: Program, least_lost: float, search: Search, wanted: Ints) -> str:
+def _binding_limits(program: Program, ideal: Solution, shifts: AllowedShifts) -> str:
     """Those that alone rule out what a roster with no limits achieves, or else all together."""
-    goal, shifts = program.goal, search.simulations.shifts
-    reachable = replace(
-        goal,
-        most_lost=max(goal.most_lost, least_lost),
-        least_drivers=np.minimum(goal.least_drivers, program.on_road @ wanted),
-    )
-    alone = [
-        limit for limit in program.limits if not replace(program, goal=reachable, limits=[limit]).is_within_reach()
-    ]
+    goal = program.goal
+    is_covered = program.on_road.sum(axis=1) > 0
+    reachable = replace(goal, most_lost=max(goal.most_lost, ideal.lost), least_drivers=goal.least_drivers * is_covered)
+    alone = [one for one in program.limits if not replace(program, goal=reachable, limits=[one]).is_within_reach()]
+    names = [limit.name for limit in alone or program.limits]
     return (
-        f"The limit that binds is {', and '.join(limit.name for limit in alone or program.limits)}. With no limits, "
-        f"the plan would have {shifts.hours_in_plan @ wanted:,.0f} driver hours, and up to "
-        f"{(shifts.on_shift @ wanted).max():,.0f} taxis at once."
+        f"{'The limits that bind are' if names[1:] else 'The limit that binds is'} {'; and '.join(names)}. "
+        f"With no limits, the plan would have {shifts.hours_in_plan @ ideal.counts:,.0f} driver hours, and up to "
+        f"{(shifts.on_shift @ ideal.counts).max():,.0f} taxis at once."
     )

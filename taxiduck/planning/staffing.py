@@ -13,7 +13,7 @@ from taxiduck.planning.program import Limit, Program, Solution
 from taxiduck.planning.shifts import AllowedShifts
 from taxiduck.workspace.plan_settings import PlanSettings
 
-_MOST_ROUNDS = 6
+_MOST_ROUNDS = 4
 
 
 @dataclass(frozen=True)
@@ -40,14 +40,24 @@ class Staffing:
 
     def _named(self, drivers: Drivers, program: Program, solution: Solution) -> Assignment:
         """Where nobody can take a shift, the program is solved again for what the drivers still have free."""
-        assignment = self._assignment(drivers)
+        best = self._assignment(drivers)
+        best.make_room(best.add(solution.counts))
+        if np.array_equal(best.counts, solution.counts):
+            return best
         for _ in range(_MOST_ROUNDS):
-            before = assignment.counts
-            assignment.make_room(assignment.add(solution.counts - before))
-            if np.array_equal(assignment.counts, solution.counts) or np.array_equal(assignment.counts, before):
+            trial = best.copy()
+            trial.loosen()
+            for _ in range(2):  # the second fills what the first could not place
+                counts = replace(program, limits=self._limits(trial), fixed=trial.counts).solve().counts
+                trial.make_room(trial.add(counts - trial.counts))
+                if np.array_equal(trial.counts, counts):
+                    break
+            if program.rank(trial.counts) >= program.rank(best.counts) and not program.is_met_by(solution.counts):
                 break
-            solution = replace(program, limits=self._limits(assignment), fixed=assignment.counts).solve()
-        return assignment
+            best = min(best, trial, key=lambda one: program.rank(one.counts))
+            if program.is_met_by(best.counts):
+                break
+        return best
 
     def _unnamed(self, counts: Ints) -> Assignment:
         hours, most, shifts = self.burden[:, 0], self.settings.max_hours, self.shifts
