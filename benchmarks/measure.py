@@ -72,6 +72,19 @@ def run_in(workspace: Path, *arguments: object) -> Cost:
     return run(TAXIDUCK, "--quiet", "-w", workspace, *arguments)
 
 
+def run_with_workers(workspace: Path, *arguments: object) -> tuple[float, float]:
+    """The seconds of a taxiduck command, and the peak of all its processes' resident gigabytes together."""
+    words, started, peak = [TAXIDUCK, "--quiet", "-w", *map(str, (workspace, *arguments))], time.perf_counter(), 0
+    with subprocess.Popen(words, env=environment(), start_new_session=True) as command:
+        while command.poll() is None:
+            listed = subprocess.run(["ps", "-o", "rss=", "-g", str(command.pid)], capture_output=True, text=True)
+            peak = max(peak, sum(map(int, listed.stdout.split())))
+            time.sleep(0.25)
+    if command.returncode:
+        raise SystemExit(f"This failed: {' '.join(words)}")
+    return time.perf_counter() - started, peak * 1024 / 1e9
+
+
 def python(code: str) -> Cost:
     return run(sys.executable, "-c", code)
 

@@ -19,8 +19,7 @@ _WIDEST_MARGIN = 0.25
 _DRAWS = 40  # for each scenario
 _USUAL_SCATTER, _ITS_DAYS = 0.15, 2  # a prior, for when few days were simulated
 _FEW_RIDERS = 50  # up to about this many lost in a day, chance in their count outweighs the curves' error
-# How far real days differ from synthetic ones, as shares of the riders lost: for a plan as a whole, and for each day.
-_REAL_PLAN, _REAL_DAY = 0.0, 0.0
+_REAL_DAYS = 0.1  # of the riders lost: how far real weeks of early 2024 were from synthetic ones, beyond chance
 
 
 @dataclass(frozen=True)
@@ -73,8 +72,8 @@ class Expectation:
         asked, missed = (values.reshape(len(values), -1, 24).sum(axis=2) for values in (requests, lost))
 
         rng, fewer = np.random.default_rng(0), np.minimum(missed, asked - missed)
-        of_plan = np.hypot(correction.error, _REAL_PLAN) * fewer
-        of_day = np.hypot(correction.scatter * _spread(missed), _REAL_DAY * fewer)
+        of_plan = np.hypot(correction.error, _REAL_DAYS) * fewer
+        of_day = correction.scatter * _spread(missed)
         drawn = missed + of_plan * rng.standard_normal((_DRAWS, len(missed), 1))
         drawn = np.clip(drawn + of_day * rng.standard_normal(drawn.shape), 0, asked)
         whole, daily = 1 - drawn.sum(axis=2) / np.maximum(asked.sum(axis=1), 1), 1 - drawn / np.maximum(asked, 1)

@@ -33,7 +33,7 @@ class Search:
         return sum(len(part.hour) for part in self._seen)
 
     def run(self) -> None:
-        """Rounds grow, since the first guess may be far off. Half the days try other shares, to price them."""
+        """Rounds grow, since the first guess may be far off. A third of the days try other shares, to price them."""
         lowest, *_, highest = (Target.for_price(share, self.settings) for share in PRICED_SHARES)
         unlimited = Target.for_price(self.target.serve or DEFAULT_SERVE, self.settings)
         trials = cycle([None, highest, None, lowest, None, unlimited])

@@ -46,9 +46,11 @@ def test_a_clone_without_links_builds_a_whole_wheel_that_runs_the_demo(tmp_path)
 
     assert demo.returncode == 0, demo.stderr
     assert demo.stdout.startswith(str(tmp_path / "site")) and "synthetic" in demo.stdout
-    for line, page in zip(demo.stdout.splitlines()[-2:], ("report.html", "index.html"), strict=True):
+    for line, page in zip(demo.stdout.splitlines()[-3:-1], ("report.html", "index.html"), strict=True):
         assert line.endswith(page) and "Synthetic data" in (tmp_path / line.split()[-1]).read_text()
     city = taxiduck.open(tmp_path / "taxiduck-demo")
+    assert (tmp_path / demo.stdout.split()[-1]).read_bytes().startswith(b"PK")
+    assert 0.93 < value(city, "select expected_served_share from plans") < 0.97
     rmse = dict(rows(city, "select model, rmse from scores where horizon = 1"))
     assert rmse["count-rnn"] < 0.95 * rmse["historical-average"]
     assert value(city, "select count(distinct area) from latest_forecasts") == 30
