@@ -137,7 +137,7 @@ class Assignment:
         exclusive = vstack([diags_array(np.ones(len(shifts))), shifts.on_shift, until_rested], format="csr")
         kinds, people = np.unique(able, axis=0, return_counts=True)
         headcount = (exclusive @ kinds.T > 0) @ people
-        packings = [self._packing(week, able[:, self._week[:-1] == week].any(axis=1)) for week in np.unique(self._week)]
+        packings = [self._packing(week, able) for week in np.unique(self._week)]
         hours, spare = (
             csr_array(np.vstack([uses for uses, _ in packings])),
             np.concatenate([most for _, most in packings]),
@@ -154,7 +154,7 @@ class Assignment:
             loose = np.flatnonzero((self._spare_hours(week) >= 1) & is_in_week.any(axis=1))
             self._held[loose, (is_in_week * self._rng.random(is_in_week.shape))[loose].argmax(axis=1)] = NO_SHIFT
 
-    def _packing(self, week: int, is_able: Flags) -> tuple[Floats, Floats]:
+    def _packing(self, week: int, able: Flags) -> tuple[Floats, Floats]:
         """Rows of weights for the week's shifts, and the most weight that fits the drivers' spare hours.
 
         Hours alone would miss that a week of 48 holds only four shifts of ten. So shifts are also weighed by what
@@ -163,11 +163,12 @@ class Assignment:
         quarters = np.rint(4 * self._hours[:-1]).astype(int)
         sizes, kind = np.unique(quarters, return_inverse=True)
         weights = np.maximum(sizes - np.arange(0, sizes[-1], 4)[:, None], 0).astype(np.float64)
-        spare = (4 * self._spare_hours(week)[is_able]).astype(int)
+        is_in_week = self._week[:-1] == week
+        spare = (4 * self._spare_hours(week)[able[:, is_in_week].any(axis=1)]).astype(int)
         most = np.zeros((spare.max(initial=0) + 1, len(weights)))
         for room in range(sizes[0], len(most)):
             most[room] = (most[room - sizes[sizes <= room]] + weights.T[sizes <= room]).max(axis=0)
-        return weights[:, kind] * (self._week[:-1] == week), most[spare].sum(axis=0)
+        return weights[:, kind] * is_in_week, most[spare].sum(axis=0)
 
     def _give(self, shift: int, count: int) -> int:
         able = np.flatnonzero(self._can_add(shift))

@@ -46,7 +46,7 @@ class Simulated(NamedTuple):
         return cls._make(map(np.vstack, zip(*parts, strict=True)))
 
     def only(self, days: Ints) -> "Simulated":
-        return self._make(np.take(values, days, axis=0) for values in self)
+        return Simulated._make(np.take(values, days, axis=0) for values in self)
 
     @property
     def hours(self) -> Hours:

@@ -48,7 +48,7 @@ def sniff(lines: list[str], is_name: Callable[[str], bool] = lambda cell: False)
     lines = lines[:_LINES_JUDGED]
     separator = max(SEPARATORS, key=lambda candidate: _fit(lines, candidate))
     if not _fit(lines, separator):
-        separator = "," if is_name(lines[0]) else SPACES
+        separator = "," if any(map(is_name, lines)) else SPACES
     rows = [split(line, separator) for line in lines]
     filled = [number for number, row in enumerate(rows) if any(row)]
     if not filled:

@@ -179,7 +179,7 @@ def test_students_t_agrees_with_scipy(fortnight):
         ("--policy as-driven", 1, "has a taxi id"),
         ("--shifts nowhere.csv", 1, "nowhere.csv"),
         ("--day 2023-10-17..2023-10-10", 2, "ends before it starts"),
-        ("--day 2023-10-16..2023-10-19", 1, "no data for 2023-10-18, nor for 1 more"),
+        ("--day 2024-10-18..2024-10-19", 1, "no data for 2024-10-18, nor for 1 more"),
         ("--travel calibrated --pickup-km 1", 2, "does not go with"),
         ("--state fleet.csv --demand 2", 2, "--demand is for replays"),
     ],

@@ -206,7 +206,7 @@ def test_a_saved_model_is_used_only_on_days_that_it_has_not_seen(weeks):
         ("--day 2023-09-28 --model historical-average", 1, "too little history"),
         ("--model count-rnn", 1, "taxiduck train"),
         ("--model nope", 2, "no model 'nope'"),
-        ("--day tomorrow", 2, "not a date"),
+        ("--day someday", 2, "not a date"),
         ("--day 2023-10-17T08:00", 2, "whole day"),
         ("--policy best", 2, "nearest, refill"),
         ("--fleet 0", 2, "--fleet"),

@@ -111,7 +111,7 @@ def test_a_shift_may_end_at_midnight_or_last_all_day(town, tmp_path):
             "a,08:00,16:00,\nb,08:00,when it is {dark},",
             "row 2, the shift of the taxi 'b' has the end 'when it is {dark}'",
         ),
-        ("a,08:00,16:00,\nb,off,off,\nc,08:00,16:00,", "row 2.*has the start 'off'"),
+        ("a,08:00,16:00,\nb,off,off,\nc,08:00,16:00,", "row 2, the shift of the taxi 'b' has the start 'off'"),
         ("a,2023-10-17 08:00,16:00,", "both with a date, or both without"),
         ("a,2023-10-20 08:00,2023-10-20 16:00,", "no shift is on 2023-10-17"),
         ("", "no shifts"),

@@ -13,7 +13,7 @@ import pytest
 
 import taxiduck
 from support import rows, steady_trips, trip, value, write
-from taxiduck.workspace.sql_files import sql_files
+from taxiduck.workspace.sql_files import SQL_FOLDER, sql_files
 
 pytestmark = pytest.mark.usefixtures("catalog")
 
@@ -151,3 +151,7 @@ def test_the_template_is_only_a_cache(tmp_path, monkeypatch, cache):
     else:
         (tmp_path / "cache").write_text("a file, where the folder should be")
     assert plain_client(taxiduck.init(tmp_path / "city").path, "from demand") == []
+
+
+def test_no_sql_file_hides_another_of_its_name():
+    assert set(SQL_FOLDER.rglob("*.sql")) == set(sql_files().values())

@@ -110,7 +110,7 @@ def test_a_csv_that_is_gone_is_no_problem_while_its_converted_copy_serves(city, 
         ('"1h"', '"7m"', "divide a day"),
         ('"1h"', '"30m"', "taxiduck rebuild"),
         ('"zone"', '"zones"', "'zones' is not a kind of areas"),
-        ("# [refresh]", "[refesh]", "The tables are [fleet] and [refresh]"),
+        ("# [refresh]", "[refesh]", "The tables are [fleet], [plan] and [refresh]"),
         ('"1h"', "1h", "not valid TOML"),
     ],
 )

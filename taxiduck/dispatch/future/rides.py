@@ -25,7 +25,7 @@ def read_past_rides(session: Session, until: datetime) -> pl.DataFrame:
     if absent:
         log.warning("Rides are drawn from the stored flows, which have no fares, since %s", absent[0])
     of_flows = [source.id for source in session.manifest.sources if absent or source.kind != "trips"]
-    query = f"FROM staging.weekly_flows({period}, {literal(of_flows)}::INTEGER[])"
+    query = f"FROM staging.mean_rides({period}, {literal(of_flows)}::INTEGER[])"
     rides = session.frame(query if absent else f"{query} UNION ALL FROM staging.sampled_trips({period}, {_MOST_ALIKE})")
     if rides.is_empty():
         raise TaxiduckError(

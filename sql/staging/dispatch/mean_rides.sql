@@ -1,6 +1,6 @@
--- staging.weekly_flows(since, until, source_ids): As staging.sampled_trips, from these sources' flows: each pair's mean
+-- staging.mean_rides(since, until, source_ids): As staging.sampled_trips, from these sources' flows: each pair's mean
 -- ride in each hour of the week.
-CREATE OR REPLACE MACRO staging.weekly_flows(since, until, source_ids) AS TABLE
+CREATE OR REPLACE MACRO staging.mean_rides(since, until, source_ids) AS TABLE
 SELECT
     staging.area_text(origin) AS origin,
     hour(tick) AS hour,
