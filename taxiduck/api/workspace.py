@@ -5,7 +5,7 @@ from __future__ import annotations
 import os
 from collections.abc import Iterable, Mapping, Sequence
 from contextlib import AbstractContextManager
-from datetime import date, datetime, time, timedelta
+from datetime import date, datetime, timedelta
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -17,7 +17,7 @@ from taxiduck.workspace import Store, Transaction
 from taxiduck.workspace.countries import check_country
 from taxiduck.workspace.frames import to_polars
 from taxiduck.workspace.settings import Settings, check_step, check_timezone
-from taxiduck.workspace.times import RELATIVE_DAYS, format_duration, parse_time
+from taxiduck.workspace.times import format_duration, parse_day, parse_time
 
 if TYPE_CHECKING:
     import duckdb
@@ -424,10 +424,11 @@ class Workspace:
             simulations=simulations,
             time_limit=time_limit,
         )
-        first_day, outputs = start and self._parse_day(start), tuple(Path(one).expanduser() for one in _several(output))
+        outputs = tuple(Path(one).expanduser() for one in _several(output))
         with self.store.job() as job:
-            fleet_settings = _as_written(demand=demand, travel=travel)
-            options = PlanOptions(plan_settings, fleet_settings, _local_time(at, job), first_day or None, seed, outputs)
+            fleet_settings, moment = _as_written(demand=demand, travel=travel), _local_time(at, job)
+            first_day = parse_day(start, lambda: moment or self._present()) if start else None
+            options = PlanOptions(plan_settings, fleet_settings, moment, first_day, seed, outputs)
             number = make_plan(job, options)
         self.write_plan(*outputs, plan=number)
         return self.sql(f"FROM plans WHERE plan = {number}")
@@ -512,22 +513,17 @@ class Workspace:
 
     def _parse_days(self, period: str | date) -> list[date]:
         start, dots, end = period.partition("..") if isinstance(period, str) else (period, "", "")
-        first = self._parse_day(start)
-        last = self._parse_day(end) if dots else first
+        first = parse_day(start, self._present)
+        last = parse_day(end, self._present) if dots else first
         if last < first:
             raise UsageError(f"--day {period} ends before it starts. Write {last}..{first}.")
         return [first + timedelta(days=days) for days in range((last - first).days + 1)]
 
-    def _parse_day(self, day: str | date) -> date:
-        if day in RELATIVE_DAYS:
-            from taxiduck.forecasting.data.history import History
+    def _present(self) -> datetime:
+        from taxiduck.forecasting.data.history import History
 
-            with self.store.session() as session:
-                return History.of(session).present().date() + timedelta(days=RELATIVE_DAYS[str(day)])
-        moment = parse_time(day)
-        if moment.time() != time():
-            raise UsageError(f"A replay or a plan takes a whole day. Write {moment.date()}, without a time.")
-        return moment.date()
+        with self.store.session() as session:
+            return History.of(session).present()
 
 
 def locate(folder: str | Path | None = None) -> Store:

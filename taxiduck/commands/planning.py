@@ -82,13 +82,15 @@ def plan(format_: str, output: tuple[Path, ...], saved: int | None, score: bool,
         show(opened.score_plans(), format_)
         return
     if saved is None:
-        _show_plan(opened, opened.plan(output=output, **given)["plan"].item(), format_, is_new=True)
+        _show_plan(opened, opened.plan(output=output, **given)["plan"].item(), format_, output, is_new=True)
     else:
         opened.write_plan(*output, plan=saved or None)
-        _show_plan(opened, saved or None, format_, is_new=False)
+        _show_plan(opened, saved or None, format_, output, is_new=False)
 
 
-def _show_plan(opened: taxiduck.Workspace, number: int | None, format_: str, is_new: bool) -> None:
+def _show_plan(
+    opened: taxiduck.Workspace, number: int | None, format_: str, written: tuple[Path, ...], is_new: bool
+) -> None:
     from taxiduck.planning.summary import Summary
 
     with opened.store.session() as session:
@@ -100,7 +102,6 @@ def _show_plan(opened: taxiduck.Workspace, number: int | None, format_: str, is_
         show(summary.by_day_and_hour("drivers"), format_)
         shortfall = [] if is_new else summary.shortfall()  # a new plan has just warned of it
         click.echo("\n" + "\n".join([*summary.sentences(), summary.method(), *shortfall]))
-        log.info(
-            "The roster is in the view `plan_shifts`. `%s plan --show --output roster.xlsx` writes it out.",
-            command_prefix(),
-        )
+        if not written:
+            again = f"{command_prefix()} plan --show {summary.plan['plan']} --output roster.xlsx"
+            log.info("The roster is in the view `plan_shifts`. `%s` writes it out.", again)

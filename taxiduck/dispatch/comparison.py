@@ -24,8 +24,9 @@ def verdict(row: Comparison) -> str:
     own, rule = (f"{row[name]:.2%}" if is_share else f"{row[name]:.2f}" for name in ("value", "rule_value"))
     what = f"loses {own} of its riders" if is_share else f"has an avoidable cost of {own} minutes a ride"
     name = row["policy"] + (f" with {row['fleet']:,} taxis" if row["fleet"] else "")
+    days = f"{row['days']} {'synthetic ' if row['is_synthetic'] else ''}day{'s' * (row['days'] > 1)}"
     text = (
-        f"Over {row['days']} day{'s' * (row['days'] > 1)}, {name} {what}, against {rule} for the best simple rule, "
+        f"Over {days}, {name} {what}, against {rule} for the best simple rule, "
         f"{row['rule']}: {scale * row['difference']:+.2f} {unit}"
     )
     caveat = " That rule never repositions a taxi: replay refill and reactive too." * is_weak(row)

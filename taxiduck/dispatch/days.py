@@ -41,6 +41,8 @@ def choose_days(session: Session, days: Sequence[date]) -> tuple[list[date], lis
         raise TaxiduckError(
             f"There is no data for {absent[0]}{others}. The data runs from {min(covered)} to {max(covered)},"
             f" and the nearest day that it covers is {nearest}."
+            + f" Synthetic days reach {FURTHEST.days} days past its end."
+            * (absent[0] > max(covered))
         )
     days = _with_pickups(session, days) if len(days) > 1 else days
     start, stop = midnight(min(days)), midnight(max(days) + ONE_DAY)

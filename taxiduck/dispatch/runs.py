@@ -27,6 +27,7 @@ from taxiduck.dispatch.roads import Roads
 from taxiduck.dispatch.saved_plans import SavedPlan, with_defaults_of_plan
 from taxiduck.dispatch.scenario import Scenario, load_scenario
 from taxiduck.dispatch.shifts import Roster, listed_shifts, observed_shifts
+from taxiduck.dispatch.simulator import NO_TAXI
 from taxiduck.dispatch.state import MINUTE, NEVER, Flags
 from taxiduck.dispatch.workers import Outcome, Simulation, Workers
 from taxiduck.errors import TaxiduckError
@@ -248,8 +249,9 @@ class Replay:
             settings["solve_seconds"] = float(seconds.sum())
             settings["mean_decision_ms"], settings["sd_decision_ms"] = 1000 * seconds.mean(), 1000 * seconds.std()
         self._runs.append(store_run(self._transaction, run.scenario, run.roster, run.follows, outcome.events, settings))
-        if self._plan and self._plan.is_scored_by(settings) and run.scenario.day in whole_days(self._session):
-            self._plan.store_outcome(self._transaction, run.scenario, outcome.events)
+        plan, day = self._plan, run.scenario.day
+        if plan and plan.is_scored_by(settings, self._options) and day in whole_days(self._session):
+            plan.store_outcome(self._transaction, day, run.scenario.requests.at, outcome.events.taxi != NO_TAXI)
 
     def results(self) -> pl.DataFrame:
         # A run at a time, so that the memory needed does not grow with the number of days.

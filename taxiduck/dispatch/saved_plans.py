@@ -10,9 +10,8 @@ import polars as pl
 from taxiduck.dispatch.days import ONE_DAY, midnight
 from taxiduck.dispatch.options import Options, names_plan
 from taxiduck.dispatch.policies import POLICIES
-from taxiduck.dispatch.scenario import SYNTHETIC, Scenario
-from taxiduck.dispatch.simulator import NO_TAXI, EventLog
-from taxiduck.dispatch.state import HOUR
+from taxiduck.dispatch.scenario import SYNTHETIC
+from taxiduck.dispatch.state import HOUR, Flags, Ints
 from taxiduck.errors import TaxiduckError
 from taxiduck.workspace import Session, Transaction
 from taxiduck.workspace.fleet_settings import PLAN
@@ -64,28 +63,41 @@ class SavedPlan:
         no_time = pl.lit(None, pl.Duration("us"))
         return shifts.with_row_index("row", 1).with_columns(daily_start=no_time, daily_end=no_time)
 
-    def is_scored_by(self, run: dict[str, Any]) -> bool:
+    def is_scored_by(self, run: dict[str, Any], options: Options) -> bool:
         """Whether a run with these settings has the real requests, and the conditions that the plan assumed."""
         assumed = {"policy": self.policy, "travel": self.travel, "patience_min": self.within_min}
         assumed |= {"compliance": self.compliance, "patience_spread": 0, "demand_factor": 1}
         is_real = run["request_times"] != SYNTHETIC and self.demand_factor == 1 and run["day"] in self.days
-        return is_real and assumed.items() <= run.items() and run["model"] != "oracle"
+        models = (self.model, self._versioned_model)
+        is_plain = options == Options(
+            days=options.days,
+            policies=options.policies,
+            models=tuple(model for model in options.models if model in models),
+            time_limit=options.time_limit,
+            seed=options.seed,
+            fleet_settings=options.fleet_settings,
+        )
+        return is_real and is_plain and assumed.items() <= run.items()
 
-    def store_outcome(self, transaction: Transaction, scenario: Scenario, events: EventLog) -> None:
+    def store_outcome(self, transaction: Transaction, day: date, asked_at: Ints, is_served: Flags) -> None:
         """Apart from the run, which may expire."""
-        hour, key = scenario.requests.at // HOUR, {"plan": self.plan, "day": scenario.day}
+        hour, key = asked_at // HOUR, {"plan": self.plan, "day": day}
         rows = {
-            "hour": [midnight(scenario.day) + timedelta(hours=number) for number in range(24)],
+            "hour": [midnight(day) + timedelta(hours=number) for number in range(24)],
             "requests": np.bincount(hour, minlength=24),
-            "served": np.bincount(hour[events.taxi != NO_TAXI], minlength=24),
+            "served": np.bincount(hour[is_served], minlength=24),
         }
         transaction.put("plan_outcomes", key, pl.DataFrame(key | rows))
+
+    @property
+    def _versioned_model(self) -> str:
+        return f"{self.model.partition('@')[0]}@{self.version}"
 
     def usable_model(self, session: Session) -> str | None:
         """The name that its model has now, if that is still kept."""
         if self.version is None:
             return self.model
-        for name in (self.model, f"{self.model.partition('@')[0]}@{self.version}"):
+        for name in (self.model, self._versioned_model):
             if (version := session.manifest.find_version(name)) and version.number == self.version and version.files:
                 return name
         return None

@@ -63,6 +63,12 @@ class Assignment:
     def counts(self) -> Ints:
         return np.bincount(self._held[self._held != NO_SHIFT], minlength=len(self._shifts))
 
+    @property
+    def until_rested(self) -> csr_array:
+        """The plan's periods by shifts: 1 where the driver works or rests."""
+        shifts = self._shifts
+        return shifts.spanning(shifts.start, np.searchsorted(shifts.timeline.elapsed, self._rested[:-1]))
+
     def copy(self) -> Self:
         other = copy(self)
         other._held = self._held.copy()
@@ -88,6 +94,11 @@ class Assignment:
                     shift, count = group[place], counts_of_pass[place]
                     left += [shift] * (count - self._give(shift, count))
         return np.array(left, np.int64)
+
+    def add_in_order(self, counts: Ints) -> Ints:
+        """As `add`, by start. Where all are always available, rest then takes no more people than it must."""
+        left = [count and count - self._give(shift, count) for shift, count in enumerate(counts.tolist())]
+        return np.repeat(np.arange(len(counts)), left)
 
     def make_room(self, left: Ints) -> None:
         """A random walk: a shift left over displaces another, until some driver can simply take the one in hand."""
@@ -132,9 +143,8 @@ class Assignment:
         """What any further shifts must keep to. They are necessary, but the drivers may still not manage all."""
         shifts, worked = self._shifts, self.counts
         able = np.column_stack([self._can_add(shift) for shift in range(len(shifts))])
-        until_rested = shifts.spanning(shifts.start, np.searchsorted(shifts.timeline.elapsed, self._rested[:-1]))
         # Nobody works two of the shifts in one of these rows.
-        exclusive = vstack([diags_array(np.ones(len(shifts))), shifts.on_shift, until_rested], format="csr")
+        exclusive = vstack([diags_array(np.ones(len(shifts))), shifts.on_shift, self.until_rested], format="csr")
         kinds, people = np.unique(able, axis=0, return_counts=True)
         headcount = (exclusive @ kinds.T > 0) @ people
         packings = [self._packing(week, able) for week in np.unique(self._week)]

@@ -5,11 +5,12 @@ from dataclasses import dataclass
 from datetime import date, timedelta
 
 from taxiduck.errors import UsageError
+from taxiduck.tables.cells import PLACEHOLDERS
 from taxiduck.workspace.times import WEEKDAYS, parse_clock
 
-_DAY = timedelta(days=1)
+_DAY, _LONGEST_LIKELY = timedelta(days=1), timedelta(hours=18)
 _ALWAYS = {"any", "all", "always", "anytime", "any time", "all day", "daily", "every day", "yes", "y", "x", "true"}
-_NEVER = {"never", "none", "off", "no", "n", "-", "false", "leave"}
+_NEVER = {"never", "none", "off", "no", "n", "false", "leave"}
 _TO = r"\s*(?:-|–|—|\.\.|\bto\b)\s*"
 _CLOCK = r"\d{1,2}(?:[:.h]\d\d(?::00)?|h)?(?: ?[ap]\.?m\b\.?)?"
 _DATE = r"\d{4}-\d\d-\d\d(?: 00:00:00(?!\s*[-–—]\s*\d\d?\b))?"
@@ -18,8 +19,9 @@ _PART = re.compile(
     rf"(?P<first_date>{_DATE})(?:{_TO}(?P<last_date>{_DATE}))?"
     rf"|(?P<start>{_CLOCK}){_TO}(?P<end>{_CLOCK})(?![\w:])"
     rf"|(?P<first_day>{_NAME})\.?(?:{_TO}(?P<last_day>{_NAME})\.?)?"
-    r"|(?P<stop>;)|[\s,/&+|:]+|(?P<unread>.)"
+    r"|[\s,/&+|:]+|(?P<unread>.)"
 )
+_NAMED_DATE = re.compile(rf"\b({_NAME})\.? ({_DATE})")
 _EXAMPLE = "Write it like Mon-Fri 06:00-18:00, Sat,Sun or 2024-03-14..2024-03-17."
 
 
@@ -32,6 +34,10 @@ class Window:
     start: timedelta = timedelta()
     end: timedelta = _DAY
 
+    @property
+    def has_hours(self) -> bool:
+        return (self.start, self.end) != (timedelta(), _DAY)
+
     def opens_on(self, day: date) -> bool:
         return day.weekday() in self.weekdays or any(first <= day <= last for first, last in self.dates)
 
@@ -41,31 +47,43 @@ def parse_windows(text: str, weekend: set[int]) -> list[Window]:
     text = " ".join(text.lower().split())
     if text in _NEVER or text in _ALWAYS:
         return [Window()] * (text in _ALWAYS)
+    if text in PLACEHOLDERS:
+        raise UsageError(f"{text!r} may mean always or never. Write any or none.")
+    windows = [window for clause in text.split(";") for window in _windows_of(clause.strip(), weekend)]
+    if not windows:
+        raise UsageError(f"{text!r} is not understood. {_EXAMPLE}")
+    return windows
+
+
+def _windows_of(clause: str, weekend: set[int]) -> list[Window]:
     windows: list[Window] = []
     weekdays: set[int] = set()
     dates: list[tuple[date, date]] = []
-    has_hours = False
-    for part in _PART.finditer(re.sub(r"\b(and|all day)\b", ",", text) + ";"):
-        names_days = part["first_date"] or part["first_day"]
+    has_hours, began_with_hours = False, False
+    plain = _NAMED_DATE.sub(_without_weekday, re.sub(r"\b(and|all day)\b", ",", clause))
+    for part in _PART.finditer(plain):
         if part["unread"]:
-            raise UsageError(f"{text!r} is not understood. {_EXAMPLE}")
-        if part["stop"] and not has_hours and (weekdays or dates):
-            if re.match(rf"{_CLOCK}{_TO}{_CLOCK}(?![\w:-])", text) and ";" not in text:
-                raise UsageError(f"{text!r} has the days after the hours. {_EXAMPLE}")
-            windows.append(Window(frozenset(weekdays), tuple(dates)))
-        if part["stop"] or (names_days and has_hours):
+            raise UsageError(f"{clause!r} is not understood. {_EXAMPLE}")
+        if has_hours and (part["first_date"] or part["first_day"]):
+            if began_with_hours:
+                raise UsageError(f"{clause!r} has the days after the hours. {_EXAMPLE}")
             weekdays, dates, has_hours = set(), [], False
         if part["first_date"]:
             dates.append(_dates(part["first_date"], part["last_date"] or part["first_date"]))
         elif part["first_day"]:
             weekdays |= _weekdays(part["first_day"], part["last_day"], weekend)
         elif part["start"]:
-            days = frozenset(weekdays if weekdays or dates else range(7))
-            windows.append(Window(days, tuple(dates), *_hours(part["start"], part["end"])))
-            has_hours = True
-    if not windows:
-        raise UsageError(f"{text!r} is not understood. {_EXAMPLE}")
-    return windows
+            has_hours, began_with_hours = True, not (weekdays or dates)
+            days = frozenset(range(7) if began_with_hours else weekdays)
+            windows.append(Window(days, tuple(dates), *parse_hours(part["start"], part["end"])))
+        if weekdays and dates:
+            raise UsageError(f"{clause!r} mixes dates and days of the week. If it means both, put ; between them.")
+    return windows + [Window(frozenset(weekdays), tuple(dates))] * bool(not has_hours and (weekdays or dates))
+
+
+def _without_weekday(match: re.Match[str]) -> str:
+    """Wed 2024-01-17 is that one Wednesday."""
+    return match[2] if weekday_named(match[1]) == _dates(match[2], match[2])[0].weekday() else match[0]
 
 
 def weekday_named(name: str) -> int | None:
@@ -97,12 +115,16 @@ def _dates(*written: str) -> tuple[date, date]:
     return first, last
 
 
-def _hours(first: str, last: str) -> tuple[timedelta, timedelta]:
+def parse_hours(first: str, last: str) -> tuple[timedelta, timedelta]:
     start, end = parse_clock(first), parse_clock(last)
-    has_meridiem = ["m" in text for text in (first, last)]
-    is_bare = not any(has_meridiem) and not last.startswith("0") and timedelta() < end <= start <= _DAY / 2
+    has_meridiem = ["m" in text.lower() for text in (first, last)]
+    # A leading zero suggests the 24-hour clock, but 09:00-05:00 is seldom meant as twenty hours.
+    is_24_hour = last.startswith("0") and end + _DAY - start < _LONGEST_LIKELY
+    is_bare = not any(has_meridiem) and not is_24_hour and timedelta() < end < start <= _DAY / 2
     if is_bare or (has_meridiem[0] != has_meridiem[1]):
-        raise UsageError(f"{first}-{last} may mean mornings or evenings. Use the 24-hour clock, as in 09:00-17:00.")
+        raise UsageError(
+            f"{first}-{last} may mean mornings or evenings. Write it like 09:00-17:00, or give am or pm twice."
+        )
     if start == end and start:
         raise UsageError(f"{first}-{last} starts and ends at the same time. For a whole day, write 00:00-24:00.")
     return start, end + _DAY * (end <= start)

@@ -16,6 +16,7 @@ from taxiduck.planning.simulations import Simulated
 from taxiduck.planning.timeline import Timeline
 
 _WIDEST_MARGIN = 0.25
+_LEAST_TRUSTED_ODDS = 0.7  # a roster that lost almost nobody says little of one that aims at the target
 _DRAWS = 40  # for each scenario
 _USUAL_SCATTER, _ITS_DAYS = 0.15, 2  # a prior, for when few days were simulated
 _FEW_RIDERS = 50  # up to about this many lost in a day, chance in their count outweighs the curves' error
@@ -32,7 +33,10 @@ class Correction:
 
     @classmethod
     def of(cls, service: Service, days: Simulated) -> Self:
-        requests, lost = service.demand.requests[days.scenario, days.hour], days.lost.sum(axis=1)
+        # The curves lose everyone in an hour with no driver, though the next shift does reach its last riders.
+        is_staffed = days.drivers > 0
+        requests = service.demand.requests[days.scenario, days.hour] * is_staffed
+        lost = (days.lost * is_staffed).sum(axis=1)
         shares = service.lost_in(days.scenario, days.hour, days.drivers) / np.maximum(requests, 1e-9)
 
         def expected(odds: float) -> Floats:
@@ -51,7 +55,7 @@ class Correction:
 
     def aim(self, lost_share: float) -> float:
         """What the curves must say for a check to find no more than this, five times in six."""
-        odds = self.odds * (1 + min(2**0.5 * self.error, _WIDEST_MARGIN))
+        odds = max(self.odds, _LEAST_TRUSTED_ODDS) * (1 + min(2**0.5 * self.error, _WIDEST_MARGIN))
         return lost_share / (odds + (1 - odds) * lost_share)
 
 

@@ -3,24 +3,29 @@
 import logging
 import math
 import re
+import unicodedata
 from dataclasses import dataclass, field, replace
-from datetime import datetime, timedelta
+from datetime import date, datetime, timedelta
 from pathlib import Path
 from typing import Any
 
 import numpy as np
+import polars as pl
 
-from taxiduck.dispatch.days import ONE_DAY
+from taxiduck.dispatch.days import ONE_DAY, midnight
 from taxiduck.dispatch.files.places import some_of
 from taxiduck.dispatch.files.rows import check_rows, naming, opened, read_fields
-from taxiduck.dispatch.state import HOUR, Flags
+from taxiduck.dispatch.state import DAY, HOUR, Flags, Ints
 from taxiduck.errors import TaxiduckError, UsageError
 from taxiduck.planning.assignment import Drivers
-from taxiduck.planning.availability import Window, parse_windows
+from taxiduck.planning.availability import Window, parse_hours, parse_windows
 from taxiduck.planning.shifts import AllowedShifts
 from taxiduck.planning.timeline import Timeline
+from taxiduck.tables.cells import FALSE_WORDS, PLACEHOLDERS, TRUE_WORDS
 from taxiduck.workspace import Session, identifier, literal
-from taxiduck.workspace.plan_settings import PlanSettings
+from taxiduck.workspace.countries import weekend_of
+from taxiduck.workspace.plan_settings import QUARTER, PlanSettings
+from taxiduck.workspace.settings import read_country
 from taxiduck.workspace.times import WEEKDAYS
 
 log = logging.getLogger(__name__)
@@ -37,6 +42,8 @@ _COLUMNS = {
     "off": ("off", "unavailable", "days_off", "leave", "time_off"),
     **{day: (day, day[:3], day[:4], day[:5]) for day in WEEKDAYS},
 }
+_DAY_CELLS = dict.fromkeys(TRUE_WORDS, "any") | dict.fromkeys([*FALSE_WORDS, *PLACEHOLDERS], "none")
+_TOTAL = re.compile(r"(grand |sub-?)?totals?:?|sum:?|summe|gesamt")
 
 
 @dataclass
@@ -45,6 +52,16 @@ class Person:
     available: list[Window] = field(default_factory=list)
     off: list[Window] = field(default_factory=list)
     states_availability: bool = False
+
+    def is_free(self, origin: date, first: Ints, stop: Ints) -> Flags:
+        """For each period, in seconds from that day's midnight: wholly available, and not touched by time off."""
+        days = range(first.min() // DAY - 1, stop.max() // DAY + 1)
+        free = np.full(len(first), not self.states_availability)
+        for start, end in _spans(self.available, origin, days):
+            free |= (start <= first) & (stop <= end)
+        for start, end in _spans(self.off, origin, days):
+            free &= (stop <= start) | (end <= first)
+        return free
 
 
 def read_people(session: Session, path: Path, weekend: set[int]) -> dict[str, Person]:
@@ -64,14 +81,31 @@ def read_people(session: Session, path: Path, weekend: set[int]) -> dict[str, Pe
             raise TaxiduckError("it lists no drivers.")
         check_rows(rows, "driver")
         people: dict[str, Person] = {}
+        spellings: dict[str, str] = {}
         for row in rows.iter_rows(named=True):
             try:
+                _check_name(row["driver"], spellings)
                 _add_row(people.setdefault(row["driver"], Person()), row, weekend)
             except UsageError as error:
                 raise TaxiduckError(f"in row {row['row']}, for {row['driver']!r}: {error}") from None
     if (repeated := rows.filter(rows.drop("row").is_duplicated())["driver"].unique(maintain_order=True)).len():
         log.warning("%s: rows are repeated, and each name counts as one person: %s.", path, some_of(repeated))
+    blank = [name for name, person in people.items() if not person.states_availability]
+    if blank and found.keys() & set(WEEKDAYS):
+        log.warning(
+            "%s: these drivers' days are all empty, so they count as always available: %s.",
+            path,
+            some_of(pl.Series(blank)),
+        )
     return people
+
+
+def _check_name(name: str, spellings: dict[str, str]) -> None:
+    plain = " ".join(unicodedata.normalize("NFKC", name).casefold().split())
+    if _TOTAL.fullmatch(plain):
+        raise UsageError("that looks like a total, not a driver. Delete the row.")
+    if (earlier := spellings.setdefault(plain, name)) != name:
+        raise UsageError(f"an earlier row has {earlier!r}. Write one person's name alike, or tell two people apart.")
 
 
 def _add_row(person: Person, row: dict[str, Any], weekend: set[int]) -> None:
@@ -82,18 +116,25 @@ def _add_row(person: Person, row: dict[str, Any], weekend: set[int]) -> None:
         person.max_hours = hours
     if bool(row.get("from")) != bool(row.get("to")):
         raise UsageError("give both `from` and `to`, or neither.")
-    daily = f"{row['from']}-{row['to']}" if row.get("from") else ""
-    stated = [parse_windows(f"{row.get('available') or ''} {daily}", weekend)] if daily or row.get("available") else []
+    stated = [parse_windows(row.get("available") or "any", weekend)] if row.get("from") or row.get("available") else []
+    if row.get("from"):
+        if any(window.has_hours for window in stated[0]):
+            raise UsageError("it has hours with its days, and also `from` and `to`. Give one or the other.")
+        start, end = parse_hours(row["from"], row["to"])
+        stated = [[replace(window, start=start, end=end) for window in stated[0]]]
     by_day = {day: row[name] for day, name in enumerate(WEEKDAYS) if row.get(name)}
     if by_day and stated:
         raise UsageError("it has columns for the days of the week, and other times too. Give one or the other.")
     stated += [
-        [replace(one, weekdays=one.weekdays & {day}) for one in parse_windows(text, weekend)]
+        [
+            replace(one, weekdays=one.weekdays & {day})
+            for one in parse_windows(_DAY_CELLS.get(text.lower(), text), weekend)
+        ]
         for day, text in by_day.items()
     ]
     person.available += [window for windows in stated for window in windows]
     person.states_availability |= bool(stated)
-    if row.get("off"):
+    if row.get("off") and row["off"].lower() not in PLACEHOLDERS:
         person.off += parse_windows(row["off"], weekend)
 
 
@@ -106,28 +147,46 @@ def _weekly_hours(text: str) -> float:
 
 
 def named_drivers(
-    session: Session, settings: PlanSettings, shifts: AllowedShifts, weekend: set[int], issued_at: datetime
+    session: Session, settings: PlanSettings, shifts: AllowedShifts, weekend: set[int], earlier: int | None
 ) -> Drivers:
+    """`earlier` is the plan that they work until this one starts."""
     people, timeline = read_people(session, Path(settings.drivers), weekend), shifts.timeline
-    available = np.array([_periods_of(person, timeline) for person in people.values()])
-    available &= _rested(session, list(people), timeline, settings.rest, issued_at)
+    periods = timeline.start.date(), timeline.clock[:-1], timeline.clock[1:]
+    available = np.array([person.is_free(*periods) for person in people.values()])
+    available &= _rested(session, list(people), timeline, settings.rest, earlier)
     max_hours = [settings.max_hours if one.max_hours is None else one.max_hours for one in people.values()]
     return Drivers(list(people), np.array(max_hours), available)
 
 
-def _rested(session: Session, names: list[str], timeline: Timeline, rest: timedelta, issued_at: datetime) -> Flags:
+def plan_before(session: Session, start: datetime, issued_at: datetime, drivers: str, made_by: str) -> int | None:
+    """Of the plans with named drivers that run up to `start`, the one most likely to be worked."""
+    plans = session.rows(f"""
+        SELECT plan FROM stored.plans
+        WHERE starts_at < {literal(start)} AND ends_at >= {literal(start)} AND issued_at <= {literal(issued_at)}
+            AND drivers_file IS NOT NULL
+        ORDER BY demand_factor = 1 DESC, drivers_file = {literal(drivers)} DESC, made_by = {literal(made_by)} DESC,
+            plan DESC
+    """)
+    if len(plans) > 1:
+        log.warning(
+            "%d plans run up to this one. Drivers rest after plan %d, and not the others.", len(plans), *plans[0]
+        )
+    elif plans:
+        log.info("Drivers rest after their last shifts in plan %d.", *plans[0])
+    return plans[0][0] if plans else None
+
+
+def _rested(session: Session, names: list[str], timeline: Timeline, rest: timedelta, earlier: int | None) -> Flags:
     """By driver and period, what the plan before leaves free. A shift that it has begun stays its driver's."""
     first, stop = timeline.clock[:-1], timeline.clock[1:]
-    earlier = session.value(f"""
-        SELECT max(plan) FROM stored.plans
-        WHERE ends_at = {literal(timeline.start)} AND issued_at <= {literal(issued_at)} AND drivers_file IS NOT NULL
-    """)
     free = np.tile((first >= 0) | (earlier is None), (len(names), 1))
     if earlier is None:
         return free
-    log.info("Drivers rest after their last shifts in plan %d.", earlier)
     number = {name: number for number, name in enumerate(names)}
-    query = f"SELECT taxi, max(starts_at), max(ends_at) FROM plan_shifts WHERE plan = {earlier} GROUP BY taxi"
+    query = f"""
+        SELECT taxi, max(starts_at), max(ends_at) FROM plan_shifts
+        WHERE plan = {earlier} AND starts_at < {literal(timeline.start)} GROUP BY taxi
+    """
     for name, *times in session.rows(query):
         start, end = ((time - timeline.start).total_seconds() for time in times)
         if name in number and end >= timeline.clock[0] - rest.total_seconds():
@@ -140,22 +199,22 @@ def _rested(session: Session, names: list[str], timeline: Timeline, rest: timede
     return free
 
 
-def _periods_of(person: Person, timeline: Timeline) -> Flags:
-    """Those wholly within a time when they are available, and not touched by time off."""
-    first, stop = timeline.clock[:-1], timeline.clock[1:]
-    available = np.full(len(first), not person.states_availability)
-    for start, end in _spans(person.available, timeline):
-        available |= (start <= first) & (stop <= end)
-    for start, end in _spans(person.off, timeline):
-        available &= (stop <= start) | (end <= first)
-    return available
+def unavailable_drivers(session: Session, path: Path, shifts: pl.DataFrame) -> list[str]:
+    """Those whom the file now lacks, or does not let work all their rows of `plan_shifts`."""
+    people = read_people(session, path, weekend_of(read_country(session.root, session.layout.timezone)))
+    origin, quarter, absent = shifts["starts_at"][0].date(), int(QUARTER.total_seconds()), []
+    seconds = shifts.select("taxi", (pl.col("starts_at", "ends_at") - midnight(origin)).dt.total_seconds())
+    for (name,), own in seconds.group_by("taxi"):
+        first = np.concatenate([np.arange(start, end, quarter) for _, start, end in own.rows()])
+        if name not in people or not people[name].is_free(origin, first, first + quarter).all():
+            absent.append(name)
+    return sorted(absent)
 
 
-def _spans(windows: list[Window], timeline: Timeline) -> list[tuple[float, float]]:
-    """In seconds on the timeline's clock."""
+def _spans(windows: list[Window], origin: date, days: range) -> list[tuple[float, float]]:
     return [
         ((day * ONE_DAY + window.start).total_seconds(), (day * ONE_DAY + window.end).total_seconds())
-        for day in range(-2, timeline.days + 1)
+        for day in days
         for window in windows
-        if window.opens_on(timeline.start.date() + day * ONE_DAY)
+        if window.opens_on(origin + day * ONE_DAY)
     ]

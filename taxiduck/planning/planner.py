@@ -14,7 +14,7 @@ from taxiduck.errors import TaxiduckError, UsageError
 from taxiduck.forecasting.data.history import ceil_to, when
 from taxiduck.planning.assignment import burdens
 from taxiduck.planning.check import Correction, Expectation
-from taxiduck.planning.drivers_file import named_drivers
+from taxiduck.planning.drivers_file import named_drivers, plan_before
 from taxiduck.planning.exports import check_output
 from taxiduck.planning.money import Money
 from taxiduck.planning.options import PlanOptions
@@ -23,7 +23,7 @@ from taxiduck.planning.search import Search
 from taxiduck.planning.shifts import AllowedShifts
 from taxiduck.planning.simulations import Simulations
 from taxiduck.planning.staffing import Staffing
-from taxiduck.progress import progress_bar
+from taxiduck.progress import progress_bar, saying_each_once
 from taxiduck.workspace import Transaction
 from taxiduck.workspace.countries import weekend_of
 from taxiduck.workspace.settings import read_country, read_settings
@@ -48,13 +48,19 @@ def make_plan(transaction: Transaction, options: PlanOptions) -> int:
     issue.horizon(midnight(last) + ONE_DAY)
     shifts = AllowedShifts.of(settings, midnight(first), timezone)
     weekend = weekend_of(read_country(root, timezone))
-    named = named_drivers(session, settings, shifts, weekend, issue.at) if settings.drivers else None
+    named = None
+    if settings.drivers:
+        earlier = plan_before(session, midnight(first), issue.at, settings.drivers, options.made_by)
+        named = named_drivers(session, settings, shifts, weekend, earlier)
     staffing = Staffing(shifts, settings, burdens(shifts, weekend), named)
     what_if = f", with {fleet.demand:g} times its requests" * (fleet.demand != 1)
     log.info("Planning %s to %s from %s's forecast as of %s%s.", first, last, issue.model.name, when(issue.at), what_if)
 
     check_days = settings.days * max(settings.simulations // settings.days, 1)  # each of the plan's days alike
-    with progress_bar(settings.simulations + check_days, "Drawing scenarios", unit="day") as bar:
+    with (
+        saying_each_once("taxiduck.planning"),
+        progress_bar(settings.simulations + check_days, "Drawing scenarios", unit="day") as bar,
+    ):
         future = FutureDays(issue, first, last, fleet, Options().pickup, _SCENARIOS, options.seed)
         _refuse_hopeless(future, settings.within)
         with Workers(read_settings(root).threads) as workers:
@@ -118,4 +124,5 @@ def _checked_roster(search: Search, staffing: Staffing, days: int, bar: Any) -> 
         expectation,
         Money.of(search.simulations.future, search.money.fleet).as_in(simulated),
         days,
+        bool(is_short),
     )

@@ -2,39 +2,58 @@
 
 from collections.abc import Callable
 from contextlib import AbstractContextManager
-from dataclasses import replace
 from datetime import date
 from pathlib import Path
 
+import polars as pl
+
 from taxiduck.dispatch.days import ONE_DAY
+from taxiduck.dispatch.files.places import some_of
+from taxiduck.dispatch.saved_plans import SavedPlan
 from taxiduck.errors import TaxiduckError
 from taxiduck.forecasting.data.history import History, ceil_to
 from taxiduck.planning.options import PlanOptions
 from taxiduck.planning.summary import Summary
 from taxiduck.workspace import Session, Store, literal
-from taxiduck.workspace.refresh_settings import RefreshSettings
-
-REFRESH = "refresh"
+from taxiduck.workspace.refresh_settings import REFRESH, RefreshSettings
 
 
 def renew(store: Store, settings: RefreshSettings, while_slow: Callable[[], AbstractContextManager[None]]) -> bool:
-    """Make the plan that is due, if one is, and write its roster. Returns whether one was."""
+    """Make the plan that is due, if one is. Returns whether one was."""
     with store.session() as session:
         options = due_plan(session, settings)
     if options is None:
         return False
-    from taxiduck.planning.exports import write_plan
     from taxiduck.planning.planner import make_plan
 
-    outputs = (store.root / Path(settings.roster).expanduser(),) if settings.roster else ()
     with while_slow(), store.job() as job:
-        number = make_plan(job, replace(options, outputs=outputs))
-    with store.session() as session:
-        write_plan(session, number, *outputs)
-        # Cron must hear of a roster that falls short. It is reported as any other problem is, and the plan stays.
-        if shortfall := Summary.of(session, number).shortfall():
-            raise TaxiduckError(f"Plan {number} is made. {' '.join(shortfall)}")
+        make_plan(job, options)
     return True
+
+
+def write_roster(store: Store, number: int, path: Path) -> None:
+    from taxiduck.planning.exports import write_plan
+
+    with store.session() as session:
+        first_day = SavedPlan.numbered(session, number).days[0]
+        write_plan(session, number, path.with_name(path.name.replace("{date}", str(first_day))))
+
+
+def review(store: Store, number: int, today: date) -> None:
+    """Raise what cron must hear of: that the plan falls short, or that its drivers can no longer work it."""
+    from taxiduck.planning.drivers_file import unavailable_drivers
+
+    with store.session() as session:
+        summary = Summary.of(session, number)
+        sentences, path = summary.shortfall(), summary.plan["drivers_file"]
+        coming = summary.shifts.filter(summary.shifts["starts_at"].dt.date() >= today)
+        if path and len(coming) and (absent := unavailable_drivers(session, Path(path), coming)):
+            sentences.append(
+                f"By {path}, these drivers can no longer work all their shifts: {some_of(pl.Series(absent))}. "
+                "`taxiduck plan --from DATE` makes a new roster."
+            )
+    if sentences:
+        raise TaxiduckError(f"Plan {number} stands. {' '.join(sentences)}")
 
 
 def due_plan(session: Session, settings: RefreshSettings) -> PlanOptions | None:

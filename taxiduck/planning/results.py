@@ -8,6 +8,7 @@ import numpy as np
 import polars as pl
 
 from taxiduck.dispatch.days import ONE_DAY
+from taxiduck.dispatch.files.places import some_of
 from taxiduck.dispatch.state import MINUTE
 from taxiduck.planning.assignment import Assignment
 from taxiduck.planning.check import Expectation
@@ -34,6 +35,7 @@ class Checked:
     expectation: Expectation
     money: Money
     days: int
+    is_short: bool  # clearly, of the target
 
 
 def store_plan(
@@ -42,7 +44,7 @@ def store_plan(
     settings, target, simulations = search.settings, search.target, search.simulations
     program, counts, expectation, money = checked.program, checked.solution.counts, checked.expectation, checked.money
     shifts, timeline, issue = staffing.shifts, staffing.shifts.timeline, simulations.future.issue
-    shortfall = Shortfall.of(search, program, counts)
+    shortfall = Shortfall.of(search, program, counts, expectation, checked.is_short)
     plan = {
         "issued_at": issue.at,
         "starts_at": timeline.start,
@@ -88,8 +90,10 @@ def store_plan(
     for table, rows in tables.items():
         transaction.put(table, {"plan": number}, rows.with_columns(plan=number))
 
-    if checked.solution.is_cut_short:
-        log.warning("The solver ran out of time, so another run may give another roster. --time-limit gives it longer.")
+    if simulations.fallbacks:
+        log.warning("Some of the policy's solves failed or ran out of time, so another run may give another roster.")
+    if staffing.named and (idle := sorted(set(staffing.named.names) - set(tables["plan_shifts"]["taxi"]))):
+        log.info("These drivers have no shift: %s.", some_of(pl.Series(idle)))
     for sentence in Summary.of(transaction.session(), number).shortfall():
         log.warning("%s", sentence)
     return number

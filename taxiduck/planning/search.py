@@ -56,15 +56,21 @@ class Search:
         target, shifts = other or self.target, self.simulations.shifts
         hours, lengths, hourly = shifts.timeline.hours, shifts.timeline.lengths, self.service.curves
         curves = Curves(hourly.drivers[hours], hourly.lost[hours] * lengths[:, None])
-        least = curves.fewest_drivers(self.correction.aim(1 - target.floor) * curves.requests)
+        limits = () if other else self.limits
+        is_workable = ~np.any([np.zeros(len(shifts), bool), *(limit.rules_out for limit in limits)], axis=0)
+        closed = curves.requests[shifts.on_road @ is_workable == 0].sum()
         goal = Goal(
-            math.inf if target.serve is None else self.correction.aim(1 - target.serve) * curves.requests.sum(),
-            least * self.has_floor[hours],
+            math.inf if target.serve is None else self._most_lost(target.serve, curves.requests.sum(), closed),
+            curves.fewest_drivers(self.correction.aim(1 - target.floor)) * self.has_floor[hours],
             self.money.hour_cost if target.is_profit else 1.0,
             np.maximum(self.money.rider_value[hours], 0) if target.is_profit else None,
         )
-        limits = () if other else self.limits
         return Program(shifts.on_road, lengths, curves, goal, limits, time_limit=self.settings.time_limit)
+
+    def _most_lost(self, serve: float, requests: float, closed: float) -> float:
+        """The requests of hours in which nobody can work are surely lost, so they need no margin."""
+        spare, others = (1 - serve) * requests - closed, requests - closed
+        return closed + others * self.correction.aim(spare / others) if spare > 0 else (1 - serve) * requests
 
     @property
     def has_floor(self) -> Flags:

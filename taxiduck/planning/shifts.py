@@ -40,9 +40,13 @@ class AllowedShifts:
         grain = timedelta(seconds=math.gcd(*(int(duration.total_seconds()) for duration in durations)))
         timeline = Timeline.of(start, rules.days, grain, timezone)
         edges = np.array(list(_edges(rules, timeline, grain / _ONE_HOUR)), np.int64).reshape(-1, 4).T
+        if not edges.size:
+            raise UsageError("--max-hours is for a whole week, and must allow one of the lengths in --shift.")
         on_road = cls(timeline, *edges).on_road
         is_inside = (edges[0] >= timeline.inside.start) & (edges[3] <= timeline.inside.stop)
         is_needed = (on_road @ is_inside == 0) @ on_road > 0
+        if not (is_inside | is_needed).any():
+            raise UsageError("No shift that --starts and --shift allow falls on these days.")
         return cls(timeline, *edges[:, is_inside | is_needed])
 
     def __len__(self) -> int:
@@ -101,6 +105,8 @@ def _edges(rules: PlanSettings, timeline: Timeline, grain: float) -> Iterator[tu
     edge_at = {hours: edge for edge, hours in enumerate(timeline.elapsed.tolist())}
     least, most, pause = (duration / _ONE_HOUR for duration in (*rules.shift, rules.break_length))
     lengths = sorted({*np.arange(least, most).tolist(), most})
+    if not rules.drivers:  # whose file may give someone more hours
+        lengths = [length for length in lengths if length - pause <= rules.max_hours]
     may_start = np.isin(timeline.clock % DAY, [start.total_seconds() for start in rules.starts])
     for start in timeline.elapsed[may_start].tolist():
         for length in lengths:

@@ -6,10 +6,13 @@ from typing import Self
 import numpy as np
 
 from taxiduck.dispatch.state import Floats, Ints
+from taxiduck.planning.check import Expectation
 from taxiduck.planning.program import Program, Solution
 from taxiduck.planning.search import Search
 from taxiduck.planning.shifts import AllowedShifts
 from taxiduck.workspace.times import format_duration
+
+_ROUNDING = 0.001  # of the riders, whom whole shifts may lose beyond a relaxation
 
 
 @dataclass(frozen=True)
@@ -18,20 +21,25 @@ class Shortfall:
     unfilled: Floats  # by period, the drivers that it lacks
 
     @classmethod
-    def of(cls, search: Search, program: Program, counts: Ints) -> Self:
+    def of(cls, search: Search, program: Program, counts: Ints, expectation: Expectation, is_short: bool) -> Self:
+        """`is_short` says that the check fell clearly under the target."""
         drivers, goal, curves, lost = program.on_road @ counts, program.goal, program.curves, program.lost(counts)
         unfilled = np.maximum(goal.least_drivers - drivers, 0)
-        at_floor = search.correction.aim(1 - search.target.floor) * curves.requests
+        at_floor = (1 - search.target.floor) * curves.requests
         is_hopeless = ((goal.least_drivers > 0) & (curves.lost[:, -1] > at_floor + 1e-9)).any()
-        if program.is_met_by(counts) and not is_hopeless:
-            return cls(None, unfilled)
+        # The program aims above the target, so it can miss its aim with a roster that the check finds enough.
+        is_enough = program.allows(lost) or expectation.share >= (search.target.serve or 0)
+        if is_enough and not unfilled.any() and not is_hopeless:
+            return cls(
+                "The check fell short of what the search expected. Raise --simulations." * is_short or None, unfilled
+            )
 
         ideal, causes = replace(program, limits=()).solve(whole=False), []
         is_below_floors = unfilled @ program.lengths > ideal.shortfall + 1e-3
-        is_below_target = not program.allows(lost) and lost > 1.001 * ideal.lost
+        is_below_target = not is_enough and lost > ideal.lost + _ROUNDING * curves.requests.sum()
         if program.limits and (is_below_floors or is_below_target):
             causes.append(_binding_limits(program, ideal, search.simulations.shifts))
-        if not program.allows(lost):
+        if not is_enough:
             wanted = program.on_road @ ideal.counts if causes else drivers
             is_uncovered = program.on_road.sum(axis=1) == 0
             unfilled = np.maximum.reduce([unfilled, wanted - drivers, is_uncovered * (curves.requests >= 1)])
@@ -42,6 +50,8 @@ class Shortfall:
                 f"--within {format_duration(search.settings.within)} binds: under the policy "
                 f"{search.simulations.variant.policy}, no likely fleet reaches enough riders so soon."
             )
+        if not causes and program.limits:
+            causes.append(_binding_limits(program, ideal, search.simulations.shifts))
         return cls(" ".join(causes) or "The solver stopped too soon. Raise --time-limit.", unfilled)
 
 

@@ -63,7 +63,7 @@ class Simulations:
     on_day: Callable[[], object]
 
     def __post_init__(self) -> None:
-        self._numbers = count()
+        self._numbers, self.fallbacks = count(), 0
 
     @cached_property
     def demand(self) -> Demand:
@@ -85,6 +85,7 @@ class Simulations:
         days = []
         for (number, scenario, roster), outcome in self.workers.run(self._work(rosters)):
             days.append(self._by_hour(number, scenario, roster, outcome.events))
+            self.fallbacks += outcome.fallbacks
             self.on_day()
         return Simulated.joined(days)
 

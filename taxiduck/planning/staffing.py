@@ -7,7 +7,6 @@ from pathlib import Path
 import numpy as np
 
 from taxiduck.dispatch.state import DAY, Floats, Ints
-from taxiduck.errors import UsageError
 from taxiduck.planning.assignment import Assignment, Drivers
 from taxiduck.planning.program import Limit, Program, Solution
 from taxiduck.planning.shifts import AllowedShifts
@@ -22,10 +21,6 @@ class Staffing:
     settings: PlanSettings
     burden: Floats  # as `burdens` gives it
     named: Drivers | None
-
-    def __post_init__(self) -> None:
-        if self.named is None and self.settings.max_hours < (longest := self.burden[:, 0].max()):
-            raise UsageError(f"--max-hours is for a whole week, and must allow a shift of {longest:g} hours.")
 
     def limits(self) -> list[Limit]:
         """On any roster."""
@@ -62,10 +57,11 @@ class Staffing:
     def _unnamed(self, counts: Ints) -> Assignment:
         hours, most, shifts = self.burden[:, 0], self.settings.max_hours, self.shifts
         weekly = np.bincount(np.maximum(shifts.timeline.clock[shifts.start], 0) // (7 * DAY), hours * counts)
-        people = max(math.ceil(weekly.max() / most), int((shifts.on_shift @ counts).max()), 1)
+        people = max(math.ceil(weekly.max() / most), 1)
+        people = max(people, int((self._assignment(Drivers.unnamed(1, most, shifts)).until_rested @ counts).max()))
         while True:
             assignment = self._assignment(Drivers.unnamed(people, most, shifts))
-            left = assignment.add(counts)
+            left = assignment.add_in_order(counts)
             if not len(left):
                 return assignment
             people += math.ceil(hours[left].sum() / most)

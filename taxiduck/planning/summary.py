@@ -63,9 +63,8 @@ class Summary:
     def shortfall(self) -> list[str]:
         """Nothing if the target is met."""
         cause, hours = self.plan["shortfall"], self.hours.filter(pl.col("unfilled") > 0)["hour"].to_list()
-        sentences = [f"The target cannot be met in full, and this is the best plan within the limits. {cause}"] * bool(
-            cause
-        )
+        opening = "The target cannot be met in full, and this is the best plan found within the limits."
+        sentences = [f"{opening} {cause}"] if cause else []
         if hours:
             listing = f"{_in_words(hours)}. The column `unfilled` of `plan_hours` says by how many drivers."
             sentences.append(f"{len(hours)} of its hours could not be filled: {listing}")
@@ -94,11 +93,17 @@ class Summary:
         busy = self.hours.filter(pl.col("expected_requests") >= pl.col("expected_requests").max().clip(upper_bound=0.5))
         worst = busy.sort("expected_served_share", "hour").row(0, named=True)
         floor = f", against a floor of {100 * plan['floor']:g}%" if plan["floor"] else ""
+        is_just_under = not plan["shortfall"] and (
+            round(plan["expected_served_share"], 3) < (plan["serve"] or 0)
+            or round(worst["expected_served_share"], 2) < plan["floor"]
+        )
         return (
             f"It should serve {plan['expected_served_share']:.1%} of about {plan['expected_requests']:,.0f} requests "
             f"within {plan['within_min']:g} minutes "
             f"(80% interval {plan['served_share_p10']:.1%} to {plan['served_share_p90']:.1%})."
             f"{target} Its worst hour, {worst['hour']:%a %H:%M}, serves {worst['expected_served_share']:.0%}{floor}."
+            + " The check fell a little under the aim, within the noise of the simulations."
+            * is_just_under
         )
 
     def _saving(self) -> str | None:
@@ -111,9 +116,8 @@ class Summary:
             if hours < constant
             else "The plan saves none."
         )
-        return (
-            f"One number all day would need about {taxis:,} taxis for that service, or {constant:,.0f} hours. {saving}"
-        )
+        fleet = f"{taxis:,} taxi{'s' * (taxis > 1)}"
+        return f"One number all day would need about {fleet} for that service, or {constant:,.0f} hours. {saving}"
 
     def _money(self) -> str | None:
         plan = self.plan
@@ -125,7 +129,9 @@ class Summary:
 
     def _prices(self) -> str:
         prices = (
-            f"{serve:.0%} is out of reach" if hours is None else f"{serve:.0%} takes {hours:,.0f} hours"
+            f"{serve:.0%} is out of reach"
+            if hours is None
+            else f"{serve:.0%} takes about {float(f'{hours:.3g}'):,.0f} hours"
             for serve, hours in self.prices.select("serve", "driver_hours").rows()
         )
         is_limited = self.plan["max_taxis"] or self.plan["drivers_file"]
@@ -137,9 +143,13 @@ def _in_words(hours: list[datetime]) -> str:
     one = timedelta(hours=1)
     runs: list[list[datetime]] = []
     for hour in hours:
-        if runs and runs[-1][1] == hour and hour.hour:
+        if runs and runs[-1][1] == hour:
             runs[-1][1] = hour + one
         else:
             runs.append([hour, hour + one])
-    listed = [f"{first:%a %d %b %H:%M}-{stop.hour or 24:02}:00" for first, stop in runs[:_MOST_LISTED]]
-    return ", ".join(listed) + f", and {len(runs) - _MOST_LISTED} more periods" * (len(runs) > _MOST_LISTED)
+    listed = [
+        f"{first:%a %d %b %H:%M}"
+        + (f"-{stop.hour or 24:02}:00" if (stop - one).date() == first.date() else f" to {stop:%a %d %b %H:%M}")
+        for first, stop in runs[:_MOST_LISTED]
+    ]
+    return ", ".join(listed) + f", and {len(runs) - _MOST_LISTED} more" * (len(runs) > _MOST_LISTED)

@@ -5,6 +5,7 @@ from datetime import timedelta
 from typing import Any
 
 from taxiduck.dispatch.comparison import SIMPLE_RULES, comparison_query, is_weak, verdict
+from taxiduck.dispatch.options import names_plan
 from taxiduck.dispatch.scenario import SYNTHETIC
 from taxiduck.dispatch.travel import PICKUP_KM, PICKUP_MINUTES
 from taxiduck.report.parts import Finding, Result, Section
@@ -61,7 +62,7 @@ def dispatch_finding(session: Session, runs: list[Run]) -> Finding:
     if not result.rows or is_weak(row := result.records[0]):
         text = "No policy has been compared yet with the simple rules that reposition taxis, refill and reactive."
         return Finding("gain", question, text, command=week)
-    text = verdict(row) + _compliance(run) + " Its requests are synthetic." * (run["request_times"] == SYNTHETIC)
+    text = verdict(row) + _compliance(run)
     if row["measure"] != "lost_share":
         text += " That cost is the wait, plus 0.7 minutes for each empty km, less what no policy avoids."
     if run["fleet"] < run["fleet_floor"]:
@@ -88,7 +89,9 @@ def _week_command(session: Session, run: Run) -> str:
     first = run["day"]
     while first - timedelta(days=1) in covered and (run["day"] - first).days < _WEEK - 1:
         first -= timedelta(days=1)
-    words = ["taxiduck", "dispatch", "--day", f"{first}..{run['day']}" if first < run["day"] else str(first)]
+    words = ["taxiduck", "dispatch"]
+    if not names_plan(run["shifts"] or ""):  # which has its own days
+        words += ["--day", f"{first}..{run['day']}" if first < run["day"] else str(first)]
     words += ["--shifts", run["shifts"]] if run["shifts"] else ["--fleet", str(run["fleet"])]
     stated = read_settings(session.root).fleet  # which would apply to any option that is left out
     if minutes := run["patience_min"]:

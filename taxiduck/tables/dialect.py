@@ -57,7 +57,7 @@ def sniff(lines: list[str], is_name: Callable[[str], bool] = lambda cell: False)
         raise TaxiduckError(f"it has {max(map(len, rows)):,} columns, and the limit is {MOST_COLUMNS:,}.")
     named = [number for number in filled if any(map(is_name, rows[number]))]
     # A title may be that name alone.
-    header = max(named, key=lambda number: sum(map(bool, rows[number]))) if named else _header_line(rows, filled)
+    header = max(named, key=lambda number: sum(map(bool, rows[number])) > 1) if named else _header_line(rows, filled)
     header = header and rows.index(rows[header])  # short exports that were joined repeat it
     body = [rows[number] for number in filled if header is None or number > header]
     usual_width = Counter(map(len, body)).most_common(1)[0][0] if body else 0

@@ -1,7 +1,7 @@
 """The [plan] table of taxiduck.toml: the service that a roster must give, and the rules of its shifts."""
 
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import timedelta
 from typing import Annotated, Literal
 
@@ -41,6 +41,8 @@ def _length(written: str, least: timedelta, most: timedelta) -> timedelta:
 
 def _shift(written: str) -> tuple[timedelta, timedelta]:
     first, dots, last = written.partition("..")
+    if "-" in written or first.strip().isdecimal():
+        raise UsageError(f"Expected lengths such as 6h..10h or 8h, not {written!r}.")
     least, most = (_length(part, _HOUR, _LONGEST_SHIFT) for part in (first, last if dots else first))
     if most < least:
         raise UsageError(f"The shortest comes first: write {last}..{first}.")
@@ -90,7 +92,7 @@ class PlanSettings:
     days: Annotated[int, whole_number(1, 28)] = 7
     shift: Annotated[tuple[timedelta, timedelta], text(_shift)] = (6 * _HOUR, 10 * _HOUR)
     starts: Annotated[tuple[timedelta, ...], _STARTS] = tuple(hour * _HOUR for hour in range(24))
-    break_length: Annotated[timedelta, _up_to(4 * _HOUR)] = timedelta()
+    break_length: Annotated[timedelta, replace(_up_to(4 * _HOUR), option="break")] = timedelta()
     max_taxis: Annotated[int | None, whole_number(1, LARGEST_FLEET)] = None
     drivers: PathOrOff = ""
     rest: Annotated[timedelta, _up_to(2 * _DAY)] = 11 * _HOUR

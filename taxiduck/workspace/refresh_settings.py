@@ -10,6 +10,7 @@ from taxiduck.errors import UsageError
 from taxiduck.workspace.times import WEEKDAYS, parse_duration
 from taxiduck.workspace.validation import Duration, Written, read_table, text
 
+REFRESH = "refresh"  # in `plans.made_by`
 WEATHER_FORECAST = "weather-forecast"
 
 TEMPLATE = """

@@ -1,14 +1,15 @@
 """Durations and wall-clock times, as users write them."""
 
 import re
-from datetime import UTC, date, datetime, timedelta
+from collections.abc import Callable
+from datetime import UTC, date, datetime, time, timedelta
 from functools import cache
 from zoneinfo import ZoneInfo
 
 from taxiduck.errors import UsageError
 
 EPOCH = datetime(1970, 1, 1)
-RELATIVE_DAYS = {"today": 0, "tomorrow": 1}
+_RELATIVE_DAYS = {"today": 0, "tomorrow": 1}
 WEEKDAYS = ("monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday")
 _SECONDS = {"w": 604_800, "d": 86_400, "h": 3_600, "m": 60, "min": 60, "s": 1}
 
@@ -20,6 +21,16 @@ def parse_duration(text: str | timedelta) -> timedelta:
     if not match:
         raise UsageError(f"{text!r} is not a duration. Write it like 10m, 1h or 7d.")
     return timedelta(seconds=int(match[1]) * _SECONDS[match[2]])
+
+
+def parse_day(day: str | date, present: Callable[[], datetime]) -> date:
+    """A date, today or tomorrow."""
+    if day in _RELATIVE_DAYS:
+        return present().date() + timedelta(days=_RELATIVE_DAYS[str(day)])
+    moment = parse_time(day)
+    if moment.time() != time():
+        raise UsageError(f"Expected a whole day: a date, today or tomorrow. Write {moment.date()}, without a time.")
+    return moment.date()
 
 
 def parse_clock(text: str) -> timedelta:

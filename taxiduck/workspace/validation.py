@@ -24,6 +24,8 @@ class Written:
     """The same in words."""
     parse: Callable[[Any], Any] = lambda value: value
     """From what was written to the field's value. It may raise a UsageError."""
+    option: str = ""
+    """The command's option, where that is not named as the setting is."""
 
     def read(self, value: object) -> Any:
         try:
@@ -58,10 +60,11 @@ def read_options(options: Mapping[str, object], record_type: Any) -> dict[str, A
     """The values of options that replace a table's settings, and are written as they would be there."""
     values = {}
     for name, value in options.items():
+        form = setting_forms(record_type)[name]
         try:
-            values[name] = setting_forms(record_type)[name].read(value)
+            values[name] = form.read(value)
         except UsageError as error:
-            raise UsageError(f"--{name.replace('_', '-')}: {error}") from None
+            raise UsageError(f"--{form.option or name.replace('_', '-')}: {error}") from None
     return values
 
 

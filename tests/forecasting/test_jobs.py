@@ -152,7 +152,7 @@ REFUSALS = [
     ("forecast --at 2030-01-01", 1, "no data in the week before"),
     ("forecast historical-average --at 2023-09-05", 1, "Too little history"),
     ("forecast --day 2023-11-21 --horizon 2", 2, "not both"),
-    ("forecast --day 2023-11-21T08:00", 2, "takes a date"),
+    ("forecast --day 2023-11-21T08:00", 2, "whole day"),
     ("forecast --day 2023-11-10 --at 2023-11-12", 1, "is over by"),
     ("forecast --day 2023-12-25", 1, "not within 35 days"),
 ]

@@ -72,6 +72,12 @@ def test_flows_give_destinations_too_and_counts_do_not(tmp_path):
     assert value(counts, "SELECT count(*) FROM plans") == 0
 
 
+def test_real_and_synthetic_days_are_compared_apart(town, cli):
+    result = cli("-w", town.path, "dispatch", "--day=today..tomorrow", "--policy=refill", "--policy=lookahead")
+    query = "SELECT is_synthetic, days FROM dispatch_comparison WHERE is_headline AND policy = 'lookahead' ORDER BY 1"
+    assert rows(town, query) == [(False, 1), (True, 1)] and "Over 1 synthetic day" in result.stderr
+
+
 def test_what_needs_a_log_is_refused_on_a_future_day(town):
     with pytest.raises(TaxiduckError, match="after the data, and --shifts observed"):
         town.dispatch("tomorrow", shifts="observed")

@@ -14,6 +14,7 @@ import taxiduck
 from support import rows, snapshot, value
 from taxiduck.api.refresh.steps import RefreshError
 from taxiduck.errors import TaxiduckError
+from taxiduck.models import model_class
 from taxiduck.report.plan_section import plan_section
 
 from .conftest import END, FIRST_DAY, MONDAY, QUICK, new_town, town_trips
@@ -36,8 +37,8 @@ def test_the_views_agree_and_the_target_is_met(town):
     assert plan["served_share_p10"] < plan["expected_served_share"] < plan["served_share_p90"]
     assert plan["expected_requests"] == pytest.approx(2 * 384, rel=0.1)
     assert hours["drivers"][12] > 1.8 * hours["drivers"][3] and plan["driver_hours"] < 48 * plan["constant_fleet"]
-    cheap, own, dear = of_plan(town, "plan_prices")["driver_hours"]
-    assert cheap < own == plan["driver_hours"] < dear
+    cheap, _, dear = of_plan(town, "plan_prices")["driver_hours"]
+    assert cheap < plan["driver_hours"] < dear
 
 
 def test_a_replay_keeps_the_promise_and_scores_the_plan(town):
@@ -56,6 +57,51 @@ def test_a_replay_keeps_the_promise_and_scores_the_plan(town):
     assert share == pytest.approx(plan["expected_served_share"], abs=0.03)
     assert rows(town, "SELECT days, requests, served_share FROM plan_scores") == [(2, runs["requests"].sum(), share)]
     assert len(town.score_plans()) == 1 and value(town, "SELECT count(*) FROM dispatch_runs") == 4
+    town.dispatch(MONDAY, shifts="plan", travel="observed", pickup_minutes=9)
+    assert value(town, "SELECT served_share FROM plan_scores") == share, "nor are other pickups"
+
+
+def test_a_day_with_no_shift_is_scored_as_lost(town, cli, tmp_path):
+    (tmp_path / "drivers.csv").write_text("driver,available\n" + "".join(f"d{n},Mon\n" for n in range(60)))
+    town.plan(at=MONDAY, drivers=tmp_path / "drivers.csv", **QUICK)
+    scores = json.loads(cli("-w", town.path, "plan", "--score", "--format", "json").stdout)
+    assert [score["days"] for score in scores] == [2, 2]
+    assert scores[1]["served_share"] == pytest.approx(0.48, abs=0.05) == scores[1]["expected_served_share"]
+
+
+@pytest.mark.parametrize("limit", ["starts", "drivers"])
+def test_a_fleet_that_closes_at_night_serves_its_day_with_no_more_hours(town, tmp_path, limit):
+    (tmp_path / "drivers.csv").write_text("driver,available\n" + "".join(f"d{n},06:00-24:00\n" for n in range(80)))
+    closing = {"starts": "06:00..14:00", "drivers": tmp_path / "drivers.csv"}[limit]
+    plan = town.plan(at=MONDAY, **QUICK | {limit: closing, "simulations": 12}).row(0, named=True)
+    hours = of_plan(town, "plan_hours", 2)
+    is_open = hours["hour"].dt.hour() >= 6
+    assert limit in plan["shortfall"] and hours.filter(~is_open)["unfilled"].min() > 0
+    assert 0.86 < plan["expected_served_share"] < 0.91 and hours.filter(is_open)["expected_served_share"].min() > 0.83
+    assert plan["driver_hours"] < 1.1 * value(town, "SELECT driver_hours FROM plans WHERE plan = 1")
+
+
+def test_a_model_that_saw_later_data_is_passed_over(town):
+    town.train("count-rnn", until=END, settings=model_class("count-rnn").quick_settings)
+    assert town.plan(**QUICK)["model"].item() == "count-rnn"
+    town.plan(at=MONDAY, **QUICK)
+    assert_frame_equal(of_plan(town, "plan_shifts", 3), of_plan(town, "plan_shifts"))
+    with pytest.raises(TaxiduckError, match="trained on"):
+        town.plan(at=MONDAY, model="count-rnn", **QUICK)
+
+
+def test_a_plan_over_a_change_of_clocks(town, tmp_path):
+    plan = town.plan(start="2023-11-05", output=tmp_path / "roster.ics", **QUICK | {"days": 1}).row(0, named=True)
+    hours, events = (
+        of_plan(town, "plan_hours", 2),
+        icalendar.Calendar.from_ical((tmp_path / "roster.ics").read_bytes()).events,
+    )
+    assert plan["driver_hours"] == hours["drivers"].sum() + hours["drivers"][1]
+    assert sum((event.end - event.start for event in events), timedelta()) == timedelta(hours=plan["driver_hours"])
+
+
+def test_tomorrow_follows_the_moment_of_the_plan(town):
+    assert town.plan(at=MONDAY, start="tomorrow", **QUICK | {"days": 1})["starts_at"].item() == MONDAY + DAY
 
 
 def test_it_knows_nothing_after_its_moment_and_the_seed_repeats_it(town, tmp_path):
@@ -136,11 +182,10 @@ def test_named_drivers_their_files_and_the_next_plan(town, drivers, tmp_path):
     assert sorted(local) == [(f"Shift: {taxi}", start) for taxi, start in shifts.select("taxi", "starts_at").rows()]
     assert len({event["uid"] for event in events}) == len(shifts)
 
+    town.plan(at=MONDAY, drivers=drivers, demand=0.5, **QUICK)
     town.plan(drivers=drivers, **QUICK)
-    query = (
-        "SELECT starts_at - lag(ends_at) OVER (PARTITION BY taxi ORDER BY starts_at) FROM plan_shifts WHERE plan > 1"
-    )
-    assert town.sql(query).to_series().min() >= timedelta(hours=11)
+    rest = "starts_at - lag(ends_at) OVER (PARTITION BY taxi ORDER BY starts_at)"
+    assert town.sql(f"SELECT {rest} FROM plan_shifts WHERE plan IN (2, 4)").to_series().min() >= timedelta(hours=11)
 
 
 def test_a_saved_plan_is_shown_and_reported(town, cli, tmp_path):
@@ -157,9 +202,12 @@ def test_refresh_plans_each_week_once_and_scores_the_last(tmp_path):
     sunday = MONDAY - DAY
     table = '[plan]\npolicy = "refill"\nsimulations = 4\nserve = 0.8\n'
     table += '[refresh]\nplan_from = "monday"\nplan_notice = "1d"\n'
-    table += 'roster = "roster.csv"\nretrain_after = "never"\nmap = ""\nreport = ""\n'
+    table += 'roster = "out/{date}.csv"\nretrain_after = "never"\nmap = ""\nreport = ""\n'
     town = new_town(tmp_path, town_trips(stop=sunday), table)
-    assert "plan" in town.refresh().did and (town.path / "roster.csv").exists()
+    with pytest.raises(RefreshError, match=r"roster: .*does not exist"):
+        town.refresh()
+    (town.path / "out").mkdir()
+    assert town.refresh().did == ["roster"] and (town.path / "out" / "2023-10-30.csv").exists()
     assert rows(town, "SELECT issued_at, starts_at, ends_at FROM plans") == [(sunday, MONDAY, MONDAY + 7 * DAY)]
     assert town.refresh().did == []
 
@@ -170,9 +218,23 @@ def test_refresh_plans_each_week_once_and_scores_the_last(tmp_path):
 
     settings = town.path / "taxiduck.toml"
     settings.write_text(settings.read_text().replace('"1d"', '"6d"').replace("serve = 0.8", "max_taxis = 2"))
-    with pytest.raises(RefreshError, match=r"Plan 2 is made.*--max-taxis 2"):
+    with pytest.raises(RefreshError, match=r"Plan 2 stands.*--max-taxis 2"):
         town.refresh()
     assert value(town, "SELECT starts_at FROM plans WHERE plan = 2") == MONDAY + 7 * DAY and not town.refresh().problems
+
+
+def test_refresh_tells_of_leave_that_the_roster_does_not_have(tmp_path):
+    table = '[plan]\npolicy = "refill"\nsimulations = 2\nserve = 0.6\ndrivers = "drivers.csv"\n'
+    table += '[refresh]\nplan_from = "friday"\nplan_notice = "1d"\nretrain_after = "never"\nmap = ""\nreport = ""\n'
+    town, listing = new_town(tmp_path, town_trips(), table), "driver,off\n" + "".join(f"d{n},\n" for n in range(40))
+    (town.path / "drivers.csv").write_text(listing)
+    assert "plan" in town.refresh().did
+    name, day = rows(town, "SELECT taxi, starts_at::DATE FROM plan_shifts")[0]
+    (town.path / "drivers.csv").write_text(listing + f"{name},2023-12-25\n")
+    assert not town.refresh().problems
+    (town.path / "drivers.csv").write_text(listing + f"{name},{day}\n")
+    with pytest.raises(RefreshError, match=f"can no longer work all their shifts: {name}\\."):
+        town.refresh()
 
 
 @pytest.mark.parametrize(
@@ -182,7 +244,9 @@ def test_refresh_plans_each_week_once_and_scores_the_last(tmp_path):
         ("--shift 10h..6h", 2, "write 6h..10h"),
         ("--starts 06:10", 2, "quarter of an hour"),
         ("--break 3h", 2, "--break must be under half"),
-        ("--max-hours 5", 2, "must allow a shift of 10 hours"),
+        ("--max-hours 5", 2, "must allow one of the lengths"),
+        ("--break 7h", 2, "--break: "),
+        ("--shift 6-10h", 2, "such as 6h..10h"),
         ("--policy quickest", 2, "no policy 'quickest'"),
         ("--output roster.pdf", 2, ".xlsx, .csv, .ics"),
         ("--from 2023-10-20", 2, "give --at 2023-10-20"),

@@ -55,7 +55,8 @@ def test_it_agrees_with_brute_force(seed):
         assert program.is_met_by(solution.counts) == (short.min() == 0)
         assert solution.bound <= program.cost(solution.counts) + 1e-6 and program.gap(solution) < 0.1
     else:
-        assert lost[chosen] <= lost[best].min() + 0.0012 * program.curves.requests.sum()
+        priced = cost + solution.goal.rider_value[0] * lost
+        assert priced[chosen] == pytest.approx(priced[best].min(), rel=0.003)
         assert not program.is_met_by(solution.counts)
 
 
@@ -65,6 +66,15 @@ def test_the_cases_include_each_way_to_fall_short():
         _, short, lost, _ = every_roster(program)
         outcomes.add((short.min() > 0, lost[short == short.min()].min() > program.goal.most_lost))
     assert len(outcomes) == 4
+
+
+def test_a_target_out_of_reach_buys_no_rider_at_any_price():
+    """Nobody can work the second period. Each driver halves the loss, so 10% takes a fourth, who saves four."""
+    lost = 64 / 2.0 ** np.arange(9)
+    curves = Curves(np.tile(np.arange(9.0), (2, 1)), np.array([lost, lost]))
+    program = Program(csr_array([[1.0], [0.0]]), np.ones(2), curves, Goal(12.8, np.zeros(2)))
+    assert curves.hours_for_last_rider(0.1, np.ones(2)) == 1 / 4
+    assert program.solve().counts == [5], "the sixth would save one rider, at four times that price"
 
 
 def test_fixed_shifts_stay():

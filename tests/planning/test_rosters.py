@@ -11,6 +11,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from taxiduck.errors import UsageError
 from taxiduck.planning.assignment import Drivers, burdens
 from taxiduck.planning.program import Curves, Goal, Program
 from taxiduck.planning.shifts import AllowedShifts
@@ -121,6 +122,23 @@ def test_drivers_who_are_only_just_enough_fill_every_shift():
     people = [(40, range(24))] * 2 + [(24, range(24)), (40, range(8, 24)), (24, range(8, 24))]
     _, rows, is_met = roster({"shift": "8h", "starts": "00:00,08:00,16:00", "days": 7}, [1] * 24, people)
     assert is_met and len(rows) == 21
+
+
+def test_unnamed_drivers_are_no_more_than_their_rest_takes():
+    need = np.random.default_rng(0).integers(20, 120, 24)
+    _, rows, _ = roster({"days": 2}, need)
+    start, rested = rows["starts_at"], rows["ends_at"] + 11 * HOUR
+    assert rows["driver"].n_unique() == max(((start <= at) & (rested > at)).sum() for at in start)
+
+
+def test_no_shift_is_longer_than_a_weeks_hours():
+    _, rows, is_met = roster({"days": 1, "shift": "4h..10h", "max_hours": 8}, [1] * 24)
+    assert is_met and rows["hours"].to_list() == [8, 8, 8]
+
+
+def test_a_day_whose_only_start_never_comes_is_refused():
+    with pytest.raises(UsageError, match="No shift"):
+        roster({"days": 1, "starts": "02:00"}, [1] * 24, start=datetime(2024, 3, 10))
 
 
 def test_nights_and_weekends_go_with_each_drivers_hours():

@@ -33,6 +33,7 @@
 --   rules_tried: How many of the simple rules were replayed on as many days.
 --   runs: The policy's runs, in order of day.
 --   rule_runs: The rule's runs.
+--   is_synthetic: Whether the days were after the data. Those are never pooled with real ones.
 CREATE OR REPLACE VIEW dispatch_comparison AS
 WITH latest AS (
     SELECT
@@ -48,6 +49,7 @@ WITH latest AS (
             travel: travel,
             pickup: if(travel = 'calibrated', NULL, [pickup_minutes, pickup_km]),
             seed: seed,
+            is_synthetic: request_times = 'synthetic',
             -- An earlier release's simulator gave other figures.
             is_current: fleet_source IS NOT NULL
         } AS conditions,
@@ -157,5 +159,6 @@ SELECT
     variant.max_move_minutes,
     rules_tried,
     runs,
-    rule_runs
+    rule_runs,
+    conditions.is_synthetic
 FROM best;

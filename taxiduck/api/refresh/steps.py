@@ -29,7 +29,7 @@ from taxiduck.ingest.paths import expand
 from taxiduck.models import BASELINES, PRETRAINED
 from taxiduck.workspace import Store
 from taxiduck.workspace.faults import no_space
-from taxiduck.workspace.refresh_settings import WEATHER_FORECAST, Watch
+from taxiduck.workspace.refresh_settings import REFRESH, WEATHER_FORECAST, Watch
 from taxiduck.workspace.retention import expire, expire_dispatch_runs
 from taxiduck.workspace.times import wall_clock
 
@@ -38,6 +38,7 @@ log = logging.getLogger(__name__)
 _RETRY_FETCH_AFTER = timedelta(hours=1)
 _FETCH_FORECAST_EVERY = timedelta(hours=6)  # as often as the global weather models run
 _FORGET_WARNING_AFTER = timedelta(days=1)
+_PLAN_STEPS = {"plan", "roster", "review plan", "score plans"}
 
 
 @dataclass
@@ -79,7 +80,7 @@ class Refresh:
         self.state, self.outcome = RefreshState.read(store.root), Outcome()
         self._files = 0
         # These come after the others are forgotten.
-        self._checked = {"retrain"} | (set() if self.settings.plan_from is None else {"plan", "score plans"})
+        self._checked = {"retrain"} | (set() if self.settings.plan_from is None else _PLAN_STEPS)
 
     def run(self) -> Outcome:
         timezone = self.store.manifest().layout.timezone
@@ -289,22 +290,36 @@ class Refresh:
 
             return renew(self.store, self.settings, self._letting_later_runs_in)
 
+        def write_roster() -> None:
+            from taxiduck.planning.renewal import write_roster
+
+            write_roster(self.store, newest, self._path(self.settings.roster))
+
+        def review() -> bool:
+            from taxiduck.planning.renewal import review
+
+            review(self.store, newest, today)
+            return False
+
         def score() -> bool:
             from taxiduck.planning.scoring import score_plans
 
-            return score_plans(self.store, "refresh", self._letting_later_runs_in)
+            return score_plans(self.store, REFRESH, self._letting_later_runs_in)
 
         # A plan that failed is tried again each day, and as soon as the settings or the drivers' file change.
         stated = self.store.settings()
-        drivers = stated.plan_table.get("drivers")
-        inputs = (
-            today,
-            stated.plan_table,
-            stated.fleet_table,
-            self.settings,
-            drivers and fingerprint(self._path(str(drivers))),
-        )
-        self._run_alone("plan", inputs, plan)
+        drivers = (name := stated.plan_table.get("drivers")) and fingerprint(self._path(str(name)))
+        self._run_alone("plan", (today, stated.plan_table, stated.fleet_table, self.settings, drivers), plan)
+        with self.store.session() as session:
+            newest = session.value(f"SELECT max(plan) FROM stored.plans WHERE made_by = '{REFRESH}'")
+        if newest and self.settings.roster:
+            self._run_if_changed(
+                "roster", (newest, self.settings.roster), write_roster, "roster" in self.state.problems
+            )
+        else:
+            self._report("roster", [])
+        if newest:
+            self._run_if_changed("review plan", (newest, drivers), review)
         self._run_alone("score plans", (today, self.store.manifest().counters.get("plan")), score)
         return bool({"plan", "score plans"} & set(self.outcome.did))
 

@@ -1,7 +1,7 @@
 """Issue one forecast of demand, and keep it."""
 
 import logging
-from datetime import date, datetime, timedelta
+from datetime import datetime, timedelta
 from functools import partial
 
 import polars as pl
@@ -21,7 +21,7 @@ from taxiduck.forecasting.model import DemandModel
 from taxiduck.forecasting.options import ForecastOptions
 from taxiduck.workspace import Transaction, literal
 from taxiduck.workspace.stored_tables import Key
-from taxiduck.workspace.times import RELATIVE_DAYS, floor_to, parse_time, wall_clock
+from taxiduck.workspace.times import floor_to, parse_day, parse_time, wall_clock
 
 log = logging.getLogger(__name__)
 
@@ -122,7 +122,7 @@ def _window(history: History, model: DemandModel, options: ForecastOptions) -> t
         horizon = history.slots_per_day if options.horizon is None else check_horizon(options.horizon, history.step)
         issued_at = issue_slot(history, at or after_news(history, model, end))
         return issued_at, issued_at, horizon
-    first_slot = _midnight(options.day, at or history.present())
+    first_slot = parse_time(parse_day(options.day, lambda: at or history.present()))
     issued_at = issue_slot(history, at or _issue_for_day(history, model, first_slot, end))
     if first_slot + DAY <= issued_at:
         raise TaxiduckError(f"{when(first_slot)} is over by {when(issued_at)}. Give an earlier --at, or none.")
@@ -154,15 +154,6 @@ def issue_slot(history: History, moment: datetime) -> datetime:
         f"SELECT min(slot) FROM slots_between({literal(slot)}, {literal(slot + DAY)})"
     )
     return first
-
-
-def _midnight(day: str | date, present: datetime) -> datetime:
-    if day in RELATIVE_DAYS:
-        return floor_to(present, DAY) + RELATIVE_DAYS[str(day)] * DAY
-    midnight = parse_time(day)
-    if midnight != floor_to(midnight, DAY):
-        raise UsageError(f"--day takes a date, today or tomorrow, not {day!r}.")
-    return midnight
 
 
 def _issue_for_day(history: History, model: DemandModel, midnight: datetime, end: datetime) -> datetime:
