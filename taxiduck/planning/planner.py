@@ -2,7 +2,6 @@
 
 import logging
 from datetime import date, datetime, timedelta
-from typing import Any
 
 from taxiduck.dispatch.days import ONE_DAY, midnight
 from taxiduck.dispatch.future.days import FutureDays
@@ -13,12 +12,12 @@ from taxiduck.dispatch.workers import Workers
 from taxiduck.errors import TaxiduckError, UsageError
 from taxiduck.forecasting.data.history import ceil_to, when
 from taxiduck.planning.assignment import burdens
-from taxiduck.planning.check import Correction, Expectation
 from taxiduck.planning.drivers_file import named_drivers, plan_before
 from taxiduck.planning.exports import check_output
+from taxiduck.planning.final_roster import checked_roster
 from taxiduck.planning.money import Money
 from taxiduck.planning.options import PlanOptions
-from taxiduck.planning.results import Checked, store_plan
+from taxiduck.planning.results import store_plan
 from taxiduck.planning.search import Search
 from taxiduck.planning.shifts import AllowedShifts
 from taxiduck.planning.simulations import Simulations
@@ -32,8 +31,6 @@ from taxiduck.workspace.times import format_duration
 log = logging.getLogger(__name__)
 
 _SCENARIOS = 100
-_MOST_CHECKS = 3
-_CLEARLY_SHORT = 0.005  # of the riders, beyond twice the check's own error
 
 
 def make_plan(transaction: Transaction, options: PlanOptions) -> int:
@@ -69,7 +66,7 @@ def make_plan(transaction: Transaction, options: PlanOptions) -> int:
             bar.set_description("Searching")
             search.run()
             bar.set_description("Checking")
-            checked = _checked_roster(search, staffing, check_days, bar)
+            checked = checked_roster(search, staffing, check_days, bar)
         bar.set_description("Pricing")
         return store_plan(transaction, options, search, staffing, checked)
 
@@ -92,37 +89,3 @@ def _refuse_hopeless(future: FutureDays, within: timedelta) -> None:
             f"Nobody can be served --within {format_duration(within)}: with this travel, a pickup takes at least "
             f"{quickest / MINUTE:g} minutes."
         )
-
-
-def _checked_roster(search: Search, staffing: Staffing, days: int, bar: Any) -> Checked:
-    """A check that falls clearly short joins the search, and new days check the next roster."""
-    shifts, serve = staffing.shifts, search.target.serve or 0
-    for attempt in range(1, _MOST_CHECKS + 1):
-        program = search.program()
-        assignment, solution = staffing.staff(program)
-        if not solution.counts.any():
-            raise TaxiduckError(
-                "At the costs in [fleet], no shift earns what it costs. Check them, or add --serve for "
-                "the cheapest way to serve that share."
-                if search.target.is_profit and program.is_met_by(solution.counts)
-                else "No shift can be worked. Check that the drivers' hours and availability allow "
-                "one of --shift and --starts."
-            )
-        simulated = search.simulations.run([solution.counts] * days)
-        correction = Correction.of(search.service, simulated)
-        expectation = Expectation.of(search.service, correction, shifts.timeline, shifts.on_road @ solution.counts)
-        is_short = expectation.share + 2 * correction.error * (1 - expectation.share) + _CLEARLY_SHORT < serve
-        if attempt == _MOST_CHECKS or not (is_short and program.is_met_by(solution.counts)):
-            break
-        log.info("The check served only %.1f%%, so the search goes on.", 100 * expectation.share)
-        search.learn(simulated, simulated)
-        bar.total += days
-    return Checked(
-        program,
-        solution,
-        assignment,
-        expectation,
-        Money.of(search.simulations.future, search.money.fleet).as_in(simulated),
-        days,
-        bool(is_short),
-    )

@@ -80,11 +80,12 @@ class Limit:
     uses: csr_array
     most: Floats
 
-    @property
-    def rules_out(self) -> Flags:
-        """By shift, whether it allows not even one."""
-        flags: Flags = (self.most < 1) @ self.uses > 0
-        return flags
+
+def can_add(limits: Sequence[Limit], counts: Ints) -> Flags:
+    """By shift, whether no limit that it counts towards is used up by this roster."""
+    blocking = sum(((limit.most - limit.uses @ counts < 1) @ limit.uses for limit in limits), np.zeros(len(counts)))
+    flags: Flags = blocking == 0
+    return flags
 
 
 @dataclass(frozen=True)

@@ -1,7 +1,6 @@
 """Storing a plan, and saying where it falls short."""
 
 import logging
-from dataclasses import dataclass
 from datetime import timedelta
 
 import numpy as np
@@ -10,12 +9,9 @@ import polars as pl
 from taxiduck.dispatch.days import ONE_DAY
 from taxiduck.dispatch.files.places import some_of
 from taxiduck.dispatch.state import MINUTE
-from taxiduck.planning.assignment import Assignment
-from taxiduck.planning.check import Expectation
-from taxiduck.planning.money import Money
+from taxiduck.planning.final_roster import Checked
 from taxiduck.planning.options import PlanOptions
 from taxiduck.planning.prices import constant_fleet, prices_of_service
-from taxiduck.planning.program import Program, Solution
 from taxiduck.planning.search import Search
 from taxiduck.planning.shortfall import Shortfall
 from taxiduck.planning.staffing import Staffing
@@ -25,26 +21,13 @@ from taxiduck.workspace import Transaction
 log = logging.getLogger(__name__)
 
 
-@dataclass(frozen=True)
-class Checked:
-    """A roster, and what days that the search did not use say of it."""
-
-    program: Program
-    solution: Solution
-    assignment: Assignment
-    expectation: Expectation
-    money: Money
-    days: int
-    is_short: bool  # clearly, of the target
-
-
 def store_plan(
     transaction: Transaction, options: PlanOptions, search: Search, staffing: Staffing, checked: Checked
 ) -> int:
     settings, target, simulations = search.settings, search.target, search.simulations
     program, counts, expectation, money = checked.program, checked.solution.counts, checked.expectation, checked.money
     shifts, timeline, issue = staffing.shifts, staffing.shifts.timeline, simulations.future.issue
-    shortfall = Shortfall.of(search, program, counts, expectation, checked.is_short)
+    shortfall = Shortfall.of(search, staffing, checked)
     plan = {
         "issued_at": issue.at,
         "starts_at": timeline.start,

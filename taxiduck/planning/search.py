@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from dataclasses import replace
 from itertools import cycle, islice
 
 import numpy as np
@@ -10,7 +11,7 @@ from taxiduck.dispatch.state import Flags
 from taxiduck.planning.check import Correction
 from taxiduck.planning.money import Money
 from taxiduck.planning.options import DEFAULT_SERVE, Target
-from taxiduck.planning.program import Curves, Goal, Limit, Program
+from taxiduck.planning.program import Curves, Goal, Limit, Program, can_add
 from taxiduck.planning.service import Service
 from taxiduck.planning.simulations import Simulated, Simulations
 from taxiduck.workspace.plan_settings import PlanSettings
@@ -53,29 +54,35 @@ class Search:
 
     def program(self, other: Target | None = None) -> Program:
         """For the plan's target within its limits, or for another target with none."""
-        target, shifts = other or self.target, self.simulations.shifts
+        program = self._program(other or self.target, () if other else self.limits, self.correction)
+        if program.limits and not program.is_within_reach():  # the margin is given up before the target is
+            return self._program(self.target, self.limits, replace(self.correction, error=0))
+        return program
+
+    def _program(self, target: Target, limits: Sequence[Limit], correction: Correction) -> Program:
+        shifts = self.simulations.shifts
         hours, lengths, hourly = shifts.timeline.hours, shifts.timeline.lengths, self.service.curves
         curves = Curves(hourly.drivers[hours], hourly.lost[hours] * lengths[:, None])
-        limits = () if other else self.limits
-        is_workable = ~np.any([np.zeros(len(shifts), bool), *(limit.rules_out for limit in limits)], axis=0)
+        is_workable = can_add(limits, np.zeros(len(shifts), np.int64))
         closed = curves.requests[shifts.on_road @ is_workable == 0].sum()
         goal = Goal(
-            math.inf if target.serve is None else self._most_lost(target.serve, curves.requests.sum(), closed),
-            curves.fewest_drivers(self.correction.aim(1 - target.floor)) * self.has_floor[hours],
+            math.inf if target.serve is None else _most_lost(correction, target.serve, curves.requests.sum(), closed),
+            curves.fewest_drivers(correction.aim(1 - target.floor)) * self.has_floor[hours],
             self.money.hour_cost if target.is_profit else 1.0,
             np.maximum(self.money.rider_value[hours], 0) if target.is_profit else None,
         )
         return Program(shifts.on_road, lengths, curves, goal, limits, time_limit=self.settings.time_limit)
 
-    def _most_lost(self, serve: float, requests: float, closed: float) -> float:
-        """The requests of hours in which nobody can work are surely lost, so they need no margin."""
-        spare, others = (1 - serve) * requests - closed, requests - closed
-        return closed + others * self.correction.aim(spare / others) if spare > 0 else (1 - serve) * requests
-
     @property
     def has_floor(self) -> Flags:
         """By hour."""
         return self.service.curves.requests >= _FEWEST_REQUESTS
+
+
+def _most_lost(correction: Correction, serve: float, requests: float, closed: float) -> float:
+    """The requests of hours in which nobody can work are surely lost, so they need no margin."""
+    spare, others = (1 - serve) * requests - closed, requests - closed
+    return closed + others * correction.aim(spare / others) if spare > 0 else (1 - serve) * requests
 
 
 def _rounds(days: int) -> list[int]:

@@ -5,13 +5,15 @@ from typing import Self
 
 import numpy as np
 
-from taxiduck.dispatch.state import Floats, Ints
-from taxiduck.planning.check import Expectation
+from taxiduck.dispatch.state import Floats
+from taxiduck.planning.final_roster import Checked
 from taxiduck.planning.program import Program, Solution
 from taxiduck.planning.search import Search
 from taxiduck.planning.shifts import AllowedShifts
+from taxiduck.planning.staffing import Staffing
 from taxiduck.workspace.times import format_duration
 
+_CHECK_FELL_SHORT = "The check fell short of what the search expected. Raise --simulations."
 _ROUNDING = 0.001  # of the riders, whom whole shifts may lose beyond a relaxation
 
 
@@ -21,29 +23,30 @@ class Shortfall:
     unfilled: Floats  # by period, the drivers that it lacks
 
     @classmethod
-    def of(cls, search: Search, program: Program, counts: Ints, expectation: Expectation, is_short: bool) -> Self:
-        """`is_short` says that the check fell clearly under the target."""
+    def of(cls, search: Search, staffing: Staffing, checked: Checked) -> Self:
+        program, counts = checked.program, checked.solution.counts
         drivers, goal, curves, lost = program.on_road @ counts, program.goal, program.curves, program.lost(counts)
         unfilled = np.maximum(goal.least_drivers - drivers, 0)
         at_floor = (1 - search.target.floor) * curves.requests
         is_hopeless = ((goal.least_drivers > 0) & (curves.lost[:, -1] > at_floor + 1e-9)).any()
         # The program aims above the target, so it can miss its aim with a roster that the check finds enough.
-        is_enough = program.allows(lost) or expectation.share >= (search.target.serve or 0)
+        is_enough = program.allows(lost) or checked.expectation.share >= (search.target.serve or 0)
         if is_enough and not unfilled.any() and not is_hopeless:
-            return cls(
-                "The check fell short of what the search expected. Raise --simulations." * is_short or None, unfilled
-            )
+            return cls(_CHECK_FELL_SHORT if checked.is_short else None, unfilled)
 
         ideal, causes = replace(program, limits=()).solve(whole=False), []
         is_below_floors = unfilled @ program.lengths > ideal.shortfall + 1e-3
         is_below_target = not is_enough and lost > ideal.lost + _ROUNDING * curves.requests.sum()
         if program.limits and (is_below_floors or is_below_target):
             causes.append(_binding_limits(program, ideal, search.simulations.shifts))
+        is_uncovered = program.on_road.sum(axis=1) == 0
         if not is_enough:
             wanted = program.on_road @ ideal.counts if causes else drivers
-            is_uncovered = program.on_road.sum(axis=1) == 0
-            unfilled = np.maximum.reduce([unfilled, wanted - drivers, is_uncovered * (curves.requests >= 1)])
-        if (unfilled[program.on_road.sum(axis=1) == 0] > 0).any():
+            is_full = program.on_road @ staffing.could_add(checked.assignment) == 0
+            unfilled = np.maximum.reduce(
+                [unfilled, (wanted - drivers) * is_full, is_uncovered * (curves.requests >= 1)]
+            )
+        if (unfilled[is_uncovered] > 0).any():
             causes.append("No shift that --starts and --shift allow covers some of the hours.")
         if is_hopeless or not program.allows(curves.lost[:, -1].sum()):
             causes.append(

@@ -6,9 +6,9 @@ from pathlib import Path
 
 import numpy as np
 
-from taxiduck.dispatch.state import DAY, Floats, Ints
+from taxiduck.dispatch.state import DAY, Flags, Floats, Ints
 from taxiduck.planning.assignment import Assignment, Drivers
-from taxiduck.planning.program import Limit, Program, Solution
+from taxiduck.planning.program import Limit, Program, Solution, can_add
 from taxiduck.planning.shifts import AllowedShifts
 from taxiduck.workspace.plan_settings import PlanSettings
 
@@ -32,6 +32,10 @@ class Staffing:
         assignment = self._named(self.named, program, solution) if self.named else self._unnamed(solution.counts)
         assignment.balance()
         return assignment, replace(solution, counts=assignment.counts)
+
+    def could_add(self, assignment: Assignment) -> Flags:
+        """By shift, whether the cap and the drivers allow one more."""
+        return can_add(self._limits(assignment if self.named else None), assignment.counts)
 
     def _named(self, drivers: Drivers, program: Program, solution: Solution) -> Assignment:
         """Where nobody can take a shift, the program is solved again for what the drivers still have free."""

@@ -10,6 +10,7 @@ from taxiduck.dispatch.days import ONE_DAY
 from taxiduck.planning.summary import Summary
 
 _TOP = 2  # the row of the headings, under the title
+_NUMBERS_IN_ORDER = pl.col("taxi").str.replace(r"\d+$", "") + pl.col("taxi").str.extract(r"(\d*)$").str.zfill(12)
 _CELL = {"border": 1, "border_color": "#BBBBBB", "valign": "vcenter"}
 
 
@@ -32,7 +33,7 @@ def _roster(book: Any, summary: Summary) -> None:
     sheet = _sheet(book, "Roster", summary.title, headings, [20, *[24] * len(days), 8, 8, 14])
     cell = book.add_format(_CELL | {"text_wrap": True, "align": "center"})
     name = book.add_format(_CELL | {"bold": True, "text_wrap": True})
-    for row, shifts in enumerate(summary.shifts.sort("taxi", "starts_at").partition_by("taxi"), _TOP + 1):
+    for row, shifts in enumerate(summary.shifts.sort(_NUMBERS_IN_ORDER, "starts_at").partition_by("taxi"), _TOP + 1):
         by_day: dict[Any, list[str]] = {day: [] for day in days}
         for shift in shifts.iter_rows(named=True):
             by_day[shift["starts_at"].date()] += _lines(shift)

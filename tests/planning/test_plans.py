@@ -127,7 +127,7 @@ def test_a_cap_that_binds_is_named_and_kept(town, cli):
     hours = of_plan(town, "plan_hours", 2)
     is_rush = hours["hour"].dt.hour().is_between(9, 16)
     assert hours["drivers"].max() == 5 == hours.filter(is_rush)["drivers"].min()
-    assert hours.filter(is_rush)["unfilled"].min() > 0
+    assert hours.filter(is_rush)["unfilled"].min() > 0 == hours["unfilled"][2]
     assert value(town, "SELECT expected_served_share FROM plans WHERE plan = 2") < 0.9
 
 
