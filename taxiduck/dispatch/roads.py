@@ -31,11 +31,19 @@ class Roads:
     """One kind of travel, for any day. What all days share is read once."""
 
     def __init__(
-        self, session: Session, kind: str, pickup: tuple[float, float], known_until: datetime = datetime.max
+        self,
+        session: Session,
+        kind: str,
+        pickup: tuple[float, float],
+        known_until: datetime = datetime.max,
+        distances_until: datetime = datetime.max,
     ) -> None:
-        """`pickup` is the minutes and the km of one inside an area. No trip from `known_until` on is read."""
+        """`pickup` is the minutes and the km of one inside an area. No trip from `known_until` on is read.
+
+        `distances_until` holds back only the distances, which shorten as trips link more pairs of areas.
+        """
         self._session, self._kind, self._pickup = session, kind, pickup
-        self._known_until = known_until
+        self._known_until, self._distances_until = known_until, min(known_until, distances_until)
 
     def travel(self, day: date, areas: pl.Series, hourly_pickups: Floats, knows_day: bool = True) -> Travel:
         """`hourly_pickups` are each area's usual ones. Without earlier data, `knows_day` lets it fit to the day."""
@@ -61,7 +69,7 @@ class Roads:
     @cached_property
     def _distances(self) -> pl.DataFrame:
         # To the metre, so that the order in which DuckDB's threads add cannot change a tie.
-        known = f"staging.distances_before({literal(self._known_until)})"
+        known = f"staging.distances_before({literal(self._distances_until)})"
         return self._session.frame(f"SELECT origin, destination, round(km, 3) AS km, observed FROM {known}")
 
     @cached_property

@@ -3,7 +3,7 @@
 import logging
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from datetime import date
+from datetime import date, datetime
 from functools import cached_property
 from pathlib import Path
 from typing import Any
@@ -138,7 +138,8 @@ class Replay:
             self.days = list(self._listed)
         if variants and (assumed := _in_words(fleet)):
             log.info("The replay has %s.", assumed)
-        self._roads = Roads(session, fleet.travel, options.pickup)
+        planned_at = midnight(self._plan.issued_at) if self._plan else datetime.max
+        self._roads = Roads(session, fleet.travel, options.pickup, distances_until=planned_at)
         # Drivers who go their own way know no more than a forecast does.
         self._others_model = next((model for model in options.models if model != ORACLE), None)
         self._runs: list[int] = []
@@ -282,7 +283,7 @@ class Replay:
 
     @cached_property
     def _observed_roads(self) -> Roads:
-        if self._fleet.travel == "observed":
+        if self._fleet.travel == "observed" and not self._plan:
             return self._roads
         return Roads(self._session, "observed", self._options.pickup)
 

@@ -23,6 +23,7 @@ class SavedPlan:
     """Columns of the view `plans`."""
 
     plan: int
+    issued_at: datetime
     starts_at: datetime
     ends_at: datetime
     policy: str

@@ -61,6 +61,14 @@ def test_a_replay_keeps_the_promise_and_scores_the_plan(town):
     assert value(town, "SELECT served_share FROM plan_scores") == share, "nor are other pickups"
 
 
+def test_a_replay_has_the_distances_that_the_plan_had(town, tmp_path):
+    before = town.dispatch(MONDAY, shifts="plan")
+    later = town_trips(END, END + 3 * DAY, times=3).with_columns(pl.col("trip_distance") * 2)
+    later.write_parquet(tmp_path / "later_green.parquet")
+    town.ingest(tmp_path / "later_green.parquet")
+    assert_frame_equal(*(run.select("served", "empty_km") for run in (before, town.dispatch(MONDAY, shifts="plan"))))
+
+
 def test_a_day_with_no_shift_is_scored_as_lost(town, cli, tmp_path):
     (tmp_path / "drivers.csv").write_text("driver,available\n" + "".join(f"d{n},Mon\n" for n in range(60)))
     town.plan(at=MONDAY, drivers=tmp_path / "drivers.csv", **QUICK)
