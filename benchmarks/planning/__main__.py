@@ -1,4 +1,4 @@
-"""The tables of docs/results/planning.md. It takes about 35 minutes, and times each plan, so it wants a quiet machine."""
+"""The tables of docs/results/planning.md. It takes 35 minutes and times each plan, so it wants a quiet machine."""
 
 import logging
 
