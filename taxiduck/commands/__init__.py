@@ -8,6 +8,7 @@ import click
 from taxiduck.commands import (
     demo,
     dispatching,
+    evaluating,
     fetching,
     forecasts,
     pages,
@@ -32,7 +33,7 @@ COMMANDS = [
     queries.sql,
     training.models,
     training.train,
-    forecasts.evaluate,
+    evaluating.evaluate,
     forecasts.forecast,
     predictability.predictability,
     dispatching.dispatch,

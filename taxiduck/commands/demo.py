@@ -8,7 +8,8 @@ import click
 
 from taxiduck.api.demo import FLEET_FILE, ROSTER_FILE, prepare_demo
 from taxiduck.commands.dispatching import dispatch
-from taxiduck.commands.forecasts import evaluate, forecast
+from taxiduck.commands.evaluating import evaluate
+from taxiduck.commands.forecasts import forecast
 from taxiduck.commands.pages import map_, report
 from taxiduck.commands.planning import plan
 from taxiduck.commands.queries import sql

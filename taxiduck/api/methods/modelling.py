@@ -1,0 +1,161 @@
+"""Training models, and finding out how good they are."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from datetime import timedelta
+from typing import TYPE_CHECKING
+
+from taxiduck.api.methods.arguments import Time, local_time, several
+from taxiduck.api.methods.base import Methods
+from taxiduck.models import DEFAULT_MODEL
+
+if TYPE_CHECKING:
+    import polars as pl
+
+
+class Modelling(Methods):
+    def train(
+        self,
+        model: str = DEFAULT_MODEL,
+        *,
+        start: Time | None = None,
+        until: Time | None = None,
+        use_all: bool = False,
+        service: str | None = None,
+        min_daily: float = 0,
+        horizon: int | None = None,
+        name: str | None = None,
+        seed: int = 0,
+        settings: Mapping[str, object] | None = None,
+        paper: bool = False,
+        search: int | None = None,
+    ) -> pl.DataFrame:
+        """Train a kind of model on the demand from `start` up to `until`, and save it as a new version.
+
+        Returns one row that describes it. With neither `until` nor `use_all`, the last two weeks are held back for
+        `evaluate`. `paper` starts from the settings of the model's paper. `search` tries that many random settings and
+        keeps the best; those in `settings` stay fixed.
+
+        A destination model learns from flows, and fills `predicted_destinations`.
+        """
+        from taxiduck.forecasting.options import TrainingOptions
+        from taxiduck.forecasting.training import train
+
+        with self.store.job() as job:
+            options = TrainingOptions(
+                kind=model,
+                name=model if name is None else name,
+                start=local_time(start, job),
+                until=local_time(until, job),
+                use_all=use_all,
+                service=service,
+                min_daily=min_daily,
+                horizon=horizon,
+                seed=seed,
+                settings={**({"preset": "paper"} if paper else {}), **(settings or {})},
+                trials=search,
+            )
+            return train(job, options)
+
+    @staticmethod
+    def models(kind: str | None = None) -> pl.DataFrame:
+        """The kinds of model that `train` takes, or one kind's settings."""
+        from taxiduck.forecasting.kinds import list_kinds, list_settings
+
+        return list_kinds() if kind is None else list_settings(kind)
+
+    def evaluate(
+        self,
+        *models: str | Sequence[str],
+        start: Time | None = None,
+        to: Time | None = None,
+        horizon: int = 1,
+        service: str | None = None,
+        sample: bool = False,
+        seed: int | None = None,
+        weather: str = "known",
+    ) -> pl.DataFrame:
+        """Backtest the slots from `start` up to `to`, and return their `scores` beside the historical average's.
+
+        With no names it takes the saved models, and with no period the last two weeks. With `sample`, one draw
+        from each model that can sample is scored too, as `NAME (sample)`. With `weather="observed"`, each model
+        that reads the weather is also scored as if its forecasts were perfect, which is an upper bound.
+
+        Destination models return their `destination_scores` over all hours, beside destination-average's. Where both
+        sorts are named, each row has its own sort's columns and NULL in the others.
+        """
+        from taxiduck.forecasting.evaluation import evaluate
+        from taxiduck.forecasting.options import EvaluationOptions
+
+        names = [name for group in models for name in several(group)]
+        with self.store.job() as job:
+            period = local_time(start, job), local_time(to, job)
+            return evaluate(job, names, EvaluationOptions(*period, horizon, service, sample, seed, weather))
+
+    def predictability(
+        self,
+        *,
+        q: int = 10,
+        step: str | timedelta | None = None,
+        service: str | None = None,
+        min_daily: float = 0,
+        start: Time | None = None,
+        to: Time | None = None,
+        ln: bool = False,
+        predictors: bool = False,
+        settings: Mapping[str, object] | None = None,
+    ) -> pl.DataFrame:
+        """Measure each area's entropies and bounds, and return the new rows of the view `predictability`.
+
+        With `predictors`, also try the predictors with these `settings`, and return the new rows of
+        `predictability_deciles` instead.
+        """
+        from taxiduck.forecasting.studies.predictability import measure_predictability
+
+        with self.store.job() as job:
+            return measure_predictability(
+                job,
+                q=q,
+                step=step,
+                service=service,
+                min_daily=min_daily,
+                start=local_time(start, job),
+                to=local_time(to, job),
+                ln=ln,
+                predictors=predictors,
+                settings=settings or {},
+            )
+
+    def study(
+        self,
+        study: str,
+        *,
+        models: str | Sequence[str] = (),
+        steps: Sequence[str | timedelta] = (),
+        start: Time | None = None,
+        until: Time | None = None,
+        to: Time | None = None,
+        service: str | None = None,
+        min_daily: float = 0,
+        seed: int = 0,
+        settings: Mapping[str, object] | None = None,
+    ) -> pl.DataFrame:
+        """Train variants from `start` up to `until`, score them up to `to`, and return their rows of the study's view.
+
+        "steps" compares step lengths, and "factors" inputs. No model is saved.
+        """
+        from taxiduck.forecasting.studies.experiment import StudyOptions
+        from taxiduck.forecasting.studies.running import run_study
+
+        with self.store.job() as job:
+            start, until, to = (local_time(moment, job) for moment in (start, until, to))
+            options = StudyOptions(start, until, to, service, min_daily, seed, settings or {})
+            return run_study(job, study, several(models), several(steps), options)
+
+    def rollback(self, model: str | None = None) -> None:
+        """Bring back the model that a refresh replaced, or the version NAME@NUMBER. Doing it again undoes that."""
+        from taxiduck.forecasting.rollback import roll_back
+
+        with self.store.write() as transaction:
+            roll_back(transaction, model or self.store.settings().refresh.model)
