@@ -20,6 +20,7 @@ class TrainingOptions:
     """Changes to the kind's defaults, as after --set."""
     trials: int | None = None
     """Of a random search for the other settings."""
+    target: str = "pickups"
 
 
 @dataclass(frozen=True)
@@ -31,6 +32,8 @@ class EvaluationOptions:
     sample: bool = False
     seed: int | None = None
     weather: str = "known"
+    folds: int | None = None
+    target: str | None = None
 
 
 @dataclass(frozen=True)
