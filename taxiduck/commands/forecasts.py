@@ -8,12 +8,15 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from taxiduck.commands.shared import command, format_option, invocation, show, workspace
+from taxiduck.models import PICKUPS, TARGET_NOUNS
 from taxiduck.workspace import literal
 
 if TYPE_CHECKING:
     import polars as pl
 
 log = logging.getLogger(__name__)
+
+_MOST_GROUP_ROWS = 200
 
 
 @command()
@@ -24,17 +27,20 @@ log = logging.getLogger(__name__)
 @click.option(
     "--service", metavar="NAME", help="Forecast one service. Default: the one that the model was trained for."
 )
+@click.option("--by", metavar="ATTRIBUTE", help="Also sum the areas that share a column of `areas`, such as borough.")
 @click.option("--scenarios", type=int, metavar="N", help="Also draw N paths. --format csv or json then prints those.")
 @click.option("--seed", type=int, metavar="N", help="Seed the draws of --scenarios. Default: 0.")
 @format_option
 def forecast(name: str | None, format_: str, **options: Any) -> None:
-    """Forecast the pickups in every area.
+    """Forecast the pickups, or drop-offs, in every area.
 
     NAME is a saved model's, one of its versions such as count-rnn@2, a baseline's, or pretrained, which needs no
-    training. The default is count-rnn, else the newest saved model, else the historical average.
+    training. The default is count-rnn, else the newest saved model, else the historical average. For drop-offs, name
+    a model that was trained for them.
 
     The results stay in the views `forecasts` and `latest_forecasts`, and the city's totals in `forecast_totals` and
-    `forecast_daily_totals`. Scenarios stay in `forecast_scenarios`. A destination model renews its week in
+    `forecast_daily_totals`. `expected_trips` splits the pickups by destination. The groups of --by stay in
+    `forecast_groups`, and scenarios in `forecast_scenarios`. A destination model renews its week in
     `predicted_destinations`.
 
     Example: taxiduck forecast --day tomorrow --format csv
@@ -46,6 +52,8 @@ def forecast(name: str | None, format_: str, **options: Any) -> None:
     if "destination" in rows.columns:
         show(rows.unique("origin", keep="first", maintain_order=True).drop("issued_at", "service", "version"), format_)
         return log.info("These are the likeliest. The view `predicted_destinations` has the rest, for every slot.")
+    if options["by"] is not None:
+        return _show_groups(rows)
     issue = " AND ".join(f"{column} = {literal(rows[column][0])}" for column in ("model", "service", "issued_at"))
     slots, days = (
         f"BETWEEN {literal(rows['slot'].min())}{cast} AND {literal(rows['slot'].max())}" for cast in ("", "::DATE")
@@ -66,12 +74,35 @@ def forecast(name: str | None, format_: str, **options: Any) -> None:
         show(by_day, format_)
     if by_day["p10"].has_nulls() and rows["p10"].count():
         log.info("A total has no p10 and p90 until there are enough past errors to learn them from.")
+    if (target := rows["target"][0]) != PICKUPS:
+        log.info("These are %s, by the area and the slot in which trips end.", TARGET_NOUNS[target])
     if options["scenarios"]:
         log.info("The scenarios are in the view `forecast_scenarios`, and --format csv prints them.")
     else:
         view = "latest_forecasts" if is_latest else "forecasts"
         log.info("Every area's forecast is in the view `%s`, and --format csv prints it.", view)
     return None
+
+
+def _show_groups(rows: pl.DataFrame) -> None:
+    """Group by group, the busiest first. Of too many rows to read, it shows each group's busiest slot."""
+    import polars as pl
+
+    attribute, target = rows.select("attribute", "target").row(0)
+    shown = rows.sort(-pl.sum("forecast").over("name"), "name", "slot")
+    is_abridged = rows.height > _MOST_GROUP_ROWS and rows["slot"].n_unique() > 1
+    if is_abridged:
+        shown = shown.group_by("name", maintain_order=True).agg(pl.all().get(pl.col("forecast").arg_max()))
+    name = pl.col("name").fill_null(f"(no {attribute})")
+    show(shown.select("model", name, "slot", pl.col("forecast").round(2), "p10", "p90"), "table")
+    if rows["p10"].has_nulls():
+        log.info("Groups have no p10 and p90 from a baseline, or with too few past errors to learn them from.")
+    log.info(
+        "These are the %s by %s%s. The view `forecast_groups` keeps every slot, and --format csv prints it.",
+        TARGET_NOUNS[target],
+        attribute,
+        ", in each group's busiest slot" * is_abridged,
+    )
 
 
 def _busiest(rows: pl.DataFrame) -> pl.DataFrame:

@@ -44,3 +44,5 @@ class ForecastOptions:
     service: str | None = None
     scenarios: int | None = None
     seed: int | None = None
+    by: str | None = None
+    """A column of `areas`."""

@@ -23,15 +23,19 @@ class Forecasting(Methods):
         service: str | None = None,
         scenarios: int | None = None,
         seed: int | None = None,
+        by: str | None = None,
     ) -> pl.DataFrame:
         """Forecast every area from the slots before `at`, and return the rows that this adds to `forecasts`.
 
         By default it is issued at the end of the data, for the next 24 hours. With `scenarios`, it also draws that
-        many paths, and returns the rows that this adds to `forecast_scenarios` instead. A destination model renews
-        its week in `predicted_destinations`, and returns the first slot's rows.
+        many paths, and returns the rows that this adds to `forecast_scenarios` instead. With `by`, a column of
+        `areas` such as "borough", it also sums the areas that share a value, and returns those rows of
+        `forecast_groups`. A destination model renews its week in `predicted_destinations`, and returns the first
+        slot's rows.
         """
         from taxiduck.forecasting.issuing import forecast
         from taxiduck.forecasting.options import ForecastOptions
 
         with self.store.job() as job:
-            return forecast(job, model, ForecastOptions(local_time(at, job), horizon, day, service, scenarios, seed))
+            options = ForecastOptions(local_time(at, job), horizon, day, service, scenarios, seed, by)
+            return forecast(job, model, options)

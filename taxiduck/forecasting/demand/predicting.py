@@ -2,7 +2,7 @@
 
 import logging
 from abc import abstractmethod
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from datetime import datetime, timedelta
 from typing import ClassVar, NamedTuple
 
@@ -57,6 +57,15 @@ class PredictingModel(DemandModel):
             return f"FROM ({rows}) JOIN {table} USING (issued_at, horizon)"
 
         return _union(with_spreads(*part) for part in self.fitted(history, start, stop))
+
+    def group_spreads(
+        self, history: History, start: datetime, stop: datetime, horizon: int, names: Mapping[str, str]
+    ) -> pl.DataFrame:
+        """The spreads of the totals of areas that share a name, for each horizon and issue."""
+        return pl.concat(
+            fitted.predictor.group_spreads(names, (fitted.start, fitted.stop), first, end, horizon)
+            for fitted, first, end in self.fitted(history, start, stop)
+        )
 
     @staticmethod
     def recent_history(history: History, issued_at: datetime) -> timedelta:
@@ -121,7 +130,10 @@ class PredictingModel(DemandModel):
 
 def _union(
     queries: Iterable[str],
-    like: str = "SELECT * EXCLUDE (model, service, version, demand) FROM stored.forecasts",
+    like: str = """
+        SELECT issued_at, area, slot, horizon, forecast, median, p10, p90, dispersion, slot_spread, day_spread
+        FROM stored.forecasts
+    """,
 ) -> str:
     """With no queries, it has no rows and the columns of `like`."""
     return " UNION ALL ".join(f"({query})" for query in queries) or f"{like} LIMIT 0"

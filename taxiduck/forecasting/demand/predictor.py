@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import logging
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from datetime import datetime
 from functools import cached_property
@@ -31,6 +31,10 @@ log = logging.getLogger(__name__)
 _ROWS_AT_ONCE = 500_000
 _PANEL_CELLS = 8_000_000
 _CORRELATION_ISSUES, _CORRELATION_ROWS = 24, 3_000_000
+
+_Groups = Sequence[slice | list[int]]
+"""The positions of each group's areas."""
+_CITY: _Groups = (slice(None),)
 
 
 @dataclass(frozen=True)
@@ -144,33 +148,71 @@ class Predictor:
                 yield first + done * step, rows_of(panel, done, done + lead + count + horizon - 1), count
 
     def errors_in_training(self, start: datetime, stop: datetime) -> PastErrors:
-        """Errors of totals towards the end of the training period. They are saved with the model."""
-        day, first, end = self.history.slots_per_day, self.history.number(start), self.history.number(stop)
-        # The first days have too little behind them to be like later ones.
-        first = max(first + min(7 * day, (end - first) // 3), end - WHEN_TRAINING.window(day))
-        every = max(1, day / 3, (end - first) / WHEN_TRAINING.count(day, len(self.areas)))
-        return self._errors(first, end, every, totals.reach(day))
+        """Errors of the city's totals towards the end of the training period. They are saved with the model."""
+        return self._errors_in_training(start, stop, _CITY)[0]
 
     def spreads(
         self, in_training: PastErrors, trained_until: datetime, start: datetime, stop: datetime, horizon: int
     ) -> pl.DataFrame:
-        """The spreads of totals, for each horizon and each issue from `start` up to `stop`."""
+        """The spreads of the city's totals, for each horizon and each issue from `start` up to `stop`."""
+        return self._spreads(_CITY, [in_training], trained_until, start, stop, horizon)[0]
+
+    def group_spreads(
+        self,
+        names: Mapping[str, str],
+        trained: tuple[datetime, datetime],
+        start: datetime,
+        stop: datetime,
+        horizon: int,
+    ) -> pl.DataFrame:
+        """The same with a `name`, for the areas that share one. No errors of theirs were saved, so it backtests."""
+        members: dict[str | None, list[int]] = {}
+        for position, area in enumerate(self.areas):
+            members.setdefault(names.get(area), []).append(position)
+        groups = list(members.values())
+        spreads = self._spreads(groups, self._errors_in_training(*trained, groups), trained[1], start, stop, horizon)
+        named = zip(members, spreads, strict=True)
+        return pl.concat(rows.with_columns(name=pl.lit(name, pl.String)) for name, rows in named)
+
+    def _errors_in_training(self, start: datetime, stop: datetime, groups: _Groups) -> list[PastErrors]:
+        day, first, end = self.history.slots_per_day, self.history.number(start), self.history.number(stop)
+        # The first days have too little behind them to be like later ones.
+        first = max(first + min(7 * day, (end - first) // 3), end - WHEN_TRAINING.window(day))
+        every = max(1, day / 3, (end - first) / WHEN_TRAINING.count(day, len(self.areas)))
+        return self._errors(groups, first, end, every, totals.reach(day))
+
+    def _spreads(
+        self,
+        groups: _Groups,
+        past: list[PastErrors],
+        trained_until: datetime,
+        start: datetime,
+        stop: datetime,
+        horizon: int,
+    ) -> list[pl.DataFrame]:
+        """For each group, from its errors in training, `past`, and from those since."""
         day, until = self.history.slots_per_day, self.history.number(trained_until)
-        issues = range(self.history.number(start), self.history.number(stop))
-        past, window = in_training, WHEN_FORECASTING.window(day)
+        issues, window = range(self.history.number(start), self.history.number(stop)), WHEN_FORECASTING.window(day)
         if count := WHEN_FORECASTING.count(day, len(self.areas)):
             first, end = max(until, issues[0] // day * day - window), issues[-1] // day * day
             furthest = min(totals.reach(day), totals.like_horizons(horizon - 1).stop)
-            past = PastErrors.joined([past, self._errors(first, end, window / count, furthest)])
-        by_slot, by_day = totals.spreads(past, until, issues, horizon, day)
-        issue, ahead = np.indices(by_slot.shape, dtype=np.int32).reshape(2, -1)
+            since = self._errors(groups, first, end, window / count, furthest)
+            past = [PastErrors.joined(both) for both in zip(past, since, strict=True)]
+        issue, ahead = np.indices((len(issues), horizon), dtype=np.int32).reshape(2, -1)
         times = pl.datetime_range(start, stop, self.history.step, eager=True).gather(issue)
-        columns = {"slot_spread": by_slot.ravel(), "day_spread": by_day.ravel()}
-        return pl.DataFrame({"issued_at": times, "horizon": ahead + 1, **columns}, nan_to_null=True)
+        steps = {"issued_at": times, "horizon": ahead + 1}
+        return [
+            pl.DataFrame({**steps, "slot_spread": by_slot.ravel(), "day_spread": by_day.ravel()}, nan_to_null=True)
+            for by_slot, by_day in (totals.spreads(errors, until, issues, horizon, day) for errors in past)
+        ]
 
-    def _errors(self, first: int, end: int, every: float, horizon: int) -> PastErrors:
-        day, backtests = self.history.slots_per_day, self.backtests(first, end, every, horizon)
-        return PastErrors.joined([PastErrors.none(day), *(PastErrors.of(*one, day, every) for one in backtests)])
+    def _errors(self, groups: _Groups, first: int, end: int, every: float, horizon: int) -> list[PastErrors]:
+        day = self.history.slots_per_day
+        errors = [[PastErrors.none(day)] for _ in groups]
+        for issue, past in self.backtests(first, end, every, horizon):
+            for of_group, areas in zip(errors, groups, strict=True):
+                of_group.append(PastErrors.of(issue, PastForecast(*(array[:, areas] for array in past)), day, every))
+        return [PastErrors.joined(of_group) for of_group in errors]
 
     def backtests(self, first: int, end: int, every: float, horizon: int) -> Iterator[tuple[int, PastForecast]]:
         """Forecasts at scattered issues from slot `first` on. They end by slot `end`, and know nothing from then on."""

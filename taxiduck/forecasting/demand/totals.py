@@ -1,8 +1,9 @@
-"""Intervals for the city's total, learnt from the model's own past errors of totals.
+"""Intervals for the total of the city or of a group of areas, learnt from the model's own past errors of totals.
 
 Areas and slots err together, so their variances cannot be added up. Instead the model is backtested at a sample of
 earlier times. Each error is divided by the standard deviation that the total would have if areas were independent,
-and the spread is the size that 80% of those ratios stay under. The totals views turn spreads into intervals.
+and the spread is the size that 80% of those ratios stay under. The totals views turn the city's spreads into
+intervals, and `count_interval` those of groups, whose counts can be small.
 """
 
 from __future__ import annotations
@@ -10,11 +11,13 @@ from __future__ import annotations
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cache
+from statistics import NormalDist
 
 import numpy as np
 from numpy.typing import NDArray
 
 from taxiduck.models.base import Floats, Ints, PastForecast
+from taxiduck.models.nn.negative_binomial import summarise
 
 _COVERAGE = 0.8
 _HALF_LIFE_DAYS = 21
@@ -23,6 +26,9 @@ _IN_SAMPLE_FACTOR = 1.15
 _GROWTH = 0.15
 """Beyond the horizons that are backtested, a spread grows with this power of the horizon."""
 _FEWEST_ERRORS = 4
+_LEAST_SHAPE = 0.25
+"""Below this shape, more variance gives a negative binomial a lower p90 rather than a higher one."""
+_POISSON_SHAPE = 1e7
 
 
 @dataclass(frozen=True)
@@ -101,6 +107,22 @@ def spreads(
                 first, stop = max(day, 0), min(day + slots_per_day, horizon)
                 by_day[issue - issues.start, first:stop] = of_sum(first, stop)
     return by_slot, by_day
+
+
+def count_interval(mean: Floats, variance: Floats, spread: Floats) -> tuple[Floats, Floats]:
+    """p10 and p90 of a negative binomial that is as wide as the spread says, and no narrower than a Poisson.
+
+    `variance` is that of independent areas. For a large total this is close to staging.total_interval, and a small one
+    gets whole counts that are skewed as counts are. They are NaN where the spread is.
+    """
+    p10, p90 = np.zeros_like(mean), np.rint(spread)  # a forecast of zero has the least scale, of one pickup
+    some = (mean > 0) & np.isfinite(spread)
+    mean, variance = mean[some], variance[some]
+    widened = variance * (spread[some] / NormalDist().inv_cdf((1 + _COVERAGE) / 2)) ** 2
+    own_shape, shape = (1 / np.maximum((one - mean) / mean**2, 1 / _POISSON_SHAPE) for one in (variance, widened))
+    counts = summarise(mean, np.maximum(shape, np.minimum(own_shape, _LEAST_SHAPE)))
+    p10[some], p90[some] = counts.p10, counts.p90
+    return np.where(np.isnan(spread), np.nan, p10), p90
 
 
 def like_horizons(ahead: int) -> slice:
