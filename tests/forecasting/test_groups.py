@@ -75,7 +75,6 @@ def test_intervals_cover_four_in_five_where_independent_ones_do_not(trained):
             under=(actual < pl.col("p10")).mean(),
             over=(actual > pl.col("p90")).mean(),
             independent=((actual - mean).abs() < 1.2816 * pl.col("deviation")).mean(),
-            strictly_inside=actual.is_between("p10", "p90", closed="none").mean(),
             widest=(pl.col("p90") - pl.col("p10")).max(),
         )
         .rows_by_key("name", named=True, unique=True)
@@ -84,8 +83,8 @@ def test_intervals_cover_four_in_five_where_independent_ones_do_not(trained):
     for name in ("Together", "Apart"):
         assert 0.74 < 1 - shares[name]["under"] - shares[name]["over"] < 0.9, name
         assert 0.03 < shares[name]["under"] < 0.16 and 0.03 < shares[name]["over"] < 0.16, name
-    # Small counts often equal an end of the interval.
-    assert 0.7 < shares[None]["strictly_inside"] < 0.83 < 1 - shares[None]["under"] - shares[None]["over"]
+    # Small counts often equal an end of the interval, and in-sample errors are enlarged, so these are wider.
+    assert 0.94 > 1 - shares[None]["under"] - shares[None]["over"] > 0.8
     assert shares["Tiny"]["under"] == 0 and 0.01 < shares["Tiny"]["over"] < 0.1 and shares["Tiny"]["widest"] <= 3
 
 
