@@ -21,5 +21,7 @@ SELECT
     NULL::FLOAT AS day_spread,
     NULL::BOOLEAN AS scored,
     NULL::INTEGER AS version,
-    NULL::VARCHAR AS demand  -- the setting that it was made under
+    NULL::VARCHAR AS demand,  -- the setting that it was made under
+    NULL::VARCHAR AS target,  -- NULL if an earlier release made it, which means pickups
+    NULL::INTEGER AS fold
 WHERE false;

@@ -14,5 +14,6 @@ SELECT
     NULL::BIGINT AS seed,
     NULL::VARCHAR AS service,
     NULL::INTEGER AS version,
-    NULL::VARCHAR AS demand  -- the setting that it was made under
+    NULL::VARCHAR AS demand,  -- the setting that it was made under
+    NULL::VARCHAR AS target  -- NULL if an earlier release made it, which means pickups
 WHERE false;

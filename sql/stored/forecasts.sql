@@ -18,5 +18,6 @@ SELECT
     NULL::FLOAT AS day_spread,
     NULL::VARCHAR AS service,
     NULL::INTEGER AS version,
-    NULL::VARCHAR AS demand  -- the setting that it was made under
+    NULL::VARCHAR AS demand,  -- the setting that it was made under
+    NULL::VARCHAR AS target  -- NULL if an earlier release made it, which means pickups
 WHERE false;

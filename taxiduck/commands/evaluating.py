@@ -3,14 +3,12 @@
 from __future__ import annotations
 
 import logging
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import click
 
 from taxiduck.commands.shared import command, format_option, invocation, show, workspace
-
-if TYPE_CHECKING:
-    pass
+from taxiduck.models import DROPOFFS, PICKUPS
 
 log = logging.getLogger(__name__)
 
@@ -20,6 +18,15 @@ log = logging.getLogger(__name__)
 @click.option("--from", "start", metavar="TIME", help="Score from here on. Default: two weeks before the end.")
 @click.option("--to", metavar="TIME", help="Score up to here, exclusive. Default: the end of the data.")
 @click.option("--horizon", type=int, default=1, metavar="N", help="Score 1 to N steps ahead. Default: 1.")
+@click.option(
+    "--folds",
+    type=int,
+    metavar="N",
+    help="Cut the period into N folds, and train the models anew before each. By default a fold is two weeks.",
+)
+@click.option(
+    "--target", type=click.Choice([PICKUPS, DROPOFFS]), help="What to score. Default: what the models forecast."
+)
 @click.option("--service", metavar="NAME", help="Score one service. Default: the one that the models were trained for.")
 @click.option("--sample", is_flag=True, help="Also score one draw from each model that can sample, as 'NAME (sample)'.")
 @click.option("--seed", type=int, metavar="N", help="Seed the draws of --sample. Default: 0.")
@@ -33,24 +40,37 @@ log = logging.getLogger(__name__)
 def evaluate(names: tuple[str, ...], format_: str, **options: Any) -> None:
     """Score models on a past period, beside the historical average.
 
-    Each slot is forecast from what was known before it, without retraining. A NAME is a saved model's, one of its
-    versions such as count-rnn@2, pretrained, or a baseline's: historical-average, last-week, last-slot or zero. The
-    default is the saved models. The results stay in the views `backtests` and `scores`. Destination models are scored
-    beside destination-average, into `destination_scores`.
+    Each slot is forecast from what was known before it. A NAME is a saved model's, one of its versions such as
+    count-rnn@2, pretrained, or a baseline's: historical-average, last-week, last-slot or zero. With --folds it may
+    also be a kind that was never trained. The default is the saved models.
 
-    Example: taxiduck evaluate count-rnn last-week --from 2024-03-01 --horizon 3
+    It ends with a verdict. The results stay in the views `scores`, `score_differences` and `backtests`, and earlier
+    ones in `evaluations` and `all_scores`. Destination models are scored beside destination-average, into
+    `destination_scores`.
+
+    Example: taxiduck evaluate count-rnn boosting --folds 4 --horizon 3
     """
-    scores = workspace().evaluate(*names, **options)
+    from taxiduck.forecasting.demand.scoring import summary
+
+    opened = workspace()
+    scores = opened.evaluate(*names, **options)
+    has_horizon = scores.get_column("horizon", default=scores["model"].clear(scores.height)).is_not_null()
+    of_demand, of_destinations = scores.filter(has_horizon), scores.filter(~has_horizon)
+    tables, verdict = [], None
+    if of_destinations.height:
+        measures = scores.columns[scores.columns.index("trips") : scores.columns.index("unforeseen") + 1]
+        tables.append(of_destinations.select("model", "version", *measures))
+    if of_demand.height:
+        with opened.store.session() as session:
+            tables.append(summary(session, of_demand))
+            verdict = session.value(f"SELECT verdict FROM evaluations WHERE evaluation = {of_demand['evaluation'][0]}")
     if format_ != "table":
-        return show(scores, format_)
-    # A reader has just been told the period, and the table must fit a terminal.
-    scores = scores.drop("evaluation", "service", "first_slot", "last_slot", strict=False)
-    versions = scores.drop_in_place("version")
-    scores.insert_column(1, versions)
-    if not {"horizon", "trips"} <= set(scores.columns):
-        return show(scores, format_)
-    of_demand, border = scores["trips"].is_null(), scores.columns.index("trips")
-    show(scores.filter(of_demand).select(scores.columns[:border]), format_)
-    if not invocation().quiet:
-        click.echo()
-    return show(scores.filter(~of_demand).select("model", "version", *scores.columns[border:]), format_)
+        show(scores, format_)
+        if verdict:
+            log.info("%s", verdict)
+    elif not invocation().quiet:
+        for number, table in enumerate(tables):
+            click.echo("\n" * bool(number), nl=False)
+            show(table, format_)
+        if verdict:
+            click.echo(f"\n{verdict}")

@@ -6,7 +6,7 @@ import click
 
 import taxiduck
 from taxiduck.commands.shared import command, format_option, show, workspace
-from taxiduck.models import DEFAULT_MODEL, DESTINATION_KINDS, MODELS
+from taxiduck.models import DEFAULT_MODEL, DESTINATION_KINDS, DROPOFFS, MODELS, PICKUPS
 
 
 def parse_settings(_context: click.Context, _parameter: click.Parameter, pairs: tuple[str, ...]) -> dict[str, str]:
@@ -22,6 +22,12 @@ def parse_settings(_context: click.Context, _parameter: click.Parameter, pairs: 
 @click.option("--until", metavar="TIME", help="Learn up to here, exclusive. Default: two weeks before the data ends.")
 @click.option("--all", "use_all", is_flag=True, help="Learn from the last two weeks too.")
 @click.option("--service", metavar="NAME", help="Forecast one service. Default: what `demand` sums.")
+@click.option(
+    "--target",
+    type=click.Choice([PICKUPS, DROPOFFS]),
+    default=PICKUPS,
+    help="What to forecast. Default: pickups. A model of drop-offs is saved as KIND-dropoffs.",
+)
 @click.option("--min-daily", type=float, default=0, metavar="N", help="Keep only areas with N pickups a day or more.")
 @click.option(
     "--horizon", type=int, metavar="N", help="Learn to forecast 1 to N steps ahead. Default: two days' worth."
@@ -49,8 +55,8 @@ def train(model: str, format_: str, **options: Any) -> None:
 
 
 train.epilog = (
-    f"MODEL is one of: {', '.join(MODELS)}. The default is {DEFAULT_MODEL}. "
-    f"These predict where trips end: {', '.join(DESTINATION_KINDS)}."
+    f"MODEL is one of: {', '.join(MODELS.own)}, or any other that `taxiduck models` lists. "
+    f"The default is {DEFAULT_MODEL}. These predict where trips end: {', '.join(DESTINATION_KINDS)}."
 )
 
 

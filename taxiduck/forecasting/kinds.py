@@ -8,9 +8,8 @@ from pathlib import Path
 
 import polars as pl
 
-from taxiduck.errors import UsageError
 from taxiduck.forecasting.search_space import search_space
-from taxiduck.forecasting.settings import any_class, default_settings
+from taxiduck.forecasting.settings import any_class, check_kind, default_settings
 from taxiduck.models import DESTINATION_AVERAGE, DESTINATION_KINDS, DESTINATION_MODELS, MODELS
 from taxiduck.models.settings import descriptions
 
@@ -25,8 +24,7 @@ def list_kinds() -> pl.DataFrame:
 
 
 def list_settings(kind: str) -> pl.DataFrame:
-    if kind not in (kinds := (*MODELS, *DESTINATION_KINDS)):
-        raise UsageError(f"There is no kind of model {kind!r}. Choose from: {', '.join(kinds)}.")
+    check_kind(kind)
     columns = dict.fromkeys(("setting", "default", "paper", "searched", "meaning"), pl.String)
     if kind == DESTINATION_AVERAGE:
         return pl.DataFrame(schema=columns)
@@ -43,8 +41,11 @@ def _describe(kind: str) -> dict[str, str]:
     """The summary is the first line of its module's docstring. The family is the paper that it or its folder cites."""
     if kind == DESTINATION_AVERAGE:
         own, folder = _AVERAGE_DOCSTRING, ""
+    elif not isinstance(entry := DESTINATION_MODELS.get(kind) or MODELS[kind], str):
+        summary = (entry.__doc__ or "").strip().partition("\n")[0]
+        return {"kind": kind, "family": entry.__module__.partition(".")[0], "summary": summary}
     else:
-        module = "taxiduck.models." + (MODELS | DESTINATION_MODELS)[kind].partition(":")[0]
+        module = "taxiduck.models." + entry.partition(":")[0]
         own, folder = _docstring(module), _docstring(module.rpartition(".")[0])
     paper = _CITATION.search(folder) or _CITATION.search(own)
     summary = own.partition("\n")[0].removeprefix(f"{kind}: ")

@@ -1,5 +1,6 @@
 """From a name to its model: a saved model's name, NAME@VERSION, ingested forecasts, or a baseline."""
 
+import logging
 import shlex
 from typing import cast
 
@@ -10,8 +11,20 @@ from taxiduck.forecasting.demand.outside import OutsideModel
 from taxiduck.forecasting.model import DemandModel, DestinationForecaster, Model, TargetName
 from taxiduck.forecasting.saved import SavedModel
 from taxiduck.forecasting.target import Target
-from taxiduck.models import BASELINES, DEFAULT_MODEL, DESTINATION_AVERAGE, DESTINATION_KINDS, MODELS, PRETRAINED
+from taxiduck.models import (
+    BASELINES,
+    DEFAULT_MODEL,
+    DESTINATION_AVERAGE,
+    DESTINATION_KINDS,
+    DROPOFFS,
+    MODELS,
+    PICKUPS,
+    PRETRAINED,
+    name_for,
+)
 from taxiduck.workspace import ModelVersion, Session
+
+log = logging.getLogger(__name__)
 
 
 def load_target(name: TargetName) -> Target:
@@ -28,14 +41,31 @@ def target_of(kind: str) -> TargetName:
 
 
 def as_model(name: str, version: ModelVersion) -> SavedModel:
-    if version.kind not in (*MODELS, *DESTINATION_KINDS):
-        raise TaxiduckError(f"The model {name!r} is of the kind {version.kind!r}, which this taxiduck does not have.")
+    if problem := _unknown_kind(name, version):
+        raise TaxiduckError(problem)
     if not version.files:
         raise TaxiduckError(f"{name} has expired: its files were deleted, and only its record is left.")
     return load_target(target_of(version.kind)).saved_model(name, version)
 
 
-def find_model(session: Session, name: str) -> Model:
+def _unknown_kind(name: str, version: ModelVersion) -> str | None:
+    """A workspace's word for a kind is only ever looked up, and never imported."""
+    if version.kind in DESTINATION_KINDS or version.kind in MODELS:
+        return None
+    return (
+        f"The model {name!r} is of the kind {version.kind!r}, which this taxiduck does not have. Install the package "
+        f"that offers it, or call taxiduck.register({version.kind!r}, ITS_CLASS) first."
+    )
+
+
+def split_name(name: str, counted: str) -> tuple[str, str]:
+    """The inverse of `name_for`. A name with no ending is taken to be for what is `counted`."""
+    kind = name.removesuffix(name_for("", DROPOFFS))
+    return kind, counted if kind == name else DROPOFFS
+
+
+def find_model(session: Session, name: str, counted: str = PICKUPS) -> Model:
+    """`counted` is what a baseline or `pretrained` forecasts, unless its name says."""
     version, outside = session.manifest.find_version(name), OutsideModel.all(session)
     if version and name in outside:
         raise TaxiduckError(
@@ -46,12 +76,13 @@ def find_model(session: Session, name: str) -> Model:
         return as_model(name, version)
     if name in outside:
         return outside[name]
-    if name in BASELINES:
-        return Baseline(name)
-    if name == PRETRAINED:
+    kind, counted = split_name(name, counted)
+    if kind in BASELINES:
+        return Baseline(kind, counted)
+    if kind == PRETRAINED:
         from taxiduck.forecasting.demand.pretrained import Pretrained
 
-        return Pretrained()
+        return Pretrained(counted)
     if name == DESTINATION_AVERAGE:
         return load_target("destinations").average
     if left := [version for version in session.manifest.versions if version.name == name and version.files]:
@@ -59,8 +90,9 @@ def find_model(session: Session, name: str) -> Model:
             f"The version that {name!r} pointed to was removed. Train it again, or bring an earlier one back, as in "
             f"`taxiduck rollback {shlex.quote(f'{name}@{left[-1].number}')}`."
         )
-    if name in MODELS or name in DESTINATION_KINDS:
-        raise TaxiduckError(f"No model named {name!r} has been trained yet. Run `taxiduck train {name}` first.")
+    if kind in MODELS or name in DESTINATION_KINDS:
+        command = f"taxiduck train {kind}" + f" --target {counted}" * (counted != PICKUPS)
+        raise TaxiduckError(f"No model named {name!r} has been trained yet. Run `{command}` first.")
     versions = ' `taxiduck sql "from model_versions"` lists the versions.' * ("@" in name)
     raise UsageError(
         f"There is no model {name!r}. Choose from: {_choices(session, 'demand')}. "
@@ -74,6 +106,8 @@ def find_demand_model(session: Session, name: str) -> DemandModel:
             f"{name!r} predicts destinations, not demand. Give it with --destinations, "
             f"and choose --model from: {_choices(session, 'demand')}."
         )
+    if model.counted != PICKUPS:
+        raise UsageError(f"{name!r} forecasts drop-offs. Choose a model of pickups: {_choices(session, 'demand')}.")
     return cast(DemandModel, model)
 
 
@@ -89,13 +123,24 @@ def saved_models(session: Session, target: TargetName) -> list[SavedModel]:
     return [as_model(name, session.manifest.models[name]) for name in _saved_names(session, target)]
 
 
-def usable_models(session: Session, target: TargetName, service: str | None = None) -> list[SavedModel]:
+def warn_of_unknown_kinds(session: Session) -> None:
+    """For a command that chooses among the saved models, and must pass these over."""
+    for name, version in session.manifest.models.items():
+        if problem := _unknown_kind(name, version):
+            log.warning("%s", problem)
+
+
+def usable_models(
+    session: Session, target: TargetName, service: str | None = None, counted: str = PICKUPS
+) -> list[SavedModel]:
     """The saved models that fit the workspace, in order of preference: those for `demand`, then the newest."""
     summed = summed_services(session)
     newest_first = [
         model
         for model in reversed(saved_models(session, target))
-        if not model.mismatch(session) and (service is None or model.services == (service,))
+        if model.counted == counted
+        and not model.mismatch(session)
+        and (service is None or model.services == (service,))
     ]
     return sorted(newest_first, key=lambda model: (model.services != summed, model.name != DEFAULT_MODEL))
 

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, ClassVar, Literal
 
 from taxiduck.errors import TaxiduckError
 from taxiduck.forecasting.data.history import History
+from taxiduck.models import PICKUPS, TARGET_NOUNS
 from taxiduck.workspace import Session
 
 if TYPE_CHECKING:
@@ -20,14 +21,18 @@ TargetName = Literal["demand", "destinations"]
 class Model:
     """A saved model, a baseline or ingested forecasts. The defaults are a baseline's, which has no limits."""
 
-    target: ClassVar[TargetName]
+    target: TargetName
     name: str
+    counted: str = PICKUPS
+    """Which end of the trips it forecasts, as `History.target`."""
     version: int | None = None
     trained_until: datetime | None = None
     """The end of what it learnt from. It cannot be scored fairly on anything earlier."""
     max_horizon: int | None = None
     period: tuple[datetime, datetime] | None = None
     """The first and the last slot that it can forecast."""
+    is_contender: ClassVar[bool] = True
+    """False for another way of scoring some model, which a verdict must not pick as the best."""
 
     def history(self, session: Session) -> History | None:
         """The demand that it was trained for. None if it can forecast any."""
@@ -36,13 +41,17 @@ class Model:
     def import_libraries(self) -> None:
         """Those that its first forecast would import."""
 
+    def why_no_forecast(self, history: History, areas: Sequence[str]) -> dict[str, str]:
+        """For each of these areas, of which it forecast nothing in a backtest."""
+        return dict.fromkeys(areas, f"{self.name} has too few earlier counts there")
+
     def limits(self) -> str:
         """Its `period` and `max_horizon`, as a sentence for messages."""
         return ""
 
 
 class DemandModel(Model, ABC):
-    target: ClassVar[TargetName] = "demand"
+    target: TargetName = "demand"
 
     @abstractmethod
     def forecasts(self, history: History, start: datetime, stop: datetime, horizon: int) -> str:
@@ -90,7 +99,7 @@ class DemandModel(Model, ABC):
 
 
 class DestinationForecaster(Model, ABC):
-    target: ClassVar[TargetName] = "destinations"
+    target: TargetName = "destinations"
 
     @abstractmethod
     def issuer(
@@ -101,9 +110,12 @@ class DestinationForecaster(Model, ABC):
 
 def shared_history(session: Session, models: Sequence[Model], service: str | None = None) -> History:
     """The demand that all of these models forecast. The others follow the saved models, or `service`."""
+    if len({model.counted for model in models}) > 1:
+        listing = ", ".join(f"{model.name!r} forecasts {TARGET_NOUNS[model.counted]}" for model in models)
+        raise TaxiduckError(f"Pickups and drop-offs cannot be compared: {listing}.")
     histories = {repr(model.name): history for model in models if (history := model.history(session))}
     if service is not None or not histories:
-        histories["--service"] = History.of(session, service)
+        histories["--service"] = History.of(session, service, models[0].counted if models else PICKUPS)
     if len({history.services for history in histories.values()}) > 1:
         listing = ", ".join(f"{name} is for {history.label}" for name, history in histories.items())
         raise TaxiduckError(f"A model keeps the service that it was trained for, and these differ: {listing}.")

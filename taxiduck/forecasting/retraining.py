@@ -8,20 +8,20 @@ from dataclasses import dataclass, replace
 from datetime import datetime, timedelta
 
 from taxiduck.errors import TaxiduckError
+from taxiduck.forecasting.backtest import Backtest
 from taxiduck.forecasting.data.history import (
     DAY,
     History,
 )
 from taxiduck.forecasting.demand.pretrained import Pretrained
-from taxiduck.forecasting.evaluation import Backtest
 from taxiduck.forecasting.lookup import as_model, saved_models
 from taxiduck.forecasting.model import Model
 from taxiduck.forecasting.options import EvaluationOptions, TrainingOptions
 from taxiduck.forecasting.saved import SavedModel
 from taxiduck.forecasting.serving import serving_name
-from taxiduck.forecasting.training import train_version
+from taxiduck.forecasting.training import train_version, training_like
 from taxiduck.forecasting.versions import expire_unnamed, previous_name, promote
-from taxiduck.models import DEFAULT_MODEL, MODELS
+from taxiduck.models import DEFAULT_MODEL, MODELS, PICKUPS
 from taxiduck.workspace import Session, Transaction, literal
 from taxiduck.workspace.refresh_settings import RefreshSettings
 from taxiduck.workspace.times import floor_to, wall_clock
@@ -52,7 +52,11 @@ def due_retraining(session: Session, settings: RefreshSettings) -> Retraining | 
     if settings.retrain_after is None or not (serving or name in MODELS):
         return None
     fits = serving is not None and not serving.mismatch(session)
-    history = serving.history(session) if serving and fits else History.of(session)
+    history = (
+        serving.history(session)
+        if serving and fits
+        else History.of(session, target=serving.counted if serving else PICKUPS)
+    )
     first, end = history.span()
     start = floor_to(end - settings.trial, history.step)
     if len(history.slots(first, start)) * history.step < _LEAST_HISTORY:
@@ -72,12 +76,12 @@ def due_retraining(session: Session, settings: RefreshSettings) -> Retraining | 
         return None
 
     kind = serving.kind if serving else name
-    options = TrainingOptions(kind, name, until=start, service=history.service, settings=settings.train)
+    options = TrainingOptions(
+        kind, name, until=start, service=history.service, settings=settings.train, target=history.target
+    )
     if serving and fits:
-        kept = serving.settings_to_keep(session) | settings.train
-        options = replace(
-            options, min_daily=serving.min_daily, horizon=serving.horizon, seed=serving.seed, settings=kept
-        )
+        kept = training_like(session, serving)
+        options = replace(kept, name=name, until=start, settings={**kept.settings, **settings.train})
     return Retraining(options, serving if fits else None, session.manifest.model_names.get(name), reason, start, end)
 
 
@@ -101,19 +105,19 @@ def retrain(transaction: Transaction, due: Retraining) -> None:
     session, name, serving, options = transaction.session(), due.options.name, due.serving, due.options
     new = as_model(f"{name} (new)", train_version(transaction, options, saved_by=_SAVED_BY).record)
     # A user who asks for another kind wants that one, even if pretrained is better.
-    incumbent = serving or (Pretrained() if options.kind == DEFAULT_MODEL else None)
+    incumbent = serving or (Pretrained(options.target) if options.kind == DEFAULT_MODEL else None)
     backtest = Backtest.run(session, [new, *filter(None, [incumbent])], EvaluationOptions(due.start, due.end))
     rmse = {
         model: session.value(f"SELECT rmse(actual, forecast) FROM ({query}) WHERE scored")
         for model, query in backtest.queries.items()
     }
-    average = backtest.target.average
+    average = backtest.average
     rival = incumbent or average
     replaced = rmse[new] <= rmse[rival]
     names: dict[Model, str] = {average: average.name}
     if serving:
         names[serving] = previous_name(name) if replaced else name
-    backtest.store(transaction, names | {new: name} if replaced else names)
+    backtest.store(transaction, names | {new: name} if replaced else names, _SAVED_BY)
 
     def decide(latest: Transaction) -> None:
         if latest.manifest.model_names.get(name) != due.pointed_to:

@@ -15,6 +15,7 @@ from taxiduck.forecasting.data.history import History, summed_services
 from taxiduck.forecasting.model import Model
 from taxiduck.forecasting.options import TrainingOptions
 from taxiduck.forecasting.settings import any_class, restore_settings
+from taxiduck.models import PICKUPS
 from taxiduck.models.base import ModelError, Weights
 from taxiduck.workspace import ModelVersion, Session, Transaction
 from taxiduck.workspace.times import wall_clock
@@ -51,6 +52,7 @@ def save(transaction: Transaction, history: History, options: TrainingOptions, f
         "horizon": fit.horizon,
         "seed": int(options.seed),
         "min_daily": options.min_daily,
+        "target": history.target,
         **history.session.layout.for_models(),
     }
     description = {"format": _FORMAT, **metadata, "settings": dataclasses.asdict(fit.settings), **fit.details}
@@ -87,6 +89,7 @@ class SavedModel(Model):
                 "Restore it from a backup, or `taxiduck remove` the model."
             ) from None
         self.min_daily: float = record.metadata.get("min_daily", 0)
+        self.counted = record.metadata.get("target", PICKUPS)
 
     def mismatch(self, session: Session) -> str | None:
         """Why the workspace, as it is now, cannot feed this model."""
@@ -101,7 +104,7 @@ class SavedModel(Model):
     def history(self, session: Session) -> History:
         if reason := self.mismatch(session):
             raise TaxiduckError(f"The model {self.name!r} does not fit this workspace: {reason}. Train it again.")
-        return History.of(session, self.services[0] if len(self.services) == 1 else None)
+        return History.of(session, self.services[0] if len(self.services) == 1 else None, self.counted)
 
     def import_libraries(self) -> None:
         any_class(self.kind)

@@ -20,7 +20,7 @@ def serving_name(session: Session, chosen: str) -> str:
 def issue(transaction: Transaction, settings: RefreshSettings) -> str | None:
     """Forecast from the data's end. If the serving model cannot, a baseline does, and the reason is returned."""
     name, failure = serving_name(transaction.session(), settings.model), None
-    if name in (PRETRAINED, *MODELS) and name not in transaction.manifest.models:
+    if _is_untrained(transaction.session(), name):
         name = PRETRAINED if is_pretrained_serving(transaction.session(), settings.model) else HISTORICAL_AVERAGE
     for model in dict.fromkeys([name, HISTORICAL_AVERAGE, "last-slot"]):
         try:
@@ -36,8 +36,11 @@ def issue(transaction: Transaction, settings: RefreshSettings) -> str | None:
 
 def is_pretrained_serving(session: Session, chosen: str) -> bool:
     """It stands in for a model that is not trained yet. Too little history for it is no failure."""
-    name = serving_name(session, chosen)
-    if name not in (PRETRAINED, *MODELS) or name in session.manifest.models:
+    if not _is_untrained(session, serving_name(session, chosen)):
         return False
     history = History.of(session)
     return Pretrained.recent_history(history, history.span()[1]) >= Pretrained.least_recent_history
+
+
+def _is_untrained(session: Session, name: str) -> bool:
+    return name not in session.manifest.models and (name == PRETRAINED or name in MODELS)

@@ -11,7 +11,7 @@ from numbers import Integral
 from typing import TYPE_CHECKING, Any
 
 from taxiduck.errors import UsageError
-from taxiduck.models import DESTINATION_MODELS, destination_class, model_class
+from taxiduck.models import DESTINATION_KINDS, DESTINATION_MODELS, MODELS, destination_class, model_class
 from taxiduck.models.base import Forecaster, ModelError
 from taxiduck.models.settings import validated
 
@@ -25,6 +25,12 @@ def check_seed(seed: object) -> int:
     if not (isinstance(seed, Integral) and 0 <= int(seed) < 2**63):
         raise UsageError(f"The seed must be a whole number from 0 to 2^63 - 1, not {seed}.")
     return int(seed)
+
+
+def check_kind(kind: str) -> None:
+    if kind not in DESTINATION_KINDS and kind not in MODELS:
+        kinds = ", ".join([*MODELS, *DESTINATION_KINDS])
+        raise UsageError(f"There is no kind of model {kind!r}. Choose from: {kinds}.")
 
 
 def any_class(kind: str) -> type[Forecaster[Any]] | type[DestinationModel]:

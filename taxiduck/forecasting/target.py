@@ -1,6 +1,6 @@
 """What differs between forecasting demand and forecasting destinations. The commands do all the rest alike."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from datetime import datetime
 from typing import Any
@@ -11,7 +11,7 @@ from taxiduck.forecasting.data.history import History
 from taxiduck.forecasting.model import Model
 from taxiduck.forecasting.options import EvaluationOptions, ForecastOptions, TrainingOptions
 from taxiduck.forecasting.saved import Fit, SavedModel
-from taxiduck.workspace import ModelVersion, Session, Transaction
+from taxiduck.workspace import ModelVersion, Transaction
 
 
 @dataclass(frozen=True)
@@ -32,7 +32,8 @@ class Target:
     """A query for each model's rows of `backtest_table`, less the labels of the evaluation."""
     backtest_table: str
     evaluation_counter: str
-    scores: Callable[[Session, int], pl.DataFrame]
-    """Those of an evaluation, the best model first."""
+    scores: Callable[[Transaction, History, int, Mapping[Model, str], str], pl.DataFrame]
+    """Those of an evaluation whose rows were just put, the best model first. It also takes the name under which each
+    model was put and the command that ran, and may keep more."""
 
     issue: Callable[[Transaction, History, Any, ForecastOptions], pl.DataFrame]

@@ -9,8 +9,16 @@ from taxiduck.forecasting.lookup import as_model, load_target, target_of
 from taxiduck.forecasting.options import TrainingOptions
 from taxiduck.forecasting.periods import check_order, training_period
 from taxiduck.forecasting.saved import SavedModel, save
-from taxiduck.forecasting.settings import build_settings, check_seed
-from taxiduck.models import BASELINES, DESTINATION_AVERAGE, DESTINATION_KINDS, MODELS, PRETRAINED, RESERVED_NAMES
+from taxiduck.forecasting.settings import build_settings, check_kind, check_seed
+from taxiduck.models import (
+    BASELINES,
+    DESTINATION_AVERAGE,
+    MODELS,
+    PICKUPS,
+    PRETRAINED,
+    RESERVED_NAMES,
+    TARGET_NOUNS,
+)
 from taxiduck.workspace import Session, Transaction
 
 
@@ -42,6 +50,20 @@ def train_version(transaction: Transaction, options: TrainingOptions, saved_by: 
     return as_model(options.name, save(transaction, history, options, fit, saved_by))
 
 
+def training_like(session: Session, model: SavedModel) -> TrainingOptions:
+    """The options that train a saved model again, on any period."""
+    return TrainingOptions(
+        model.kind,
+        model.record.name,
+        service=model.history(session).service,
+        min_daily=model.min_daily,
+        horizon=model.horizon if model.target == "demand" else None,
+        seed=model.seed,
+        settings=model.settings_to_keep(session),
+        target=model.counted,
+    )
+
+
 def _checked_history(session: Session, options: TrainingOptions) -> History:
     """The demand to learn from, if the options are sound."""
     _check_names(options.kind, options.name)
@@ -52,9 +74,20 @@ def _checked_history(session: Session, options: TrainingOptions) -> History:
         raise UsageError("Give --all or --until, not both.")
     check_order(options.start, options.until, "--from", "--until")
     check_seed(options.seed)
-    history = History.of(session, options.service)
+    history = History.of(session, options.service, options.target)
     load_target(target_of(options.kind)).check_training(history, options)
+    _check_target_of_name(session, options.kind, options.name, history)
     return history
+
+
+def _check_target_of_name(session: Session, kind: str, name: str, history: History) -> None:
+    """Results are kept by name, and `refresh` and `dispatch` take a kind's own name for a model of pickups."""
+    earlier = [SavedModel(name, version).counted for version in session.manifest.versions if version.name == name]
+    if (counted := PICKUPS if name in (kind, *MODELS.own) else next(iter(earlier), history.target)) != history.target:
+        raise UsageError(
+            f"The name {name!r} is for a model of {TARGET_NOUNS[counted]}. "
+            f"Give --target {counted}, or choose another with --name."
+        )
 
 
 def _refuse_ingested_name(session: Session, name: str) -> None:
@@ -67,8 +100,7 @@ def _check_names(kind: str, name: str) -> None:
         raise UsageError(f"{kind} is a baseline and needs no training. Try `taxiduck evaluate {kind}`.")
     if kind == PRETRAINED:
         raise UsageError(f"{kind} needs no training. Try `taxiduck forecast {kind}`. `taxiduck train` starts from it.")
-    if kind not in (kinds := [*MODELS, *DESTINATION_KINDS]):
-        raise UsageError(f"There is no kind of model {kind!r}. Choose from: {', '.join(kinds)}.")
+    check_kind(kind)
     if name != kind and name in RESERVED_NAMES:
         raise UsageError(f"The name {name!r} belongs to another model. Choose another with --name.")
     if not 0 < len(name) <= 100 or not name.isprintable() or name != name.strip():

@@ -65,7 +65,8 @@ def write_map(session: Session, folder: Path, model: str | None) -> None:
 def _windows(session: Session, model: str | None) -> pl.DataFrame:
     """The model named, else the newest issue. Of several, one for all of `demand` comes first."""
     issued = session.rows(f"""
-        SELECT model, service FROM latest_forecasts WHERE model = coalesce({literal(model)}, model)
+        SELECT model, service FROM latest_forecasts
+        WHERE target = 'pickups' AND model = coalesce({literal(model)}, model)
         GROUP BY model, service
         ORDER BY
             max(issued_at) DESC, service <> {literal("+".join(summed_services(session)))},

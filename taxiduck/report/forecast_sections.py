@@ -26,7 +26,7 @@ class Evaluation:
     def latest(cls, session: Session) -> "Evaluation | None":
         rows = session.rows(f"""
             SELECT evaluation, model, horizon, first_slot, last_slot, version FROM scores
-            WHERE n > 0 AND NOT ends_with(model, {literal(OBSERVED_WEATHER)})
+            WHERE n > 0 AND target = 'pickups' AND NOT ends_with(model, {literal(OBSERVED_WEATHER)})
             ORDER BY
                 evaluation DESC, horizon, list_contains({literal(list(BASELINES))}, model),
                 model <> {literal(HISTORICAL_AVERAGE)} AND list_contains({literal(list(BASELINES))}, model), rmse, model
@@ -67,7 +67,7 @@ def accuracy_finding(session: Session, evaluation: Evaluation | None) -> Finding
     if coverage is not None:
         text += f" Its p10 to p90 band holds {coverage:.0%} of what happened."
     current = session.manifest.model_names.get(evaluation.model, evaluation.version)
-    if current != evaluation.version:
+    if evaluation.version not in (current, None):
         text += f" That was version {evaluation.version}. Version {current} serves now"
         is_scored = session.value(f"SELECT count(*) FROM scores WHERE version = {current}")
         text += "." if is_scored else ", and has not been scored."
@@ -143,7 +143,7 @@ def forecast_section(session: Session, evaluation: Evaluation | None) -> Section
             "The latest forecast, for the whole city",
             "band",
             """
-            SELECT slot, forecast, p10, p90, model FROM forecast_totals
+            SELECT slot, forecast, p10, p90, model FROM forecast_totals WHERE target = 'pickups'
             QUALIFY rank() OVER (ORDER BY issued_at DESC, p90 IS NULL, length(service) DESC, service, model) = 1
             ORDER BY slot
             """,

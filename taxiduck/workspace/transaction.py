@@ -26,6 +26,7 @@ if TYPE_CHECKING:
 KEEP_RETIRED_SECONDS = 86_400
 # Giving up early on dictionaries for columns of measurements makes writing a rollup a quarter quicker.
 _PARQUET = "FORMAT parquet, DICTIONARY_SIZE_LIMIT 8192, WRITE_BLOOM_FILTER false"
+_OPTIONAL = ("demand", "target", "fold")
 _needs_rebuild = attrgetter("areas", "step", "timezone")
 
 Change = Callable[["Transaction"], object]
@@ -65,8 +66,8 @@ class Transaction:
         """Store a query's result, a frame or records as a part of a stored table. Returns the row count.
 
         They replace the rows with that key, which has the fields that the table declares, or is a source's key.
-        With `sparse`, columns that the rows lack are NULL. A model's version may always be left out, and so may
-        `demand`, which is then the setting.
+        With `sparse`, columns that the rows lack are NULL. A model's version, `target` and `fold` may always be left
+        out, and so may `demand`, which is then the setting.
         """
         if not isinstance(key, str):
             if key.keys() != set(fields := stored_table(table).key):
@@ -214,7 +215,7 @@ class Transaction:
             session.register("incoming_rows", rows)
             query = "FROM incoming_rows"
         query = query.strip().rstrip(";")
-        optional = [name for name in columns if sparse or name.endswith("version") or name == "demand"]
+        optional = [name for name in columns if sparse or name.endswith("version") or name in _OPTIONAL]
         absent = set(optional) - set(session.sql(query).columns) if optional else set()
         defaults = {"demand": literal(session.layout.demand)}
         selected = ", ".join(

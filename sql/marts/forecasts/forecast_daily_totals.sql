@@ -11,7 +11,7 @@
 CREATE OR REPLACE VIEW forecast_daily_totals AS
 WITH days AS (
     SELECT
-        model, issued_at, slot::DATE AS day, service,
+        model, issued_at, slot::DATE AS day, service, target,
         count(*) AS slots, sum(total) AS total, sum(scale) AS scale,
         -- A shorter forecast may have replaced the day's first slots, but the last slot's spread is for all of them.
         CASE WHEN count(DISTINCT coalesce(version, 0)) = 1 THEN last(day_spread ORDER BY slot) END AS spread,
@@ -26,6 +26,7 @@ SELECT
     total AS forecast,
     unnest(staging.total_interval(total, scale, spread)),
     service,
-    version
+    version,
+    target
 FROM days
 LEFT JOIN skipped USING (day);

@@ -8,5 +8,6 @@
 --   seed: The seed with which the paths were drawn.
 --   service: The service that was forecast, or those that were summed, joined by +.
 CREATE OR REPLACE VIEW forecast_scenarios AS
-SELECT model, issued_at, scenario, area, slot, horizon, pickups, seed, service, version
+SELECT
+    model, issued_at, scenario, area, slot, horizon, pickups, seed, service, version, staging.target(target) AS target
 FROM stored.forecast_scenarios;

@@ -11,5 +11,6 @@ SELECT
     model, issued_at, slot, horizon, total AS forecast,
     unnest(staging.total_interval(total, scale, slot_spread)),
     service,
-    version
+    version,
+    target
 FROM staging.forecast_sums;

@@ -9,5 +9,7 @@
 --   p90: The count that pickups stay at or under with a chance of at least 90%. NULL for a baseline.
 --   service: The service that was forecast, or those that were summed, joined by +.
 CREATE OR REPLACE VIEW forecasts AS
-SELECT model, issued_at, area, slot, horizon, forecast, median, p10, p90, dispersion, service, version
+SELECT
+    model, issued_at, area, slot, horizon, forecast, median, p10, p90, dispersion, service, version,
+    staging.target(target) AS target
 FROM stored.forecasts;

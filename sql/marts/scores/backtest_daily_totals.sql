@@ -2,7 +2,6 @@
 -- have given. It has rows only if the evaluation's horizon spans a day, and none for a day when the clocks change.
 -- Grain: one row for each model, issue time and day.
 -- Columns:
---   evaluation: The number of the evaluation. Compare only rows that share it.
 --   issued_at: When the forecast was made. It knows every slot before this time and nothing later.
 --   horizon: The horizon of the day's first slot: 1 for a forecast that was issued at the day's own midnight.
 --   actual: The pickups that took place in the areas that were scored.
@@ -18,7 +17,8 @@ SELECT
     sum(total) AS forecast,
     unnest(staging.total_interval(sum(total), sum(scale), max(day_spread))),
     service,
-    version
+    version,
+    target
 FROM staging.backtest_sums
-GROUP BY evaluation, model, issued_at, slot::DATE, service, version
+GROUP BY evaluation, model, issued_at, slot::DATE, service, version, target
 HAVING count(*) * epoch(step()) = 86400;

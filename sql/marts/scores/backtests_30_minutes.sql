@@ -3,7 +3,6 @@
 -- empty. An issue counts only if all its steps were scored.
 -- Grain: one row for each model, issue time and area.
 -- Columns:
---   evaluation: The number of the evaluation. Compare only rows that share it.
 --   issued_at: When the forecast was made, which is when the 30 minutes start.
 --   actual: The pickups that took place in those 30 minutes.
 --   forecast: The expected number of pickups in those 30 minutes.
@@ -13,6 +12,6 @@ SELECT
     evaluation, model, slot - (horizon - 1) * step() AS issued_at, area,
     sum(actual)::INTEGER AS actual, sum(forecast) AS forecast, service, version
 FROM backtests
-WHERE horizon * epoch(step()) <= 1800
+WHERE target = 'pickups' AND horizon * epoch(step()) <= 1800
 GROUP BY evaluation, model, issued_at, area, service, version
 HAVING count(forecast) * epoch(step()) = 1800;

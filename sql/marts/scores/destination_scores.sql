@@ -2,7 +2,6 @@
 -- combine hours, weigh them by trips.
 -- Grain: one row for each model and hour of the day that has trips.
 -- Columns:
---   evaluation: The number of the evaluation. Compare only rows that share it.
 --   trips: Trips scored: those with a known destination.
 --   accuracy: The share of trips that ended in the model's likeliest area.
 --   neighbour_accuracy: The share that ended in that area or in one of its `neighbours`.

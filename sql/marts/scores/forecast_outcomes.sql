@@ -17,19 +17,28 @@ issued AS MATERIALIZED (
     SEMI JOIN (FROM slots WHERE stretch = 1) USING (slot)
 ),
 actuals AS (
-    SELECT (FROM summed) AS service, area, slot, pickups
+    SELECT (FROM summed) AS service, area, slot, pickups, dropoffs
     FROM demand
     WHERE slot IN (SELECT slot FROM issued WHERE is_demand)
     UNION ALL
-    SELECT service, area, slot, pickups
+    SELECT service, area, slot, pickups, dropoffs
     FROM demand_by_service
     WHERE service IN (SELECT service FROM issued WHERE NOT is_demand) AND slot IN (SELECT slot FROM issued)
 ),
 averages AS (
-    SELECT area, slot, forecast AS average, true AS is_demand
+    SELECT area, slot, forecast AS average, true AS is_demand, 'pickups' AS target
     FROM staging.five_week_average(NULL, (SELECT min(slot) FROM issued), (SELECT max(slot) + step() FROM issued), 1)
+    UNION ALL
+    SELECT area, slot, forecast, true, 'dropoffs'
+    FROM staging.five_week_average(
+        NULL, (SELECT min(slot) FROM issued WHERE target = 'dropoffs'),
+        (SELECT max(slot) + step() FROM issued WHERE target = 'dropoffs'), 1, of_target := 'dropoffs'
+    )
 )
-SELECT model, issued_at, area, slot, horizon, pickups AS actual, forecast, median, p10, p90, average, service, version
+SELECT
+    model, issued_at, area, slot, horizon, if(target = 'pickups', pickups, dropoffs) AS actual, forecast, median,
+    p10, p90, average, service, version, target
 FROM issued
 JOIN actuals USING (service, area, slot)
-LEFT JOIN averages USING (area, slot, is_demand);
+LEFT JOIN averages USING (area, slot, is_demand, target)
+WHERE actual IS NOT NULL;

@@ -4,7 +4,6 @@
 --   n: Forecasts scored.
 --   smape: The mean of |actual - forecast| / (actual + forecast + 1).
 --   rmse: The root mean squared error.
---   bias: The mean of forecast less actual. Under zero, forecasts run low.
 --   coverage_80: The share of actuals from p10 to p90.
 --   average_rmse: The historical average's RMSE, where it has a forecast.
 --   service: The service that was forecast, or those that were summed, joined by +.
@@ -20,6 +19,7 @@ SELECT
     avg((actual BETWEEN p10 AND p90)::INTEGER) AS coverage_80,
     rmse(actual, average) AS average_rmse,
     service,
-    staging.one_version(version) AS version
+    staging.one_version(version) AS version,
+    target
 FROM forecast_outcomes
 GROUP BY ALL;

@@ -1,12 +1,9 @@
 -- scores_30_minutes: How well each model forecast the next 30 minutes' pickups: the scores of `backtests_30_minutes`.
 -- Grain: one row for each model.
 -- Columns:
---   evaluation: The number of the evaluation. Compare only rows that share it.
 --   n: Sums scored: one for each area and issue.
---   smape: The mean of |actual - forecast| / (actual + forecast + 1), from 0 to 1.
 --   rmse: The root of the mean squared error, in pickups in 30 minutes.
 --   mae: The mean absolute error, in pickups in 30 minutes.
---   poisson_floor: The root of mean demand: the RMSE of a forecaster that knew every true Poisson rate.
 --   service: The service that was forecast, or those that were summed, joined by +.
 CREATE OR REPLACE VIEW scores_30_minutes AS
 SELECT

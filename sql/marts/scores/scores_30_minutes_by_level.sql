@@ -2,9 +2,7 @@
 -- Grain: one row for each model and level of demand.
 -- Columns:
 --   level: The fewest actual pickups in the band: 0, 1, 2, 5, 10, 20, 50, 100, 200 or 500. It runs up to the next.
---   evaluation: The number of the evaluation. Compare only rows that share it.
 --   n: Sums scored: one for each area and issue.
---   smape: The mean of |actual - forecast| / (actual + forecast + 1), from 0 to 1.
 --   rmse: The root of the mean squared error, in pickups in 30 minutes.
 --   mae: The mean absolute error, in pickups in 30 minutes.
 CREATE OR REPLACE VIEW scores_30_minutes_by_level AS

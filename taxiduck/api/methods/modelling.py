@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 
 from taxiduck.api.methods.arguments import Time, local_time, several
 from taxiduck.api.methods.base import Methods
-from taxiduck.models import DEFAULT_MODEL
+from taxiduck.models import DEFAULT_MODEL, PICKUPS, name_for
 
 if TYPE_CHECKING:
     import polars as pl
@@ -30,12 +30,14 @@ class Modelling(Methods):
         settings: Mapping[str, object] | None = None,
         paper: bool = False,
         search: int | None = None,
+        target: str = PICKUPS,
     ) -> pl.DataFrame:
         """Train a kind of model on the demand from `start` up to `until`, and save it as a new version.
 
         Returns one row that describes it. With neither `until` nor `use_all`, the last two weeks are held back for
         `evaluate`. `paper` starts from the settings of the model's paper. `search` tries that many random settings and
-        keeps the best; those in `settings` stay fixed.
+        keeps the best; those in `settings` stay fixed. With `target="dropoffs"` it forecasts those, and its name is by
+        default KIND-dropoffs.
 
         A destination model learns from flows, and fills `predicted_destinations`.
         """
@@ -45,7 +47,7 @@ class Modelling(Methods):
         with self.store.job() as job:
             options = TrainingOptions(
                 kind=model,
-                name=model if name is None else name,
+                name=name_for(model, target) if name is None else name,
                 start=local_time(start, job),
                 until=local_time(until, job),
                 use_all=use_all,
@@ -55,6 +57,7 @@ class Modelling(Methods):
                 seed=seed,
                 settings={**({"preset": "paper"} if paper else {}), **(settings or {})},
                 trials=search,
+                target=target,
             )
             return train(job, options)
 
@@ -75,12 +78,17 @@ class Modelling(Methods):
         sample: bool = False,
         seed: int | None = None,
         weather: str = "known",
+        folds: int | None = None,
+        target: str | None = None,
     ) -> pl.DataFrame:
         """Backtest the slots from `start` up to `to`, and return their `scores` beside the historical average's.
 
         With no names it takes the saved models, and with no period the last two weeks. With `sample`, one draw
         from each model that can sample is scored too, as `NAME (sample)`. With `weather="observed"`, each model
         that reads the weather is also scored as if its forecasts were perfect, which is an upper bound.
+
+        With `folds`, the period is cut into that many, and each model is trained anew on the data before each. The
+        verdict is in the view `evaluations`, and the intervals behind it in `score_differences`.
 
         Destination models return their `destination_scores` over all hours, beside destination-average's. Where both
         sorts are named, each row has its own sort's columns and NULL in the others.
@@ -91,7 +99,8 @@ class Modelling(Methods):
         names = [name for group in models for name in several(group)]
         with self.store.job() as job:
             period = local_time(start, job), local_time(to, job)
-            return evaluate(job, names, EvaluationOptions(*period, horizon, service, sample, seed, weather))
+            options = EvaluationOptions(*period, horizon, service, sample, seed, weather, folds, target)
+            return evaluate(job, names, options)
 
     def predictability(
         self,

@@ -13,6 +13,7 @@ import polars as pl
 from taxiduck.errors import TaxiduckError, UsageError
 from taxiduck.forecasting.data.ahead import list_events, load_signals_ahead, load_weather_reports
 from taxiduck.forecasting.data.inputs import Inputs, load_holidays, load_nearest_holiday, load_signals, load_weather
+from taxiduck.models import DROPOFFS, PICKUPS, TARGET_NOUNS
 from taxiduck.models.base import A_MONDAY, Floats, Panel
 from taxiduck.models.features.seasonal_means import with_features
 from taxiduck.workspace import Session, literal
@@ -31,6 +32,12 @@ def when(moment: datetime) -> str:
 
 def ceil_to(moment: datetime, step: timedelta) -> datetime:
     return floor_to(moment + step - timedelta.resolution, step)
+
+
+def check_target(target: str) -> str:
+    if target not in (PICKUPS, DROPOFFS):
+        raise UsageError(f"--target is {PICKUPS} or {DROPOFFS}, not {target!r}.")
+    return target
 
 
 def check_horizon(horizon: int, step: timedelta) -> int:
@@ -71,22 +78,35 @@ class History:
     services: tuple[str, ...]
     weather_in_hindsight: bool = False
     """Whether a model is given the observed weather as its forecast."""
+    target: str = PICKUPS
+    """The column that is forecast. For drop-offs the two change places: a panel's `dropoffs` are then the pickups."""
 
     @classmethod
-    def of(cls, session: Session, service: str | None = None) -> History:
+    def of(cls, session: Session, service: str | None = None, target: str = PICKUPS) -> History:
         summed = summed_services(session)
         if service is None or summed == (service,):
-            return cls(session, None, summed)
+            return cls(session, None, summed, target=check_target(target))
         known = _services(session)
         if service not in known:
             raise TaxiduckError(
                 f"There is no data for the service {service!r}. There is: {', '.join(known) or 'none'}."
             )
-        return cls(session, service, (service,))
+        return cls(session, service, (service,), target=check_target(target))
 
     @property
     def label(self) -> str:
         return "+".join(self.services)
+
+    @property
+    def noun(self) -> str:
+        """The target, for messages."""
+        return TARGET_NOUNS[self.target]
+
+    @property
+    def actuals(self) -> str:
+        """SQL for the known counts of the target: area, slot and actual."""
+        counts = f"SELECT area, slot, {self.target} AS actual FROM demand_of({literal(self.service)})"
+        return f"({counts} WHERE actual IS NOT NULL)"
 
     @property
     def step(self) -> timedelta:
@@ -99,6 +119,12 @@ class History:
     def span(self) -> tuple[datetime, datetime]:
         """The first covered slot, and the end of the last."""
         [(first, last)] = self.session.rows(f"SELECT min(slot), max(slot) FROM {self._covered}")
+        if first is None and self.target != PICKUPS:
+            replace(self, target=PICKUPS).span()  # with no data at all, that is the thing to say
+            raise TaxiduckError(
+                f"There are no drop-offs in the data of {self.label}. They need trips with the time and place of "
+                "their end, or counts with a dropoffs column. Flows have no time of arrival."
+            )
         if first is None and self.services:
             raise TaxiduckError(
                 f"`demand` is empty, since {' and '.join(self.services)} cover no slot together. "
@@ -124,9 +150,13 @@ class History:
         return self.session.frame(query)["slot"]
 
     def busy_areas(self, start: datetime, stop: datetime, min_daily: float) -> list[str]:
-        """The areas with pickups in a period, and at least `min_daily` a day."""
-        arguments = ", ".join(map(literal, (self.service, start, stop, min_daily)))
+        """The areas with any of the target in a period, and at least `min_daily` a day."""
+        arguments = self.arguments(start, stop, min_daily)
         return [area for (area,) in self.session.rows(f"FROM staging.busy_areas({arguments}) ORDER BY area")]
+
+    def arguments(self, *between: object) -> str:
+        """For a macro that takes the service first and the target last."""
+        return f"{', '.join(map(literal, (self.service, *between)))}, of_target := {literal(self.target)}"
 
     def panel(
         self,
@@ -199,7 +229,7 @@ class History:
             WHERE slot >= {literal(start)} AND slot < {literal(known_until)}
         """)
         known = (covered["slot"].to_numpy() - np.datetime64(start)) // np.timedelta64(self.step)
-        names = ["rate", "dropoff_rate"][: 1 + with_dropoffs]
+        names = ["rate", "other_rate"][: 1 + with_dropoffs]
         arrays = [np.full(((stop - start) // self.step, len(areas)), np.nan, np.float32) for _ in names]
         for array in arrays:
             array[known] = 0
@@ -208,7 +238,7 @@ class History:
             SELECT
                 (epoch(slot - {literal(start)}) / epoch(step()))::INTEGER, position,
                 {", ".join(f"coalesce({name}, 0)::FLOAT" for name in names)}
-            FROM {self._rates(start, known_until)} JOIN panel_areas USING (area)
+            FROM staging.demand_rates({self.arguments(start, known_until)}) JOIN panel_areas USING (area)
             WHERE {" OR ".join(f"{name} > 0" for name in names)}
         """)
         for rows, columns, *rates in numpy_batches(cells):
@@ -220,7 +250,8 @@ class History:
             WHERE slot >= {literal(start)} AND slot < {literal(known_until)}
         """)
         for rows, columns, has_pickups in numpy_batches(unknown):
-            arrays[0][rows[has_pickups == 0], columns[has_pickups == 0]] = np.nan
+            lacks_target = (has_pickups == 0) | (self.target != PICKUPS)
+            arrays[0][rows[lacks_target], columns[lacks_target]] = np.nan
             if with_dropoffs:
                 arrays[1][rows, columns] = np.nan
         if not with_dropoffs:
@@ -230,7 +261,5 @@ class History:
 
     @property
     def _covered(self) -> str:
-        return f"(FROM staging.covered_slots WHERE service IS NOT DISTINCT FROM {literal(self.service)})"
-
-    def _rates(self, start: datetime, stop: datetime) -> str:
-        return f"staging.demand_rates({literal(self.service)}, {literal(start)}, {literal(stop)})"
+        condition = f"service IS NOT DISTINCT FROM {literal(self.service)}"
+        return f"(FROM staging.covered_slots WHERE {condition}{' AND has_dropoffs' * (self.target != PICKUPS)})"

@@ -4,8 +4,6 @@ import logging
 from collections.abc import Sequence
 from datetime import datetime
 
-import polars as pl
-
 from taxiduck.errors import TaxiduckError
 from taxiduck.forecasting.data.history import (
     History,
@@ -18,6 +16,7 @@ from taxiduck.forecasting.demand.scenarios import Sampled, cannot_sample, sampli
 from taxiduck.forecasting.model import DemandModel, Model
 from taxiduck.forecasting.options import EvaluationOptions
 from taxiduck.forecasting.periods import limits_of
+from taxiduck.models import PICKUPS
 from taxiduck.workspace import Session, literal
 from taxiduck.workspace.limits import spill_early
 
@@ -38,19 +37,20 @@ def backtest(
 
     # Further horizons are issued before the period, but never while a model was still learning.
     first_issue = max([start - (horizon - 1) * history.step, *filter(None, (model.trained_until for model in models))])
-    log.info("Backtesting %s from %s up to %s.", history.label, when(start), when(stop))
+    subject = history.label if history.target == PICKUPS else f"the {history.noun} of {history.label}"
+    log.info("Backtesting %s from %s up to %s.", subject, when(start), when(stop))
     spill_early(session.connection, session.root)
-    in_scope = _scope(history, trained, start, stop)
+    in_scope = _scope(session, trained)
     session.execute("CREATE OR REPLACE TEMP TABLE predicted AS FROM stored.forecasts LIMIT 0")
     for model in models:
         query = f"FROM ({model.forecasts_with_totals(history, first_issue, stop, horizon)}) WHERE {in_scope}"
         session.execute(f"INSERT INTO predicted BY NAME SELECT {literal(model.name)} AS model, * FROM ({query})")
     session.execute(f"""
         CREATE OR REPLACE TEMP TABLE asked AS
-        SELECT area, slot, horizon, pickups AS actual, coalesce(answers, 0) = {len(models)} AS scored
+        SELECT area, slot, horizon, actual, coalesce(answers, 0) = {len(models)} AS scored
         FROM staging.forecast_steps({literal(first_issue)}, {literal(stop)}, {horizon})
         JOIN slots_between({literal(start)}, {literal(stop)}) USING (slot)
-        JOIN demand_of({literal(history.service)}) USING (slot)
+        JOIN {history.actuals} USING (slot)
         LEFT JOIN (SELECT area, slot, horizon, count(*) AS answers FROM predicted GROUP BY ALL)
             USING (area, slot, horizon)
         WHERE stretch = 1 AND {in_scope}
@@ -76,34 +76,12 @@ def backtest(
     }
 
 
-def scores(session: Session, evaluation: int) -> pl.DataFrame:
-    rows = session.frame(f"FROM scores WHERE evaluation = {evaluation} ORDER BY horizon, rmse, model")
-    for name, missed in rows.group_by("model", maintain_order=True).agg(pl.sum("missed")).iter_rows():
-        if missed:
-            log.info(
-                "%s has no forecast for %s rows, which are scored for no model. `scores_by_area` shows where.",
-                name,
-                f"{missed:,}",
-            )
-    return rows
-
-
-def _scope(history: History, trained: Sequence[DemandModel], start: datetime, stop: datetime) -> str:
+def _scope(session: Session, trained: Sequence[DemandModel]) -> str:
     """SQL for the areas to ask about. Those that --min-daily left out of every model can be most of a fine grid."""
-    chosen = [model.chosen_areas(history.session) for model in trained]
+    chosen = [model.chosen_areas(session) for model in trained]
     if not chosen or not all(chosen):
         return "true"
-    areas = sorted({area for areas in chosen for area in areas or ()})
-    condition = f"area IN (SELECT unnest({literal(areas)}))"
-    [(others, share)] = history.session.rows(f"""
-        SELECT count(DISTINCT area) FILTER (NOT kept), sum(pickups) FILTER (NOT kept) / nullif(sum(pickups), 0)
-        FROM (SELECT *, {condition} AS kept FROM demand_of({literal(history.service)}))
-        WHERE slot >= {literal(start)} AND slot < {literal(stop)}
-    """)
-    if others:
-        share = 100 * (share or 0)
-        log.info("Leaving out %s areas that --min-daily did not keep, with %.2g%% of pickups.", f"{others:,}", share)
-    return condition
+    return f"area IN (SELECT unnest({literal(sorted({area for areas in chosen for area in areas or ()}))}))"
 
 
 def _samples(session: Session, models: Sequence[DemandModel], seed: int) -> list[Sampled]:

@@ -4,19 +4,18 @@ from datetime import datetime
 
 from taxiduck.forecasting.data.history import History
 from taxiduck.forecasting.model import DemandModel
-from taxiduck.workspace import literal
+from taxiduck.models import PICKUPS, name_for
 
 
 class Baseline(DemandModel):
-    def __init__(self, name: str) -> None:
-        self.name = name
+    def __init__(self, kind: str, counted: str = PICKUPS) -> None:
+        self.kind, self.name, self.counted = kind, name_for(kind, counted), counted
 
     def forecasts(self, history: History, start: datetime, stop: datetime, horizon: int) -> str:
-        arguments = ", ".join(map(literal, (history.service, start, stop, horizon)))
         return f"""
             SELECT issued_at, area, slot, horizon, forecast,
                 forecast AS median, NULL::DOUBLE AS p10, NULL::DOUBLE AS p90, NULL::DOUBLE AS dispersion
-            FROM staging.baseline_{self.name.replace("-", "_")}({arguments})
+            FROM staging.baseline_{self.kind.replace("-", "_")}({history.arguments(start, stop, horizon)})
         """
 
     def areas_at(self, history: History, issued_at: datetime) -> list[str]:

@@ -25,7 +25,7 @@ from taxiduck.forecasting.fit_progress import fit_progress
 from taxiduck.forecasting.options import TrainingOptions
 from taxiduck.forecasting.saved import Fit
 from taxiduck.forecasting.settings import setting_name
-from taxiduck.models import model_class
+from taxiduck.models import PICKUPS, model_class
 from taxiduck.models.features.factors import AUTO, COVARIATES, parse_factors
 from taxiduck.models.features.seasonal_means import LOOKBACK_DAYS
 from taxiduck.workspace import Transaction
@@ -62,9 +62,8 @@ def fit(history: History, options: TrainingOptions, settings: Any, start: dateti
         fixed = set(map(setting_name, options.settings))
         settings, trials = search(fit_trial, kind, settings, fixed, options.trials, seed, split, stop)
 
-    log.info(
-        "Training %s on %d areas of %s, from %s up to %s.", name, len(areas), history.label, *map(when, (start, stop))
-    )
+    scope = f"{len(areas)} areas" if history.target == PICKUPS else f"the {history.noun} in {len(areas)} areas"
+    log.info("Training %s on %s of %s, from %s up to %s.", name, scope, history.label, when(start), when(stop))
     predictor = fit_predictor(history, kind, settings, areas, start, stop, horizon, seed, name)
     details = {"inputs": asdict(predictor.inputs), "areas": predictor.areas}
     errors = {ERRORS_FILE: vars(predictor.errors_in_training(start, stop))}
@@ -116,7 +115,7 @@ def training_areas(history: History, start: datetime, stop: datetime, min_daily:
         raise UsageError(f"--min-daily must be a number from 0 up, not {min_daily}.")
     if areas := history.busy_areas(start, stop, min_daily):
         return areas
-    wanted = f"{min_daily:g} pickups a day" if min_daily else "any pickups"
+    wanted = f"{min_daily:g} {history.noun} a day" if min_daily else f"any {history.noun}"
     raise TaxiduckError(f"No area has {wanted} from {when(start)} up to {when(stop)}.")
 
 

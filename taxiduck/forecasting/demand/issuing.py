@@ -1,7 +1,7 @@
 """Issue one forecast of demand, and keep it."""
 
 import logging
-from datetime import datetime, timedelta
+from datetime import datetime, time, timedelta
 from functools import partial
 
 import polars as pl
@@ -21,7 +21,7 @@ from taxiduck.forecasting.model import DemandModel
 from taxiduck.forecasting.options import ForecastOptions
 from taxiduck.workspace import Transaction, literal
 from taxiduck.workspace.stored_tables import Key
-from taxiduck.workspace.times import floor_to, parse_day, parse_time, wall_clock
+from taxiduck.workspace.times import floor_to, parse_day, wall_clock
 
 log = logging.getLogger(__name__)
 
@@ -41,6 +41,7 @@ def issue(transaction: Transaction, history: History, model: DemandModel, option
     check_knowledge(history, model, issued_at)
 
     labels = f"{literal(history.label)} AS service, {literal(model.version)}::INTEGER AS version"
+    labels += f", {literal(history.target)} AS target"
     rows = session.frame(f"""
         SELECT {literal(model.name)} AS model, *, {labels}
         FROM ({model.forecasts_with_totals(history, issued_at, issued_at + history.step, horizon)})
@@ -122,7 +123,7 @@ def _window(history: History, model: DemandModel, options: ForecastOptions) -> t
         horizon = history.slots_per_day if options.horizon is None else check_horizon(options.horizon, history.step)
         issued_at = issue_slot(history, at or after_news(history, model, end))
         return issued_at, issued_at, horizon
-    first_slot = parse_time(parse_day(options.day, lambda: at or history.present()))
+    first_slot = datetime.combine(parse_day(options.day, lambda: at or history.present()), time.min)
     issued_at = issue_slot(history, at or _issue_for_day(history, model, first_slot, end))
     if first_slot + DAY <= issued_at:
         raise TaxiduckError(f"{when(first_slot)} is over by {when(issued_at)}. Give an earlier --at, or none.")
@@ -137,14 +138,15 @@ def _window(history: History, model: DemandModel, options: ForecastOptions) -> t
 def _note_areas_left_out(history: History, model: DemandModel, issued_at: datetime, areas: pl.Series) -> None:
     history.session.register("forecast_areas", areas.unique().to_frame())
     share = history.session.value(f"""
-        SELECT sum(pickups) FILTER (area IN (FROM forecast_areas)) / nullif(sum(pickups), 0)
-        FROM demand_of({literal(history.service)})
+        SELECT sum(actual) FILTER (area IN (FROM forecast_areas)) / nullif(sum(actual), 0)
+        FROM {history.actuals}
         WHERE slot >= {literal(issued_at - 7 * DAY)} AND slot < {literal(issued_at)}
     """)
     if share is not None and share < 0.99:
         log.info(
-            "The areas of %s had %.0f%% of last week's pickups, and totals cover only them.", model.name, 100 * share
-        )
+            "The areas of %s had %.0f%% of last week's %s, and totals cover only them.",
+            model.name, 100 * share, history.noun,
+        )  # fmt: skip
 
 
 def issue_slot(history: History, moment: datetime) -> datetime:

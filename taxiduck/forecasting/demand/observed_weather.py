@@ -17,6 +17,8 @@ log = logging.getLogger(__name__)
 class WithObservedWeather(DemandModel):
     """The caveat is in the name, so that it shows in every view, table and page."""
 
+    is_contender = False
+
     def __init__(self, model: DemandModel) -> None:
         self.name, self.version = model.name + OBSERVED_WEATHER, model.version
         self._model = model

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from datetime import datetime
 
 from taxiduck.errors import TaxiduckError
@@ -34,6 +35,9 @@ class OutsideModel(DemandModel):
             + f"from horizon {self._min_horizon} " * (self._min_horizon > 1)
             + f"up to horizon {self.max_horizon}."
         )
+
+    def why_no_forecast(self, history: History, areas: Sequence[str]) -> dict[str, str]:
+        return dict.fromkeys(areas, f"not in the ingested forecasts of {self.name}")
 
     def forecasts(self, history: History, start: datetime, stop: datetime, horizon: int) -> str:
         query = f"""

@@ -13,7 +13,7 @@ from taxiduck.forecasting.data.history import DAY, History
 from taxiduck.forecasting.demand.fitting import fit_predictor
 from taxiduck.forecasting.demand.predicting import Fitted, PredictingModel
 from taxiduck.forecasting.settings import build_settings
-from taxiduck.models import DEFAULT_MODEL, PRETRAINED, model_class
+from taxiduck.models import DEFAULT_MODEL, PICKUPS, PRETRAINED, model_class, name_for
 from taxiduck.workspace import Session
 from taxiduck.workspace.times import floor_to
 
@@ -26,10 +26,10 @@ _SETTLED = timedelta(weeks=4)  # after this much data, the state is renewed only
 
 
 class Pretrained(PredictingModel):
-    name = PRETRAINED
     least_recent_history = 2 * DAY
 
-    def __init__(self) -> None:
+    def __init__(self, counted: str = PICKUPS) -> None:
+        self.name, self.counted = name_for(PRETRAINED, counted), counted
         self._latest: tuple[History, datetime, Fitted | None] | None = None
 
     def fitted(self, history: History, start: datetime, stop: datetime) -> Iterator[tuple[Fitted, datetime, datetime]]:

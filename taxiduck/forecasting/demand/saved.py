@@ -1,6 +1,6 @@
 """A saved model of demand."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from datetime import datetime
 
 from taxiduck.forecasting.data.history import History
@@ -33,6 +33,15 @@ class SavedDemandModel(SavedModel, PredictingModel):
 
     def chosen_areas(self, session: Session) -> list[str] | None:
         return self.description(session)["areas"] if self.min_daily else None
+
+    def why_no_forecast(self, history: History, areas: Sequence[str]) -> dict[str, str]:
+        learnt = set(history.busy_areas(self.trained_from, self.trained_until, self.min_daily))
+        lack = (
+            f"under {self.min_daily:g} {history.noun} a day (--min-daily)" if self.min_daily else f"no {history.noun}"
+        )
+        return super().why_no_forecast(history, areas) | {
+            area: f"{lack} in the period that {self.name} learnt from" for area in areas if area not in learnt
+        }
 
     @property
     def can_sample(self) -> bool:

@@ -21,6 +21,8 @@ def sampling_seed(seed: int | None, option: str, given: bool) -> int:
 class Sampled(DemandModel):
     """A model whose forecast is one draw, as in Xu et al. (2018)."""
 
+    is_contender = False
+
     def __init__(self, model: DemandModel, seed: int) -> None:
         self.name, self.version = f"{model.name} (sample)", model.version
         self._model, self._seed = model, seed

@@ -81,10 +81,10 @@ def _score(predictor: Predictor, start: datetime, stop: datetime) -> Trial:
     """Of the next step, as `evaluate` scores it by default."""
     history = predictor.history
     scores = history.session.frame(f"""
-        SELECT count(*) AS n, rmse(pickups, forecast) AS rmse, smape(pickups, forecast) AS smape
+        SELECT count(*) AS n, rmse(actual, forecast) AS rmse, smape(actual, forecast) AS smape
         FROM ({predictor.query(start, stop, 1)})
         JOIN slots_between({literal(start)}, {literal(stop)}) USING (slot)
-        JOIN demand_of({literal(history.service)}) USING (area, slot)
+        JOIN {history.actuals} USING (area, slot)
         WHERE stretch = 1
     """).row(0, named=True)
     if not scores["n"]:

@@ -1,6 +1,6 @@
 """Demand as a target of `train`, `evaluate` and `forecast`."""
 
-from taxiduck.forecasting.demand import backtest, fitting, issuing
+from taxiduck.forecasting.demand import backtest, fitting, issuing, scoring
 from taxiduck.forecasting.demand.baselines import Baseline
 from taxiduck.forecasting.demand.saved import SavedDemandModel
 from taxiduck.forecasting.target import Target
@@ -15,6 +15,6 @@ TARGET = Target(
     backtest=backtest.backtest,
     backtest_table="backtests",
     evaluation_counter="evaluation",
-    scores=backtest.scores,
+    scores=scoring.keep_scores,
     issue=issuing.issue,
 )

@@ -24,7 +24,7 @@ from taxiduck.forecasting.destinations.issuing import batches
 from taxiduck.forecasting.model import DestinationForecaster, Model
 from taxiduck.forecasting.options import EvaluationOptions
 from taxiduck.models import DESTINATION_AVERAGE
-from taxiduck.workspace import Session
+from taxiduck.workspace import Transaction
 
 log = logging.getLogger(__name__)
 
@@ -49,10 +49,10 @@ def backtest(
     return queries
 
 
-def scores(session: Session, evaluation: int) -> pl.DataFrame:
+def scores(transaction: Transaction, _history: History, evaluation: int, *_: object) -> pl.DataFrame:
     """`destination_scores` over all hours."""
     means = ", ".join(f"weighted_avg({score}, trips) AS {score}" for score in _MEANS)
-    return session.frame(f"""
+    return transaction.session().frame(f"""
         SELECT
             evaluation, model, sum(trips)::BIGINT AS trips, {means}, sum(unforeseen)::BIGINT AS unforeseen, service,
             version

@@ -23,7 +23,7 @@ from taxiduck.forecasting.fit_progress import fit_progress
 from taxiduck.forecasting.model import DestinationForecaster
 from taxiduck.forecasting.options import TrainingOptions
 from taxiduck.forecasting.saved import Fit
-from taxiduck.models import DESTINATION_AVERAGE, destination_class
+from taxiduck.models import DESTINATION_AVERAGE, PICKUPS, destination_class
 from taxiduck.workspace import Transaction
 
 log = logging.getLogger(__name__)
@@ -35,6 +35,7 @@ def check_training(history: History, options: TrainingOptions) -> None:
         "--min-daily": options.min_daily,
         "--horizon": options.horizon,
         "--search": options.trials,
+        "--target": options.target != PICKUPS,
     }.items():
         if given:
             raise UsageError(f"{option} is for demand models, and {kind} predicts destinations. Leave it out.")

@@ -1,0 +1,8 @@
+-- all_scores: How well each model did in every one of `evaluations`.
+-- Grain: one row for each evaluation, model and horizon.
+-- Columns:
+--   service: The service that was forecast, or those that were summed, joined by +.
+CREATE OR REPLACE VIEW all_scores AS
+SELECT * EXCLUDE (evaluated_at, run_by, verdict, demand) FROM stored.scores
+UNION ALL BY NAME
+FROM staging.unkept_scores;

@@ -1,0 +1,63 @@
+"""The areas of which an evaluation could score nothing, and why."""
+
+import logging
+from collections.abc import Mapping
+
+import polars as pl
+
+from taxiduck.forecasting.data.history import History
+from taxiduck.forecasting.model import Model
+from taxiduck.workspace import Transaction, literal
+
+log = logging.getLogger(__name__)
+
+_MOST_NAMED = 5
+
+
+def keep_unscored_areas(
+    transaction: Transaction, history: History, scores: pl.DataFrame, names: Mapping[Model, str]
+) -> None:
+    """Name them, the busiest first, and keep them all for the view `unscored_areas`."""
+    session, evaluation = transaction.session(), scores["evaluation"][0]
+    period = f"slot BETWEEN {literal(scores['first_slot'].min())} AND {literal(scores['last_slot'].max())}"
+    unscored = session.frame(f"""
+        WITH answers AS (
+            SELECT area, model, bool_or(scored) AS is_scored, count(forecast) AS forecasts
+            FROM stored.backtests WHERE evaluation = {evaluation} GROUP BY area, model
+        ),
+        asked AS (
+            SELECT area, bool_or(is_scored) AS is_scored, list(model) FILTER (forecasts = 0) AS silent
+            FROM answers GROUP BY area
+        ),
+        counted AS (SELECT area, sum(actual)::BIGINT AS actual FROM {history.actuals} WHERE {period} GROUP BY area)
+        SELECT
+            area, coalesce(name || ' (' || area || ')', area) AS label, actual,
+            actual / nullif((SELECT sum(actual) FROM counted), 0) AS share,
+            is_scored IS NOT NULL AS was_asked, coalesce(silent, []) AS silent
+        FROM (SELECT DISTINCT area FROM demand_of({literal(history.service)}))
+        LEFT JOIN asked USING (area)
+        LEFT JOIN counted USING (area)
+        LEFT JOIN areas USING (area)
+        WHERE is_scored IS NOT true
+        ORDER BY actual DESC, area
+    """)
+    reasons = _reasons(history, unscored, names)
+    unscored = unscored.with_columns(reason=pl.Series([reasons[area] for area in unscored["area"]], dtype=pl.String))
+    for (reason,), areas in unscored.group_by("reason", maintain_order=True):
+        listing = ", ".join(areas["label"].head(_MOST_NAMED))
+        if areas.height > _MOST_NAMED:
+            listing += f" and {areas.height - _MOST_NAMED:,} more in `unscored_areas`"
+        share = f", with {100 * areas['share'].sum():.2g}% of {history.noun}" * bool(areas["share"].count())
+        log.info("Could not score %s%s: %s.", listing, share, reason)
+    transaction.put("unscored_areas", {}, unscored.select("area", "actual", "reason", evaluation=pl.lit(evaluation)))
+
+
+def _reasons(history: History, unscored: pl.DataFrame, names: Mapping[Model, str]) -> dict[str, str]:
+    reasons = dict.fromkeys(unscored["area"], "no slot there was forecast by every model")
+    for model, name in reversed(list(names.items())):  # the first model to lack an area is the one to be named
+        # An area that was not asked about is one that --min-daily left out of every trained model.
+        lacking = pl.col("silent").list.contains(name) | (~pl.col("was_asked") & (model.trained_until is not None))
+        if areas := unscored.filter(lacking)["area"].to_list():
+            reasons |= model.why_no_forecast(history, areas)
+    unknown = unscored.filter(pl.col("actual").is_null())["area"]
+    return reasons | dict.fromkeys(unknown, "no count is known there in this period")
