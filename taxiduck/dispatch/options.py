@@ -16,6 +16,7 @@ from taxiduck.dispatch.policies.base import TIME_LIMIT_SECONDS, Tuning, Variant
 from taxiduck.dispatch.travel import PICKUP_KM, PICKUP_MINUTES
 from taxiduck.errors import UsageError
 from taxiduck.workspace.fleet_settings import LARGEST_FLEET, NO_SHIFTS, OBSERVED, PLAN, FleetSettings
+from taxiduck.workspace.frames import NamedFrame
 from taxiduck.workspace.settings import read_settings
 from taxiduck.workspace.validation import read_options
 
@@ -46,6 +47,8 @@ class Options:
     seed: int = 0
     fleet_settings: Mapping[str, object] = field(default_factory=dict)
     """Those of the [fleet] table that were given as options, written as they would be there."""
+    shifts_frame: NamedFrame | None = None
+    """The rows of the setting `shifts`, where that names no file."""
 
     def __post_init__(self) -> None:
         _check_names("policy", self.policies, [*POLICIES, AS_DRIVEN])
@@ -76,7 +79,7 @@ class Options:
             if fleet.shifts != NO_SHIFTS:
                 log.info("The shifts in [fleet] are set aside, since these taxis work all day.")
             fleet = replace(fleet, shifts=NO_SHIFTS)
-        elif fleet.shifts not in (NO_SHIFTS, OBSERVED):
+        elif fleet.shifts not in (NO_SHIFTS, OBSERVED) and not self.shifts_frame:
             path = (Path() if "shifts" in given else root) / Path(fleet.shifts).expanduser()
             if path.is_file() or not names_plan(fleet.shifts):
                 fleet = replace(fleet, shifts=str(path.resolve()))
@@ -144,7 +147,7 @@ def names_plan(shifts: str) -> bool:
 
 def _check_names(what: str, names: Iterable[str], known: Iterable[str]) -> None:
     for name in names:
-        if name not in known:
+        if not isinstance(name, str) or name not in known:
             raise UsageError(f"There is no {what} {name!r}. Choose from: {', '.join(known)}.")
 
 

@@ -131,7 +131,7 @@ class Replay:
         self._plan = SavedPlan.named(session, fleet.shifts) if names_plan(fleet.shifts) else None
         listed = self._plan.shifts(session) if self._plan else None
         if not self._plan and fleet.shifts not in (NO_SHIFTS, OBSERVED):
-            listed = read_shifts(session, Path(fleet.shifts))
+            listed = read_shifts(session, options.shifts_frame or Path(fleet.shifts))
         self._shifts_and_tariff = fleet_fingerprint(listed, fleet)
         if listed is not None:
             self._listed = listed_shifts(listed, fleet.shifts, self.days)

@@ -14,7 +14,7 @@ import polars as pl
 
 from taxiduck.dispatch.days import ONE_DAY, midnight
 from taxiduck.dispatch.files.places import some_of
-from taxiduck.dispatch.files.rows import check_rows, naming, opened, read_fields
+from taxiduck.dispatch.files.rows import FileOrFrame, check_rows, naming, opened, read_fields
 from taxiduck.dispatch.state import DAY, HOUR, Flags, Ints
 from taxiduck.errors import TaxiduckError, UsageError
 from taxiduck.planning.assignment import Drivers
@@ -64,10 +64,10 @@ class Person:
         return free
 
 
-def read_people(session: Session, path: Path, weekend: set[int]) -> dict[str, Person]:
+def read_people(session: Session, source: FileOrFrame, weekend: set[int]) -> dict[str, Person]:
     """By name. A person may have several rows, whose times add up."""
-    with naming(path):
-        with opened(session, path, "driver", _COLUMNS["driver"]) as table:
+    with naming(source):
+        with opened(session, source, "driver", _COLUMNS["driver"]) as table:
             found = {field: names for field, names in _COLUMNS.items() if table.find(*names)}
             if "driver" not in found:
                 columns = ", ".join(table.types)[:300]
@@ -89,12 +89,12 @@ def read_people(session: Session, path: Path, weekend: set[int]) -> dict[str, Pe
             except UsageError as error:
                 raise TaxiduckError(f"in row {row['row']}, for {row['driver']!r}: {error}") from None
     if (repeated := rows.filter(rows.drop("row").is_duplicated())["driver"].unique(maintain_order=True)).len():
-        log.warning("%s: rows are repeated, and each name counts as one person: %s.", path, some_of(repeated))
+        log.warning("%s: rows are repeated, and each name counts as one person: %s.", source, some_of(repeated))
     blank = [name for name, person in people.items() if not person.states_availability]
     if blank and found.keys() & set(WEEKDAYS):
         log.warning(
             "%s: these drivers' days are all empty, so they count as always available: %s.",
-            path,
+            source,
             some_of(pl.Series(blank)),
         )
     return people
@@ -150,7 +150,7 @@ def named_drivers(
     session: Session, settings: PlanSettings, shifts: AllowedShifts, weekend: set[int], earlier: int | None
 ) -> Drivers:
     """`earlier` is the plan that they work until this one starts."""
-    people, timeline = read_people(session, Path(settings.drivers), weekend), shifts.timeline
+    people, timeline = read_people(session, settings.drivers_frame or Path(settings.drivers), weekend), shifts.timeline
     periods = timeline.start.date(), timeline.clock[:-1], timeline.clock[1:]
     available = np.array([person.is_free(*periods) for person in people.values()])
     available &= _rested(session, list(people), timeline, settings.rest, earlier)

@@ -10,6 +10,7 @@ from taxiduck.dispatch.options import AS_DRIVEN, RECOMMENDED, Options
 from taxiduck.dispatch.policies.base import Variant
 from taxiduck.errors import TaxiduckError, UsageError
 from taxiduck.workspace.fleet_settings import NO_SHIFTS, FleetSettings
+from taxiduck.workspace.frames import NamedFrame
 from taxiduck.workspace.plan_settings import PROFIT, PlanSettings
 from taxiduck.workspace.settings import SETTINGS_FILE, read_settings
 from taxiduck.workspace.validation import read_options
@@ -48,12 +49,15 @@ class PlanOptions:
     seed: int = 0
     outputs: tuple[Path, ...] = ()  # only checked, since they are written after the commit
     made_by: str = "plan"
+    drivers_frame: NamedFrame | None = None
 
     def settings_in(self, root: Path) -> tuple[PlanSettings, FleetSettings, Variant]:
         """The workspace's tables with the options in their place, and the policy."""
         given = read_options(self.plan_settings, PlanSettings)
         settings = replace(read_settings(root).plan, **given)
-        if settings.drivers:
+        if self.drivers_frame:
+            settings = replace(settings, drivers=str(self.drivers_frame), drivers_frame=self.drivers_frame)
+        elif settings.drivers:
             folder = Path() if "drivers" in given else root
             settings = replace(settings, drivers=str((folder / Path(settings.drivers).expanduser()).resolve()))
         if settings.policy == AS_DRIVEN:

@@ -10,6 +10,7 @@ from taxiduck.dispatch.scenario import SYNTHETIC
 from taxiduck.dispatch.travel import PICKUP_KM, PICKUP_MINUTES
 from taxiduck.report.parts import Finding, Result, Section
 from taxiduck.workspace import Session, literal
+from taxiduck.workspace.frames import frame_name
 from taxiduck.workspace.settings import read_settings
 from taxiduck.workspace.times import format_duration
 
@@ -92,7 +93,8 @@ def _week_command(session: Session, run: Run) -> str:
     words = ["taxiduck", "dispatch"]
     if not names_plan(run["shifts"] or ""):  # which has its own days
         words += ["--day", f"{first}..{run['day']}" if first < run["day"] else str(first)]
-    words += ["--shifts", run["shifts"]] if run["shifts"] else ["--fleet", str(run["fleet"])]
+    shifts = "FILE" if run["shifts"] == frame_name("shifts") else run["shifts"]
+    words += ["--shifts", shifts] if shifts else ["--fleet", str(run["fleet"])]
     stated = read_settings(session.root).fleet  # which would apply to any option that is left out
     if minutes := run["patience_min"]:
         words += ["--patience", format_duration(timedelta(minutes=minutes))]

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import sys
 from collections.abc import Iterator
+from dataclasses import dataclass
 from datetime import datetime
 from numbers import Real
 from typing import TYPE_CHECKING, Any, TypeAlias
@@ -29,7 +30,23 @@ _FRAME_TYPES = {
 _CONVERSIONS = {"interval": "round(epoch({}) * 1e6)::BIGINT", "hugeint": "{}::BIGINT"}
 
 
-def copy_frame(connection: DuckDBPyConnection, name: str, frame: pl.DataFrame) -> None:
+@dataclass(frozen=True, eq=False)
+class NamedFrame:
+    """A frame given in place of a file."""
+
+    argument: str
+    rows: pa.Table
+
+    def __str__(self) -> str:
+        return frame_name(self.argument)
+
+
+def frame_name(argument: str) -> str:
+    """What messages and stored results have in place of a path."""
+    return f"the {argument} frame"
+
+
+def copy_frame(connection: DuckDBPyConnection, name: str, frame: pl.DataFrame | pa.Table) -> None:
     """Into a temporary table. Scanning a frame in place makes DuckDB import pandas, which takes half a second."""
     connection.register("incoming_stream", frame.__arrow_c_stream__())
     connection.execute(f"CREATE OR REPLACE TEMP TABLE {name} AS FROM incoming_stream")

@@ -9,6 +9,7 @@ from msgspec import Meta
 
 from taxiduck.errors import UsageError
 from taxiduck.workspace.fleet_settings import LARGEST_FLEET
+from taxiduck.workspace.frames import NamedFrame
 from taxiduck.workspace.refresh_settings import Name, PathOrOff
 from taxiduck.workspace.times import parse_clock, parse_duration
 from taxiduck.workspace.validation import Written, text, whole_number
@@ -103,3 +104,5 @@ class PlanSettings:
     simulations: Annotated[int, whole_number(1, 1000)] = 18
     """The days simulated in the search. The check has nearly as many."""
     time_limit: Annotated[float, Written(Annotated[float, Meta(gt=0, le=3600)], "seconds, up to 3600")] = 60.0
+    drivers_frame: NamedFrame | None = None
+    """The rows of `drivers`, where that names no file. Only Python can give them."""

@@ -2,23 +2,48 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+import os
+from collections.abc import Iterable, Mapping
 from datetime import date, datetime, timedelta
+from numbers import Number
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
+from taxiduck.errors import UsageError
 from taxiduck.workspace import Transaction
+from taxiduck.workspace.frames import NamedFrame, frame_name, is_frame, to_arrow, type_name
 from taxiduck.workspace.times import format_duration, parse_time
-
-if TYPE_CHECKING:
-    pass
 
 Time = str | date | datetime
 Paths = str | Path | Iterable[str | Path]
 
 
+def checked(value: Any, kind: Any, what: str, expected: str) -> Any:
+    """The value, if it is an instance of `kind`."""
+    if not isinstance(value, kind):
+        raise UsageError(f"{what} must be {expected}, not {type_name(value)}.")
+    return value
+
+
+def as_time(value: object, what: str = "A time") -> Time:
+    if type_name(value) == "numpy.datetime64":
+        return str(value)
+    time: Time = checked(value, Time, what, "a date, a datetime or text such as '2024-03-01 08:30'")
+    return time
+
+
 def local_time(value: Time | None, transaction: Transaction) -> datetime | None:
-    return None if value is None else parse_time(value, transaction.manifest.layout.timezone)
+    return None if value is None else parse_time(as_time(value), transaction.manifest.layout.timezone)
+
+
+def as_path(value: object, what: str, expected: str = "a path") -> Path:
+    return Path(checked(value, str | os.PathLike, what, expected)).expanduser()
+
+
+def file_or_frame(value: object, what: str) -> Path | NamedFrame:
+    if is_frame(value):
+        return NamedFrame(what, to_arrow(value, frame_name(what)))
+    return as_path(value, what, "a path, or a Polars, pandas or Arrow frame")
 
 
 def as_written(**options: object) -> dict[str, object]:
@@ -27,6 +52,8 @@ def as_written(**options: object) -> dict[str, object]:
     def written(value: object) -> object:
         if isinstance(value, timedelta):
             return format_duration(value)
+        if isinstance(value, Number) and hasattr(value, "item"):  # NumPy's, as from a frame
+            return value.item()
         return str(value.expanduser().absolute()) if isinstance(value, Path) else value
 
     return {name: written(value) for name, value in options.items() if value is not None}
@@ -35,4 +62,6 @@ def as_written(**options: object) -> dict[str, object]:
 def several(values: object) -> tuple[Any, ...]:
     if values is None:
         return ()
-    return tuple(values) if isinstance(values, Iterable) and not isinstance(values, str | Path) else (values,)
+    if not isinstance(values, Iterable) or isinstance(values, str | bytes | Path | Mapping) or is_frame(values):
+        return (values,)
+    return tuple(values)

@@ -4,12 +4,24 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Sequence
 from datetime import date, datetime, timedelta
+from numbers import Integral
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from taxiduck.api.methods.arguments import Paths, Time, as_written, local_time, several
+from taxiduck.api.methods.arguments import (
+    Paths,
+    Time,
+    as_path,
+    as_time,
+    as_written,
+    checked,
+    file_or_frame,
+    local_time,
+    several,
+)
 from taxiduck.api.methods.querying import Querying
 from taxiduck.errors import UsageError
+from taxiduck.workspace.frames import Frame, NamedFrame
 from taxiduck.workspace.times import parse_day
 
 if TYPE_CHECKING:
@@ -30,14 +42,14 @@ class Dispatching(Querying):
         time_limit: float | None = None,
         mend: str | Iterable[str] | None = None,
         target_wait: float | None = None,
-        state: str | Path | None = None,
-        requests: str | Path | None = None,
+        state: str | Path | Frame | None = None,
+        requests: str | Path | Frame | None = None,
         at: Time | None = None,
         travel: str | None = None,
         pickup_minutes: float | None = None,
         pickup_km: float | None = None,
         seed: int = 0,
-        shifts: str | Path | None = None,
+        shifts: str | Path | Frame | None = None,
         patience: str | timedelta | None = None,
         patience_spread: float | None = None,
         compliance: float | None = None,
@@ -52,26 +64,29 @@ class Dispatching(Querying):
 
         With `target_wait` it searches for the smallest fleet, and returns the runs tried: the column `smallest` marks
         the answer, if there is one. With `state`, a file of taxis, it returns the moves to make now, `live_moves`.
+
+        `state`, `requests` and `shifts` each take a file, or a Polars, pandas or Arrow frame with the same columns.
         """
         from taxiduck.dispatch.options import Options
 
         if state is None and (requests is not None or at is not None):
             raise UsageError("--requests and --at go with --state. To replay a day, give --day.")
+        shifts_frame = _frame_in(shifts, "shifts")
         fleet_settings = as_written(
             travel=travel,
-            shifts=shifts,
+            shifts=str(shifts_frame) if shifts_frame else shifts,
             patience=patience,
             patience_spread=patience_spread,
             compliance=compliance,
             demand=demand,
         )
         options = Options(
-            days=tuple(sorted({one for period in several(day) for one in self._parse_days(period)})),
+            days=tuple(sorted({one for period in several(day) for one in self._parse_days(as_time(period, "day"))})),
             fleets=several(fleet),
             policies=several(policy),
             lookaheads=several(lookahead),
-            models=several(model),
-            destinations=destinations,
+            models=tuple(checked(name, str, "model", "a name") for name in several(model)),
+            destinations=checked(destinations, str | None, "destinations", "a name"),
             km_costs=several(km_cost),
             time_limit=time_limit,
             mends=several(mend),
@@ -81,13 +96,14 @@ class Dispatching(Querying):
             pickup_km=pickup_km,
             seed=seed,
             fleet_settings=fleet_settings,
+            shifts_frame=shifts_frame,
         )
         with self.store.job() as job:
             if state is not None:
                 from taxiduck.dispatch.live.advice import advise
 
-                riders = None if requests is None else Path(requests).expanduser()
-                return advise(job, options, Path(state).expanduser(), riders, local_time(at, job))
+                riders = None if requests is None else file_or_frame(requests, "requests")
+                return advise(job, options, file_or_frame(state, "state"), riders, local_time(at, job))
             from taxiduck.dispatch.runs import replay_days
             from taxiduck.dispatch.sizing import size_fleet
 
@@ -107,7 +123,7 @@ class Dispatching(Querying):
         starts: str | Sequence[str] | None = None,
         break_length: str | timedelta | None = None,
         max_taxis: int | None = None,
-        drivers: str | Path | None = None,
+        drivers: str | Path | Frame | None = None,
         rest: str | timedelta | None = None,
         max_hours: float | None = None,
         policy: str | None = None,
@@ -122,11 +138,12 @@ class Dispatching(Querying):
         """Plan a roster from the day `start` on, knowing only what came before `at`. Returns its row of `plans`.
 
         The options are those of `taxiduck plan`, and replace those in the [plan] table. If the target cannot be met,
-        the plan is the best within the limits, and its `shortfall` says which limit binds.
+        the plan is the best within the limits, and its `shortfall` says which limit binds. `drivers` may be a frame.
         """
         from taxiduck.planning.options import PlanOptions
         from taxiduck.planning.planner import make_plan
 
+        drivers_frame = None if drivers is False else _frame_in(drivers, "drivers")  # as `drivers = false` in [plan]
         plan_settings = as_written(
             serve=serve,
             within=within,
@@ -137,7 +154,7 @@ class Dispatching(Querying):
             starts=starts,
             break_length=break_length,
             max_taxis=max_taxis,
-            drivers=drivers,
+            drivers=None if drivers_frame else drivers,
             rest=rest,
             max_hours=max_hours,
             policy=policy,
@@ -145,11 +162,13 @@ class Dispatching(Querying):
             simulations=simulations,
             time_limit=time_limit,
         )
-        outputs = tuple(Path(one).expanduser() for one in several(output))
+        outputs = tuple(as_path(one, "output") for one in several(output))
         with self.store.job() as job:
             fleet_settings, moment = as_written(demand=demand, travel=travel), local_time(at, job)
-            first_day = parse_day(start, lambda: moment or self._present()) if start else None
-            options = PlanOptions(plan_settings, fleet_settings, moment, first_day, seed, outputs)
+            first_day = None if start is None else parse_day(as_time(start, "start"), lambda: moment or self._present())
+            options = PlanOptions(
+                plan_settings, fleet_settings, moment, first_day, seed, outputs, drivers_frame=drivers_frame
+            )
             number = make_plan(job, options)
         self.write_plan(*outputs, plan=number)
         return self.sql(f"FROM plans WHERE plan = {number}")
@@ -159,7 +178,11 @@ class Dispatching(Querying):
         from taxiduck.planning.exports import write_plan
 
         with self.store.session() as session:
-            write_plan(session, plan, *(Path(output).expanduser() for output in outputs))
+            write_plan(
+                session,
+                checked(plan, Integral | None, "plan", "a whole number"),
+                *(as_path(output, "output") for output in outputs),
+            )
 
     def score_plans(self) -> pl.DataFrame:
         """Replay every plan on those of its days that the data now covers, and return `plan_scores`."""
@@ -181,3 +204,9 @@ class Dispatching(Querying):
 
         with self.store.session() as session:
             return History.of(session).present()
+
+
+def _frame_in(setting: object, what: str) -> NamedFrame | None:
+    """A setting that names a file may be given a frame instead."""
+    source = None if setting is None else file_or_frame(setting, what)
+    return source if isinstance(source, NamedFrame) else None

@@ -1,33 +1,42 @@
 """The files of live advice: the fleet's taxis, and the waiting riders."""
 
-from pathlib import Path
-
 import polars as pl
 
 from taxiduck.dispatch.files.places import with_areas
-from taxiduck.dispatch.files.rows import AREA, LAT, LON, TAXI, check_rows, naming, opened, read_rows, time_of
+from taxiduck.dispatch.files.rows import (
+    AREA,
+    LAT,
+    LON,
+    TAXI,
+    FileOrFrame,
+    check_rows,
+    naming,
+    opened,
+    read_rows,
+    time_of,
+)
 from taxiduck.errors import TaxiduckError
 from taxiduck.workspace import Session
 
 
-def read_fleet(session: Session, path: Path) -> pl.DataFrame:
+def read_fleet(session: Session, source: FileOrFrame) -> pl.DataFrame:
     """Columns: taxi, area, free_at and available_until."""
-    fleet = _read(session, path, "taxi", TAXI, {"free_at": ("free_time",), "available_until": ("shift_end",)})
+    fleet = _read(session, source, "taxi", TAXI, {"free_at": ("free_time",), "available_until": ("shift_end",)})
     if fleet.is_empty():
-        raise TaxiduckError(f"{path}: it lists no taxis.")
+        raise TaxiduckError(f"{source}: it lists no taxis.")
     return fleet
 
 
-def read_requests(session: Session, path: Path) -> pl.DataFrame:
+def read_requests(session: Session, source: FileOrFrame) -> pl.DataFrame:
     """Columns: request, area and requested_at."""
-    return _read(session, path, "request", ("request", "request_id", "rider", "id"), {"requested_at": ("at", "time")})
+    return _read(session, source, "request", ("request", "request_id", "rider", "id"), {"requested_at": ("at", "time")})
 
 
 def _read(
-    session: Session, path: Path, key: str, keys: tuple[str, ...], times: dict[str, tuple[str, ...]]
+    session: Session, source: FileOrFrame, key: str, keys: tuple[str, ...], times: dict[str, tuple[str, ...]]
 ) -> pl.DataFrame:
-    with naming(path):
-        with opened(session, path, key) as table:
+    with naming(source):
+        with opened(session, source, key) as table:
             has_key = bool(table.find(*keys))
             if not (table.find(*AREA) or (table.find(*LAT) and table.find(*LON))) or (key == "taxi" and not has_key):
                 needed = "the columns taxi and area" if key == "taxi" else "the column area"
@@ -40,7 +49,7 @@ def _read(
             rows = read_rows(table, fields, [keys, *((name, *others) for name, others in times.items())])
         check_rows(rows, key)
         _check(rows, key, list(times))
-        return with_areas(session, rows, key, path).select(key, "area", *times)
+        return with_areas(session, rows, key, source).select(key, "area", *times)
 
 
 def _check(rows: pl.DataFrame, key: str, times: list[str]) -> None:

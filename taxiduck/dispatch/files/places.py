@@ -1,12 +1,12 @@
 """The area of each taxi or rider, from its id or its coordinates."""
 
 import logging
-from pathlib import Path
 
 import numpy as np
 import polars as pl
 
 from taxiduck.areas import outlines
+from taxiduck.dispatch.files.rows import FileOrFrame
 from taxiduck.errors import TaxiduckError
 from taxiduck.workspace import Session
 
@@ -16,7 +16,9 @@ _MOST_NAMED = 10
 _REACH_DEGREES = 0.02  # about 2 km: a taxi may be on a bridge, or in a cell that no trip has touched
 
 
-def with_areas(session: Session, rows: pl.DataFrame, key: str, path: Path, may_leave_out: bool = True) -> pl.DataFrame:
+def with_areas(
+    session: Session, rows: pl.DataFrame, key: str, source: FileOrFrame, may_leave_out: bool = True
+) -> pl.DataFrame:
     """Every row gets a known area. An id wins over coordinates, and a few bad GPS fixes may be left out."""
     known = session.frame("SELECT area FROM areas")["area"]
     unknown = rows.filter(~pl.col("area").is_in(known.implode()))
@@ -35,7 +37,7 @@ def with_areas(session: Session, rows: pl.DataFrame, key: str, path: Path, may_l
     if 2 * far.height >= rows.height or not may_leave_out:
         _refuse(far, key, "is at lat {lat}, lon {lon}, far from every known area", "Are lat and lon swapped?")
     if not far.is_empty():
-        log.warning("%s: left out, being far from every known area: %s.", path, some_of(far[key]))
+        log.warning("%s: left out, being far from every known area: %s.", source, some_of(far[key]))
     return rows.with_columns(rows["area"].scatter(by_point.arg_true(), points["area"])).drop_nulls("area")
 
 

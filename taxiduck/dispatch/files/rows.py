@@ -1,4 +1,4 @@
-"""What the readers of a fleet's files share. A file is CSV, JSON, Parquet or a sheet, and an invalid row refuses it."""
+"""What the readers of a fleet's files share. An invalid row refuses the file, or the frame in its place."""
 
 import logging
 import tempfile
@@ -14,10 +14,14 @@ from taxiduck.errors import TaxiduckError
 from taxiduck.tables.errors import READ_ERRORS, cause_of
 from taxiduck.tables.messages import notes_without_options, without_options
 from taxiduck.tables.opening import open_table
+from taxiduck.tables.parquet_files import types_of
 from taxiduck.tables.table import Table
 from taxiduck.workspace import Session
+from taxiduck.workspace.frames import NamedFrame, copy_frame
 
 log = logging.getLogger(__name__)
+
+FileOrFrame = Path | NamedFrame
 
 TAXI = ("taxi", "taxi_id", "vehicle", "vehicle_id", "cab", "cab_id", "id")
 AREA = ("area", "area_id", "origin", "pickup_area", "zone", "zone_id", "location_id", "geohash", "h3", "h3_index")
@@ -25,20 +29,26 @@ LAT, LON = ("lat", "latitude", "pickup_lat"), ("lon", "lng", "long", "longitude"
 
 
 @contextmanager
-def naming(path: Path) -> Iterator[None]:
+def naming(source: FileOrFrame) -> Iterator[None]:
     """Any failure to read becomes one message that names the file."""
     try:
         yield
     except READ_ERRORS as error:
-        raise TaxiduckError(f"{path}: {getattr(error, 'strerror', None) or without_options(cause_of(error))}") from None
+        cause = getattr(error, "strerror", None) or without_options(cause_of(error))
+        raise TaxiduckError(f"{source}: {cause}") from None
 
 
 @contextmanager
-def opened(session: Session, path: Path, key: str, key_names: tuple[str, ...] = ()) -> Iterator[Table]:
+def opened(session: Session, source: FileOrFrame, key: str, key_names: tuple[str, ...] = ()) -> Iterator[Table]:
     """`key_names` are those of a column that the file must have, by which its header is found."""
+    if isinstance(source, NamedFrame):
+        copy_frame(session.connection, scan := f"given_{source.argument}", source.rows)
+        with notes_without_options():
+            yield Table(session, Path(str(source)), scan, types_of(session, scan), in_place=False)
+        return
     with notes_without_options(), tempfile.TemporaryDirectory() as folder:
         scratch = (Path(folder) / f"copy-{number}" for number in count()).__next__
-        with open_table(session, path, {"key_names": key_names}, scratch) as table:
+        with open_table(session, source, {"key_names": key_names}, scratch) as table:
             if not table.types:  # an empty JSON list names no columns
                 table.scan = f"(SELECT *, '' AS {key}, '' AS area FROM {table.scan})"
                 table.types = {key: "VARCHAR", "area": "VARCHAR"}

@@ -2,12 +2,11 @@
 
 import logging
 from datetime import date, timedelta
-from pathlib import Path
 
 import polars as pl
 
 from taxiduck.dispatch.files.places import with_areas
-from taxiduck.dispatch.files.rows import TAXI, check_rows, naming, opened, read_rows, time_of
+from taxiduck.dispatch.files.rows import TAXI, FileOrFrame, check_rows, naming, opened, read_rows, time_of
 from taxiduck.errors import TaxiduckError
 from taxiduck.tables.table import Table
 from taxiduck.workspace import Session, literal
@@ -25,13 +24,13 @@ _ONE_DAY = timedelta(days=1)
 _ANY_DAY = date(2001, 1, 1)
 
 
-def read_shifts(session: Session, path: Path) -> pl.DataFrame:
+def read_shifts(session: Session, source: FileOrFrame) -> pl.DataFrame:
     """Columns: row, taxi and area, then start and end for a dated shift, or else daily_start and daily_end.
 
     Those two are durations from midnight.
     """
-    with naming(path):
-        with opened(session, path, "taxi", _START) as table:
+    with naming(source):
+        with opened(session, source, "taxi", _START) as table:
             if not (table.find(*_TAXI) and table.find(*_START) and table.find(*_END)):
                 found = ", ".join(table.types)[:300]
                 raise TaxiduckError(f"it needs the columns taxi, start and end. Its columns are {found}.")
@@ -43,10 +42,10 @@ def read_shifts(session: Session, path: Path) -> pl.DataFrame:
         check_rows(rows, "taxi")
         rows = _checked_times(rows)
         rows = _on_their_dates(rows) if "date" in rows.columns else rows
-        _name_doubts(rows, path)
+        _name_doubts(rows, source)
         _refuse_overlaps(rows)
         is_placed = pl.any_horizontal(pl.col("area", "lat", "lon").is_not_null())
-        placed = with_areas(session, rows.filter(is_placed), "taxi", path, may_leave_out=False)
+        placed = with_areas(session, rows.filter(is_placed), "taxi", source, may_leave_out=False)
         rows = pl.concat([placed, rows.filter(~is_placed)]).sort("row")
         return rows.select("row", "taxi", "area", "start", "end", "daily_start", "daily_end")
 
@@ -61,7 +60,7 @@ def on_days(shifts: pl.DataFrame, days: list[date]) -> pl.DataFrame:
     return pl.concat([shifts.drop_nulls("start"), daily.drop("midnight")]).drop("daily_start", "daily_end")
 
 
-def _name_doubts(rows: pl.DataFrame, path: Path) -> None:
+def _name_doubts(rows: pl.DataFrame, source: FileOrFrame) -> None:
     """Warn of the first row of each kind that is valid, but may not mean what it is read as."""
     has_decimal = pl.any_horizontal(pl.col("start_text", "end_text").str.contains(r"^\d+\.([1-9]\d|0[1-9])$"))
     doubts = {
@@ -71,7 +70,7 @@ def _name_doubts(rows: pl.DataFrame, path: Path) -> None:
     }
     for doubt, applies in doubts.items():
         for row in rows.filter(applies)["row"].head(1):
-            log.warning("%s: the shift in row %d %s", path, row, doubt)
+            log.warning("%s: the shift in row %d %s", source, row, doubt)
 
 
 def _time(table: Table, names: tuple[str, ...]) -> dict[str, str]:

@@ -10,6 +10,7 @@ import polars as pl
 from taxiduck.dispatch.days import ONE_DAY, midnight
 from taxiduck.dispatch.files.live import read_fleet, read_requests
 from taxiduck.dispatch.files.places import some_of
+from taxiduck.dispatch.files.rows import FileOrFrame
 from taxiduck.dispatch.forecasts import check_destinations, check_model, importing_model, load_outlook, version_of
 from taxiduck.dispatch.live.moves import SHORTEST_SHIFT, LiveCity
 from taxiduck.dispatch.options import AS_DRIVEN, Options
@@ -34,7 +35,7 @@ _SOON = 10 * MINUTE
 
 
 def advise(
-    transaction: Transaction, options: Options, state: Path, requests: Path | None, at: datetime | None
+    transaction: Transaction, options: Options, state: FileOrFrame, requests: FileOrFrame | None, at: datetime | None
 ) -> pl.DataFrame:
     """Returns the rows of `live_moves`, which replace the last advice."""
     session, variant = transaction.session(), _one_variant(options)
@@ -45,7 +46,7 @@ def advise(
     riders = pl.DataFrame(schema={"request": pl.String, "area": pl.String, "requested_at": pl.Datetime("us")})
     if requests is not None:
         riders = read_requests(session, requests)
-    at = _moment(history, at, [state, *filter(None, [requests])])
+    at = _moment(history, at, [file for file in (state, requests) if isinstance(file, Path)])
     slot = floor_to(at, history.step)
     for name in options.models:
         check_model(session, name, slot)
@@ -142,7 +143,7 @@ def _moment(history: History, at: datetime | None, files: list[Path]) -> datetim
     return at
 
 
-def _city(scenario: Scenario, at: datetime, fleet: pl.DataFrame, riders: pl.DataFrame, path: Path) -> LiveCity:
+def _city(scenario: Scenario, at: datetime, fleet: pl.DataFrame, riders: pl.DataFrame, state: FileOrFrame) -> LiveCity:
     now = int((at - midnight(scenario.day)).total_seconds())
 
     def seconds(column: str, otherwise: int) -> pl.Expr:
@@ -157,7 +158,7 @@ def _city(scenario: Scenario, at: datetime, fleet: pl.DataFrame, riders: pl.Data
     on_duty = taxis.filter(pl.col("free_at") + SHORTEST_SHIFT <= pl.col("until"))
     if on_duty.is_empty():
         raise TaxiduckError(
-            f"{path} may be stale: by its available_until, no taxi is on duty at {when(at)} "
+            f"{state} may be stale: by its available_until, no taxi is on duty at {when(at)} "
             f"with {SHORTEST_SHIFT // MINUTE} minutes left for a ride."
         )
     if off := taxis.height - on_duty.height:
