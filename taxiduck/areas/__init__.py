@@ -1,4 +1,4 @@
-"""Ways to divide a city into areas, behind one interface. Centres and neighbours are views; outlines are here."""
+"""Ways to divide a city into areas, behind one interface. Their centres and neighbours are views."""
 
 from __future__ import annotations
 

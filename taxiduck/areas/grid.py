@@ -1,16 +1,10 @@
 """Squares of a size in metres, along the meridians and parallels. They are true to size at the city's latitude."""
 
-from __future__ import annotations
-
 import re
-from typing import TYPE_CHECKING
 
 from taxiduck.areas.scheme import CellScheme, Place
 from taxiduck.errors import TaxiduckError, UsageError
-from taxiduck.workspace import Session, literal
-
-if TYPE_CHECKING:
-    from shapely import Geometry
+from taxiduck.workspace import literal
 
 _ARGUMENT = re.compile(r"(\d+(?:\.\d+)?) ?(m|km)?(?:@(-?\d+(?:\.\d+)?))?")
 
@@ -51,14 +45,3 @@ class Grid(CellScheme):
         size = self._degrees(literal(city_lat))
         row, column = f"floor(({place.lat} + 90) / ({size}).lat)", f"floor(({place.lon} + 180) / ({size}).lon)"
         return f"({row}::BIGINT * 4294967296 + {column}::BIGINT)"
-
-    def outlines(self, session: Session) -> dict[str, Geometry]:
-        import shapely
-
-        query = """
-            SELECT area, cell_column * size.lon - 180, cell_row * size.lat - 90,
-                (cell_column + 1) * size.lon - 180, (cell_row + 1) * size.lat - 90
-            FROM staging.cells AS cell, (SELECT staging.cell_degrees() AS size)
-            WHERE cell.lat IS NOT NULL ORDER BY area
-        """
-        return {area: shapely.box(*bounds) for area, *bounds in session.rows(query)}

@@ -7,7 +7,6 @@ from typing import TYPE_CHECKING
 
 from taxiduck.areas.scheme import Cell, Place, Region, Tiling
 from taxiduck.errors import TaxiduckError, UsageError
-from taxiduck.workspace import Session
 
 if TYPE_CHECKING:
     import numpy as np
@@ -72,14 +71,11 @@ class H3(Tiling):
         lat, lon = h3.cell_to_latlng(area)
         return Cell(lat, lon, sorted(h3.grid_ring(area, 1)), parents)
 
-    def outlines(self, session: Session) -> dict[str, Geometry]:
+    def outline(self, area: str) -> Geometry:
         import h3
         import shapely
 
-        corners = {
-            area: h3.cell_to_boundary(area) for (area,) in session.rows("SELECT area FROM stored.cells ORDER BY 1")
-        }
-        return {area: shapely.Polygon([(lon, lat) for lat, lon in ring]) for area, ring in corners.items()}
+        return shapely.Polygon([(lon, lat) for lat, lon in h3.cell_to_boundary(area)])
 
 
 def _of_index(written: str, sql: str) -> str:

@@ -128,6 +128,12 @@ class CellScheme(AreaScheme):
     @abstractmethod
     def cell_of(self, place: Place, city_lat: float) -> str: ...
 
+    def outlines(self, session: Session) -> dict[str, Geometry]:
+        import shapely
+
+        rows = session.rows("SELECT area, outline FROM area_outlines ORDER BY area")
+        return {area: shapely.from_wkt(outline) for area, outline in rows}
+
 
 class Tiling(AreaScheme):
     """Cells over the globe that Python finds and SQL cannot. Trips are stored with their cells, as with polygons."""
@@ -142,3 +148,10 @@ class Tiling(AreaScheme):
 
     @abstractmethod
     def describe(self, area: str) -> Cell: ...
+
+    @abstractmethod
+    def outline(self, area: str) -> Geometry:
+        """The cell's polygon, in longitude and latitude."""
+
+    def outlines(self, session: Session) -> dict[str, Geometry]:
+        return {area: self.outline(area) for (area,) in session.rows("SELECT area FROM stored.cells ORDER BY 1")}

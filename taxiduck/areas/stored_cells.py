@@ -1,7 +1,11 @@
-"""The centres and neighbours of a tiling's cells, stored so that the views need no library."""
+"""The centres, neighbours and outlines of a tiling's cells, stored so that the views need no library."""
 
-from taxiduck.areas.scheme import Tiling
-from taxiduck.workspace import Transaction
+from pathlib import Path
+
+from taxiduck.areas import Tiling, parse_scheme
+from taxiduck.workspace import Store, Transaction
+from taxiduck.workspace.checksums import schema_hash_of
+from taxiduck.workspace.sql_files import schema_hash
 
 _USED = """
 SELECT staging.area_text(code) AS area
@@ -13,13 +17,24 @@ def store_cells(transaction: Transaction, tiling: Tiling) -> None:
     """Only new cells are described."""
     session = transaction.session()
     used = {area for (area,) in session.rows(_USED)}
-    known = {area for (area,) in session.rows("SELECT area FROM stored.cells")}
+    known = {area for (area,) in session.rows("SELECT area FROM stored.cells WHERE outline IS NOT NULL")}
     if used == known:
         return
-    query = f"FROM stored.cells SEMI JOIN ({_USED}) USING (area)"
-    if new := [{"area": area, **tiling.describe(area)._asdict()} for area in used - known]:
+    query = f"FROM stored.cells SEMI JOIN ({_USED}) USING (area) WHERE outline IS NOT NULL"
+    if new := [
+        {"area": area, **tiling.describe(area)._asdict(), "outline": tiling.outline(area).wkt} for area in used - known
+    ]:
         import pyarrow as pa
 
         session.register("new_cells", pa.Table.from_pylist(new))
         query += " UNION ALL BY NAME FROM new_cells"
     transaction.put("cells", {}, f"FROM ({query}) ORDER BY area")
+
+
+def add_missing_outlines(store: Store) -> None:
+    """For cells that an earlier taxiduck stored. Otherwise it reads only the manifest."""
+    paths = store.manifest().tables.get("cells", {}).values()
+    if any(schema_hash_of(Path(path)) != schema_hash("stored.cells") for path in paths):
+        with store.write() as transaction:
+            if isinstance(scheme := parse_scheme(transaction.manifest.layout.areas), Tiling):
+                store_cells(transaction, scheme)

@@ -75,7 +75,7 @@ def store_shapes(transaction: Transaction, key: str, source_id: int | None, shap
         "lon": lon,
         "is_tlc_zone": [shapes.are_tlc_zones] * len(shapes.ids),
         "neighbours": [[shapes.ids[other] for other in others] for others in neighbours(shapes.geometries)],
-        "outline": pa.array(shapely.to_wkb(shapes.geometries), pa.large_binary()),
+        "outline": pa.array(shapely.to_wkb(shapes.geometries, byte_order=1), pa.large_binary()),
     }
     session.register("incoming_shapes", pa.table(outlines))
     transaction.put("area_shapes", key, "FROM incoming_shapes")
