@@ -2,16 +2,21 @@
 
 from __future__ import annotations
 
+import os
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
+from itertools import pairwise
+from pathlib import Path
 from typing import TYPE_CHECKING
 
 import duckdb
 
+from taxiduck.api.query_arguments import Params, bind
 from taxiduck.errors import TaxiduckError, UsageError
 from taxiduck.workspace import Session, Store, identifier
 from taxiduck.workspace.catalog import add_comments
+from taxiduck.workspace.frames import is_frame, type_name
 from taxiduck.workspace.session import VIEWS_FOLDER
 
 if TYPE_CHECKING:
@@ -21,15 +26,43 @@ _ASKS_ABOUT_THE_CATALOG = re.compile(r"\b(show|pragma|information_schema|duckdb_
 
 
 @contextmanager
-def run_query(store: Store, query: str) -> Iterator[duckdb.DuckDBPyRelation | None]:
+def run_query(
+    store: Store, query: str, params: Params = None, named: Mapping[str, object] | None = None
+) -> Iterator[duckdb.DuckDBPyRelation | None]:
+    """`named` has frames that the query reads by name, and further values of its `$name` parameters."""
+    if not isinstance(query, str):
+        raise UsageError(f"The query must be text, not {type_name(query)}.")
+    _add_outlines_if_read(store, query)
     with store.session() as session, _plain_errors():
-        statements = session.connection.extract_statements(query)
+        statements = _statements(session, query)
         if not statements:
             raise UsageError('The query is empty. Try: taxiduck sql "show tables"')
         _prepare(session, query)
-        for statement in statements[:-1]:
-            session.execute(statement.query)
-        yield session.sql(statements[-1].query)
+        values = bind(session, statements, params, named or {})
+        for statement, own in zip(statements[:-1], values, strict=False):
+            session.execute(statement, own)
+        yield session.sql(statements[-1], values[-1])
+
+
+def export(store: Store, rows: object, path: str | Path, params: Params, named: Mapping[str, object]) -> Path:
+    from taxiduck.exports.files import check_place, format_of, write_result
+
+    if not isinstance(path, str | os.PathLike):
+        raise UsageError(f"The path must be text or a Path, not {type_name(path)}.")
+    path = Path(path).expanduser()
+    format_ = format_of(path)
+    check_place(path, store.manifest())
+    if not isinstance(rows, str):
+        if not is_frame(rows):
+            raise UsageError(f"export takes a query, or a Polars, pandas or Arrow frame, not {type_name(rows)}.")
+        if params is not None or named:
+            raise UsageError("Parameters and named frames go with a query, and this is a frame.")
+        rows, named = "FROM exported", {"exported": rows}
+    with run_query(store, rows, params, named) as relation:
+        if relation is None:
+            raise UsageError("The query has no result to write.")
+        write_result(relation, path, format_, store)
+    return path
 
 
 class IbisTables:
@@ -42,6 +75,7 @@ class IbisTables:
     def table(self, name: str) -> ir.Table:
         import ibis
 
+        _add_outlines_if_read(self._store, name)
         manifest = self._store.manifest()
         if self._session is None or self._session.manifest.commit != manifest.commit:
             self._session = Session(self._store.root, manifest)
@@ -50,6 +84,22 @@ class IbisTables:
             _prepare(self._session, name)
             self._session.sql(f"FROM {identifier(name)}")
         return self._backend.table(name)
+
+
+def _statements(session: Session, query: str) -> list[str]:
+    """As they were written. `extract_statements` makes two of a PIVOT, and loses its text."""
+    text = query.encode()  # tokens are placed by byte
+    ends = [start for start, _ in duckdb.tokenize(query) if text[start : start + 1] == b";"]
+    pieces = [text[after + 1 : end].decode() for after, end in pairwise([-1, *ends, len(text)])]
+    return [piece for piece in pieces if session.connection.extract_statements(piece)]
+
+
+def _add_outlines_if_read(store: Store, query: str) -> None:
+    """This may write to the workspace, which no other query should have to wait for."""
+    if "area_outlines" in query.lower():
+        from taxiduck.areas.stored_cells import add_missing_outlines
+
+        add_missing_outlines(store)
 
 
 def _prepare(session: Session, query: str) -> None:

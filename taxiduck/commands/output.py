@@ -1,69 +1,28 @@
-"""Results as a table for reading, or as CSV and JSON in full precision."""
+"""Results on standard output: as a table for reading, or as CSV and JSON."""
 
-import csv
 import math
 import shutil
-from collections.abc import Iterator, Sequence
-from typing import Any, TextIO
+from collections.abc import Sequence
+from typing import TextIO
 
 from duckdb import DuckDBPyRelation
 
-from taxiduck.tables.cells import inert
+from taxiduck.exports.text import FRACTIONS, NUMBERS, text_rows, write_csv, write_json
 
 FORMATS = ("table", "csv", "json")
 _TERMINAL_ROWS = 200
 _NARROWEST_TEXT = 12
-_FRACTIONS = {"float", "double", "decimal"}
-_NUMBERS = _FRACTIONS | {
-    sign + name for sign in ("", "u") for name in ("tinyint", "smallint", "integer", "bigint", "hugeint")
-}
 
 
 def write_relation(relation: DuckDBPyRelation, format_: str, out: TextIO) -> None:
-    {"table": _write_table, "csv": _write_csv, "json": _write_json}[format_](relation, out)
+    {"table": _write_table, "csv": write_csv, "json": write_json}[format_](relation, out)
     out.flush()
-
-
-def _rows(relation: DuckDBPyRelation, cell: str) -> Iterator[tuple[Any, ...]]:
-    """Rows with each value made text by DuckDB, which knows all its types. `cell` is SQL with {} for the column."""
-    cells = ", ".join(cell.format(f"#{position + 1}") for position in range(len(relation.columns)))
-    text = relation.project(cells)
-    batch = text.fetchmany(4096)  # fails here, before anything is printed
-
-    def batches(batch: list[tuple[Any, ...]]) -> Iterator[tuple[Any, ...]]:
-        while batch:
-            yield from batch
-            batch = text.fetchmany(4096)
-
-    return batches(batch)
-
-
-def _write_csv(relation: DuckDBPyRelation, out: TextIO) -> None:
-    is_text = [type_.id in ("varchar", "enum") for type_ in relation.types]
-    rows = _rows(relation, "{}::VARCHAR")
-    writer = csv.writer(out, lineterminator="\n")
-    writer.writerow(map(inert, relation.columns))
-    for row in rows:
-        writer.writerow([inert(value) if text and value else value for value, text in zip(row, is_text, strict=True)])
-
-
-def _write_json(relation: DuckDBPyRelation, out: TextIO) -> None:
-    import json
-
-    keys = [json.dumps(name, ensure_ascii=False) for name in relation.columns]
-    rows = _rows(relation, "to_json({})::VARCHAR")
-    out.write("[")
-    for number, row in enumerate(rows):
-        values = ("null" if value in (None, "NaN", "Infinity", "-Infinity") else value for value in row)
-        fields = ", ".join(f"{key}: {value}" for key, value in zip(keys, values, strict=True))
-        out.write((",\n " if number else "") + "{" + fields + "}")
-    out.write("]\n")
 
 
 def _write_table(relation: DuckDBPyRelation, out: TextIO) -> None:
     kinds = [type_.id for type_ in relation.types]
     on_terminal = out.isatty()
-    rows = list(_rows(relation.limit(_TERMINAL_ROWS + 1) if on_terminal else relation, "{}::VARCHAR"))
+    rows = list(text_rows(relation.limit(_TERMINAL_ROWS + 1) if on_terminal else relation))
     cut_short = on_terminal and len(rows) > _TERMINAL_ROWS
     rows = rows[:_TERMINAL_ROWS] if cut_short else rows
     columns = [
@@ -86,7 +45,7 @@ def _write_table(relation: DuckDBPyRelation, out: TextIO) -> None:
 def _fit(widths: list[int], kinds: Sequence[str], room: float) -> list[list[int]]:
     """Columns in blocks that fit the window, each led by the first column. Narrows text that no block could hold."""
     for position, kind in enumerate(kinds):
-        if kind not in _NUMBERS and sum(widths) + 2 * len(widths) - 2 > room:
+        if kind not in NUMBERS and sum(widths) + 2 * len(widths) - 2 > room:
             widths[position] = min(widths[position], max(_NARROWEST_TEXT, int(room) // 2 - 1))
     blocks = [[0]]
     for position in range(1, len(widths)):
@@ -97,7 +56,7 @@ def _fit(widths: list[int], kinds: Sequence[str], room: float) -> list[list[int]
 
 
 def _readable(values: list[str | None], kind: str) -> list[str]:
-    if kind not in _FRACTIONS:
+    if kind not in FRACTIONS:
         return ["" if value is None else _visible(value) for value in values]
     numbers = [None if value is None else float(value) for value in values]
     sizes = sorted(abs(number) for number in numbers if number and math.isfinite(number))
@@ -117,4 +76,4 @@ def _visible(text: str) -> str:
 def _pad(text: str, width: int, kind: str) -> str:
     if len(text) > width:
         text = text[: width // 3] + "…" + text[width // 3 + 1 - width :]
-    return text.rjust(width) if kind in _NUMBERS else text.ljust(width)
+    return text.rjust(width) if kind in NUMBERS else text.ljust(width)

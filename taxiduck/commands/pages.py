@@ -5,10 +5,13 @@ from pathlib import Path
 import click
 
 from taxiduck.commands.shared import command, invocation, workspace
+from taxiduck.errors import UsageError
+
+_HTML = (".html", ".htm")
 
 
 @command()
-@click.option("--output", metavar="FILE", help="Default: report.html in the workspace.")
+@click.option("--output", metavar="FILE", help="A name that ends in .html. Default: report.html in the workspace.")
 def report(output: str | None) -> None:
     """Write a report: one HTML file that opens offline.
 
@@ -16,6 +19,8 @@ def report(output: str | None) -> None:
 
     Example: taxiduck report --output october.html
     """
+    if output and Path(output).suffix.lower() not in ("", *_HTML) and not Path(output).is_dir():
+        raise UsageError(f"{output}: a report is HTML, so the name must end in .html.")
     _name(workspace().report(output))
 
 
@@ -30,6 +35,12 @@ def map_(output: str | None, model: str | None) -> None:
 
     Example: taxiduck map --output /var/www/taxis
     """
+    from taxiduck.exports.files import ENDINGS
+
+    if output and Path(output).suffix.lower() in (*ENDINGS, *_HTML) and not Path(output).is_dir():
+        raise UsageError(
+            f"{output}: a map is a folder of files. Name a folder, such as {Path(output).with_suffix('')}."
+        )
     _name(workspace().map(output, model=model))
 
 

@@ -7,7 +7,17 @@ from typing import Any
 import click
 
 import taxiduck
-from taxiduck.commands.shared import command, command_prefix, format_option, invocation, show, single_option, workspace
+from taxiduck.commands.output import FORMATS
+from taxiduck.commands.shared import (
+    checked_output,
+    command,
+    command_prefix,
+    invocation,
+    show,
+    single_option,
+    workspace,
+    write_output,
+)
 
 log = logging.getLogger(__name__)
 
@@ -48,7 +58,8 @@ _NEWEST = 0
     multiple=True,
     type=click.Path(dir_okay=False, path_type=Path),
     metavar="FILE",
-    help="Write the roster: .xlsx to pin up, .csv for dispatch --shifts, or .ics for calendars; repeatable.",
+    help="Write the roster: .xlsx to pin up, .ics for calendars, or its shifts as .csv, .parquet, .json or .geojson; "
+    "repeatable.",
 )
 @click.option(
     "--show",
@@ -60,7 +71,7 @@ _NEWEST = 0
     help="Make no plan, but show a saved one, by default the newest, and write any --output.",
 )
 @click.option("--score", is_flag=True, help="Make no plan, but replay past ones on the real days that have come in.")
-@format_option
+@click.option("--format", "format_", type=click.Choice(FORMATS), default="table", help="How to print the result.")
 def plan(format_: str, output: tuple[Path, ...], saved: int | None, score: bool, **options: Any) -> None:
     """Plan next week's drivers, hour by hour and shift by shift.
 
@@ -75,11 +86,16 @@ def plan(format_: str, output: tuple[Path, ...], saved: int | None, score: bool,
     Example: taxiduck plan --at 2023-10-16 && taxiduck dispatch --shifts plan
     """
     given = {name: value for name, value in options.items() if value is not None}
-    if (score and (given or output or saved is not None)) or (saved is not None and given):
-        raise click.UsageError("--show and --score make no plan. --show takes only --output, and --score nothing.")
+    if (score and (given or saved is not None)) or (saved is not None and given):
+        raise click.UsageError("--show and --score make no plan. Each takes only --output and --format.")
     opened = workspace()
     if score:
-        show(opened.score_plans(), format_)
+        files = [checked_output(path, None if format_ == "table" else format_) for path in output]
+        scores = opened.score_plans()
+        for file in files:
+            write_output(scores, file)
+        if not files:
+            show(scores, format_)
         return
     if saved is None:
         _show_plan(opened, opened.plan(output=output, **given)["plan"].item(), format_, output, is_new=True)

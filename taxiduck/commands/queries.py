@@ -3,13 +3,11 @@
 import logging
 import re
 import sys
-from pathlib import Path
 
 import click
 import duckdb
 
-from taxiduck.commands.output import FORMATS, write_relation
-from taxiduck.commands.shared import command, command_prefix, format_option, invocation, show, workspace
+from taxiduck.commands.shared import TO_FILE, command, command_prefix, format_option, invocation, show, workspace
 from taxiduck.errors import TaxiduckError, UsageError
 from taxiduck.workspace import literal
 
@@ -25,6 +23,8 @@ def status(format_: str, check: bool) -> None:
     Example: taxiduck -w nyc status
     """
     if check:
+        if format_ == TO_FILE:
+            raise UsageError("--check has no rows to write. Leave out --output or --check.")
         if stale := workspace().check():
             raise TaxiduckError("\n  ".join(stale))
         log.info("The data and the forecast are fresh.")
@@ -40,57 +40,23 @@ def status(format_: str, check: bool) -> None:
 
 @command()
 @click.argument("query")
-@click.option("--format", "format_", type=click.Choice(FORMATS), help="Default: by the --output's ending, else table.")
-@click.option(
-    "--output",
-    type=click.Path(dir_okay=False, path_type=Path),
-    metavar="FILE",
-    help="Write to a file: .csv, .json or .parquet.",
-)
-def sql(query: str, format_: str | None, output: Path | None) -> None:
+@format_option
+def sql(query: str, format_: str) -> None:
     """Run DuckDB SQL over the workspace's views.
 
     `show tables` lists them. A QUERY of - is read from standard input.
 
     Example: taxiduck sql "from demand join areas using (area) order by pickups desc limit 10"
+
+    Example: taxiduck sql "from latest_forecasts join areas using (area)" --output forecast.xlsx
     """
-    opened = workspace()
-    if output and _is_in_use(output, opened.path, {source.path for source in opened.store.manifest().sources}):
-        raise UsageError(f"{output} is a source of this workspace or one of its own files. Choose another --output.")
-    with opened.relation(sys.stdin.read() if query == "-" else query) as relation:
+    with workspace().relation(sys.stdin.read() if query == "-" else query) as relation:
         if relation is None:
             if re.search(r"(?i)\bcreate\b", query):
                 log.warning("What a query creates lasts only for that query. Keep views as files in views/.")
-            return
-        if output:
-            _write_file(relation, output, format_)
-        elif invocation().quiet:
+            if format_ == TO_FILE:
+                log.warning("The query has no result, so nothing was written to --output.")
+        elif invocation().quiet and format_ != TO_FILE:
             relation.execute()
         else:
-            show(relation, format_ or "table")
-
-
-def _is_in_use(output: Path, root: Path, sources: set[str]) -> bool:
-    path = output.resolve()
-    own = path.parent == root and path.name in ("taxiduck.toml", "taxiduck.duckdb", "manifest.json")
-    return own or path.is_relative_to(root / "store") or any(Path(source).resolve() == path for source in sources)
-
-
-def _write_file(relation: duckdb.DuckDBPyRelation, output: Path, format_: str | None) -> None:
-    """Written beside its place first, so that a query that fails half-way leaves an earlier file as it was."""
-    if not output.parent.is_dir():
-        raise TaxiduckError(f"{output}: the folder {output.parent} does not exist.")
-    format_ = format_ or {".json": "json", ".parquet": "parquet", ".txt": "table"}.get(output.suffix.lower(), "csv")
-    is_device = output.exists() and not output.is_file()
-    draft = output if is_device else output.with_name(f".{output.name}.draft")
-    try:
-        if format_ == "parquet":
-            relation.to_parquet(str(draft))
-        else:
-            with draft.open("w", encoding="utf-8", newline="") as file:
-                write_relation(relation, format_, file)
-        if not is_device:
-            draft.replace(output)
-    finally:
-        if not is_device:
-            draft.unlink(missing_ok=True)
+            show(relation, format_)

@@ -1,4 +1,4 @@
-"""What all commands share: the workspace, --quiet, --format, and how failures are shown."""
+"""What all commands share: the workspace, --quiet, --format, --output, and how failures are shown."""
 
 from __future__ import annotations
 
@@ -8,11 +8,11 @@ import os
 import shlex
 import signal
 import sys
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
-from functools import partial
+from functools import partial, wraps
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, TypeVar
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import click
 import duckdb
@@ -27,13 +27,22 @@ from taxiduck.workspace.frames import copy_frame
 if TYPE_CHECKING:
     import polars as pl
 
-Function = TypeVar("Function", bound=Callable[..., Any])
+log = logging.getLogger(__name__)
+
+TO_FILE = "file"
+"""The format that a command is given when its result goes to --output."""
+
+
+class Output(NamedTuple):
+    path: Path
+    format: str
 
 
 @dataclass
 class Invocation:
     folder: Path | None = None
     quiet: bool = False
+    output: Output | None = None
 
 
 def invocation() -> Invocation:
@@ -60,12 +69,6 @@ def quiet_option() -> click.Option:
     )
 
 
-def format_option(function: Function) -> Function:
-    return click.option(
-        "--format", "format_", type=click.Choice(FORMATS), default="table", help="How to print the result."
-    )(function)
-
-
 def _once(context: click.Context, option: click.Parameter, values: tuple[Any, ...]) -> Any:
     """Many options are repeatable, so a second value must not silently replace the first."""
     if len(values) > 1:
@@ -76,17 +79,62 @@ def _once(context: click.Context, option: click.Parameter, values: tuple[Any, ..
 single_option = partial(click.option, multiple=True, callback=_once)
 
 
+def format_option(function: Callable[..., Any]) -> Callable[..., Any]:
+    """Adds --format and --output. The command hands its `format_` to `show`, with all its rows unless it is "table"."""
+
+    @click.option("--format", "format_", type=click.Choice(FORMATS), help="How to print the result. Default: table.")
+    @single_option(
+        "--output",
+        type=click.Path(dir_okay=False, readable=False, path_type=Path),
+        metavar="FILE",
+        help="Write all the rows to a file: .csv, .parquet, .json, .xlsx, or .geojson if they have an area.",
+    )
+    @wraps(function)
+    def with_output(format_: str | None, output: Path | None, **arguments: Any) -> Any:
+        if output is None:
+            return function(format_=format_ or "table", **arguments)
+        values = [one for value in arguments.values() for one in (value if isinstance(value, tuple) else [value])]
+        invocation().output = checked_output(output, format_, [one for one in values if isinstance(one, str | Path)])
+        return function(format_=TO_FILE, **arguments)
+
+    return with_output
+
+
+def checked_output(path: Path, format_: str | None, inputs: Iterable[str | Path] = ()) -> Output:
+    """Refuses a wrong name before any work is done."""
+    from taxiduck.exports.files import check_place, format_of
+
+    output = Output(path, format_of(path, format_, " For any other name, give --format."))
+    store = locate(invocation().folder)
+    check_place(path, store.manifest() if store.exists() else None, inputs)
+    return output
+
+
 def show(result: pl.DataFrame | duckdb.DuckDBPyRelation, format_: str) -> None:
-    """Print a result on standard output."""
-    if invocation().quiet:
-        return
-    relation = result if isinstance(result, duckdb.DuckDBPyRelation) else _as_relation(result)
-    write_relation(relation, format_, sys.stdout)
+    """Print a result on standard output, or write it to --output."""
+    if format_ == TO_FILE and (output := invocation().output):
+        write_output(result, output)
+    elif not invocation().quiet:
+        write_relation(_as_relation(result), format_, sys.stdout)
 
 
-def _as_relation(frame: pl.DataFrame) -> duckdb.DuckDBPyRelation:
+def write_output(result: pl.DataFrame | duckdb.DuckDBPyRelation, output: Output) -> None:
+    from taxiduck.exports.files import is_stream, write_result, write_text
+
+    path, format_ = checked_output(*output)  # again, since the command may have added sources
+    if format_ == "table":
+        write_text(path, partial(write_relation, _as_relation(result), format_))
+    else:
+        write_result(_as_relation(result), path, format_, locate(invocation().folder))
+    if not is_stream(path):
+        log.info("Wrote %s.", path)
+
+
+def _as_relation(result: pl.DataFrame | duckdb.DuckDBPyRelation) -> duckdb.DuckDBPyRelation:
+    if isinstance(result, duckdb.DuckDBPyRelation):
+        return result
     connection = duckdb.connect()
-    copy_frame(connection, "result", frame)
+    copy_frame(connection, "result", result)
     return connection.table("result")
 
 

@@ -1,38 +1,31 @@
-"""A plan as a file: CSV that `--shifts` reads, a workbook to pin up, or a calendar."""
+"""A plan as a file: a workbook to pin up, a calendar, or the rows that `--shifts` reads."""
 
-import csv
-import io
 import logging
-from collections.abc import Callable
 from datetime import UTC, datetime
 from hashlib import blake2b
 from pathlib import Path
 from zoneinfo import ZoneInfo
 
 from taxiduck.dispatch.saved_plans import without_breaks
-from taxiduck.errors import TaxiduckError, UsageError
+from taxiduck.errors import UsageError
+from taxiduck.exports.files import check_place, format_of, write_result, writing
 from taxiduck.planning.summary import Summary
-from taxiduck.planning.workbook import as_workbook
-from taxiduck.tables.cells import inert
-from taxiduck.workspace import Session
-from taxiduck.workspace.files import replace_file
+from taxiduck.planning.workbook import write_roster
+from taxiduck.workspace import Session, Store
 
 log = logging.getLogger(__name__)
 
+_ENDINGS = (".xlsx", ".csv", ".ics", ".parquet", ".json", ".geojson")
+
 
 def check_output(session: Session, path: Path, drivers: str | None) -> None:
-    if path.suffix.lower() not in _WRITERS:
-        raise UsageError(f"--output {path.name}: a plan is written as {', '.join(_WRITERS)}.")
-    if not path.parent.is_dir() or path.is_dir():
-        raise TaxiduckError(
-            f"{path}: " + ("it is a folder." if path.is_dir() else f"the folder {path.parent} does not exist.")
-        )
-    if any(
-        Path(used).resolve() == path.resolve()
-        for used in (drivers, *(one.path for one in session.manifest.sources))
-        if used
-    ):
-        raise UsageError(f"{path} is the drivers' file or a source of this workspace. Choose another --output.")
+    if path.suffix.lower() not in _ENDINGS:
+        raise UsageError(f"--output {path.name}: a plan is written as {', '.join(_ENDINGS)}.")
+    check_place(path, session.manifest, [drivers] if drivers else [])
+    if path.suffix.lower() == ".geojson":
+        from taxiduck.exports.geojson import required_outlines
+
+        required_outlines(session)  # before a search that takes minutes
 
 
 def write_plan(session: Session, number: int | None, *paths: Path) -> None:
@@ -40,16 +33,23 @@ def write_plan(session: Session, number: int | None, *paths: Path) -> None:
     summary = Summary.of(session, number)
     for path in paths:
         check_output(session, path, summary.plan["drivers_file"])
-        replace_file(path, _WRITERS[path.suffix.lower()](summary))
+    for path in paths:
+        _write(session, summary, path)
         log.info("Wrote plan %d to %s.", summary.plan["plan"], path)
 
 
-def _as_csv(summary: Summary) -> bytes:
-    text, shifts = io.StringIO(), without_breaks(summary.shifts)
-    writer = csv.writer(text, lineterminator="\n")
-    writer.writerow(shifts.columns)
-    writer.writerows((inert(taxi), start, end, area and inert(area)) for taxi, start, end, area in shifts.rows())
-    return text.getvalue().encode()
+def _write(session: Session, summary: Summary, path: Path) -> None:
+    if path.suffix.lower() == ".xlsx":
+        with writing(path) as draft:
+            write_roster(summary, draft)
+    elif path.suffix.lower() == ".ics":
+        with writing(path) as draft:
+            draft.write_bytes(_as_calendar(summary))
+    else:
+        # On a map, the part of a shift after its break would have no place.
+        is_map = path.suffix.lower() == ".geojson"
+        session.register("roster", summary.shifts if is_map else without_breaks(summary.shifts))
+        write_result(session.sql("FROM roster"), path, format_of(path), Store(session.root))
 
 
 def _as_calendar(summary: Summary) -> bytes:
@@ -80,6 +80,3 @@ def _as_calendar(summary: Summary) -> bytes:
             event.add(name, value)
         calendar.add_component(event)
     return calendar.to_ical()
-
-
-_WRITERS: dict[str, Callable[[Summary], bytes]] = {".xlsx": as_workbook, ".csv": _as_csv, ".ics": _as_calendar}

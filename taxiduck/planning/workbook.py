@@ -1,12 +1,13 @@
-"""A plan as a workbook, laid out for printing. Times are times, and text never becomes a formula."""
+"""A plan as a workbook, laid out for printing."""
 
-import io
 from datetime import datetime
+from pathlib import Path
 from typing import Any
 
 import polars as pl
 
 from taxiduck.dispatch.days import ONE_DAY
+from taxiduck.exports.workbook import HEADING, add_sheet, new_workbook
 from taxiduck.planning.summary import Summary
 
 _TOP = 2  # the row of the headings, under the title
@@ -14,15 +15,11 @@ _NUMBERS_IN_ORDER = pl.col("taxi").str.replace(r"\d+$", "") + pl.col("taxi").str
 _CELL = {"border": 1, "border_color": "#BBBBBB", "valign": "vcenter"}
 
 
-def as_workbook(summary: Summary) -> bytes:
-    from xlsxwriter import Workbook
-
-    content = io.BytesIO()
-    with Workbook(content, {"in_memory": True, "strings_to_formulas": False, "strings_to_urls": False}) as book:
+def write_roster(summary: Summary, path: Path) -> None:
+    with new_workbook(path) as book:
         _roster(book, summary)
         _hours(book, summary)
         _shifts(book, summary)
-    return content.getvalue()
 
 
 def _roster(book: Any, summary: Summary) -> None:
@@ -38,7 +35,7 @@ def _roster(book: Any, summary: Summary) -> None:
         for shift in shifts.iter_rows(named=True):
             by_day[shift["starts_at"].date()] += _lines(shift)
         totals = shifts.select("hours", "night_hours", "weekend_hours").sum().row(0)
-        sheet.write_string(row, 0, shifts["taxi"][0], name)
+        sheet.write(row, 0, shifts["taxi"][0], name)
         sheet.write_row(row, 1, [*("\n".join(lines) for lines in by_day.values()), *totals], cell)
         sheet.set_row(row, 15 * max(sum(1 + len(line) // 27 for line in lines) for lines in by_day.values()) + 4)
 
@@ -84,13 +81,9 @@ def _shifts(book: Any, summary: Summary) -> None:
 
 
 def _sheet(book: Any, name: str, title: str, headings: list[str], widths: list[int]) -> Any:
-    sheet = book.add_worksheet(name)
-    # `write` would take text such as {=A1} for a formula, whatever the workbook's options.
-    sheet.add_write_handler(str, lambda _sheet, *cell: sheet.write_string(*cell))
+    sheet = add_sheet(book, name)
     sheet.write(0, 0, title, book.add_format({"bold": True, "font_size": 14}))
-    sheet.write_row(
-        _TOP, 0, headings, book.add_format(_CELL | {"bold": True, "bg_color": "#E8EEF4", "align": "center"})
-    )
+    sheet.write_row(_TOP, 0, headings, book.add_format(_CELL | HEADING))
     for column, width in enumerate(widths):
         sheet.set_column(column, column, width)
     sheet.freeze_panes(_TOP + 1, 1)

@@ -8,6 +8,7 @@ import numpy as np
 import shapely
 
 from taxiduck.areas import outlines
+from taxiduck.exports.geojson import as_geometry
 from taxiduck.workspace import Session
 
 METRES_PER_DEGREE = 111_195
@@ -47,12 +48,11 @@ class Geography:
         return page | {"rings": rings, "centres": centres, "origin": origin.tolist(), "scale": scale.tolist()}
 
     def geojson_of(self, index: int) -> dict[str, Any] | None:
-        """The area's outline, wound as RFC 7946 asks; else its centre."""
+        """The area's outline, else its centre."""
         shape, centre = self.shapes.get(self.ids[index]), self.centres[index]
         if shape is None:
             return centre and {"type": "Point", "coordinates": centre}
-        rounded = shapely.transform(shapely.orient_polygons(shape), lambda xy: xy.round(7))
-        return dict(shapely.geometry.mapping(rounded))
+        return as_geometry(shape)
 
 
 def _thinned(shapes: np.ndarray) -> np.ndarray:

@@ -3,6 +3,8 @@
 import os
 import re
 import time
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 
 DELTA_LOG = "_delta_log"
@@ -26,9 +28,16 @@ def flush_to_disk(path: Path) -> None:
 
 
 def replace_file(path: Path, content: bytes) -> None:
-    draft = path.with_name(f".{path.name}.draft")
-    try:
+    with replacing(path) as draft:
         draft.write_bytes(content)
+
+
+@contextmanager
+def replacing(path: Path, ending: str = "draft") -> Iterator[Path]:
+    """A file to write, which takes the place of `path` if the block ends cleanly."""
+    draft = path.with_name(f".{path.name}.{ending}")
+    try:
+        yield draft
         flush_to_disk(draft)
         _rename_once_closed(draft, path)
     finally:

@@ -6,6 +6,7 @@ import logging
 import re
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager, suppress
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Self, TypeVar
 
@@ -94,13 +95,13 @@ class Session:
     def layout(self) -> Layout:
         return self.manifest.layout
 
-    def sql(self, query: str) -> duckdb.DuckDBPyRelation:
-        """A lazy relation; None for a statement that has no result."""
-        return self._run(self.connection.sql, query)
+    def sql(self, query: str, params: dict[str, object] | None = None) -> duckdb.DuckDBPyRelation:
+        """A relation, which is lazy unless it has parameters. None for a statement that has no result."""
+        return self._run(partial(self.connection.sql, params=params or None), query)
 
-    def execute(self, statement: str) -> duckdb.DuckDBPyConnection:
+    def execute(self, statement: str, params: dict[str, object] | None = None) -> duckdb.DuckDBPyConnection:
         try:
-            return self._run(self.connection.execute, statement)
+            return self._run(partial(self.connection.execute, parameters=params or None), statement)
         except duckdb.IOException as error:
             raise no_space(error) or error from None  # at once, or the file being ingested would get the blame
 
