@@ -51,7 +51,8 @@ def _parse_map(_context: click.Context, _parameter: click.Parameter, pairs: tupl
 
 
 @command()
-@click.argument("paths", metavar="PATH...", nargs=-1, required=True)
+@click.argument("paths", metavar="PATH|URL...", nargs=-1, required=True)
+@click.option("--table", metavar="NAME", help="The table or view to read from a database, as NAME or SCHEMA.NAME.")
 @click.option("--service", metavar="NAME", help="The service that the files belong to. Default: told from each file.")
 @click.option("--map", multiple=True, metavar="COLUMN=FIELD", callback=_parse_map, help="Say what a column holds.")
 @click.option("--distance-unit", type=click.Choice(["km", "mi", "m"]), help="The unit of the trips' distances.")
@@ -101,10 +102,13 @@ def _parse_map(_context: click.Context, _parameter: click.Parameter, pairs: tupl
 @click.option("--dry-run", is_flag=True, help="Show how each file would be read, and store nothing.")
 @format_option
 def ingest(paths: tuple[str, ...], format_: str, **options: Any) -> None:
-    """Add files, folders or patterns to the workspace.
+    """Add files, folders or a database's table to the workspace.
 
     Trips, counts, flows, GPS probes, zones, weather, events and signals are recognised from their columns, in
     Parquet, CSV, JSON or xlsx, plain or packed. A bad file fails the command, and the good ones are still ingested.
+
+    A database is named by a URL, such as postgresql://USER@HOST/DB or sqlite:///FILE, and --table. Its password is
+    taken from the environment variable TAXIDUCK_DATABASE_PASSWORD.
 
     Example: taxiduck ingest green_tripdata_2023-*.parquet taxi_zone_lookup.csv
     """

@@ -40,8 +40,13 @@ def store_copy(transaction: Transaction, source: Source, file: Path) -> None:
     """Keep a file that has the source's content."""
     suffix = file.suffix if re.fullmatch(r"\.\w+", file.suffix) else ".data"
     path = Path(shutil.copyfile(file, transaction.new_file(CONVERTED, copy_key(source), suffix)))
-    if digest(path) != source.digest:
+    if not source.is_fileless and digest(path) != source.digest:
         raise TaxiduckError(CHANGED_WHILE_READ)
+    keep_as_copy(transaction, source, path)
+
+
+def keep_as_copy(transaction: Transaction, source: Source, path: Path) -> None:
+    """For a file that was written at a path from `new_file`."""
     transaction.put_file(CONVERTED, copy_key(source), path)
     source.options = source.options | {"copy": True}
     read_from_copy(transaction, source)

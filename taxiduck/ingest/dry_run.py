@@ -15,6 +15,7 @@ from taxiduck.errors import IngestError, TaxiduckError
 from taxiduck.ingest.checks.sample import unread_columns
 from taxiduck.ingest.configuration import make_layout, store_layout, unapplied_settings
 from taxiduck.ingest.daily_cycle import STORED_PICKUPS, DailyCycle
+from taxiduck.ingest.fileless import Fileless
 from taxiduck.ingest.ingesting import add_files, files_to_ingest, listed, require_tlc_zone_files
 from taxiduck.ingest.reading import Reading
 from taxiduck.ingest.reports import log_warnings
@@ -61,7 +62,7 @@ _DETAILS: dict[str, Any] = {
 
 
 @each_message_once()
-def dry_run(store: Store, paths: Iterable[str | Path], options: dict[str, Any], feed: bool) -> pl.DataFrame:
+def dry_run(store: Store, paths: Iterable[str | Path | Fileless], options: dict[str, Any], feed: bool) -> pl.DataFrame:
     """The rows that `sources` would get, each with its file's columns, first rows as JSON, and pickups by hour."""
     files, problems = files_to_ingest(paths, options)
     if not store.exists():
@@ -79,8 +80,13 @@ def dry_run(store: Store, paths: Iterable[str | Path], options: dict[str, Any], 
 
     with _scratch_transaction(store) as transaction:
         # So that a file which is ingested already is read again.
-        contents = {digest(file) for file in files if file.is_file() or file.is_dir()}
-        known = [source for source in transaction.manifest.sources if source.digest in contents]
+        contents = {digest(file) for file in files if isinstance(file, Path) and (file.is_file() or file.is_dir())}
+        fileless = [file for file in files if isinstance(file, Fileless)]
+        known = [
+            source
+            for source in transaction.manifest.sources
+            if source.digest in contents or any(origin.is_origin_of(source) for origin in fileless)
+        ]
         for source in known:
             if was_read_with(source, options) and (kept := options_kept(source, options)):
                 log.warning("%s is ingested already, and otherwise than this dry run shows.%s", source.path, kept)
@@ -91,7 +97,7 @@ def dry_run(store: Store, paths: Iterable[str | Path], options: dict[str, Any], 
         details = {
             source.name: (
                 source.name,
-                of_feed if source.is_bundle else columns.get(source.path, []),
+                of_feed if source.is_bundle else columns.get(str(Path(source.path)), []),
                 *_contents(session, source),
             )
             for source in sources

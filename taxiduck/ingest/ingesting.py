@@ -15,6 +15,7 @@ from taxiduck.ingest.checks.clock import check_clock_of_short_files
 from taxiduck.ingest.configuration import create_default_workspace, follow_settings, make_layout
 from taxiduck.ingest.coverage.gaps import new_gaps, undeclared_gaps, warn_of_gaps
 from taxiduck.ingest.feeds.bundles import Feed
+from taxiduck.ingest.fileless import Fileless
 from taxiduck.ingest.kept_warnings import WarningLog, keep_warnings
 from taxiduck.ingest.layouts import shapes
 from taxiduck.ingest.paths import expand
@@ -37,10 +38,12 @@ if TYPE_CHECKING:
 
 log = logging.getLogger(__name__)
 
+Input = Path | Fileless
+
 
 def ingest(
     store: Store,
-    paths: Iterable[str | Path],
+    paths: Iterable[str | Path | Fileless],
     options: dict[str, Any],
     feed: bool = False,
     engine: str = "duckdb",
@@ -57,8 +60,10 @@ def ingest(
     return ingested
 
 
-def files_to_ingest(paths: Iterable[str | Path], options: dict[str, Any]) -> tuple[list[Path], list[str]]:
-    files, problems = expand(paths, options.get("map", ()))
+def files_to_ingest(paths: Iterable[str | Path | Fileless], options: dict[str, Any]) -> tuple[list[Input], list[str]]:
+    given = list(paths)
+    found, problems = expand([path for path in given if not isinstance(path, Fileless)], options.get("map", ()))
+    files = [*found, *(path for path in given if isinstance(path, Fileless))]
     if not files:
         raise IngestError(problems) if problems else UsageError("Name at least one file or folder to ingest.")
     return files, problems
@@ -66,7 +71,7 @@ def files_to_ingest(paths: Iterable[str | Path], options: dict[str, Any]) -> tup
 
 def add_files(
     transaction: Transaction,
-    files: list[Path],
+    files: list[Input],
     options: dict[str, Any],
     feed: bool,
     report: Report,
@@ -74,6 +79,7 @@ def add_files(
 ) -> tuple[list[Source], list[str]]:
     """The sources that hold the files' rows, and a message for each file that failed."""
     manifest, added, problems = transaction.manifest, [], []
+    paths: list[Path] = []
     before, covered_before = source_spans(manifest), coverage_by_service(manifest)
     gaps_before, areas_before = undeclared_gaps(transaction.session()), named_areas(transaction.session())
     sources_before, read, warnings = repr(manifest.sources), set(), []
@@ -86,11 +92,17 @@ def add_files(
     with WarningLog() as logged:
         for file in progress_bar(len(files), "Ingesting", iterable=files, unit="file") if len(files) > 1 else files:
             try:
-                added.append(live.add(file) if feed else add_source(transaction, file, options, note_read))
-                warnings += logged.take([file])
+                if isinstance(file, Fileless):
+                    added += (parts := file.add(transaction, options, note_read))
+                    names = [Path(part.path) for part in parts]
+                else:
+                    added.append(live.add(file) if feed else add_source(transaction, file, options, note_read))
+                    names = [file]
+                warnings += logged.take(names)
+                paths += names
             except BadFile as error:
                 problems.append(str(error))
-                logged.take([file])
+                logged.take([])
         bundles, refused = live.store()
         sources = [source for source in [*added, *bundles] if source]
         if "where" in options:
@@ -102,7 +114,7 @@ def add_files(
         publish(transaction, before)
         warn_if_demand_shrank(manifest, covered_before)
         warn_of_spellings(transaction.session(), areas_before, sources)
-        keep_warnings(manifest, read, warnings + logged.take(files))
+        keep_warnings(manifest, read, warnings + logged.take(paths))
     if warns_of_gaps:
         warn_of_gaps(new_gaps(undeclared_gaps(transaction.session()), gaps_before))
     return sources, problems + refused
@@ -132,7 +144,7 @@ def listed(session: Session, sources: list[Source]) -> pl.DataFrame:
     return pl.DataFrame(session.sql(f"FROM sources WHERE list_contains({names}::VARCHAR[], source)"))
 
 
-def _writing(store: Store, files: list[Path], options: dict[str, Any]) -> AbstractContextManager[Transaction]:
+def _writing(store: Store, files: list[Input], options: dict[str, Any]) -> AbstractContextManager[Transaction]:
     if not store.exists():
         require_tlc_zone_files(store, files, options)
         create_default_workspace(store)
@@ -140,11 +152,16 @@ def _writing(store: Store, files: list[Path], options: dict[str, Any]) -> Abstra
     return store.write()
 
 
-def require_tlc_zone_files(store: Store, files: list[Path], options: dict[str, Any]) -> None:
+def require_tlc_zone_files(store: Store, files: list[Input], options: dict[str, Any]) -> None:
     """The defaults are right for TLC's zone files. For anything else they would be guesses."""
     suits, problems = {}, []
+    if fileless := [file.name for file in files if isinstance(file, Fileless)]:
+        raise TaxiduckError(
+            f"{store.root} is not a workspace yet, so the areas and time zone of {fileless[0]} would be guesses. "
+            "Run `taxiduck init` first; its --help shows the choices."
+        )
     with Session(store.root, Manifest(make_layout(Settings()))) as session, TemporaryDirectory() as scratch:
-        for file in files:
+        for file in (file for file in files if isinstance(file, Path)):
             try:
                 with reading_of(session, file, options, lambda: Path(scratch) / unique_token()) as (reading, _):
                     suits[file] = reading.is_tlc_zones

@@ -38,7 +38,7 @@ class WarningLog(logging.Handler):
     def take(self, files: Iterable[Path]) -> list[KeptWarning]:
         """Those heard since the last call. Each is of the only file, or else of the one that it starts with."""
         by_name = {name: file for file in files for name in (file.name, str(file))}
-        only = next(iter(by_name.values())) if len(by_name) <= 2 else None
+        only = next(iter(by_name.values()), None) if len(by_name) <= 2 else None
         records, self._records, warnings = self._records, [], []
         for record in records:
             message = record.getMessage()
@@ -68,7 +68,7 @@ def standing_warnings(manifest: Manifest) -> list[KeptWarning]:
 
 
 def _standing(manifest: Manifest) -> list[KeptWarning]:
-    paths = {source.path for source in manifest.sources}
+    paths = {str(Path(source.path)) for source in manifest.sources}
     return [
         warning for warning in manifest.warnings if warning.file in paths or time.time() - warning.at < _SECONDS_KEPT
     ]

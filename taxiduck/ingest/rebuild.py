@@ -55,7 +55,8 @@ def rebuild(transaction: Transaction, settings: Settings) -> None:
     damaged = transaction.damaged_parts(lambda table: table.on_rebuild == "reread")
     damage = {key: problem for (_, key), problem in damaged.items()}
     copied = [source for source in sources if stored_copy(transaction, source) and copy_key(source) not in damage]
-    gone = [source for source in sources if source not in copied and (source.is_bundle or source.file_state() != "ok")]
+    uncopied = [source for source in sources if source not in copied]
+    gone = [source for source in uncopied if source.is_fileless or source.file_state() != "ok"]
     if lost := [source for source in gone if source.key in damage or not _survives(source, old, layout)]:
         problems = dict.fromkeys(_why_lost(source, lost, damage) for source in lost)
         raise TaxiduckError("\n  ".join(["A rebuild reads every source again. Restore or remove these:", *problems]))
@@ -114,6 +115,8 @@ def _why_lost(source: Source, lost: list[Source], damage_by_key: dict[str, str])
     damage = damage_by_key.get(source.key) or damage_by_key.get(copy_key(source))
     if damage and source.is_bundle:
         return f"{source.service} feed: {damage}. Restore that, or remove the feed and ingest its files again."
+    if damage and source.is_fileless:
+        return f"{source.name}: {damage}. Restore that, or remove the source and ingest it again."
     if damage:
         return f"{source.trouble() or source.name + ':'} Its stored copy cannot stand in: {damage}."
     if source.is_bundle:

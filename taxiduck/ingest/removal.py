@@ -6,7 +6,9 @@ from taxiduck.errors import TaxiduckError
 from taxiduck.ingest.convert import stored_copy
 from taxiduck.ingest.feeds.bundles import feed_files_named, forget_feed_rows
 from taxiduck.ingest.sources import forget_sources
-from taxiduck.workspace import Transaction
+from taxiduck.tables.databases import TableAddress, split_name
+from taxiduck.workspace import Source, Transaction
+from taxiduck.workspace.database_urls import is_url, refuse_password, table_of_part
 
 VERSIONS_WITHOUT_COPY = " (earlier versions without --copy)"
 """After a path, it names the overwritten versions that a rebuild may be unable to read."""
@@ -14,6 +16,7 @@ VERSIONS_WITHOUT_COPY = " (earlier versions without --copy)"
 
 def remove_source(transaction: Transaction, name: str) -> list[str]:
     """By path, file name or feed. Returns the names of what it removed. The caller publishes the change."""
+    refuse_password(name)
     file_name = name.removesuffix(VERSIONS_WITHOUT_COPY)
     manifest, path = transaction.manifest, Path(file_name).expanduser()
     full = str(path.parent.resolve() / path.name)
@@ -21,8 +24,10 @@ def remove_source(transaction: Transaction, name: str) -> list[str]:
         forget_sources(transaction, whole_feed)
         return [name]
     matches = [source for source in manifest.sources if name == source.name != source.path]
-    matches = matches or [source for source in manifest.sources if source.path == full]
+    matches = matches or [source for source in manifest.sources if source.path in (full, name)]
     matches = matches or [source for source in manifest.sources if Path(source.path).name == file_name]
+    if not any(source.path == full for source in matches) and name not in (source.name for source in matches):
+        matches += [source for source in _parts_of_table(manifest.sources, name) if source not in matches]
     if file_name != name:
         matches = [source for source in matches if source.overwritten and not stored_copy(transaction, source)]
     feed_files = {} if matches or file_name != name else feed_files_named(transaction, name, full)
@@ -31,7 +36,7 @@ def remove_source(transaction: Transaction, name: str) -> list[str]:
             f"There is no source or model called {name!r}. `taxiduck status` lists the models, and "
             '`taxiduck sql "from sources"` the sources.'
         )
-    if len(paths := sorted({*feed_files, *(source.path for source in matches)})) > 1:
+    if len(paths := sorted({*feed_files, *(table_of_part(source.path) for source in matches)})) > 1:
         raise TaxiduckError(f"{name!r} could be any of {', '.join(paths)}. Give the whole path.")
     for file, bundles in feed_files.items():
         forget_feed_rows(transaction, bundles, file)
@@ -40,7 +45,17 @@ def remove_source(transaction: Transaction, name: str) -> list[str]:
     return [*feed_files, *(source.name for source in matches)]
 
 
+def _parts_of_table(sources: list[Source], name: str) -> list[Source]:
+    """A database's table is named by its source's name, by its database's URL, or as --table named it."""
+    tables = [(source, table_of_part(source.path)) for source in sources if is_url(source.path)]
+    if is_url(name) and not name.startswith("frame://"):
+        whole = TableAddress.parse(name, None).name
+        return [source for source, table in tables if f"{table}/".startswith(f"{whole}/")]
+    ending = "/" + "/".join(split_name(name)).lower()
+    return [source for source, table in tables if table.lower().endswith(ending)]
+
+
 def is_held(transaction: Transaction, path: str) -> bool:
     """Whether the workspace has rows of this file, as a source or in a feed."""
-    is_source = any(source.path == path for source in transaction.manifest.sources)
+    is_source = any(Path(source.path) == Path(path) for source in transaction.manifest.sources)
     return is_source or path in feed_files_named(transaction, "", path)

@@ -48,32 +48,39 @@ class BadFile(TaxiduckError):
 
 
 def add_source(transaction: Transaction, path: Path, options: dict[str, Any], report: Report = log_warnings) -> Source:
-    manifest = transaction.manifest
     try:
         if not (path.is_file() or path.is_dir()):
             raise TaxiduckError("it is not a regular file.")
-        number = manifest.counters.get("source", 0) + 1
-        source = Source(number, str(path), *size_and_time(path), digest(path), "", options=options)
+        source = Source(0, str(path), *size_and_time(path), digest(path), "", options=options)
     except (OSError, TaxiduckError) as error:
         raise BadFile(f"{path}: {getattr(error, 'strerror', error)}") from None
+    return add_new_source(transaction, source, report, path)
+
+
+def add_new_source(transaction: Transaction, source: Source, report: Report, file: Path) -> Source:
+    """Number the source and read it from the file, unless its content is ingested already."""
+    manifest, options = transaction.manifest, source.options
+    source.id = manifest.counters.get("source", 0) + 1
     same_path = [other for other in manifest.sources if other.path == source.path and not other.overwritten]
-    same_path = [other for other in same_path if not _are_other_rows(other.options, options)]
+    same_path = [other for other in same_path if not are_other_rows(other.options, options)]
     if any(other.options.get("copy") for other in same_path):  # one night without it would block every rebuild
         source.options = options | {"copy": True}
     if known := _already_ingested(transaction, source):
         if source.options.get("copy") and not stored_copy(transaction, known):
-            with as_bad_file(path):
-                _keep_copy(transaction, known, path)
+            with as_bad_file(file):
+                _keep_copy(transaction, known, file)
         return known
     if "issued_at" not in options and any(other.kind == WEATHER_FORECASTS for other in same_path):
         raise BadFile(
-            f"{path}: it was a weather forecast before. Say when this one was issued with --issued-at. If it is no "
-            "forecast any more, `remove` the earlier ones first."
+            f"{source.path}: it was a weather forecast before. Say when this one was issued with --issued-at. If it "
+            "is no forecast any more, `remove` the earlier ones first."
         )
     reread = [other for other in same_path if other.digest == source.digest]  # with other options
-    reread += [other for other in manifest.sources if other not in reread and _is_within_table(other, path)]
+    reread += [other for other in manifest.sources if other not in reread and _is_within_table(other, file)]
+    if source.is_fileless:
+        store_copy(transaction, source, file)
     read_source(transaction, source, [other for other in manifest.sources if other not in reread], report)
-    manifest.counters["source"] = number
+    manifest.counters["source"] = source.id
     for other in same_path:
         other.overwritten = True
     if reread:
@@ -88,7 +95,7 @@ def add_source(transaction: Transaction, path: Path, options: dict[str, Any], re
     return source
 
 
-def _are_other_rows(first: dict[str, Any], second: dict[str, Any]) -> bool:
+def are_other_rows(first: dict[str, Any], second: dict[str, Any]) -> bool:
     """Whether two readings split one file among services."""
     return all(name in first and name in second and first[name] != second[name] for name in ("where", "service"))
 

@@ -12,6 +12,8 @@ from taxiduck.workspace import Session
 from taxiduck.workspace.quoting import file_list, read_parquet
 
 PARQUET_MAGIC = b"PAR1"
+DAY, CHECKSUM = BOOKKEEPING = "taxiduck_day", "taxiduck_checksum"
+"""The columns that are added to the copy of a database's table. No layout sees them."""
 
 
 def open_parquet(session: Session, path: Path, file: Path) -> Table:
@@ -27,7 +29,8 @@ def open_parquet(session: Session, path: Path, file: Path) -> Table:
         raise TaxiduckError(f"it has {len(types):,} columns, and the limit is {MOST_COLUMNS:,}.")
     # Columns with these names would hide the ones by which a scan in place tells its files and rows apart.
     in_place = not {"file_index", "file_row_number"} & {name.lower() for name in types}
-    return Table(session, path, read_parquet([file]), types, in_place)
+    own = {name: type_ for name, type_ in types.items() if name not in BOOKKEEPING}
+    return Table(session, path, read_parquet([file]), own, in_place)
 
 
 def int96_columns(session: Session, files: list[Path]) -> set[str]:

@@ -10,6 +10,7 @@ from typing import Annotated, Any, NamedTuple
 import msgspec
 
 from taxiduck.errors import TaxiduckError
+from taxiduck.workspace.database_urls import is_url
 from taxiduck.workspace.files import digest, replace_file, size_and_time
 from taxiduck.workspace.migrations import FORMAT, migrate
 from taxiduck.workspace.settings import Layout, check_format
@@ -75,6 +76,11 @@ class Source:
         return bool(self.feed_days)
 
     @property
+    def is_fileless(self) -> bool:
+        """A bundle, a frame or a database's table. Its path is only a name, and the workspace holds its rows."""
+        return self.is_bundle or is_url(self.path)
+
+    @property
     def key(self) -> str:
         return f"source-{self.id}"
 
@@ -86,7 +92,7 @@ class Source:
         """ok, missing, changed or overwritten."""
         if self.overwritten:
             return "overwritten"
-        if self.is_bundle:
+        if self.is_fileless:
             return "ok"
         try:
             if (found := size_and_time(Path(self.path))) == (self.size, self.modified_ns):

@@ -7,6 +7,7 @@ from typing import Annotated, Any, Literal
 from msgspec import Meta
 
 from taxiduck.errors import UsageError
+from taxiduck.workspace.database_urls import is_url, refuse_password
 from taxiduck.workspace.times import WEEKDAYS, parse_duration
 from taxiduck.workspace.validation import Duration, Written, read_table, text
 
@@ -40,9 +41,10 @@ PathOrOff = Annotated[
 
 @dataclass(frozen=True)
 class Watch:
-    """A folder or pattern, and the options of `ingest` with which its files are read."""
+    """A folder, a pattern or a database's URL, and the options of `ingest` with which it is read."""
 
     path: Name = ""
+    table: Name = ""
     service: Name = ""
     map: Annotated[dict[str, str] | None, Written(dict[str, str], 'a table, such as { Start = "pickup_at" }')] = None
     distance_unit: Name = ""
@@ -66,7 +68,7 @@ class Watch:
 
     @property
     def options(self) -> dict[str, Any]:
-        return {name: value for name, value in vars(self).items() if value and name != "path"}
+        return {name: value for name, value in vars(self).items() if value and name not in ("path", "table")}
 
 
 def _as_tuple(value: object) -> tuple[Any, ...]:
@@ -75,9 +77,13 @@ def _as_tuple(value: object) -> tuple[Any, ...]:
 
 def _watches(entries: object) -> tuple[Watch, ...]:
     tables = [entry if isinstance(entry, dict) else {"path": entry} for entry in _as_tuple(entries)]
+    for value in (value for table in tables for value in table.values()):
+        refuse_password(str(value))
     watches = tuple(read_table(table, Watch) for table in tables)
     if not all(watch.path for watch in watches):
         raise UsageError('Each entry needs a path, as in { path = "incoming", service = "fleet" }.')
+    if any(is_url(watch.path) != bool(watch.table) for watch in watches):
+        raise UsageError('A URL and a table go together, as in { path = "postgresql://HOST/DB", table = "trips" }.')
     return watches
 
 
@@ -110,6 +116,8 @@ class RefreshSettings:
     watch: Annotated[tuple[Watch, ...], Written(str | dict | list, 'a list, such as ["incoming"]', _watches)] = ()
     quiet_for: Duration = timedelta(seconds=5)
     """How long a file must have been left alone to count as complete."""
+    compare_every: Duration = timedelta(days=1)
+    """How often the whole of a large table in a database is searched for changes. Its recent days always are."""
     model: Name = ""
     """Empty is the default saved model, else count-rnn."""
     train: Annotated[dict[str, Any], Written(dict, "a table, such as { hidden = 96 }")] = field(default_factory=dict)

@@ -11,7 +11,10 @@ from taxiduck.api.methods.arguments import Paths, Time, several
 from taxiduck.api.methods.base import Methods
 
 if TYPE_CHECKING:
+    import ibis
     import polars as pl
+
+    from taxiduck.workspace.frames import Frame
 
 
 class Ingesting(Methods):
@@ -27,7 +30,7 @@ class Ingesting(Methods):
 
     def ingest(
         self,
-        *paths: Paths,
+        *paths: Paths | Frame | ibis.Table,
         service: str | None = None,
         map: Mapping[str, str] | None = None,
         distance_unit: str | None = None,
@@ -53,17 +56,24 @@ class Ingesting(Methods):
         events: bool = False,
         issued_at: Time | None = None,
         dry_run: bool = False,
+        table: str | None = None,
+        name: str | None = None,
     ) -> pl.DataFrame:
-        """Read files, folders and patterns. Returns their rows of `sources`.
+        """Read files, folders, patterns, frames, Ibis tables, or a `table` at a URL. Returns their rows of `sources`.
 
         The options are those of `taxiduck ingest`, with `map` as {column: field}. With `feed`, small files of
         trips go into bundles, and the rows returned are the bundles'. With `copy`, the workspace keeps each file, and
         each later version of it, so that it may be overwritten or deleted. With `dry_run`, nothing is stored, and
         each row gains the file's `columns`, its `first_rows` as JSON, and its `pickups_by_hour`. With `events`, the
         files are events. `issued_at` says when they became known, and makes weather a forecast.
+
+        A frame is of Polars, pandas or Arrow, and may hold whatever a file may. The workspace keeps a copy of it, and
+        the same rows count once. Its `name` stands in for a file's, so a later frame of that name is a later version.
         """
         from taxiduck.ingest.ingesting import ingest
+        from taxiduck.ingest.inputs import inputs_of
         from taxiduck.ingest.options import checked_options
+        from taxiduck.tables.expressions import is_expression
 
         options = checked_options(
             service=service,
@@ -88,15 +98,18 @@ class Ingesting(Methods):
             events=events,
             issued_at=issued_at,
         )
-        given = [path for group in paths for path in several(group)]
-        if dry_run:
-            from taxiduck.ingest.dry_run import dry_run as read_without_storing
+        given = [
+            path for group in paths for path in ((group,) if group is None or is_expression(group) else several(group))
+        ]
+        with inputs_of(given, table, name) as inputs:
+            if dry_run:
+                from taxiduck.ingest.dry_run import dry_run as read_without_storing
 
-            return read_without_storing(self.store, given, options, feed)
-        return ingest(self.store, given, options, feed, engine, spark)
+                return read_without_storing(self.store, inputs, options, feed)
+            return ingest(self.store, inputs, options, feed, engine, spark)
 
     def remove(self, *names: str | Path) -> None:
-        """Forget sources or a feed's files, by path or file name, and saved models. The user's own files stay."""
+        """Forget sources or a feed's files, by path or name, and saved models. The user's own files and tables stay."""
         from taxiduck.api.removal import remove
 
         remove(self.store, list(map(str, names)))

@@ -28,6 +28,8 @@ class RefreshState:
     """Those that have been reported, or that were there before the first run."""
     warnings: dict[str, float] = field(default_factory=dict)
     """The gist of each warning that has been reported, and when it last stood."""
+    compared_at: dict[str, float] = field(default_factory=dict)
+    """Each watched table of a database, and when all of its days were last compared with the workspace's copy."""
     first_run_at: float = field(default_factory=time.time)
     fetched_at: float = 0.0
     forecast_fetched_at: float = 0.0

@@ -73,6 +73,11 @@ def refresh(store: Store) -> Outcome:
     return outcome
 
 
+def _key_of(watch: Watch) -> str:
+    """One table may be watched twice, for two services."""
+    return f"watch {watch.path}" + f" {watch.table} {watch.service}".rstrip() * bool(watch.table)
+
+
 class Refresh:
     def __init__(self, store: Store, lock: BaseFileLock) -> None:
         self.store, self._lock = store, lock
@@ -92,7 +97,7 @@ class Refresh:
             warn_of_gaps(self.state.gaps)
         self._fetch()
         for watch in self.settings.watch:
-            self._attempt(f"watch {watch.path}", self._ingest, watch)
+            self._attempt(_key_of(watch), self._ingest_table if watch.table else self._ingest, watch)
         warnings = self._report_warnings()
         with self.store.session() as session:
             end, gaps = data_end(session), undeclared_gaps(session)
@@ -241,6 +246,22 @@ class Refresh:
                 self._report(str(file), own_problems)
                 self.state.seen[str(file)] = noted(state)
                 self._files += not own_problems
+        if self.store.manifest().commit != before:
+            self.outcome.did.append("ingest")
+
+    def _ingest_table(self, watch: Watch) -> None:
+        from taxiduck.ingest.databases import DatabaseTable
+        from taxiduck.ingest.ingesting import ingest
+        from taxiduck.ingest.options import checked_options
+        from taxiduck.tables.databases import TableAddress
+
+        key, now, before = _key_of(watch), time.time(), self.store.manifest().commit
+        only_recent = 0 <= now - self.state.compared_at.get(key, 0) < self.settings.compare_every.total_seconds()
+        address = TableAddress.parse(watch.path, watch.table, self.store.root)
+        table = DatabaseTable(address, is_watched=True, only_recent=only_recent)
+        ingest(self.store, [table], checked_options(**watch.options), warns_of_gaps=False)
+        if not only_recent:
+            self.state.compared_at[key] = now
         if self.store.manifest().commit != before:
             self.outcome.did.append("ingest")
 
@@ -405,6 +426,6 @@ class Refresh:
     def _forget_what_is_gone(self) -> None:
         if any(key.startswith("watch ") for key in self._checked & set(self.state.problems)):
             return  # a folder that is away for now, as on a lost mount, has not lost its files
-        for remembered in (self.state.seen, self.state.done, self.state.problems):
+        for remembered in (self.state.seen, self.state.done, self.state.problems, self.state.compared_at):
             for key in set(remembered) - self._checked:
                 del remembered[key]

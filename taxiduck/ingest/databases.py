@@ -1,0 +1,209 @@
+"""Ingesting a database's table: the workspace's copy is brought up to date, and the parts that changed are read again.
+
+Each row of the copy carries its day and its checksum, so the copy alone says what has been fetched. The parts depend
+only on the rows, and so any series of updates ends as one ingest of the final table would.
+"""
+
+import hashlib
+import logging
+from contextlib import suppress
+from datetime import date, timedelta
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from taxiduck.errors import TaxiduckError
+from taxiduck.ingest.convert import copy_key, keep_as_copy, stored_copy
+from taxiduck.ingest.fileless import Fileless
+from taxiduck.ingest.layouts.trip_columns import NAMES
+from taxiduck.ingest.options import reading_options
+from taxiduck.ingest.reports import Report
+from taxiduck.ingest.sources import (
+    BadFile,
+    are_other_rows,
+    as_bad_file,
+    forget_sources,
+    options_kept,
+    read_source,
+    was_read_with,
+)
+from taxiduck.tables.database_days import NO_DAY, Checksums, DatabaseDays, is_date, is_within
+from taxiduck.tables.databases import OpenTable, TableAddress, database_errors, open_database_table
+from taxiduck.tables.parquet_files import CHECKSUM, DAY, types_of
+from taxiduck.tables.table import Table
+from taxiduck.workspace import Session, Source, Transaction, literal
+from taxiduck.workspace.bindings import CONVERTED
+from taxiduck.workspace.checksums import damage
+from taxiduck.workspace.database_urls import table_of_part
+from taxiduck.workspace.files import size_and_time
+from taxiduck.workspace.quoting import read_parquet
+
+log = logging.getLogger(__name__)
+
+PART_ROWS = 100_000
+"""The fewest in a part. Checks need many rows, and a few with wrong dates must not make a part of their own."""
+RECENT_ROWS = 100_000
+RECENT_DAYS = 3
+_FEWEST_TO_MISS = 20
+"""A day with fewer rows, such as a wrong date or a booking, may go without a warning."""
+_TIMES = (("slot",), NAMES["pickup_date"], NAMES["pickup_at"], NAMES["requested_at"])
+
+
+class Part(NamedTuple):
+    name: str
+    digest: str
+    rows: str
+    """A query."""
+
+
+class DatabaseTable(Fileless):
+    def __init__(self, address: TableAddress, is_watched: bool = False, only_recent: bool = False) -> None:
+        """With `only_recent`, the earlier days of a large table are taken to be as they were."""
+        self.name, self._address = address.name, address
+        self._is_watched, self._only_recent = is_watched, only_recent
+
+    def is_origin_of(self, source: Source) -> bool:
+        return table_of_part(source.path).lower() == self.name.lower()
+
+    def add(self, transaction: Transaction, options: dict[str, Any], report: Report) -> list[Source]:
+        with as_bad_file(self.name), open_database_table(self._address) as table:
+            name, options, kept = table.address.name, options | {"copy": True}, ""
+            held = [source for source in transaction.manifest.sources if table_of_part(source.path) == name]
+            held = [source for source in held if not are_other_rows(source.options, options)]
+            if held and not self._is_watched and was_read_with(held[-1], options):
+                options, kept = held[-1].options, options_kept(held[-1], options)
+            sound = [part for part in held if (copy := stored_copy(transaction, part)) and not damage(copy)]
+            current = [part for part in sound if self._reads_alike(part.options, options)]
+            copies = [transaction.path_of(CONVERTED, copy_key(part)) for part in sound]
+            rows = _updated_rows(transaction, table, copies, options, self._only_recent and current == held)
+        if not rows and current == held:
+            log.info("%s is ingested already.%s", name, kept)
+            return held
+        if kept:
+            log.info("%s has changed.%s", name, kept)
+        with as_bad_file(name):
+            parts = _parts(transaction.session(), name, rows or read_parquet(copies), options)
+        return _replace_parts(transaction, held, current, parts, options, report)
+
+    def _reads_alike(self, before: dict[str, Any], now: dict[str, Any]) -> bool:
+        ignored = {"issued_at": None} if self._is_watched else {}  # "now" is another time in each run
+        return reading_options(before) | ignored == reading_options(now) | ignored
+
+
+def _updated_rows(
+    transaction: Transaction, table: OpenTable, copies: list[Path], options: dict[str, Any], only_recent: bool
+) -> str | None:
+    """A scan of the table's rows as they now are, or None if the copies hold just those."""
+    import pyarrow.parquet as pq
+
+    session, name = transaction.session(), table.address.name
+    columns = Table(session, Path(name), "", dict.fromkeys(table.rows.columns, ""), False, options)
+    fetched = transaction.new_file("scratch", "database", ".parquet")
+    with database_errors():
+        database = DatabaseDays(table.backend, table.rows, _time_columns(columns))
+    if not copies or not pq.read_schema(copies[0]).equals(database.schema):
+        database.fetch(None, fetched)
+        return read_parquet([fetched])
+    held = _checksums(session, read_parquet(copies))
+    since = _first_recent_day(held) if only_recent else None
+    found = database.checksums(since)
+    days = {day for day in held | found if is_within(day, since) and held.get(day) != found.get(day)}
+    if not days:
+        return None
+    log.info("%s: fetched %s rows, of the days that have changed.", name, f"{database.fetch(days, fetched):,}")
+    _warn_of_deleted_days(name, {day: held[day][0] for day in days - found.keys()})
+    unchanged = f"FROM {read_parquet(copies)} WHERE {DAY} NOT IN (SELECT unnest({literal(sorted(days))}))"
+    return f"({unchanged} UNION ALL FROM {read_parquet([fetched])})"
+
+
+def _warn_of_deleted_days(name: str, rows_by_day: dict[str, int]) -> None:
+    if days := sorted(day for day, rows in rows_by_day.items() if rows >= _FEWEST_TO_MISS and day != NO_DAY):
+        log.warning(
+            "%s: the table no longer has its %s rows of %s, so they leave the workspace too. If the database deletes "
+            "old trips, ingest a view that joins them to its archive.",
+            Path(name).name,
+            f"{sum(rows_by_day[day] for day in days):,}",
+            " to ".join(dict.fromkeys([days[0], days[-1]])) if is_date(days[0]) else "some days",
+        )
+
+
+def _time_columns(table: Table) -> list[str]:
+    return list(dict.fromkeys(filter(None, (table.find(*names) for names in _TIMES))))
+
+
+def _checksums(session: Session, scan: str) -> Checksums:
+    query = f"SELECT {DAY}, count(*), sum({CHECKSUM}) FROM {scan} GROUP BY 1"
+    return {day: (rows, total) for day, rows, total in session.rows(query)}
+
+
+def _first_recent_day(held: Checksums) -> str | None:
+    """None if the table is small, or its days are in no known order."""
+    dates = sorted(filter(is_date, held), reverse=True)
+    if sum(held[day][0] for day in dates) < 0.99 * sum(rows for day, (rows, _) in held.items() if day != NO_DAY):
+        return None
+    rows = 0
+    for day in (day for day in dates if day <= str(date.today())):  # bookings must not push today out
+        if (rows := rows + held[day][0]) >= RECENT_ROWS:
+            return str(date.fromisoformat(day) - timedelta(days=RECENT_DAYS))
+    return None
+
+
+def _parts(session: Session, name: str, scan: str, options: dict[str, Any]) -> list[Part]:
+    """Runs of whole months on the city's clock, so that a new trip costs only the last of them."""
+    table = Table(session, Path(name), scan, types_of(session, scan), False, options)
+    month = f"coalesce(strftime({_local_time(table)}, '%Y-%m'), '9999')"
+    query = f"SELECT {month}, count(*), sum({CHECKSUM}) FROM {scan} GROUP BY 1 ORDER BY 1"
+    if not (months := session.rows(query)):
+        raise TaxiduckError("it has no rows.")
+    runs: list[list[tuple[Any, ...]]] = [[]]
+    for position, row in enumerate(months):
+        later = (rows for label, rows, _ in months[position:] if label != "9999")
+        if min(sum(rows for _, rows, _ in runs[-1]), sum(later)) >= PART_ROWS:
+            runs.append([])
+        runs[-1].append(row)
+    suffixes = [f".before-{runs[1][0][0]}", *(f".from-{run[0][0]}" for run in runs[1:])] if runs[1:] else [""]
+    return [
+        Part(
+            name + suffix,
+            hashlib.sha256(repr((table.types, run)).encode()).hexdigest()[:32],
+            # A database keeps no order, but of two rows with the same trip id the later counts.
+            f"FROM {scan} WHERE {month} BETWEEN {literal(run[0][0])} AND {literal(run[-1][0])} ORDER BY ALL",
+        )
+        for run, suffix in zip(runs, suffixes, strict=True)
+    ]
+
+
+def _local_time(table: Table) -> str:
+    times = ["NULL::TIMESTAMP"]
+    for names in _TIMES:
+        with suppress(TaxiduckError):  # recognition will say why it cannot be read, if that matters
+            times.append(table.time(*names) or "NULL")
+    return f"coalesce({', '.join(times)})"
+
+
+def _replace_parts(
+    transaction: Transaction,
+    held: list[Source],
+    current: list[Source],
+    parts: list[Part],
+    options: dict[str, Any],
+    report: Report,
+) -> list[Source]:
+    """All or none, since rows may have moved from one part to another."""
+    manifest, known = transaction.manifest, {(source.path, source.digest): source for source in current}
+    unchanged = [known[key] for part in parts if (key := (part.name, part.digest)) in known]
+    outdated, added = [source for source in held if source not in unchanged], []
+    try:
+        for part in (part for part in parts if (part.name, part.digest) not in known):
+            source = Source(transaction.next_number("source"), part.name, 0, 0, part.digest, "", options=options)
+            file = transaction.new_file(CONVERTED, copy_key(source), ".parquet")
+            with as_bad_file(part.name):
+                transaction.session().execute(f"COPY ({part.rows}) TO {literal(file)} (FORMAT parquet)")
+            source.size, source.modified_ns = size_and_time(file)
+            keep_as_copy(transaction, source, file)
+            read_source(transaction, source, [other for other in manifest.sources if other not in outdated], report)
+            added.append(source)
+    except BadFile:
+        forget_sources(transaction, added)
+        raise
+    forget_sources(transaction, outdated)
+    return [*unchanged, *added]

@@ -1,0 +1,173 @@
+"""A database's table by its URL, and the connection to it through Ibis."""
+
+from __future__ import annotations
+
+import hashlib
+import os
+import re
+from collections.abc import Iterator
+from contextlib import closing, contextmanager
+from dataclasses import dataclass, replace
+from functools import partial
+from importlib.metadata import entry_points
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, NamedTuple
+from urllib.parse import parse_qs, unquote, urlsplit
+
+from taxiduck.errors import TaxiduckError, UsageError
+from taxiduck.workspace.database_urls import PASSWORD_VARIABLE, refuse_password
+
+if TYPE_CHECKING:
+    import ibis
+
+SQLITE_HASH = "taxiduck_hash"
+_EXTRAS = {"postgresql": "postgres", "sqlite": "sqlite", "mysql": "mysql"}
+_ALIASES = {"postgres": "postgresql", "mariadb": "mysql", "sqlite3": "sqlite"}
+_IN_A_FILE = ("sqlite", "duckdb")
+_CONNECT_SECONDS = 10
+_MOST_TABLES_SHOWN = 30
+
+
+@dataclass(frozen=True)
+class TableAddress:
+    """It never holds a password."""
+
+    scheme: str
+    location: str
+    """What follows :// in the URL. For a database in a file, its whole path."""
+    names: tuple[str, ...]
+    """The table's, after its schema's if that is given."""
+
+    @classmethod
+    def parse(cls, url: str, table: str | None, folder: Path = Path()) -> TableAddress:
+        """A file's relative path starts from the folder."""
+        refuse_password(url)
+        scheme, _, location = url.strip().partition("://")
+        scheme = scheme.lower().removeprefix("jdbc:").partition("+")[0]  # SQLAlchemy's URLs name a driver there
+        scheme = _ALIASES.get(scheme, scheme)
+        if scheme != "postgresql" and scheme not in entry_points(group="ibis.backends").names:
+            raise UsageError(
+                f"{scheme}:// is no database that Ibis reads. A database's URL starts with postgresql://, mysql:// or "
+                "sqlite://, for example. If it is a file, download it first."
+            )
+        if scheme in _IN_A_FILE:
+            # Ibis reads sqlite:///fleet.db as an absolute path, and SQLAlchemy as a relative one.
+            written = [folder / Path(path).expanduser() for path in (location, location.removeprefix("/"))]
+            return cls(scheme, next(filter(Path.is_file, written), written[0]).resolve().as_posix(), split_name(table))
+        try:
+            _ = urlsplit(f"//{location}").port
+        except ValueError:
+            raise UsageError(f"The URL is not of the form {scheme}://USER@HOST:PORT/DATABASE.") from None
+        return cls(scheme, location, split_name(table))
+
+    @property
+    def name(self) -> str:
+        """The same whoever connects, and with whatever settings."""
+        place = self.location
+        if self.scheme not in _IN_A_FILE:
+            url = urlsplit(f"//{place}")
+            place = url.netloc.rpartition("@")[2].lower() + url.path.rstrip("/")
+        return "/".join([f"{self.scheme}://{place}", *self.names])
+
+
+class OpenTable(NamedTuple):
+    backend: ibis.BaseBackend
+    rows: ibis.Table
+    address: TableAddress
+    """With the names as the database spells them, and without the default schema."""
+
+
+def split_name(table: str | None) -> tuple[str, ...]:
+    """SCHEMA.TABLE, in which a name that holds a dot is in double quotes."""
+    return tuple(quoted or bare for quoted, bare in re.findall(r'"([^"]+)"|([^."]+)', table or ""))
+
+
+@contextmanager
+def database_errors() -> Iterator[None]:
+    """Each driver has errors of its own, and any might quote the password."""
+    try:
+        yield
+    except (TaxiduckError, MemoryError):
+        raise
+    except Exception as error:
+        cause = str(error).strip().partition("\n")[0] or type(error).__name__
+        for password in filter(None, map(os.environ.get, (PASSWORD_VARIABLE, "PGPASSWORD"))):
+            cause = cause.replace(password, "***")
+        advice = f" The password is taken from the environment variable {PASSWORD_VARIABLE}." * ("password" in cause)
+        raise TaxiduckError(f"the database cannot be read ({' '.join(cause.split())[:400]}).{advice}") from None
+
+
+@contextmanager
+def open_database_table(address: TableAddress) -> Iterator[OpenTable]:
+    with database_errors():
+        backend = _connect(address)
+    try:
+        with database_errors():
+            rows, names = _table(backend, address.names)
+        yield OpenTable(backend, rows, replace(address, names=names))
+    finally:
+        backend.disconnect()
+
+
+def _connect(address: TableAddress) -> ibis.BaseBackend:
+    import ibis
+
+    scheme = address.scheme
+    try:
+        backend = getattr(ibis, _EXTRAS.get(scheme, scheme))
+    except ImportError:
+        extra = f".[{_EXTRAS[scheme]}]" if scheme in _EXTRAS else f"ibis-framework[{scheme}]"
+        raise TaxiduckError(f'its driver is missing. Run `pip install "{extra}"` in the clone of taxiduck.') from None
+    if scheme in _IN_A_FILE and not Path(address.location).is_file():
+        raise TaxiduckError(f"there is no file {address.location}.")
+    if scheme == "duckdb":
+        return backend.connect(address.location, read_only=True)
+    if scheme == "sqlite":
+        import sqlite3
+
+        connection = sqlite3.connect(f"{Path(address.location).as_uri()}?mode=ro", _CONNECT_SECONDS, uri=True)
+        connection.create_function(SQLITE_HASH, 1, _hash, deterministic=True)
+        connection.text_factory = partial(str, encoding="utf-8", errors="backslashreplace")  # SQLite never checks it
+        return backend.from_connection(connection)
+    url = urlsplit(f"{scheme}://{address.location}")
+    settings: dict[str, Any] = {"user": unquote(url.username)} if url.username else {}
+    if password := os.environ.get(PASSWORD_VARIABLE):
+        settings["password"] = password
+    if scheme in ("postgresql", "mysql") and "connect_timeout" not in parse_qs(url.query):
+        settings["connect_timeout"] = _CONNECT_SECONDS  # so that a host which is down does not hold up cron
+    return ibis.connect(f"{scheme}://{address.location}", **settings)
+
+
+def _hash(content: bytes) -> int:
+    return int.from_bytes(hashlib.blake2b(content, digest_size=4).digest())
+
+
+def _table(backend: ibis.BaseBackend, names: tuple[str, ...]) -> tuple[ibis.Table, tuple[str, ...]]:
+    """A name need not be in the database's case, unless two tables differ only in that."""
+    import ibis
+
+    *schema, name = names or ("",)
+    if len(schema) == 1:
+        spelt = _spelt(schema[0], backend.list_databases()) or schema[0]
+        schema = [] if spelt == backend.current_database else [spelt]
+    database = tuple(schema) if len(schema) > 1 else next(iter(schema), None)
+    tables = sorted(backend.list_tables(database=database))
+    found = _spelt(name, tables)
+    if backend.name == "sqlite" and found:
+        # Any column may hold any type, whatever it declares, so Ibis must not rely on one.
+        with closing(backend.con.execute("SELECT name FROM pragma_table_xinfo(?) WHERE hidden <> 1", [found])) as rows:
+            return ibis.table({column: "string" for (column,) in rows}, name=found), (found,)
+    try:  # even if it was not found, since materialised views are not listed
+        return backend.table(found or name, database=database), (*schema, found or name)
+    except ibis.common.exceptions.TableNotFound:
+        shown = ", ".join(tables[:_MOST_TABLES_SHOWN]) + ", ..." * (len(tables) > _MOST_TABLES_SHOWN)
+        raise TaxiduckError(
+            f"{'there is no such table' if name else 'say which table to read, with --table'}. "
+            f"{f'The tables are {shown}' if tables else 'No table can be seen'}. "
+            "One in another schema is written SCHEMA.TABLE."
+        ) from None
+
+
+def _spelt(name: str, known: list[str]) -> str | None:
+    alike = [other for other in known if other.lower() == name.lower()]
+    return name if name in known else alike[0] if len(alike) == 1 else None

@@ -1,0 +1,31 @@
+"""Telling a database's URL from a path, and keeping passwords out of both."""
+
+import re
+from urllib.parse import unquote
+
+from taxiduck.errors import UsageError
+
+PASSWORD_VARIABLE = "TAXIDUCK_DATABASE_PASSWORD"
+
+_URL = re.compile(r"\s*[A-Za-z][\w+:]+://")
+# Not by urlsplit, which takes a password with a slash or a # in it for a port, and quotes that in its error.
+_WITH_PASSWORD = re.compile(r"(?is)://[^/]*:.*@|(?:pass(?:word|wd)?|pwd|secret|token)\s*=")
+_KEYWORDS_WITH_PASSWORD = re.compile(r"(?i)(?:^|[\s;])(?:password|pwd)\s*=")
+
+
+def is_url(text: object) -> bool:
+    return isinstance(text, str) and bool(_URL.match(text))
+
+
+def table_of_part(name: str) -> str:
+    """A large table is kept as several sources, whose names say where each starts or ends."""
+    return re.sub(r"\.(before|from)-\d{4}-\d\d$", "", name)
+
+
+def refuse_password(text: str) -> None:
+    """Call this before the text is stored or quoted in a message."""
+    if (_WITH_PASSWORD if "://" in text else _KEYWORDS_WITH_PASSWORD).search(unquote(text)):
+        raise UsageError(
+            "A database's URL must not hold a password. Write it as postgresql://USER@HOST/DATABASE, and put the "
+            f"password in the environment variable {PASSWORD_VARIABLE}."
+        )
