@@ -9,6 +9,7 @@ from taxiduck.commands import (
     demo,
     dispatching,
     evaluating,
+    explaining,
     fetching,
     forecasts,
     pages,
@@ -23,34 +24,53 @@ from taxiduck.commands import (
 from taxiduck.commands.process import prepare_process
 from taxiduck.commands.shared import invocation, quiet_option
 
-COMMANDS = [
-    sources.init,
-    fetching.fetch,
-    sources.ingest,
-    sources.remove,
-    sources.rebuild,
-    queries.status,
-    queries.sql,
-    training.models,
-    training.train,
-    evaluating.evaluate,
-    forecasts.forecast,
-    predictability.predictability,
-    dispatching.dispatch,
-    planning.plan,
-    studies.study,
-    pages.report,
-    pages.map_,
-    refreshing.refresh,
-    refreshing.rollback,
-    demo.demo,
-]
+# Each command, in its order of use, with its line in `taxiduck --help`. A line must fit a window of 80 columns.
+JOBS = {
+    "New here": {demo.demo: "Run the whole job on a synthetic city, offline."},
+    "Data": {
+        sources.init: "Make an empty workspace.",
+        fetching.fetch: "Download TLC's trips and zones, or the weather.",
+        sources.ingest: "Add files, folders or a database's table.",
+        sources.remove: "Forget a source or a saved model.",
+    },
+    "Questions": {
+        queries.status: "Show what is there, the gaps, and what to run next.",
+        queries.sql: "Run DuckDB SQL over the workspace's views.",
+        pages.report: "Write a report: one HTML file that opens offline.",
+        predictability.predictability: "Measure how predictable each area's demand is.",
+    },
+    "Forecasts": {
+        training.models: "List the kinds of model, or one kind's settings.",
+        training.train: "Train a model, and save it as a new version.",
+        evaluating.evaluate: "Score models on a past period, and compare them.",
+        forecasts.forecast: "Forecast the demand in every area.",
+        explaining.explain: "Say why an area's forecast is what it is.",
+        studies.study: "Repeat a paper's experiment on this workspace's data.",
+    },
+    "Fleet": {
+        dispatching.dispatch: "Replay days, size a fleet, or say where taxis go now.",
+        planning.plan: "Plan next week's drivers, by hour and by shift.",
+        pages.map_: "Write the drivers' map of the pickups expected.",
+    },
+    "Upkeep": {
+        refreshing.refresh: "Bring everything up to date: the one line for cron.",
+        refreshing.rollback: "Bring back an earlier version of a model.",
+        sources.rebuild: "Change a setting, and build again from the same sources.",
+    },
+}
+COMMANDS = [command for job in JOBS.values() for command in job]
 
 
 class _Program(click.Group):
     def list_commands(self, ctx: click.Context) -> list[str]:
         """In their order of use."""
         return list(self.commands)
+
+    def format_commands(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
+        width = max(map(len, self.commands))
+        for job, lines in JOBS.items():
+            with formatter.section(job):
+                formatter.write_dl([(f"{command.name:{width}}", line) for command, line in lines.items()])
 
     def __call__(self, *arguments: Any, **options: Any) -> Any:
         prepare_process()
@@ -75,8 +95,8 @@ class _Program(click.Group):
 def main(workspace: Path | None) -> None:
     """From raw taxi trip files to demand in SQL, to forecasts, to a dispatch plan.
 
-    New here? `taxiduck demo` runs the whole job on a synthetic city.
-
-    Exit codes: 0 done, 1 failed, 2 wrong usage, 75 another writer holds the lock.
+    \b
+    `taxiduck COMMAND --help` has each command's options and an example.
+    Exit codes: 0 done, 1 failed, 2 wrong usage, 75 another writer has the lock.
     """
     invocation().folder = workspace
