@@ -4,11 +4,14 @@ from collections.abc import Iterator
 from functools import cache
 from pathlib import Path
 
+from taxiduck.errors import TaxiduckError
 from taxiduck.workspace.checksums import schema_hash_of
+from taxiduck.workspace.countries import country_of, public_holidays
 from taxiduck.workspace.manifest import Manifest, Source
 from taxiduck.workspace.quoting import identifier, literal, read_parquet
-from taxiduck.workspace.settings import Layout
+from taxiduck.workspace.settings import Layout, read_country
 from taxiduck.workspace.stored_tables import decode_key
+from taxiduck.workspace.times import from_seconds
 
 CONVERTED = "converted"
 RAW_TABLES = {"stored.raw_trips": "trips", "stored.raw_counts": "counts", "stored.raw_flows": "flows"}
@@ -36,16 +39,24 @@ def setting_macros(layout: Layout) -> dict[str, str]:
     return {name: f"CREATE OR REPLACE MACRO {name}({given}) AS {body}" for name, (given, body) in bodies.items()}
 
 
-MANIFEST_MACROS = ("staging.unreadable_sources", "staging.absent_trip_files", "staging.city_lat", "staging.versions")
+MANIFEST_MACROS = (
+    "staging.unreadable_sources",
+    "staging.absent_trip_files",
+    "staging.city_lat",
+    "staging.versions",
+    "staging.public_holidays",
+)
 _VERSION = """STRUCT(
     version INTEGER, model VARCHAR, kind VARCHAR, names VARCHAR[], services VARCHAR[], trained_from TIMESTAMP,
     trained_until TIMESTAMP, horizon INTEGER, seed BIGINT, saved_at TIMESTAMP, saved_by VARCHAR, expired BOOLEAN
 )"""
 
 
-def manifest_macro(name: str, manifest: Manifest) -> str:
-    """Tells the views where the city is, which sources can no longer be read in place, and what models there are."""
+def manifest_macro(name: str, manifest: Manifest, root: Path | None = None) -> str:
+    """Tells the views the city's place and holidays, which sources can no longer be read in place, and the models."""
     sources = manifest.sources
+    if name == "staging.public_holidays":
+        return f"CREATE OR REPLACE MACRO {name}() AS TABLE {_holidays_query(manifest, root)}"
     if name == "staging.versions":
         return f"CREATE OR REPLACE MACRO {name}() AS [{', '.join(_version_rows(manifest))}]::{_VERSION}[]"
     if name == "staging.city_lat":
@@ -55,6 +66,32 @@ def manifest_macro(name: str, manifest: Manifest) -> str:
         unreadable = [source.id for source in sources if not source.is_readable()]
         return f"CREATE OR REPLACE MACRO {name}() AS {literal(unreadable)}::INTEGER[]"
     return f"CREATE OR REPLACE MACRO {name}() AS {literal(manifest.absent_trip_files())}::VARCHAR[]"
+
+
+def holiday_years(manifest: Manifest) -> range:
+    """Those of the data, and the next, since a forecast can reach into it."""
+    years = [
+        from_seconds(edge).year
+        for source in manifest.sources
+        for run in source.runs
+        for edge in (run.start, run.stop - 1)
+    ]
+    return range(min(years), max(years) + 2) if years else range(0)
+
+
+def _holidays_query(manifest: Manifest, root: Path | None) -> str:
+    """They are not stored, so they follow the setting at once, also where the workspace is read-only."""
+    country, holidays = None, {}
+    if years := holiday_years(manifest):
+        try:
+            country = read_country(root, manifest.layout.timezone) if root else country_of(manifest.layout.timezone)
+        except (TaxiduckError, OSError) as error:
+            return failing_query({"day": "DATE", "name": "VARCHAR", "country": "VARCHAR"}, str(error))
+        holidays = public_holidays(country, years)
+    return (
+        f"SELECT unnest({literal([*holidays])}::DATE[]) AS day, "
+        f"unnest({literal([*holidays.values()])}::VARCHAR[]) AS name, {literal(country)}::VARCHAR AS country"
+    )
 
 
 def _version_rows(manifest: Manifest) -> Iterator[str]:

@@ -13,12 +13,13 @@ from pathlib import Path
 
 import duckdb
 
-from taxiduck.workspace.bindings import MANIFEST_MACROS, RAW_TABLES, setting_macros
+from taxiduck.errors import TaxiduckError
+from taxiduck.workspace.bindings import MANIFEST_MACROS, RAW_TABLES, holiday_years, setting_macros
 from taxiduck.workspace.files import flush_to_disk, replace_file, unique_token
 from taxiduck.workspace.manifest import Manifest
 from taxiduck.workspace.quoting import identifier, literal
 from taxiduck.workspace.session import VIEWS_FOLDER, Session
-from taxiduck.workspace.settings import Layout
+from taxiduck.workspace.settings import Layout, read_settings
 from taxiduck.workspace.sql_files import common_columns, header, read_sql, sql_digest, sql_files
 
 CATALOG_FILE = "taxiduck.duckdb"
@@ -30,7 +31,16 @@ def _stamp(root: Path, manifest: Manifest) -> bytes:
     """Everything that the catalog's content depends on."""
     views = {path.name: path.lstat().st_mtime_ns for path in sorted((root / VIEWS_FOLDER).glob("*.sql"))}
     moved_or_changed = {source.id: state for source in manifest.sources if (state := source.file_state()) != "ok"}
-    return json.dumps([manifest.commit, str(root), sql_digest(), views, moved_or_changed]).encode()
+    country = _country_setting(root) if holiday_years(manifest) else None
+    return json.dumps([manifest.commit, str(root), sql_digest(), views, moved_or_changed, country]).encode()
+
+
+def _country_setting(root: Path) -> str | None:
+    """Or why it cannot be read, which `holidays` then reports. A slip in the file must not fail a commit."""
+    try:
+        return read_settings(root).country
+    except (TaxiduckError, OSError) as error:
+        return str(error)
 
 
 def _file_stamp(root: Path) -> bytes:
