@@ -1,0 +1,1 @@
+"""How often `anomalies` calls a day unusual, in synthetic counts and in real cities."""
