@@ -19,6 +19,7 @@ from taxiduck.workspace.settings import SETTINGS_FILE, Settings
 from taxiduck.workspace.times import format_duration, from_seconds
 
 _MOST_GAPS = 8
+_TINTS = {"problem": "#d5000030", "warning": "#e69f0030", "next": "#0072b230"}  # translucent, for dark themes too
 _OPTIONAL = ("destination models scored", "plans")
 # The default model's own class says so too, but importing it would take seconds.
 _DAYS_FOR_PRETRAINED, _DAYS_TO_TRAIN = 2, 7
@@ -27,6 +28,25 @@ _DAYS_FOR_PRETRAINED, _DAYS_TO_TRAIN = 2, 7
 class Finding(NamedTuple):
     topic: str
     detail: str
+
+
+class Status(list[Finding]):
+    """A list of findings, which a notebook or a prompt shows as a table."""
+
+    def __repr__(self) -> str:
+        return "\n".join(f"{topic:<10} {detail}" for topic, detail in self)
+
+    def _repr_html_(self) -> str:
+        from html import escape
+
+        rows, cell = [], "text-align: left; vertical-align: top"
+        for topic, detail in self:
+            pieces = escape(detail).split("`")
+            text = "".join(f"<code>{piece}</code>" if odd % 2 else piece for odd, piece in enumerate(pieces))
+            tint = f"; background: {_TINTS[topic]}" if topic in _TINTS else ""
+            rows.append(f'<tr><th style="{cell}{tint}">{topic}</th><td style="{cell}{tint}">{text}</td></tr>')
+        # Those classes keep Jupyter from setting what is between two dollars as mathematics.
+        return f'<table class="tex2jax_ignore mathjax_ignore">{"".join(rows)}</table>'
 
 
 def findings(session: Session, settings: Settings) -> Iterator[Finding]:

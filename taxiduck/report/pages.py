@@ -24,13 +24,13 @@ _ASSETS = files("taxiduck.report") / "assets"
 def render(template: str, **values: object) -> bytes:
     """Every value is escaped. `asset(name)` puts one of our own scripts or style sheets in the page."""
     environment = jinja2.Environment(
-        loader=jinja2.FunctionLoader(_asset), autoescape=True, trim_blocks=True, undefined=jinja2.StrictUndefined
+        loader=jinja2.FunctionLoader(asset), autoescape=True, trim_blocks=True, undefined=jinja2.StrictUndefined
     )
-    environment.globals.update(asset=lambda name: Markup(_asset(name)), readable=readable)
+    environment.globals.update(asset=lambda name: Markup(asset(name)), readable=readable)
     return environment.get_template(template).render(values).encode(errors="replace")
 
 
-def _asset(name: str) -> str:
+def asset(name: str) -> str:
     return (_ASSETS / name).read_text(encoding="utf-8")
 
 

@@ -4,6 +4,7 @@ from datetime import datetime, timedelta
 
 import polars as pl
 
+import taxiduck
 from taxiduck.api import status
 from taxiduck.forecasting.demand.pretrained import Pretrained
 from taxiduck.models import DEFAULT_MODEL, OBSERVED_WEATHER, model_class
@@ -47,3 +48,13 @@ def test_scores_with_hindsight_are_no_model_and_are_removed_with_theirs(city, mo
     assert f"models scored: {scores.height - 1}," in dict(city.status())["results"]
     city.remove("markov")
     assert city.sql("FROM backtests WHERE model LIKE 'markov%'").is_empty()
+
+
+def test_a_notebook_shows_a_table_of_what_is_still_a_list(tmp_path):
+    from IPython.core.formatters import DisplayFormatter
+
+    status = taxiduck.init(tmp_path / "<b>&").status()
+    assert isinstance(status, list) and status[-1] == ("next", "taxiduck ingest FILES, to add trips, counts or flows")
+    shown, _ = DisplayFormatter().format(status)
+    assert shown["text/plain"].splitlines()[0] == f"workspace  {tmp_path / '<b>&'}"
+    assert "&lt;b&gt;&amp;</td>" in shown["text/html"] and shown["text/html"].count("<tr>") == len(status)

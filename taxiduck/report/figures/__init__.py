@@ -1,0 +1,1 @@
+"""The charts of `workspace.plot`, as Plotly figures in the colours of the report."""
