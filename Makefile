@@ -35,6 +35,8 @@ bench: $(INSTALLED) .venv/ridepy/.installed
 	$(BIN)/python -m pip install --quiet --editable '.[bench,spark]'
 	$(BIN)/python -m benchmarks.commands.release "$(DATA)"
 	$(BIN)/python -m benchmarks.commands.start_up
+	$(BIN)/python -m benchmarks.commands.views "$(DATA)"
+	$(BIN)/python -m benchmarks.anomalies "$(DATA)"
 	$(BIN)/python -m benchmarks.ingest.year
 	$(BIN)/python -m benchmarks.ingest.csv_month
 	$(BIN)/python -m benchmarks.ingest.fine_grid "$(DATA)"

@@ -57,13 +57,13 @@ def evaluate(names: tuple[str, ...], format_: str, **options: Any) -> None:
     has_horizon = scores.get_column("horizon", default=scores["model"].clear(scores.height)).is_not_null()
     of_demand, of_destinations = scores.filter(has_horizon), scores.filter(~has_horizon)
     tables, verdict = [], None
-    if of_destinations.height:
-        measures = scores.columns[scores.columns.index("trips") : scores.columns.index("unforeseen") + 1]
-        tables.append(of_destinations.select("model", "version", *measures))
     if of_demand.height:
         with opened.store.session() as session:
             tables.append(summary(session, of_demand))
             verdict = session.value(f"SELECT verdict FROM evaluations WHERE evaluation = {of_demand['evaluation'][0]}")
+    if of_destinations.height:
+        measures = scores.columns[scores.columns.index("trips") : scores.columns.index("unforeseen") + 1]
+        tables.append(of_destinations.select("model", "version", *measures))
     if format_ != "table":
         show(scores, format_)
         if verdict:

@@ -11,7 +11,7 @@ from taxiduck.forecasting.data.history import History, check_horizon, check_targ
 from taxiduck.forecasting.demand.baselines import Baseline
 from taxiduck.forecasting.demand.outside import OutsideModel
 from taxiduck.forecasting.folds import Untrained, backtest_folds, check_folds
-from taxiduck.forecasting.lookup import find_model, saved_models, split_name, usable_models, warn_of_unknown_kinds
+from taxiduck.forecasting.lookup import find_model, saved_models, split_name, usable_models
 from taxiduck.forecasting.model import Model
 from taxiduck.forecasting.options import EvaluationOptions
 from taxiduck.forecasting.periods import check_order
@@ -84,7 +84,6 @@ def _named_models(session: Session, names: Sequence[str], options: EvaluationOpt
 
 def _default_models(session: Session, options: EvaluationOptions) -> Sequence[Model]:
     """The saved models of demand that can be scored together, else those of destinations, else the baselines."""
-    warn_of_unknown_kinds(session)
     counted = check_target(options.target or PICKUPS)
     of_demand = usable_models(session, "demand", options.service, counted)
     of_destinations = usable_models(session, "destinations", options.service, counted)

@@ -2,7 +2,9 @@
 
 import logging
 import shlex
+from itertools import starmap
 from typing import cast
+from weakref import WeakSet
 
 from taxiduck.errors import TaxiduckError, UsageError
 from taxiduck.forecasting.data.history import summed_services
@@ -25,6 +27,8 @@ from taxiduck.models import (
 from taxiduck.workspace import ModelVersion, Session
 
 log = logging.getLogger(__name__)
+
+_warned: WeakSet[Session] = WeakSet()
 
 
 def load_target(name: TargetName) -> Target:
@@ -119,15 +123,12 @@ def find_destination_model(session: Session, name: str) -> DestinationForecaster
 
 
 def saved_models(session: Session, target: TargetName) -> list[SavedModel]:
-    """Those that a name points to, oldest first."""
-    return [as_model(name, session.manifest.models[name]) for name in _saved_names(session, target)]
-
-
-def warn_of_unknown_kinds(session: Session) -> None:
-    """For a command that chooses among the saved models, and must pass these over."""
-    for name, version in session.manifest.models.items():
-        if problem := _unknown_kind(name, version):
+    """Those that a name points to, oldest first. Any of an unknown kind is passed over, with one warning."""
+    if session not in _warned:
+        _warned.add(session)
+        for problem in filter(None, starmap(_unknown_kind, session.manifest.models.items())):
             log.warning("%s", problem)
+    return [as_model(name, session.manifest.models[name]) for name in _saved_names(session, target)]
 
 
 def usable_models(

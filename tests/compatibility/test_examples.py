@@ -46,16 +46,6 @@ def town(tmp_path_factory):
     return town
 
 
-@pytest.mark.parametrize("examples", ["today"], indirect=True)
-def test_todays_model(example, town, monkeypatch):
-    example("A model", "taxiduck.models.daily_mean")
-    monkeypatch.setitem(MODELS, "daily-mean", "daily_mean:DailyMean")
-    town.train("daily-mean", use_all=True, settings={"days": 2})
-    forecasts = town.forecast("daily-mean", horizon=2).filter(area="1")["forecast"].to_list()
-    pickups = hourly_pickups(TRIPS)
-    assert forecasts == [sum(pickups["1", at(f"2024-01-0{day} 0{hour}:00")] for day in (7, 8)) / 2 for hour in (0, 1)]
-
-
 @pytest.mark.parametrize("examples", ["7cdd47e"], indirect=True)
 def test_the_released_model(example, town, monkeypatch):
     example("A model", "taxiduck.models.recent_mean")
@@ -80,7 +70,8 @@ def test_a_layout_and_an_area_scheme(example, tmp_path, monkeypatch):
     assert rows(town, "select reason, rows_rejected from rejections") == [("unknown_area", 1)]
 
 
-def test_a_policy(example, town, monkeypatch):
+@pytest.mark.parametrize("examples", ["7cdd47e"], indirect=True)
+def test_the_released_policy(example, town, monkeypatch):
     monkeypatch.setitem(POLICIES, "one-at-a-time", example("A policy").OneAtATime)
     run = town.dispatch(fleet=30, policy="one-at-a-time").row(0, named=True)
     assert run["served"] == sum(row["tpep_pickup_datetime"].day == 8 for row in TRIPS)

@@ -211,13 +211,14 @@ def test_the_last_forecast_for_what_demand_used_to_sum_is_not_among_the_latest(c
 
 def test_every_view_of_a_models_results_names_the_version(city):
     city.evaluate(horizon=48)
-    city.forecast(at="2024-01-15")
+    city.forecast(at="2024-01-15", by="area")
     views = """
         select table_name from duckdb_columns()
         where column_name = 'model' and schema_name = 'main'
             and table_name similar to '.*(score|backtest|forecast|next).*'
     """
     filled = {view for (view,) in rows(city, views)} - {"outside_forecasts", "destination_scores", "forecast_scenarios"}
+    filled -= {"scores_by_fold"}  # its models are no saved versions
     with city.store.session() as session:
         found = {view: session.rows(f"select distinct version from {view} where model = 'markov'") for view in filled}
     assert len(found) > 15 and found == {view: [(1,)] for view in filled}

@@ -8,4 +8,4 @@
 --   high: The upper end.
 --   days: How many days were scored.
 CREATE OR REPLACE VIEW score_differences AS
-SELECT model, other, horizon, difference, low, high, days, evaluation FROM staging.rmse_differences(false);
+SELECT model, other, horizon, difference, low, high, days, evaluation, version FROM staging.rmse_differences(false);

@@ -4,7 +4,7 @@
 CREATE OR REPLACE MACRO staging.rmse_differences(pools_horizons) AS TABLE
 WITH days AS (
     SELECT
-        evaluation, model, if(pools_horizons, 0, horizon) AS ahead, slot::DATE AS day,
+        evaluation, model, version, if(pools_horizons, 0, horizon) AS ahead, slot::DATE AS day,
         count(*) AS n, sum((forecast - actual) * (forecast - actual)) AS squares
     FROM stored.backtests
     WHERE scored
@@ -17,14 +17,15 @@ numbered AS (
 ),
 blocks AS (
     SELECT
-        evaluation, model, ahead, days, position * (days // floor(cbrt(days + 0.5))::INTEGER) // days AS block,
+        evaluation, model, version, ahead, days,
+        position * (days // floor(cbrt(days + 0.5))::INTEGER) // days AS block,
         sum(n) AS n, sum(squares) AS squares
     FROM numbered
     GROUP BY ALL
 ),
 left_out AS MATERIALIZED (
     SELECT
-        evaluation, model, ahead, days, block,
+        evaluation, model, version, ahead, days, block,
         sqrt(sum(squares) OVER own / sum(n) OVER own) AS rmse,
         sqrt(greatest(sum(squares) OVER own - squares, 0) / nullif(sum(n) OVER own - n, 0)) AS rmse_without
     FROM blocks
@@ -32,13 +33,13 @@ left_out AS MATERIALIZED (
 ),
 pairs AS (
     SELECT
-        evaluation, own.model, other.model AS other, ahead AS horizon, own.days,
+        evaluation, own.model, own.version, other.model AS other, ahead AS horizon, own.days,
         any_value(own.rmse - other.rmse) AS difference,
         staging.t_quantile(count(*) - 1) * sqrt((count(*) - 1) * var_pop(own.rmse_without - other.rmse_without))
             AS margin
     FROM left_out AS own
     JOIN left_out AS other USING (evaluation, ahead, block)
     WHERE own.model <> other.model
-    GROUP BY evaluation, own.model, other.model, ahead, own.days
+    GROUP BY evaluation, own.model, own.version, other.model, ahead, own.days
 )
 SELECT * EXCLUDE (margin), difference - margin AS low, difference + margin AS high FROM pairs;
