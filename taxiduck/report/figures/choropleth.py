@@ -18,7 +18,8 @@ from taxiduck.workspace import Session
 Floats = NDArray[np.float64]
 Rings = list[NDArray[np.int64]]
 
-_FRAMED_SHARE = 0.99  # of demand, so that a few stray areas do not shrink the city
+_CUT_OFF = 0.01  # of demand, on each side of the first view, so that stray areas do not shrink the city
+_MOST_OUTLINED = 1500  # smaller areas would be all outline
 _MOST_BARS = 25
 
 
@@ -52,13 +53,15 @@ def _choropleth(
     names = [f"under {written[0]}", *map(" to ".join, pairwise(written)), f"{written[-1]} or more"]
     classes, figure = np.searchsorted(cuts, values[drawn], "right"), go.Figure()
     if blank := [own for area, own in enumerate(rings) if own and np.isnan(values[area])]:
-        figure.add_trace(_outlines(blank, "no data", colour("card"), edge=0.14))
+        figure.add_trace(_outlines(blank, "no data", colour("card"), colour("line")))
     for number in np.unique(classes):
-        figure.add_trace(_outlines([rings[area] for area in drawn[classes == number]], names[number], palette[number]))
-    x, y = zip(*(page["centres"][area] for area in drawn), strict=True)
+        own, fill = [rings[area] for area in drawn[classes == number]], palette[number]
+        edge = fill if len(drawn) > _MOST_OUTLINED else translucent(colour("ink"), 0.3)
+        figure.add_trace(_outlines(own, names[number], fill, edge))
+    centres = np.array([page["centres"][area] for area in drawn])
     figure.add_scatter(
-        x=x,
-        y=y,
+        x=centres[:, 0].tolist(),
+        y=centres[:, 1].tolist(),
         text=[labels[area] for area in drawn],
         customdata=values[drawn].tolist(),
         name="areas",
@@ -68,10 +71,10 @@ def _choropleth(
         hovertemplate="%{text}<br><b>%{customdata:,.4~r}</b><extra></extra>",
     )
     if is_demand and values[drawn].any():
-        drawn = drawn[np.argsort(-values[drawn])]
-        drawn = drawn[: np.searchsorted(values[drawn].cumsum(), _FRAMED_SHARE * values[drawn].sum()) + 1]
+        low, high = np.quantile(centres, [_CUT_OFF, 1 - _CUT_OFF], 0, weights=abs(values[drawn]), method="inverted_cdf")
+        drawn = drawn[((low <= centres) & (centres <= high)).all(axis=1)]
     corners = np.concatenate([ring for area in drawn for ring in rings[area]])
-    margin = 0.04 * np.ptp(corners, axis=0).max()
+    margin = 0.1 * np.ptp(corners, axis=0).max()
     (west, north), (east, south) = corners.min(axis=0) - margin, corners.max(axis=0) + margin
     return figure.update_layout(
         xaxis={"visible": False, "range": [west, east]},
@@ -101,7 +104,7 @@ def _rounded(value: float, digits: int) -> float:
     return float(f"{value:.{digits}g}")
 
 
-def _outlines(areas: list[Rings], name: str, fill: str, edge: float = 0.3) -> go.Scatter:
+def _outlines(areas: list[Rings], name: str, fill: str, edge: str) -> go.Scatter:
     parts: list[Any] = []
     for rings in areas:
         polygons = [shapely.Polygon(ring) for ring in rings]
@@ -112,5 +115,5 @@ def _outlines(areas: list[Rings], name: str, fill: str, edge: float = 0.3) -> go
             wound = ring[::-1] if polygon.exterior.is_ccw == bool(is_hole) else ring
             parts += [wound, wound[:1], [[np.nan, np.nan]]]
     x, y = np.concatenate(parts).astype(np.float32).T
-    line = {"color": translucent(colour("ink"), edge), "width": 0.5}
+    line = {"color": edge, "width": 0.5, "simplify": False}
     return go.Scatter(x=x, y=y, name=name, mode="lines", fill="toself", fillcolor=fill, line=line, hoverinfo="skip")
