@@ -88,7 +88,10 @@ class IbisTables:
 
 def _statements(session: Session, query: str) -> list[str]:
     """As they were written. `extract_statements` makes two of a PIVOT, and loses its text."""
-    text = query.encode()  # tokens are placed by byte
+    try:
+        text = query.encode()  # tokens are placed by byte
+    except UnicodeEncodeError:
+        raise UsageError("The query is not valid UTF-8. Save it as UTF-8, or set the terminal to that.") from None
     ends = [start for start, _ in duckdb.tokenize(query) if text[start : start + 1] == b";"]
     pieces = [text[after + 1 : end].decode() for after, end in pairwise([-1, *ends, len(text)])]
     return [piece for piece in pieces if session.connection.extract_statements(piece)]

@@ -73,6 +73,7 @@ def test_a_frame_cannot_hide_a_view(city):
     ("query", "params", "named", "words"),
     [
         (5, None, {}, "must be text"),
+        ("select '\udcff'", None, {}, "not valid UTF-8"),
         ("select ?", "74", {}, "not str"),
         ("select ?", 74, {}, "not int"),
         ("from mine", MINE, {}, "mine=frame"),

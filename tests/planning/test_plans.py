@@ -206,6 +206,18 @@ def test_a_saved_plan_is_shown_and_reported(town, cli, tmp_path):
     assert chart["drivers"][:48] == of_plan(town, "plan_hours")["drivers"].to_list()
 
 
+def test_shifts_and_scores_are_written_as_the_ending_says(town, cli, tmp_path):
+    town.write_plan(*(tmp_path / f"roster.{ending}" for ending in ("csv", "parquet", "json")), plan=1)
+    shifts = pl.read_parquet(tmp_path / "roster.parquet")
+    expected = of_plan(town, "plan_shifts").select("taxi", "starts_at", "ends_at", "area")
+    assert sorted(shifts.rows()) == sorted(expected.rows())
+    assert_frame_equal(pl.read_csv(tmp_path / "roster.csv", schema=shifts.schema), shifts)
+    assert [row["taxi"] for row in json.loads((tmp_path / "roster.json").read_text())] == shifts["taxi"].to_list()
+
+    assert cli("-w", town.path, "plan", "--score", "--output", tmp_path / "scores.parquet").exit_code == 0
+    assert_frame_equal(pl.read_parquet(tmp_path / "scores.parquet"), town.sql("FROM plan_scores"))
+
+
 def test_refresh_plans_each_week_once_and_scores_the_last(tmp_path):
     sunday = MONDAY - DAY
     table = '[plan]\npolicy = "refill"\nsimulations = 4\nserve = 0.8\n'
