@@ -16,7 +16,7 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import replace
-from functools import cache
+from functools import cache, reduce
 from itertools import combinations
 from typing import Any, NamedTuple
 
@@ -125,7 +125,7 @@ class _Counterfactuals:
         self.without = _ordinary_inputs(past, self.recent)
         self.causes = [*self.without]
         self.factors = {cause: self._divided_out(cause) for cause in (EVENTS, SIGNALS) if cause in self.without}
-        self.counts = as_usual(math.prod((1 / f for f in self.factors.values()), start=past.counts), past, self.recent)
+        self.counts = as_usual(reduce(np.divide, self.factors.values(), past.counts), past, self.recent)
         self.dropoffs = None if past.dropoffs is None else as_usual(past.dropoffs, past, self.recent)
         self.factors |= self._in_hindsight()
 

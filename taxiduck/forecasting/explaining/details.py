@@ -76,7 +76,7 @@ def calendar(request: Request, inputs: Inputs) -> Detail:
 
 def weather(request: Request, inputs: Inputs, panel: Panel) -> Detail:
     if not (inputs.weather or inputs.weather_ahead):
-        return Detail(not_read(request))
+        return Detail(not_read(request, "weather"))
     history, day = request.history, panel.slots_per_day
     origin, target = history.number(request.issued_at), history.number(request.slot)
     reports = panel.weather_reports or load_weather_reports(
@@ -117,7 +117,7 @@ def events(request: Request, inputs: Inputs, areas: Sequence[str], neighbours: S
             texts.append(f"{one.name} ({when(one.start)}, {where}{unlearnt})")
             read += [one.name] * bool(one.event)
     if not inputs.events:
-        return Detail(not_read(request) + f" It knows nothing of {listing(texts)}." * bool(texts))
+        return Detail(not_read(request, "events") + f" It knows nothing of {listing(texts)}." * bool(texts))
     if not texts:
         return Detail("None is known there or nearby around that time.")
     return Detail(f"{listing(texts)}.", listing([*dict.fromkeys(read)]) or None)
@@ -139,8 +139,9 @@ def signals(request: Request, inputs: Inputs, past: Panel, area: int) -> Detail:
     return Detail(" ".join(texts), f"the signal {next(iter(inputs.signals))}" if len(texts) == 1 else None)
 
 
-def not_read(request: Request) -> str:
-    return f"Not read by {request.model.name}."
+def not_read(request: Request, table: str | None = None) -> str:
+    is_lacking = table is not None and table not in request.history.session.manifest.tables
+    return f"Not read by {request.model.name}." + f" The workspace has no {table}." * is_lacking
 
 
 def _duration(span: timedelta) -> str:

@@ -81,16 +81,18 @@ def _summary(request: Request, parts: dict[str, Part], forecast: float, actual: 
     notable.sort(key=lambda item: -abs(item[1].amount))
     reasons = [f"{detail.reason or name} ({number(amount, '+')})" for name, (amount, detail) in notable[:_MOST_REASONS]]
     time = f"{request.slot:%A %Y-%m-%d}" + f" at {request.slot:%H:%M}" * (history.step < DAY)
-    return (
-        f"As of {request.issued_at:%Y-%m-%d %H:%M}, {request.model.name} {'expects' if actual is None else 'expected'} "
-        f"{number(forecast)} {history.noun} in {request.place} on {time}, "
-        + (
-            f"against a usual {number(usual)}, mainly because of {listing(reasons)}."
-            if reasons
-            else f"and little sets that apart from the usual {number(usual)}."
-        )
-        + ("" if actual is None else f" The real count was {actual:,}.")
+    trips = f"1 {history.noun.removesuffix('s')}" if forecast == 1 else f"{number(forecast)} {history.noun}"
+    why = f"and little sets that apart from the usual {number(usual)}"
+    if reasons:
+        why = f"against a usual {number(usual)}, mainly because of {listing(reasons)}"
+    said = f"As of {request.issued_at:%Y-%m-%d %H:%M}, {request.model.name} expect{'s' if actual is None else 'ed'}"
+    sentence = f"{said} {trips} in {request.place} on {time}, {why}."
+    if actual is None:
+        return sentence
+    stretch = history.session.value(
+        f"SELECT stretch FROM slots_between({literal(request.slot)}, {literal(request.stop)})"
     )
+    return f"{sentence} The real count was {actual:,}{', in a slot that a clock change lengthens' * (stretch > 1)}."
 
 
 def _store(transaction: Transaction, rows: pl.DataFrame) -> None:

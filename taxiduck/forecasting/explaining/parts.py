@@ -59,7 +59,8 @@ def _of_model(request: Request, model: PredictingModel, neighbours: list[str]) -
     whose = {NEARBY: "All other areas, since it has no known neighbours. "}
     if nearby:
         groups[ELSEWHERE] = sorted(set(others) - set(nearby))
-        whose = {NEARBY: f"{details.listing([place(areas[index], request.names) for index in nearby])}. "}
+        named = [place(areas[index], request.names).removeprefix("area ") for index in nearby]
+        whose = {NEARBY: f"{details.listing(named)}. "}
     found = attribution.attribute(predictor.model, panel, past, request.horizon, here, groups)
     if not np.isfinite([*found.parts.values()]).all():
         raise _no_forecast(request)
@@ -118,7 +119,7 @@ def _past(request: Request, areas: list[str], inputs: Inputs, lead: int) -> Pane
 
 def _ordinary_slot(request: Request) -> Detail:
     time = f" at {request.slot:%H:%M}" * (request.history.step < DAY)
-    return Detail(f"An ordinary {request.slot:%A}{time}, going by the weeks before the last.")
+    return Detail(f"An ordinary {request.slot:%A}{time}, after an ordinary week.")
 
 
 def _no_forecast(request: Request) -> TaxiduckError:
