@@ -32,7 +32,6 @@ def run_query(
     """`named` has frames that the query reads by name, and further values of its `$name` parameters."""
     if not isinstance(query, str):
         raise UsageError(f"The query must be text, not {type_name(query)}.")
-    _add_outlines_if_read(store, query)
     with store.session() as session, _plain_errors():
         statements = _statements(session, query)
         if not statements:
@@ -75,7 +74,8 @@ class IbisTables:
     def table(self, name: str) -> ir.Table:
         import ibis
 
-        _add_outlines_if_read(self._store, name)
+        if not isinstance(name, str):
+            raise UsageError(f"The name of a view must be text, not {type_name(name)}.")
         manifest = self._store.manifest()
         if self._session is None or self._session.manifest.commit != manifest.commit:
             self._session = Session(self._store.root, manifest)
@@ -95,14 +95,6 @@ def _statements(session: Session, query: str) -> list[str]:
     ends = [start for start, _ in duckdb.tokenize(query) if text[start : start + 1] == b";"]
     pieces = [text[after + 1 : end].decode() for after, end in pairwise([-1, *ends, len(text)])]
     return [piece for piece in pieces if session.connection.extract_statements(piece)]
-
-
-def _add_outlines_if_read(store: Store, query: str) -> None:
-    """This may write to the workspace, which no other query should have to wait for."""
-    if "area_outlines" in query.lower():
-        from taxiduck.areas.stored_cells import add_missing_outlines
-
-        add_missing_outlines(store)
 
 
 def _prepare(session: Session, query: str) -> None:

@@ -12,7 +12,7 @@ from taxiduck.ingest.coverage.gaps import period_text, undeclared_gaps
 from taxiduck.ingest.coverage.watermarks import watermark_notes
 from taxiduck.ingest.kept_warnings import standing_warnings
 from taxiduck.ingest.unknown_counts import unknown_count_notes
-from taxiduck.models import MODELS, OBSERVED_WEATHER, PRETRAINED
+from taxiduck.models import DESTINATION_KINDS, OBSERVED_WEATHER, PICKUPS, PRETRAINED
 from taxiduck.workspace import Session, literal
 from taxiduck.workspace.faults import model_problems, table_problems
 from taxiduck.workspace.settings import SETTINGS_FILE, Settings
@@ -170,7 +170,10 @@ def _next_step(session: Session, results: dict[str, int]) -> str:
     if not days:
         return 'taxiduck sql "from coverage", to see why demand is empty'
     saved = session.manifest.models.values()
-    usable = [model for model in saved if model.kind in MODELS and not model.mismatch(session.layout)]
+    of_pickups = [model for model in saved if model.metadata.get("target", PICKUPS) == PICKUPS]
+    usable = [
+        model for model in of_pickups if model.kind not in DESTINATION_KINDS and not model.mismatch(session.layout)
+    ]
     if not usable and days < _DAYS_TO_TRAIN:
         forecast, train = f"taxiduck forecast {PRETRAINED}", f"taxiduck train needs {_DAYS_TO_TRAIN} days of data"
         if days < _DAYS_FOR_PRETRAINED:

@@ -1,11 +1,8 @@
 """The centres, neighbours and outlines of a tiling's cells, stored so that the views need no library."""
 
-from pathlib import Path
 
-from taxiduck.areas import Tiling, parse_scheme
-from taxiduck.workspace import Store, Transaction
-from taxiduck.workspace.checksums import schema_hash_of
-from taxiduck.workspace.sql_files import schema_hash
+from taxiduck.areas import Tiling
+from taxiduck.workspace import Transaction
 
 _USED = """
 SELECT staging.area_text(code) AS area
@@ -29,12 +26,3 @@ def store_cells(transaction: Transaction, tiling: Tiling) -> None:
         session.register("new_cells", pa.Table.from_pylist(new))
         query += " UNION ALL BY NAME FROM new_cells"
     transaction.put("cells", {}, f"FROM ({query}) ORDER BY area")
-
-
-def add_missing_outlines(store: Store) -> None:
-    """For cells that an earlier taxiduck stored. Otherwise it reads only the manifest."""
-    paths = store.manifest().tables.get("cells", {}).values()
-    if any(schema_hash_of(Path(path)) != schema_hash("stored.cells") for path in paths):
-        with store.write() as transaction:
-            if isinstance(scheme := parse_scheme(transaction.manifest.layout.areas), Tiling):
-                store_cells(transaction, scheme)

@@ -11,7 +11,7 @@ from numbers import Integral, Real
 from pathlib import Path
 from typing import Any
 
-from taxiduck.dispatch.policies import POLICIES
+from taxiduck.dispatch.policies import AS_DRIVEN, POLICIES
 from taxiduck.dispatch.policies.base import TIME_LIMIT_SECONDS, Tuning, Variant
 from taxiduck.dispatch.travel import PICKUP_KM, PICKUP_MINUTES
 from taxiduck.errors import UsageError
@@ -23,7 +23,6 @@ from taxiduck.workspace.validation import read_options
 log = logging.getLogger(__name__)
 
 RECOMMENDED = "mpc"
-AS_DRIVEN = "as-driven"
 LONGEST_LOOKAHEAD = 240
 
 

@@ -18,8 +18,9 @@ from taxiduck.dispatch.fleet import default_fleet, fleet_floor
 from taxiduck.dispatch.forecasts import check_destinations, check_model, load_outlook, version_of
 from taxiduck.dispatch.future.days import FutureDays
 from taxiduck.dispatch.future.forecast import Issue
-from taxiduck.dispatch.options import AS_DRIVEN, Options, names_plan
+from taxiduck.dispatch.options import Options, names_plan
 from taxiduck.dispatch.outlook import Outlook
+from taxiduck.dispatch.policies import AS_DRIVEN
 from taxiduck.dispatch.policies.base import Variant
 from taxiduck.dispatch.policies.refill import Refill
 from taxiduck.dispatch.riders import read_riders

@@ -10,7 +10,8 @@ import numpy as np
 import polars as pl
 
 from taxiduck.dispatch.fleet import default_fleet
-from taxiduck.dispatch.options import AS_DRIVEN, Options
+from taxiduck.dispatch.options import Options
+from taxiduck.dispatch.policies import AS_DRIVEN
 from taxiduck.dispatch.policies.base import Variant
 from taxiduck.dispatch.runs import Day, Replay, run_here
 from taxiduck.dispatch.shifts import Roster

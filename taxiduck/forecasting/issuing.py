@@ -20,7 +20,7 @@ log = logging.getLogger(__name__)
 
 def forecast(transaction: Transaction, name: str | None, options: ForecastOptions) -> pl.DataFrame:
     session = transaction.session()
-    model = _default_model(session, options) if name is None else find_model(session, name)
+    model = default_forecaster(session, options) if name is None else find_model(session, name)
     history = shared_history(session, [model], options.service)
     issue = partial(load_target(model.target).issue, transaction, history, model, options)
     if not isinstance(model, DemandModel):
@@ -43,7 +43,7 @@ def _forecast_behind(scenarios: pl.DataFrame, history: History, model: DemandMod
     return history.session.frame(f"FROM ({query}) WHERE slot >= {literal(first)}")
 
 
-def _default_model(session: Session, options: ForecastOptions) -> Model:
+def default_forecaster(session: Session, options: ForecastOptions) -> Model:
     if usable := usable_models(session, "demand", options.service):
         return usable[0]
     first, end = History.of(session, options.service).span()  # with no data at all, that is the thing to say

@@ -6,7 +6,8 @@ from datetime import date, datetime
 from pathlib import Path
 from typing import Self
 
-from taxiduck.dispatch.options import AS_DRIVEN, RECOMMENDED, Options
+from taxiduck.dispatch.options import RECOMMENDED, Options
+from taxiduck.dispatch.policies import AS_DRIVEN
 from taxiduck.dispatch.policies.base import Variant
 from taxiduck.errors import TaxiduckError, UsageError
 from taxiduck.workspace.fleet_settings import NO_SHIFTS, FleetSettings

@@ -6,7 +6,7 @@ from pathlib import Path
 
 from taxiduck.errors import TaxiduckError
 from taxiduck.workspace.checksums import schema_hash_of
-from taxiduck.workspace.countries import country_of, public_holidays
+from taxiduck.workspace.countries import public_holidays
 from taxiduck.workspace.manifest import Manifest, Source
 from taxiduck.workspace.quoting import identifier, literal, read_parquet
 from taxiduck.workspace.settings import Layout, read_country
@@ -52,7 +52,7 @@ _VERSION = """STRUCT(
 )"""
 
 
-def manifest_macro(name: str, manifest: Manifest, root: Path | None = None) -> str:
+def manifest_macro(name: str, manifest: Manifest, root: Path) -> str:
     """Tells the views the city's place and holidays, which sources can no longer be read in place, and the models."""
     sources = manifest.sources
     if name == "staging.public_holidays":
@@ -79,12 +79,12 @@ def holiday_years(manifest: Manifest) -> range:
     return range(min(years), max(years) + 2) if years else range(0)
 
 
-def _holidays_query(manifest: Manifest, root: Path | None) -> str:
+def _holidays_query(manifest: Manifest, root: Path) -> str:
     """They are not stored, so they follow the setting at once, also where the workspace is read-only."""
     country, holidays = None, {}
     if years := holiday_years(manifest):
         try:
-            country = read_country(root, manifest.layout.timezone) if root else country_of(manifest.layout.timezone)
+            country = read_country(root, manifest.layout.timezone)
         except (TaxiduckError, OSError) as error:
             return failing_query({"day": "DATE", "name": "VARCHAR", "country": "VARCHAR"}, str(error))
         holidays = public_holidays(country, years)

@@ -40,6 +40,11 @@ if TYPE_CHECKING:
 log = logging.getLogger(__name__)
 
 VIEWS_FOLDER = "views"
+REPLACEABLE_VIEWS = (
+    "all_scores", "anomalies", "area_outlines", "evaluations", "expected_trips", "explanations", "forecast_groups",
+    "holidays", "score_differences", "scores_by_fold", "unscored_areas",
+)  # fmt: skip
+"""An analyst may have had a view of such a name before we did, and theirs stays. So no SQL of ours may read these."""
 Result = TypeVar("Result")
 
 
@@ -66,7 +71,7 @@ class Session:
         )
         apply_limits(self.connection, root, is_writer)
         self.connection.execute(
-            "SET enable_progress_bar = false; CREATE SCHEMA IF NOT EXISTS staging; CREATE SCHEMA IF NOT EXISTS stored"
+            "PRAGMA disable_progress_bar; CREATE SCHEMA IF NOT EXISTS staging; CREATE SCHEMA IF NOT EXISTS stored"
         )
         self._columns: dict[str, dict[str, str]] = {}
         self._defined: set[str] = set()
@@ -185,9 +190,11 @@ class Session:
             match = re.match(head, query, flags=re.I)
             if not match:
                 raise TaxiduckError("it may hold only a SELECT, or CREATE VIEW, CREATE MACRO and COMMENT statements")
-            if (name := (match[1] or "").lower()) in sql_files() or name in setting_macros(self.layout):
+            name = (match[1] or "").lower()
+            if name not in REPLACEABLE_VIEWS and (name in sql_files() or name in setting_macros(self.layout)):
                 raise TaxiduckError(f"{name} is one of taxiduck's own names")
             self.sql(re.sub(r"(?i)\bcreate\s+(?=view|macro|function)", "CREATE OR REPLACE ", query, count=1))
+            self._defined.add(name)
 
     def columns(self, table: str) -> dict[str, str]:
         """The declared names and types of a stored table."""
@@ -222,7 +229,7 @@ class Session:
 
     def _statement(self, name: str) -> str:
         if name in MANIFEST_MACROS:
-            return manifest_macro(name, self.manifest)
+            return manifest_macro(name, self.manifest, self.root)
         if not name.startswith("stored.") or name == f"stored.{CONVERTED}":
             return read_sql(name)
         table = name.removeprefix("stored.")

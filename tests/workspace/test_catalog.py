@@ -13,7 +13,8 @@ import pytest
 
 import taxiduck
 from support import rows, steady_trips, trip, value, write
-from taxiduck.workspace.sql_files import SQL_FOLDER, sql_files
+from taxiduck.workspace.session import REPLACEABLE_VIEWS
+from taxiduck.workspace.sql_files import SQL_FOLDER, read_sql, references, sql_files
 
 pytestmark = pytest.mark.usefixtures("catalog")
 
@@ -103,6 +104,16 @@ def test_analysts_views_survive_and_a_broken_one_is_named(city, tmp_path, caplog
 
     assert plain_client(city.path, "from doubled") == rows(city, "from doubled") == [(2 * len(TRIPS),)]
     assert "broken.sql" in caplog.text and "clash.sql" in caplog.text
+
+
+def test_an_analysts_view_keeps_a_name_that_became_ours(city, tmp_path):
+    (city.path / "views" / "a.sql").write_text("select count(mine) as n from holidays")
+    (city.path / "views" / "holidays.sql").write_text("select 'school' as mine")
+    city.ingest(write(tmp_path / "a.parquet", TRIPS))
+
+    for query, expected in {"from holidays": [("school",)], "from a": [(1,)], "from anomalies": []}.items():
+        assert plain_client(city.path, query) == rows(city, query) == expected
+    assert not {name for file in sql_files() for name in references(read_sql(file))} & set(REPLACEABLE_VIEWS)
 
 
 def test_ibis_tables_join(city, tmp_path):

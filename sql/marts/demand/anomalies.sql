@@ -33,7 +33,7 @@ SELECT
     precipitation_mm,
     temperature_c
 FROM staging.scored_days AS scored
-LEFT JOIN holidays USING (day)
+LEFT JOIN staging.public_holidays() AS holidays USING (day)
 LEFT JOIN staging.daily_weather USING (day)
 LEFT JOIN staging.daily_events AS listed ON listed.day = scored.day AND listed.area IS NOT DISTINCT FROM scored.area
 ORDER BY abs(score) DESC, scored.day, scored.area;

@@ -46,7 +46,7 @@
 --   ride_km: The distance that they drove with riders.
 --   overtime_hours: The hours by which rides ran past the ends of shifts, before midnight. They are not in cost.
 --   fleet_source: 'given' or 'default' for all-day taxis, 'search' for --target-wait, or 'shifts'.
---   shifts: The file of shifts, 'observed', or a plan such as 'plan@3'. NULL for all-day taxis.
+--   shifts: The file of shifts, 'the shifts frame', 'observed', or a plan such as 'plan@3'. NULL for all-day taxis.
 --   patience_min: The minutes that riders wait before they leave, on average. NULL if they never leave.
 --   patience_spread: The standard deviation of their patience, over its mean.
 --   compliance: The share of drivers who follow advice.

@@ -17,7 +17,7 @@
 --   within_min: The minutes within which a rider must be reached.
 --   floor: The least share to serve in any hour. 0 for none.
 --   max_taxis: The cap on peak_taxis, if any.
---   drivers_file: The file that named the drivers, if any.
+--   drivers_file: The file that named the drivers, or 'the drivers frame', if any.
 --   shortfall: Which limit keeps it from its target or floor, in words. NULL if none does.
 --   gap: The integer program's gap: the share by which its objective may be worse than the best.
 --   policy: The dispatch policy that it assumes.

@@ -3,6 +3,4 @@
 -- Columns:
 --   service: The service that was forecast, or those that were summed, joined by +.
 CREATE OR REPLACE VIEW all_scores AS
-SELECT * EXCLUDE (evaluated_at, run_by, verdict, demand) FROM stored.scores
-UNION ALL BY NAME
-FROM staging.unkept_scores;
+SELECT * EXCLUDE (evaluated_at, run_by, verdict) FROM staging.kept_scores;

@@ -12,5 +12,5 @@ CREATE OR REPLACE VIEW evaluations AS
 SELECT
     evaluation, evaluated_at, list(DISTINCT model ORDER BY model) AS models, min(first_slot) AS first_slot,
     max(last_slot) AS last_slot, max(horizon) AS horizon, folds, service, target, run_by, verdict
-FROM (FROM stored.scores UNION ALL BY NAME FROM staging.unkept_scores)
+FROM staging.kept_scores
 GROUP BY ALL;

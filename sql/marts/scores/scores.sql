@@ -4,4 +4,6 @@
 -- Columns:
 --   service: The service that was forecast, or those that were summed, joined by +.
 CREATE OR REPLACE VIEW scores AS
-FROM all_scores SEMI JOIN (SELECT DISTINCT evaluation, model FROM stored.backtests) USING (evaluation, model);
+SELECT * EXCLUDE (evaluated_at, run_by, verdict)
+FROM staging.kept_scores
+SEMI JOIN (SELECT DISTINCT evaluation, model FROM stored.backtests) USING (evaluation, model);

@@ -25,6 +25,17 @@ def checked(value: Any, kind: Any, what: str, expected: str) -> Any:
     return value
 
 
+def check_names(**names: object) -> None:
+    """Each is text, or was not given."""
+    for what, name in names.items():
+        checked(name, str | None, what, "a name")
+
+
+def as_settings(settings: object) -> Mapping[str, object]:
+    given: Mapping[str, object] | None = checked(settings, Mapping | None, "settings", "a dict")
+    return given or {}
+
+
 def as_time(value: object, what: str = "A time") -> Time:
     if type_name(value) == "numpy.datetime64":
         return str(value)

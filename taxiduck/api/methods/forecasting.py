@@ -5,7 +5,7 @@ from __future__ import annotations
 from datetime import date
 from typing import TYPE_CHECKING
 
-from taxiduck.api.methods.arguments import Time, local_time
+from taxiduck.api.methods.arguments import Time, as_time, check_names, local_time
 from taxiduck.api.methods.base import Methods
 
 if TYPE_CHECKING:
@@ -36,6 +36,8 @@ class Forecasting(Methods):
         from taxiduck.forecasting.issuing import forecast
         from taxiduck.forecasting.options import ForecastOptions
 
+        check_names(model=model, service=service)
+        day = None if day is None else as_time(day, "day")
         with self.store.job() as job:
             options = ForecastOptions(local_time(at, job), horizon, day, service, scenarios, seed, by)
             return forecast(job, model, options)

@@ -4,9 +4,10 @@ from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 from datetime import timedelta
+from numbers import Real
 from typing import TYPE_CHECKING
 
-from taxiduck.api.methods.arguments import Time, local_time, several
+from taxiduck.api.methods.arguments import Time, as_settings, check_names, checked, local_time, several
 from taxiduck.api.methods.base import Methods
 from taxiduck.models import DEFAULT_MODEL, PICKUPS, name_for
 
@@ -44,6 +45,8 @@ class Modelling(Methods):
         from taxiduck.forecasting.options import TrainingOptions
         from taxiduck.forecasting.training import train
 
+        check_names(service=service, name=name, target=target)
+        checked(model, str, "model", "a name")
         with self.store.job() as job:
             options = TrainingOptions(
                 kind=model,
@@ -52,10 +55,10 @@ class Modelling(Methods):
                 until=local_time(until, job),
                 use_all=use_all,
                 service=service,
-                min_daily=min_daily,
+                min_daily=checked(min_daily, Real, "min_daily", "a number"),
                 horizon=horizon,
                 seed=seed,
-                settings={**({"preset": "paper"} if paper else {}), **(settings or {})},
+                settings={**({"preset": "paper"} if paper else {}), **as_settings(settings)},
                 trials=search,
                 target=target,
             )
@@ -66,6 +69,7 @@ class Modelling(Methods):
         """The kinds of model that `train` takes, or one kind's settings."""
         from taxiduck.forecasting.kinds import list_kinds, list_settings
 
+        check_names(kind=kind)
         return list_kinds() if kind is None else list_settings(kind)
 
     def evaluate(
@@ -96,7 +100,8 @@ class Modelling(Methods):
         from taxiduck.forecasting.evaluation import evaluate
         from taxiduck.forecasting.options import EvaluationOptions
 
-        names = [name for group in models for name in several(group)]
+        check_names(service=service, weather=weather, target=target)
+        names = [checked(name, str, "A model", "a name") for group in models for name in several(group)]
         with self.store.job() as job:
             period = local_time(start, job), local_time(to, job)
             options = EvaluationOptions(*period, horizon, service, sample, seed, weather, folds, target)
@@ -122,18 +127,19 @@ class Modelling(Methods):
         """
         from taxiduck.forecasting.studies.predictability import measure_predictability
 
+        check_names(service=service)
         with self.store.job() as job:
             return measure_predictability(
                 job,
                 q=q,
                 step=step,
                 service=service,
-                min_daily=min_daily,
+                min_daily=checked(min_daily, Real, "min_daily", "a number"),
                 start=local_time(start, job),
                 to=local_time(to, job),
                 ln=ln,
                 predictors=predictors,
-                settings=settings or {},
+                settings=as_settings(settings),
             )
 
     def study(
@@ -157,14 +163,16 @@ class Modelling(Methods):
         from taxiduck.forecasting.studies.experiment import StudyOptions
         from taxiduck.forecasting.studies.running import run_study
 
+        check_names(study=study, service=service)
         with self.store.job() as job:
             start, until, to = (local_time(moment, job) for moment in (start, until, to))
-            options = StudyOptions(start, until, to, service, min_daily, seed, settings or {})
+            options = StudyOptions(start, until, to, service, min_daily, seed, as_settings(settings))
             return run_study(job, study, several(models), several(steps), options)
 
     def rollback(self, model: str | None = None) -> None:
         """Bring back the model that a refresh replaced, or the version NAME@NUMBER. Doing it again undoes that."""
         from taxiduck.forecasting.rollback import roll_back
 
+        check_names(model=model)
         with self.store.write() as transaction:
             roll_back(transaction, model or self.store.settings().refresh.model)

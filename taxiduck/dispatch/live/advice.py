@@ -13,7 +13,8 @@ from taxiduck.dispatch.files.places import some_of
 from taxiduck.dispatch.files.rows import FileOrFrame
 from taxiduck.dispatch.forecasts import check_destinations, check_model, importing_model, load_outlook, version_of
 from taxiduck.dispatch.live.moves import SHORTEST_SHIFT, LiveCity
-from taxiduck.dispatch.options import AS_DRIVEN, Options
+from taxiduck.dispatch.options import Options
+from taxiduck.dispatch.policies import AS_DRIVEN
 from taxiduck.dispatch.policies.base import Variant
 from taxiduck.dispatch.roads import Roads, area_indexes
 from taxiduck.dispatch.scenario import Scenario, live_scenario

@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from taxiduck.areas.names import area_label
 from taxiduck.errors import TaxiduckError
 from taxiduck.forecasting.data.history import DAY, when
 from taxiduck.forecasting.data.inputs import Inputs
@@ -12,7 +13,7 @@ from taxiduck.forecasting.demand.baselines import Baseline
 from taxiduck.forecasting.demand.predicting import PredictingModel
 from taxiduck.forecasting.explaining import details
 from taxiduck.forecasting.explaining.details import Detail
-from taxiduck.forecasting.explaining.request import Request, place
+from taxiduck.forecasting.explaining.request import Request
 from taxiduck.models import HISTORICAL_AVERAGE, attribution
 from taxiduck.models.attribution import CALENDAR, EVENTS, RECENT_DAYS, SIGNALS, USUAL, WEATHER_PART
 from taxiduck.models.base import Panel, known_slots
@@ -59,7 +60,7 @@ def _of_model(request: Request, model: PredictingModel, neighbours: list[str]) -
     whose = {NEARBY: "All other areas, since it has no known neighbours. "}
     if nearby:
         groups[ELSEWHERE] = sorted(set(others) - set(nearby))
-        named = [place(areas[index], request.names).removeprefix("area ") for index in nearby]
+        named = [area_label(areas[index], request.names.get(areas[index])).removeprefix("area ") for index in nearby]
         whose = {NEARBY: f"{details.listing(named)}. "}
     found = attribution.attribute(predictor.model, panel, past, request.horizon, here, groups)
     if not np.isfinite([*found.parts.values()]).all():

@@ -2,18 +2,18 @@
 
 from __future__ import annotations
 
-import difflib
 import logging
 from dataclasses import dataclass
 from datetime import datetime
 
+from taxiduck.areas.names import area_label, area_names, find_area
 from taxiduck.errors import TaxiduckError, UsageError
 from taxiduck.forecasting.data.history import FURTHEST, History, when
 from taxiduck.forecasting.demand.baselines import Baseline
 from taxiduck.forecasting.demand.issuing import after_news, issue_slot
 from taxiduck.forecasting.demand.outside import OutsideModel
 from taxiduck.forecasting.demand.predicting import PredictingModel
-from taxiduck.forecasting.issuing import _default_model
+from taxiduck.forecasting.issuing import default_forecaster
 from taxiduck.forecasting.lookup import as_model, find_model
 from taxiduck.forecasting.model import Model, shared_history
 from taxiduck.forecasting.options import ForecastOptions
@@ -21,8 +21,6 @@ from taxiduck.models import DEFAULT_MODEL, PICKUPS
 from taxiduck.workspace import Session, literal
 
 log = logging.getLogger(__name__)
-
-_MOST_MATCHES = 6
 
 
 @dataclass(frozen=True)
@@ -47,11 +45,7 @@ class Request:
 
     @property
     def place(self) -> str:
-        return place(self.area, self.names)
-
-
-def place(area: str, names: dict[str, str]) -> str:
-    return f"{names[area]} ({area})" if area in names else f"area {area}"
+        return area_label(self.area, self.names.get(self.area))
 
 
 def resolve(
@@ -61,15 +55,13 @@ def resolve(
     demand = History.of(session, service)
     demand.span()  # with no data at all, that is the thing to say
     slot, at = (moment and issue_slot(demand, moment) for moment in (slot, at))
-    listed = session.rows("SELECT area, name FROM areas ORDER BY area")
-    names = {one: str(called) for one, called in listed if called}
-    area = find_area(area, [one for one, _ in listed], names)
+    area, names = find_area(session, area), area_names(session)
     given = {"area": area, "slot": slot, "issued_at": at}
     fitting = " AND ".join(f"{column} = {literal(value)}" for column, value in given.items() if value is not None)
 
     name = name or _last_to_forecast(demand, fitting)
     model = _explainable(
-        find_model(session, name) if name else _default_model(session, ForecastOptions(service=service))
+        find_model(session, name) if name else default_forecaster(session, ForecastOptions(service=service))
     )
     history = shared_history(session, [model], service)
     for issued_at, first, issued, version in session.rows(f"""
@@ -95,28 +87,6 @@ def resolve(
             + history.extent()
         )
     return Request(model, history, area, names, at, slot, None)
-
-
-def find_area(text: str, areas: list[str], names: dict[str, str]) -> str:
-    """By its id, by its name in any case, or by a part of only one name."""
-    wanted = text.strip().casefold()
-    if text in areas:
-        return text
-    spellings = {area: names.get(area, area).casefold() for area in areas}
-    exact = [area for area in areas if wanted in (area.casefold(), spellings[area])]
-    # A number that is no id must not be taken for a street's.
-    partial = [area for area in names if wanted in spellings[area]] if wanted and not wanted.isdigit() else []
-    if len(matches := exact or partial) == 1:
-        return matches[0]
-    if matches:
-        more = f", and {len(matches) - _MOST_MATCHES} more" * (len(matches) > _MOST_MATCHES)
-        choices = ", ".join(place(area, names) for area in matches[:_MOST_MATCHES])
-        raise UsageError(f"{text!r} fits several areas: {choices}{more}. Give one id.")
-    # TLC joins several places in one name.
-    by_spelling = {word: area for area in areas for word in (area.casefold(), *spellings[area].split("/"))}
-    close = dict.fromkeys(by_spelling[word] for word in difflib.get_close_matches(wanted, by_spelling))
-    guess = f" Did you mean {' or '.join(place(area, names) for area in close)}?" if close else ""
-    raise UsageError(f'There is no area {text!r}.{guess} `taxiduck sql "from areas"` lists them all.')
 
 
 def _last_to_forecast(demand: History, fitting: str) -> str | None:

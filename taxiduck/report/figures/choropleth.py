@@ -9,8 +9,8 @@ import polars as pl
 import shapely
 from numpy.typing import NDArray
 
+from taxiduck.areas.names import area_label
 from taxiduck.errors import TaxiduckError
-from taxiduck.report.figures.selection import area_label
 from taxiduck.report.figures.style import colour, colours, inert, ranked_bars, styled, translucent
 from taxiduck.report.geography import Geography
 from taxiduck.workspace import Session

@@ -1,9 +1,9 @@
 """Which area, period and model a figure is about."""
 
-import difflib
 from dataclasses import dataclass
 from datetime import datetime
 
+from taxiduck.areas.names import area_label, area_names, find_area
 from taxiduck.errors import TaxiduckError, UsageError
 from taxiduck.forecasting.data.history import History, check_target, when
 from taxiduck.models import BASELINES, OBSERVED_WEATHER, PICKUPS
@@ -38,19 +38,8 @@ class Selection:
         """The SQL condition for the area, which is given by its id or its name, and its name for a title."""
         if self.area is None:
             return "true", "all areas"
-        names: dict[str, str | None] = dict(session.rows("SELECT area, name FROM areas ORDER BY area"))
-        asked = self.area.strip().casefold()
-        found = [area for area in names if area.casefold() == asked]
-        found = [self.area] if self.area in names else found
-        found = found or [area for area, name in names.items() if name and name.casefold() == asked]
-        if len(found) > 1:
-            raise UsageError(f"Several areas are called {self.area!r}. Give one's id: {', '.join(found[:10])}.")
-        if not found:
-            known = sorted({name for name in names.values() if name})
-            close = [name for name in known if asked in name.casefold()] or difflib.get_close_matches(self.area, known)
-            advice = f"Did you mean {' or '.join(map(repr, close[:3]))}?" if close else "The view `areas` lists them."
-            raise UsageError(f"There is no area {self.area!r}. {advice}")
-        return f"area = {literal(found[0])}", area_label(found[0], names[found[0]])
+        area = find_area(session, self.area)
+        return f"area = {literal(area)}", area_label(area, area_names(session).get(area))
 
     def forecaster(self, session: Session, or_scored: bool) -> tuple[str | None, History]:
         """The model of the newest forecast, or else the best of the latest evaluation, and the counts it is about."""
@@ -81,10 +70,6 @@ class Selection:
             f"{self.model!r} has no such forecast to draw. Run {commands} first."
             + f" There are: {others}." * bool(others)
         )
-
-
-def area_label(area: str, name: str | None) -> str:
-    return f"{name} ({area})" if name else f"area {area}"
 
 
 def nothing_in(history: History, place: str) -> TaxiduckError:
