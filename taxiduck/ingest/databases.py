@@ -11,9 +11,11 @@ from datetime import date, timedelta
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from taxiduck.areas import parse_scheme
 from taxiduck.errors import TaxiduckError
 from taxiduck.ingest.convert import copy_key, keep_as_copy, stored_copy
 from taxiduck.ingest.fileless import Fileless
+from taxiduck.ingest.layouts import recognise
 from taxiduck.ingest.layouts.trip_columns import NAMES
 from taxiduck.ingest.options import reading_options
 from taxiduck.ingest.reports import Report
@@ -26,9 +28,10 @@ from taxiduck.ingest.sources import (
     read_source,
     was_read_with,
 )
+from taxiduck.tables.condition import rows_left_out
 from taxiduck.tables.database_days import NO_DAY, Checksums, DatabaseDays, is_date, is_within
 from taxiduck.tables.databases import OpenTable, TableAddress, database_errors, open_database_table
-from taxiduck.tables.parquet_files import CHECKSUM, DAY, types_of
+from taxiduck.tables.parquet_files import BOOKKEEPING, CHECKSUM, DAY, types_of
 from taxiduck.tables.table import Table
 from taxiduck.workspace import Session, Source, Transaction, literal
 from taxiduck.workspace.bindings import CONVERTED
@@ -45,7 +48,8 @@ RECENT_ROWS = 100_000
 RECENT_DAYS = 3
 _FEWEST_TO_MISS = 20
 """A day with fewer rows, such as a wrong date or a booking, may go without a warning."""
-_TIMES = (("slot",), NAMES["pickup_date"], NAMES["pickup_at"], NAMES["requested_at"])
+_TIMES = (NAMES["pickup_at"], NAMES["pickup_date"], NAMES["requested_at"], ["slot"])
+_NO_MONTH = "none"  # sorts after any other, so such rows go in the last part
 
 
 class Part(NamedTuple):
@@ -79,7 +83,7 @@ class DatabaseTable(Fileless):
             log.info("%s is ingested already.%s", name, kept)
             return held
         if kept:
-            log.info("%s has changed.%s", name, kept)
+            log.info("%s was ingested before.%s", name, kept)
         with as_bad_file(name):
             parts = _parts(transaction.session(), name, rows or read_parquet(copies), options)
         return _replace_parts(transaction, held, current, parts, options, report)
@@ -109,7 +113,7 @@ def _updated_rows(
     days = {day for day in held | found if is_within(day, since) and held.get(day) != found.get(day)}
     if not days:
         return None
-    log.info("%s: fetched %s rows, of the days that have changed.", name, f"{database.fetch(days, fetched):,}")
+    log.info("%s has changed. Rows fetched: %s.", name, f"{database.fetch(days, fetched):,}")
     _warn_of_deleted_days(name, {day: held[day][0] for day in days - found.keys()})
     unchanged = f"FROM {read_parquet(copies)} WHERE {DAY} NOT IN (SELECT unnest({literal(sorted(days))}))"
     return f"({unchanged} UNION ALL FROM {read_parquet([fetched])})"
@@ -149,14 +153,15 @@ def _first_recent_day(held: Checksums) -> str | None:
 
 def _parts(session: Session, name: str, scan: str, options: dict[str, Any]) -> list[Part]:
     """Runs of whole months on the city's clock, so that a new trip costs only the last of them."""
-    table = Table(session, Path(name), scan, types_of(session, scan), False, options)
-    month = f"coalesce(strftime({_local_time(table)}, '%Y-%m'), '9999')"
-    query = f"SELECT {month}, count(*), sum({CHECKSUM}) FROM {scan} GROUP BY 1 ORDER BY 1"
+    types = {column: type_ for column, type_ in types_of(session, scan).items() if column not in BOOKKEEPING}
+    is_large = session.value(f"SELECT count(*) FROM {scan}") >= 2 * PART_ROWS
+    month = _month_of_row(Table(session, Path(name), scan, types, False, options)) if is_large else f"'{_NO_MONTH}'"
+    query = f"SELECT {month}, count(*), sum(hash({DAY}, {CHECKSUM})) FROM {scan} GROUP BY 1 ORDER BY 1"
     if not (months := session.rows(query)):
         raise TaxiduckError("it has no rows.")
     runs: list[list[tuple[Any, ...]]] = [[]]
     for position, row in enumerate(months):
-        later = (rows for label, rows, _ in months[position:] if label != "9999")
+        later = (rows for label, rows, _ in months[position:] if label != _NO_MONTH)
         if min(sum(rows for _, rows, _ in runs[-1]), sum(later)) >= PART_ROWS:
             runs.append([])
         runs[-1].append(row)
@@ -164,7 +169,7 @@ def _parts(session: Session, name: str, scan: str, options: dict[str, Any]) -> l
     return [
         Part(
             name + suffix,
-            hashlib.sha256(repr((table.types, run)).encode()).hexdigest()[:32],
+            hashlib.sha256(repr((types, [row[1:] for row in run])).encode()).hexdigest()[:32],
             # A database keeps no order, but of two rows with the same trip id the later counts.
             f"FROM {scan} WHERE {month} BETWEEN {literal(run[0][0])} AND {literal(run[-1][0])} ORDER BY ALL",
         )
@@ -172,12 +177,15 @@ def _parts(session: Session, name: str, scan: str, options: dict[str, Any]) -> l
     ]
 
 
-def _local_time(table: Table) -> str:
-    times = ["NULL::TIMESTAMP"]
-    for names in _TIMES:
-        with suppress(TaxiduckError):  # recognition will say why it cannot be read, if that matters
-            times.append(table.time(*names) or "NULL")
-    return f"coalesce({', '.join(times)})"
+def _month_of_row(table: Table) -> str:
+    """SQL. Only trips, counts and flows have one, since they alone are judged row by row."""
+    time = None
+    with suppress(TaxiduckError):  # reading the part will say what is wrong, and how to cure it
+        if "where" in table.options:
+            table.filtered = rows_left_out(table, table.options["where"])
+        fields = recognise(table, parse_scheme(table.session.layout.areas)).fields
+        time = fields.get("pickup_at") or fields.get("slot")
+    return f"if(staging.is_time({time}), strftime({time}, '%Y-%m'), '{_NO_MONTH}')" if time else f"'{_NO_MONTH}'"
 
 
 def _replace_parts(

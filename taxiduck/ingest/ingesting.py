@@ -63,7 +63,7 @@ def ingest(
 def files_to_ingest(paths: Iterable[str | Path | Fileless], options: dict[str, Any]) -> tuple[list[Input], list[str]]:
     given = list(paths)
     found, problems = expand([path for path in given if not isinstance(path, Fileless)], options.get("map", ()))
-    files = [*found, *(path for path in given if isinstance(path, Fileless))]
+    files: list[Input] = [*found, *(path for path in given if isinstance(path, Fileless))]
     if not files:
         raise IngestError(problems) if problems else UsageError("Name at least one file or folder to ingest.")
     return files, problems
@@ -78,7 +78,8 @@ def add_files(
     warns_of_gaps: bool = True,
 ) -> tuple[list[Source], list[str]]:
     """The sources that hold the files' rows, and a message for each file that failed."""
-    manifest, added, problems = transaction.manifest, [], []
+    manifest, problems = transaction.manifest, []
+    added: list[Source | None] = []
     paths: list[Path] = []
     before, covered_before = source_spans(manifest), coverage_by_service(manifest)
     gaps_before, areas_before = undeclared_gaps(transaction.session()), named_areas(transaction.session())

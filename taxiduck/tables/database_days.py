@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Collection
 from datetime import date
 from pathlib import Path
@@ -15,6 +16,7 @@ if TYPE_CHECKING:
     import ibis
 
 NO_DAY = ""
+_DATED = re.compile(r"\d[-/.]\w+[-/.]\d|\d{8}")
 Checksums = dict[str, tuple[int, int]]
 """For each day, the number of its rows and the sum of their checksums."""
 
@@ -29,11 +31,13 @@ def is_date(day: str) -> bool:
 
 class DatabaseDays:
     def __init__(self, backend: ibis.BaseBackend, table: ibis.Table, times: list[str]) -> None:
-        """A row's day comes from the first of the columns `times` that has a value."""
+        """A row's day comes from the first of the columns `times` that holds dates, and has one in that row."""
         import ibis
 
-        self._backend, self._table, self._times = backend, table, times
-        self._day = ibis.coalesce(*(_day_of(table[name]) for name in times), ibis.literal(NO_DAY))
+        self._backend, self._table = backend, table
+        self._times = times = list(filter(self._holds_dates, times))
+        days = [_day_of(table[name]) for name in times]
+        self._day = ibis.coalesce(*days, NO_DAY) if days else ibis.literal(NO_DAY)
         self._checksum = _checksum(backend, table)
         self.schema = arrow_schema(backend, self._rows(table))
 
@@ -54,6 +58,15 @@ class DatabaseDays:
             table = self._from(since).filter(self._day.isin(sorted(days)))
         return write_rows(self._backend, self._rows(table), file)
 
+    def _holds_dates(self, name: str) -> bool:
+        """One that is called time or day may hold only 08:30, or Monday."""
+        column = self._table[name]
+        if column.type().is_timestamp() or column.type().is_date():
+            return True
+        texts = self._table.select(text=column.cast("string"))
+        sample = batches(self._backend, texts.filter(texts.text != "").limit(100))
+        return any(_DATED.search(text) for batch in list(sample) for text in batch["text"].to_pylist())
+
     def _rows(self, table: ibis.Table) -> ibis.Table:
         return with_plain_types(table.mutate(**{DAY: self._day, CHECKSUM: self._checksum}))
 
@@ -61,7 +74,7 @@ class DatabaseDays:
         """A condition on the bare column, so that an index on it is used."""
         import ibis
 
-        if not since:
+        if not since or not self._times or self._table[self._times[0]].type().is_numeric():
             return self._table
         time = self._table[self._times[0]]
         is_blank = time.isnull() | (time == "") if time.type().is_string() else time.isnull()

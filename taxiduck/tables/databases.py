@@ -5,6 +5,7 @@ from __future__ import annotations
 import hashlib
 import os
 import re
+import warnings
 from collections.abc import Iterator
 from contextlib import closing, contextmanager
 from dataclasses import dataclass, replace
@@ -21,7 +22,7 @@ if TYPE_CHECKING:
     import ibis
 
 SQLITE_HASH = "taxiduck_hash"
-_EXTRAS = {"postgresql": "postgres", "sqlite": "sqlite", "mysql": "mysql"}
+_EXTRAS = {"postgresql": ".[postgres]", "sqlite": ".[sqlite]", "mysql": ".[mysql]"}
 _ALIASES = {"postgres": "postgresql", "mariadb": "mysql", "sqlite3": "sqlite"}
 _IN_A_FILE = ("sqlite", "duckdb")
 _CONNECT_SECONDS = 10
@@ -100,7 +101,12 @@ def database_errors() -> Iterator[None]:
 @contextmanager
 def open_database_table(address: TableAddress) -> Iterator[OpenTable]:
     with database_errors():
-        backend = _connect(address)
+        try:
+            backend = _connect(address)
+        except ImportError:
+            extra = _EXTRAS.get(address.scheme, f"ibis-framework[{address.scheme}]")
+            cure = f'Run `pip install "{extra}"` in the clone of taxiduck.'
+            raise TaxiduckError(f"its driver is missing. {cure}") from None
     try:
         with database_errors():
             rows, names = _table(backend, address.names)
@@ -113,29 +119,28 @@ def _connect(address: TableAddress) -> ibis.BaseBackend:
     import ibis
 
     scheme = address.scheme
-    try:
-        backend = getattr(ibis, _EXTRAS.get(scheme, scheme))
-    except ImportError:
-        extra = f".[{_EXTRAS[scheme]}]" if scheme in _EXTRAS else f"ibis-framework[{scheme}]"
-        raise TaxiduckError(f'its driver is missing. Run `pip install "{extra}"` in the clone of taxiduck.') from None
     if scheme in _IN_A_FILE and not Path(address.location).is_file():
         raise TaxiduckError(f"there is no file {address.location}.")
     if scheme == "duckdb":
-        return backend.connect(address.location, read_only=True)
+        return ibis.duckdb.connect(address.location, read_only=True)
     if scheme == "sqlite":
         import sqlite3
 
         connection = sqlite3.connect(f"{Path(address.location).as_uri()}?mode=ro", _CONNECT_SECONDS, uri=True)
         connection.create_function(SQLITE_HASH, 1, _hash, deterministic=True)
         connection.text_factory = partial(str, encoding="utf-8", errors="backslashreplace")  # SQLite never checks it
-        return backend.from_connection(connection)
+        return ibis.sqlite.from_connection(connection)
     url = urlsplit(f"{scheme}://{address.location}")
     settings: dict[str, Any] = {"user": unquote(url.username)} if url.username else {}
     if password := os.environ.get(PASSWORD_VARIABLE):
         settings["password"] = password
     if scheme in ("postgresql", "mysql") and "connect_timeout" not in parse_qs(url.query):
         settings["connect_timeout"] = _CONNECT_SECONDS  # so that a host which is down does not hold up cron
-    return ibis.connect(f"{scheme}://{address.location}", **settings)
+    if scheme == "mysql":  # Ibis asks for UTC by its name, which many servers do not know
+        settings["init_command"] = "SET time_zone = '+00:00'"
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Unable to set session timezone")
+        return ibis.connect(f"{scheme}://{address.location}", **settings)
 
 
 def _hash(content: bytes) -> int:

@@ -51,6 +51,8 @@ def arrow_schema(backend: ibis.BaseBackend, table: ibis.Table) -> pa.Schema:
     def stored_as(field: pa.Field) -> pa.DataType:
         if backend.name == "sqlite" and field.name not in BOOKKEEPING:
             return pa.string()
+        if pa.types.is_integer(field.type) and field.type.bit_width < 64:  # Ibis takes MySQL's YEAR for a byte
+            return pa.int64()
         return pa.timestamp("us", field.type.tz and "UTC") if pa.types.is_timestamp(field.type) else field.type
 
     return pa.schema((field.name, stored_as(field)) for field in table.schema().to_pyarrow())
@@ -97,4 +99,5 @@ def _array(values: tuple[object, ...], type_: pa.DataType) -> pa.Array:
 
     if type_ == pa.string():
         return pa.array([None if value is None else str(value) for value in values], type_)
-    return pa.array(values).cast(type_)
+    # MySQL's BIT columns come as bytes.
+    return pa.array([int.from_bytes(value) if isinstance(value, bytes) else value for value in values]).cast(type_)

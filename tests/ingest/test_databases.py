@@ -49,6 +49,13 @@ def database(request):
 
 
 @pytest.fixture
+def closed_port():
+    with socket.socket() as closed:
+        closed.bind(("127.0.0.1", 0))
+        yield closed.getsockname()[1]
+
+
+@pytest.fixture
 def small_parts(monkeypatch):
     """So that a few hundred rows are a large table."""
     for name, size in {"PART_ROWS": 150, "RECENT_ROWS": 50, "RECENT_DAYS": 1}.items():
@@ -174,7 +181,7 @@ def test_a_refresh_fetches_only_the_days_that_changed(database, city, monkeypatc
     database.run("UPDATE trips SET fare = 99 WHERE trip_id IN (?, ?)", old["trip_id"], recent["trip_id"])
     with caplog.at_level(logging.INFO):
         city.refresh()
-    assert "fetched 100 rows" in caplog.text
+    assert "Rows fetched: 100." in caplog.text
     assert city.store.manifest().sources[0] == may and city.store.manifest().sources[1].id != june.id
     assert rows(city, "SELECT pickup_at FROM trips WHERE fare = 99") == [(recent["pickup_at"],)]
 
@@ -260,6 +267,28 @@ def test_sqlite_may_hold_anything_in_any_column(sqlite, city, written):
     assert rows(city, "SELECT DISTINCT fare FROM trips") == [(1 / 3,)]
 
 
+def test_parts_and_days_follow_the_times_as_they_are_read(sqlite, city, small_parts, caplog):
+    """A cancelled booking counts when it was made. Times of day have their date in another column."""
+    draw = random.Random(0)
+    trips = [trip for day in ("05-30", "05-31", "06-01", "06-02") for trip in day_of_trips(f"2024-{day}", draw)]
+    trips[-1].update(pickup_at=at("2024-06-02 12:00"), status="cancelled", pickup_area=4)
+    log = [
+        {"date": f"{trip['pickup_at']:%F}", "time": f"{trip['pickup_at']:%T}", "requested_at": trip["pickup_at"]}
+        | {"zone": trip["pickup_area"], "status": trip["status"], "payment": None}
+        for trip in trips
+    ]
+    log[-1]["requested_at"] = at("2024-05-30 12:00")
+    sqlite.run("CREATE TABLE trips (date, time, requested_at, zone, status, payment)")
+    sqlite.insert("trips", log[1:])
+    city.ingest(sqlite.url, table="trips")
+    sqlite.insert("trips", log[:1])
+    with caplog.at_level(logging.INFO):
+        assert sorted(city.ingest(sqlite.url, table="trips")["rows_read"]) == [199, 201]
+    assert "Rows fetched: 100." in caplog.text and stored_pickups(city) == pickups(trips)
+    assert rows(city, "SELECT DISTINCT reason FROM rejections") == [("unknown_area",)]
+    assert rows(city, "SELECT DISTINCT payment FROM trips") == [(None,)]
+
+
 def test_postgres_types_schemas_and_zones(postgres, tmp_path, small_parts):
     city, zone = taxiduck.init(tmp_path / "berlin", step="1h", timezone="Europe/Berlin"), ZoneInfo("Europe/Berlin")
     draw = random.Random(0)
@@ -293,6 +322,14 @@ def test_postgres_types_schemas_and_zones(postgres, tmp_path, small_parts):
     assert value(city, "SELECT count(*) FROM sources") == 0
 
 
+def test_a_table_with_no_times_is_followed_too(database, city):
+    database.run('CREATE TABLE zones ("LocationID" integer, "Borough" text, "Zone" text)')
+    for number, name in (4, "Alphabet City"), (12, "Battery Park"):
+        database.insert("zones", [{"LocationID": number, "Borough": "Manhattan", "Zone": name}])
+        city.ingest(database.url, table="zones")
+    assert rows(city, "SELECT kind, rows_kept FROM sources") == [("area names", 2)]
+
+
 def test_an_expression_is_read_and_counts_once(database, city):
     trips = fill(database)
     password = {} if database.is_sqlite else {"password": os.environ["TAXIDUCK_DATABASE_PASSWORD"]}
@@ -324,13 +361,14 @@ def test_rows_come_a_batch_at_a_time(database, monkeypatch):
 @pytest.mark.parametrize(
     "url",
     [
-        f"postgresql://me:{SECRET}@127.0.0.1/fleet",
-        f"jdbc:postgresql://127.0.0.1/fleet?user=me&password={SECRET}",
-        f"mysql://127.0.0.1/fleet?PassW%6Frd={SECRET}",
-        f"host=127.0.0.1 password={SECRET}",
+        f"postgresql://me:{SECRET}@127.0.0.1:PORT/fleet",
+        f"jdbc:postgresql://127.0.0.1:PORT/fleet?user=me&password={SECRET}",
+        f"mysql://127.0.0.1:PORT/fleet?PassW%6Frd={SECRET}",
+        f"host=127.0.0.1 port=PORT password={SECRET}",
     ],
 )
-def test_a_url_with_a_password_is_refused_and_not_shown(url, city, cli, monkeypatch):
+def test_a_url_with_a_password_is_refused_and_not_shown(url, city, cli, monkeypatch, closed_port):
+    url = url.replace("PORT", str(closed_port))
     watch(city, url, monkeypatch)
     for command in (["ingest", url, "--table", "trips"], ["ingest", url], ["remove", url], ["refresh"], ["status"]):
         output = cli("-w", city.path, *command).output
@@ -357,26 +395,23 @@ def test_the_password_is_nowhere_in_the_workspace_or_the_output(postgres, city, 
         raise ValueError(f"bad login {password}")
 
 
-def test_mistakes_name_their_cure(sqlite, city, tmp_path, monkeypatch):
+def test_mistakes_name_their_cure(sqlite, city, tmp_path, monkeypatch, closed_port):
     fill(sqlite)
     (tmp_path / "notes.db").write_text("not a database, though it is long enough to be taken for one")
-    with socket.socket() as closed:
-        closed.bind(("127.0.0.1", 0))
-        for url, table, message in [
-            (sqlite.url, None, "with --table. The tables are trips"),
-            (sqlite.url, "rides; DROP TABLE trips", "no such table. The tables are trips"),
-            (f"sqlite:///{tmp_path}/notes.db", "trips", "not a database"),
-            (f"postgresql://127.0.0.1:{closed.getsockname()[1]}/fleet", "trips", "Connection refused"),
-            ("postgresql://127.0.0.1:port/fleet", "trips", "USER@HOST:PORT"),
-            ("nosuch://127.0.0.1/fleet", "trips", "no database that Ibis reads"),
-            (tmp_path / "fleet.db", "trips", "sqlite:///fleet.db --table"),
-        ]:
-            with pytest.raises((IngestError, UsageError), match=message):
-                city.ingest(url, table=table)
+    for url, table, message in [
+        (sqlite.url, None, "with --table. The tables are trips"),
+        (sqlite.url, "rides; DROP TABLE trips", "no such table. The tables are trips"),
+        (f"sqlite:///{tmp_path}/notes.db", "trips", "not a database"),
+        (f"postgresql://127.0.0.1:{closed_port}/fleet", "trips", "Connection refused"),
+        ("postgresql://127.0.0.1:port/fleet", "trips", "USER@HOST:PORT"),
+        ("nosuch://127.0.0.1/fleet", "trips", "no database that Ibis reads"),
+        (tmp_path / "fleet.db", "trips", "sqlite:///fleet.db --table"),
+    ]:
+        with pytest.raises((IngestError, UsageError), match=message):
+            city.ingest(url, table=table)
     with pytest.raises(TaxiduckError, match="taxiduck init"):
         taxiduck.Workspace(taxiduck.workspace.Store(tmp_path / "none")).ingest(sqlite.url, table="trips")
 
-    monkeypatch.delitem(vars(ibis), "sqlite")
-    monkeypatch.setitem(sys.modules, "ibis.backends.sqlite", None)
-    with pytest.raises(IngestError, match=r'pip install "\.\[sqlite\]"'):
-        city.ingest(sqlite.url, table="trips")
+    monkeypatch.setitem(sys.modules, "psycopg", None)
+    with pytest.raises(IngestError, match=r'pip install "\.\[postgres\]"'):
+        city.ingest(f"postgresql://127.0.0.1:{closed_port}/fleet", table="trips")

@@ -1,5 +1,5 @@
--- sources: The ingested files. Rows read equal rows kept plus rows rejected.
--- Grain: one row for each file, each earlier version of one that still counts, and each bundle of a feed's files.
+-- sources: The ingested files, frames and tables of databases. Rows read equal rows kept plus rows rejected.
+-- Grain: one row for each file, frame, part of a table and bundle of a feed, and each earlier version that counts.
 -- Columns:
 --   kind: What the file holds, such as trips, counts, flows, events or area names.
 --   rows_read: Rows in the file.

@@ -1,6 +1,6 @@
 -- staging.payment_code(word): TLC's number for a way to pay that a file gives in words, with 7 for apps and 8 for others.
 CREATE OR REPLACE MACRO staging.payment_code(word) AS CASE
-    WHEN trim(word) = '' THEN NULL
+    WHEN nullif(trim(word), '') IS NULL THEN NULL
     WHEN lower(trim(word))[:3] IN ('cre', 'crd', 'car', 'deb') THEN 1
     WHEN lower(trim(word))[:3] IN ('cas', 'csh') THEN 2
     WHEN lower(trim(word))[:3] IN ('no', 'no ', 'noc') THEN 3
