@@ -1,6 +1,5 @@
 """The centres, neighbours and outlines of a tiling's cells, stored so that the views need no library."""
 
-
 from taxiduck.areas import Tiling
 from taxiduck.workspace import Transaction
 
