@@ -13,7 +13,7 @@ import click
 
 import taxiduck
 from benchmarks.tables import markdown
-from taxiduck.commands import JOBS, main
+from taxiduck.commands import JOBS, command_name, main
 
 ROOT = Path(__file__).resolve().parents[1]
 REFERENCE = ROOT / "docs" / "reference"
@@ -41,7 +41,7 @@ def commands_page() -> str:
         "# Commands",
         "`make docs` writes this page from `--help`. To change it, edit `taxiduck/commands/`. `--help` itself also "
         "lists the models, the policies and the kinds of areas.",
-        "\n".join(f"- {job}: {_contents(str(one.name) for one in commands)}" for job, commands in JOBS.items()),
+        "\n".join(f"- {job}: {_contents(map(command_name, commands))}" for job, commands in JOBS.items()),
         f"```text\n{root.get_help()}\n```",
     ]
     for name in main.list_commands(root):

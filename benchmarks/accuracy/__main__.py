@@ -6,6 +6,7 @@ libraries change. The part `rivals` only makes those forecasts. Run the part `sp
 To try some cases only, name them in TAXIDUCK_BENCH_CASES, as in bikes,new-green. Such a run leaves results/ alone.
 """
 
+from benchmarks.accuracy.groups import groups
 from benchmarks.accuracy.horizons import horizons
 from benchmarks.accuracy.known_ahead import known_ahead
 from benchmarks.accuracy.new_city import new_city
@@ -19,5 +20,16 @@ from benchmarks.parts import run_parts
 
 if __name__ == "__main__":
     run_parts(
-        __doc__, rivals, one_step, other_models, new_city, untrained, horizons, totals, known_ahead, scenarios, speed
+        __doc__,
+        rivals,
+        one_step,
+        other_models,
+        new_city,
+        untrained,
+        horizons,
+        totals,
+        groups,
+        known_ahead,
+        scenarios,
+        speed,
     )

@@ -14,7 +14,6 @@ import polars as pl
 from benchmarks.accuracy.cases import GREEN, MANHATTAN
 from benchmarks.accuracy.selection import chosen, save_table
 from benchmarks.accuracy.workspaces import trained_workspace
-from benchmarks.parts import run_parts
 from benchmarks.tables import Row
 from taxiduck.forecasting.data.history import DAY, History
 from taxiduck.forecasting.demand.groups import Grouping, sum_groups
@@ -89,7 +88,3 @@ def _bands(session: Session, areas: pl.Series) -> Grouping:
     known = set(areas)
     ordered = [area for (area,) in session.rows("SELECT area FROM areas ORDER BY lat") if area in known]
     return Grouping("band", {area: str(position // 6) for position, area in enumerate(ordered)})
-
-
-if __name__ == "__main__":
-    run_parts(__doc__, groups)

@@ -25,6 +25,7 @@ SELECT
     NULL::DOUBLE AS pinball,
     NULL::DOUBLE AS skill,
     NULL::INTEGER AS folds,
+    NULL::STRUCT(other VARCHAR, difference DOUBLE, low DOUBLE, high DOUBLE, days BIGINT)[] AS differences,
     NULL::TIMESTAMP AS evaluated_at,
     NULL::VARCHAR AS run_by,
     NULL::VARCHAR AS verdict,

@@ -8,5 +8,6 @@ SELECT
     NULL::VARCHAR AS area,
     NULL::BIGINT AS actual,
     NULL::VARCHAR AS reason,
+    NULL::VARCHAR AS target,
     NULL::VARCHAR AS demand  -- the setting that it was made under
 WHERE false;

@@ -5,7 +5,7 @@ from __future__ import annotations
 from numbers import Integral
 from typing import TYPE_CHECKING
 
-from taxiduck.api.methods.arguments import Time, as_time, checked
+from taxiduck.api.arguments import Time, as_time, checked
 from taxiduck.errors import UsageError
 from taxiduck.report.figures.maps import demand_map, forecast_map, frame_map
 from taxiduck.report.figures.plan import plan_figure

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import os
 import re
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
@@ -12,6 +11,7 @@ from typing import TYPE_CHECKING
 
 import duckdb
 
+from taxiduck.api.arguments import as_path, checked
 from taxiduck.api.query_arguments import Params, bind
 from taxiduck.errors import TaxiduckError, UsageError
 from taxiduck.workspace import Session, Store, identifier
@@ -30,8 +30,7 @@ def run_query(
     store: Store, query: str, params: Params = None, named: Mapping[str, object] | None = None
 ) -> Iterator[duckdb.DuckDBPyRelation | None]:
     """`named` has frames that the query reads by name, and further values of its `$name` parameters."""
-    if not isinstance(query, str):
-        raise UsageError(f"The query must be text, not {type_name(query)}.")
+    checked(query, str, "The query", "text")
     with store.session() as session, _plain_errors():
         statements = _statements(session, query)
         if not statements:
@@ -46,9 +45,7 @@ def run_query(
 def export(store: Store, rows: object, path: str | Path, params: Params, named: Mapping[str, object]) -> Path:
     from taxiduck.exports.files import check_place, format_of, write_result
 
-    if not isinstance(path, str | os.PathLike):
-        raise UsageError(f"The path must be text or a Path, not {type_name(path)}.")
-    path = Path(path).expanduser()
+    path = as_path(path, "The path", "text or a Path")
     format_ = format_of(path)
     check_place(path, store.manifest())
     if not isinstance(rows, str):
@@ -74,8 +71,7 @@ class IbisTables:
     def table(self, name: str) -> ir.Table:
         import ibis
 
-        if not isinstance(name, str):
-            raise UsageError(f"The name of a view must be text, not {type_name(name)}.")
+        checked(name, str, "The name of a view", "text")
         manifest = self._store.manifest()
         if self._session is None or self._session.manifest.commit != manifest.commit:
             self._session = Session(self._store.root, manifest)

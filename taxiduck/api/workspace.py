@@ -7,7 +7,7 @@ from datetime import timedelta
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from taxiduck.api.methods.arguments import as_path, checked
+from taxiduck.api.arguments import as_path, checked
 from taxiduck.api.methods.dispatching import Dispatching
 from taxiduck.api.methods.explaining import Explaining
 from taxiduck.api.methods.forecasting import Forecasting

@@ -3,6 +3,7 @@
 import difflib
 
 from taxiduck.errors import UsageError
+from taxiduck.listing import some_of
 from taxiduck.workspace import Session
 
 _MOST_MATCHES = 6
@@ -30,9 +31,8 @@ def find_area(session: Session, text: str) -> str:
     if len(matches := exact or partial) == 1:
         return matches[0]
     if matches:
-        more = f", and {len(matches) - _MOST_MATCHES} more" * (len(matches) > _MOST_MATCHES)
-        choices = ", ".join(area_label(area, names.get(area)) for area in matches[:_MOST_MATCHES])
-        raise UsageError(f"{text!r} fits several areas: {choices}{more}. Give one id.")
+        choices = some_of((area_label(area, names.get(area)) for area in matches), _MOST_MATCHES)
+        raise UsageError(f"{text!r} fits several areas: {choices}. Give one id.")
     # TLC joins several places in one name.
     by_spelling = {word: area for area in areas for word in (area.casefold(), *spellings[area].split("/"))}
     close = dict.fromkeys(by_spelling[word] for word in difflib.get_close_matches(wanted, by_spelling))

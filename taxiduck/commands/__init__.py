@@ -1,64 +1,65 @@
 """The command line: each command parses, calls the library and prints."""
 
+from collections import UserDict
+from importlib import import_module
 from pathlib import Path
 from typing import Any
 
 import click
 
-from taxiduck.commands import (
-    demo,
-    dispatching,
-    evaluating,
-    explaining,
-    fetching,
-    forecasts,
-    pages,
-    planning,
-    predictability,
-    queries,
-    refreshing,
-    sources,
-    studies,
-    training,
-)
 from taxiduck.commands.process import prepare_process
 from taxiduck.commands.shared import invocation, quiet_option
 
-# Each command, in its order of use, with its line in `taxiduck --help`. A line must fit a window of 80 columns.
+# Each command's module and function, in its order of use, with its line in `taxiduck --help`.
+# A line must fit a window of 80 columns.
 JOBS = {
-    "New here": {demo.demo: "Run the whole job on a synthetic city, offline."},
+    "New here": {"demo.demo": "Run the whole job on a synthetic city, offline."},
     "Data": {
-        sources.init: "Make an empty workspace.",
-        fetching.fetch: "Download TLC's trips and zones, or the weather.",
-        sources.ingest: "Add files, folders or a database's table.",
-        sources.remove: "Forget a source or a saved model.",
+        "sources.init": "Make an empty workspace.",
+        "fetching.fetch": "Download TLC's trips and zones, or the weather.",
+        "sources.ingest": "Add files, folders or a database's table.",
+        "sources.remove": "Forget a source or a saved model.",
     },
     "Questions": {
-        queries.status: "Show what is there, the gaps, and what to run next.",
-        queries.sql: "Run DuckDB SQL over the workspace's views.",
-        pages.report: "Write a report: one HTML file that opens offline.",
-        predictability.predictability: "Measure how predictable each area's demand is.",
+        "queries.status": "Show what is there, the gaps, and what to run next.",
+        "queries.sql": "Run DuckDB SQL over the workspace's views.",
+        "pages.report": "Write a report: one HTML file that opens offline.",
+        "predictability.predictability": "Measure how predictable each area's demand is.",
     },
     "Forecasts": {
-        training.models: "List the kinds of model, or one kind's settings.",
-        training.train: "Train a model, and save it as a new version.",
-        evaluating.evaluate: "Score models on a past period, and compare them.",
-        forecasts.forecast: "Forecast the demand in every area.",
-        explaining.explain: "Say why an area's forecast is what it is.",
-        studies.study: "Repeat a paper's experiment on this workspace's data.",
+        "training.models": "List the kinds of model, or one kind's settings.",
+        "training.train": "Train a model, and save it as a new version.",
+        "evaluating.evaluate": "Score models on a past period, and compare them.",
+        "forecasts.forecast": "Forecast the demand in every area.",
+        "explaining.explain": "Say why an area's forecast is what it is.",
+        "studies.study": "Repeat a paper's experiment on this workspace's data.",
     },
     "Fleet": {
-        dispatching.dispatch: "Replay days, size a fleet, or say where taxis go now.",
-        planning.plan: "Plan next week's drivers, by hour and by shift.",
-        pages.map_: "Write the drivers' map of the pickups expected.",
+        "dispatching.dispatch": "Replay days, size a fleet, or say where taxis go now.",
+        "planning.plan": "Plan next week's drivers, by hour and by shift.",
+        "pages.map_": "Write the drivers' map of the pickups expected.",
     },
     "Upkeep": {
-        refreshing.refresh: "Bring everything up to date: the one line for cron.",
-        refreshing.rollback: "Bring back an earlier version of a model.",
-        sources.rebuild: "Change a setting, and build again from the same sources.",
+        "refreshing.refresh": "Bring everything up to date: the one line for cron.",
+        "refreshing.rollback": "Bring back an earlier version of a model.",
+        "sources.rebuild": "Change a setting, and build again from the same sources.",
     },
 }
-COMMANDS = [command for job in JOBS.values() for command in job]
+
+
+def command_name(path: str) -> str:
+    return path.partition(".")[2].rstrip("_")
+
+
+class _Commands(UserDict[str, Any]):
+    """Each is imported when it is asked for, so that one more command does not slow the start of the others."""
+
+    def __getitem__(self, name: str) -> click.Command:
+        if isinstance(path := self.data[name], str):
+            module, function = path.split(".")
+            self.data[name] = getattr(import_module(f"{__name__}.{module}"), function)
+        command: click.Command = self.data[name]
+        return command
 
 
 class _Program(click.Group):
@@ -70,7 +71,7 @@ class _Program(click.Group):
         width = max(map(len, self.commands))
         for job, lines in JOBS.items():
             with formatter.section(job):
-                formatter.write_dl([(f"{command.name:{width}}", line) for command, line in lines.items()])
+                formatter.write_dl([(f"{command_name(path):{width}}", line) for path, line in lines.items()])
 
     def __call__(self, *arguments: Any, **options: Any) -> Any:
         prepare_process()
@@ -80,7 +81,7 @@ class _Program(click.Group):
 @click.group(
     "taxiduck",
     cls=_Program,
-    commands=COMMANDS,
+    commands=_Commands({command_name(path): path for job in JOBS.values() for path in job}),
     params=[quiet_option()],
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
 )

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from taxiduck.commands.shared import command, format_option, invocation, show, single_option, workspace
+from taxiduck.commands.shared import command, format_option_for_areas, invocation, show, single_option, workspace
 
 if TYPE_CHECKING:
     import polars as pl
@@ -21,7 +21,7 @@ _WIDEST = 120
 @single_option("--model", metavar="NAME", help="Whose forecast. Default: the latest forecast's model.")
 @single_option("--at", metavar="TIME", help="The time of issue. Default: the newest forecast that has the slot.")
 @single_option("--service", metavar="NAME", help="Explain one service. Default: the one the model was trained for.")
-@format_option
+@format_option_for_areas
 def explain(area: str, format_: str, **options: Any) -> None:
     """Say why an area's forecast is what it is.
 

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from taxiduck.commands.shared import command, format_option, invocation, show, workspace
+from taxiduck.commands.shared import command, format_option_for_areas, invocation, show, workspace
 from taxiduck.models import PICKUPS, TARGET_NOUNS
 from taxiduck.workspace import literal
 
@@ -30,7 +30,7 @@ _MOST_GROUP_ROWS = 200
 @click.option("--by", metavar="ATTRIBUTE", help="Also sum the areas that share a column of `areas`, such as borough.")
 @click.option("--scenarios", type=int, metavar="N", help="Also draw N paths. --format csv or json then prints those.")
 @click.option("--seed", type=int, metavar="N", help="Seed the draws of --scenarios. Default: 0.")
-@format_option
+@format_option_for_areas
 def forecast(name: str | None, format_: str, **options: Any) -> None:
     """Forecast the pickups, or drop-offs, in every area.
 

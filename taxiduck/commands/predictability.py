@@ -5,7 +5,7 @@ from typing import Any
 
 import click
 
-from taxiduck.commands.shared import command, format_option, show, workspace
+from taxiduck.commands.shared import command, format_option_for_areas, show, workspace
 from taxiduck.commands.training import parse_settings
 
 log = logging.getLogger(__name__)
@@ -23,7 +23,7 @@ log = logging.getLogger(__name__)
 @click.option(
     "--set", "settings", multiple=True, metavar="KEY=VALUE", callback=parse_settings, help="Change their settings."
 )
-@format_option
+@format_option_for_areas
 def predictability(format_: str, **options: Any) -> None:
     """Measure how predictable each area's demand is.
 

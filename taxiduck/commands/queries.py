@@ -7,7 +7,16 @@ import sys
 import click
 import duckdb
 
-from taxiduck.commands.shared import TO_FILE, command, command_prefix, format_option, invocation, show, workspace
+from taxiduck.commands.shared import (
+    TO_FILE,
+    command,
+    command_prefix,
+    format_option,
+    format_option_for_areas,
+    invocation,
+    show,
+    workspace,
+)
 from taxiduck.errors import TaxiduckError, UsageError
 from taxiduck.workspace import literal
 
@@ -40,7 +49,7 @@ def status(format_: str, check: bool) -> None:
 
 @command()
 @click.argument("query")
-@format_option
+@format_option_for_areas
 def sql(query: str, format_: str) -> None:
     """Run DuckDB SQL over the workspace's views.
 

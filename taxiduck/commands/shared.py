@@ -79,7 +79,7 @@ def _once(context: click.Context, option: click.Parameter, values: tuple[Any, ..
 single_option = partial(click.option, multiple=True, callback=_once)
 
 
-def format_option(function: Callable[..., Any]) -> Callable[..., Any]:
+def format_option(function: Callable[..., Any], has_areas: bool = False) -> Callable[..., Any]:
     """Adds --format and --output. The command hands its `format_` to `show`, with all its rows unless it is "table"."""
 
     @click.option("--format", "format_", type=click.Choice(FORMATS), help="How to print the result. Default: table.")
@@ -87,12 +87,14 @@ def format_option(function: Callable[..., Any]) -> Callable[..., Any]:
         "--output",
         type=click.Path(dir_okay=False, readable=False, path_type=Path),
         metavar="FILE",
-        help="Write all the rows to a file: .csv, .parquet, .json, .xlsx, or .geojson if they have an area.",
+        help=f"Write all the rows to a file: .csv, .parquet, .json{', .geojson' * has_areas} or .xlsx.",
     )
     @wraps(function)
     def with_output(format_: str | None, output: Path | None, **arguments: Any) -> Any:
         if output is None:
             return function(format_=format_ or "table", **arguments)
+        if output.suffix.lower() == ".geojson" and not has_areas:
+            raise taxiduck.UsageError(f"{output}: GeoJSON needs a column `area`, and this command's rows have none.")
         values = [one for value in arguments.values() for one in (value if isinstance(value, tuple) else [value])]
         invocation().output = checked_output(output, format_, [one for one in values if isinstance(one, str | Path)])
         return function(format_=TO_FILE, **arguments)
@@ -100,10 +102,14 @@ def format_option(function: Callable[..., Any]) -> Callable[..., Any]:
     return with_output
 
 
+format_option_for_areas = partial(format_option, has_areas=True)
+
+
 def checked_output(path: Path, format_: str | None, inputs: Iterable[str | Path] = ()) -> Output:
     """Refuses a wrong name before any work is done."""
     from taxiduck.exports.files import check_place, format_of
 
+    format_ = format_ or ("table" if path.suffix.lower() == ".txt" else None)
     output = Output(path, format_of(path, format_, " For any other name, give --format."))
     store = locate(invocation().folder)
     check_place(path, store.manifest() if store.exists() else None, inputs)

@@ -12,6 +12,7 @@ from duckdb import DuckDBPyRelation
 from taxiduck.areas import outlines, parse_scheme
 from taxiduck.errors import TaxiduckError, UsageError
 from taxiduck.exports.text import AS_JSON, json_keys, json_object, text_rows
+from taxiduck.listing import some_of
 from taxiduck.workspace import Session, Store
 
 log = logging.getLogger(__name__)
@@ -49,10 +50,9 @@ def write_geojson(relation: DuckDBPyRelation, out: TextIO, store: Store) -> None
         out.write(f'"geometry": {geometry(area) if area in shapes else "null"}}}')
     out.write("\n]}\n")
     if unplaced:
-        listed = ", ".join("NULL" if area is None else area for area, _ in unplaced.most_common(_MOST_LISTED))
-        more = f" and {len(unplaced) - _MOST_LISTED:,} more" * (len(unplaced) > _MOST_LISTED)
+        listed = some_of(("NULL" if area is None else area for area, _ in unplaced.most_common()), _MOST_LISTED)
         count = f"{unplaced.total():,} of {number + 1:,}"
-        log.warning("Rows with a null geometry: %s. These areas have no outline: %s%s.", count, listed, more)
+        log.warning("Rows with a null geometry: %s. These areas have no outline: %s.", count, listed)
 
 
 def _area_column(relation: DuckDBPyRelation) -> int:

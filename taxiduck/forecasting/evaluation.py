@@ -11,7 +11,7 @@ from taxiduck.forecasting.data.history import History, check_horizon, check_targ
 from taxiduck.forecasting.demand.baselines import Baseline
 from taxiduck.forecasting.demand.outside import OutsideModel
 from taxiduck.forecasting.folds import Untrained, backtest_folds, check_folds
-from taxiduck.forecasting.lookup import find_model, saved_models, split_name, usable_models
+from taxiduck.forecasting.lookup import find_model, kind_and_target, saved_models, usable_models
 from taxiduck.forecasting.model import Model
 from taxiduck.forecasting.options import EvaluationOptions
 from taxiduck.forecasting.periods import check_order
@@ -66,7 +66,7 @@ def _named_models(session: Session, names: Sequence[str], options: EvaluationOpt
     """Baselines and `pretrained` forecast what --target says, or else what the others do."""
 
     def find(name: str, counted: str) -> Model:
-        kind, counted = split_name(name, counted)
+        kind, counted = kind_and_target(name, counted)
         is_kind = kind in MODELS or kind in DESTINATION_MODELS
         own = name_for(kind, counted) if is_kind and (name == kind and options.target) else name
         if is_kind and options.folds and not session.manifest.find_version(own):

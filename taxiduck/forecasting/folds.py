@@ -6,6 +6,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from datetime import datetime, time
 from itertools import pairwise
+from numbers import Integral
 from pathlib import Path
 
 from taxiduck.errors import TaxiduckError, UsageError
@@ -37,7 +38,7 @@ class Untrained(Model):
 
 
 def check_folds(folds: object) -> None:
-    if folds is not None and not (type(folds) is int and folds > 0):
+    if folds is not None and not (isinstance(folds, Integral) and int(folds) > 0):
         raise UsageError(f"--folds must be a whole number from 1 up, not {folds!r}.")
 
 
@@ -49,6 +50,12 @@ def backtest_folds(job: Job, models: Sequence[Model], options: EvaluationOptions
     fixed = [model for model in models if model.name not in trainings]
     fixed.append(find_model(session, load_target(models[0].target).average.name, history.target))
     edges = _fold_edges(history, fixed, trainings, options, folds)
+    for name, training in trainings.items():
+        if training.start and training.start >= edges[0]:
+            raise TaxiduckError(
+                f"{name} learns from {when(training.start)} on, so it has nothing to learn from before the first fold, "
+                f"which starts at {when(edges[0])}. Give a later --from, or train it from an earlier day."
+            )
     _warn_of_searches(session, models, edges[0])
 
     files: dict[str, list[Path]] = defaultdict(list)

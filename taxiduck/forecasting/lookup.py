@@ -62,7 +62,7 @@ def _unknown_kind(name: str, version: ModelVersion) -> str | None:
     )
 
 
-def split_name(name: str, counted: str) -> tuple[str, str]:
+def kind_and_target(name: str, counted: str) -> tuple[str, str]:
     """The inverse of `name_for`. A name with no ending is taken to be for what is `counted`."""
     kind = name.removesuffix(name_for("", DROPOFFS))
     return kind, counted if kind == name else DROPOFFS
@@ -80,7 +80,7 @@ def find_model(session: Session, name: str, counted: str = PICKUPS) -> Model:
         return as_model(name, version)
     if name in outside:
         return outside[name]
-    kind, counted = split_name(name, counted)
+    kind, counted = kind_and_target(name, counted)
     if kind in BASELINES:
         return Baseline(kind, counted)
     if kind == PRETRAINED:

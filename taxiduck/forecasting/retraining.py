@@ -48,15 +48,13 @@ class Retraining:
 
 def due_retraining(session: Session, settings: RefreshSettings) -> Retraining | None:
     name = serving_name(session, settings.model)
-    serving = next((model for model in saved_models(session, "demand") if model.name == name), None)
+    serving = next(
+        (model for model in saved_models(session, "demand") if (model.name, model.counted) == (name, PICKUPS)), None
+    )
     if settings.retrain_after is None or not (serving or name in MODELS):
         return None
     fits = serving is not None and not serving.mismatch(session)
-    history = (
-        serving.history(session)
-        if serving and fits
-        else History.of(session, target=serving.counted if serving else PICKUPS)
-    )
+    history = serving.history(session) if serving and fits else History.of(session)
     first, end = history.span()
     start = floor_to(end - settings.trial, history.step)
     if len(history.slots(first, start)) * history.step < _LEAST_HISTORY:
@@ -76,9 +74,7 @@ def due_retraining(session: Session, settings: RefreshSettings) -> Retraining | 
         return None
 
     kind = serving.kind if serving else name
-    options = TrainingOptions(
-        kind, name, until=start, service=history.service, settings=settings.train, target=history.target
-    )
+    options = TrainingOptions(kind, name, until=start, service=history.service, settings=settings.train)
     if serving and fits:
         kept = training_like(session, serving)
         options = replace(kept, name=name, until=start, settings={**kept.settings, **settings.train})
@@ -105,7 +101,7 @@ def retrain(transaction: Transaction, due: Retraining) -> None:
     session, name, serving, options = transaction.session(), due.options.name, due.serving, due.options
     new = as_model(f"{name} (new)", train_version(transaction, options, saved_by=_SAVED_BY).record)
     # A user who asks for another kind wants that one, even if pretrained is better.
-    incumbent = serving or (Pretrained(options.target) if options.kind == DEFAULT_MODEL else None)
+    incumbent = serving or (Pretrained() if options.kind == DEFAULT_MODEL else None)
     backtest = Backtest.run(session, [new, *filter(None, [incumbent])], EvaluationOptions(due.start, due.end))
     rmse = {
         model: session.value(f"SELECT rmse(actual, forecast) FROM ({query}) WHERE scored")

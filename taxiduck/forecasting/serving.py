@@ -4,7 +4,7 @@ from taxiduck.errors import TaxiduckError
 from taxiduck.forecasting.data.history import History
 from taxiduck.forecasting.demand.pretrained import Pretrained
 from taxiduck.forecasting.issuing import forecast
-from taxiduck.forecasting.lookup import default_model
+from taxiduck.forecasting.lookup import default_model, find_demand_model
 from taxiduck.forecasting.options import ForecastOptions
 from taxiduck.forecasting.versions import previous_name
 from taxiduck.models import BASELINES, DEFAULT_MODEL, HISTORICAL_AVERAGE, MODELS, PRETRAINED
@@ -24,6 +24,7 @@ def issue(transaction: Transaction, settings: RefreshSettings) -> str | None:
         name = PRETRAINED if is_pretrained_serving(transaction.session(), settings.model) else HISTORICAL_AVERAGE
     for model in dict.fromkeys([name, HISTORICAL_AVERAGE, "last-slot"]):
         try:
+            find_demand_model(transaction.session(), model)  # the map and dispatch need pickups
             forecast(transaction, model, ForecastOptions())
         except TaxiduckError as error:
             if model == "last-slot":

@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from dataclasses import replace
 
-from taxiduck.models import DESTINATION_AVERAGE
+from taxiduck.models import DESTINATION_KINDS, DROPOFFS, MODELS, name_for
 from taxiduck.workspace import ModelVersion, Transaction
 from taxiduck.workspace.retention import delete_results_of_model
 from taxiduck.workspace.stored_tables import decode_key
@@ -45,13 +45,20 @@ def remove_model(transaction: Transaction, name: str) -> bool:
         numbers = [
             version.number for version in manifest.versions if version.name == name and version.number not in named
         ]
-    if not (pointed_to or numbers or (name == DESTINATION_AVERAGE and _has_results(transaction, name))):
+    if not (pointed_to or numbers or (_is_kind(name) and _has_results(transaction, name))):
         return False
     transaction.set_versions(version for version in manifest.versions if version.number not in numbers)
     # NAME (previous) points to a version of NAME, whose past forecasts are NAME's and stay.
     expire_unnamed(transaction, lambda version: version.number == pointed_to)
     delete_results_of_model(transaction, name, numbers)
+    for number in numbers:  # folds record no version, so these are known only by the name that was typed
+        delete_results_of_model(transaction, f"{name}@{number}", [])
     return True
+
+
+def _is_kind(name: str) -> bool:
+    """One can have results with no saved model: from `evaluate --folds`, or as destination-average."""
+    return name in DESTINATION_KINDS or name.removesuffix(name_for("", DROPOFFS)) in MODELS
 
 
 def _has_results(transaction: Transaction, name: str) -> bool:

@@ -13,10 +13,10 @@ import numpy as np
 import polars as pl
 
 from taxiduck.dispatch.days import ONE_DAY, midnight
-from taxiduck.dispatch.files.places import some_of
 from taxiduck.dispatch.files.rows import FileOrFrame, check_rows, naming, opened, read_fields
 from taxiduck.dispatch.state import DAY, HOUR, Flags, Ints
 from taxiduck.errors import TaxiduckError, UsageError
+from taxiduck.listing import some_of
 from taxiduck.planning.assignment import Drivers
 from taxiduck.planning.availability import Window, parse_hours, parse_windows
 from taxiduck.planning.shifts import AllowedShifts
@@ -95,7 +95,7 @@ def read_people(session: Session, source: FileOrFrame, weekend: set[int]) -> dic
         log.warning(
             "%s: these drivers' days are all empty, so they count as always available: %s.",
             source,
-            some_of(pl.Series(blank)),
+            some_of(blank),
         )
     return people
 

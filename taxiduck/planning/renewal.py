@@ -5,13 +5,11 @@ from contextlib import AbstractContextManager
 from datetime import date
 from pathlib import Path
 
-import polars as pl
-
 from taxiduck.dispatch.days import ONE_DAY
-from taxiduck.dispatch.files.places import some_of
 from taxiduck.dispatch.saved_plans import SavedPlan
 from taxiduck.errors import TaxiduckError
 from taxiduck.forecasting.data.history import History, ceil_to
+from taxiduck.listing import some_of
 from taxiduck.planning.options import PlanOptions
 from taxiduck.planning.summary import Summary
 from taxiduck.workspace import Session, Store, literal
@@ -49,7 +47,7 @@ def review(store: Store, number: int, today: date) -> None:
         coming = summary.shifts.filter(summary.shifts["starts_at"].dt.date() >= today)
         if path and len(coming) and (absent := unavailable_drivers(session, Path(path), coming)):
             sentences.append(
-                f"By {path}, these drivers can no longer work all their shifts: {some_of(pl.Series(absent))}. "
+                f"By {path}, these drivers can no longer work all their shifts: {some_of(absent)}. "
                 "`taxiduck plan --from DATE` makes a new roster."
             )
     if sentences:

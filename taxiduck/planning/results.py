@@ -7,8 +7,8 @@ import numpy as np
 import polars as pl
 
 from taxiduck.dispatch.days import ONE_DAY
-from taxiduck.dispatch.files.places import some_of
 from taxiduck.dispatch.state import MINUTE
+from taxiduck.listing import some_of
 from taxiduck.planning.final_roster import Checked
 from taxiduck.planning.options import PlanOptions
 from taxiduck.planning.prices import constant_fleet, prices_of_service
@@ -76,7 +76,7 @@ def store_plan(
     if simulations.fallbacks:
         log.warning("Some of the policy's solves failed or ran out of time, so another run may give another roster.")
     if staffing.named and (idle := sorted(set(staffing.named.names) - set(tables["plan_shifts"]["taxi"]))):
-        log.info("These drivers have no shift: %s.", some_of(pl.Series(idle)))
+        log.info("These drivers have no shift: %s.", some_of(idle))
     for sentence in Summary.of(transaction.session(), number).shortfall():
         log.warning("%s", sentence)
     return number

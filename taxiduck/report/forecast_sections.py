@@ -156,7 +156,7 @@ def forecast_section(session: Session, evaluation: Evaluation | None) -> Section
             "table",
             """
             SELECT day, model, service, rmse AS "RMSE", average_rmse AS "the average's RMSE", bias, n AS "rows"
-            FROM forecast_scores WHERE horizon = 1 ORDER BY day DESC, model, service LIMIT 7
+            FROM forecast_scores WHERE horizon = 1 AND target = 'pickups' ORDER BY day DESC, model, service LIMIT 7
             """,
             "One step ahead. A bias under zero means that forecasts ran low.",
             wide=True,

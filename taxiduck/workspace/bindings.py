@@ -48,7 +48,8 @@ MANIFEST_MACROS = (
 )
 _VERSION = """STRUCT(
     version INTEGER, model VARCHAR, kind VARCHAR, names VARCHAR[], services VARCHAR[], trained_from TIMESTAMP,
-    trained_until TIMESTAMP, horizon INTEGER, seed BIGINT, saved_at TIMESTAMP, saved_by VARCHAR, expired BOOLEAN
+    trained_until TIMESTAMP, horizon INTEGER, seed BIGINT, saved_at TIMESTAMP, saved_by VARCHAR, expired BOOLEAN,
+    target VARCHAR
 )"""
 
 
@@ -99,7 +100,7 @@ def _version_rows(manifest: Manifest) -> Iterator[str]:
     for version in manifest.versions:
         names = [name for name, number in manifest.model_names.items() if number == version.number]
         values = [version.number, version.name, version.kind, names, *map(version.metadata.get, described)]
-        yield f"({', '.join(map(literal, [*values, not version.files]))})::{_VERSION}"
+        yield f"({', '.join(map(literal, [*values, not version.files, version.metadata.get('target')]))})::{_VERSION}"
 
 
 def mixed_table_query(schema: str, columns: dict[str, str], parts: dict[str, Path]) -> str:

@@ -11,7 +11,7 @@ import pytest
 
 import taxiduck
 from support import snapshot, steady_trips, trip, value, write
-from taxiduck.commands import COMMANDS
+from taxiduck.commands import main
 
 TRIPS = steady_trips("2024-01-01", "2024-01-03")
 
@@ -96,7 +96,7 @@ def test_a_failing_query_keeps_the_earlier_output(city, cli, tmp_path):
     assert (tmp_path / "out.csv").read_text() == "precious"
 
 
-@pytest.mark.parametrize("command", COMMANDS, ids=lambda command: command.name)
+@pytest.mark.parametrize("command", main.commands.values(), ids=lambda command: command.name)
 def test_every_command_shows_an_example(cli, command):
     assert (
         f"taxiduck {command.name}" in cli(command.name, "--help").stdout.replace("-w nyc ", "").partition("Example")[2]

@@ -82,7 +82,7 @@ def test_a_command_writes_its_full_rows_and_not_its_summary(town, cli, tmp_path)
     "arguments",
     [
         "--output out.xls",
-        "--output out.txt",
+        "--output out.tsv",
         "--output out",
         "--output out.csv.gz",
         "--output out.xlsx --format csv",
@@ -112,6 +112,8 @@ def test_a_stated_format_takes_any_other_name(town, cli, tmp_path):
     for format_, text in {"csv": "a\n1\n", "json": '[{"a": 1}]\n', "table": "a\n-\n1\n"}.items():
         cli("-w", town.path, "sql", "select 1 as a", "--format", format_, "--output", tmp_path / "out.txt")
         assert (tmp_path / "out.txt").read_text() == text
+    assert cli("-w", town.path, "sql", "select 1 as a", "--output", tmp_path / "table.txt").exit_code == 0
+    assert (tmp_path / "table.txt").read_text() == "a\n-\n1\n"
 
 
 @pytest.mark.skipif(not Path("/dev/stdout").exists(), reason="no /dev/stdout")

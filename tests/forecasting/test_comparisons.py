@@ -117,11 +117,20 @@ def test_folds_are_whole_weeks_at_the_end_and_train_a_kind_that_was_never_saved(
     assert "markov" not in autumn.store.manifest().models
 
 
+def test_removing_a_model_removes_its_folds(autumn):
+    autumn.train("lzw")
+    autumn.evaluate("markov", "lzw@2", folds=np.int64(1), start="2023-11-18")
+    autumn.remove("markov", "lzw")
+    for view in ("all_scores", "backtests"):
+        assert rows(autumn, f"select distinct model from {view}") == [("historical-average",)]
+
+
 @pytest.mark.parametrize(
     ("arguments", "code", "words"),
     [
         (["--folds", 0], 2, "from 1 up"),
         (["--folds", 90], 1, "Give fewer --folds"),
+        (["--folds", 2, "--from", "2023-09-01"], 1, "nothing to learn from before the first fold"),
         (["--folds", 5, "--from", "2023-11-18"], 2, "the period has 2"),
     ],
 )
@@ -142,6 +151,9 @@ def test_evaluations_are_kept_and_only_the_latest_rows(autumn, monkeypatch):
     for view in ("scores", "backtests"):
         assert rows(autumn, f"select distinct model, evaluation from {view} order by 1") == latest
     assert value(autumn, "select skill from scores where model = 'zero'") == first.filter(model="zero")["skill"].item()
+
+    pairs = "select other, evaluation from score_differences where model = 'zero' order by 1"
+    assert rows(autumn, pairs) == [("historical-average", 1), ("last-week", 1)]
 
     monkeypatch.setattr(scoring, "KEPT_EVALUATIONS", 2)
     for _ in range(2):
@@ -207,7 +219,10 @@ def test_areas_that_could_not_be_scored_are_named_with_the_reason(tmp_path, cli)
     ingest_counts(city, {key: 0 if key[0] == "4" and key[1] < start else count for key, count in counts.items()})
     city.train("markov", until=start - timedelta(days=1))
     result = cli("-w", city.path, "evaluate", "--from", start)
-    assert "Could not score 4, with 12% of pickups: no pickups in the period that markov learnt from." in result.stderr
+    assert (
+        "Could not score area 4, with 12% of pickups: no pickups in the period that markov learnt from."
+        in result.stderr
+    )
     late = sum(count for (area, slot), count in counts.items() if area == "4" and slot >= start)
     assert rows(city, "select area, actual from unscored_areas") == [("4", late)]
 

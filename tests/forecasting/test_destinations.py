@@ -175,7 +175,10 @@ def test_a_rollback_leaves_no_predictions_of_the_rejected_version(own):
 
 def test_a_mix_of_models_fills_both_views_and_removing_forgets(own, cli):
     printed = cli("-w", own.path, "evaluate", "last-week", MDN).stdout
-    assert [("rmse" in table, "log_loss" in table) for table in printed.split("\n\n")] == [(True, False), (False, True)]
+    assert [("rmse" in table, "log_loss" in table) for table in printed.split("\n\n")[:-1]] == [
+        (True, False),
+        (False, True),
+    ]
     assert value(own, "SELECT count(*) FROM scores") == 2
     assert ("results", "models scored: 2, destination models scored: 2") in [
         (topic, detail[:46]) for topic, detail in own.status()

@@ -60,8 +60,13 @@ def test_they_are_never_taken_for_pickups(city, cli):
     assert value(city, "select count(*) from forecast_windows") == 0
     assert "no forecast to map" in cli("-w", city.path, "map").stderr
     assert city.forecast(at=DAY).select("model", "target").unique().rows() == [("historical-average", "pickups")]
-    with pytest.raises(taxiduck.UsageError, match="forecasts drop-offs"):
-        taxiduck.forecasting.lookup.find_demand_model(city.store.session(), "count-rnn-dropoffs")
+    assert any("The forecast is stale" in problem for problem in city.check())
+
+    settings = city.path / "taxiduck.toml"
+    before = settings.read_text()
+    settings.write_text(before.replace("[refresh]", '[refresh]\nmodel = "count-rnn-dropoffs"'))
+    assert "forecasts drop-offs. Choose a model of pickups" in cli("-w", city.path, "refresh").stderr
+    settings.write_text(before)
 
 
 def test_a_name_keeps_its_target(city, cli):

@@ -155,9 +155,9 @@ def test_scores_are_those_of_one_evaluation(town):
 @pytest.mark.parametrize(
     ("chart", "arguments", "message"),
     [
-        ("series", {"area": "Harbor"}, "Did you mean 'Harbour'"),
+        ("series", {"area": "Harbor"}, "Did you mean Harbour .2."),
         ("series", {"area": "x' OR '1'='1"}, "There is no area"),
-        ("series", {"area": "twin"}, "Give one's id: 3, 4"),
+        ("series", {"area": "twin"}, "Twin .3., Twin .4.. Give one id"),
         ("series", {"area": 4}, r"no counts of pickups for Twin \(4\)"),
         ("series", {"model": "zero"}, r"Run `forecast\('zero'\)`"),
         ("series", {"model": "<i>chain", "target": "dropoffs"}, "no such forecast"),

@@ -18,5 +18,5 @@
 CREATE OR REPLACE VIEW model_versions AS
 SELECT
     version, model, kind, list_contains(names, model) AS is_current, array_to_string(services, '+') AS service,
-    trained_from, trained_until, horizon, seed, saved_at, saved_by, expired
+    trained_from, trained_until, horizon, seed, saved_at, saved_by, expired, staging.target(target) AS target
 FROM (SELECT unnest(staging.versions(), max_depth := 2));

@@ -3,4 +3,4 @@
 -- Columns:
 --   service: The service that was forecast, or those that were summed, joined by +.
 CREATE OR REPLACE VIEW all_scores AS
-SELECT * EXCLUDE (evaluated_at, run_by, verdict) FROM staging.kept_scores;
+SELECT * EXCLUDE (differences, evaluated_at, run_by, verdict) FROM staging.kept_scores;

@@ -4,6 +4,4 @@
 -- Columns:
 --   service: The service that was forecast, or those that were summed, joined by +.
 CREATE OR REPLACE VIEW scores AS
-SELECT * EXCLUDE (evaluated_at, run_by, verdict)
-FROM staging.kept_scores
-SEMI JOIN (SELECT DISTINCT evaluation, model FROM stored.backtests) USING (evaluation, model);
+SELECT * EXCLUDE (differences, evaluated_at, run_by, verdict) FROM staging.latest_scores;

@@ -4,6 +4,7 @@ CREATE OR REPLACE VIEW scores_by_area AS
 SELECT
     evaluation, model, horizon, area,
     unnest(staging.score(scored, actual, forecast, median, p10, p90)),
-    version
+    version,
+    staging.target(any_value(target)) AS target
 FROM stored.backtests
 GROUP BY evaluation, model, horizon, area, version;

@@ -5,7 +5,8 @@
 CREATE OR REPLACE VIEW scores_by_fold AS
 SELECT
     evaluation, model, horizon, fold, min(slot) AS first_slot, max(slot) AS last_slot,
-    unnest(staging.score(scored, actual, forecast, median, p10, p90))
+    unnest(staging.score(scored, actual, forecast, median, p10, p90)),
+    target
 FROM stored.backtests
 WHERE fold IS NOT NULL
-GROUP BY evaluation, model, horizon, fold;
+GROUP BY evaluation, model, horizon, fold, target;

@@ -6,7 +6,8 @@ CREATE OR REPLACE VIEW scores_by_level AS
 SELECT
     evaluation, model, horizon, level,
     unnest(staging.score(scored, actual, forecast, median, p10, p90)),
-    version
+    version,
+    staging.target(any_value(target)) AS target
 FROM stored.backtests
 ASOF JOIN staging.demand_levels ON actual >= level
 GROUP BY evaluation, model, horizon, level, version;

@@ -1,5 +1,4 @@
--- staging.backtest_scores(of_evaluation): the scores of an evaluation whose rows are in stored.backtests. With NULL,
--- those of the evaluations by earlier releases, which stored no scores.
+-- staging.backtest_scores(of_evaluation): the scores of staging.backtests_of, as stored.scores keeps them.
 CREATE OR REPLACE MACRO staging.backtest_scores(of_evaluation) AS TABLE
 WITH measured AS MATERIALIZED (
     SELECT
@@ -12,10 +11,19 @@ WITH measured AS MATERIALIZED (
             staging.pinball(actual, p10, 0.1) + staging.pinball(actual, median, 0.5) + staging.pinball(actual, p90, 0.9)
         ) FILTER (scored) / 3 AS pinball,
         max(fold) AS folds
-    FROM stored.backtests
-    WHERE CASE WHEN of_evaluation IS NULL THEN target IS NULL ELSE evaluation = of_evaluation END
+    FROM staging.backtests_of(of_evaluation)
     GROUP BY evaluation, model, horizon, service, version
+),
+compared AS (
+    SELECT
+        evaluation, model, horizon,
+        list({'other': other, 'difference': difference, 'low': low, 'high': high, 'days': days} ORDER BY other)
+            AS differences
+    FROM staging.rmse_differences(of_evaluation, false)
+    GROUP BY ALL
 )
-SELECT own.* EXCLUDE (folds), 1 - own.rmse / nullif(average.rmse, 0) AS skill, own.folds
+SELECT own.* EXCLUDE (folds), 1 - own.rmse / nullif(average.rmse, 0) AS skill, own.folds, differences
 FROM measured AS own
-LEFT JOIN (FROM measured WHERE staging.is_average(model)) AS average USING (evaluation, horizon);
+LEFT JOIN (FROM measured WHERE staging.is_average(model)) AS average USING (evaluation, horizon)
+LEFT JOIN compared
+    ON compared.evaluation = own.evaluation AND compared.model = own.model AND compared.horizon = own.horizon;

@@ -8,7 +8,7 @@ from numbers import Integral
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from taxiduck.api.methods.arguments import (
+from taxiduck.api.arguments import (
     Paths,
     Time,
     as_path,

@@ -5,7 +5,7 @@ from __future__ import annotations
 from datetime import date
 from typing import TYPE_CHECKING
 
-from taxiduck.api.methods.arguments import Time, as_time, check_names, local_time
+from taxiduck.api.arguments import Time, as_time, check_names, local_time
 from taxiduck.api.methods.base import Methods
 
 if TYPE_CHECKING:

@@ -7,7 +7,7 @@ from datetime import timedelta
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from taxiduck.api.methods.arguments import Paths, Time, several
+from taxiduck.api.arguments import Paths, Time, several
 from taxiduck.api.methods.base import Methods
 
 if TYPE_CHECKING:

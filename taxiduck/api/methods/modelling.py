@@ -7,7 +7,7 @@ from datetime import timedelta
 from numbers import Real
 from typing import TYPE_CHECKING
 
-from taxiduck.api.methods.arguments import Time, as_settings, check_names, checked, local_time, several
+from taxiduck.api.arguments import Time, as_settings, check_names, checked, local_time, several
 from taxiduck.api.methods.base import Methods
 from taxiduck.models import DEFAULT_MODEL, PICKUPS, name_for
 

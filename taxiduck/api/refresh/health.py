@@ -24,7 +24,7 @@ def staleness(session: Session, settings: Settings) -> Iterator[str]:
             f"The data is stale: it ends at {end:%Y-%m-%d %H:%M}, {_roughly(now - end)} ago, and the limit is "
             f"{_roughly(limit)}. Check the feed and cron, or set stale_after under [refresh] in taxiduck.toml."
         )
-    issued = session.value("SELECT max(issued_at) FROM forecasts")
+    issued = session.value("SELECT max(issued_at) FROM forecasts WHERE target = 'pickups'")
     if issued is None:
         yield "There is no forecast. Run `taxiduck refresh`."
     elif end - issued > live:

@@ -8,11 +8,11 @@ import polars as pl
 from taxiduck.areas import outlines
 from taxiduck.dispatch.files.rows import FileOrFrame
 from taxiduck.errors import TaxiduckError
+from taxiduck.listing import some_of
 from taxiduck.workspace import Session
 
 log = logging.getLogger(__name__)
 
-_MOST_NAMED = 10
 _REACH_DEGREES = 0.02  # about 2 km: a taxi may be on a bridge, or in a cell that no trip has touched
 
 
@@ -39,10 +39,6 @@ def with_areas(
     if not far.is_empty():
         log.warning("%s: left out, being far from every known area: %s.", source, some_of(far[key]))
     return rows.with_columns(rows["area"].scatter(by_point.arg_true(), points["area"])).drop_nulls("area")
-
-
-def some_of(ids: pl.Series) -> str:
-    return ", ".join(ids.head(_MOST_NAMED)) + f" and {len(ids) - _MOST_NAMED:,} more" * (len(ids) > _MOST_NAMED)
 
 
 def _areas_at(session: Session, lon: np.ndarray, lat: np.ndarray) -> pl.Series:

@@ -9,7 +9,6 @@ import polars as pl
 
 from taxiduck.dispatch.days import ONE_DAY, midnight
 from taxiduck.dispatch.files.live import read_fleet, read_requests
-from taxiduck.dispatch.files.places import some_of
 from taxiduck.dispatch.files.rows import FileOrFrame
 from taxiduck.dispatch.forecasts import check_destinations, check_model, importing_model, load_outlook, version_of
 from taxiduck.dispatch.live.moves import SHORTEST_SHIFT, LiveCity
@@ -21,6 +20,7 @@ from taxiduck.dispatch.scenario import Scenario, live_scenario
 from taxiduck.dispatch.state import HOUR, MINUTE, NEVER
 from taxiduck.errors import TaxiduckError, UsageError
 from taxiduck.forecasting.data.history import History, when
+from taxiduck.listing import some_of
 from taxiduck.models import ORACLE
 from taxiduck.workspace import Transaction, literal
 from taxiduck.workspace.refresh_settings import live_age

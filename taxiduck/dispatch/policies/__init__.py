@@ -1,4 +1,4 @@
-"""The dispatch policies by name. A new one is a file here and a line in `POLICIES`."""
+"""The dispatch policies by name. Ours are files here, and others come by `register` or an entry point."""
 
 from taxiduck.dispatch.policies.base import BasePolicy
 from taxiduck.dispatch.policies.lookahead import Lookahead

@@ -44,7 +44,7 @@ def keep_scores(
         demand=pl.lit(session.layout.demand),
     )
     transaction.on_commit(partial(_append, rows=rows))
-    return scores
+    return scores.drop("differences")
 
 
 def keep_earlier_scores(transaction: Transaction) -> None:

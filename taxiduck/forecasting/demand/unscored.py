@@ -2,11 +2,14 @@
 
 import logging
 from collections.abc import Mapping
+from itertools import starmap
 
 import polars as pl
 
+from taxiduck.areas.names import area_label
 from taxiduck.forecasting.data.history import History
 from taxiduck.forecasting.model import Model
+from taxiduck.listing import some_of
 from taxiduck.workspace import Transaction, literal
 
 log = logging.getLogger(__name__)
@@ -31,7 +34,7 @@ def keep_unscored_areas(
         ),
         counted AS (SELECT area, sum(actual)::BIGINT AS actual FROM {history.actuals} WHERE {period} GROUP BY area)
         SELECT
-            area, coalesce(name || ' (' || area || ')', area) AS label, actual,
+            area, name, actual,
             actual / nullif((SELECT sum(actual) FROM counted), 0) AS share,
             is_scored IS NOT NULL AS was_asked, coalesce(silent, []) AS silent
         FROM (SELECT DISTINCT area FROM demand_of({literal(history.service)}))
@@ -44,12 +47,12 @@ def keep_unscored_areas(
     reasons = _reasons(history, unscored, names)
     unscored = unscored.with_columns(reason=pl.Series([reasons[area] for area in unscored["area"]], dtype=pl.String))
     for (reason,), areas in unscored.group_by("reason", maintain_order=True):
-        listing = ", ".join(areas["label"].head(_MOST_NAMED))
-        if areas.height > _MOST_NAMED:
-            listing += f" and {areas.height - _MOST_NAMED:,} more in `unscored_areas`"
+        listing = some_of(starmap(area_label, areas.select("area", "name").rows()), _MOST_NAMED)
+        listing += " in `unscored_areas`" * (areas.height > _MOST_NAMED)
         share = f", with {100 * areas['share'].sum():.2g}% of {history.noun}" * bool(areas["share"].count())
         log.info("Could not score %s%s: %s.", listing, share, reason)
-    transaction.put("unscored_areas", {}, unscored.select("area", "actual", "reason", evaluation=pl.lit(evaluation)))
+    labels = {"evaluation": pl.lit(evaluation), "target": pl.lit(history.target)}
+    transaction.put("unscored_areas", {}, unscored.select("area", "actual", "reason", **labels))
 
 
 def _reasons(history: History, unscored: pl.DataFrame, names: Mapping[Model, str]) -> dict[str, str]:

@@ -16,7 +16,7 @@ def verdict(session: Session, evaluation: int, contenders: pl.DataFrame) -> str:
         return f"{opening}, {name} is off by {best['rmse']:.4g}, and there is no other model to compare it with."
     leads = session.frame(f"""
         SELECT model, difference, low, high, days, staging.is_average(model) AS is_average
-        FROM staging.rmse_differences(true) WHERE evaluation = {evaluation} AND other = {literal(name)}
+        FROM staging.rmse_differences({evaluation}, true) WHERE other = {literal(name)}
     """)
     rivals = contenders.join(leads, "model", maintain_order="left").to_dicts()
     unbeaten = [rival for rival in rivals if rival["low"] is None or rival["low"] <= 0]

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from taxiduck.areas.names import area_label
 from taxiduck.errors import TaxiduckError
-from taxiduck.report.figures.style import colour, colours, inert, ranked_bars, styled, translucent
+from taxiduck.report.figures.style import colour, colours, escaped, ranked_bars, styled, translucent
 from taxiduck.report.geography import Geography
 from taxiduck.workspace import Session
 
@@ -30,14 +30,16 @@ def area_figure(session: Session, rows: pl.DataFrame, unit: str, title: str, not
     values = np.array([known.get(area, np.nan) for area in geography.ids], float)
     if np.isnan(values).all():
         raise TaxiduckError("There is no value for any of this workspace's areas. The view `areas` lists their ids.")
-    labels = [inert(area_label(*names)) for names in zip(geography.ids, geography.names, strict=True)]
+    labels = [escaped(area_label(*names)) for names in zip(geography.ids, geography.names, strict=True)]
     drawn = [area for area, rings in enumerate(page["rings"] or ()) if rings and np.isfinite(values[area])]
     if not drawn:
         shown = np.argsort(-np.abs(values))[: min(_MOST_BARS, np.isfinite(values).sum())]
-        bars = ranked_bars([labels[area] for area in shown], values[shown].tolist(), inert(unit))
+        bars = ranked_bars([labels[area] for area in shown], values[shown].tolist(), escaped(unit))
         cause = f"The largest {len(shown)} of {len(known):,}. A map needs the areas' shapes to be ingested."
         return styled(bars, session, title, notes, cause, height=150 + 22 * len(shown))
-    figure = _choropleth(page, values, labels, np.array(drawn), is_demand).update_layout(legend_title_text=inert(unit))
+    figure = _choropleth(page, values, labels, np.array(drawn), is_demand).update_layout(
+        legend_title_text=escaped(unit)
+    )
     undrawn = len(known) - len(drawn)
     left_out = f"Not drawn, for lack of a shape: {undrawn:,} of {len(known):,} areas." * bool(undrawn)
     return styled(figure, session, title, notes, left_out, height=640)

@@ -8,7 +8,7 @@ import polars as pl
 
 from taxiduck.errors import TaxiduckError, UsageError
 from taxiduck.models import DROPOFFS, HISTORICAL_AVERAGE, TARGET_NOUNS, name_for
-from taxiduck.report.figures.style import colour, colours, inert, per_slot, period_in_words, ranked_bars, styled
+from taxiduck.report.figures.style import colour, colours, escaped, per_slot, period_in_words, ranked_bars, styled
 from taxiduck.workspace import Session, literal
 from taxiduck.workspace.times import format_duration
 
@@ -63,7 +63,7 @@ def _lines(scores: pl.DataFrame, metric: str, axis_title: str, step: timedelta) 
         figure.add_scatter(
             x=own["horizon"].to_list(),
             y=own[metric].to_list(),
-            name=inert(model),
+            name=escaped(model),
             mode="lines" if len(own) > _MOST_MARKERS else "lines+markers",
             line={"color": color, "width": 2, "dash": "dot" if model in _AVERAGES else "solid"},
             marker={"symbol": symbol, "size": 7},
@@ -77,7 +77,7 @@ def _lines(scores: pl.DataFrame, metric: str, axis_title: str, step: timedelta) 
 
 
 def _bars(scores: pl.DataFrame, metric: str, axis_title: str) -> go.Figure:
-    figure = ranked_bars([inert(model) for model in scores["model"]], scores[metric].to_list(), axis_title)
+    figure = ranked_bars([escaped(model) for model in scores["model"]], scores[metric].to_list(), axis_title)
     return figure.update_traces(
         marker_color=[colour("muted" if model in _AVERAGES else "series") for model in scores["model"]]
     )

@@ -9,7 +9,7 @@ import polars as pl
 from taxiduck.errors import TaxiduckError
 from taxiduck.forecasting.data.history import History, when
 from taxiduck.report.figures.selection import Selection, nothing_in
-from taxiduck.report.figures.style import DATE_TICKS, colour, colours, inert, per_slot, styled, translucent
+from taxiduck.report.figures.style import DATE_TICKS, colour, colours, escaped, per_slot, styled, translucent
 from taxiduck.workspace import Session, literal
 
 _SHOWN = timedelta(days=7)
@@ -131,4 +131,4 @@ def _line(rows: pl.DataFrame, column: str, name: str, color: str, width: float, 
     is_alone = values.is_not_null() & values.shift(1).is_null() & values.shift(-1).is_null()
     if is_alone.any():  # a line would not show it
         line.update(mode="lines+markers", marker={"size": (6 * is_alone.cast(pl.Int8)).to_list(), "line_width": 0})
-    return line.update(name=inert(name), legendgroup=inert(name), hovertemplate=hover)
+    return line.update(name=escaped(name), legendgroup=escaped(name), hovertemplate=hover)

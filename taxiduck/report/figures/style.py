@@ -35,7 +35,7 @@ def translucent(hexadecimal: str, opacity: float = 0.22) -> str:
     return f"rgba({red}, {green}, {blue}, {opacity})"
 
 
-def inert(text: object) -> str:
+def escaped(text: object) -> str:
     """Plotly reads some tags and %{fields} in text, and a notebook sets what is between dollars as mathematics."""
     return html.escape(str(text), quote=False).replace("$", "&#36;").replace("%{", "&#37;{")
 
@@ -64,7 +64,7 @@ def styled(figure: go.Figure, session: Session, title: str, *notes: str, height:
     )
     return figure.update_layout(
         template={"layout": template},
-        title={"text": inert(title), "subtitle_text": "<br>".join(map(inert, subtitle))},
+        title={"text": escaped(title), "subtitle_text": "<br>".join(map(escaped, subtitle))},
         height=height,
     )
 
