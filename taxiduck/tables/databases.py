@@ -16,7 +16,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 from urllib.parse import parse_qs, unquote, urlsplit
 
 from taxiduck.errors import TaxiduckError, UsageError
-from taxiduck.workspace.database_urls import PASSWORD_VARIABLE, refuse_password
+from taxiduck.workspace.database_urls import IN_A_FILE, PASSWORD_VARIABLE, refuse_password
 
 if TYPE_CHECKING:
     import ibis
@@ -24,7 +24,6 @@ if TYPE_CHECKING:
 SQLITE_HASH = "taxiduck_hash"
 _EXTRAS = {"postgresql": ".[postgres]", "sqlite": ".[sqlite]", "mysql": ".[mysql]"}
 _ALIASES = {"postgres": "postgresql", "mariadb": "mysql", "sqlite3": "sqlite"}
-_IN_A_FILE = ("sqlite", "duckdb")
 _CONNECT_SECONDS = 10
 _MOST_TABLES_SHOWN = 30
 
@@ -51,7 +50,7 @@ class TableAddress:
                 f"{scheme}:// is no database that Ibis reads. A database's URL starts with postgresql://, mysql:// or "
                 "sqlite://, for example. If it is a file, download it first."
             )
-        if scheme in _IN_A_FILE:
+        if scheme in IN_A_FILE:
             # Ibis reads sqlite:///fleet.db as an absolute path, and SQLAlchemy as a relative one.
             written = [folder / Path(path).expanduser() for path in (location, location.removeprefix("/"))]
             return cls(scheme, next(filter(Path.is_file, written), written[0]).resolve().as_posix(), split_name(table))
@@ -65,7 +64,7 @@ class TableAddress:
     def name(self) -> str:
         """The same whoever connects, and with whatever settings."""
         place = self.location
-        if self.scheme not in _IN_A_FILE:
+        if self.scheme not in IN_A_FILE:
             url = urlsplit(f"//{place}")
             place = url.netloc.rpartition("@")[2].lower() + url.path.rstrip("/")
         return "/".join([f"{self.scheme}://{place}", *self.names])
@@ -119,7 +118,7 @@ def _connect(address: TableAddress) -> ibis.BaseBackend:
     import ibis
 
     scheme = address.scheme
-    if scheme in _IN_A_FILE and not Path(address.location).is_file():
+    if scheme in IN_A_FILE and not Path(address.location).is_file():
         raise TaxiduckError(f"there is no file {address.location}.")
     if scheme == "duckdb":
         return ibis.duckdb.connect(address.location, read_only=True)

@@ -1,11 +1,13 @@
 """Telling a database's URL from a path, and keeping passwords out of both."""
 
 import re
+from pathlib import Path
 from urllib.parse import unquote
 
 from taxiduck.errors import UsageError
 
 PASSWORD_VARIABLE = "TAXIDUCK_DATABASE_PASSWORD"
+IN_A_FILE = ("sqlite", "duckdb")
 
 _URL = re.compile(r"\s*[A-Za-z][\w+:]+://")
 # Not by urlsplit, which takes a password with a slash or a # in it for a port, and quotes that in its error.
@@ -20,6 +22,12 @@ def is_url(text: object) -> bool:
 def table_of_part(name: str) -> str:
     """A large table is kept as several sources, whose names say where each starts or ends."""
     return re.sub(r"\.(before|from)-\d{4}-\d\d$", "", name)
+
+
+def database_file(source_path: str) -> Path | None:
+    """The SQLite or DuckDB file that holds this source's table. None for any other source, or if the file is gone."""
+    scheme, _, place = source_path.partition("://")
+    return next(filter(Path.is_file, Path(place).parents), None) if scheme in IN_A_FILE else None
 
 
 def refuse_password(text: str) -> None:
