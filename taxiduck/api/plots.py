@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from numbers import Integral
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, cast
 
 from taxiduck.api.arguments import Time, as_time, checked
 from taxiduck.errors import UsageError
@@ -14,7 +14,7 @@ from taxiduck.report.figures.selection import Selection
 from taxiduck.report.figures.series import series_figure
 from taxiduck.report.figures.week import week_figure
 from taxiduck.workspace import Session, Store
-from taxiduck.workspace.frames import Frame, to_arrow
+from taxiduck.workspace.frames import Frame, to_arrow, type_name
 from taxiduck.workspace.times import parse_time
 
 if TYPE_CHECKING:
@@ -67,6 +67,8 @@ class Plots:
         checked(column, str | None, "column", "a name")
         with self._store.session() as session:
             selection = _selection(session, None, start, to, model=model, service=service, target=target)
+            if type_name(values) == "pandas.Series":  # as `groupby("area").sum()` gives
+                values = cast(Frame, values).to_frame()
             if not isinstance(values, str):
                 if selection != Selection():
                     raise UsageError("A frame is drawn as it is, so only `column` goes with it. Filter it first.")

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from taxiduck.commands.shared import command, format_option_for_areas, invocation, show, workspace
+from taxiduck.errors import UsageError
 from taxiduck.models import PICKUPS, TARGET_NOUNS
 from taxiduck.workspace import literal
 
@@ -16,7 +17,7 @@ if TYPE_CHECKING:
 
 log = logging.getLogger(__name__)
 
-_MOST_GROUP_ROWS = 200
+_MOST_GROUP_COLUMNS = 8
 
 
 @command()
@@ -45,6 +46,8 @@ def forecast(name: str | None, format_: str, **options: Any) -> None:
 
     Example: taxiduck forecast --day tomorrow --format csv
     """
+    if options["by"] is not None and (output := invocation().output) and output.format == "geojson":
+        raise UsageError(f"{output.path}: GeoJSON needs a column `area`, and groups have none. Leave out --by.")
     opened = workspace()
     rows = opened.forecast(name, **options)
     if format_ != "table":
@@ -85,23 +88,28 @@ def forecast(name: str | None, format_: str, **options: Any) -> None:
 
 
 def _show_groups(rows: pl.DataFrame) -> None:
-    """Group by group, the busiest first. Of too many rows to read, it shows each group's busiest slot."""
+    """A column for each of a few groups, the busiest first. Of many groups, it shows each one's busiest slot."""
     import polars as pl
 
     attribute, target = rows.select("attribute", "target").row(0)
     shown = rows.sort(-pl.sum("forecast").over("name"), "name", "slot")
-    is_abridged = rows.height > _MOST_GROUP_ROWS and rows["slot"].n_unique() > 1
-    if is_abridged:
+    shown = shown.with_columns(pl.col("name").fill_null(f"(no {attribute})"))
+    is_many = rows["name"].n_unique() > _MOST_GROUP_COLUMNS
+    if is_many:
         shown = shown.group_by("name", maintain_order=True).agg(pl.all().get(pl.col("forecast").arg_max()))
-    name = pl.col("name").fill_null(f"(no {attribute})")
-    show(shown.select("model", name, "slot", pl.col("forecast").round(2), "p10", "p90"), "table")
+        show(shown.select("model", "name", "slot", pl.col("forecast").round(2), "p10", "p90"), "table")
+    else:
+        interval = pl.format(" ({} to {})", pl.col("p10").cast(pl.Int64), pl.col("p90").cast(pl.Int64)).fill_null("")
+        cells = shown.with_columns(cell=pl.col("forecast").round(1).cast(pl.String) + interval)
+        # A group may be called anything, even "slot".
+        show(cells.rename({"slot": " slot"}).pivot("name", index=" slot", values="cell"), "table")
     if rows["p10"].has_nulls():
         log.info("Groups have no p10 and p90 from a baseline, or with too few past errors to learn them from.")
     log.info(
         "These are the %s by %s%s. The view `forecast_groups` keeps every slot, and --format csv prints it.",
         TARGET_NOUNS[target],
         attribute,
-        ", in each group's busiest slot" * is_abridged,
+        ", in each group's busiest slot" if is_many else ", with p10 to p90" * bool(rows["p10"].count()),
     )
 
 

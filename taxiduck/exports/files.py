@@ -16,7 +16,9 @@ from taxiduck.exports.text import projected, write_csv, write_json
 from taxiduck.workspace import Store, identifier
 from taxiduck.workspace.catalog import CATALOG_FILE
 from taxiduck.workspace.cleanup import STORE_FOLDER
+from taxiduck.workspace.database_urls import database_file
 from taxiduck.workspace.files import replacing, unique_token
+from taxiduck.workspace.frames import to_polars
 from taxiduck.workspace.manifest import MANIFEST_FILE, Manifest
 from taxiduck.workspace.session import VIEWS_FOLDER
 from taxiduck.workspace.settings import SETTINGS_FILE
@@ -75,7 +77,7 @@ def _is_a_workspaces_own(path: Path) -> bool:
 def _is_a_source(path: Path, manifest: Manifest) -> bool:
     """A source may be a folder that is one table, or a file that is away for now."""
     shapes = parse_scheme(manifest.layout.areas).shape_file
-    sources = [Path(source.path) for source in manifest.sources if not source.is_bundle]
+    sources = [database_file(source.path) or Path(source.path) for source in manifest.sources if not source.is_bundle]
     sources += [shapes.path] if shapes else []
     return any(path.is_relative_to(os.path.realpath(source)) or _is_same(path, source) for source in sources)
 
@@ -126,6 +128,10 @@ def write_result(relation: duckdb.DuckDBPyRelation, path: Path, format_: str, st
 
 def _write_parquet(relation: duckdb.DuckDBPyRelation, path: Path) -> None:
     """A sum of integers has 128 bits. Parquet has no such type, and DuckDB would round it to a double."""
+
+    if any(own.id == "interval" for own in relation.types):  # Polars and pandas cannot read Parquet's own intervals
+        to_polars(relation.project("*")).write_parquet(path)
+        return
 
     def write_with(type_: str) -> None:
         names = [identifier(name).replace("{", "{{").replace("}", "}}") for name in relation.columns]

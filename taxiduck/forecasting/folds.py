@@ -108,9 +108,10 @@ def _fold_edges(
         before = max([_AVERAGE_NEEDS_DAYS, len(days) // 3, *needed])
         length = min(HELD_BACK.days, (len(days) - before) // folds)
         if length < 1:
+            cure = "Give fewer --folds" if len(days) > before else "Ingest more data"
             raise TaxiduckError(
                 f"Too little history for {folds} folds: there are {len(days)} days from {when(first)}, and the first "
-                f"fold needs {before} before it. Give fewer --folds. {history.extent()}"
+                f"fold needs {before} before it. {cure}. {history.extent()}"
             )
         days = days[-folds * (length if length < 7 else length // 7 * 7) :]
     elif len(days) < folds:

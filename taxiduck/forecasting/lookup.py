@@ -1,5 +1,6 @@
 """From a name to its model: a saved model's name, NAME@VERSION, ingested forecasts, or a baseline."""
 
+import difflib
 import logging
 import shlex
 from itertools import starmap
@@ -98,9 +99,10 @@ def find_model(session: Session, name: str, counted: str = PICKUPS) -> Model:
         command = f"taxiduck train {kind}" + f" --target {counted}" * (counted != PICKUPS)
         raise TaxiduckError(f"No model named {name!r} has been trained yet. Run `{command}` first.")
     versions = ' `taxiduck sql "from model_versions"` lists the versions.' * ("@" in name)
+    guess = "".join(f" Did you mean the kind {close}?" for close in difflib.get_close_matches(name, MODELS, 1, 0.8))
     raise UsageError(
         f"There is no model {name!r}. Choose from: {_choices(session, 'demand')}. "
-        f"For destinations: {_choices(session, 'destinations')}.{versions}"
+        f"For destinations: {_choices(session, 'destinations')}.{versions}{guess}"
     )
 
 

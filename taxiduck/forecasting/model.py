@@ -43,7 +43,7 @@ class Model:
 
     def why_no_forecast(self, history: History, areas: Sequence[str]) -> dict[str, str]:
         """For each of these areas, of which it forecast nothing in a backtest."""
-        return dict.fromkeys(areas, f"{self.name} has too few earlier counts there")
+        return dict.fromkeys(areas, f"{self.name} gave no forecast there")
 
     def limits(self) -> str:
         """Its `period` and `max_horizon`, as a sentence for messages."""

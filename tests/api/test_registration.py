@@ -48,6 +48,24 @@ def test_a_registered_model_is_trained_scored_and_listed(town):
     assert town.models().filter(kind="daily-mean")["summary"].item().startswith("The mean of the same time of day")
 
 
+@pytest.mark.parametrize(
+    ("right", "wrong", "words"),
+    [
+        (
+            "return summarise(mean, shape=np.full_like(mean, 10))",
+            "return mean",
+            "must return a Prediction, not ndarray",
+        ),
+        ("summarise(mean, shape=np.full_like(mean, 10))", "Prediction(*[mean[0]] * 4)", r"here is \(2, 3, 3\)"),
+        ("return {}", "return {'trees': np.array([object()])}", "DailyMean.weights must return"),
+    ],
+)
+def test_a_model_that_breaks_the_contract_is_told_how(town, right, wrong, words):
+    taxiduck.register("daily-mean", defined(MODEL.replace(right, wrong), "DailyMean"))
+    with pytest.raises(taxiduck.TaxiduckError, match=words):
+        town.train("daily-mean", use_all=True)
+
+
 def test_a_registered_policy_runs_in_other_processes(town):
     taxiduck.register("one-at-a-time", defined(POLICY, "OneAtATime"))
     runs = town.dispatch("2024-01-08..2024-01-09", fleet=30, policy="one-at-a-time")

@@ -2,9 +2,11 @@
 
 import csv
 import json
+import sqlite3
 import subprocess
 import sys
-from datetime import datetime
+from contextlib import closing
+from datetime import datetime, timedelta
 from pathlib import Path
 
 import openpyxl
@@ -59,6 +61,28 @@ def test_repeated_names_and_huge_integers_lose_nothing(town, tmp_path):
     for ending in ("json", "parquet"):
         [row] = READERS[ending](town.export(query, tmp_path / f"out.{ending}"))
         assert list(row.values()) == [1, 2, 3, 2**70 + 1]
+
+
+def test_a_duration_in_parquet_is_a_duration(town, tmp_path):
+    path = town.export("select to_minutes(90) as ride, 1 as a, sum(2) as a", tmp_path / "rides.parquet")
+    assert pq.read_table(path).to_pylist() == [{"ride": timedelta(minutes=90), "a": 1, "a_1": 2}]
+
+
+def test_an_ingested_database_is_never_replaced(city, cli, tmp_path):
+    trips = pl.DataFrame(steady_trips("2024-01-01", "2024-01-03")).to_pandas()
+    with closing(sqlite3.connect(path := tmp_path / "fleet.db")) as database:
+        trips.to_sql("trips", database, index=False)
+    city.ingest(f"sqlite:///{path}", table="trips")
+    before = path.read_bytes()
+    assert cli("-w", city.path, "sql", "select 1", "--format", "csv", "--output", path).exit_code == 2
+    assert path.read_bytes() == before
+
+
+@pytest.mark.parametrize("arguments", [["evaluate", "zero"], ["forecast", "zero", "--by", "area"]])
+def test_geojson_is_refused_before_the_work_where_rows_have_no_area(town, cli, tmp_path, arguments):
+    commit = town.store.manifest().commit
+    result = cli("-w", town.path, *arguments, "--output", tmp_path / "out.geojson")
+    assert (result.exit_code, town.store.manifest().commit) == (2, commit)
 
 
 def test_every_command_that_prints_a_table_takes_it():

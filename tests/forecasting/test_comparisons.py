@@ -14,6 +14,8 @@ import taxiduck
 from support import rows, value
 from support.counts import hourly_counts, ingest_counts
 from taxiduck.forecasting.demand import scoring
+from taxiduck.forecasting.evaluation import evaluate
+from taxiduck.forecasting.options import EvaluationOptions
 
 
 def store_backtests(workspace, errors, actual=100):
@@ -162,6 +164,15 @@ def test_evaluations_are_kept_and_only_the_latest_rows(autumn, monkeypatch):
     assert len(autumn.store.manifest().tables["backtests"]) == 3
 
 
+def test_evaluations_that_run_at_once_are_both_kept(autumn):
+    with autumn.store.job() as slow:
+        evaluate(slow, ["zero"], EvaluationOptions(start=datetime(2023, 11, 17)))
+        autumn.evaluate("last-week", start="2023-11-18")
+    assert rows(autumn, "select evaluation, day(first_slot) from evaluations order by 1") == [(1, 17), (2, 18)]
+    latest = "select distinct model, evaluation from {} order by 1"
+    assert rows(autumn, latest.format("scores")) == rows(autumn, latest.format("backtests"))
+
+
 def test_the_scores_of_an_earlier_release_outlive_its_backtests(autumn):
     store_backtests(autumn, {"historical-average": np.full((1, 3, 2), 4.0), "last-week": np.full((1, 3, 2), -3.0)})
     with autumn.store.write() as transaction:
@@ -220,9 +231,10 @@ def test_areas_that_could_not_be_scored_are_named_with_the_reason(tmp_path, cli)
     city.train("markov", until=start - timedelta(days=1))
     result = cli("-w", city.path, "evaluate", "--from", start)
     assert (
-        "Could not score area 4, with 12% of pickups: no pickups in the period that markov learnt from."
+        "Warning: Could not score area 4, with 12% of pickups: no pickups in the period that markov learnt from."
         in result.stderr
     )
+    assert result.stdout.splitlines()[-1].startswith("By RMSE, without areas that have 12% of pickups, ")
     late = sum(count for (area, slot), count in counts.items() if area == "4" and slot >= start)
     assert rows(city, "select area, actual from unscored_areas") == [("4", late)]
 

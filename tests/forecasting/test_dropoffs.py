@@ -64,7 +64,7 @@ def test_they_are_never_taken_for_pickups(city, cli):
 
     settings = city.path / "taxiduck.toml"
     before = settings.read_text()
-    settings.write_text(before.replace("[refresh]", '[refresh]\nmodel = "count-rnn-dropoffs"'))
+    settings.write_text(f'{before}\n[refresh]\nmodel = "count-rnn-dropoffs"\n')
     assert "forecasts drop-offs. Choose a model of pickups" in cli("-w", city.path, "refresh").stderr
     settings.write_text(before)
 

@@ -173,7 +173,7 @@ def test_the_command_prints_the_groups(city, cli):
     printed = pl.read_csv(io.StringIO(run("borough", "--format", "csv").stdout))
     assert printed.columns[:5] == ["name", "slot", "forecast", "p10", "p90"] and printed.height == 5 * 24
     table = run("borough", "--horizon", "2").stdout.splitlines()
-    assert len(table) == 2 + 5 * 2 and "Together" in table[2] and "(no borough)" in "".join(table)
+    assert len(table) == 2 + 2 and table[0].split()[:2] == ["slot", "Together"] and "(no borough)" in table[0]
     abridged = run("name")
     assert len(abridged.stdout.splitlines()) == 2 + len(AREAS) and "busiest slot" in abridged.stderr
 

@@ -107,6 +107,16 @@ def test_a_services_forecast_is_beside_its_own_actuals(city):
     assert [trace.name for trace in city.plot.series(service="yellow").data] == ["actual"]
 
 
+def test_a_chart_keeps_to_the_service_that_was_asked_for(city):
+    ingest_counts(city, COUNTS, service="green")
+    ingest_counts(city, {key: 50 * count + 9 for key, count in COUNTS.items()}, "large", service="yellow")
+    own = city.forecast(service="green", at=END - HOUR, horizon=2).filter(area="1")
+    city.evaluate()
+    figure = city.plot.series(1, service="green")
+    assert points(figure, "actual")[END - HOUR] == COUNTS["1", END - HOUR]
+    assert max(city.plot.map("forecast", service="green").data[0].x) == pytest.approx(own["forecast"].sum())
+
+
 def test_the_week_is_the_mean_of_each_hour_without_the_one_that_autumn_repeats(town):
     counts = pd.Series(COUNTS).groupby(level=1).sum().drop(REPEATED)
     expected = counts.groupby([counts.index.day_of_week, counts.index.hour]).mean().unstack()

@@ -1,5 +1,6 @@
 """Forecasts that need no training. Each is a table macro in sql/staging/baselines, and a name in `BASELINES`."""
 
+from collections.abc import Sequence
 from datetime import datetime
 
 from taxiduck.forecasting.data.history import History
@@ -17,6 +18,9 @@ class Baseline(DemandModel):
                 forecast AS median, NULL::DOUBLE AS p10, NULL::DOUBLE AS p90, NULL::DOUBLE AS dispersion
             FROM staging.baseline_{self.kind.replace("-", "_")}({history.arguments(start, stop, horizon)})
         """
+
+    def why_no_forecast(self, history: History, areas: Sequence[str]) -> dict[str, str]:
+        return dict.fromkeys(areas, f"the earlier counts that {self.name} needs are not known there")
 
     def areas_at(self, history: History, issued_at: datetime) -> list[str]:
         return history.busy_areas(history.span()[0], issued_at, 0)

@@ -17,6 +17,7 @@ from taxiduck.forecasting.data.history import (
     when,
 )
 from taxiduck.forecasting.data.inputs import choose_inputs
+from taxiduck.forecasting.demand.contract import check_contract
 from taxiduck.forecasting.demand.predictor import Predictor
 from taxiduck.forecasting.demand.saved import ERRORS_FILE, SavedDemandModel
 from taxiduck.forecasting.demand.search import Trial, search, validation_start
@@ -25,7 +26,7 @@ from taxiduck.forecasting.fit_progress import fit_progress
 from taxiduck.forecasting.options import TrainingOptions
 from taxiduck.forecasting.saved import Fit
 from taxiduck.forecasting.settings import setting_name
-from taxiduck.models import PICKUPS, model_class
+from taxiduck.models import MODELS, PICKUPS, model_class
 from taxiduck.models.features.factors import AUTO, COVARIATES, parse_factors
 from taxiduck.models.features.seasonal_means import LOOKBACK_DAYS
 from taxiduck.workspace import Transaction
@@ -65,6 +66,8 @@ def fit(history: History, options: TrainingOptions, settings: Any, start: dateti
     scope = f"{len(areas)} areas" if history.target == PICKUPS else f"the {history.noun} in {len(areas)} areas"
     log.info("Training %s on %s of %s, from %s up to %s.", name, scope, history.label, when(start), when(stop))
     predictor = fit_predictor(history, kind, settings, areas, start, stop, horizon, seed, name)
+    if kind not in MODELS.own:
+        check_contract(predictor, stop)
     details = {"inputs": asdict(predictor.inputs), "areas": predictor.areas}
     errors = {ERRORS_FILE: vars(predictor.errors_in_training(start, stop))}
     return Fit(settings, predictor.model.weights(), start, stop, horizon, details, errors, trials)

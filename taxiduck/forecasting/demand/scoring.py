@@ -8,7 +8,7 @@ from functools import partial
 import polars as pl
 
 from taxiduck.forecasting.data.history import History
-from taxiduck.forecasting.demand.unscored import keep_unscored_areas
+from taxiduck.forecasting.demand.unscored import LARGE_SHARE, keep_unscored_areas
 from taxiduck.forecasting.demand.verdict import verdict
 from taxiduck.forecasting.model import Model
 from taxiduck.workspace import Session, Transaction
@@ -34,13 +34,14 @@ def keep_scores(
                 name,
                 f"{missed:,}",
             )
-    keep_unscored_areas(transaction, history, scores, names)
+    left_out = keep_unscored_areas(transaction, history, scores, names)
+    caveat = f", without areas that have {left_out:.0%} of {history.noun}" * (left_out >= LARGE_SHARE)
     pooled = _pooled(session, scores, [_furthest(scores)])
     contenders = pooled.filter(pl.col("model").is_in([name for model, name in names.items() if model.is_contender]))
     rows = scores.with_columns(
         evaluated_at=pl.lit(wall_clock(session.layout.timezone)),
         run_by=pl.lit(run_by),
-        verdict=pl.lit(verdict(session, evaluation, contenders)),
+        verdict=pl.lit(verdict(session, evaluation, contenders, caveat)),
         demand=pl.lit(session.layout.demand),
     )
     transaction.on_commit(partial(_append, rows=rows))

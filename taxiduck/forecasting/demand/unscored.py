@@ -14,13 +14,15 @@ from taxiduck.workspace import Transaction, literal
 
 log = logging.getLogger(__name__)
 
+LARGE_SHARE = 0.05
+"""With this much of the demand left out, scores no longer speak for the city."""
 _MOST_NAMED = 5
 
 
 def keep_unscored_areas(
     transaction: Transaction, history: History, scores: pl.DataFrame, names: Mapping[Model, str]
-) -> None:
-    """Name them, the busiest first, and keep them all for the view `unscored_areas`."""
+) -> float:
+    """Name them, the busiest first, and keep them all. Returns their share of what happened."""
     session, evaluation = transaction.session(), scores["evaluation"][0]
     period = f"slot BETWEEN {literal(scores['first_slot'].min())} AND {literal(scores['last_slot'].max())}"
     unscored = session.frame(f"""
@@ -50,9 +52,11 @@ def keep_unscored_areas(
         listing = some_of(starmap(area_label, areas.select("area", "name").rows()), _MOST_NAMED)
         listing += " in `unscored_areas`" * (areas.height > _MOST_NAMED)
         share = f", with {100 * areas['share'].sum():.2g}% of {history.noun}" * bool(areas["share"].count())
-        log.info("Could not score %s%s: %s.", listing, share, reason)
+        is_a_surprise = areas["was_asked"].any() and areas["share"].sum() >= LARGE_SHARE
+        log.log(logging.WARNING if is_a_surprise else logging.INFO, "Could not score %s%s: %s.", listing, share, reason)
     labels = {"evaluation": pl.lit(evaluation), "target": pl.lit(history.target)}
     transaction.put("unscored_areas", {}, unscored.select("area", "actual", "reason", **labels))
+    return float(unscored["share"].sum())
 
 
 def _reasons(history: History, unscored: pl.DataFrame, names: Mapping[Model, str]) -> dict[str, str]:

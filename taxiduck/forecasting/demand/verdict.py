@@ -7,11 +7,11 @@ import polars as pl
 from taxiduck.workspace import Session, literal
 
 
-def verdict(session: Session, evaluation: int, contenders: pl.DataFrame) -> str:
+def verdict(session: Session, evaluation: int, contenders: pl.DataFrame, caveat: str) -> str:
     """`contenders` has each model's scores over all horizons, the lowest RMSE first."""
     best, *others = contenders.iter_rows(named=True)
     name, furthest = best["model"], best["last_horizon"]
-    opening = "By RMSE" + f" over horizons 1 to {furthest}" * (furthest > 1)
+    opening = "By RMSE" + f" over horizons 1 to {furthest}" * (furthest > 1) + caveat
     if not others:
         return f"{opening}, {name} is off by {best['rmse']:.4g}, and there is no other model to compare it with."
     leads = session.frame(f"""

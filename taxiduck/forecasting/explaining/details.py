@@ -91,6 +91,9 @@ def weather(request: Request, inputs: Inputs, panel: Panel) -> Detail:
     if len(observed.slots) and (last := int(observed.slots[-1])) >= origin - day:
         described = _conditions(observed.values[-1], usual[last % day]) or "no figures"
         sentences.append(f"Last observed, at {history.time(last):%H:%M}: {described}.")
+        _, mm, _, snow = observed.values[observed.slots >= origin - day].T
+        if (fallen := np.nansum(mm) * 24 / day) >= 1:
+            sentences.append(f"{fallen:.0f} mm of {'snow or ' * bool(np.nansum(snow))}rain fell in the last 24 hours.")
     else:
         sentences.append("None was observed in the day before the issue.")
     return Detail(" ".join(sentences), "the weather")

@@ -61,7 +61,7 @@ class Selection:
         """)
         for model, service, target in candidates:
             if self.model in (None, model) and (target == history.target or (self.model and not self.target)):
-                return model, History.of(session, None if service == history.label else service, target)
+                return model, History.of(session, self.service if service == history.label else service, target)
         if self.model is None:
             return None, history
         others = ", ".join(dict.fromkeys(f"{model} ({service} {target})" for model, service, target in candidates))
