@@ -1,4 +1,4 @@
-"""Ingesting a frame or an Ibis expression. It is known again by its rows, in whatever order they come."""
+"""Ingesting a frame or an Ibis expression. It is known again by its types and rows, in whatever order they come."""
 
 import hashlib
 from pathlib import Path
@@ -9,7 +9,7 @@ import duckdb
 from taxiduck.errors import UsageError
 from taxiduck.ingest.fileless import Fileless
 from taxiduck.ingest.reports import Report
-from taxiduck.ingest.sources import add_new_source, as_bad_file
+from taxiduck.ingest.sources import add_new_source, are_other_rows, as_bad_file, was_read_with
 from taxiduck.tables.databases import database_errors
 from taxiduck.tables.expressions import is_expression, with_plain_types, write_rows
 from taxiduck.workspace import Source, Transaction
@@ -17,7 +17,7 @@ from taxiduck.workspace.frames import to_arrow
 from taxiduck.workspace.quoting import read_parquet
 
 
-class Frame(Fileless):
+class FrameRows(Fileless):
     def __init__(self, rows: Any, name: str | None, file: Path) -> None:
         """The rows are written to the file at once. Frames of the same name are versions, as files of one path are."""
         if name is not None and not (isinstance(name, str) and name.strip() and name.isprintable() and "/" not in name):
@@ -26,11 +26,16 @@ class Frame(Fileless):
         (_write_expression if is_expression(rows) else _write_frame)(rows, file)
         with as_bad_file("The frame"):
             self._digest = _digest(file)
-        self.name = f"frame://{name.strip() if name else f'frame-{self._digest[:8]}'}"
+        self._unnamed = f"frame://frame-{self._digest[:8]}"
+        self.name = f"frame://{name.strip()}" if name else self._unnamed
 
     def add(self, transaction: Transaction, options: dict[str, Any], report: Report) -> list[Source]:
+        # The same rows take the name, so that the next frame of that name is a version of them.
+        unnamed = [other for other in transaction.manifest.sources if other.path == self._unnamed != self.name]
+        unnamed = [other for other in unnamed if not are_other_rows(other.options, options)]
+        options = next((other.options for other in unnamed if was_read_with(other, options)), options)
         source = Source(0, self.name, self._file.stat().st_size, 0, self._digest, "", options=options)
-        return [add_new_source(transaction, source, report, self._file)]
+        return [add_new_source(transaction, source, report, self._file, replaced=unnamed)]
 
     def is_origin_of(self, source: Source) -> bool:
         return source.digest == self._digest
@@ -55,8 +60,12 @@ def _write_frame(frame: Any, file: Path) -> None:
 
 
 def _digest(file: Path) -> str:
-    """Of every value. That of a Parquet file looks only at its end."""
+    """Of every value, and of the types, since a time and an instant hash alike."""
     with duckdb.connect(config={"threads": 1}) as connection:
         rows = connection.sql(f"FROM {read_parquet([file])}")
-        content = rows.columns, rows.aggregate("count(*), sum(hash(*COLUMNS(*)))").fetchall()
+        content = (
+            rows.columns,
+            list(map(str, rows.types)),
+            rows.aggregate("count(*), sum(hash(*COLUMNS(*)))").fetchall(),
+        )
     return hashlib.sha256(repr(content).encode()).hexdigest()[:32]

@@ -10,6 +10,7 @@ from taxiduck.ingest.layouts.trip_columns import NAMES
 from taxiduck.ingest.layouts.weather import WEATHER_FIELDS
 from taxiduck.tables.condition import check_condition
 from taxiduck.tables.dates import check_date_format
+from taxiduck.tables.table import INFERRED
 from taxiduck.tables.text import check_encoding
 from taxiduck.workspace.settings import check_timezone
 from taxiduck.workspace.times import format_duration, parse_duration, parse_time
@@ -54,8 +55,8 @@ def checked_options(**given: Any) -> dict[str, Any]:
 
 
 def reading_options(options: dict[str, Any]) -> dict[str, Any]:
-    """Those that change what is read from a file."""
-    return {name: value for name, value in options.items() if name != "copy"}
+    """Those of the user's that change what is read from a file."""
+    return {name: value for name, value in options.items() if name not in ("copy", INFERRED)}
 
 
 def _issue_time(value: str | date) -> str:

@@ -8,7 +8,15 @@ from taxiduck.ingest.coverage.slots import covered, covering_runs, gives_coverag
 from taxiduck.ingest.coverage.spans import DAY, intersect, inward, length, outward, subtract, union
 from taxiduck.ingest.layouts.long_tables import WHOLE_CITY
 from taxiduck.ingest.repeats.same_times import same_times_warning
-from taxiduck.ingest.versions import Note, how_to_join, replacement_note, trips_lacking, trips_within, within
+from taxiduck.ingest.versions import (
+    Note,
+    how_to_join,
+    replacement_note,
+    short_names,
+    trips_lacking,
+    trips_within,
+    within,
+)
 from taxiduck.tables.folders import are_parts
 from taxiduck.workspace import Session, Source, Span
 
@@ -173,7 +181,7 @@ def _winner(session: Session, earlier: Source, later: Source, overlap: list[Span
     if earlier.resolution != later.resolution and counted_alike > 0.8:
         share = 1  # as when a spreadsheet drops the seconds: no fingerprint survives, but the flows do
     if share < 0.5:
-        names = f"{Path(later.path).name} and {Path(earlier.path).name}"
+        names = " and ".join(short_names(later, earlier))
         if counted_alike > 0.8 and size[small] >= _FEWEST_TO_COMPARE:
             doubt = "though they have nearly the same flows in each slot. If one corrects the other, remove one."
             notes.append((logging.WARNING, f"{names} add up as parts, {doubt}"))
@@ -190,7 +198,7 @@ def _shared_unserved_note(session: Session, earlier: Source, later: Source, over
     query = _SHARE_OF_TRIPS.format(rollup="unserved_rollup", small=later.id, large=earlier.id, within=within(overlap))
     if (session.value(query) or 0) < 0.5:
         return []
-    names = f"{Path(later.path).name} and {Path(earlier.path).name}"
+    names = " and ".join(short_names(later, earlier))
     return [(logging.WARNING, f"{names} share unserved requests, which count twice. `taxiduck remove` one of them.")]
 
 
@@ -222,7 +230,7 @@ def _winner_of_tables(
             "a version of that table nor a part beside it. Give it a --service of its own, or remove the other."
         )
     if equal < _EQUAL_COUNTS_OF_A_REVISION and earlier.path != later.path:
-        names = f"{Path(later.path).name} and {Path(earlier.path).name}"
+        names = " and ".join(short_names(later, earlier))
         cure = "If they count different trips, `remove` one and ingest it with a --service of its own."
         notes.append((logging.WARNING, f"{names} are taken for versions, though most of their counts differ. {cure}"))
     return later if len(new) >= _REVISION_SIZE * len(old) else earlier

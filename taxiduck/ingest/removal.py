@@ -12,11 +12,11 @@ from taxiduck.workspace.database_urls import is_url, refuse_password, table_of_p
 
 VERSIONS_WITHOUT_COPY = " (earlier versions without --copy)"
 """After a path, it names the overwritten versions that a rebuild may be unable to read."""
+_DEFAULT_SCHEMAS = ("public", "main")  # which a source's name leaves out
 
 
 def remove_source(transaction: Transaction, name: str) -> list[str]:
     """By path, file name or feed. Returns the names of what it removed. The caller publishes the change."""
-    refuse_password(name)
     file_name = name.removesuffix(VERSIONS_WITHOUT_COPY)
     manifest, path = transaction.manifest, Path(file_name).expanduser()
     full = str(path.parent.resolve() / path.name)
@@ -32,6 +32,7 @@ def remove_source(transaction: Transaction, name: str) -> list[str]:
         matches = [source for source in matches if source.overwritten and not stored_copy(transaction, source)]
     feed_files = {} if matches or file_name != name else feed_files_named(transaction, name, full)
     if not matches and not feed_files:
+        refuse_password(name)
         raise TaxiduckError(
             f"There is no source or model called {name!r}. `taxiduck status` lists the models, and "
             '`taxiduck sql "from sources"` the sources.'
@@ -51,8 +52,11 @@ def _parts_of_table(sources: list[Source], name: str) -> list[Source]:
     if is_url(name) and not name.startswith("frame://"):
         whole = TableAddress.parse(name, None).name
         return [source for source, table in tables if f"{table}/".startswith(f"{whole}/")]
-    ending = "/" + "/".join(split_name(name)).lower()
-    return [source for source, table in tables if table.lower().endswith(ending)]
+    names = [part.lower() for part in split_name(name)]
+    for written in (names, names[1:]) if names[1:] and names[0] in _DEFAULT_SCHEMAS else (names,):
+        if found := [source for source, table in tables if table.lower().endswith("/" + "/".join(written))]:
+            return found
+    return []
 
 
 def is_held(transaction: Transaction, path: str) -> bool:

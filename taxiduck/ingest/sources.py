@@ -2,7 +2,7 @@
 
 import hashlib
 import logging
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from functools import partial
 from pathlib import Path
@@ -57,15 +57,17 @@ def add_source(transaction: Transaction, path: Path, options: dict[str, Any], re
     return add_new_source(transaction, source, report, path)
 
 
-def add_new_source(transaction: Transaction, source: Source, report: Report, file: Path) -> Source:
-    """Number the source and read it from the file, unless its content is ingested already."""
+def add_new_source(
+    transaction: Transaction, source: Source, report: Report, file: Path, replaced: Sequence[Source] = ()
+) -> Source:
+    """Number the source and read it from the file, unless its content is ingested already and is not `replaced`."""
     manifest, options = transaction.manifest, source.options
     source.id = manifest.counters.get("source", 0) + 1
     same_path = [other for other in manifest.sources if other.path == source.path and not other.overwritten]
     same_path = [other for other in same_path if not are_other_rows(other.options, options)]
     if any(other.options.get("copy") for other in same_path):  # one night without it would block every rebuild
         source.options = options | {"copy": True}
-    if known := _already_ingested(transaction, source):
+    if not replaced and (known := _already_ingested(transaction, source)):
         if source.options.get("copy") and not stored_copy(transaction, known):
             with as_bad_file(file):
                 _keep_copy(transaction, known, file)
@@ -76,6 +78,7 @@ def add_new_source(transaction: Transaction, source: Source, report: Report, fil
             "is no forecast any more, `remove` the earlier ones first."
         )
     reread = [other for other in same_path if other.digest == source.digest]  # with other options
+    reread += replaced
     reread += [other for other in manifest.sources if other not in reread and _is_within_table(other, file)]
     if source.is_fileless:
         store_copy(transaction, source, file)
@@ -165,6 +168,8 @@ def as_bad_file(path: str | Path) -> Iterator[None]:
     """Turn an error into a BadFile, unless it is the machine's and not the file's."""
     try:
         yield
+    except BadFile:
+        raise
     except READ_ERRORS as error:
         if isinstance(error, duckdb.InterruptException | duckdb.OutOfMemoryException) or no_space(error):
             raise

@@ -24,10 +24,18 @@ LEFT JOIN (FROM stored.{rollup} WHERE source_id = {winner} AND ({within})) AS wi
 """
 
 
+def short_names(first: Source, second: Source) -> tuple[str, str]:
+    """Their last parts, unless those would not tell them apart."""
+    one, other = Path(first.path).name, Path(second.path).name
+    return (first.path, second.path) if one == other and first.path != second.path else (one, other)
+
+
 def replacement_note(session: Session, winner: Source, loser: Source, won: list[Span], is_new: bool) -> Note:
     """`is_new` is whether the winner is the later of the two."""
     kept, dropped = (trips_within(session, source, won) for source in (winner, loser))
-    name, other = Path(winner.path).name, "its earlier version" if winner.path == loser.path else Path(loser.path).name
+    name, other = short_names(winner, loser)
+    if winner.path == loser.path:
+        other = "its earlier version"
     note = (
         f"{name} counts instead of {other} from {from_seconds(won[0].start)} to "
         f"{from_seconds(won[-1].stop)}, with {kept:,} trips against {dropped:,}."

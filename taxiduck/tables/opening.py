@@ -1,5 +1,6 @@
 """Open any file, partitioned folder or Delta table as a Table."""
 
+import shlex
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -81,6 +82,10 @@ def _open(session: Session, path: Path, file: Path, options: dict[str, Any], new
     opening = _opening(file)
     if opening.startswith(PARQUET_MAGIC):
         return open_parquet(session, path, file)
+    if scheme := _database_scheme(opening):
+        file = path.relative_to(Path.cwd()) if path.is_relative_to(Path.cwd()) else path
+        url = shlex.quote(f"{scheme}:///{file.as_posix().removeprefix('/')}")
+        raise TaxiduckError(f"it is a database. To ingest one of its tables, run `taxiduck ingest {url} --table NAME`.")
     if path.suffix.lower() == ".parquet":
         raise TaxiduckError(f"it is not a Parquet file. {GET_IT_AGAIN}")
     is_sheet = path.suffix.lower() in (".xlsx", ".xls", ".ods")  # already made into UTF-8
@@ -100,6 +105,12 @@ def _open(session: Session, path: Path, file: Path, options: dict[str, Any], new
     if is_json(start, path.name):
         return open_json(session, path, file, encoding, options.get("sheet"), new_copy)
     return open_csv(session, path, file, encoding, clean_with, new_copy, options.get("key_names", ()))
+
+
+def _database_scheme(opening: bytes) -> str | None:
+    if opening.startswith(b"SQLite format 3\0") and opening[68:72] != b"GPKG":  # a GeoPackage holds shapes
+        return "sqlite"
+    return "duckdb" if opening[8:12] == b"DUCK" and opening[13:20] == bytes(7) else None
 
 
 def _opening(file: Path) -> bytes:

@@ -30,7 +30,7 @@ def open_parquet(session: Session, path: Path, file: Path) -> Table:
     # Columns with these names would hide the ones by which a scan in place tells its files and rows apart.
     in_place = not {"file_index", "file_row_number"} & {name.lower() for name in types}
     own = {name: type_ for name, type_ in types.items() if name not in BOOKKEEPING}
-    return Table(session, path, read_parquet([file]), own, in_place)
+    return Table(session, path, read_parquet([file]), own, in_place, has_order=CHECKSUM not in types)
 
 
 def int96_columns(session: Session, files: list[Path]) -> set[str]:

@@ -1,7 +1,7 @@
 """A user's file, opened far enough to know its columns, and SQL that reads a column as a time, number or text."""
 
 import re
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
@@ -14,6 +14,8 @@ from taxiduck.tables.messages import log
 from taxiduck.workspace import Session, identifier, literal
 
 _SAMPLE_ROWS = 2_000
+INFERRED = "inferred"
+"""Among the options of a part of a database's table: what was inferred from the whole table."""
 
 
 def plain_name(column: str) -> str:
@@ -50,8 +52,10 @@ class Table:
     """For each column with bytes that are not valid in the file's encoding, why it cannot be read."""
     int96: set[str] = field(default_factory=set)
     """Parquet columns of times that do not say whether they are UTC. Emptied once the user is warned."""
+    has_order: bool = True
+    """A database's table has none, so no row of it is later than another."""
     # Not arguments, so that `dataclasses.replace` gives a table that reads afresh.
-    _order: str | None = field(default=None, init=False)
+    inferred: dict[str, Any] = field(default_factory=dict, init=False)
     _numbers: dict[str, str] = field(default_factory=dict, init=False)
     _samples: dict[str, list[str]] = field(default_factory=dict, init=False)
 
@@ -63,6 +67,13 @@ class Table:
     def row_flags(self) -> dict[str, str]:
         """The fields that every raw table has, whatever the layout."""
         return {"broken": self.broken} | ({"filtered": self.filtered} if self.filtered else {})
+
+    def infer(self, question: str, answer: Callable[[], Any]) -> Any:
+        """Decided once for the file. A part of a database's table has the answer of the whole."""
+        if question not in self.inferred:
+            of_whole = self.options.get(INFERRED, {})
+            self.inferred[question] = of_whole[question] if question in of_whole else answer()
+        return self.inferred[question]
 
     def can_read_in_place(self, fields: Iterable[str]) -> bool:
         """Whether this SQL needs nothing but the file as it is."""
@@ -126,7 +137,9 @@ class Table:
         name = identifier(column)
         if self.types[column] != "VARCHAR":
             return f"try_cast({name} AS DOUBLE)"
-        mark = self.options.get("decimal") or decimal_mark(self._first_cells, column, self.separator)
+        mark = self.options.get("decimal") or self.infer(
+            f"decimal mark of {column}", lambda: decimal_mark(self._first_cells, column, self.separator)
+        )
         sql = f"staging.read_number({name}, {mark == 'comma'})"
         if mark is None:
             advice = f"' in {column} could have a decimal mark or a thousands mark. Give --decimal point or comma."
@@ -212,11 +225,9 @@ class Table:
         return {column: {row[i].strip() for row in rows if row[i]} for i, column in enumerate(columns)}
 
     def _date_order(self, text: str) -> str:
-        """Decided once for the file, by the user or by its dates."""
-        if self._order is None:
-            values = f"SELECT {text} AS value FROM {self.scan} WHERE NOT {self.broken}"
-            self._order = self.options.get("date_order") or date_order(self.session, values, self.usual_date_order)
-        return self._order
+        values = f"SELECT {text} AS value FROM {self.scan} WHERE NOT {self.broken}"
+        given = self.options.get("date_order")
+        return str(given or self.infer("date order", lambda: date_order(self.session, values, self.usual_date_order)))
 
 
 def _key(name: str) -> str:

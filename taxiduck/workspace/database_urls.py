@@ -11,8 +11,13 @@ IN_A_FILE = ("sqlite", "duckdb")
 
 _URL = re.compile(r"\s*[A-Za-z][\w+:]+://")
 # Not by urlsplit, which takes a password with a slash or a # in it for a port, and quotes that in its error.
-_WITH_PASSWORD = re.compile(r"(?is)://[^/]*:.*@|(?:pass(?:word|wd)?|pwd|secret|token)\s*=")
-_KEYWORDS_WITH_PASSWORD = re.compile(r"(?i)(?:^|[\s;])(?:password|pwd)\s*=")
+_WITH_PASSWORD = re.compile(r"(?is)\w:/+[^/]*:.*@|^\s*(?![a-z]:[\\/])[\w.@+-]+:(?!:|//).*@")
+_HAS_SETTING = re.compile(r"(?i)(?:pass(?:word|wd)?|pwd|secret|token)\s*=")
+_HAS_KEYWORD = re.compile(r"(?i)(?:^|[\s;?&])(?:password|pwd)\s*=")
+# In these, an @ after a colon is part of a file's name or of a setting, as in ?user=me@corp.
+_WITHOUT_LOGIN = re.compile(
+    rf"(?i)\s*(?:(?:{'|'.join(IN_A_FILE)})3?:///|[\w+:]+://(?:[^/:]*@)?(?:[\w.-]*|\[[\w:]+\])(?::\d+)?/[\w.-]*\?\w+=)"
+)
 
 
 def is_url(text: object) -> bool:
@@ -31,8 +36,10 @@ def database_file(source_path: str) -> Path | None:
 
 
 def refuse_password(text: str) -> None:
-    """Call this before the text is stored or quoted in a message."""
-    if (_WITH_PASSWORD if "://" in text else _KEYWORDS_WITH_PASSWORD).search(unquote(text)):
+    """Call this before the text is stored or quoted in a message. It may be a URL that lacks a slash or its scheme."""
+    text = unquote(text)
+    has_login = _WITH_PASSWORD.search(text) and not _WITHOUT_LOGIN.match(text)
+    if has_login or (_HAS_SETTING if "://" in text else _HAS_KEYWORD).search(text):
         raise UsageError(
             "A database's URL must not hold a password. Write it as postgresql://USER@HOST/DATABASE, and put the "
             f"password in the environment variable {PASSWORD_VARIABLE}."

@@ -1,15 +1,19 @@
 """A synthetic fleet's table in SQLite and in PostgreSQL, against the same rows in a Parquet file."""
 
+import itertools
 import logging
 import os
 import random
+import shutil
 import socket
 import sys
 from collections import Counter
 from datetime import UTC, timedelta
 from decimal import Decimal
+from pathlib import Path
 from zoneinfo import ZoneInfo
 
+import duckdb
 import ibis
 import polars as pl
 import pytest
@@ -22,7 +26,8 @@ from taxiduck.api.refresh.steps import RefreshError
 from taxiduck.errors import IngestError, TaxiduckError, UsageError
 from taxiduck.ingest import databases
 from taxiduck.tables import expressions
-from taxiduck.tables.databases import TableAddress, database_errors, open_database_table
+from taxiduck.tables.databases import TableAddress, open_database_table
+from taxiduck.workspace.database_urls import database_file, refuse_password
 
 COLUMNS = """(
     trip_id integer PRIMARY KEY, pickup_at timestamp, dropoff_at timestamp, pickup_area integer, dropoff_area integer,
@@ -391,8 +396,174 @@ def test_the_password_is_nowhere_in_the_workspace_or_the_output(postgres, city, 
 
     monkeypatch.setenv("PGPASSWORD", password)
     assert city.refresh().did == []
-    with pytest.raises(TaxiduckError, match=r"\(bad login \*\*\*\)"), database_errors():
-        raise ValueError(f"bad login {password}")
+
+
+@pytest.mark.parametrize(("password", "shown"), [(SECRET, "***"), ("reader", "reader"), ("password", "password")])
+def test_a_password_is_masked_unless_that_would_give_it_away(city, monkeypatch, closed_port, password, shown):
+    def connect(*_, **settings):
+        raise ValueError(f'password authentication failed for user "reader" with {settings["password"]}')
+
+    monkeypatch.setattr(ibis, "connect", connect)
+    monkeypatch.setenv("TAXIDUCK_DATABASE_PASSWORD", password)
+    with pytest.raises(IngestError) as caught:
+        city.ingest(f"postgresql://reader@127.0.0.1:{closed_port}/fleet", table="trips")
+    assert f'(password authentication failed for user "reader" with {shown})' in str(caught.value)
+
+
+@pytest.mark.parametrize("start", ["postgresql://me", "postgresql:/me", "postgresql:///me", "me", "me@corp"])
+def test_a_mistyped_url_does_not_show_its_password(city, closed_port, start):
+    url = f"{start}:{SECRET}@127.0.0.1:{closed_port}/fleet"
+    for call, given in itertools.product((city.ingest, city.remove), (url, Path(url))):
+        with pytest.raises(UsageError, match="must not hold a password") as caught:
+            call(given)
+        assert "s3cr" not in str(caught.value)
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "postgresql://127.0.0.1:5432/db?user=me@corp",
+        "postgresql://[::1]:5432/db?sslmode=require&user=me%40corp",
+        "sqlite:///08:30@depot.db",
+        "C:/exports/me@corp.csv",
+        "fare::int > 3 AND email LIKE '%@corp'",
+        "count-rnn@2",
+    ],
+)
+def test_an_at_sign_is_not_always_after_a_password(text):
+    assert refuse_password(text) is None
+
+
+def test_a_correction_that_came_after_a_table_outlasts_its_updates(sqlite, city, caplog):
+    trips = fill(sqlite, ["2024-05-28", "2024-05-29", "2024-05-30"])
+    city.ingest(sqlite.url, table="trips")
+    corrected = [trip | {"fare": 77.0} for trip in trips[100:200]]
+    city.ingest(pl.DataFrame(corrected), name="corrected")
+    sqlite.insert("trips", new := day_of_trips("2024-05-31", random.Random(1)))
+    for step in (lambda: city.ingest(sqlite.url, table="trips"), city.rebuild):
+        step()
+        assert value(city, "SELECT count(*) FROM trips WHERE fare = 77") == pickups(corrected).total()
+        assert stored_pickups(city) == pickups(trips + new)
+
+    sqlite.run("CREATE TABLE games AS SELECT 'Final' AS name, '2024-05-29 18:00' AS start, 4 AS area, 100 AS size")
+    city.ingest(sqlite.url, table="games", events=True)
+    fix = pl.DataFrame({"name": ["Final"], "start": [at("2024-05-29 18:00")], "area": [4], "size": [900]})
+    city.ingest(fix, events=True, name="sizes")
+    sqlite.run("INSERT INTO games VALUES ('Fair', '2024-05-30 12:00', 7, 50)")
+    city.ingest(sqlite.url, table="games")
+    assert "games has changed, so where they disagree it now counts instead of sizes" in caplog.text
+
+
+def test_rows_of_one_id_that_differ_are_counted_in_a_warning(sqlite, city, caplog):
+    trips = day_of_trips("2024-05-30", random.Random(0))
+    sqlite.run(f"CREATE TABLE trips {COLUMNS.replace('PRIMARY KEY', '')}")
+    sqlite.insert("trips", [*trips, trips[0], trips[1] | {"fare": 1}, trips[2] | {"fare": 1}])
+    city.ingest(sqlite.url, table="trips")
+    assert "2 trips have several rows with the same trip_id that differ" in caplog.text
+    assert stored_pickups(city) == pickups(trips)
+
+
+def test_a_watched_table_keeps_its_options(sqlite, city, monkeypatch, caplog):
+    trips = fill(sqlite)
+    city.ingest(sqlite.url, table="trips", service="north", where="dropoff_area = 4", keep="trip_id")
+    city.ingest(sqlite.url, table="trips", service="south", where="dropoff_area <> 4")
+    sqlite.insert("trips", new := day_of_trips("2024-06-01", random.Random(1)))
+    watch(city, sqlite.url, monkeypatch)
+    assert city.refresh().did == ["ingest"] and city.refresh().did == []
+    north = pickups([trip for trip in trips + new if trip["dropoff_area"] == 4]).total()
+    query = "SELECT service, count(*), count(extra) FROM trips GROUP BY 1 ORDER BY 1"
+    assert rows(city, query) == [("north", north, north), ("south", pickups(trips + new).total() - north, 0)]
+    city.ingest(sqlite.url, table="trips", service="north", where="dropoff_area IN (4)")
+    assert "without its earlier --keep" in caplog.text
+
+
+def test_a_locked_table_is_not_waited_for(postgres, city, monkeypatch):
+    fill(postgres)
+    monkeypatch.setattr("taxiduck.tables.databases._WAIT_SECONDS", 1)
+    address = TableAddress.parse(f"{postgres.url}?keepalives_idle=7&options=-clock_timeout%3D5min", "trips")
+    with open_database_table(address) as (backend, _, _):
+        assert backend.con.execute("SHOW lock_timeout").fetchone() == ("5min",)
+        settings = backend.con.info.get_parameters()
+        assert (settings["keepalives_idle"], settings["keepalives_count"]) == ("7", "3")
+    postgres.connection.execute("LOCK TABLE trips")
+    with pytest.raises(IngestError, match="Another program has the table locked"):
+        city.ingest(postgres.url, table="trips")
+
+
+def test_a_part_is_read_as_the_whole_table_is(sqlite, city, small_parts):
+    """June's rows alone do not show that the day comes first, nor that the comma is a decimal mark."""
+    draw = random.Random(0)
+    trips = [trip for day in ("05-30", "05-31", "06-01", "06-02") for trip in day_of_trips(f"2024-{day}", draw)]
+    log = [
+        {"pickup_at": f"{trip['pickup_at']:%d/%m/%Y %T}", "zone": trip["pickup_area"], "status": trip["status"]}
+        | {"distance_km": "2,5" if trip["pickup_at"].month == 5 else "1,250"}
+        for trip in trips
+    ]
+    sqlite.run("CREATE TABLE trips (pickup_at, zone, status, distance_km)")
+    sqlite.insert("trips", log)
+    assert city.ingest(sqlite.url, table="trips").height == 2
+    city.rebuild()
+    assert stored_pickups(city) == pickups(trips)
+    assert rows(city, "SELECT DISTINCT distance_km FROM trips ORDER BY 1") == [(1.25,), (2.5,)]
+
+
+def test_a_few_unix_times_among_text_do_not_decide_how_it_is_read(sqlite, city, monkeypatch):
+    monkeypatch.setattr("taxiduck.tables.table._SAMPLE_ROWS", 20)
+    trips = day_of_trips("2024-05-30", random.Random(0), 200)
+    log = [{"pickup_at": trip["pickup_at"], "zone": trip["pickup_area"], "status": trip["status"]} for trip in trips]
+    sqlite.run("CREATE TABLE trips (pickup_at, zone, status)")
+    sqlite.insert("trips", [row | {"pickup_at": 1717070400 + number} for number, row in enumerate(log[:20])] + log)
+    city.ingest(sqlite.url, table="trips")
+    assert stored_pickups(city) == pickups(trips)
+    assert value(city, "SELECT rows_rejected FROM rejections WHERE reason = 'bad_time'") == 20
+
+
+def test_an_update_that_fails_leaves_the_earlier_state(sqlite, city, tmp_path, monkeypatch, small_parts, caplog):
+    fill(sqlite, ["2024-05-30", "2024-05-31", "2024-06-01", "2024-06-02"])
+    watch(city, sqlite.url, monkeypatch)
+    city.refresh()
+    before, read_source = contents(city), databases.read_source
+
+    def stop_at_the_second_part(transaction, source, *arguments):
+        if ".from-" in source.path:
+            raise KeyboardInterrupt
+        read_source(transaction, source, *arguments)
+
+    sqlite.run("UPDATE trips SET fare = fare + 1")
+    with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
+        patch.setattr(databases, "read_source", stop_at_the_second_part)
+        city.ingest(sqlite.url, table="trips")
+    assert contents(city) == before
+    city.ingest(sqlite.url, table="trips")
+    bulk = taxiduck.init(tmp_path / "bulk", step="1h")
+    bulk.ingest(sqlite.url, table="trips")
+    assert contents(city) == contents(bulk) != before
+
+    sqlite.run("DELETE FROM trips")
+    with pytest.raises(RefreshError, match="no rows, so the workspace is left as it was"):
+        city.refresh()
+    assert contents(city) == contents(bulk) and "leave the workspace" not in caplog.text
+
+
+def test_a_duckdb_table_is_followed(city, tmp_path, monkeypatch, caplog):
+    monkeypatch.chdir(tmp_path)
+    trips = day_of_trips("2024-05-30", random.Random(0)) + day_of_trips("2024-05-31", random.Random(1))
+    for held in (trips[:100], trips):
+        with duckdb.connect("fleet.duckdb") as connection:
+            connection.register("held", pl.DataFrame(held))
+            connection.execute('CREATE OR REPLACE TABLE "My Trips" AS FROM held')
+        [source] = city.ingest("duckdb:///fleet.duckdb", table="main.My Trips")["source"]
+        assert stored_pickups(city) == pickups(held)
+    assert database_file(source) == tmp_path / "fleet.duckdb"
+    with pytest.raises(IngestError, match=r"ingest duckdb:///fleet\.duckdb --table"):
+        city.ingest("fleet.duckdb")
+
+    shutil.copy("fleet.duckdb", "other.duckdb")
+    with caplog.at_level(logging.INFO):
+        [other] = city.ingest("duckdb:///other.duckdb", table="My Trips")["source"]
+    assert f"{other} counts instead of {source}" in caplog.text
+    city.remove(other, "main.My Trips")
+    assert value(city, "SELECT count(*) FROM sources") == 0
 
 
 def test_mistakes_name_their_cure(sqlite, city, tmp_path, monkeypatch, closed_port):
@@ -406,6 +577,8 @@ def test_mistakes_name_their_cure(sqlite, city, tmp_path, monkeypatch, closed_po
         ("postgresql://127.0.0.1:port/fleet", "trips", "USER@HOST:PORT"),
         ("nosuch://127.0.0.1/fleet", "trips", "no database that Ibis reads"),
         (tmp_path / "fleet.db", "trips", "sqlite:///fleet.db --table"),
+        (tmp_path / "fleet.db", None, r"it is a database.*sqlite:///.*fleet\.db --table"),
+        ("sqlite:///nope.db", "trips", f"no file /nope.db or {Path.cwd()}/nope.db"),
     ]:
         with pytest.raises((IngestError, UsageError), match=message):
             city.ingest(url, table=table)

@@ -63,6 +63,19 @@ def test_frames_of_one_name_are_versions(city):
     assert value(city, "SELECT count(*) FROM events") == 0
 
 
+def test_a_frame_whose_times_gain_a_zone_is_another_version(city):
+    city.ingest(TRIPS, name="log")
+    city.ingest(TRIPS.with_columns(pl.col(pl.Datetime).dt.replace_time_zone("UTC")), name="log")
+    assert value(city, "SELECT min(pickup_at) FROM trips") == TRIPS["pickup_at"].min() - timedelta(hours=4)
+
+
+def test_a_frame_that_had_no_name_takes_one(city):
+    city.ingest(EVENTS, events=True)
+    assert city.ingest(EVENTS, name="games")["source"].item() == "frame://games"
+    city.ingest(EVENTS.with_columns(pl.col("start") + timedelta(hours=1)), events=True, name="games")
+    assert rows(city, "SELECT name, start FROM events ORDER BY start") == [("Final", HOURS[19]), ("Fair", HOURS[20])]
+
+
 def test_a_bad_frame_does_not_stop_a_good_one(city):
     with pytest.raises(IngestError, match=r"frame-\w+: its columns are a, which is no layout") as caught:
         city.ingest([pl.DataFrame({"a": [1]}), TRIPS])
@@ -74,6 +87,13 @@ def test_a_bad_frame_does_not_stop_a_good_one(city):
 def test_a_wrong_type_is_a_usage_error(city, wrong):
     with pytest.raises(UsageError, match="ingest takes paths"):
         city.ingest(wrong)
+
+
+def test_a_wrong_type_is_named(city):
+    frame = TRIPS.to_pandas()
+    for wrong, name in (frame["km"], "pandas.Series"), (frame.groupby("km"), "pandas.DataFrameGroupBy"), ([5], "int"):
+        with pytest.raises(UsageError, match=f"not {name}"):
+            city.ingest(wrong)
 
 
 @pytest.mark.parametrize(("given", "name"), [(TRIPS, "a/b"), (TRIPS, 5), ("trips.csv", "a"), ([TRIPS, TRIPS], "a")])

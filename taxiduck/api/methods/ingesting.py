@@ -73,7 +73,6 @@ class Ingesting(Methods):
         from taxiduck.ingest.ingesting import ingest
         from taxiduck.ingest.inputs import inputs_of
         from taxiduck.ingest.options import checked_options
-        from taxiduck.tables.expressions import is_expression
 
         options = checked_options(
             service=service,
@@ -98,10 +97,7 @@ class Ingesting(Methods):
             events=events,
             issued_at=issued_at,
         )
-        given = [
-            path for group in paths for path in ((group,) if group is None or is_expression(group) else several(group))
-        ]
-        with inputs_of(given, table, name) as inputs:
+        with inputs_of(paths, table, name) as inputs:
             if dry_run:
                 from taxiduck.ingest.dry_run import dry_run as read_without_storing
 

@@ -119,9 +119,18 @@ def _seconds(columns: Columns, pickup: str, dropoff: str | None) -> str | None:
     if minutes := columns.number("minutes"):
         return f"{minutes} * 60"
     table, column = columns.table, columns.table.find(*_DURATION)
-    if not column or not dropoff or not mostly(table.sample(f"{identifier(column)}::VARCHAR"), r"\d+([.,]\d+)?"):
+    if not column or not dropoff:
         return None
-    # A rounded clock says little of one ride's length. But it is right on average, which shows a duration's unit.
+    if not (unit := table.infer("unit of durations", lambda: _duration_unit(table, column, pickup, dropoff))):
+        return None
+    columns.taken[unit] = column
+    return f"{table.number(*_DURATION)} * {_SECONDS_PER_UNIT[unit]}"
+
+
+def _duration_unit(table: Table, column: str, pickup: str, dropoff: str) -> str | None:
+    """A rounded clock says little of one ride's length. But it is right on average, which shows a duration's unit."""
+    if not mostly(table.sample(f"{identifier(column)}::VARCHAR"), r"\d+([.,]\d+)?"):
+        return None
     duration = f"try_cast(replace({identifier(column)}::VARCHAR, ',', '.') AS DOUBLE)"
     [(is_rounded, by_clock, stated)] = table.session.rows(f"""
         SELECT max(epoch(pickup) % 300 + epoch(dropoff) % 300) = 0, avg(epoch(dropoff - pickup)), median(stated)
@@ -133,6 +142,5 @@ def _seconds(columns: Columns, pickup: str, dropoff: str | None) -> str | None:
     """)
     for unit, size in _SECONDS_PER_UNIT.items():
         if is_rounded and by_clock and abs(math.log(stated * size / by_clock)) < math.log(6):
-            columns.taken[unit] = column
-            return f"{table.number(*_DURATION)} * {size}"
+            return unit
     return None

@@ -40,7 +40,7 @@ def recognise(table: Table, scheme: AreaScheme) -> Reading | None:
     if publisher:
         table.usual_date_order = publisher.date_order
         check_rounding(table, publisher)
-        if has_false_utc(columns, publisher):
+        if table.infer("false UTC", lambda: has_false_utc(columns, publisher)):
             table.options = as_written(table).options
     # Another city's areas have numbers too, and they are not TLC's zones.
     ids_fit = not scheme.has_tlc_ids or not publisher or publisher.is_tlc

@@ -110,7 +110,8 @@ def repeated_counts(session: Session, source: Source, table: Table, read: dict[s
         )  # fmt: skip
         return None
     if differing:
-        log.warning("%s: the copies of %s rows have other counts, and the last one counts.", name, f"{differing:,}")
+        which = "the last one counts" if table.has_order else "any one of them may count, since a table has no order"
+        log.warning("%s: the copies of %s rows have other counts, and %s.", name, f"{differing:,}", which)
     return _SURPLUS_COUNTS
 
 

@@ -1,7 +1,6 @@
 """Two files can hold the same trips with other places, fewer columns or a corrected clock. Their times show it."""
 
-from pathlib import Path
-
+from taxiduck.ingest.versions import short_names
 from taxiduck.workspace import Session, Source
 
 _FEWEST_TRIPS, _FEWEST_TICKS = 50, 4
@@ -43,6 +42,6 @@ def same_times_warning(session: Session, later: Source, parts: list[Source]) -> 
     other = next(source for source in parts if source.id == source_id)
     apart = f", {abs(hours)}h apart" if hours else ""
     return (
-        f"{Path(later.path).name} and {Path(other.path).name} add up as parts, though about {trips:,} of their trips "
+        f"{' and '.join(short_names(later, other))} add up as parts, though about {trips:,} of their trips "
         f"start at the same times{apart}. If they are the same trips, `taxiduck remove` one of the two."
     )

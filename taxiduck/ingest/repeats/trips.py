@@ -78,6 +78,12 @@ FROM (
     FROM same_id GROUP BY id, start
 )
 """
+_CHOSEN_BY_ID = """
+SELECT count(*) FROM (
+    SELECT 1 FROM same_id JOIN own_rows USING (position)
+    GROUP BY same_id.id, same_id.start HAVING bool_or(is_copy) AND count(DISTINCT as_read) > 1
+)
+"""
 _DISTINCT_TRIPS = """
 SELECT {key} AS key, count(*) AS copies, min(pickup) AS pickup, min(coalesce(dropoff, pickup)) AS dropoff,
     min(position) AS first, max(position) AS last
@@ -174,7 +180,13 @@ def _surplus_by_id(session: Session, table: Table) -> str | None:
             "If some correct others, leave the earlier rows out with --where.",
             table.path.name, f"{further_rides:,}", column,
         )  # fmt: skip
-    if called_off:
+    if not table.has_order and (chosen := session.value(_CHOSEN_BY_ID)):
+        log.warning(
+            "%s: %s trips have several rows with the same %s that differ. A table has no order, so the row that counts "
+            "may not be the latest. Ingest a view that has only the latest row of each trip.",
+            table.path.name, f"{chosen:,}", column,
+        )  # fmt: skip
+    if called_off and table.has_order:
         log.warning(
             "%s: %s rides have a later row with the same %s that says it was not served. The rides count. "
             "If they did not take place, leave them out with --where.",
