@@ -21,7 +21,7 @@ def _checked_model(name: str, class_: Any) -> type[Forecaster[Any]]:
 
     from .base import Forecaster
 
-    if name in RESERVED_NAMES or name == PRETRAINED or name.endswith(name_for("", DROPOFFS)):
+    if name in RESERVED_NAMES or name == PRETRAINED or kind_and_target(name)[1] == DROPOFFS:
         raise ValueError(f"{name!r} has a meaning in taxiduck already")
     check_complete(class_, Forecaster)
     if not is_dataclass(getattr(class_, "settings_type", None)):
@@ -74,6 +74,12 @@ TARGET_NOUNS = {PICKUPS: "pickups", DROPOFFS: "drop-offs"}
 def name_for(name: str, target: str) -> str:
     """Results are kept by name, so a model of drop-offs needs its own."""
     return name if target == PICKUPS else f"{name}-{target}"
+
+
+def kind_and_target(name: str, counted: str = PICKUPS) -> tuple[str, str]:
+    """The inverse of `name_for`. A name with no ending is taken to be for what is `counted`."""
+    kind = name.removesuffix(name_for("", DROPOFFS))
+    return kind, counted if kind == name else DROPOFFS
 
 
 RESERVED_NAMES = {*MODELS.own, *BASELINES, ORACLE, LATEST_RATE, *DESTINATION_KINDS}

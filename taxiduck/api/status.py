@@ -170,7 +170,7 @@ def _next_step(session: Session, results: dict[str, int]) -> str:
     if not days:
         return 'taxiduck sql "from coverage", to see why demand is empty'
     saved = session.manifest.models.values()
-    of_pickups = [model for model in saved if model.metadata.get("target", PICKUPS) == PICKUPS]
+    of_pickups = [model for model in saved if model.target == PICKUPS]
     usable = [
         model for model in of_pickups if model.kind not in DESTINATION_KINDS and not model.mismatch(session.layout)
     ]

@@ -8,14 +8,11 @@ from zoneinfo import ZoneInfo
 from taxiduck.errors import TaxiduckError
 from taxiduck.forecasting.data.history import FURTHEST
 from taxiduck.workspace import Session, literal
+from taxiduck.workspace.times import midnight
 
 log = logging.getLogger(__name__)
 
 ONE_DAY = timedelta(days=1)
-
-
-def midnight(day: date) -> datetime:
-    return datetime.combine(day, time())
 
 
 def during(day: date, column: str) -> str:

@@ -6,7 +6,6 @@ from typing import Any
 import numpy as np
 import polars as pl
 
-from taxiduck.dispatch.days import midnight
 from taxiduck.dispatch.engine import WHERE_IT_STOPPED
 from taxiduck.dispatch.scenario import Scenario
 from taxiduck.dispatch.shifts import Roster
@@ -14,6 +13,7 @@ from taxiduck.dispatch.simulator import NO_TAXI, EventLog
 from taxiduck.dispatch.state import DAY, NEVER, Flags, Ints
 from taxiduck.workspace import Transaction
 from taxiduck.workspace.fleet_settings import FleetSettings
+from taxiduck.workspace.times import midnight
 
 
 def fingerprint(scenario: Scenario, roster: Roster) -> str:

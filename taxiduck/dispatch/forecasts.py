@@ -10,7 +10,7 @@ from datetime import date, datetime, timedelta
 import numpy as np
 import polars as pl
 
-from taxiduck.dispatch.days import ONE_DAY, midnight
+from taxiduck.dispatch.days import ONE_DAY
 from taxiduck.dispatch.outlook import LATEST_RATE_MINUTES, Destinations, Oracle, Outlook
 from taxiduck.dispatch.roads import with_indexes
 from taxiduck.dispatch.scenario import Scenario
@@ -22,6 +22,7 @@ from taxiduck.forecasting.model import DemandModel, Model, shared_history
 from taxiduck.forecasting.periods import refuse_hindsight
 from taxiduck.models import HISTORICAL_AVERAGE, LATEST_RATE, ORACLE
 from taxiduck.workspace import Session, literal
+from taxiduck.workspace.times import midnight
 
 log = logging.getLogger(__name__)
 

@@ -6,10 +6,11 @@ from datetime import date, timedelta
 import numpy as np
 import polars as pl
 
-from taxiduck.dispatch.days import ONE_DAY, during, midnight, pickups_on
+from taxiduck.dispatch.days import ONE_DAY, during, pickups_on
 from taxiduck.dispatch.state import DAY, MINUTE
 from taxiduck.errors import TaxiduckError
 from taxiduck.workspace import Session, literal
+from taxiduck.workspace.times import midnight
 
 log = logging.getLogger(__name__)
 

@@ -10,10 +10,11 @@ import polars as pl
 
 from taxiduck.areas import outlines
 from taxiduck.dispatch.calibrated import FEWEST_WAITS, CalibratedTravel, ObservedDrives
-from taxiduck.dispatch.days import ONE_DAY, midnight
+from taxiduck.dispatch.days import ONE_DAY
 from taxiduck.dispatch.state import Floats, Ints
 from taxiduck.dispatch.travel import DEFAULT_KMH, Travel
 from taxiduck.workspace import Session, literal
+from taxiduck.workspace.times import midnight
 
 log = logging.getLogger(__name__)
 

@@ -11,7 +11,7 @@ from typing import Any
 import polars as pl
 
 from taxiduck.dispatch.as_driven import as_driven, attributed
-from taxiduck.dispatch.days import choose_days, midnight, whole_days
+from taxiduck.dispatch.days import choose_days, whole_days
 from taxiduck.dispatch.event_log import fingerprint, fleet_fingerprint, store_run
 from taxiduck.dispatch.files.shifts import read_shifts
 from taxiduck.dispatch.fleet import default_fleet, fleet_floor
@@ -40,7 +40,7 @@ from taxiduck.workspace import Transaction, literal
 from taxiduck.workspace.fleet_settings import NO_SHIFTS, OBSERVED, FleetSettings
 from taxiduck.workspace.retention import expire_dispatch_runs
 from taxiduck.workspace.settings import read_settings
-from taxiduck.workspace.times import format_duration
+from taxiduck.workspace.times import format_duration, midnight
 
 log = logging.getLogger(__name__)
 

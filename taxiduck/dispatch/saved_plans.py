@@ -7,7 +7,7 @@ from typing import Any, Self
 import numpy as np
 import polars as pl
 
-from taxiduck.dispatch.days import ONE_DAY, midnight
+from taxiduck.dispatch.days import ONE_DAY
 from taxiduck.dispatch.options import Options, names_plan
 from taxiduck.dispatch.policies import POLICIES
 from taxiduck.dispatch.scenario import SYNTHETIC
@@ -15,7 +15,7 @@ from taxiduck.dispatch.state import HOUR, Flags, Ints
 from taxiduck.errors import TaxiduckError
 from taxiduck.workspace import Session, Transaction
 from taxiduck.workspace.fleet_settings import PLAN
-from taxiduck.workspace.times import format_duration
+from taxiduck.workspace.times import format_duration, midnight
 
 
 @dataclass(frozen=True)

@@ -6,7 +6,7 @@ from datetime import date, datetime
 import numpy as np
 import polars as pl
 
-from taxiduck.dispatch.days import ONE_DAY, midnight
+from taxiduck.dispatch.days import ONE_DAY
 from taxiduck.dispatch.engine import Riders
 from taxiduck.dispatch.fares import known_fares, with_tariff
 from taxiduck.dispatch.outlook import KnownFares
@@ -16,6 +16,7 @@ from taxiduck.dispatch.state import MINUTE, NEVER, Floats, Requests
 from taxiduck.dispatch.travel import Travel
 from taxiduck.workspace import Session, literal
 from taxiduck.workspace.fleet_settings import FleetSettings
+from taxiduck.workspace.times import midnight
 
 SYNTHETIC = "synthetic"
 

@@ -9,7 +9,7 @@ from typing import Self
 import numpy as np
 import polars as pl
 
-from taxiduck.dispatch.days import ONE_DAY, midnight
+from taxiduck.dispatch.days import ONE_DAY
 from taxiduck.dispatch.engine import WHERE_IT_STOPPED, Shifts
 from taxiduck.dispatch.files.shifts import on_days
 from taxiduck.dispatch.fleet import start_areas
@@ -18,6 +18,7 @@ from taxiduck.dispatch.roads import area_indexes
 from taxiduck.dispatch.state import DAY, MINUTE, Flags, Floats, Ints
 from taxiduck.errors import TaxiduckError
 from taxiduck.workspace import Session, literal
+from taxiduck.workspace.times import midnight
 
 log = logging.getLogger(__name__)
 

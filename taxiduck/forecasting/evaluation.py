@@ -11,7 +11,7 @@ from taxiduck.forecasting.data.history import History, check_horizon, check_targ
 from taxiduck.forecasting.demand.baselines import Baseline
 from taxiduck.forecasting.demand.outside import OutsideModel
 from taxiduck.forecasting.folds import Untrained, backtest_folds, check_folds
-from taxiduck.forecasting.lookup import find_model, kind_and_target, saved_models, usable_models
+from taxiduck.forecasting.lookup import find_model, saved_models, usable_models
 from taxiduck.forecasting.model import Model
 from taxiduck.forecasting.options import EvaluationOptions
 from taxiduck.forecasting.periods import check_order
@@ -24,6 +24,7 @@ from taxiduck.models import (
     MODELS,
     PICKUPS,
     TARGET_NOUNS,
+    kind_and_target,
     name_for,
 )
 from taxiduck.workspace import Session
@@ -40,7 +41,8 @@ def evaluate(job: Job, names: Sequence[str], options: EvaluationOptions) -> pl.D
     check_folds(options.folds)
     if options.weather not in ("known", "observed"):
         raise UsageError(f"--weather is known or observed, not {options.weather!r}.")
-    models = _named_models(session, names, options) or _default_models(session, options)
+    counted = check_target(options.target or PICKUPS)
+    models = _named_models(session, names, options, counted) or _default_models(session, options, counted)
     targets = sorted({model.target for model in models})
     if "demand" not in targets and (options.horizon != 1 or options.sample or options.seed is not None):
         raise UsageError(
@@ -62,7 +64,7 @@ def evaluate(job: Job, names: Sequence[str], options: EvaluationOptions) -> pl.D
     return pl.concat(scores, how="diagonal").select(pl.exclude(last), *last)
 
 
-def _named_models(session: Session, names: Sequence[str], options: EvaluationOptions) -> list[Model]:
+def _named_models(session: Session, names: Sequence[str], options: EvaluationOptions, asked: str) -> list[Model]:
     """Baselines and `pretrained` forecast what --target says, or else what the others do."""
 
     def find(name: str, counted: str) -> Model:
@@ -73,18 +75,17 @@ def _named_models(session: Session, names: Sequence[str], options: EvaluationOpt
             return Untrained(kind, counted if kind in MODELS else PICKUPS)
         return find_model(session, own, counted)
 
-    models = [find(name, check_target(options.target or PICKUPS)) for name in names]
+    models = [find(name, asked) for name in names]
     if options.target is None and any(model.counted == DROPOFFS for model in models):
         return [find(name, DROPOFFS) for name in names]
     for model in models:
-        if model.counted != (options.target or PICKUPS):
+        if model.counted != asked:
             raise UsageError(f"{model.name!r} forecasts {TARGET_NOUNS[model.counted]}. Leave out --target.")
     return models
 
 
-def _default_models(session: Session, options: EvaluationOptions) -> Sequence[Model]:
+def _default_models(session: Session, options: EvaluationOptions, counted: str) -> Sequence[Model]:
     """The saved models of demand that can be scored together, else those of destinations, else the baselines."""
-    counted = check_target(options.target or PICKUPS)
     of_demand = usable_models(session, "demand", options.service, counted)
     of_destinations = usable_models(session, "destinations", options.service, counted)
     if options.target is None and (of_dropoffs := usable_models(session, "demand", options.service, DROPOFFS)):

@@ -4,7 +4,7 @@ import logging
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from datetime import datetime, time
+from datetime import datetime
 from itertools import pairwise
 from numbers import Integral
 from pathlib import Path
@@ -23,6 +23,7 @@ from taxiduck.models import name_for
 from taxiduck.workspace import Session, literal
 from taxiduck.workspace.job import Job
 from taxiduck.workspace.quoting import read_parquet
+from taxiduck.workspace.times import midnight
 
 log = logging.getLogger(__name__)
 
@@ -116,7 +117,7 @@ def _fold_edges(
         days = days[-folds * (length if length < 7 else length // 7 * 7) :]
     elif len(days) < folds:
         raise UsageError(f"{folds} folds need as many days, and the period has {len(days)}. Give an earlier --from.")
-    edges = [datetime.combine(days[fold * len(days) // folds], time.min) for fold in range(folds)]
+    edges = [midnight(days[fold * len(days) // folds]) for fold in range(folds)]
     return [start or edges[0], *edges[1:], min(stop, end)]
 
 

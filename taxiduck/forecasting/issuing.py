@@ -1,19 +1,16 @@
 """`forecast`: issue one forecast, by a model of either target, and keep it."""
 
 import logging
-from functools import partial
 
 import polars as pl
 
-from taxiduck.errors import UsageError
 from taxiduck.forecasting.data.history import DAY, History
 from taxiduck.forecasting.demand.baselines import Baseline
-from taxiduck.forecasting.demand.groups import Grouping, drop_stale_groups, issue_groups
 from taxiduck.forecasting.lookup import find_model, load_target, usable_models
-from taxiduck.forecasting.model import DemandModel, Model, shared_history
+from taxiduck.forecasting.model import Model, shared_history
 from taxiduck.forecasting.options import ForecastOptions
 from taxiduck.models import HISTORICAL_AVERAGE, PRETRAINED
-from taxiduck.workspace import Session, Transaction, literal
+from taxiduck.workspace import Session, Transaction
 
 log = logging.getLogger(__name__)
 
@@ -22,25 +19,7 @@ def forecast(transaction: Transaction, name: str | None, options: ForecastOption
     session = transaction.session()
     model = default_forecaster(session, options) if name is None else find_model(session, name)
     history = shared_history(session, [model], options.service)
-    issue = partial(load_target(model.target).issue, transaction, history, model, options)
-    if not isinstance(model, DemandModel):
-        if options.by is not None:
-            raise UsageError(f"{model.name} predicts destinations, and --by sums a forecast of demand.")
-        return issue()
-    grouping = None if options.by is None else Grouping.by(session, options.by)
-    rows = issue()
-    key = {"issued_at": rows["issued_at"][0], "model": model.name, "service": history.label}
-    if grouping:
-        by_area = _forecast_behind(rows, history, model) if options.scenarios else rows
-        rows = issue_groups(transaction, history, model, by_area, grouping)
-    transaction.on_commit(partial(drop_stale_groups, issue=key))
-    return rows
-
-
-def _forecast_behind(scenarios: pl.DataFrame, history: History, model: DemandModel) -> pl.DataFrame:
-    issued_at, first, horizon = scenarios.select(pl.first("issued_at"), pl.min("slot"), pl.max("horizon")).row(0)
-    query = model.forecasts(history, issued_at, issued_at + history.step, horizon)
-    return history.session.frame(f"FROM ({query}) WHERE slot >= {literal(first)}")
+    return load_target(model.target).issue(transaction, history, model, options)
 
 
 def default_forecaster(session: Session, options: ForecastOptions) -> Model:

@@ -19,11 +19,10 @@ from taxiduck.models import (
     DEFAULT_MODEL,
     DESTINATION_AVERAGE,
     DESTINATION_KINDS,
-    DROPOFFS,
     MODELS,
     PICKUPS,
     PRETRAINED,
-    name_for,
+    kind_and_target,
 )
 from taxiduck.workspace import ModelVersion, Session
 
@@ -61,12 +60,6 @@ def _unknown_kind(name: str, version: ModelVersion) -> str | None:
         f"The model {name!r} is of the kind {version.kind!r}, which this taxiduck does not have. Install the package "
         f"that offers it, or call taxiduck.register({version.kind!r}, ITS_CLASS) first."
     )
-
-
-def kind_and_target(name: str, counted: str) -> tuple[str, str]:
-    """The inverse of `name_for`. A name with no ending is taken to be for what is `counted`."""
-    kind = name.removesuffix(name_for("", DROPOFFS))
-    return kind, counted if kind == name else DROPOFFS
 
 
 def find_model(session: Session, name: str, counted: str = PICKUPS) -> Model:

@@ -15,7 +15,6 @@ from taxiduck.forecasting.data.history import History, summed_services
 from taxiduck.forecasting.model import Model
 from taxiduck.forecasting.options import TrainingOptions
 from taxiduck.forecasting.settings import any_class, restore_settings
-from taxiduck.models import PICKUPS
 from taxiduck.models.base import ModelError, Weights
 from taxiduck.workspace import ModelVersion, Session, Transaction
 from taxiduck.workspace.times import wall_clock
@@ -89,7 +88,7 @@ class SavedModel(Model):
                 "Restore it from a backup, or `taxiduck remove` the model."
             ) from None
         self.min_daily: float = record.metadata.get("min_daily", 0)
-        self.counted = record.metadata.get("target", PICKUPS)
+        self.counted = record.target
 
     def mismatch(self, session: Session) -> str | None:
         """Why the workspace, as it is now, cannot feed this model."""

@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from dataclasses import replace
 
-from taxiduck.models import DESTINATION_KINDS, DROPOFFS, MODELS, name_for
+from taxiduck.models import DESTINATION_KINDS, MODELS, kind_and_target
 from taxiduck.workspace import ModelVersion, Transaction
 from taxiduck.workspace.retention import delete_results_of_model
 from taxiduck.workspace.stored_tables import decode_key
@@ -58,7 +58,7 @@ def remove_model(transaction: Transaction, name: str) -> bool:
 
 def _is_kind(name: str) -> bool:
     """One can have results with no saved model: from `evaluate --folds`, or as destination-average."""
-    return name in DESTINATION_KINDS or name.removesuffix(name_for("", DROPOFFS)) in MODELS
+    return name in DESTINATION_KINDS or kind_and_target(name)[0] in MODELS
 
 
 def _has_results(transaction: Transaction, name: str) -> bool:

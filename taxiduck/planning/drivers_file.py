@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 import polars as pl
 
-from taxiduck.dispatch.days import ONE_DAY, midnight
+from taxiduck.dispatch.days import ONE_DAY
 from taxiduck.dispatch.files.rows import FileOrFrame, check_rows, naming, opened, read_fields
 from taxiduck.dispatch.state import DAY, HOUR, Flags, Ints
 from taxiduck.errors import TaxiduckError, UsageError
@@ -26,7 +26,7 @@ from taxiduck.workspace import Session, identifier, literal
 from taxiduck.workspace.countries import weekend_of
 from taxiduck.workspace.plan_settings import QUARTER, PlanSettings
 from taxiduck.workspace.settings import read_country
-from taxiduck.workspace.times import WEEKDAYS
+from taxiduck.workspace.times import WEEKDAYS, midnight
 
 log = logging.getLogger(__name__)
 

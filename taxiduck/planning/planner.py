@@ -3,7 +3,7 @@
 import logging
 from datetime import date, datetime, timedelta
 
-from taxiduck.dispatch.days import ONE_DAY, midnight
+from taxiduck.dispatch.days import ONE_DAY
 from taxiduck.dispatch.future.days import FutureDays
 from taxiduck.dispatch.future.forecast import Issue
 from taxiduck.dispatch.options import Options
@@ -26,7 +26,7 @@ from taxiduck.progress import progress_bar, saying_each_once
 from taxiduck.workspace import Transaction
 from taxiduck.workspace.countries import weekend_of
 from taxiduck.workspace.settings import read_country, read_settings
-from taxiduck.workspace.times import format_duration
+from taxiduck.workspace.times import format_duration, midnight
 
 log = logging.getLogger(__name__)
 

@@ -69,7 +69,7 @@ def manifest_macro(name: str, manifest: Manifest, root: Path) -> str:
     return f"CREATE OR REPLACE MACRO {name}() AS {literal(manifest.absent_trip_files())}::VARCHAR[]"
 
 
-def holiday_years(manifest: Manifest) -> range:
+def _holiday_years(manifest: Manifest) -> range:
     """Those of the data, and the next, since a forecast can reach into it."""
     years = [
         from_seconds(edge).year
@@ -83,7 +83,7 @@ def holiday_years(manifest: Manifest) -> range:
 def _holidays_query(manifest: Manifest, root: Path) -> str:
     """They are not stored, so they follow the setting at once, also where the workspace is read-only."""
     country, holidays = None, {}
-    if years := holiday_years(manifest):
+    if years := _holiday_years(manifest):
         try:
             country = read_country(root, manifest.layout.timezone)
         except (TaxiduckError, OSError) as error:

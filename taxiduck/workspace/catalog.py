@@ -14,7 +14,7 @@ from pathlib import Path
 import duckdb
 
 from taxiduck.errors import TaxiduckError
-from taxiduck.workspace.bindings import MANIFEST_MACROS, RAW_TABLES, holiday_years, setting_macros
+from taxiduck.workspace.bindings import MANIFEST_MACROS, RAW_TABLES, setting_macros
 from taxiduck.workspace.files import flush_to_disk, replace_file, unique_token
 from taxiduck.workspace.manifest import Manifest
 from taxiduck.workspace.quoting import identifier, literal
@@ -31,7 +31,7 @@ def _stamp(root: Path, manifest: Manifest) -> bytes:
     """Everything that the catalog's content depends on."""
     views = {path.name: path.lstat().st_mtime_ns for path in sorted((root / VIEWS_FOLDER).glob("*.sql"))}
     moved_or_changed = {source.id: state for source in manifest.sources if (state := source.file_state()) != "ok"}
-    country = _country_setting(root) if holiday_years(manifest) else None
+    country = _country_setting(root) if any(source.runs for source in manifest.sources) else None
     return json.dumps([manifest.commit, str(root), sql_digest(), views, moved_or_changed, country]).encode()
 
 

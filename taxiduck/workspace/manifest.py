@@ -148,6 +148,11 @@ class ModelVersion:
         if self.digests.keys() != self.files.keys():
             raise ValueError("a model's files and digests differ")
 
+    @property
+    def target(self) -> str:
+        """The column of `demand` that it learned. Earlier releases could learn only pickups."""
+        return str(self.metadata.get("target", "pickups"))
+
     def mismatch(self, layout: Layout) -> str | None:
         """Which of the workspace's settings has changed since it was trained."""
         recorded = {"demand_setting": "pickups"} | self.metadata  # all that earlier releases could learn

@@ -72,6 +72,10 @@ def wall_clock(timezone: str) -> datetime:
     return datetime.now(ZoneInfo(timezone)).replace(tzinfo=None, microsecond=0)
 
 
+def midnight(day: date) -> datetime:
+    return datetime.combine(day, time())
+
+
 def floor_to(moment: datetime, step: timedelta) -> datetime:
     return moment - (moment - EPOCH) % step
 

@@ -2,9 +2,6 @@
 
 import json
 import logging
-import os
-import subprocess
-import sys
 
 import h3
 import numpy as np
@@ -14,6 +11,7 @@ import pytest
 import shapely
 
 import taxiduck
+from support.oldest_duckdb import needs_oldest_duckdb, oldest_client_rows
 from support.points import scattered, write_points
 from taxiduck.workspace.checksums import name_by_checksum
 
@@ -87,22 +85,11 @@ def test_hexagons_that_were_stored_without_outlines_gain_them(tmp_path):
     assert expected and viewed(city) == expected
 
 
-@pytest.mark.skipif("OLDEST_DUCKDB" not in os.environ, reason="OLDEST_DUCKDB names no folder with DuckDB 1.4")
+@needs_oldest_duckdb
 def test_the_oldest_supported_client_gets_the_same_outlines(catalog, drawn, shapes):
-    code = (
-        "import duckdb, json, sys; catalog = duckdb.connect(sys.argv[1], True);"
-        "print(json.dumps(catalog.sql(sys.argv[2]).fetchall()))"
-    )
-    command = [
-        sys.executable,
-        "-c",
-        code,
-        drawn(shapes).path / "taxiduck.duckdb",
-        "select area, outline from area_outlines",
-    ]
-    old = subprocess.run(command, env={"PYTHONPATH": os.environ["OLDEST_DUCKDB"]}, capture_output=True, check=True)
+    outlines = oldest_client_rows(drawn(shapes), "select area, outline from area_outlines")
 
-    assert {area: shapely.from_wkt(outline) for area, outline in json.loads(old.stdout)} == shapes
+    assert {area: shapely.from_wkt(outline) for area, outline in outlines} == shapes
 
 
 def test_geojson_is_wound_as_the_standard_asks_and_counts_rows_without_a_place(town, shapes, tmp_path, caplog):

@@ -1,9 +1,6 @@
 """The view `anomalies`: against plain NumPy, on synthetic counts with planted days, and on real cities."""
 
 import math
-import os
-import subprocess
-import sys
 from datetime import date, datetime, timedelta
 
 import duckdb
@@ -15,6 +12,7 @@ from pytest import approx
 import taxiduck
 from support import rows, value
 from support.counts import HOUR, hourly_counts, ingest_counts
+from support.oldest_duckdb import needs_oldest_duckdb, oldest_client_rows
 
 START, DAY = date(2023, 1, 2), timedelta(days=1)
 WEEK = np.array([1, 1, 1.1, 1.3, 1.6, 0.7, 0.3])
@@ -238,18 +236,12 @@ def test_a_day_has_its_holiday_weather_and_events(eventful):
     assert value(eventful, "select count(*) from anomalies") == 3 * 28
 
 
-@pytest.mark.skipif("OLDEST_DUCKDB" not in os.environ, reason="OLDEST_DUCKDB names no folder with DuckDB 1.4")
+@needs_oldest_duckdb
 def test_the_oldest_supported_client_gives_the_same_rows(catalog, eventful):
     query = (
         "select day, area, round(expected, 4), round(score, 4), holiday, weather, event from anomalies order by 1, 2"
     )
-    code = (
-        "import duckdb, sys; catalog = duckdb.connect(sys.argv[1], True);"
-        "print(duckdb.__version__[:3], ascii(catalog.sql(sys.argv[2]).fetchall()))"
-    )
-    command = [sys.executable, "-c", code, eventful.path / "taxiduck.duckdb", query]
-    old = subprocess.run(command, env={"PYTHONPATH": os.environ["OLDEST_DUCKDB"]}, capture_output=True, text=True)
-    assert old.stdout.strip() == f"1.4 {rows(eventful, query)!a}", old.stderr
+    assert repr(oldest_client_rows(eventful, query)) == repr(rows(eventful, query))
 
 
 def real_days(folder, query, timezone):

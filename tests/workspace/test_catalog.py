@@ -1,7 +1,6 @@
 """The catalog, as an analyst's own DuckDB sees it."""
 
 import json
-import os
 import shutil
 import subprocess
 import sys
@@ -13,6 +12,7 @@ import pytest
 
 import taxiduck
 from support import rows, steady_trips, trip, value, write
+from support.oldest_duckdb import needs_oldest_duckdb, oldest_client_rows
 from taxiduck.workspace.session import REPLACEABLE_VIEWS
 from taxiduck.workspace.sql_files import SQL_FOLDER, read_sql, references, sql_files
 
@@ -48,19 +48,13 @@ def test_every_view_and_column_has_a_comment(city):
     assert plain_client(city.path, query) == rows(city, query) == []
 
 
-@pytest.mark.skipif("OLDEST_DUCKDB" not in os.environ, reason="OLDEST_DUCKDB names no folder with DuckDB 1.4")
+@needs_oldest_duckdb
 def test_the_oldest_supported_client_reads_every_view(city, tmp_path):
     pl.DataFrame(TRIPS).write_csv(tmp_path / "green.csv")
     city.ingest(write(tmp_path / "a.parquet", [*TRIPS, trip("2024-01-01 10:00", origin=264)]), tmp_path / "green.csv")
     query = " union all ".join(f"select '{view}', count(*) from {view}" for view in VIEWS) + " order by 1"
-    code = (
-        "import duckdb, sys; catalog = duckdb.connect(sys.argv[1], True);"
-        "print(duckdb.__version__[:3], catalog.sql(sys.argv[2]).fetchall())"
-    )
-    command = [sys.executable, "-c", code, city.path / "taxiduck.duckdb", query]
-    old = subprocess.run(command, env={"PYTHONPATH": os.environ["OLDEST_DUCKDB"]}, capture_output=True, text=True)
 
-    assert old.stdout.strip() == f"1.4 {rows(city, query)}", old.stderr
+    assert repr(oldest_client_rows(city, query)) == repr(rows(city, query))
 
 
 def test_awkward_folder_names(tmp_path):

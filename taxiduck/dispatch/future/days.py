@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 import polars as pl
 
-from taxiduck.dispatch.days import ONE_DAY, midnight
+from taxiduck.dispatch.days import ONE_DAY
 from taxiduck.dispatch.forecasts import destinations_by_slot, steps_to_reach
 from taxiduck.dispatch.future.forecast import Issue, as_arrays
 from taxiduck.dispatch.future.rides import RideSampler, as_requests, read_past_rides
@@ -19,6 +19,7 @@ from taxiduck.forecasting.lookup import find_demand_model
 from taxiduck.models import LATEST_RATE, ORACLE
 from taxiduck.workspace import literal
 from taxiduck.workspace.fleet_settings import FleetSettings
+from taxiduck.workspace.times import midnight
 
 
 class FutureDays:

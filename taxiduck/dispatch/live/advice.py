@@ -7,7 +7,7 @@ from pathlib import Path
 
 import polars as pl
 
-from taxiduck.dispatch.days import ONE_DAY, midnight
+from taxiduck.dispatch.days import ONE_DAY
 from taxiduck.dispatch.files.live import read_fleet, read_requests
 from taxiduck.dispatch.files.rows import FileOrFrame
 from taxiduck.dispatch.forecasts import check_destinations, check_model, importing_model, load_outlook, version_of
@@ -25,7 +25,7 @@ from taxiduck.models import ORACLE
 from taxiduck.workspace import Transaction, literal
 from taxiduck.workspace.refresh_settings import live_age
 from taxiduck.workspace.settings import read_settings
-from taxiduck.workspace.times import floor_to, wall_clock
+from taxiduck.workspace.times import floor_to, midnight, wall_clock
 
 log = logging.getLogger(__name__)
 

@@ -1,7 +1,7 @@
 """Issue one forecast of demand, and keep it."""
 
 import logging
-from datetime import datetime, time, timedelta
+from datetime import datetime, timedelta
 from functools import partial
 
 import polars as pl
@@ -15,13 +15,14 @@ from taxiduck.forecasting.data.history import (
     check_horizon,
     when,
 )
+from taxiduck.forecasting.demand.groups import Grouping, drop_stale_groups, issue_groups
 from taxiduck.forecasting.demand.predicting import LONGEST_SILENCE
 from taxiduck.forecasting.demand.scenarios import cannot_sample, sampling_seed
 from taxiduck.forecasting.model import DemandModel
 from taxiduck.forecasting.options import ForecastOptions
 from taxiduck.workspace import Transaction, literal
 from taxiduck.workspace.stored_tables import Key
-from taxiduck.workspace.times import floor_to, parse_day, wall_clock
+from taxiduck.workspace.times import floor_to, midnight, parse_day, wall_clock
 
 log = logging.getLogger(__name__)
 
@@ -32,9 +33,10 @@ _LATE = timedelta(hours=3)
 def issue(transaction: Transaction, history: History, model: DemandModel, options: ForecastOptions) -> pl.DataFrame:
     """Returns the new rows of `forecasts`: slot by slot, the busiest area first.
 
-    With `scenarios`, it returns those of `forecast_scenarios` instead.
+    With `scenarios`, it returns those of `forecast_scenarios` instead, and with `by` those of `forecast_groups`.
     """
     session, scenarios = history.session, options.scenarios
+    grouping = None if options.by is None else Grouping.by(session, options.by)
     seed = _checked_seed(model, options)
     issued_at, start, horizon = _window(history, model, options)
     stop = issued_at + horizon * history.step
@@ -75,6 +77,10 @@ def issue(transaction: Transaction, history: History, model: DemandModel, option
         """)
     key = {"issued_at": issued_at, "model": model.name, "service": history.label}
     transaction.on_commit(partial(_store, key=key, start=start, stop=stop, rows=rows, paths=paths))
+    groups = issue_groups(transaction, history, model, rows, grouping) if grouping else None
+    transaction.on_commit(partial(drop_stale_groups, issue=key))
+    if groups is not None:
+        return groups
     return rows.drop("slot_spread", "day_spread", strict=False) if paths is None else paths
 
 
@@ -123,7 +129,7 @@ def _window(history: History, model: DemandModel, options: ForecastOptions) -> t
         horizon = history.slots_per_day if options.horizon is None else check_horizon(options.horizon, history.step)
         issued_at = issue_slot(history, at or after_news(history, model, end))
         return issued_at, issued_at, horizon
-    first_slot = datetime.combine(parse_day(options.day, lambda: at or history.present()), time.min)
+    first_slot = midnight(parse_day(options.day, lambda: at or history.present()))
     issued_at = issue_slot(history, at or _issue_for_day(history, model, first_slot, end))
     if first_slot + DAY <= issued_at:
         raise TaxiduckError(f"{when(first_slot)} is over by {when(issued_at)}. Give an earlier --at, or none.")
@@ -158,12 +164,12 @@ def issue_slot(history: History, moment: datetime) -> datetime:
     return first
 
 
-def _issue_for_day(history: History, model: DemandModel, midnight: datetime, end: datetime) -> datetime:
+def _issue_for_day(history: History, model: DemandModel, first_slot: datetime, end: datetime) -> datetime:
     """A day that is over is forecast from its eve, and any other from all that is known."""
-    if midnight + DAY <= end:
-        return midnight
-    slot = after_news(history, model, end, wanted_from=midnight)
-    return slot if slot < midnight + DAY else end
+    if first_slot + DAY <= end:
+        return first_slot
+    slot = after_news(history, model, end, wanted_from=first_slot)
+    return slot if slot < first_slot + DAY else end
 
 
 def after_news(history: History, model: DemandModel, end: datetime, wanted_from: datetime | None = None) -> datetime:

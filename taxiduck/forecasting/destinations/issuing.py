@@ -61,6 +61,8 @@ def issue(
     transaction: Transaction, history: History, model: DestinationForecaster, options: ForecastOptions
 ) -> pl.DataFrame:
     """Issue a model's week again, and return the first slot's rows of `predicted_destinations`."""
+    if options.by is not None:
+        raise UsageError(f"{model.name} predicts destinations, and --by sums a forecast of demand.")
     if any(option is not None for option in (options.horizon, options.day, options.scenarios, options.seed)):
         raise UsageError(
             f"{model.name} predicts destinations for a whole week, so it takes only --at and --service. "
