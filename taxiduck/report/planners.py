@@ -17,6 +17,10 @@ from taxiduck.workspace.times import format_duration, wall_clock
 
 
 def write_report(session: Session, path: Path) -> None:
+    write_page(session, path, report_page(session))
+
+
+def report_page(session: Session) -> bytes:
     evaluation, runs = forecasts.Evaluation.latest(session), comparable_runs(session)
     findings = [
         forecasts.accuracy_finding(session, evaluation),
@@ -40,7 +44,7 @@ def write_report(session: Session, path: Path) -> None:
         "panels": {one.id: {"kind": one.kind, "columns": one.result.by_column(), **one.options} for one in drawn},
     }
     layout = session.layout
-    page = render(
+    return render(
         "report.html",
         name=session.root.name,
         facts=f"{parse_scheme(layout.areas).label} areas, "
@@ -53,7 +57,6 @@ def write_report(session: Session, path: Path) -> None:
         data=packed(as_json(data)),
         plotly=packed(_plotly_script()),
     )
-    write_page(session, path, page)
 
 
 def _plotly_script() -> bytes:
