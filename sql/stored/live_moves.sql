@@ -15,5 +15,7 @@ SELECT
     NULL::VARCHAR AS request,
     NULL::VARCHAR AS policy,
     NULL::VARCHAR AS model,
-    NULL::INTEGER AS version
+    NULL::INTEGER AS version,
+    NULL::DOUBLE AS minutes_to_fare_go,
+    NULL::DOUBLE AS minutes_to_fare_stay
 WHERE false;

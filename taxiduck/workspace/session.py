@@ -42,7 +42,7 @@ log = logging.getLogger(__name__)
 VIEWS_FOLDER = "views"
 REPLACEABLE_VIEWS = (
     "all_scores", "anomalies", "area_outlines", "evaluations", "expected_trips", "explanations", "forecast_groups",
-    "holidays", "score_differences", "scores_by_fold", "unscored_areas",
+    "holidays", "live_best_areas", "live_taxis", "score_differences", "scores_by_fold", "unscored_areas",
 )  # fmt: skip
 """An analyst may have had a view of such a name before we did, and theirs stays. So no SQL of ours may read these."""
 Result = TypeVar("Result")

@@ -2,6 +2,7 @@
 
 import logging
 import time
+from dataclasses import dataclass
 from datetime import datetime, timedelta
 from pathlib import Path
 
@@ -22,7 +23,7 @@ from taxiduck.errors import TaxiduckError, UsageError
 from taxiduck.forecasting.data.history import History, when
 from taxiduck.listing import some_of
 from taxiduck.models import ORACLE
-from taxiduck.workspace import Transaction, literal
+from taxiduck.workspace import Session, Transaction, literal
 from taxiduck.workspace.refresh_settings import live_age
 from taxiduck.workspace.settings import read_settings
 from taxiduck.workspace.times import floor_to, midnight, wall_clock
@@ -33,6 +34,23 @@ EXPECTED_MINUTES = 30
 _STALEST_DATA = timedelta(days=3)
 _STALEST_FILE = timedelta(minutes=15)
 _SOON = 10 * MINUTE
+
+
+LONGEST_WAIT_MINUTES = 120
+
+
+@dataclass(frozen=True, eq=False)
+class Advice:
+    at: datetime
+    moves: pl.DataFrame
+    taxis: pl.DataFrame
+    best_areas: pl.DataFrame
+
+    @classmethod
+    def stored(cls, session: Session) -> "Advice | None":
+        moves, taxis, best = (session.frame(f"FROM stored.live_{name}") for name in ("moves", "taxis", "best_areas"))
+        times = pl.concat([moves["issued_at"], taxis["issued_at"]])
+        return cls(times[0], moves, taxis, best) if len(times) else None
 
 
 def advise(
@@ -80,7 +98,7 @@ def advise(
     )
     _store(transaction, rows, at)
     _summarise(city, moves, at)
-    session.register("advised_moves", rows)
+    session.register("advised_moves", rows.with_columns(minutes_to_fare_go=None, minutes_to_fare_stay=None))
     columns = ", ".join(f"{name}::{type_} AS {name}" for name, type_ in session.columns("live_moves").items())
     return session.frame(f"SELECT {columns} FROM advised_moves ORDER BY purpose, taxi")
 
@@ -94,7 +112,7 @@ def _store(transaction: Transaction, rows: pl.DataFrame, at: datetime) -> None:
         if is_new and latest.session().value(f"SELECT max(issued_at) > {literal(at)} FROM live_moves"):
             log.info("Later advice was given meanwhile, and stays in `live_moves`.")
         else:
-            latest.put("live_moves", {}, rows)
+            latest.put("live_moves", {}, rows, sparse=True)
 
     transaction.on_commit(unless_overtaken)
 
