@@ -1,10 +1,12 @@
 """Which kind of file a name asks for, where it may go, and writing it whole or not at all."""
 
+import glob
 import os
 import re
 import shutil
+import time
 from collections.abc import Callable, Iterable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import TextIO
 
@@ -23,6 +25,7 @@ from taxiduck.workspace.manifest import MANIFEST_FILE, Manifest
 from taxiduck.workspace.session import VIEWS_FOLDER
 from taxiduck.workspace.settings import SETTINGS_FILE
 
+_ABANDONED_SECONDS = 86_400
 ENDINGS = (".csv", ".parquet", ".json", ".xlsx", ".geojson")
 _OWN_NAMES = (SETTINGS_FILE, MANIFEST_FILE, CATALOG_FILE, f"{CATALOG_FILE}.wal", STORE_FOLDER)
 _OWN_HIDDEN = (".lock", ".jobs", ".catalog", ".settings-follow")
@@ -96,10 +99,19 @@ def writing(path: Path) -> Iterator[Path]:
         yield path
         return
     real = Path(os.path.realpath(path))
+    _delete_abandoned_drafts(real)
     with replacing(real, unique_token()) as draft:
         yield draft
         if real.exists():
             shutil.copymode(real, draft)
+
+
+def _delete_abandoned_drafts(path: Path) -> None:
+    """A kill leaves its draft. Nothing locks the user's folder, so only age tells that one from a draft in use."""
+    for draft in path.parent.glob(f".{glob.escape(path.name)}.{'[0-9a-f]' * len(unique_token())}"):
+        with suppress(OSError):
+            if time.time() - draft.stat().st_mtime > _ABANDONED_SECONDS:
+                draft.unlink()
 
 
 def write_text(path: Path, write: Callable[[TextIO], None]) -> None:

@@ -2,6 +2,7 @@
 
 import ctypes
 import importlib
+import itertools
 import json
 import os
 import resource
@@ -13,7 +14,7 @@ import time
 import traceback
 from typing import NamedTuple
 
-_PATIENCE_SECONDS = 120
+_PATIENCE_SECONDS = 600
 _WARM = ["polars", "pyarrow.dataset", "pandas", "filelock", "holidays", "torch", "taxiduck.models.zhao.markov"]
 
 
@@ -32,7 +33,7 @@ class Launcher:
     def run(self, *commands, **harm):
         """Start these commands at once, and wait for all of them. `harm` is any of:
 
-        signal, with after (seconds) or before_rename (how the new name ends)
+        signal, with after (seconds), before_rename (how the new name ends) or before_commit (a number from 1)
         grace: the seconds from that signal until SIGKILL
         file_size: the most bytes that a file may have
         unprivileged: file permissions hold, even for root
@@ -97,8 +98,16 @@ def _arrange(harm):
         if event == "os.rename" and str(arguments[1]).endswith(harm["before_rename"]):
             signal.raise_signal(harm["signal"])
 
+    def signal_before_commit(event, arguments):
+        """Whatever a reader can see arrives by a rename. No reader sees a stored file until a manifest lists it."""
+        if event == "os.rename" and "/store/" not in str(arguments[1]) and next(commits) == harm["before_commit"]:
+            signal.raise_signal(harm["signal"])
+
+    commits = itertools.count(1)
     if "before_rename" in harm:
         sys.addaudithook(signal_before_rename)
+    if "before_commit" in harm:
+        sys.addaudithook(signal_before_commit)
 
 
 def _wait(pid, reading, harm, started):
