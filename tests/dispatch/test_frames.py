@@ -44,7 +44,7 @@ def test_the_rider_who_waited_longest_gets_the_nearest_free_taxi(town, kind):
 
 
 def test_a_frame_is_never_stale_and_may_have_no_riders(town, monkeypatch):
-    monkeypatch.setattr("taxiduck.dispatch.live.advice.wall_clock", lambda _: AT)
+    monkeypatch.setattr("taxiduck.dispatch.live.adviser.wall_clock", lambda _: AT)
     assert town.dispatch(state=FLEET, requests=pd.DataFrame(columns=["request", "area"]), policy="nearest").is_empty()
 
 

@@ -9,6 +9,7 @@ import pytest
 
 import taxiduck
 from taxiduck.dispatch.files.live import read_fleet
+from taxiduck.dispatch.files.places import Places
 from taxiduck.dispatch.live.moves import SHORTEST_SHIFT, LiveCity
 from taxiduck.dispatch.policies import POLICIES
 
@@ -140,7 +141,7 @@ def test_advice_on_a_fleet_file_names_no_option_of_ingest(town, tmp_path, caplog
     (tmp_path / "fleet").write_bytes(content)
     with town.store.session() as session:
         try:
-            read_fleet(session, tmp_path / "fleet")
+            read_fleet(Places(session), tmp_path / "fleet")
             [message] = caplog.messages
         except taxiduck.TaxiduckError as error:
             message = str(error)

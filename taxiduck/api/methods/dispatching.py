@@ -100,7 +100,7 @@ class Dispatching(Querying):
         )
         with self.store.job() as job:
             if state is not None:
-                from taxiduck.dispatch.live.advice import advise
+                from taxiduck.dispatch.live.adviser import advise
 
                 riders = None if requests is None else file_or_frame(requests, "requests")
                 return advise(job, options, file_or_frame(state, "state"), riders, local_time(at, job))

@@ -379,7 +379,7 @@ class Refresh:
             return
 
         def dispatch() -> None:
-            from taxiduck.dispatch.live.advice import advise
+            from taxiduck.dispatch.live.adviser import advise
             from taxiduck.dispatch.options import Options
 
             riders = files[1] if len(files) > 1 else None

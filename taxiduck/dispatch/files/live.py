@@ -2,7 +2,7 @@
 
 import polars as pl
 
-from taxiduck.dispatch.files.places import with_areas
+from taxiduck.dispatch.files.places import Places
 from taxiduck.dispatch.files.rows import (
     AREA,
     LAT,
@@ -16,27 +16,28 @@ from taxiduck.dispatch.files.rows import (
     time_of,
 )
 from taxiduck.errors import TaxiduckError
-from taxiduck.workspace import Session
+
+NO_REQUESTS = pl.DataFrame(schema={"request": pl.String, "area": pl.String, "requested_at": pl.Datetime("us")})
 
 
-def read_fleet(session: Session, source: FileOrFrame) -> pl.DataFrame:
+def read_fleet(places: Places, source: FileOrFrame) -> pl.DataFrame:
     """Columns: taxi, area, free_at and available_until."""
-    fleet = _read(session, source, "taxi", TAXI, {"free_at": ("free_time",), "available_until": ("shift_end",)})
+    fleet = _read(places, source, "taxi", TAXI, {"free_at": ("free_time",), "available_until": ("shift_end",)})
     if fleet.is_empty():
         raise TaxiduckError(f"{source}: it lists no taxis.")
     return fleet
 
 
-def read_requests(session: Session, source: FileOrFrame) -> pl.DataFrame:
+def read_requests(places: Places, source: FileOrFrame) -> pl.DataFrame:
     """Columns: request, area and requested_at."""
-    return _read(session, source, "request", ("request", "request_id", "rider", "id"), {"requested_at": ("at", "time")})
+    return _read(places, source, "request", ("request", "request_id", "rider", "id"), {"requested_at": ("at", "time")})
 
 
 def _read(
-    session: Session, source: FileOrFrame, key: str, keys: tuple[str, ...], times: dict[str, tuple[str, ...]]
+    places: Places, source: FileOrFrame, key: str, keys: tuple[str, ...], times: dict[str, tuple[str, ...]]
 ) -> pl.DataFrame:
     with naming(source):
-        with opened(session, source, key) as table:
+        with opened(places.session, source, key) as table:
             has_key = bool(table.find(*keys))
             if not (table.find(*AREA) or (table.find(*LAT) and table.find(*LON))) or (key == "taxi" and not has_key):
                 needed = "the columns taxi and area" if key == "taxi" else "the column area"
@@ -49,7 +50,7 @@ def _read(
             rows = read_rows(table, fields, [keys, *((name, *others) for name, others in times.items())])
         check_rows(rows, key)
         _check(rows, key, list(times))
-        return with_areas(session, rows, key, source).select(key, "area", *times)
+        return places.with_areas(rows, key, source).select(key, "area", *times)
 
 
 def _check(rows: pl.DataFrame, key: str, times: list[str]) -> None:

@@ -5,7 +5,7 @@ from datetime import date, timedelta
 
 import polars as pl
 
-from taxiduck.dispatch.files.places import with_areas
+from taxiduck.dispatch.files.places import Places
 from taxiduck.dispatch.files.rows import TAXI, FileOrFrame, check_rows, naming, opened, read_rows, time_of
 from taxiduck.errors import TaxiduckError
 from taxiduck.tables.table import Table
@@ -45,7 +45,7 @@ def read_shifts(session: Session, source: FileOrFrame) -> pl.DataFrame:
         _name_doubts(rows, source)
         _refuse_overlaps(rows)
         is_placed = pl.any_horizontal(pl.col("area", "lat", "lon").is_not_null())
-        placed = with_areas(session, rows.filter(is_placed), "taxi", source, may_leave_out=False)
+        placed = Places(session).with_areas(rows.filter(is_placed), "taxi", source, may_leave_out=False)
         rows = pl.concat([placed, rows.filter(~is_placed)]).sort("row")
         return rows.select("row", "taxi", "area", "start", "end", "daily_start", "daily_end")
 

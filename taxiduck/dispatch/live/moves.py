@@ -7,7 +7,7 @@ import numpy as np
 import polars as pl
 
 from taxiduck.dispatch.engine import NO_REQUEST, Engine, Riders, Shifts
-from taxiduck.dispatch.state import MINUTE, NEVER, Policy, Requests
+from taxiduck.dispatch.state import MINUTE, NEVER, Flags, Policy, Requests
 from taxiduck.dispatch.travel import Travel
 
 SHORTEST_SHIFT = 10 * MINUTE  # what a taxi must have left once it is free or has arrived, to be worth a ride
@@ -22,10 +22,11 @@ class LiveCity:
     riders: pl.DataFrame
     travel: Travel
 
-    def moves(self, policy: Policy, patience: timedelta | None = None) -> pl.DataFrame:
+    def moves(self, policy: Policy, patience: timedelta | None = None, movable: Flags | None = None) -> pl.DataFrame:
         """Columns: taxi, request, origin, destination, seconds and km.
 
         The riders listed are still there, however long they have waited, so `patience` bears only on the plan.
+        `movable` says which taxis may be rebalanced. By default all may.
         """
         riders, until = self.riders.sort("at", maintain_order=True), self.taxis["until"].to_numpy()
         # The engine lets in those who asked before now. Where they go is not known, and is not needed for one step.
@@ -34,8 +35,8 @@ class LiveCity:
         end = np.where(until < NEVER, until - SHORTEST_SHIFT, NEVER)
         shifts = Shifts(np.arange(len(end)), np.zeros_like(end), end, self.taxis["area"].to_numpy())
         seconds = int(patience.total_seconds()) if patience else None
-        engine = Engine(replace(waiting, patience=seconds), shifts, self.travel)
-        engine.keep_busy(self.taxis["free_at"].to_numpy())
+        engine = Engine(replace(waiting, patience=seconds), shifts, self.travel, movable)
+        engine.keep_busy(self.taxis["free_at"].clip(self.now).to_numpy())
         engine.advance(self.now)
         state = engine.snapshot()
         engine.assign(policy.decide(state), state)

@@ -4,7 +4,7 @@ import gc
 import math
 import time
 from functools import cache
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, TypeVar
 
 import numpy as np
 
@@ -14,6 +14,7 @@ if TYPE_CHECKING:
     import mip
 
 OUTSIDE = -1  # the end of an arc that enters or leaves the network
+Part = TypeVar("Part")
 
 
 class SolveError(RuntimeError):
@@ -27,17 +28,10 @@ class FlowSolver:
     """
 
     def __init__(self, nodes: int, tail: Ints, head: Ints, cost: Floats, bipartite: bool = False) -> None:
-        import mip
-
-        self._head_sign = 1.0 if bipartite else -1.0
+        self._tail, self._head, self._head_sign = tail, head, 1.0 if bipartite else -1.0
         self._model = quiet_model()
-        self._arcs = [self._model.add_var(obj=price) for price in cost.tolist()]
-        terms: list[dict[mip.Var, float]] = [{} for _ in range(nodes)]
-        for ends, sign in ((tail, 1.0), (head, self._head_sign)):
-            for arc, node in zip(self._arcs, ends.tolist(), strict=True):
-                if node != OUTSIDE:
-                    terms[node][arc] = sign
-        self._nodes = [self._model.add_constr(mip.LinExpr(expr=row, sense=mip.LESS_OR_EQUAL)) for row in terms]
+        self._arcs: list[mip.Var] = []
+        self._nodes: list[mip.Constr] = []
         self._supply = np.zeros(nodes)
         self._cost = cost.copy()
         self._capacity = np.full(len(cost), np.inf)
@@ -47,20 +41,21 @@ class FlowSolver:
         """More arcs between nodes, with no limit to their flow."""
         import mip
 
+        self._build()
         for start, end, price in zip(tail.tolist(), head.tolist(), cost.tolist(), strict=True):
             column = mip.Column([self._nodes[start], self._nodes[end]], [1.0, self._head_sign])
             self._arcs.append(self._model.add_var(obj=price, column=column))
 
     def set_supply(self, supply: Floats) -> None:
-        for node, value in _changes(self._supply, supply):
-            self._nodes[node].rhs = value
+        for node, value in _changes(self._supply, supply, self._nodes):
+            node.rhs = value
 
     def set_arcs(self, cost: Floats, capacity: Floats) -> None:
         """New costs and capacities for the first arcs."""
-        for arc, value in _changes(self._cost, cost):
-            self._arcs[arc].obj = value
-        for arc, value in _changes(self._capacity, capacity):
-            self._arcs[arc].ub = value
+        for arc, value in _changes(self._cost, cost, self._arcs):
+            arc.obj = value
+        for arc, value in _changes(self._capacity, capacity, self._arcs):
+            arc.ub = value
 
     def solve(self, seconds: float = math.inf) -> Floats:
         """Find the best flow, and return what one more unit of supply would save at each node."""
@@ -68,6 +63,7 @@ class FlowSolver:
 
         if seconds <= 0:
             raise SolveError("no time is left")
+        self._build()
         started = time.perf_counter()
         try:
             # HiGHS holds its limit against all the runs of one model together.
@@ -86,6 +82,24 @@ class FlowSolver:
     def flows(self, arcs: Ints) -> Ints:
         """The last solve's flow on these arcs."""
         return np.rint(np.array([self._arcs[arc].x for arc in arcs.tolist()], dtype=np.float64)).astype(np.int64)
+
+    def _build(self) -> None:
+        """Put off until it is needed, since changing a model costs more than starting with the right figures."""
+        import mip
+
+        if self._nodes:
+            return
+        figures = zip(self._cost.tolist(), self._capacity.tolist(), strict=True)
+        self._arcs = [self._model.add_var(obj=price, ub=capacity) for price, capacity in figures]
+        terms: list[dict[mip.Var, float]] = [{} for _ in self._supply]
+        for ends, sign in ((self._tail, 1.0), (self._head, self._head_sign)):
+            for arc, node in zip(self._arcs, ends.tolist(), strict=True):
+                if node != OUTSIDE:
+                    terms[node][arc] = sign
+        self._nodes = [
+            self._model.add_constr(mip.LinExpr(expr=row, const=-supply, sense=mip.LESS_OR_EQUAL))
+            for row, supply in zip(terms, self._supply.tolist(), strict=True)
+        ]
 
 
 def quiet_model() -> "mip.Model":
@@ -108,8 +122,8 @@ def _destroy_one_model() -> None:
     gc.collect()
 
 
-def _changes(current: Floats, new: Floats) -> list[tuple[int, float]]:
-    """Write `new` over the start of `current`, and list the entries that changed."""
+def _changes(current: Floats, new: Floats, built: list[Part]) -> list[tuple[Part, float]]:
+    """Write `new` over the start of `current`. Lists the model's arcs or nodes that change, once it has any."""
     changed = np.flatnonzero(current[: len(new)] != new)
     current[changed] = new[changed]
-    return list(zip(changed.tolist(), new[changed].tolist(), strict=True))
+    return [(built[at], value) for at, value in zip(changed.tolist(), new[changed].tolist(), strict=True) if built]

@@ -1,0 +1,92 @@
+"""What to tell each taxi: the advice that still stands, and for the others the policy's, where it pays the driver."""
+
+import logging
+from dataclasses import replace
+from datetime import timedelta
+
+import polars as pl
+
+from taxiduck.dispatch.live.advice import PICKUP, REBALANCE, STAY
+from taxiduck.dispatch.live.conditions import Conditions
+from taxiduck.dispatch.live.estimates import Estimates
+from taxiduck.dispatch.live.moves import LiveCity
+from taxiduck.dispatch.policies.base import Variant
+
+log = logging.getLogger(__name__)
+
+LEAST_GAIN_MINUTES = 1.0
+
+_ADVICE = pl.col("advice")
+_IS_NEW = pl.col("is_new")
+
+
+def decide(
+    conditions: Conditions,
+    variant: Variant,
+    city: LiveCity,
+    patience: timedelta | None,
+) -> tuple[pl.DataFrame, pl.DataFrame]:
+    """The city's taxis are from `with_standing_advice`. Returns them as `Estimates.of` does, with the best areas."""
+    now, travel = city.now, city.travel
+    # The engine gives a rider to the first taxi of an area, which should be the one that has waited longest.
+    taxis = city.taxis.sort(_ADVICE.eq_missing(REBALANCE), "free_at", maintain_order=True).with_columns(is_new=False)
+    origin, destination = taxis["area"].to_numpy(), taxis["destination"].fill_null(taxis["area"]).to_numpy()
+    taxis = taxis.with_columns(
+        seconds=pl.Series(travel.empty_seconds(origin, destination, now)),
+        km=pl.Series(travel.empty_km[origin, destination]),
+    )
+
+    def step(taxis: pl.DataFrame, seen: pl.DataFrame) -> pl.DataFrame:
+        """The taxis after a step of the engine, which is shown `seen` in their place."""
+        riders = city.riders.join(taxis, on="request", how="anti", maintain_order="left")
+        seen, policy = seen.filter(_ADVICE.ne_missing(PICKUP)), variant.build(travel, conditions.outlook)
+        if seen.is_empty():
+            return taxis
+        moves = replace(city, taxis=seen, riders=riders).moves(policy, patience, seen["advice"].is_null().to_numpy())
+        if policy.fallbacks:
+            log.warning("The solve failed or ran out of time, so a safe rule stood in. --time-limit gives it longer.")
+        return _with_moves(taxis, _from_back_of_queue(moves, seen), now)
+
+    is_on_its_way = _ADVICE == REBALANCE
+    if city.riders.height and (taxis["advice"] == REBALANCE).any():
+        # Riders come first, and may have a taxi that is on its way elsewhere.
+        taxis = step(taxis, taxis.with_columns(_ADVICE.fill_null(STAY)))
+    taxis = step(
+        taxis,
+        taxis.with_columns(
+            area=pl.when(is_on_its_way).then("destination").otherwise("area"),
+            free_at=pl.when(is_on_its_way).then(now + pl.col("seconds").clip(1)).otherwise("free_at"),
+        ),
+    ).with_columns(_ADVICE.fill_null(STAY))
+
+    estimates = Estimates(conditions, now, city.riders.join(taxis, on="request", how="anti")["area"].to_numpy())
+    # A taxi that stays after all changes the others' waits a little, so from then on a move need only not lose.
+    least_gain = LEAST_GAIN_MINUTES
+    while True:
+        estimated, best_areas = estimates.of(taxis)
+        gains_little = _IS_NEW & is_on_its_way & (pl.col("stay") - pl.col("go") < least_gain)
+        if not (stays := estimated.select(gains_little).to_series()).any():
+            return estimated, best_areas
+        least_gain = min(least_gain, 0)
+        taxis = taxis.with_columns(
+            pl.when(~stays).then(pl.col("destination", "due_at")),
+            advice=pl.when(stays).then(pl.lit(STAY)).otherwise(_ADVICE),
+        )
+
+
+def _from_back_of_queue(moves: pl.DataFrame, taxis: pl.DataFrame) -> pl.DataFrame:
+    """Of the taxis that the engine cannot tell apart, rebalance those that came last: they have no turn to lose."""
+    hired = moves.drop_nulls("request")
+    movable = taxis.filter(_ADVICE.is_null()).join(hired, on="taxi", how="anti", maintain_order="left")
+    last_first = pl.col("taxi").sort_by("free_at", descending=True, maintain_order=True).over("area", "until")
+    return moves.with_columns(pl.col("taxi").replace(movable["taxi"], movable.select(last_first).to_series()))
+
+
+def _with_moves(taxis: pl.DataFrame, moves: pl.DataFrame, now: int) -> pl.DataFrame:
+    changes = moves.drop("origin").with_columns(
+        advice=pl.when(pl.col("request").is_null()).then(pl.lit(REBALANCE)).otherwise(pl.lit(PICKUP)),
+        advised_at=pl.lit(now, pl.Int64),
+        due_at=now + pl.col("seconds"),
+        is_new=True,
+    )
+    return taxis.update(changes, on="taxi", include_nulls=True, maintain_order="left")
