@@ -1,69 +1,89 @@
-"""The drivers' map, and the same forecast as GeoJSON."""
+"""The drivers' map: a page with the forecast, a small file of advice that the open page polls, and GeoJSON."""
 
+import hashlib
+from dataclasses import dataclass
 from datetime import datetime, timedelta
 from pathlib import Path
-from typing import Any
-from zoneinfo import ZoneInfo
+from typing import Any, Self
 
 import polars as pl
 
+from taxiduck.dispatch.live.advice import LONGEST_WAIT_MINUTES, Advice
+from taxiduck.dispatch.roads import HISTORY
+from taxiduck.dispatch.travel import DEFAULT_KMH
 from taxiduck.errors import TaxiduckError
 from taxiduck.forecasting.data.history import summed_services
 from taxiduck.models import BASELINES, DEFAULT_MODEL
 from taxiduck.report.geography import Geography
 from taxiduck.report.pages import as_json, packed, render, write_page
-from taxiduck.report.parts import Result
 from taxiduck.workspace import Session, literal
-from taxiduck.workspace.files import unique_token
 from taxiduck.workspace.refresh_settings import live_age
 from taxiduck.workspace.settings import read_settings
 
-PAGE, GEOJSON = "index.html", "forecast.geojson"
+PAGE, GEOJSON, UPDATES = "index.html", "forecast.geojson", "updates.json"
 _MOST_CELLS = 400_000  # areas times windows, which a tablet reloads without a pause
 _FURTHEST = timedelta(days=1)
+_UPDATES_TAG = b'<script id="updates" type="application/gzip">'
+
+
+@dataclass(frozen=True)
+class DriversMap:
+    """One forecast's map. Only `load` is slow, so a server can keep the map and give it each new advice."""
+
+    edition: str
+    """A digest of the page without its advice. An open page reloads when this changes."""
+    _page: bytes
+    _geojson: bytes
+
+    @classmethod
+    def load(cls, session: Session, model: str | None = None) -> Self:
+        """Advice with no forecast still makes a map, with blank areas. With neither, there is none."""
+        issue, geography = _issue(session, model), Geography.load(session)
+        if not issue and (model or not Advice.stored(session)):
+            whose, name = (f" of {model!r}", f" {model}") if model else ("", "")
+            raise TaxiduckError(f"There is no forecast{whose} to map yet. Run `taxiduck forecast{name}` first.")
+        windows = _windows(session, *issue) if issue else None
+        data = {
+            "geography": geography.for_page(),
+            "timezone": session.layout.timezone,
+            "longest_wait": LONGEST_WAIT_MINUTES,
+            "forecast": None if windows is None else _forecast(session, geography, windows),
+        }
+        page = render(
+            "drivers.html",
+            forecast=None if windows is None else windows.row(0, named=True),
+            synthetic=session.manifest.is_synthetic(),
+            data=packed(as_json(data)),
+        )
+        edition = hashlib.sha256(page).hexdigest()[:16]
+        features = [] if windows is None else _features(geography, windows)
+        return cls(
+            edition,
+            page.replace(b"<body>", f'<body data-edition="{edition}">'.encode(), 1),
+            as_json({"type": "FeatureCollection", "features": features}),
+        )
+
+    def page(self, advice: Advice | None) -> bytes:
+        return self._page.replace(_UPDATES_TAG, _UPDATES_TAG + packed(self.updates(advice)).encode(), 1)
+
+    def geojson(self) -> bytes:
+        return self._geojson
+
+    def updates(self, advice: Advice | None) -> bytes:
+        return f'{{"edition":"{self.edition}","advice":{_advice_json(advice) if advice else "null"}}}'.encode()
 
 
 def write_map(session: Session, folder: Path, model: str | None) -> None:
     if folder.exists() and not folder.is_dir():
-        raise TaxiduckError(f"{folder} is a file. The map needs a folder, for {PAGE} and {GEOJSON}.")
-    rows, geography = _windows(session, model), Geography.load(session)
-    first, zone = rows.row(0, named=True), ZoneInfo(session.layout.timezone)
-    windows = rows.select("starts_at", "ends_at").unique().sort("starts_at").rows()
-    by_area = {
-        area: dict(zip(starts, values, strict=True))
-        for area, starts, values in rows.group_by("area").agg("starts_at", pl.col("forecast").round(2)).iter_rows()
-    }
-
-    def instant(moment: datetime) -> float:
-        return moment.replace(tzinfo=zone).timestamp()
-
-    moves = Result.of(session, "SELECT issued_at, taxi, purpose, origin, destination, km FROM live_moves ORDER BY taxi")
-    data = {
-        "geography": geography.for_page(),
-        "issued": instant(first["issued_at"]),
-        "stale_seconds": live_age(session.layout.step, read_settings(session.root).settle).total_seconds(),
-        "windows": [
-            {"starts": instant(start), "ends": instant(end), "label": f"{start:%a %H:%M} – {end:%H:%M}"}
-            for start, end in windows
-        ],
-        "forecasts": [[by_area.get(area, {}).get(start) for area in geography.ids] for start, _ in windows],
-        "moves": moves.records,
-        "moves_issued": instant(moves.rows[0][0]) if moves.rows else None,
-    }
-    page = render(
-        "drivers.html",
-        forecast=first,
-        moves_issued=moves.rows[0][0] if moves.rows else None,
-        synthetic=session.manifest.is_synthetic(),
-        edition=unique_token(),
-        data=packed(as_json(data)),
-    )
-    write_page(session, folder / GEOJSON, as_json(_geojson(geography, first, by_area)))
-    write_page(session, folder / PAGE, page)
+        raise TaxiduckError(f"{folder} is a file. The map needs a folder, for {PAGE}, {UPDATES} and {GEOJSON}.")
+    drivers_map, advice = DriversMap.load(session, model), Advice.stored(session)
+    write_page(session, folder / GEOJSON, drivers_map.geojson())
+    write_page(session, folder / PAGE, drivers_map.page(advice))
+    write_page(session, folder / UPDATES, drivers_map.updates(advice))  # last, since it sends tablets for the page
 
 
-def _windows(session: Session, model: str | None) -> pl.DataFrame:
-    """The model named, else the newest issue. Of several, one for all of `demand` comes first."""
+def _issue(session: Session, model: str | None) -> tuple[str, str] | None:
+    """The model named, else the newest issue's, and its service. Of several, one for all of `demand` comes first."""
     issued = session.rows(f"""
         SELECT model, service FROM latest_forecasts
         WHERE target = 'pickups' AND model = coalesce({literal(model)}, model)
@@ -72,10 +92,10 @@ def _windows(session: Session, model: str | None) -> pl.DataFrame:
             max(issued_at) DESC, service <> {literal("+".join(summed_services(session)))},
             list_contains({literal(BASELINES)}, model), model <> '{DEFAULT_MODEL}', model, service
     """)
-    if not issued:
-        whose, name = (f" of {model!r}", f" {model}") if model else ("", "")
-        raise TaxiduckError(f"There is no forecast{whose} to map yet. Run `taxiduck forecast{name}` first.")
-    model, service = issued[0]
+    return issued[0] if issued else None
+
+
+def _windows(session: Session, model: str, service: str) -> pl.DataFrame:
     chosen = f"model = {literal(model)} AND service = {literal(service)}"
     rows = session.frame(f"FROM forecast_windows WHERE {chosen} ORDER BY starts_at, area")
     if rows.is_empty():
@@ -85,14 +105,61 @@ def _windows(session: Session, model: str | None) -> pl.DataFrame:
     return rows.filter(starts.rank("dense") <= most, starts < starts.min() + _FURTHEST)
 
 
-def _geojson(geography: Geography, first: dict[str, Any], by_area: dict[str, dict[datetime, float]]) -> dict[str, Any]:
+def _forecast(session: Session, geography: Geography, windows: pl.DataFrame) -> dict[str, Any]:
+    """The slots that the windows cover. The page sums them itself, since its 30 minutes start at any minute."""
+    first = windows.row(0, named=True)
+    rows = session.frame(f"""
+        SELECT slot, area, forecast FROM staging.running_forecasts
+        WHERE model = {literal(first["model"])} AND service = {literal(first["service"])}
+            AND slot < {literal(windows["ends_at"].max())}
+    """)
+    slots = rows.select("slot").unique().sort("slot")
+    cells = slots.join(pl.DataFrame({"area": geography.ids}), how="cross", maintain_order="left_right")
+    cells = cells.join(rows, on=["slot", "area"], how="left", maintain_order="left")
+    period = f"{literal(first['issued_at'] - HISTORY)}, {literal(first['issued_at'])}"
+    kmh = dict(session.rows(f"SELECT hour, round(kmh, 1) FROM staging.hourly_speeds({period})"))
+    return {
+        "issued": windows["issued_at"].dt.epoch("s")[0],
+        "stale_seconds": live_age(session.layout.step, read_settings(session.root).settle).total_seconds(),
+        "step": session.layout.step.total_seconds(),
+        "slots": slots["slot"].dt.epoch("s").to_list(),
+        "pickups": cells["forecast"].round_sig_figs(7).reshape((slots.height, -1)).to_list(),  # all that a model gives
+        "kmh": [kmh.get(hour) or DEFAULT_KMH for hour in range(24)],
+    }
+
+
+def _advice_json(advice: Advice) -> str:
+    """A list for each column. A time is the seconds since 1970 on the city's clock, as in the rest of the page."""
+    taxis = advice.taxis.select(
+        "taxi", "area", "advice", "minutes_to_fare", pl.when(advice="busy").then("free_at").dt.epoch("s")
+    )
+    moves = advice.moves.select(
+        "taxi", "purpose", "origin", "destination", "km", "minutes", "request", "^minutes_to_fare_(go|stay)$"
+    )
+    best_areas = advice.best_areas.select("origin", "destination", "km", "minutes", "minutes_to_fare", "idle_taxis")
+    # Cut short, not rounded, so that the page's rounding gives what it would from the whole number.
+    shortened = (pl.col(pl.Float64) * 100).floor() / 100
+    columns = {
+        name: rows.sort(rows.columns[0], maintain_order=True).with_columns(shortened).select(pl.all().implode())
+        for name, rows in {"taxis": taxis, "moves": moves, "best_areas": best_areas}.items()
+    }
+    whole = pl.select(at=pl.lit(advice.at).dt.epoch("s"), **{name: one.to_struct() for name, one in columns.items()})
+    return whole.write_ndjson().strip()
+
+
+def _features(geography: Geography, windows: pl.DataFrame) -> list[dict[str, Any]]:
+    first = windows.row(0, named=True)
+    by_area = {
+        area: dict(zip(starts, values, strict=True))
+        for area, starts, values in windows.group_by("area").agg("starts_at", pl.col("forecast").round(2)).iter_rows()
+    }
     shared = {key: first[key] for key in ("model", "issued_at", "starts_at", "ends_at")}
 
     def column(start: datetime) -> str:
         minutes = (start - first["starts_at"]) // timedelta(minutes=1)
         return f"forecast_in_{minutes}m" if minutes else "forecast"
 
-    features = [
+    return [
         {
             "type": "Feature",
             "geometry": geography.geojson_of(index),
@@ -102,4 +169,3 @@ def _geojson(geography: Geography, first: dict[str, Any], by_area: dict[str, dic
         for index, area in enumerate(geography.ids)
         if area in by_area
     ]
-    return {"type": "FeatureCollection", "features": features}

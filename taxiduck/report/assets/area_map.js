@@ -1,6 +1,7 @@
 // Areas coloured by a value, on a canvas that pans and zooms. Without outlines, a ranked list takes its place.
 
 const LIST_ROWS = 100;
+const CLOSEST_METRES = 4000;
 const outlineCache = new WeakMap();
 
 function outlinesOf(geography) {
@@ -25,15 +26,23 @@ function stretch(box, x, y) {
   box.splice(0, 4, Math.min(box[0], x), Math.min(box[1], y), Math.max(box[2], x), Math.max(box[3], y));
 }
 
+function viewOfBox([left, top, right, bottom]) {
+  return { x: (left + right) / 2, y: (top + bottom) / 2, width: right - left, height: bottom - top };
+}
+
 function isDark(colour) {
   const [red, green, blue] = [1, 3, 5].map((at) => parseInt(colour.slice(at, at + 2), 16));
   return 0.299 * red + 0.587 * green + 0.114 * blue < 135;
 }
 
 class AreaMap {
-  /** Options: onChoose(area, point), onMove(view), label(value) for numbers on the map, and freeZoom for a bare wheel. */
+  /**
+   * Options: onChoose(area, point), onMove(view), format(value) for an area's number, label(value) for numbers on the
+   * map itself, and freeZoom for a bare wheel. `arrows` are { from, to, width }, between points.
+   */
   constructor(container, geography, options = {}) {
-    Object.assign(this, { container, geography, options, values: [], chosen: null, view: null, pin: null, arrows: [] });
+    Object.assign(this, { container, geography, values: [], chosen: null, view: null, pin: null, arrows: [] });
+    this.options = { format: number, onChoose: (chosen) => Object.assign(this, { chosen }).draw(), ...options };
     container.classList.add("area-map");
     container.areaMap = this;
     onThemeChange(() => this.draw());
@@ -74,12 +83,21 @@ class AreaMap {
     this.view = this.home;
   }
 
+  /** Bring these points into view, with a few streets around them. */
+  include(points) {
+    const box = [Infinity, Infinity, -Infinity, -Infinity];
+    points.forEach((point) => stretch(box, ...point));
+    const { x, y, width, height } = viewOfBox(box);
+    const roomy = (metres) => Math.max(1.5 * metres, CLOSEST_METRES);
+    this.#moveTo({ x, y, width: roomy(width), height: roomy(height) });
+  }
+
   #viewOf(areas) {
     const box = [Infinity, Infinity, -Infinity, -Infinity];
     for (const shape of areas.map((area) => this.outlines[area]).filter(Boolean)) {
       [0, 2].forEach((at) => stretch(box, shape.box[at], shape.box[at + 1]));
     }
-    return { x: (box[0] + box[2]) / 2, y: (box[1] + box[3]) / 2, width: box[2] - box[0], height: box[3] - box[1] };
+    return viewOfBox(box);
   }
 
   get pixelsPerMetre() {
@@ -96,6 +114,7 @@ class AreaMap {
   draw() {
     if (!this.scale) return;
     if (!this.canvas) return this.#list();
+    this.#describe();
     const { clientWidth, clientHeight } = this.container;
     if (!clientWidth || !clientHeight) return;
     const [ratio, zoom, colours] = [devicePixelRatio, this.pixelsPerMetre, this.scale.colours()];
@@ -148,16 +167,17 @@ class AreaMap {
   }
 
   #drawArrows(pen) {
-    for (const { from, to, taxis } of this.arrows) {
-      const [[x0, y0], [x1, y1]] = [from, to].map((area) => this.toScreen(this.geography.centres[area]));
+    for (const { from, to, width } of this.arrows) {
+      const [[x0, y0], [x1, y1]] = [from, to].map((point) => this.toScreen(point));
       const length = Math.hypot(x1 - x0, y1 - y0);
       const tip = Math.max(length - 12, length * 0.7);
       pen.save();
       pen.translate(x0, y0);
       pen.rotate(Math.atan2(y1 - y0, x1 - x0));
-      const path = new Path2D(`M${length * 0.1} 0H${tip}m-7 -5l7 5l-7 5`);
+      const head = 3 + width;
+      const path = new Path2D(`M${Math.min(length * 0.1, 10)} 0H${tip}m${-1.4 * head} ${-head}L${tip} 0l${-1.4 * head} ${head}`);
       for (const [strokeStyle, extra] of [[theme("card"), 2], ["#e8590c", 0]]) {
-        Object.assign(pen, { strokeStyle, lineWidth: Math.min(1 + taxis, 5) + extra, lineCap: "round" });
+        Object.assign(pen, { strokeStyle, lineWidth: width + extra, lineCap: "round", lineJoin: "round" });
         pen.stroke(path);
       }
       pen.restore();
@@ -176,10 +196,10 @@ class AreaMap {
     const [colours, scrolled] = [this.scale.colours(), this.container.scrollTop];
     const rows = ranking(this.values).slice(0, LIST_ROWS).map((area) => ({
       title: areaName(this.geography, area),
-      value: number(this.values[area]),
+      value: this.options.format(this.values[area]),
       colour: colours[this.scale.classOf(this.values[area])],
       current: area === this.chosen,
-      choose: () => this.options.onChoose?.(area, null),
+      choose: () => this.options.onChoose(area, null),
     }));
     this.container.replaceChildren(rankedList(rows));
     this.container.scrollTop = scrolled;
@@ -208,7 +228,7 @@ class AreaMap {
 
   #zoom(factor, [x, y] = [this.view.x, this.view.y]) {
     const { view } = this;
-    if (view.width / factor < 200 || view.width / factor > 20 * this.home.width) return;
+    if (factor > 1 ? view.width / factor < 200 : view.width / factor > 20 * this.home.width) return;
     const [width, height] = [view.width / factor, view.height / factor];
     this.#moveTo({ x: x + (view.x - x) / factor, y: y + (view.y - y) / factor, width, height });
   }
@@ -225,7 +245,7 @@ class AreaMap {
     };
     canvas.onpointermove = (event) => {
       const before = fingers.get(event.pointerId);
-      if (!before) return this.#describe(event);
+      if (!before) return this.#hover(this.areaAt(this.#pointOf(event)));
       const other = [...fingers.values()].find((finger) => finger !== before);
       fingers.set(event.pointerId, event);
       travelled += apart(before, event);
@@ -235,11 +255,10 @@ class AreaMap {
     };
     canvas.onpointerup = (event) => {
       if (!fingers.delete(event.pointerId) || travelled > 8) return;
-      this.#describe(event);
-      options.onChoose?.(this.areaAt(this.#pointOf(event)), this.#pointOf(event));
+      options.onChoose(this.areaAt(this.#pointOf(event)), this.#pointOf(event));
     };
     canvas.onpointercancel = (event) => fingers.delete(event.pointerId);
-    canvas.onmouseleave = () => (this.tip.hidden = true);
+    canvas.onpointerleave = () => this.#hover(null);
     canvas.onwheel = (event) => {
       if (!options.freeZoom && !event.ctrlKey) return;
       event.preventDefault();
@@ -247,9 +266,17 @@ class AreaMap {
     };
   }
 
-  #describe(event) {
-    const area = this.areaAt(this.#pointOf(event));
+  #hover(area) {
+    this.hovered = area;
+    this.#describe();
+  }
+
+  /** The area under the mouse, else the chosen one. Each drawing calls this, so the number never lags the colours. */
+  #describe() {
+    const area = this.hovered ?? this.chosen;
     this.tip.hidden = area == null;
-    if (area != null) this.tip.textContent = `${areaName(this.geography, area)}: ${number(this.values[area])}`;
+    if (area == null) return;
+    const value = this.values[area];
+    this.tip.textContent = `${areaName(this.geography, area)}: ${value == null ? "no data" : this.options.format(value)}`;
   }
 }

@@ -1,54 +1,53 @@
-// The drivers' map. What the driver has chosen is kept in the address, so that it survives each reload.
+// The drivers' map: what the driver has chosen, and how each part of the page is painted from it.
 
 const BEST_ROWS = 6;
-const MOVE_ROWS = 40;
-const MOST_ARROWS = 60;
-const NEAR_METRES = 2500;
-const CHECK_SECONDS = 60;
-const MOVES_STALE_SECONDS = 900;
-const COMPASS = ["north", "north-east", "east", "south-east", "south", "south-west", "west", "north-west"];
+const MOVE_ROWS = 20;
+const MOST_MATCHES = 6;
+const MOST_ARROWS = 30;
+const TAXI_KEY = "taxiduck-taxi";
 
 const byId = (id) => document.getElementById(id);
-const now = () => Date.now() / 1000;
-const pickups = (value) => (value >= 9.95 ? Math.round(value).toLocaleString("en") : value.toFixed(1));
 
-function ago(seconds) {
-  const [size, unit] = [[86400, "days"], [3600, "hours"], [60, "minutes"]].find(([size]) => seconds >= 2 * size) ?? [60, "minutes"];
-  return `${Math.floor(seconds / size).toLocaleString("en")} ${unit}`;
+/** A browser may forbid storage, and an address may have been cut short. Then the choice is forgotten. */
+function attempt(action) {
+  try {
+    return action();
+  } catch {
+    return undefined;
+  }
 }
 
+/** Choices are kept in the address, so that they survive a reload. The device also remembers the taxi. */
 function savedChoices() {
-  try {
-    return JSON.parse(decodeURIComponent(location.hash.slice(1))) ?? {};
-  } catch {
-    return {};
-  }
+  const taxi = new URLSearchParams(location.search).get("taxi") ?? attempt(() => localStorage.getItem(TAXI_KEY)) ?? "";
+  const inAddress = attempt(() => JSON.parse(decodeURIComponent(location.hash.slice(1))));
+  return { taxi, ahead: 0, pin: null, area: null, target: null, view: null, followed: null, ...inAddress };
 }
 
-/** From a server, reload only once a newer page has arrived whole: a reload with no signal would lose the map. */
-async function reloadIfNewer() {
-  if (location.protocol === "file:") return location.reload();
-  try {
-    const page = await (await fetch(location.href, { cache: "no-cache" })).text();
-    const edition = page.match(/<body data-edition="(\w+)"/)?.[1];
-    if (edition && edition !== document.body.dataset.edition) location.reload();
-  } catch {
-    // The warning of a stale forecast covers this.
-  }
+function say(id, text) {
+  if (byId(id).textContent !== text) byId(id).textContent = text; // a screen reader repeats what is rewritten
+  byId(id).hidden = !text;
 }
 
 (async () => {
-  const data = JSON.parse(await unpack("packed"));
-  const { geography, windows, forecasts } = data;
+  const [{ geography, ...data }, updates] = [JSON.parse(await unpack("packed")), await unpack("updates")];
+  const now = cityClock(data.timezone);
+  const forecast = data.forecast && new Forecast(data.forecast);
+  const windows = forecast?.starts.map((start) => forecast.window(start)) ?? [];
+  const scale = Scale.doubling(windows.flat());
   const indexOf = new Map(geography.ids.map((id, area) => [id, area]));
-  const nameOf = (id) => (indexOf.has(id) ? areaName(geography, indexOf.get(id)) : id);
-  const scale = Scale.doubling(forecasts.flat());
-  const choices = { ahead: 0, pin: null, taxi: "", view: null, ...savedChoices() };
-  let saving;
+  const places = {
+    name: (id) => (indexOf.has(id) ? areaName(geography, indexOf.get(id)) : id),
+    centre: (id) => geography.centres?.[indexOf.get(id)],
+  };
+  const toFare = (minutes) => roughly(minutes, data.longest_wait);
+  const choices = savedChoices();
+  let advice, saving, paintedMinute;
   const map = new AreaMap(byId("map"), geography, {
     freeZoom: true,
+    format: pickups,
     label: (value) => (value >= 0.05 ? pickups(value) : ""),
-    onChoose: (_, point) => change({ pin: point?.map(Math.round) }),
+    onChoose: (area, point) => choosePlace(area, point),
     onMove: (view) => keep({ view }),
   });
 
@@ -63,16 +62,108 @@ async function reloadIfNewer() {
     paint();
   }
 
-  /** The window that has begun most recently. A forecast that is wholly over is shown from its start. */
-  function present() {
-    return now() < windows.at(-1).ends ? Math.max(0, windows.findLastIndex(({ starts }) => starts <= now())) : 0;
+  function choosePlace(area, point) {
+    change({ area: geography.ids[area] ?? null, pin: point?.map(Math.round) ?? null, target: null });
   }
 
-  function way(area) {
-    const [east, south] = geography.centres[area].map((metres, axis) => metres - choices.pin[axis]);
-    const metres = area === map.chosen ? 0 : Math.hypot(east, south);
-    const heading = COMPASS[(Math.round(Math.atan2(east, -south) / (Math.PI / 4)) + 8) % 8];
-    return { metres, words: metres ? `${(metres / 1000).toFixed(1)} km ${heading}` : "here" };
+  function chooseTaxi(taxi) {
+    if (byId("taxi").value !== taxi) byId("taxi").value = taxi;
+    change({ taxi, pin: null, area: null, target: null });
+    if (!taxi) attempt(() => localStorage.removeItem(TAXI_KEY));
+  }
+
+  /** Move the map to the pin and the arrows. */
+  function follow() {
+    const points = [map.pin, ...map.arrows.flatMap(({ from, to }) => [from, to])].filter(Boolean);
+    if (points.length) map.include(points);
+  }
+
+  function paintOwn({ taxi, others }) {
+    say("advised", `Advised ${advice.isFreshAt(now()) ? timeOfDay(advice.at) : dayAndTime(advice.at)}`);
+    say("moves-stale", advice.warning(now()));
+    const card = element("div", {}, ...(taxi ? instructionElements(taxi, places, data.longest_wait) : []));
+    if (!taxi && !others.length && choices.taxi.trim()) {
+      card.append(`No ${advice.listsAll ? "taxi in the fleet" : "taxi with a move"} has the id “${choices.taxi.trim()}”.`);
+    }
+    if (card.innerHTML !== byId("move").innerHTML) byId("move").replaceChildren(...card.childNodes);
+    byId("move").classList.toggle("out-of-date", !advice.isFreshAt(now()));
+    const note = (textContent) => element("span", { className: "muted", textContent });
+    const offers = others.slice(0, MOST_MATCHES).map((id) => element("button", { textContent: id, onclick: () => chooseTaxi(id) }));
+    if (others.length > offers.length) offers.push(note(`and ${(others.length - offers.length).toLocaleString("en")} more`));
+    byId("matches").replaceChildren(...(offers.length ? [note(taxi ? "Or" : "Which is yours?"), ...offers] : []));
+    if (taxi) attempt(() => localStorage.setItem(TAXI_KEY, taxi.taxi));
+  }
+
+  function paintMoves() {
+    const rows = advice.moves.slice(0, MOVE_ROWS).map((move) => ({
+      title: `${move.taxi} → ${move.purpose === "pickup" ? "a rider in " : ""}${places.name(move.destination)}`,
+      detail: `${move.minutes_to_fare_stay == null ? "from" : `${toFare(move.minutes_to_fare_stay)} if it stays in`} ${places.name(move.origin)}`,
+      value: move.minutes_to_fare_go == null ? kilometres(move.km) : toFare(move.minutes_to_fare_go),
+      choose: () => (chooseTaxi(move.taxi), scrollTo(0, 0)),
+    }));
+    byId("moves").replaceChildren(rankedList(rows));
+    const which = advice.moves.length > rows.length ? ` These are the first ${rows.length} of ${counted(advice.moves.length, "move")}.` : "";
+    say("moves-hint", rows.length ? `Time to a fare if the taxi goes.${which}` : "No taxi needs to move.");
+  }
+
+  /** Arrows for the pairs of areas with the most moves. */
+  function arrowsOf(moves) {
+    const arrows = new Map();
+    for (const { origin, destination } of moves) {
+      const [from, to, pair] = [places.centre(origin), places.centre(destination), JSON.stringify([origin, destination])];
+      if (from && to && from !== to) arrows.set(pair, { from, to, taxis: (arrows.get(pair)?.taxis ?? 0) + 1 });
+    }
+    const most = [...arrows.values()].sort((a, b) => b.taxis - a.taxis).slice(0, MOST_ARROWS);
+    return most.map((arrow) => ({ ...arrow, width: 1.5 + (2.5 * (arrow.taxis - 1)) / most[0].taxis }));
+  }
+
+  /** Areas by their time to a fare from a place: the advice's where it holds, and otherwise the forecast's alone. */
+  function bestFrom(id, point, start) {
+    const holds = advice && !choices.ahead && (advice.isFreshAt(now()) || advice.isFreshAt(start));
+    const advised = holds ? advice.bestAreas.filter(({ origin, destination }) => origin === id && indexOf.has(destination)) : [];
+    let areas = advised.map((row) => ({ ...row, area: indexOf.get(row.destination) }));
+    if (!areas.length && forecast && point) areas = forecast.bestAreas(geography.centres, point, indexOf.get(id), start);
+    areas.sort((a, b) => a.minutes_to_fare - b.minutes_to_fare || a.minutes - b.minutes || 0);
+    // A long drive to a long wait is no use. The driver's own area is always there to compare with.
+    const isWorthIt = ({ minutes_to_fare }, rank) => rank < BEST_ROWS - 1 && (!rank || minutes_to_fare < data.longest_wait);
+    return { areas: areas.filter((row, rank) => isWorthIt(row, rank) || row.area === indexOf.get(id)), countsFleet: advised.length > 0 };
+  }
+
+  /** Returns the area to point to, if any. */
+  function paintBest(id, point, start, values) {
+    const { areas, countsFleet } = bestFrom(id, point, start);
+    const target = areas.find(({ area }) => geography.ids[area] === choices.target) ?? areas[0];
+    const rows = areas.map((row) => {
+      const drive = row.area === indexOf.get(id) ? "Stay here" : driveInWords(row, point, geography.centres?.[row.area]);
+      return {
+        ...areaRow(row.area, values),
+        detail: row.idle_taxis ? `${drive} · ${counted(row.idle_taxis, "taxi")} waiting` : drive,
+        value: toFare(row.minutes_to_fare),
+        current: geography.ids[row.area] === choices.target,
+        choose: () => showOnMap({ target: geography.ids[row.area] }),
+      };
+    });
+    say("best-title", `Soonest fare from ${id == null ? "the pin" : places.name(id)}`);
+    const basis = countsFleet ? "Counts the drive and the other idle taxis." : "Counts the drive, but not other taxis. With them, the wait is longer.";
+    say("hint", rows.length ? basis : "Nothing is known of the drives from here.");
+    byId("best").replaceChildren(rankedList(rows));
+    return target?.area;
+  }
+
+  function paintBusiest(values) {
+    const rows = ranking(values).slice(0, BEST_ROWS).map((area) => ({
+      ...areaRow(area, values),
+      detail: position(area),
+      value: pickups(values[area]),
+      choose: () => showOnMap({ area: geography.ids[area], pin: geography.centres?.[area], target: null }),
+    }));
+    say("best-title", "Most pickups");
+    say("hint", "Tap an area to find the soonest fare from there.");
+    byId("best").replaceChildren(rankedList(rows));
+  }
+
+  function areaRow(area, values) {
+    return { title: areaName(geography, area), colour: values[area] == null ? theme("land") : scale.colours()[scale.classOf(values[area])] };
   }
 
   /** A cell's id says nothing of where it is. */
@@ -82,88 +173,98 @@ async function reloadIfNewer() {
     return `${lat.toFixed(3)}, ${lon.toFixed(3)}`;
   }
 
-  function paintBest(values) {
-    let areas = ranking(values);
-    if (map.pin) {
-      const nearest = areas.filter((area) => geography.centres[area]).sort((a, b) => way(a).metres - way(b).metres);
-      const near = nearest.filter((area, place) => place < BEST_ROWS || way(area).metres <= NEAR_METRES);
-      areas = near.sort((a, b) => Math.round(10 * values[b]) - Math.round(10 * values[a])); // ties go to the nearer
-    }
-    const place = map.chosen == null ? "the pin" : areaName(geography, map.chosen);
-    byId("best-title").textContent = map.pin ? `Best near ${place}` : "Busiest areas";
-    byId("hint").textContent = map.pin ? "" : "Tap the map for the best areas near a place.";
-    byId("clear").hidden = !map.pin;
-    byId("locate").hidden = !isSecureContext;
-    const rows = areas.slice(0, BEST_ROWS).map((area) => ({
-      title: areaName(geography, area),
-      detail: map.pin ? way(area).words : position(area),
-      value: pickups(values[area]),
-      colour: scale.colours()[scale.classOf(values[area])],
-      choose: () => change({ pin: geography.centres?.[area] }),
-    }));
-    byId("best").replaceChildren(rankedList(rows));
+  function showOnMap(changes) {
+    change(changes);
+    follow();
+    byId("stage").scrollIntoView({ block: "nearest" });
   }
 
-  function paintMoves() {
-    const plain = (id) => id.toLowerCase().replaceAll(/[\s_-]/g, "");
-    const typed = plain(choices.taxi);
-    const moves = data.moves.filter(({ taxi }) => !typed || plain(taxi) === typed);
-    const rows = moves.slice(0, MOVE_ROWS).map((move) => ({
-      title: `${move.taxi} → ${nameOf(move.destination)}`,
-      detail: `${move.purpose === "pickup" ? "to a rider, " : ""}from ${nameOf(move.origin)}`,
-      value: `${move.km.toFixed(1)} km`,
-      choose: () => change({ taxi: (byId("taxi").value = move.taxi) }),
-    }));
-    byId("moves").replaceChildren(rankedList(rows));
-    const more = moves.length - rows.length;
-    byId("more-moves").textContent = more ? `${more.toLocaleString("en")} more. Type a taxi to find its move.` : "";
-    if (!moves.length) byId("more-moves").textContent = "No move is listed under that id. Check it: a taxi with no move stays.";
-    byId("moves-stale").hidden = now() - data.moves_issued < MOVES_STALE_SECONDS;
-    const arrows = new Map();
-    for (const move of moves) {
-      const [from, to] = [indexOf.get(move.origin), indexOf.get(move.destination)];
-      if (from === to || !geography.centres?.[from] || !geography.centres[to]) continue;
-      arrows.set(`${from} ${to}`, { from, to, taxis: (arrows.get(`${from} ${to}`)?.taxis ?? 0) + 1 });
-    }
-    map.arrows = [...arrows.values()].sort((a, b) => b.taxis - a.taxis).slice(0, MOST_ARROWS);
+  /** Returns the start of the window that the slider is on. */
+  function paintTime() {
+    const starts = forecast.startsFrom(now(), advice?.at);
+    const ahead = Math.min(choices.ahead, starts.length - 1);
+    Object.assign(byId("slider"), { max: starts.length - 1, value: ahead });
+    say("window", (byId("slider").ariaValueText = `${dayAndTime(starts[ahead])} – ${timeOfDay(starts[ahead] + WINDOW_SECONDS)}`));
+    say("stale", forecast.warning(now()));
+    byId("key").replaceChildren(scale.legend());
+    return starts[ahead];
   }
 
   function paint() {
-    const first = present();
-    const shown = Math.min(first + choices.ahead, windows.length - 1);
-    Object.assign(byId("slider"), { max: windows.length - 1 - first, value: shown - first });
-    byId("window").textContent = byId("slider").ariaValueText = windows[shown].label;
-    const age = now() - data.issued;
-    byId("stale").hidden = age <= data.stale_seconds;
-    byId("stale").textContent = `Stale: this forecast is ${ago(age)} old. Do not rely on it.`;
-    map.pin = map.canvas && choices.pin;
-    map.chosen = map.pin ? map.areaAt(map.pin) : null;
-    if (data.moves.length) paintMoves();
-    if (map.canvas) paintBest(forecasts[shown]); // without outlines, the list in the map's place is the ranking
-    map.show(forecasts[shown], scale);
-    byId("key").replaceChildren(scale.legend());
+    paintedMinute = Math.floor(now() / 60);
+    const start = forecast ? paintTime() : now();
+    const values = forecast?.window(start) ?? geography.ids.map(() => null);
+    const found = advice?.find(choices.taxi);
+    const [taxi, isPlaceChosen] = [found?.taxi, choices.pin != null || choices.area != null];
+    const id = isPlaceChosen ? choices.area : taxi?.area;
+    const point = map.canvas && ((isPlaceChosen && choices.pin) || places.centre(id));
+    Object.assign(map, { pin: point, chosen: indexOf.get(id) ?? null, arrows: [] });
+
+    byId("own").hidden = !advice;
+    byId("moves-part").hidden = !advice || Boolean(taxi);
+    byId("clear").hidden = !isPlaceChosen;
+    // Without outlines, the list in the map's place already ranks the areas.
+    byId("best-part").hidden = !isPlaceChosen && !taxi && !(map.canvas && forecast);
+    if (advice) paintOwn(found);
+    if (advice && !taxi) paintMoves();
+    if (isPlaceChosen || taxi) {
+      const best = paintBest(id, point, start, values);
+      // The arrow never contradicts the driver's own advice, unless they ask about another place.
+      const area = isPlaceChosen || choices.target ? best : indexOf.get(taxi.move?.destination);
+      const to = area !== map.chosen && geography.centres?.[area];
+      if (point && to) map.arrows = [{ from: point, to, width: 4 }];
+    } else {
+      paintBusiest(values);
+      if (advice && !choices.ahead) map.arrows = arrowsOf(advice.moves);
+    }
+    map.show(values, scale);
+
+    const followed = taxi && !isPlaceChosen ? JSON.stringify([taxi.taxi, taxi.area, taxi.move?.destination]) : null;
+    if (followed === choices.followed) return;
+    keep({ followed });
+    if (followed) follow();
   }
 
-  map.frame(geography.ids.map((_, area) => forecasts.reduce((sum, values) => sum + values[area], 0)), 0.92);
-  map.view = choices.view ?? map.view;
-  byId("slider").oninput = ({ target }) => change({ ahead: Number(target.value) });
-  byId("best-part").hidden = !map.canvas;
-  byId("now").onclick = () => change({ ahead: 0 });
-  byId("clear").onclick = () => change({ pin: null });
-  byId("locate").onclick = () =>
-    navigator.geolocation.getCurrentPosition(
-      ({ coords }) => {
-        const degrees = [coords.longitude, coords.latitude];
-        change({ pin: degrees.map((value, axis) => (value - geography.origin[axis]) * geography.scale[axis]) });
-      },
-      () => (byId("hint").textContent = "Your position is not available. Tap the map instead."),
-    );
-  if (data.moves.length) {
-    byId("taxi").value = choices.taxi;
-    byId("taxi").oninput = ({ target }) => change({ taxi: target.value });
+  function locate({ coords }) {
+    const point = [coords.longitude, coords.latitude].map((degrees, axis) => (degrees - geography.origin[axis]) * geography.scale[axis]);
+    choosePlace(map.areaAt(point), point);
+    follow();
   }
+
+  let heardAt = now();
+  function onConnection(state) {
+    if (state === "good") heardAt = now();
+    const warnings = {
+      lost: `No connection. This is the map of ${timeOfDay(heardAt)}, and it will update when the connection is back.`,
+      refused: "The server refuses this link's token, so the map is not updating. Ask for a new link.",
+    };
+    say("connection", warnings[state] ?? "");
+  }
+
+  function onAdvice(latest) {
+    advice = latest && new Advice(latest);
+    paint();
+  }
+
+  map.frame(geography.ids.map((_, area) => windows.reduce((sum, values) => sum + values[area], 0)), 0.92);
+  map.view = choices.view ?? map.view;
+  byId("taxi").value = choices.taxi;
+  byId("taxi").oninput = ({ target }) => chooseTaxi(target.value);
+  byId("taxi").onkeydown = ({ key, target }) => {
+    const taxi = key === "Enter" && advice.find(target.value).taxi;
+    if (taxi) (chooseTaxi(taxi.taxi), target.blur());
+  };
+  byId("slider").oninput = ({ target }) => change({ ahead: Number(target.value) });
+  byId("now").onclick = () => change({ ahead: 0 });
+  byId("clear").onclick = () => choosePlace(null, null);
+  byId("locate").hidden = !(isSecureContext && map.canvas);
+  byId("locate").onclick = () =>
+    navigator.geolocation.getCurrentPosition(locate, () =>
+      Object.assign(map.tip, { hidden: false, textContent: "Your position is not available. Tap the map instead." }),
+    );
   onThemeChange(paint);
-  paint();
-  setInterval(() => (paint(), reloadIfNewer()), CHECK_SECONDS * 1000);
+  onAdvice(JSON.parse(updates).advice);
+  setInterval(() => Math.floor(now() / 60) === paintedMinute || paint(), 1000);
+  keepCurrent({ known: updates, onAdvice, onConnection });
   document.body.dataset.ready = "true";
 })();

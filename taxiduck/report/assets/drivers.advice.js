@@ -1,0 +1,71 @@
+// The advice to the fleet: finding a taxi by its id, and telling its driver what to do.
+
+const FRESH_SECONDS = 900;
+
+function records(columns) {
+  const names = Object.keys(columns);
+  return columns[names[0]].map((_, row) => Object.fromEntries(names.map((name) => [name, columns[name][row]])));
+}
+
+class Advice {
+  constructor({ at, taxis, moves, best_areas }) {
+    Object.assign(this, { at, moves: records(moves), bestAreas: records(best_areas) });
+    // Advice that an earlier release stored has only the moves.
+    this.listsAll = taxis.taxi.length > 0;
+    this.taxis = new Map(records(taxis).map((taxi) => [taxi.taxi, taxi]));
+    for (const move of this.moves) this.taxis.set(move.taxi, { taxi: move.taxi, area: move.origin, advice: move.purpose, move });
+  }
+
+  isFreshAt(moment) {
+    return Math.abs(moment - this.at) < FRESH_SECONDS;
+  }
+
+  warning(now) {
+    if (this.isFreshAt(now)) return "";
+    if (now < this.at) return `Not for now: this advice is for ${timeSpan(this.at - now)} ahead.`;
+    return `Out of date: this advice is ${timeSpan(now - this.at)} old.`;
+  }
+
+  /**
+   * The taxi that a driver means, if that is clear, and the ids of others that they may mean.
+   * So "29" is cab-29 or cab-029, but never cab-129, which is only offered.
+   */
+  find(text) {
+    const typed = text.trim();
+    if (this.taxis.has(typed)) return { taxi: this.taxis.get(typed), others: [] };
+    const parts = (id) => id.toLowerCase().match(/\p{L}+|\p{N}+/gu) ?? [];
+    const spaced = (id) => ` ${parts(id).map((part) => part.replace(/^0+(?=.)/, "")).join(" ")} `;
+    const [words, letters] = [spaced(typed), parts(typed).join("")];
+    if (!letters) return { others: [] };
+    const ids = [...this.taxis.keys()];
+    const holding = ids.filter((id) => spaced(id).includes(words));
+    const same = holding.filter((id) => spaced(id) === words);
+    const meant = same.length ? same : /\d/.test(typed) ? holding : [];
+    const taxi = meant.length === 1 ? this.taxis.get(meant[0]) : undefined;
+    const offered = new Set([...same, ...holding, ...ids.filter((id) => parts(id).join("").includes(letters))]);
+    offered.delete(taxi?.taxi);
+    return { taxi, others: [...offered] };
+  }
+}
+
+/** A heading, a line of detail, and the minutes to a fare under each choice. `places` knows areas by their ids. */
+function instruction({ taxi, area, advice, move, minutes_to_fare, free_at }, places) {
+  const here = places.name(area);
+  if (advice === "busy") return [`Busy until about ${timeOfDay(free_at)}`, `${taxi} gets advice once it is free in ${here}.`, {}];
+  if (advice === "off duty") return ["Off duty", `The shift of ${taxi} is over, or nearly.`, {}];
+  if (!move) return [`Stay in ${here}`, `${taxi} has no need to move.`, { "If you stay": minutes_to_fare }];
+  const there = places.name(move.destination);
+  const drive = `${taxi}, from ${here}: ${driveInWords(move, places.centre(area), places.centre(move.destination))}.`;
+  const minutes = { "If you go": move.minutes_to_fare_go, "If you stay": move.minutes_to_fare_stay };
+  if (advice === "pickup") return [`Pick up a rider in ${there}`, `${drive} Request ${move.request}.`, minutes];
+  return [`Go to ${there}`, drive, minutes];
+}
+
+function instructionElements(taxi, places, longestWait) {
+  const [heading, detail, choices] = instruction(taxi, places);
+  const said = element("div", {}, element("h2", { textContent: heading }), element("p", { className: "muted", textContent: detail }));
+  const tile = ([choice, minutes]) =>
+    element("div", {}, element("dt", { textContent: `${choice}, a fare in` }), element("dd", { textContent: roughly(minutes, longestWait) }));
+  const tiles = Object.entries(choices).filter(([, minutes]) => minutes != null).map(tile);
+  return tiles.length ? [said, element("dl", {}, ...tiles)] : [said];
+}
