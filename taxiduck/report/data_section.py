@@ -22,6 +22,7 @@ def data_section(session: Session) -> Section:
         "`demand` is empty. `taxiduck status` says why.",
         wide=True,
         breaks=True,
+        period="month",
     )
     section.add(
         "week",
@@ -51,7 +52,7 @@ def data_section(session: Session) -> Section:
         "Coverage",
         "table",
         """
-        SELECT service, min(starts_at) AS "from", max(ends_at) AS until,
+        SELECT service, min(starts_at) AS starts, max(ends_at) AS ends,
             sum(epoch(ends_at - starts_at)) / 86400 AS days_covered, count(*) - 1 AS gaps
         FROM coverage WHERE service IS NOT NULL GROUP BY service ORDER BY service
         """,
@@ -61,10 +62,10 @@ def data_section(session: Session) -> Section:
         "The longest gaps",
         "table",
         """
-        SELECT service, ends_at AS "from", lead(starts_at) OVER (PARTITION BY service ORDER BY starts_at) AS until,
-            epoch(until - ends_at) / 86400 AS days
+        SELECT service, ends_at AS starts, lead(starts_at) OVER (PARTITION BY service ORDER BY starts_at) AS ends,
+            epoch(ends - ends_at) / 86400 AS days
         FROM coverage WHERE service IS NOT NULL
-        QUALIFY until IS NOT NULL ORDER BY days DESC, ends_at LIMIT 8
+        QUALIFY ends IS NOT NULL ORDER BY days DESC, ends_at LIMIT 8
         """,
         empty="There are none.",
     )
@@ -75,7 +76,7 @@ def data_section(session: Session) -> Section:
             "table",
             """
             SELECT service, area, count_if(NOT has_pickups) AS unknown_pickups, count_if(has_pickups) AS only_dropoffs,
-                min(slot) AS "first", max(slot) AS "last"
+                min(slot) AS first_slot, max(slot) AS last_slot
             FROM unknown_counts GROUP BY service, area ORDER BY unknown_pickups DESC, service, area LIMIT 8
             """,
             "The areas with the most counts that could not be read. Averages, models and scores leave those out.",
@@ -95,8 +96,8 @@ def data_section(session: Session) -> Section:
         "Rows rejected, by reason",
         "table",
         """
-        SELECT kind, reason, sum(rejections.rows_rejected) AS "rows"
-        FROM rejections JOIN sources USING (source) GROUP BY kind, reason ORDER BY kind, "rows" DESC, reason
+        SELECT kind, reason, sum(rejections.rows_rejected) AS rejected
+        FROM rejections JOIN sources USING (source) GROUP BY kind, reason ORDER BY kind, rejected DESC, reason
         """,
         "The view `rejected_trips` has each trip.",
         "No row was rejected.",

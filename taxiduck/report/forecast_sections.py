@@ -1,4 +1,4 @@
-"""The report's parts on forecasts: the latest evaluation, area by area and model by model, and the studies."""
+"""The report's parts on forecasts: the latest evaluation, area by area and model by model."""
 
 from dataclasses import dataclass
 from datetime import datetime
@@ -6,6 +6,7 @@ from datetime import datetime
 from taxiduck.models import BASELINES, HISTORICAL_AVERAGE, OBSERVED_WEATHER
 from taxiduck.report.pages import readable
 from taxiduck.report.parts import Finding, Result, Section
+from taxiduck.report.wording import counted, days_in_words
 from taxiduck.workspace import Session, literal
 
 _TRAIN = "taxiduck train && taxiduck evaluate"
@@ -43,79 +44,15 @@ class Evaluation:
         return f"model = {literal(self.model)} AND horizon = {self.horizon}"
 
 
-def accuracy_finding(session: Session, evaluation: Evaluation | None) -> Finding:
-    question = "How good is the forecast?"
-    if evaluation is None:
-        return Finding("accuracy", question, "No model has been scored yet.", command=_TRAIN)
-    result = Result.of(
-        session,
-        f"""
-        SELECT own.rmse, average.rmse AS average_rmse, 1 - own.rmse / average.rmse AS gain, own.coverage_80
-        FROM (FROM scores WHERE {evaluation.own}) AS own
-        LEFT JOIN (FROM scores WHERE model = '{HISTORICAL_AVERAGE}') AS average USING (evaluation, horizon)
-        """,
-    )
-    rmse, average, gain, coverage = result.rows[0]
-    period = f"{evaluation.first_slot:%Y-%m-%d} to {evaluation.last_slot:%Y-%m-%d}"
-    if evaluation.model == HISTORICAL_AVERAGE or gain is None:
-        text = f"From {period}, {evaluation.model} is off by {readable(rmse)} pickups in an area and slot (RMSE)."
-        return Finding("accuracy", question, f"{text} No model is set against it.", command=_TRAIN, results=(result,))
-    text = (
-        f"From {period}, {evaluation.model} is typically off by {readable(rmse)} pickups in an area and slot (RMSE), "
-        f"and the five-week average by {readable(average)}."
-    )
-    if coverage is not None:
-        text += f" Its p10 to p90 band holds {coverage:.0%} of what happened."
-    current = session.manifest.model_names.get(evaluation.model, evaluation.version)
-    if evaluation.version not in (current, None):
-        text += f" That was version {evaluation.version}. Version {current} serves now"
-        is_scored = session.value(f"SELECT count(*) FROM scores WHERE version = {current}")
-        text += "." if is_scored else ", and has not been scored."
-    unit = f"{'less' if gain >= 0 else 'more'} error than the average"
-    return Finding("accuracy", question, text, f"{abs(gain):.0%}", unit, results=(result,))
-
-
-def failure_finding(session: Session, evaluation: Evaluation | None) -> Finding:
-    question = "Where and when does it fail?"
-    if evaluation is None:
-        return Finding("failure", question, "That shows once a model is scored.", command="taxiduck evaluate")
-    areas = Result.of(
-        session,
-        f"""
-        SELECT coalesce(name, area || ' at ' || round(lat, 3) || ' ' || round(lon, 3), area) AS area,
-            own.rmse, count(*) OVER () AS areas,
-            count_if(own.rmse > average.rmse) OVER () AS worse_than_average
-        FROM (FROM scores_by_area WHERE {evaluation.own} AND n > 0) AS own
-        LEFT JOIN (FROM scores_by_area WHERE model = '{HISTORICAL_AVERAGE}') AS average
-            USING (evaluation, horizon, area)
-        LEFT JOIN areas USING (area)
-        ORDER BY own.rmse DESC, area LIMIT 3
-        """,
-    )
-    hours = Result.of(
-        session, f"SELECT hour, rmse FROM scores_by_hour\nWHERE {evaluation.own} ORDER BY rmse DESC LIMIT 1"
-    )
-    days = Result.of(
-        session,
-        f"""
-        SELECT slot::DATE AS day, rmse(actual, forecast) AS rmse FROM backtests
-        WHERE {evaluation.own} GROUP BY day ORDER BY rmse DESC LIMIT 1
-        """,
-    )
-    (hour, by_hour), (day, by_day), (*_, count, worse) = hours.rows[0], days.rows[0], areas.rows[0]
-    worst = ", ".join(f"{name} ({readable(rmse)})" for name, rmse, *_ in areas.rows)
-    text = f"The RMSE is largest in {worst}. The worst day was {day:%A %Y-%m-%d} ({readable(by_day)})."
-    if evaluation.model != HISTORICAL_AVERAGE:
-        text += f" The average does better in {worse or 0:,} of {count:,} areas."
-    unit = f"is the hardest hour, with an RMSE of {readable(by_hour)}"
-    return Finding("failure", question, text, f"{hour:02d}:00", unit, results=(areas, hours, days))
-
-
 def forecast_section(session: Session, evaluation: Evaluation | None) -> Section:
     section = Section("forecast", "Forecast and actual", session, "taxiduck evaluate")
+    section.finding = _accuracy(session, evaluation)
     if evaluation:
         steps = "one step" if evaluation.horizon == 1 else f"{evaluation.horizon} steps"
-        section.intro = f"What {evaluation.model} would have forecast {steps} ahead, beside what happened."
+        section.intro = (
+            f"What {evaluation.model} would have forecast {steps} ahead, beside what happened. "
+            "A band runs from p10 to p90, and should hold at least 8 counts in 10."
+        )
         section.add(
             "explorer",
             "Area by area",
@@ -124,7 +61,7 @@ def forecast_section(session: Session, evaluation: Evaluation | None) -> Section
             SELECT area, avg(actual) AS actual, avg(forecast) AS forecast, avg(forecast - actual) AS error
             FROM backtests WHERE {evaluation.own} GROUP BY area
             """,
-            "Pickups in a slot. Choose an area on a map, or by name, to see its series.",
+            "Pickups in a slot. Choose an area by name or on a map, and a day.",
             wide=True,
         )
         section.add(
@@ -136,26 +73,16 @@ def forecast_section(session: Session, evaluation: Evaluation | None) -> Section
             FROM backtest_totals WHERE {evaluation.own} ORDER BY slot
             """,
             wide=True,
+            period="day",
+            model=evaluation.model,
         )
-    if evaluation or session.manifest.tables.get("forecasts"):
-        section.add(
-            "coming",
-            "The latest forecast, for the whole city",
-            "band",
-            """
-            SELECT slot, forecast, p10, p90, model FROM forecast_totals WHERE target = 'pickups'
-            QUALIFY rank() OVER (ORDER BY issued_at DESC, p90 IS NULL, length(service) DESC, service, model) = 1
-            ORDER BY slot
-            """,
-            empty="None has been issued. Run `taxiduck forecast`.",
-            wide=True,
-        )
+    if session.manifest.tables.get("forecasts"):
         section.add(
             "issued",
             "Forecasts that were issued, against what then happened",
             "table",
             """
-            SELECT day, model, service, rmse AS "RMSE", average_rmse AS "the average's RMSE", bias, n AS "rows"
+            SELECT day, model, service, rmse, average_rmse AS rmse_of_the_average, bias, n AS forecasts
             FROM forecast_scores WHERE horizon = 1 AND target = 'pickups' ORDER BY day DESC, model, service LIMIT 7
             """,
             "One step ahead. A bias under zero means that forecasts ran low.",
@@ -164,19 +91,68 @@ def forecast_section(session: Session, evaluation: Evaluation | None) -> Section
     return section
 
 
+def _accuracy(session: Session, evaluation: Evaluation | None) -> Finding:
+    question = "How good is the forecast?"
+    if evaluation is None:
+        return Finding("accuracy", question, "No model has been scored yet.", command=_TRAIN)
+    result = Result.of(
+        session,
+        f"""
+        SELECT rmse, skill, days, -high / average_rmse AS least_skill, -low / average_rmse AS most_skill,
+            1 - poisson_floor / average_rmse AS skill_of_a_perfect_forecast
+        FROM (FROM scores WHERE {evaluation.own})
+        LEFT JOIN (
+            SELECT evaluation, horizon, rmse AS average_rmse FROM scores WHERE model = '{HISTORICAL_AVERAGE}'
+        ) USING (evaluation, horizon)
+        LEFT JOIN (FROM score_differences WHERE other = '{HISTORICAL_AVERAGE}') USING (evaluation, horizon, model)
+        """,
+    )
+    rmse, skill, days, least, most, perfect = result.rows[0]
+    period = days_in_words(evaluation.first_slot, evaluation.last_slot)
+    if evaluation.model == HISTORICAL_AVERAGE or skill is None:
+        text = f"On {period}, {evaluation.model} was off by {readable(rmse)} pickups in an area and slot (RMSE)."
+        return Finding("accuracy", question, f"{text} No model is set against it.", command=_TRAIN, results=(result,))
+    text = f"That is {evaluation.model}'s RMSE, {counted(evaluation.horizon, 'step')} ahead, on {period}."
+    if perfect is not None and perfect > max(skill, 0):
+        text += f" Even a perfect forecast would have only about {perfect:.0%} less, since the rest is chance."
+    caveat = _doubt(days, least, most) + _version_scored(session, evaluation)
+    unit = f"{'less' if skill >= 0 else 'more'} error than the five-week average"
+    return Finding("accuracy", question, text, f"{abs(skill):.0%}", unit, caveat, results=(result,))
+
+
+def _doubt(days: int | None, least: float | None, most: float | None) -> str:
+    if least is None or most is None:
+        return "It has no interval, so chance may explain it."
+    if least <= 0 <= most:
+        return f"Chance may explain it: over {days} days, the 95% interval is {-least:.0%} more to {most:.0%} less."
+    low, high = sorted((abs(least), abs(most)))
+    return f"Over those {days} days, the 95% interval is {low:.0%} to {high:.0%}. Other seasons may differ."
+
+
+def _version_scored(session: Session, evaluation: Evaluation) -> str:
+    current = session.manifest.model_names.get(evaluation.model, evaluation.version)
+    if evaluation.version in (current, None):
+        return ""
+    is_scored = session.value(f"SELECT count(*) FROM scores WHERE version = {current}")
+    ending = "." if is_scored else ", and has not been scored."
+    return f" That was version {evaluation.version}. Version {current} serves now{ending}"
+
+
 def models_section(session: Session, evaluation: Evaluation | None) -> Section:
     section = Section("models", "Models compared", session, "taxiduck evaluate")
     if evaluation:
-        section.intro = "The latest evaluation, in which every model is scored on the same rows. Lower is better."
-        _compare(section, evaluation)
+        verdict = session.value(f"SELECT verdict FROM evaluations WHERE evaluation = {evaluation.number}")
+        section.intro = f"Every model is scored on the same rows, and lower is better. {verdict or ''}"
+        _rank(section, evaluation)
+        _break_down(section, evaluation)
     if evaluation or session.manifest.tables.get("destination_backtests"):
         section.add(
             "destinations",
             "Destination models",
             "table",
             """
-            SELECT model, weighted_avg(log_loss, trips) AS log_loss, 100 * weighted_avg(accuracy, trips) AS "% right",
-                100 * weighted_avg(neighbour_accuracy, trips) AS "% right or next door"
+            SELECT model, weighted_avg(log_loss, trips) AS log_loss, 100 * weighted_avg(accuracy, trips) AS right_pct,
+                100 * weighted_avg(neighbour_accuracy, trips) AS right_or_next_door_pct
             FROM destination_scores WHERE evaluation = (SELECT max(evaluation) FROM destination_scores)
             GROUP BY model ORDER BY log_loss
             """,
@@ -185,44 +161,79 @@ def models_section(session: Session, evaluation: Evaluation | None) -> Section:
     return section
 
 
-def _compare(section: Section, evaluation: Evaluation) -> None:
+def _rank(section: Section, evaluation: Evaluation) -> None:
     rows = evaluation.all_models
     section.add(
         "scores",
         "Scores",
         "table",
         f"""
-        SELECT model, rmse AS "RMSE", mae AS "MAE", smape AS "sMAPE", smape_median AS "sMAPE of the median",
-            100 * coverage_80 AS "% inside the band", poisson_floor AS noise_floor, n AS "rows"
+        SELECT model, rmse, poisson_floor AS noise_floor, mae, bias, smape, smape_median AS smape_of_the_median,
+            n AS forecasts
         FROM scores WHERE {rows} ORDER BY rmse
         """,
         "The noise floor is the RMSE of a forecaster that knew each slot's true rate.",
         wide=True,
     )
     section.add(
+        "differences",
+        "Is the difference real?",
+        "interval",
+        f"""
+        SELECT model AS series, difference AS difference_in_rmse, low, high
+        FROM score_differences WHERE {rows} AND other = '{HISTORICAL_AVERAGE}' ORDER BY difference
+        """,
+        "Each model against the five-week average, with its 95% interval. It is better if all of that is under zero.",
+        of="model",
+    )
+    section.add(
+        "by-fold",
+        "By fold",
+        "bar",
+        f"""
+        SELECT first_slot::DATE AS fold_from, rmse, model AS series
+        FROM scores_by_fold WHERE {rows} ORDER BY model, fold
+        """,
+        "The models were trained anew before each fold. A real lead shows in most of them.",
+        of="model",
+    )
+    section.add(
         "by-horizon",
         "By horizon",
         "line",
         f"""
-        SELECT horizon AS steps_ahead, rmse AS "RMSE", model AS series FROM scores
+        SELECT horizon AS steps_ahead, rmse, model AS series FROM scores
         WHERE evaluation = {evaluation.number} QUALIFY max(horizon) OVER () > 1 ORDER BY model, horizon
         """,
         empty="Only one step ahead was scored. Run `taxiduck evaluate --horizon 6`.",
+        of="model",
     )
+
+
+def _break_down(section: Section, evaluation: Evaluation) -> None:
+    rows = evaluation.all_models
     section.add(
         "by-hour",
         "By hour of day",
         "line",
-        f'SELECT hour, rmse AS "RMSE", model AS series\nFROM scores_by_hour WHERE {rows} ORDER BY model, hour',
+        f"""
+        SELECT hour, rmse, model AS series FROM scores_by_hour WHERE {rows}
+        UNION ALL
+        SELECT hour, poisson_floor, 'noise floor' FROM scores_by_hour WHERE {evaluation.own}
+        ORDER BY series, hour
+        """,
+        "Errors rise with demand. An hour is hard only if they stand far above the noise floor.",
+        of="model",
     )
     section.add(
         "by-level",
         "By level of demand",
         "bar",
         f"""
-        SELECT level || '+' AS pickups_in_the_slot, rmse AS "RMSE", model AS series
+        SELECT level || '+' AS pickups_in_the_slot, rmse, model AS series
         FROM scores_by_level WHERE {rows} ORDER BY model, level
         """,
+        of="model",
     )
     section.add(
         "calibration",
@@ -235,44 +246,18 @@ def _compare(section: Section, evaluation: Evaluation) -> None:
         """,
         "Slots grouped by their forecast. An unbiased model follows the diagonal.",
         diagonal=True,
+        of="model",
     )
     section.add(
         "tails",
-        "Outside the band",
+        "Does the band hold?",
         "table",
         f"""
-        SELECT model, 100 * avg((actual < p10)::INTEGER) AS "% below p10",
-            100 * avg((actual > p90)::INTEGER) AS "% above p90"
-        FROM backtests WHERE {rows} AND p10 IS NOT NULL GROUP BY model ORDER BY model
+        SELECT model, count(*) AS forecasts, 100 * avg((actual < p10)::INTEGER) AS below_pct,
+            100 * avg((actual BETWEEN p10 AND p90)::INTEGER) AS inside_pct,
+            100 * avg((actual > p90)::INTEGER) AS above_pct
+        FROM backtests WHERE {rows} AND p10 > 0 GROUP BY model ORDER BY model
         """,
-        "Each should be at most 10. Small counts give less, since a band ends on whole numbers.",
+        "Only bands that start above zero count, since a band of 0 to 0 in an empty area is nearly always right. "
+        "Below and above should each be a little under 10%, as a band ends on whole numbers.",
     )
-
-
-def studies_section(session: Session) -> Section:
-    section = Section("studies", "Studies", session, "taxiduck study steps && taxiduck study factors")
-    if not {"study_steps", "study_factors"} & set(session.manifest.tables):
-        return section
-    section.add(
-        "study-steps",
-        "Length of a step",
-        "line",
-        """
-        SELECT step_minutes AS minutes_in_a_step, rmse AS "RMSE of the hour",
-            forecaster || ', issued ' || issued AS series
-        FROM study_steps WHERE step_minutes IS NOT NULL ORDER BY series, step_minutes
-        """,
-        empty="Run `taxiduck study steps`.",
-    )
-    section.add(
-        "study-factors",
-        "Choice of inputs",
-        "bar",
-        """
-        SELECT DISTINCT coalesce(inputs, forecaster) AS inputs, rmse AS "RMSE", model AS series
-        FROM study_factors ORDER BY series, "RMSE" DESC
-        """,
-        empty="Run `taxiduck study factors`.",
-        horizontal=True,
-    )
-    return section

@@ -1,11 +1,16 @@
 """What a report is made of. Each part keeps the query that its numbers came from."""
 
 import math
+import re
 import textwrap
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, field
 from typing import Any
 
 from taxiduck.workspace import Session
+
+Record = dict[str, Any]
 
 
 @dataclass(frozen=True)
@@ -16,21 +21,36 @@ class Result:
 
     @classmethod
     def of(cls, session: Session, sql: str) -> "Result":
-        sql = textwrap.dedent(sql).strip()
+        sql = for_shell(sql)
         relation = session.sql(sql)
         rows = [tuple(map(_finite, row)) for row in relation.fetchall()]
         return cls(sql, relation.columns, rows)
 
     @property
-    def records(self) -> list[dict[str, Any]]:
+    def records(self) -> list[Record]:
         return [dict(zip(self.columns, row, strict=True)) for row in self.rows]
 
     def by_column(self) -> dict[str, list[Any]]:
         return {name: [row[index] for row in self.rows] for index, name in enumerate(self.columns)}
 
 
+def for_shell(sql: str) -> str:
+    """The query, fit to paste between a shell's double quotes. Only its strings may hold what a shell reads there."""
+    return re.sub(r'["$`\\!]', lambda found: f"' || chr({ord(found[0])}) || '", textwrap.dedent(sql).strip())
+
+
 def _finite(value: Any) -> Any:
     return None if isinstance(value, float) and not math.isfinite(value) else value
+
+
+@contextmanager
+def computed_once(session: Session, view: str, needed: str = "true") -> Iterator[None]:
+    """Queries read a slow view's `needed` rows from a table of the same name, so they stay fit to paste."""
+    session.execute(f"CREATE TEMP TABLE {view} AS FROM {view} WHERE {needed}")
+    try:
+        yield
+    finally:
+        session.execute(f"DROP TABLE temp.{view}")
 
 
 @dataclass(frozen=True)
@@ -56,6 +76,7 @@ class Finding:
     text: str
     figure: str = ""
     unit: str = ""
+    caveat: str = ""
     command: str = ""
     results: tuple[Result, ...] = ()
 
@@ -68,7 +89,9 @@ class Section:
     command: str
     """What would fill it."""
     intro: str = ""
+    points: list[str] = field(default_factory=list)
     panels: list[Panel] = field(default_factory=list)
+    finding: Finding | None = None
 
     def add(
         self,
@@ -81,7 +104,7 @@ class Section:
         wide: bool = False,
         **options: Any,
     ) -> Result:
-        """A chart's query gives x and y as its first two columns, unless options name others."""
+        """A chart's query gives x and y as its first two columns. A column `choice` lets the reader choose its rows."""
         result = Result.of(self.session, sql)
         if result.rows or empty:
             self.panels.append(Panel(id_, title, kind, result, note, empty, wide, options))

@@ -4,14 +4,21 @@ from importlib.util import find_spec
 from pathlib import Path
 
 from taxiduck.areas import parse_scheme
-from taxiduck.report import forecast_sections as forecasts
+from taxiduck.report.anomalies_section import anomalies_section
 from taxiduck.report.area_series import area_series
 from taxiduck.report.data_section import data_section
-from taxiduck.report.dispatch_section import comparable_runs, dispatch_finding, dispatch_section
+from taxiduck.report.dispatch_section import comparable_runs, dispatch_section
+from taxiduck.report.failures_section import failures_section
+from taxiduck.report.forecast_sections import Evaluation, forecast_section, models_section
 from taxiduck.report.geography import Geography
+from taxiduck.report.outlook_section import outlook_section
 from taxiduck.report.pages import as_json, packed, render, write_page
+from taxiduck.report.parts import Panel
 from taxiduck.report.plan_section import plan_section
 from taxiduck.report.predictability_section import predictability_section
+from taxiduck.report.studies_section import studies_section
+from taxiduck.report.waits_section import waits_section
+from taxiduck.report.wording import cell, heading, shown_columns
 from taxiduck.workspace import Session
 from taxiduck.workspace.times import format_duration, wall_clock
 
@@ -21,27 +28,26 @@ def write_report(session: Session, path: Path) -> None:
 
 
 def report_page(session: Session) -> bytes:
-    evaluation, runs = forecasts.Evaluation.latest(session), comparable_runs(session)
-    findings = [
-        forecasts.accuracy_finding(session, evaluation),
-        forecasts.failure_finding(session, evaluation),
-        dispatch_finding(session, runs),
-    ]
+    evaluation = Evaluation.latest(session)
     sections = [
         plan_section(session),
-        forecasts.forecast_section(session, evaluation),
-        forecasts.models_section(session, evaluation),
-        dispatch_section(session, runs),
+        dispatch_section(session, comparable_runs(session)),
+        waits_section(session),
+        forecast_section(session, evaluation),
+        failures_section(session, evaluation),
+        outlook_section(session),
+        anomalies_section(session),
+        models_section(session, evaluation),
         data_section(session),
         predictability_section(session),
-        forecasts.studies_section(session),
+        studies_section(session),
     ]
     series = evaluation and area_series(session, evaluation)
     drawn = [panel for section in sections for panel in section.panels if panel.kind != "table" and panel.result.rows]
     data = {
         "geography": Geography.load(session).for_page(),
         "series": series,
-        "panels": {one.id: {"kind": one.kind, "columns": one.result.by_column(), **one.options} for one in drawn},
+        "panels": {panel.id: _for_script(panel) for panel in drawn},
     }
     layout = session.layout
     return render(
@@ -50,13 +56,21 @@ def report_page(session: Session) -> bytes:
         facts=f"{parse_scheme(layout.areas).label} areas, "
         f"steps of {format_duration(layout.step)}, {layout.timezone} time",
         written=wall_clock(layout.timezone),
+        data_until=session.value("SELECT max(ends_at) FROM coverage"),
         synthetic=session.manifest.is_synthetic(),
-        findings=findings,
         sections=sections,
         series=series,
         data=packed(as_json(data)),
         plotly=packed(_plotly_script()),
+        cell=cell,
+        heading=heading,
+        shown_columns=shown_columns,
     )
+
+
+def _for_script(panel: Panel) -> dict[str, object]:
+    headings = {name: heading(name) for name in panel.result.columns}
+    return {"kind": panel.kind, "columns": panel.result.by_column(), "headings": headings, **panel.options}
 
 
 def _plotly_script() -> bytes:

@@ -32,7 +32,7 @@ def predictability_section(session: Session) -> Section:
         SELECT tenth / 10 + 0.05 AS bound, count_if(least(floor(value * 10), 9) = tenth) AS areas, series
         FROM (
             UNPIVOT (FROM predictability WHERE {rows} AND NOT quiet)
-            ON pi_random AS "random", pi_shannon AS "Shannon", pi_max AS "Πmax" INTO NAME series VALUE value
+            ON pi_random AS random, pi_shannon AS Shannon, pi_max AS Πmax INTO NAME series VALUE value
         ), range(10) AS tenths (tenth)
         GROUP BY series, tenth ORDER BY series DESC, tenth
         """,
@@ -43,7 +43,7 @@ def predictability_section(session: Session) -> Section:
         "pi-map",
         "Πmax by area",
         "map",
-        f'SELECT area, pi_max AS "Πmax" FROM predictability\nWHERE {rows} AND NOT quiet',
+        f"SELECT area, pi_max AS pimax FROM predictability\nWHERE {rows} AND NOT quiet",
         empty=all_quiet,
         even=True,
     )

@@ -1,89 +1,111 @@
 // Fills the report's panels from its packed data.
 
+const MOST_RANKED = 100;
+
 function byArea(geography, areas, values) {
   const known = new Map(areas.map((area, row) => [area, values[row]]));
   return geography.ids.map((area) => known.get(area) ?? null);
 }
 
+function showKey(figure, scale, textContent) {
+  figure.querySelector(".key").replaceChildren(scale.legend(), element("p", { className: "muted unit", textContent }));
+}
+
 function drawMap(figure, panel, { geography, weights }) {
   const values = byArea(geography, ...Object.values(panel.columns));
-  const scale = panel.cuts ? new Scale(panel.cuts) : Scale[panel.even ? "even" : "doubling"](values);
+  const scale = Scale[panel.even ? "even" : "doubling"](values);
   const map = new AreaMap(figure.querySelector(".plot"), geography);
   map.frame(values.map((value, area) => (value == null ? null : weights[area])));
   map.show(values, scale);
-  const caption = element("p", { className: "muted unit", textContent: titled(Object.keys(panel.columns)[1]) });
-  const key = () => figure.querySelector(".key").replaceChildren(scale.legend(), caption);
+  const key = () => showKey(figure, scale, Object.values(panel.headings)[1]);
   key();
   onThemeChange(key);
 }
 
-/** Actual, forecast and error side by side, for one slot or the whole period, and the chosen area's series. */
-function drawExplorer(figure, { columns }, { geography, series }) {
-  const find = (selector) => figure.querySelector(selector);
-  const [slider, whole, search] = ["#slot", "#whole", "#area"].map(find);
-  const rowOf = new Map(series.areas.map((area, row) => [area, row]));
-  const mean = (name) => byArea(geography, columns.area, columns[name]);
-  const atSlot = (name) => geography.ids.map((area) => series[name][rowOf.get(area)]?.[slider.value] ?? null);
-  const usual = mean("actual");
-  const label = (area) => (geography.names[area] ? `${geography.names[area]} (${geography.ids[area]})` : geography.ids[area]);
-  const labels = new Map(ranking(usual).map((area) => [label(area), area]));
-  const follow = (view) => maps.forEach((map) => Object.assign(map, { view }).draw());
-  const maps = [...figure.querySelectorAll(".side .plot")].map((plot) => new AreaMap(plot, geography, { onChoose: choose, onMove: follow }));
+/** Adds the panel's lists to choose from, and returns a function that gives the rows now chosen. */
+function addChoosers(figure, { columns, choose, period }, onchange) {
+  const times = Object.values(columns)[0];
+  const choice = choose && addSelect(figure, choose, distinctPairs(columns.choice), onchange);
+  const start = period && addPeriodSelect(figure, period, times, onchange);
+  return () => rowsWhere(columns, (row) => (!choice || columns.choice[row] === choice.value) && (!start || times[row].startsWith(start.value)));
+}
 
-  function paint() {
-    const [actual, forecast] = ["actual", "forecast"].map(whole.checked ? mean : atSlot);
-    const error = actual.map((value, area) => (value == null ? null : forecast[area] - value));
-    const demand = Scale.doubling([...actual, ...forecast]);
-    [[actual, demand], [forecast, demand], [error, Scale.diverging(error)]].forEach(([values, scale], side) => {
-      maps[side].show(values, scale);
-      figure.querySelectorAll(".side .key")[side].replaceChildren(scale.legend());
-    });
-    find("#slot-label").textContent = whole.checked ? "Mean of every slot" : series.slots[slider.value];
+/** A ranked list beside a map. The second column counts what each area's measures rest on, and `cuts` names those. */
+function drawAreas(figure, panel, { geography }) {
+  const [counted, measures] = [Object.keys(panel.columns)[1], Object.keys(panel.cuts)];
+  const chosenRows = addChoosers(figure, panel, draw);
+  const pairs = measures.map((name) => [name, panel.headings[name]]);
+  const measure = measures.length > 1 ? addSelect(figure, "Rank by", pairs, draw) : {};
+  measure.value = panel.first ?? measures[0];
+  const plot = figure.querySelector(".plot");
+  plot.parentNode.hidden = !geography.rings;
+  const format = (value) => value.toFixed(panel.decimals ?? 1) + (measure.value.endsWith("_pct") ? "%" : "");
+  const map = new AreaMap(plot, geography, { onChoose: mark, format });
+  const reading = element("p", { className: "reading muted unit", role: "status" });
+  plot.parentNode.append(reading);
+  let describe, ranked;
+
+  function mark(area) {
+    Object.assign(map, { chosen: area }).draw();
+    reading.textContent = area == null ? "" : describe(area);
+    figure.querySelectorAll(".ranked button").forEach((button, row) => (button.ariaCurrent = ranked[row] === area));
   }
 
-  function choose(area) {
-    const row = rowOf.get(geography.ids[area]);
-    if (row == null) return;
-    maps.forEach((map) => Object.assign(map, { chosen: area }).draw());
-    find("#chosen").textContent = label(area);
-    const values = Object.fromEntries(["actual", "forecast", "p10", "p90"].map((name) => [name, series[name][row]]));
-    return drawChart(find("#series"), { kind: "band", columns: { slot: series.slots, ...values } });
+  function draw() {
+    const rows = chosenRows();
+    const [counts, values] = [counted, measure.value].map((name) => byArea(geography, rows.area, rows[name]));
+    const [scale, title] = [new Scale(panel.cuts[measure.value]), panel.headings[measure.value]];
+    const [colours, count] = [scale.colours(), (area) => `${counts[area]?.toLocaleString("en") ?? "no"} ${counted}`];
+    const value = (area) => format(values[area]);
+    describe = (area) => `${areaName(geography, area)}: ${values[area] == null ? "not ranked" : value(area)}, from ${count(area)}`;
+    ranked = ranking(values).slice(0, MOST_RANKED);
+    const list = rankedList(
+      ranked.map((area) => ({
+        title: areaName(geography, area),
+        detail: count(area),
+        value: value(area),
+        colour: colours[scale.classOf(values[area])],
+        choose: () => mark(area),
+      })),
+    );
+    const thin = counts.filter((size, area) => size > 0 && values[area] == null);
+    const rest = `Not ranked: ${thin.length} with under ${panel.fewest} ${counted} to measure, and ${thin.reduce((a, b) => a + b, 0).toLocaleString("en")} in all.`;
+    figure.querySelector(".ranking").replaceChildren(
+      element("p", { className: "muted heading" }, element("span", { textContent: "Area" }), title),
+      list,
+      foldRows([...list.children]),
+      element("p", { className: "muted", textContent: rest, hidden: !thin.length }),
+    );
+    if (!map.view) map.frame(counts);
+    map.show(values, scale);
+    showKey(figure, scale, title);
+    mark(map.chosen ?? ranked[0]);
   }
 
-  const totals = series.slots.map((_, slot) => series.actual.reduce((sum, values) => sum + values[slot], 0));
-  Object.assign(slider, { max: totals.length - 1, value: totals.indexOf(Math.max(...totals)) });
-  slider.oninput = () => {
-    whole.checked = false;
-    paint();
-  };
-  whole.onchange = paint;
-  find("#area-names").append(...[...labels.keys()].map((value) => element("option", { value })));
-  search.onchange = () => {
-    const typed = search.value.trim().toLowerCase();
-    const exact = geography.ids.findIndex((id) => id.toLowerCase() === typed);
-    choose(exact >= 0 ? exact : [...labels].find(([text]) => text.toLowerCase().includes(typed))?.[1]);
-  };
-  onThemeChange(() => (paint(), choose(maps[0].chosen)));
-  maps.forEach((map) => map.frame(usual));
-  paint();
-  return choose(ranking(usual)[0]);
+  onThemeChange(draw);
+  draw();
+}
+
+function drawPanelChart(figure, panel, { looks }) {
+  const draw = () => drawChart(figure.querySelector(".plot"), { ...panel, columns: chosenRows() }, looks);
+  const chosenRows = addChoosers(figure, panel, draw);
+  onThemeChange(draw);
+  return draw();
 }
 
 (async () => {
+  document.querySelectorAll("figure:has(table)").forEach(enhanceTable);
+  document.querySelectorAll("button.copy").forEach((button) => (button.onclick = () => copyQuery(button)));
   const [plotly, text] = await Promise.all([unpack("plotly"), unpack("packed")]);
   document.head.append(element("script", { textContent: plotly }));
   const data = JSON.parse(text);
   const demand = data.panels["demand-map"]?.columns;
   data.weights = demand ? byArea(data.geography, ...Object.values(demand)) : [];
+  data.looks = new Looks(Object.values(data.panels), data.series?.model);
   for (const figure of document.querySelectorAll("figure")) {
     const panel = data.panels[figure.id];
-    if (panel?.kind === "map") drawMap(figure, panel, data);
-    else if (panel?.kind === "explorer") await drawExplorer(figure, panel, data);
-    else if (panel) {
-      const draw = () => drawChart(figure.querySelector(".plot"), panel);
-      onThemeChange(draw);
-      await draw();
-    }
+    if (!panel) continue;
+    await ({ map: drawMap, areas: drawAreas, explorer: drawExplorer }[panel.kind] ?? drawPanelChart)(figure, panel, data);
     await new Promise(setTimeout); // the top of the page answers while the rest is drawn
   }
   document.body.dataset.ready = "true";

@@ -7,7 +7,7 @@ import plotly.graph_objects as go
 import polars as pl
 
 from taxiduck.errors import TaxiduckError, UsageError
-from taxiduck.models import DROPOFFS, HISTORICAL_AVERAGE, TARGET_NOUNS, name_for
+from taxiduck.models import TARGET_NOUNS
 from taxiduck.report.figures.style import colour, colours, escaped, per_slot, period_in_words, ranked_bars, styled
 from taxiduck.workspace import Session, literal
 from taxiduck.workspace.times import format_duration
@@ -23,7 +23,6 @@ _METRICS = {
     "skill": ("Skill against the average", False, "Higher is better."),
     "coverage_80": ("Share inside the 80% interval", False, "Whole counts put it above 0.8."),
 }
-_AVERAGES = (HISTORICAL_AVERAGE, name_for(HISTORICAL_AVERAGE, DROPOFFS))
 _SYMBOLS = ("circle", "diamond", "square", "triangle-up", "x", "star")
 _MOST_MARKERS = 30
 
@@ -35,7 +34,10 @@ def scores_figure(session: Session, metric: str, evaluation: int | None) -> go.F
     if latest is None:
         raise TaxiduckError("No model has been scored yet. Run `evaluate(horizon=6)` first.")
     evaluation = latest if evaluation is None else evaluation
-    scores = session.frame(f"FROM all_scores WHERE evaluation = {literal(evaluation)} ORDER BY horizon, rmse, model")
+    scores = session.frame(f"""
+        SELECT *, staging.is_average(model) AS is_average FROM all_scores
+        WHERE evaluation = {literal(evaluation)} ORDER BY horizon, rmse, model
+    """)
     if scores.is_empty():
         raise TaxiduckError(f"There is no evaluation {evaluation}. The view `evaluations` lists them.")
     (name, has_unit, reading), step = _METRICS[metric], session.layout.step
@@ -58,14 +60,14 @@ def scores_figure(session: Session, metric: str, evaluation: int | None) -> go.F
 
 def _lines(scores: pl.DataFrame, metric: str, axis_title: str, step: timedelta) -> go.Figure:
     figure, looks = go.Figure(), zip(cycle(colours("series")), cycle(_SYMBOLS))
-    for (model,), own in scores.group_by("model", maintain_order=True):
-        color, symbol = (colour("muted"), "circle-open") if model in _AVERAGES else next(looks)
+    for (model, is_average), own in scores.group_by("model", "is_average", maintain_order=True):
+        color, symbol = (colour("muted"), "circle-open") if is_average else next(looks)
         figure.add_scatter(
             x=own["horizon"].to_list(),
             y=own[metric].to_list(),
             name=escaped(model),
             mode="lines" if len(own) > _MOST_MARKERS else "lines+markers",
-            line={"color": color, "width": 2, "dash": "dot" if model in _AVERAGES else "solid"},
+            line={"color": color, "width": 2, "dash": "dot" if is_average else "solid"},
             marker={"symbol": symbol, "size": 7},
             hovertemplate="%{y:,.4~r}",
         )
@@ -79,5 +81,5 @@ def _lines(scores: pl.DataFrame, metric: str, axis_title: str, step: timedelta) 
 def _bars(scores: pl.DataFrame, metric: str, axis_title: str) -> go.Figure:
     figure = ranked_bars([escaped(model) for model in scores["model"]], scores[metric].to_list(), axis_title)
     return figure.update_traces(
-        marker_color=[colour("muted" if model in _AVERAGES else "series") for model in scores["model"]]
+        marker_color=[colour("muted" if is_average else "series") for is_average in scores["is_average"]]
     )

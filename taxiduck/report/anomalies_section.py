@@ -1,0 +1,86 @@
+"""The report's part on unusual days, and on what else happened on them."""
+
+from datetime import date
+
+from taxiduck.report.parts import Finding, Result, Section, computed_once
+from taxiduck.report.wording import counted, day_in_words
+from taxiduck.workspace import Session
+
+_QUESTION = "Which days were unusual?"
+_MOST_ROWS = 50
+_CHANGE = "actual, round(expected)::BIGINT AS expected, 100 * (actual / anomalies.expected - 1) AS change_pct"
+
+
+def anomalies_section(session: Session) -> Section:
+    section = Section("unusual-days", "Unusual days", session, "taxiduck ingest FILES")
+    with computed_once(session, "anomalies", needed="area IS NULL OR is_unusual"):
+        days, first = session.rows("SELECT count(*), min(day) FROM anomalies WHERE area IS NULL")[0]
+        if not days:
+            section.intro = "A day is compared with the same weekday in other weeks, so this needs three weeks of data."
+            return section
+        section.intro = (
+            "Days whose pickups were four or more deviations from an ordinary day at that time of year. The holiday, "
+            "weather and events beside each are what else happened that day, and need not be the cause."
+        )
+        if lacking := [table for table in ("weather", "events") if not session.value(f"SELECT count(*) FROM {table}")]:
+            section.intro += f" The workspace has no {' and no '.join(lacking)}: `taxiduck ingest` adds them."
+        section.finding = _finding(_panels(section), days, first)
+    return section
+
+
+def _panels(section: Section) -> Result:
+    section.add(
+        "unusual-chart",
+        "The city, day by day",
+        "days",
+        """
+        SELECT day, actual AS pickups, expected, is_unusual, coalesce(holiday, weather) AS detail
+        FROM anomalies WHERE area IS NULL ORDER BY day
+        """,
+        wide=True,
+        period="month",
+    )
+    city = section.add(
+        "unusual-city",
+        "Unusual days in the whole city",
+        "table",
+        f"""
+        SELECT day, {_CHANGE}, holiday, weather, event
+        FROM anomalies WHERE area IS NULL AND is_unusual ORDER BY day DESC
+        """,
+        "The latest first.",
+        "There were none.",
+        wide=True,
+    )
+    section.add(
+        "unusual-areas",
+        "Unusual days in one area",
+        "table",
+        f"""
+        SELECT area, place, day, {_CHANGE},
+            holiday, weather, event
+        FROM anomalies JOIN staging.places USING (area)
+        WHERE is_unusual AND day NOT IN (SELECT day FROM anomalies WHERE area IS NULL AND is_unusual)
+        ORDER BY abs(score) DESC, day, area LIMIT {_MOST_ROWS}
+        """,
+        f"On days that were ordinary for the city. The most unusual first, and at most {_MOST_ROWS}.",
+        "There were none.",
+        wide=True,
+    )
+    return city
+
+
+def _finding(city: Result, days: int, first: date) -> Finding:
+    unit = f"of {counted(days, 'day')} since {first:%B %Y}"
+    if not city.rows:
+        text = "No day stood out for the city as a whole."
+        return Finding("unusual", _QUESTION, text, "None", unit, "Single areas can still have some.", results=(city,))
+    latest = city.records[0]
+    change = f"{abs(latest['change_pct']):.0f}% {'more' if latest['change_pct'] > 0 else 'fewer'}"
+    text = f"The latest was {day_in_words(latest['day'])}, with {change} pickups than expected"
+    reason = latest["holiday"] or latest["weather"] or latest["event"]
+    text += f" ({reason})." if reason else "."
+    if holidays := sum(record["holiday"] is not None for record in city.records):
+        text += f" Public holidays account for {holidays}."
+    caveat = "For the whole city. A gap in the log would look like a quiet day too."
+    return Finding("unusual", _QUESTION, text, f"{len(city.rows):,}", unit, caveat, results=(city,))

@@ -1,0 +1,115 @@
+"""The report's part on where and when the forecast misses by more than chance allows."""
+
+from taxiduck.models import HISTORICAL_AVERAGE
+from taxiduck.report.forecast_sections import Evaluation
+from taxiduck.report.parts import Finding, Record, Result, Section
+from taxiduck.report.wording import counted, day_in_words
+from taxiduck.workspace import Session, literal
+
+_QUESTION = "Where and when does it fail?"
+_FEWEST_PICKUPS = 20
+
+
+def failures_section(session: Session, evaluation: Evaluation | None) -> Section:
+    section = Section("failures", "Where it fails", session, "taxiduck evaluate")
+    if evaluation is None:
+        return section
+    has_spread = session.value(f"SELECT count(dispersion) > 0 FROM backtests WHERE {evaluation.own}")
+    chance = f"{evaluation.model}'s own spread" if has_spread else "the noise of counting"
+    section.intro = (
+        "Busy places always have the largest errors. A failure is a miss that chance cannot explain, where chance is "
+        f"{chance}. Every area, day and hour is tested, and the bar rises with their number: a right forecast would "
+        "have anything named here in under one report in twenty."
+    )
+    failures = section.add(
+        "beyond-chance",
+        "Misses beyond chance",
+        "table",
+        f"""
+        SELECT area, coalesce(place, 'The whole city') AS place, day,
+            format('{{:02d}}:00', hour) AS every_day_at,
+            fault || coalesce(format(', by {{:.1f}} times chance', times_chance), '') AS the_forecast_was,
+            forecast, actual
+        FROM staging.forecast_failures({literal(evaluation.model)}, {evaluation.horizon})
+        LEFT JOIN staging.places USING (area)
+        QUALIFY area IS NULL OR row_number() OVER (PARTITION BY area ORDER BY evidence DESC, fault, day, hour) = 1
+        ORDER BY evidence DESC, area, day, hour
+        """,
+        "The surest first, and only each area's surest. Pickups are totals, over the whole period unless a day or "
+        "an hour is named. Choose an area to see its series.",
+        "There are none.",
+        wide=True,
+        opens=True,
+    )
+    section.finding = _finding(session, evaluation, failures, chance)
+    section.add(
+        "error-map",
+        "Errors against the noise of counting",
+        "areas",
+        f"""
+        SELECT area, round(n * poisson_floor ^ 2)::BIGINT AS pickups,
+            if(pickups >= {_FEWEST_PICKUPS}, rmse / poisson_floor, NULL) AS times_the_noise_floor
+        FROM scores_by_area WHERE {evaluation.own} AND n > 0
+        """,
+        "RMSE over that of a forecaster who knew every true rate. At 1, nothing is left to gain.",
+        wide=True,
+        fewest=_FEWEST_PICKUPS,
+        decimals=2,
+        cuts={"times_the_noise_floor": [1.1, 1.25, 1.5, 2, 3]},
+    )
+    if evaluation.model != HISTORICAL_AVERAGE:
+        _average_wins(section, evaluation)
+    return section
+
+
+def _finding(session: Session, evaluation: Evaluation, failures: Result, chance: str) -> Finding:
+    caveat = f"Chance is {chance}, with allowance for looking at every area, day and hour."
+    if not failures.rows:
+        text = "No area, day or hour was missed by more than chance allows."
+        caveat += " A small fault in a quiet area can hide in that noise."
+        return Finding("failure", _QUESTION, text, "Nowhere", "beyond chance", caveat, results=(failures,))
+    records = failures.records
+    if areas := sum(record["area"] is not None for record in records):
+        scored = session.value(f"SELECT count(*) FROM scores_by_area WHERE {evaluation.own} AND n > 0")
+        figure, unit = f"{areas:,} of {scored:,}", "areas had a miss beyond chance"
+    else:
+        figure, unit = f"{len(records):,}", "of the city's days and hours missed beyond chance"
+    text = " ".join(map(_in_words, records[:2]))
+    return Finding("failure", _QUESTION, text, figure, unit, caveat, results=(failures,))
+
+
+def _in_words(failure: Record) -> str:
+    if failure["the_forecast_was"].startswith("erratic"):
+        return f"{failure['place']}: {failure['the_forecast_was']}."
+    when = f" on {day_in_words(failure['day'])}" if failure["day"] else ""
+    when += f", every day at {failure['every_day_at']}" if failure["every_day_at"] else ""
+    return f"{failure['place']}{when}: {counted(failure['actual'], 'pickup')}, not {failure['forecast']:,.0f}."
+
+
+def _average_wins(section: Section, evaluation: Evaluation) -> None:
+    section.add(
+        "average-wins",
+        "Areas where the five-week average wins",
+        "table",
+        f"""
+        WITH days AS (
+            SELECT area, sum(actual) AS pickups, count(*) AS n,
+                sum((actual - own.forecast) ^ 2) AS own_error, sum((actual - average.forecast) ^ 2) AS average_error
+            FROM (FROM backtests WHERE {evaluation.own}) AS own
+            JOIN (FROM backtests WHERE model = '{HISTORICAL_AVERAGE}') AS average
+                USING (evaluation, horizon, area, slot, actual)
+            GROUP BY area, slot::DATE
+        )
+        SELECT area, place, sum(pickups)::BIGINT AS pickups, sqrt(sum(own_error) / sum(n)) AS rmse,
+            sqrt(sum(average_error) / sum(n)) AS rmse_of_the_average,
+            count_if(average_error < own_error) || ' of ' || count(*) AS days_the_average_won
+        FROM days LEFT JOIN staging.places USING (area) GROUP BY area, place
+        HAVING sum(pickups) >= {_FEWEST_PICKUPS} AND rmse > rmse_of_the_average
+        ORDER BY rmse_of_the_average / rmse, area
+        """,
+        f"Its widest lead over {evaluation.model} first, among areas with {_FEWEST_PICKUPS} pickups or more. "
+        "A lead won on only about half of the days is probably chance.",
+        f"It wins in no area that had {_FEWEST_PICKUPS} pickups or more.",
+        wide=True,
+        opens=True,
+    )
