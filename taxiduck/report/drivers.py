@@ -136,11 +136,11 @@ def _advice_json(advice: Advice) -> str:
     moves = advice.moves.select(
         "taxi", "purpose", "origin", "destination", "km", "minutes", "request", "^minutes_to_fare_(go|stay)$"
     )
-    best_areas = advice.best_areas.select("origin", "destination", "km", "minutes", "minutes_to_fare", "idle_taxis")
+    best_areas = advice.best_areas.select("origin", "destination", "minutes", "minutes_to_fare", "idle_taxis")
     # Cut short, not rounded, so that the page's rounding gives what it would from the whole number.
     shortened = (pl.col(pl.Float64) * 100).floor() / 100
     columns = {
-        name: rows.sort(rows.columns[0], maintain_order=True).with_columns(shortened).select(pl.all().implode())
+        name: rows.with_columns(shortened).select(pl.all().implode())
         for name, rows in {"taxis": taxis, "moves": moves, "best_areas": best_areas}.items()
     }
     whole = pl.select(at=pl.lit(advice.at).dt.epoch("s"), **{name: one.to_struct() for name, one in columns.items()})

@@ -1,7 +1,7 @@
 // Areas coloured by a value, on a canvas that pans and zooms. Without outlines, a ranked list takes its place.
 
 const LIST_ROWS = 100;
-const CLOSEST_METRES = 4000;
+const CLOSEST_METRES = 5500;
 const outlineCache = new WeakMap();
 
 function outlinesOf(geography) {
@@ -38,10 +38,11 @@ function isDark(colour) {
 class AreaMap {
   /**
    * Options: onChoose(area, point), onMove(view), format(value) for an area's number, label(value) for numbers on the
-   * map itself, and freeZoom for a bare wheel. `arrows` are { from, to, width }, between points.
+   * map itself, and freeZoom for a bare wheel. `arrows` are { from, to, width }, between points. The areas `chosen`
+   * and `target` are outlined.
    */
   constructor(container, geography, options = {}) {
-    Object.assign(this, { container, geography, values: [], chosen: null, view: null, pin: null, arrows: [] });
+    Object.assign(this, { container, geography, values: [], chosen: null, target: null, view: null, pin: null, arrows: [] });
     this.options = { format: number, onChoose: (chosen) => Object.assign(this, { chosen }).draw(), ...options };
     container.classList.add("area-map");
     container.areaMap = this;
@@ -132,13 +133,13 @@ class AreaMap {
       const colour = (pen.fillStyle = value == null ? land : colours[this.scale.classOf(value)]);
       pen.fill(shape.path, "evenodd");
       if (x1 - x0 > 7) pen.stroke(shape.path);
-      const standsOut = this.scale.classOf(value) > 0 || x1 - x0 > 45;
-      if (value != null && standsOut) visible.push({ area, value, colour, room: Math.min(x1 - x0, y1 - y0) });
+      const standsOut = this.scale.classOf(value) > 0 || x1 - x0 > 45 || area === this.target || area === this.chosen;
+      if (standsOut) visible.push({ area, value, colour, room: Math.min(x1 - x0, y1 - y0) });
     });
-    if (this.outlines[this.chosen]) {
-      for (const [colour, width] of [["card", 5], ["ink", 2.5]]) {
+    for (const [area, ink] of [[this.chosen, "ink"], [this.target, "move"]]) {
+      for (const [colour, width] of this.outlines[area] ? [["card", 5], [ink, 2.5]] : []) {
         Object.assign(pen, { strokeStyle: theme(colour), lineWidth: width / zoom });
-        pen.stroke(this.outlines[this.chosen].path);
+        pen.stroke(this.outlines[area].path);
       }
     }
     pen.setTransform(ratio, 0, 0, ratio, 0, 0);
@@ -147,36 +148,48 @@ class AreaMap {
     if (this.pin) this.#drawPin(pen);
   }
 
-  /** The busiest first. One that would cover another waits for a closer zoom. */
+  /** The marked area first, then the busiest. A text that would cover another waits for a closer zoom. */
   #drawLabels(pen, visible) {
     const taken = [];
-    Object.assign(pen, { textAlign: "center", textBaseline: "middle", lineWidth: 3 });
-    for (const { area, value, colour, room } of visible.sort((a, b) => b.value - a.value).slice(0, 600)) {
-      const text = this.options.label(value);
-      if (!text || !this.geography.centres[area]) continue;
-      const height = 11.5 + 1.4 * this.scale.classOf(value) + (room > 80 ? 5 : 0);
-      pen.font = `600 ${height}px Inter, system-ui, sans-serif`;
-      const [[x, y], width] = [this.toScreen(this.geography.centres[area]), pen.measureText(text).width + 5];
-      const covers = ([ox, oy, ow, oh]) => 2 * Math.abs(x - ox) < width + ow && 2 * Math.abs(y - oy) < height + oh;
-      if (taken.some(covers)) continue;
+    const write = (text, font, height, [x, y], colour) => {
+      pen.font = `${font} ${height}px Inter, system-ui, sans-serif`;
+      const width = pen.measureText(text).width + 5;
+      if (taken.some(([ox, oy, ow, oh]) => 2 * Math.abs(x - ox) < width + ow && 2 * Math.abs(y - oy) < height + oh)) return;
       taken.push([x, y, width, height]);
       Object.assign(pen, { strokeStyle: colour, fillStyle: isDark(colour) ? "#fff" : "#10151b" });
       pen.strokeText(text, x, y);
       pen.fillText(text, x, y);
+    };
+    Object.assign(pen, { textAlign: "center", textBaseline: "middle", lineWidth: 3 });
+    if (this.pin) taken.push([...this.toScreen(this.pin).map((px, axis) => px - 14 * axis), 18, 26]);
+    const isMarked = ({ area }) => area === (this.target ?? this.chosen);
+    const labelled = visible.filter(({ area }) => this.geography.centres[area]);
+    labelled.sort((a, b) => isMarked(b) - isMarked(a) || b.value - a.value).splice(600);
+    const heightOf = ({ value, room }) => 11.5 + 1.4 * this.scale.classOf(value) + (room > 80 ? 5 : 0);
+    const writeName = (one) => {
+      const [[x, y], name] = [this.toScreen(this.geography.centres[one.area]), this.geography.names[one.area]];
+      if (name) write(name, isMarked(one) ? 600 : 400, 12, [x, y + heightOf(one) / 2 + 7], one.colour);
+    };
+    labelled.filter(isMarked).forEach(writeName);
+    for (const one of labelled) {
+      const text = one.value == null ? "" : this.options.label(one.value);
+      if (text) write(text, 600, heightOf(one), this.toScreen(this.geography.centres[one.area]), one.colour);
     }
+    const hasRoom = ({ area, room }) => room > 7 * this.geography.names[area]?.length;
+    labelled.filter((one) => !isMarked(one) && hasRoom(one)).forEach(writeName);
   }
 
   #drawArrows(pen) {
     for (const { from, to, width } of this.arrows) {
       const [[x0, y0], [x1, y1]] = [from, to].map((point) => this.toScreen(point));
       const length = Math.hypot(x1 - x0, y1 - y0);
-      const tip = Math.max(length - 12, length * 0.7);
+      const tip = Math.max(length - 18, length * 0.7);
       pen.save();
       pen.translate(x0, y0);
       pen.rotate(Math.atan2(y1 - y0, x1 - x0));
       const head = 3 + width;
       const path = new Path2D(`M${Math.min(length * 0.1, 10)} 0H${tip}m${-1.4 * head} ${-head}L${tip} 0l${-1.4 * head} ${head}`);
-      for (const [strokeStyle, extra] of [[theme("card"), 2], ["#e8590c", 0]]) {
+      for (const [strokeStyle, extra] of [[theme("card"), 2], [theme("move"), 0]]) {
         Object.assign(pen, { strokeStyle, lineWidth: width + extra, lineCap: "round", lineJoin: "round" });
         pen.stroke(path);
       }

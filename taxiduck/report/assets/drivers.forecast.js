@@ -45,9 +45,10 @@ class Forecast {
   /** What the driver must be told about it at this moment, if anything. */
   warning(now) {
     const age = now - this.issued;
-    if (age > this.staleSeconds) return `Out of date: this forecast is ${timeSpan(age)} old.`;
+    if (age > this.staleSeconds) return `Out of date: issued ${timeSpan(age)} ago.`;
     if (this.covers(Math.floor(now / 60) * 60)) return "";
-    return "This forecast does not cover the next 30 minutes.";
+    const next = this.starts.find((start) => start > now);
+    return next ? `No forecast until ${dayAndTime(next)}.` : `No forecast after ${dayAndTime(this.ends)}.`;
   }
 
   /** The mean seconds from `arrival` until the area's next pickup. After the forecast's end, its last rate goes on. */
@@ -72,7 +73,7 @@ class Forecast {
       if (!centre || known[area] == null) return [];
       const km = area === here ? 0 : (ROAD_PER_LINE * Math.hypot(centre[0] - point[0], centre[1] - point[1])) / 1000;
       const minutes = (km / kmh) * 60;
-      return { area, km, minutes, minutes_to_fare: minutes + this.#wait(area, start + minutes * 60) / 60 };
+      return { area, minutes, minutes_to_fare: minutes + this.#wait(area, start + minutes * 60) / 60 };
     });
   }
 }

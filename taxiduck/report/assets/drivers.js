@@ -2,7 +2,7 @@
 
 const BEST_ROWS = 6;
 const MOVE_ROWS = 20;
-const MOST_MATCHES = 6;
+const MOST_MATCHES = 5;
 const MOST_ARROWS = 30;
 const TAXI_KEY = "taxiduck-taxi";
 
@@ -34,15 +34,21 @@ function say(id, text) {
   const now = cityClock(data.timezone);
   const forecast = data.forecast && new Forecast(data.forecast);
   const windows = forecast?.starts.map((start) => forecast.window(start)) ?? [];
-  const scale = Scale.doubling(windows.flat());
+  geography.names = geography.ids.map((id, area) => geography.names[area] ?? (/^\d{1,4}$/.test(id) ? `Area ${id}` : null));
   const indexOf = new Map(geography.ids.map((id, area) => [id, area]));
   const places = {
     name: (id) => (indexOf.has(id) ? areaName(geography, indexOf.get(id)) : id),
     centre: (id) => geography.centres?.[indexOf.get(id)],
+    /** A cell's id says nothing of where it is, so one with no name has its latitude and longitude. */
+    position(id) {
+      if (geography.names[indexOf.get(id)] || !places.centre(id)) return "";
+      const [lon, lat] = places.centre(id).map((metres, axis) => geography.origin[axis] + metres / geography.scale[axis]);
+      return `${lat.toFixed(3)}, ${lon.toFixed(3)}`;
+    },
   };
   const toFare = (minutes) => roughly(minutes, data.longest_wait);
   const choices = savedChoices();
-  let advice, saving, paintedMinute;
+  let [advice, scale, saving, paintedMinute] = [null, Scale.doubling([])];
   const map = new AreaMap(byId("map"), geography, {
     freeZoom: true,
     format: pickups,
@@ -69,7 +75,6 @@ function say(id, text) {
   function chooseTaxi(taxi) {
     if (byId("taxi").value !== taxi) byId("taxi").value = taxi;
     change({ taxi, pin: null, area: null, target: null });
-    if (!taxi) attempt(() => localStorage.removeItem(TAXI_KEY));
   }
 
   /** Move the map to the pin and the arrows. */
@@ -90,8 +95,9 @@ function say(id, text) {
     const note = (textContent) => element("span", { className: "muted", textContent });
     const offers = others.slice(0, MOST_MATCHES).map((id) => element("button", { textContent: id, onclick: () => chooseTaxi(id) }));
     if (others.length > offers.length) offers.push(note(`and ${(others.length - offers.length).toLocaleString("en")} more`));
-    byId("matches").replaceChildren(...(offers.length ? [note(taxi ? "Or" : "Which is yours?"), ...offers] : []));
-    if (taxi) attempt(() => localStorage.setItem(TAXI_KEY, taxi.taxi));
+    const isChoosing = !taxi || document.activeElement === byId("taxi");
+    byId("matches").replaceChildren(...(offers.length && isChoosing ? [note(taxi ? "Or" : "Which is yours?"), ...offers] : []));
+    attempt(() => localStorage.setItem(TAXI_KEY, taxi?.taxi ?? choices.taxi));
   }
 
   function paintMoves() {
@@ -118,26 +124,26 @@ function say(id, text) {
   }
 
   /** Areas by their time to a fare from a place: the advice's where it holds, and otherwise the forecast's alone. */
-  function bestFrom(id, point, start) {
+  function bestFrom(id, point, start, taxi) {
     const holds = advice && !choices.ahead && (advice.isFreshAt(now()) || advice.isFreshAt(start));
-    const advised = holds ? advice.bestAreas.filter(({ origin, destination }) => origin === id && indexOf.has(destination)) : [];
+    const advised = holds ? advice.bestFrom(id, taxi).filter(({ destination }) => indexOf.has(destination)) : [];
     let areas = advised.map((row) => ({ ...row, area: indexOf.get(row.destination) }));
     if (!areas.length && forecast && point) areas = forecast.bestAreas(geography.centres, point, indexOf.get(id), start);
     areas.sort((a, b) => a.minutes_to_fare - b.minutes_to_fare || a.minutes - b.minutes || 0);
     // A long drive to a long wait is no use. The driver's own area is always there to compare with.
     const isWorthIt = ({ minutes_to_fare }, rank) => rank < BEST_ROWS - 1 && (!rank || minutes_to_fare < data.longest_wait);
-    return { areas: areas.filter((row, rank) => isWorthIt(row, rank) || row.area === indexOf.get(id)), countsFleet: advised.length > 0 };
+    return { areas: areas.filter((row, rank) => isWorthIt(row, rank) || row.isAdvised || row.area === indexOf.get(id)), countsFleet: advised.length > 0 };
   }
 
   /** Returns the area to point to, if any. */
-  function paintBest(id, point, start, values) {
-    const { areas, countsFleet } = bestFrom(id, point, start);
+  function paintBest(id, point, start, values, taxi) {
+    const { areas, countsFleet } = bestFrom(id, point, start, taxi);
     const target = areas.find(({ area }) => geography.ids[area] === choices.target) ?? areas[0];
     const rows = areas.map((row) => {
-      const drive = row.area === indexOf.get(id) ? "Stay here" : driveInWords(row, point, geography.centres?.[row.area]);
+      const drive = row.area === indexOf.get(id) ? "Stay here" : driveInWords(row.minutes, point, geography.centres?.[row.area]);
       return {
         ...areaRow(row.area, values),
-        detail: row.idle_taxis ? `${drive} · ${counted(row.idle_taxis, "taxi")} waiting` : drive,
+        detail: [drive, row.isAdvised && "advised", row.idle_taxis && `${counted(row.idle_taxis, "taxi")} there`.replaceAll(" ", "\u00a0")].filter(Boolean).join(", "),
         value: toFare(row.minutes_to_fare),
         current: geography.ids[row.area] === choices.target,
         choose: () => showOnMap({ target: geography.ids[row.area] }),
@@ -153,24 +159,17 @@ function say(id, text) {
   function paintBusiest(values) {
     const rows = ranking(values).slice(0, BEST_ROWS).map((area) => ({
       ...areaRow(area, values),
-      detail: position(area),
+      detail: places.position(geography.ids[area]),
       value: pickups(values[area]),
       choose: () => showOnMap({ area: geography.ids[area], pin: geography.centres?.[area], target: null }),
     }));
     say("best-title", "Most pickups");
-    say("hint", "Tap an area to find the soonest fare from there.");
+    say("hint", "Tap an area for the soonest fare from there.");
     byId("best").replaceChildren(rankedList(rows));
   }
 
   function areaRow(area, values) {
     return { title: areaName(geography, area), colour: values[area] == null ? theme("land") : scale.colours()[scale.classOf(values[area])] };
-  }
-
-  /** A cell's id says nothing of where it is. */
-  function position(area) {
-    if (geography.names[area] || !geography.centres?.[area]) return "";
-    const [lon, lat] = geography.centres[area].map((metres, axis) => geography.origin[axis] + metres / geography.scale[axis]);
-    return `${lat.toFixed(3)}, ${lon.toFixed(3)}`;
   }
 
   function showOnMap(changes) {
@@ -186,6 +185,7 @@ function say(id, text) {
     Object.assign(byId("slider"), { max: starts.length - 1, value: ahead });
     say("window", (byId("slider").ariaValueText = `${dayAndTime(starts[ahead])} – ${timeOfDay(starts[ahead] + WINDOW_SECONDS)}`));
     say("stale", forecast.warning(now()));
+    scale = Scale.doubling(forecast.window(starts[0])); // suits the present, day or night, and holds as the slider moves
     byId("key").replaceChildren(scale.legend());
     return starts[ahead];
   }
@@ -198,31 +198,28 @@ function say(id, text) {
     const [taxi, isPlaceChosen] = [found?.taxi, choices.pin != null || choices.area != null];
     const id = isPlaceChosen ? choices.area : taxi?.area;
     const point = map.canvas && ((isPlaceChosen && choices.pin) || places.centre(id));
-    Object.assign(map, { pin: point, chosen: indexOf.get(id) ?? null, arrows: [] });
+    Object.assign(map, { pin: point, chosen: indexOf.get(id) ?? null, target: null, arrows: [] });
 
     byId("own").hidden = !advice;
     byId("moves-part").hidden = !advice || Boolean(taxi);
     byId("clear").hidden = !isPlaceChosen;
     // Without outlines, the list in the map's place already ranks the areas.
-    byId("best-part").hidden = !isPlaceChosen && !taxi && !(map.canvas && forecast);
+    const ranksByFare = isPlaceChosen || isLookingForFare(taxi);
+    byId("best-part").hidden = !ranksByFare && !(map.canvas && forecast);
     if (advice) paintOwn(found);
     if (advice && !taxi) paintMoves();
-    if (isPlaceChosen || taxi) {
-      const best = paintBest(id, point, start, values);
-      // The arrow never contradicts the driver's own advice, unless they ask about another place.
-      const area = isPlaceChosen || choices.target ? best : indexOf.get(taxi.move?.destination);
-      const to = area !== map.chosen && geography.centres?.[area];
-      if (point && to) map.arrows = [{ from: point, to, width: 4 }];
-    } else {
-      paintBusiest(values);
-      if (advice && !choices.ahead) map.arrows = arrowsOf(advice.moves);
-    }
+    const best = ranksByFare ? paintBest(id, point, start, values, taxi) : paintBusiest(values);
+    // The arrow is the driver's own move, unless they ask about another place.
+    const area = isPlaceChosen || (ranksByFare && choices.target) ? best : indexOf.get(taxi?.move?.destination);
+    const to = area !== map.chosen && geography.centres?.[area];
+    if (point && to) Object.assign(map, { target: area, arrows: [{ from: point, to, width: 4 }] });
+    else if (advice && !taxi && !isPlaceChosen && !choices.ahead) map.arrows = arrowsOf(advice.moves);
     map.show(values, scale);
 
     const followed = taxi && !isPlaceChosen ? JSON.stringify([taxi.taxi, taxi.area, taxi.move?.destination]) : null;
     if (followed === choices.followed) return;
-    keep({ followed });
-    if (followed) follow();
+    keep({ followed, ...(followed && { target: null }) });
+    if (followed) (paint(), follow()); // a new move is never hidden behind an area that was tapped before it
   }
 
   function locate({ coords }) {
@@ -252,7 +249,9 @@ function say(id, text) {
   byId("taxi").oninput = ({ target }) => chooseTaxi(target.value);
   byId("taxi").onkeydown = ({ key, target }) => {
     const taxi = key === "Enter" && advice.find(target.value).taxi;
-    if (taxi) (chooseTaxi(taxi.taxi), target.blur());
+    if (!taxi) return;
+    target.blur(); // which puts the keyboard away
+    chooseTaxi(taxi.taxi);
   };
   byId("slider").oninput = ({ target }) => change({ ahead: Number(target.value) });
   byId("now").onclick = () => change({ ahead: 0 });

@@ -34,9 +34,10 @@ function keepCurrent({ known, onAdvice, onConnection }) {
     try {
       const text = await download(`updates.json${location.search}`);
       const { edition, advice } = JSON.parse(text);
+      const reloading = edition !== document.body.dataset.edition && reloadIfNewer(); // first: a later release's advice may not suit this page
       if (text !== known) onAdvice(advice);
       known = text;
-      if (edition !== document.body.dataset.edition) await reloadIfNewer();
+      await reloading;
       onConnection("good");
     } catch (failure) {
       onConnection([401, 403].includes(failure.status) ? "refused" : "lost");

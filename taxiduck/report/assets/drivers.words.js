@@ -2,6 +2,7 @@
 // A moment is the seconds since 1970 on the city's clock, whatever the device's own time zone.
 
 const COMPASS = ["north", "north-east", "east", "south-east", "south", "south-west", "west", "north-west"];
+const TENTHS = { minimumFractionDigits: 1, maximumFractionDigits: 1 };
 
 /** A function that gives the present moment. */
 function cityClock(timeZone) {
@@ -18,7 +19,6 @@ const dayAndTime = (moment) => `${new Date(moment * 1000).toUTCString().slice(0,
 const counted = (count, noun) => `${count.toLocaleString("en")} ${noun}${count === 1 ? "" : "s"}`;
 const pickups = (value) => value.toLocaleString("en", value >= 9.95 ? { maximumFractionDigits: 0 } : TENTHS);
 const kilometres = (km) => `${km.toLocaleString("en", TENTHS)} km`;
-const TENTHS = { minimumFractionDigits: 1, maximumFractionDigits: 1 };
 
 function timeSpan(seconds) {
   const [size, unit] = [[86400, "day"], [3600, "hour"]].find(([size]) => seconds >= 2 * size) ?? [60, "minute"];
@@ -34,9 +34,8 @@ function roughly(minutes, longest = Infinity) {
   return [hours && `${hours} h`, rest && `${rest} min`].filter(Boolean).join(" ");
 }
 
-/** Such as "9 min drive, 2.5 km north-east". Without points on the map, it has no heading. */
-function driveInWords({ minutes, km }, from, to) {
+/** Such as "9 min drive north-east". Without points on the map, it has no heading. */
+function driveInWords(minutes, from, to) {
   const angle = from && to && from !== to ? Math.atan2(to[0] - from[0], from[1] - to[1]) : null;
-  const heading = angle == null ? "" : ` ${COMPASS.at(Math.round(angle / (Math.PI / 4)))}`;
-  return `${roughly(minutes)} drive, ${kilometres(km)}${heading}`;
+  return `${roughly(minutes)} drive${angle == null ? "" : ` ${COMPASS.at(Math.round(angle / (Math.PI / 4)))}`}`;
 }
