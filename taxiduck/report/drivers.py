@@ -36,10 +36,10 @@ class DriversMap:
     _geojson: bytes
 
     @classmethod
-    def load(cls, session: Session, model: str | None = None) -> Self:
-        """Advice with no forecast still makes a map, with blank areas. With neither, there is none."""
-        issue, geography = _issue(session, model), Geography.load(session)
-        if not issue and (model or not Advice.stored(session)):
+    def load(cls, session: Session, model: str | None = None, *, has_advice: bool = False) -> Self:
+        """It needs a forecast, unless there is advice to show and no model is named. Then the areas are blank."""
+        issue, geography = newest_issue(session, model), Geography.load(session)
+        if not issue and (model or not has_advice):
             whose, name = (f" of {model!r}", f" {model}") if model else ("", "")
             raise TaxiduckError(f"There is no forecast{whose} to map yet. Run `taxiduck forecast{name}` first.")
         windows = _windows(session, *issue) if issue else None
@@ -76,13 +76,14 @@ class DriversMap:
 def write_map(session: Session, folder: Path, model: str | None) -> None:
     if folder.exists() and not folder.is_dir():
         raise TaxiduckError(f"{folder} is a file. The map needs a folder, for {PAGE}, {UPDATES} and {GEOJSON}.")
-    drivers_map, advice = DriversMap.load(session, model), Advice.stored(session)
+    advice = Advice.stored(session)
+    drivers_map = DriversMap.load(session, model, has_advice=advice is not None)
     write_page(session, folder / GEOJSON, drivers_map.geojson())
     write_page(session, folder / PAGE, drivers_map.page(advice))
     write_page(session, folder / UPDATES, drivers_map.updates(advice))  # last, since it sends tablets for the page
 
 
-def _issue(session: Session, model: str | None) -> tuple[str, str] | None:
+def newest_issue(session: Session, model: str | None = None) -> tuple[str, str] | None:
     """The model named, else the newest issue's, and its service. Of several, one for all of `demand` comes first."""
     issued = session.rows(f"""
         SELECT model, service FROM latest_forecasts

@@ -3,6 +3,7 @@
 import json
 import shutil
 from datetime import datetime
+from urllib.parse import urljoin
 
 import numpy as np
 import polars as pl
@@ -79,17 +80,23 @@ def browser():
 
 @pytest.fixture
 def visit(browser):
-    """Opens a page. The test fails on any console error, or any request but for the page itself."""
+    """Opens a page. The test fails on any console error but those `expected`, or any request outside its folder."""
     faults, pages = [], []
 
-    def open_page(address, at=None, **options):
+    def open_page(address, at=None, expected=(), **options):
         address = address if isinstance(address, str) else address.as_uri()
+        own = (urljoin(address, "."), "data:")
         page = browser.new_page(**options)
         pages.append(page)
         page.set_default_timeout(60_000)
-        page.on("console", lambda message: message.type == "error" and faults.append(message.text))
+
+        def note(message):
+            if message.type == "error" and not any(words in message.text for words in expected):
+                faults.append(message.text)
+
+        page.on("console", note)
         page.on("pageerror", lambda error: faults.append(error.stack))
-        page.on("request", lambda request: request.url.startswith((address, "data:")) or faults.append(request.url))
+        page.on("request", lambda request: request.url.startswith(own) or faults.append(request.url))
         if at:
             page.clock.install(time=datetime.fromisoformat(at))
         page.goto(address)
@@ -105,8 +112,10 @@ def visit(browser):
 @pytest.fixture(scope="session")
 def tap():
     def tap_area(plot, area):
+        """With a finger if the page has touch, and otherwise with the mouse."""
         plot.scroll_into_view_if_needed()
         script = "({areaMap: map}, id) => map.toScreen(map.geography.centres[map.geography.ids.indexOf(id)])"
-        plot.click(position=dict(zip("xy", plot.evaluate(script, area), strict=True)))
+        press = plot.tap if plot.evaluate("() => navigator.maxTouchPoints") else plot.click
+        press(position=dict(zip("xy", plot.evaluate(script, area), strict=True)))
 
     return tap_area
