@@ -15,6 +15,7 @@ import traceback
 from typing import NamedTuple
 
 _PATIENCE_SECONDS = 600
+_STRAY_SECONDS = 20
 _WARM = ["polars", "pyarrow.dataset", "pandas", "filelock", "holidays", "torch", "taxiduck.models.zhao.markov"]
 
 
@@ -23,6 +24,8 @@ class Ended(NamedTuple):
     """Negative if a signal ended it."""
     output: str
     seconds: float
+    strays: bool
+    """Whether processes of its own outlived it, and had to be killed."""
 
 
 class Launcher:
@@ -68,6 +71,7 @@ def _start(main, command, harm):
         return pid, reading
     code = 99
     try:
+        os.setpgid(0, 0)
         os.dup2(writing, 1)
         os.dup2(writing, 2)
         signal.signal(signal.SIGINT, signal.default_int_handler)
@@ -111,16 +115,25 @@ def _arrange(harm):
 
 
 def _wait(pid, reading, harm, started):
-    output, due, number = b"", harm.get("after", _PATIENCE_SECONDS), harm["signal"] if "after" in harm else 9
+    """The output ends only when the command and all its workers have."""
+    output, strays = b"", False
+    due, number = (harm["after"], harm["signal"]) if "after" in harm else (_PATIENCE_SECONDS, signal.SIGKILL)
     while True:
         if not select.select([reading], [], [], max(0, started + due - time.monotonic()))[0]:
-            os.kill(pid, number)  # not yet reaped, so the id is still this child's
-            due, number = due + harm.get("grace", 20), signal.SIGKILL
+            # Not yet reaped, so the id is still this child's, and its group's.
+            if number is None:
+                strays = True
+                os.killpg(pid, signal.SIGKILL)
+            else:
+                os.kill(pid, number)
+            is_last = number in (signal.SIGKILL, None)
+            due, number = (due + _STRAY_SECONDS, None) if is_last else (due + harm.get("grace", 20), signal.SIGKILL)
         elif chunk := os.read(reading, 1 << 16):
             output += chunk
         else:
             os.close(reading)
-            return os.waitstatus_to_exitcode(os.waitpid(pid, 0)[1]), output.decode(), time.monotonic() - started
+            code = os.waitstatus_to_exitcode(os.waitpid(pid, 0)[1])
+            return code, output.decode(), time.monotonic() - started, strays
 
 
 if __name__ == "__main__":

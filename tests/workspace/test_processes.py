@@ -6,7 +6,6 @@ and also before each of its commits.
 
 import io
 import itertools
-import json
 import os
 import random
 import shlex
@@ -34,17 +33,17 @@ pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="it forks, and d
 KILLS = int(os.environ.get("TAXIDUCK_KILLS", "1"))
 NEXT_DAY = steady_trips("2024-01-16", "2024-01-17", per_hour=6)
 SMALL_NETWORK = "--set steps=15 --set layers=1 --set hidden=8"
-SMALL_PLAN = "plan --days 1 --simulations 2 --policy refill --model markov"
+SMALL_PLAN = "plan --days 1 --simulations 2 --policy refill --model pretrained"
 TABLE = "ingest sqlite:///{given}/fleet.db --table trips --service yellow"
 # Each case's last line is killed, after those before it have prepared the workspace.
 WRITERS = {
     "ingest": ["ingest {incoming}"],
-    "ingest --feed": ["ingest --feed {given}/morning.csv", "ingest --feed {given}/evening.csv"],
+    "ingest --feed": ["ingest --feed {given}/first.csv", "ingest --feed {given}/second.csv"],
     "ingest --copy": ["ingest --copy {incoming}"],
     "ingest --events": ["ingest --events {given}/events.csv"],
     "ingest --table": [TABLE],
     "remove": ["remove a.parquet markov"],
-    "remove from a feed": ["ingest --feed {given}/morning.csv {given}/evening.csv", "remove evening.csv"],
+    "remove from a feed": ["ingest --feed {given}/first.csv {given}/second.csv", "remove second.csv"],
     "rebuild": ["rebuild --step 30m"],
     "sql --output csv": ["sql 'FROM demand' --output {out}/demand.csv"],
     "sql --output parquet": ["sql 'FROM demand' --output {out}/demand.parquet"],
@@ -62,10 +61,11 @@ WRITERS = {
     "explain": ["explain 1"],
     "study": [f"study steps --step 1h --until 2024-01-14 {SMALL_NETWORK}"],
     "dispatch": ["dispatch --policy nearest --fleet 6"],
+    "dispatch of several days": ["dispatch --day 2024-01-12..2024-01-15 --policy refill --fleet 6"],
     "dispatch --state": ["dispatch --state {given}/fleet.csv --at 2024-01-16"],
     "plan": [SMALL_PLAN + " --output {out}/roster.xlsx --output {out}/roster.ics --output {out}/roster.csv"],
     "plan --score": [SMALL_PLAN + " --at 2024-01-15", "plan --score"],
-    "map": ["ingest {given}/zones.geojson", "map --output {out}"],
+    "map": ["map --output {out}"],
 }
 QUICK = ["ingest", "rebuild", "dispatch", "sql --output csv"]
 KILLED_BY_THEIR_OWN_TESTS = {"demo", "init", "fetch", "refresh", "serve"}  # serve's is in tests/server
@@ -77,7 +77,7 @@ REFRESHES = {
     "table": 'watch = [{{ path = "sqlite:///{given}/fleet.db", table = "trips", service = "yellow" }}]\n' + NO_MORE,
     "every step": 'watch = ["../incoming"]\nfleet = "../given/fleet.csv"\nmodel = "markov"\nretrain_after = "1d"\n'
     'trial = "1d"\nplan_from = "monday"\nroster = "../out/roster.xlsx"\nmap = "../out"\nreport = "../out/report.html"\n'
-    '[plan]\nsimulations = 2\npolicy = "refill"\n',
+    '[plan]\nsimulations = 2\npolicy = "refill"\nmodel = "pretrained"\n',
 }
 
 
@@ -150,24 +150,14 @@ def _given_files(_busy_original):
     given = folders(_busy_original)["given"]
     given.mkdir()
     day = pl.DataFrame(NEXT_DAY)
-    day[:72].write_csv(given / "morning.csv")
-    day[72:].write_csv(given / "evening.csv")
+    day[::2].write_csv(given / "first.csv")
+    day[1::2].write_csv(given / "second.csv")
     with sqlite_database(given / "fleet.db") as database:
         database.run(f"CREATE TABLE trips ({', '.join(day.columns)})")
         database.insert("trips", NEXT_DAY)
     (given / "events.csv").write_text("name,start,area\nSynthetic game,2024-01-10 19:00,1\n")
     (given / "fleet.csv").write_text("taxi,area\n" + "".join(f"cab-{n},1\n" for n in range(6)))
     (given / "zones.csv").write_text("LocationID,Borough,Zone\n1,West,A\n2,West,B\n3,East,C\n")
-    corners = [(0, 0), (0.01, 0), (0.01, 0.01), (0, 0.01), (0, 0)]
-    squares = [
-        {
-            "type": "Feature",
-            "properties": {"LocationID": zone},
-            "geometry": {"type": "Polygon", "coordinates": [[[-74 + zone / 100 + x, 40.7 + y] for x, y in corners]]},
-        }
-        for zone in (1, 2, 3)
-    ]
-    (given / "zones.geojson").write_text(json.dumps({"type": "FeatureCollection", "features": squares}))
 
 
 def start_from_here(city, folder):
@@ -191,7 +181,9 @@ def kills(launcher, words, whole, prepare, **options):
     draw = random.Random(words[2])
     for _ in range(KILLS):
         prepare()
-        yield launcher.run(words, signal=signal.SIGKILL, after=draw.uniform(0, whole.seconds), **options)
+        [ended] = launcher.run(words, signal=signal.SIGKILL, after=draw.uniform(0, whole.seconds), **options)
+        assert not ended.strays
+        yield
     for number in itertools.count(1) if KILLS > 1 else ():
         prepare()
         [ended] = launcher.run(words, signal=signal.SIGKILL, before_commit=number, **options)
@@ -268,21 +260,19 @@ def test_the_next_refresh_finishes_what_a_killed_one_began(busy, launcher, tmp_p
             assert launcher.run(command(busy, TABLE))[0].code == 0
             database.run("DELETE FROM trips")
             database.insert("trips", NEXT_DAY)
-    if name == "every step":
-        assert launcher.run(command(busy, "ingest {given}/zones.geojson"))[0].code == 0
     with (busy.path / "taxiduck.toml").open("a") as settings:
         settings.write(REFRESH + REFRESHES[name].format(**folders(busy)))
     restore, before = start_from_here(busy, tmp_path), state(busy)["pickups"]
     [whole] = launcher.run(words, exports=exports)
     new, new_files = state(busy) | {"runs": None}, outputs(busy)
-    assert whole.code == 0, whole.output
+    assert whole.code == 0 and (whole.output == "") == (name != "table"), whole.output
     assert new["pickups"] == old["pickups"] + 144 and new["forecasts"] > old["forecasts"]
     if name == "every step":
         assert new["retrainings"] == new["plans"] == 1 and {"roster.xlsx", "report.html", "index.html"} <= {*new_files}
 
     for _ in kills(launcher, words, whole, restore, exports=exports):
         assert state(busy)["pickups"] in (before, new["pickups"])
-        assert launcher.run(words, exports=exports)[0][:2] == (0, "")
+        assert launcher.run(words, exports=exports)[0][:2] in ((0, ""), (0, whole.output))
         assert state(busy) | {"runs": None} == new
         assert outputs(busy).keys() == new_files.keys()
         assert_catalog_works(busy)
@@ -296,7 +286,7 @@ def test_a_killed_demo_can_be_run_again(tmp_path, launcher):
     moments = [{"before_rename": name} for name in ("manifest.json", "taxiduck.toml", "index.html")]
     for moment in moments + [{"after": draw.uniform(0, 0.8 * whole.seconds)} for _ in range(KILLS)]:
         [ended] = launcher.run(words, signal=signal.SIGKILL, **moment)
-        assert ended.code in (0, -signal.SIGKILL), ended.output
+        assert ended.code in (0, -signal.SIGKILL) and not ended.strays, ended.output
 
     assert launcher.run(words)[0][:2] == (0, whole.output)
     again, once = (taxiduck.open(tmp_path / name) for name in ("killed", "whole"))
