@@ -10,6 +10,7 @@ from taxiduck.errors import TaxiduckError
 from taxiduck.ingest.configuration import unapplied_settings
 from taxiduck.ingest.coverage.gaps import period_text, undeclared_gaps
 from taxiduck.ingest.coverage.watermarks import watermark_notes
+from taxiduck.ingest.feeds.inbox_files import headers_of, refusals, waiting_files
 from taxiduck.ingest.kept_warnings import standing_warnings
 from taxiduck.ingest.unknown_counts import unknown_count_notes
 from taxiduck.models import DESTINATION_KINDS, OBSERVED_WEATHER, PICKUPS, PRETRAINED
@@ -57,6 +58,9 @@ def findings(session: Session, settings: Settings) -> Iterator[Finding]:
         yield from (Finding("problem", problem) for problem in damaged)
         return
     yield from _sources(session)
+    if waiting := sum(header.trips for _, header in headers_of(waiting_files(session.root)) if header):
+        yield Finding("inbox", f"{_count(waiting, 'trip')} received, and waiting to be ingested")
+    yield from (Finding("problem", problem) for problem in refusals(session.root))
     yield from (Finding("warning", warning.message) for warning in standing_warnings(manifest))
     yield from _coverage(session)
     yield from _known_ahead(session)

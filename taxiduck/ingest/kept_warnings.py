@@ -2,6 +2,7 @@
 
 import logging
 import re
+import threading
 import time
 from collections import Counter
 from collections.abc import Iterable
@@ -18,11 +19,13 @@ _DETAILS = re.compile(r"'[^']*'|\"[^\"]*\"|\S*[\d/]\S*")
 
 
 class WarningLog(logging.Handler):
-    """Hears the warnings about counts that are logged within a `with` block."""
+    """Hears the warnings about counts that its own thread logs within a `with` block."""
 
     def __init__(self) -> None:
         super().__init__(logging.WARNING)
         self._records: list[logging.LogRecord] = []
+        thread = threading.get_ident()
+        self.addFilter(lambda record: record.thread == thread)
 
     def __enter__(self) -> "WarningLog":
         logging.getLogger("taxiduck").addHandler(self)

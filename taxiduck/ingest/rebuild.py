@@ -9,6 +9,8 @@ from taxiduck.errors import TaxiduckError
 from taxiduck.ingest.configuration import POLYGONS_KEY, make_layout, store_layout
 from taxiduck.ingest.convert import copy_key, scan_of, stored_copy
 from taxiduck.ingest.feeds.coverage import bundles_of, find_runs, roll_up_bundle
+from taxiduck.ingest.feeds.inbox_files import put_back_refused
+from taxiduck.ingest.feeds.inbox_ingest import ingest_inbox_if_intact
 from taxiduck.ingest.layouts import events, shapes
 from taxiduck.ingest.layouts.weather.forecasts import store_slots
 from taxiduck.ingest.overlaps import resolve_overlaps
@@ -42,9 +44,12 @@ def rebuild_workspace(
         timezone=settings.timezone if timezone is None else check_timezone(timezone),
     )
     with store.write() as transaction:
+        ingest_inbox_if_intact(transaction)  # so that settings which would strand those trips are refused
         rebuild(transaction, settings)
         transaction.commit()
         write_settings(store.root, transaction.manifest.layout)
+        put_back_refused(store.root)
+        ingest_inbox_if_intact(transaction)
     log.info("Rebuilt %s. Sources read again: %d.", store.root, len(transaction.manifest.sources))
 
 

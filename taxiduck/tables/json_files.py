@@ -42,7 +42,7 @@ def open_json(
         writer = csv.writer(rows)
         for record in _records(file, encoding, wanted, bool(LINES_SUFFIXES & set(path.suffixes))):
             # A key that first appears late becomes the last column, and DuckDB pads the rows before it.
-            cells = keys | dict(_cells(record or {}, "", parents))
+            cells = keys | dict(cells_of(record or {}, "", parents))
             if len(cells) > MOST_COLUMNS:
                 raise TaxiduckError(f"it has over {MOST_COLUMNS:,} columns, the limit. Save it with an object a row.")
             if len(cells) > len(keys):
@@ -54,13 +54,13 @@ def open_json(
     return Table(session, path, scan, types, in_place=False, broken=f"({broken} = '1')")
 
 
-def _cells(record: Record, prefix: str, parents: set[str]) -> Iterator[tuple[str, object]]:
+def cells_of(record: Record, prefix: str, parents: set[str]) -> Iterator[tuple[str, object]]:
     for key, value in record.items():
         if isinstance(value, str):
             yield prefix + key, value if value.isprintable() else re.sub(r"[\r\n\0]+", " ", value)
         elif isinstance(value, dict):
             parents.add(prefix + key)
-            yield from _cells(value, f"{prefix}{key}.", parents)
+            yield from cells_of(value, f"{prefix}{key}.", parents)
         else:
             yield prefix + key, json.dumps(value, ensure_ascii=False) if isinstance(value, list | bool) else value
 
@@ -134,7 +134,7 @@ def _is_the_trip(value: Record, lists: dict[str, list[Any]]) -> bool:
     """Whether the object has a trip's fields, and the items of its lists have none."""
 
     def has_trip_fields(record: Any) -> bool:
-        cells = _cells(record, "", set()) if isinstance(record, dict) else ()
+        cells = cells_of(record, "", set()) if isinstance(record, dict) else ()
         return any(_TRIP_FIELD.search(name) for name, _ in cells if name not in lists)
 
     if not has_trip_fields(value) or any(has_trip_fields(row) for rows in lists.values() for row in rows[:9]):

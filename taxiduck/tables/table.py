@@ -3,7 +3,7 @@
 import re
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
-from functools import cached_property
+from functools import cached_property, lru_cache
 from pathlib import Path
 from typing import Any
 
@@ -88,6 +88,10 @@ class Table:
         if column in self.garbled:
             raise TaxiduckError(self.garbled[column])
         return column
+
+    @staticmethod
+    def is_called(column: str, *names: str) -> bool:
+        return _key(column) in (name.replace("_", "") for name in names)
 
     def has(self, *names: str) -> bool:
         return all(self.find(name) for name in names)
@@ -230,5 +234,6 @@ class Table:
         return str(given or self.infer("date order", lambda: date_order(self.session, values, self.usual_date_order)))
 
 
+@lru_cache(maxsize=4096)
 def _key(name: str) -> str:
     return re.sub(r"_(utc|gmt|local)$|_", "", plain_name(name))

@@ -4,7 +4,7 @@ import json
 import logging
 import time
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager, nullcontext, suppress
 from dataclasses import replace
 from pathlib import Path
 
@@ -30,14 +30,20 @@ log = logging.getLogger(__name__)
 LOCK_WAIT_SECONDS = 2.0
 _JOB_PATIENCE = 10
 """A job waits for the lock this many times as long as its work took, since giving up would lose that work."""
+_LONGEST_WAIT_FOR_SERVER_SECONDS = 60
+_POLL_SECONDS = 0.05
+_SERVING, _SERVER_WRITING = ".server.lock", ".server-writing.lock"
 _UNFINISHED = ".unfinished"
 """With no taxiduck.toml beside it, marks the rest as the remains of a killed `init`."""
 
 
 class Store:
-    def __init__(self, root: Path, exports_catalog: bool = True) -> None:
-        """A job that commits several times can leave the catalog alone, and update it once at its end."""
-        self._exports_catalog = exports_catalog
+    def __init__(self, root: Path, exports_catalog: bool = True, is_server: bool = False) -> None:
+        """A job that commits several times can leave the catalog alone, and update it once at its end.
+
+        A server commits when no user has asked for it, so other writers wait for it and do not give up.
+        """
+        self._exports_catalog, self._is_server = exports_catalog, is_server
         self.root = root.expanduser().resolve()
 
     def exists(self) -> bool:
@@ -75,7 +81,7 @@ class Store:
             yield transaction
 
     @contextmanager
-    def job(self) -> Iterator[Job]:
+    def job(self, wait_seconds: float | None = None) -> Iterator[Job]:
         """As `write`, but the block computes on a snapshot, and others can write meanwhile."""
         self.manifest()  # a folder that is no workspace is left untouched
         started = time.monotonic()
@@ -87,6 +93,7 @@ class Store:
                     return
                 job.flush()
                 wait = max(LOCK_WAIT_SECONDS, _JOB_PATIENCE * (time.monotonic() - started))
+                wait = wait if wait_seconds is None else wait_seconds
                 with self._lock(wait), self._transaction(self._recovered(), folder) as transaction:
                     job.replay(transaction)
 
@@ -104,6 +111,23 @@ class Store:
                 yield transaction
             write_settings(self.root, transaction.manifest.layout, **settings)
             (self.root / _UNFINISHED).unlink()
+
+    @contextmanager
+    def serving(self) -> Iterator[None]:
+        """Marks the workspace as served, until the block ends or the process dies."""
+        from filelock import FileLock, Timeout
+
+        self.manifest()  # a folder that is no workspace is left untouched
+        with self._explained():
+            try:
+                held = FileLock(self.root / _SERVING).acquire(timeout=0.5)  # `is_served` takes it for a moment
+            except Timeout:
+                raise LockedError(f"Another taxiduck is serving {self.root} already. Stop that one first.") from None
+        with held:
+            yield
+
+    def is_served(self) -> bool:
+        return _is_held(self.root / _SERVING)
 
     def update_catalog(self) -> None:
         """Bring the catalog up to date, unless that means waiting or the workspace is read-only."""
@@ -194,18 +218,33 @@ class Store:
     def _lock(self, wait_seconds: float) -> Iterator[None]:
         from filelock import FileLock, Timeout
 
-        lock = FileLock(self.root / ".lock")
-        try:
-            try:
-                lock.acquire(timeout=min(wait_seconds, LOCK_WAIT_SECONDS))
-            except Timeout:
-                if wait_seconds <= LOCK_WAIT_SECONDS:
-                    raise
+        lock, started, has_said = FileLock(self.root / ".lock"), time.monotonic(), False
+        deadline = started + wait_seconds
+        while True:
+            with suppress(Timeout):
+                held = lock.acquire(timeout=0)
+                break
+            now = time.monotonic()
+            if wait_seconds and not self._is_server and _is_held(self.root / _SERVER_WRITING):
+                deadline = max(deadline, min(now + LOCK_WAIT_SECONDS, started + _LONGEST_WAIT_FOR_SERVER_SECONDS))
+            if now >= deadline:
+                raise LockedError(f"Another taxiduck is writing to {self.root}. Try again when it has finished.")
+            if not has_said and now - started > LOCK_WAIT_SECONDS:
                 log.info("Waiting for another taxiduck to finish writing to %s.", self.root)
-                lock.acquire(timeout=wait_seconds - LOCK_WAIT_SECONDS)
-        except Timeout:
-            raise LockedError(f"Another taxiduck is writing to {self.root}. Try again when it has finished.") from None
-        try:
+                has_said = True
+            time.sleep(_POLL_SECONDS)
+        with held, FileLock(self.root / _SERVER_WRITING) if self._is_server else nullcontext():
             yield
-        finally:
-            lock.release()
+
+
+def _is_held(path: Path) -> bool:
+    """Whether a living process has this lock. One that this user cannot take counts as held."""
+    if not path.exists():
+        return False
+    from filelock import FileLock
+
+    try:
+        with FileLock(path, timeout=0):
+            return False
+    except OSError:  # Timeout is one
+        return True

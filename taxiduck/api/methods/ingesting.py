@@ -3,17 +3,20 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Mapping
+from contextlib import suppress
 from datetime import timedelta
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 from taxiduck.api.arguments import Paths, Time, several
 from taxiduck.api.methods.base import Methods
+from taxiduck.errors import LockedError
 
 if TYPE_CHECKING:
     import ibis
     import polars as pl
 
+    from taxiduck.ingest.feeds.inbox import Receipt
     from taxiduck.workspace.frames import Frame
 
 
@@ -103,6 +106,27 @@ class Ingesting(Methods):
 
                 return read_without_storing(self.store, inputs, options, feed)
             return ingest(self.store, inputs, options, feed, engine, spark)
+
+    def add_trips(
+        self,
+        trips: Iterable[Mapping[str, object]] | Frame,
+        *,
+        service: str | None = None,
+        distance_unit: str | None = None,
+        timezone: str | None = None,
+    ) -> Receipt:
+        """Add finished trips, as records or a frame, to a service's feed. Returns the `service` and number of `trips`.
+
+        They have the fields that `ingest` knows. They are on disk when this returns, and sending them again counts them
+        once. If another command is writing, they wait in the workspace's inbox for the server or the next command.
+        """
+        from taxiduck.ingest.feeds.inbox import ingest_received, receive
+        from taxiduck.ingest.feeds.records import as_records
+
+        receipt = receive(self.store, as_records(trips), service, distance_unit, timezone)
+        with suppress(LockedError):
+            ingest_received(self.store)
+        return receipt
 
     def remove(self, *names: str | Path) -> None:
         """Forget sources or a feed's files, by path or name, and saved models. The user's own files and tables stay."""

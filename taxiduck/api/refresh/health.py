@@ -4,6 +4,7 @@ from collections.abc import Iterator
 from datetime import timedelta
 
 from taxiduck.ingest.coverage import data_end
+from taxiduck.ingest.feeds.inbox_files import refusals
 from taxiduck.workspace import Session
 from taxiduck.workspace.refresh_settings import live_age
 from taxiduck.workspace.settings import Settings
@@ -14,6 +15,7 @@ _PUBLISHED_WITHIN = timedelta(days=120)  # TLC publishes a month about two month
 
 def staleness(session: Session, settings: Settings) -> Iterator[str]:
     end, now, refresh = data_end(session), wall_clock(session.layout.timezone), settings.refresh
+    yield from refusals(session.root)
     if end is None:
         yield "There is no demand. Ingest some trips."
         return

@@ -24,6 +24,7 @@ from taxiduck.errors import IngestError, LockedError, TaxiduckError
 from taxiduck.ingest.configuration import follow_settings
 from taxiduck.ingest.coverage import data_end
 from taxiduck.ingest.coverage.gaps import gap_messages, new_gaps, undeclared_gaps, warn_of_gaps
+from taxiduck.ingest.feeds.inbox import ingest_received
 from taxiduck.ingest.kept_warnings import standing_warnings
 from taxiduck.ingest.paths import expand
 from taxiduck.models import BASELINES, PRETRAINED
@@ -95,6 +96,7 @@ class Refresh:
                 self.state.gaps = undeclared_gaps(session)
             self.state.write(self.store.root)
             warn_of_gaps(self.state.gaps)
+        self._attempt("received trips", self._ingest_received)
         self._fetch()
         for watch in self.settings.watch:
             self._attempt(_key_of(watch), self._ingest_table if watch.table else self._ingest, watch)
@@ -212,6 +214,11 @@ class Refresh:
         for entry in entries:
             self._run_if_changed(f"fetch {entry}", entry, partial(fetch, entry), is_due)
         return is_due and bool(entries)
+
+    def _ingest_received(self) -> None:
+        before = self.store.manifest().commit
+        if ingest_received(self.store) and self.store.manifest().commit != before:
+            self.outcome.did.append("ingest")
 
     def _ingest(self, watch: Watch) -> None:
         path = self._path(watch.path)

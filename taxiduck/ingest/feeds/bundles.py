@@ -1,7 +1,7 @@
 """A live feed's small files become bundles: one source for each recent day of pickups, and one for each month."""
 
 import logging
-from collections.abc import Collection
+from collections.abc import Callable, Collection
 from pathlib import Path
 from typing import Any
 
@@ -30,7 +30,7 @@ log = logging.getLogger(__name__)
 
 _DAILY_BUNDLES = 3
 """So many days keep a bundle of their own, so that a new file does not rewrite a month."""
-_MIN_ROWS_TO_START_A_DAY = 3
+MIN_ROWS_TO_START_A_DAY = 3
 _MIN_ROWS_TO_WARN = 20
 
 _FORGET_DIGESTS = f"""
@@ -68,7 +68,7 @@ class Feed:
             batch = batches.pop(0)
             try:
                 with as_bad_file(batch[0].path):
-                    written += _bundle(self._transaction, batch, self._options)
+                    written += add_to_bundles(self._transaction, batch, self._options, merge_feed_file)
             except BadFile as error:
                 if len(batch) == 1:
                     problems.append(str(error))
@@ -121,11 +121,17 @@ def _digests(transaction: Transaction, bundle: Source) -> str:
     return f"(SELECT feed_file, concat_ws(' ', {columns}) AS digests FROM {scan_of(transaction, bundle)})"
 
 
-def _bundle(transaction: Transaction, staged: list[FeedFile], options: dict[str, Any]) -> list[Source]:
+def add_to_bundles(
+    transaction: Transaction,
+    staged: list[FeedFile],
+    options: dict[str, Any],
+    merge: Callable[[Session, FeedFile], None],
+) -> list[Source]:
+    """`merge` moves a file's rows from feed_incoming to feed_rows. Returns the bundles written."""
     session, service = transaction.session(), staged[0].service
     bundles = {bundle.path: bundle for bundle in bundles_of(transaction.manifest, service)}
     ends = [floor(bundle.runs[-1].stop - 1, DAY) for bundle in bundles.values() if bundle.runs]
-    today = max([0, *ends, *(file.day for file in staged if file.rows >= _MIN_ROWS_TO_START_A_DAY)])
+    today = max([0, *ends, *(file.day for file in staged if file.rows >= MIN_ROWS_TO_START_A_DAY)])
 
     def bundle_name(day: int) -> str:
         month = f"{service} feed {from_seconds(day):%Y-%m}"
@@ -144,10 +150,10 @@ def _bundle(transaction: Transaction, staged: list[FeedFile], options: dict[str,
         for bundle in bundles.values()
         if bundle in aged or bundle.path in names_needed or near.intersection(_days(bundle))
     ]
-    _check_places(session, [*(bundle.fields for bundle in opened), *(file.columns for file in staged)])
+    check_same_places(session, [*(bundle.fields for bundle in opened), *(file.columns for file in staged)])
     _load_feed_rows(transaction, opened)
     for file in staged:
-        merge_feed_file(session, file)
+        merge(session, file)
     row_counts = dict(session.rows("SELECT bundle, count(*) FROM feed_rows GROUP BY 1"))
     changed = {bundle.path for bundle in opened if bundle in aged or row_counts.get(bundle.id) != bundle.rows_read}
     days_by_name: dict[str, list[int]] = {}
@@ -178,6 +184,8 @@ def _rewrite(
     """Replace bundles by new ones from the table feed_rows, or raise and leave no trace."""
     session, manifest = transaction.session(), transaction.manifest
     columns = columns.union(PROVENANCE, *(bundle.fields for bundle in old))
+    if session.value("SELECT count(feed_receipts) FROM feed_rows"):  # a trip may have moved to another day's bundle
+        columns |= {"feed_receipts", "trip_id"}
     selected = ", ".join(name for name in COLUMNS if name in columns)
     options = options or next((bundle.options for bundle in old), {})
     new: list[Source] = []
@@ -211,7 +219,7 @@ def _rewrite(
     return new
 
 
-def _check_places(session: Session, columns: list[Collection[str]]) -> None:
+def check_same_places(session: Session, columns: list[Collection[str]]) -> None:
     """A bundle's areas come from ids or from coordinates, so a file with only the other would be lost in it."""
     column, what = (
         ("pickup_lat", "coordinates") if parse_scheme(session.layout.areas).is_drawn else ("pickup_id", "ids")

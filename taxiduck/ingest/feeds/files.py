@@ -45,7 +45,8 @@ PROVENANCE = {
 }
 PARTLY_REMOVED = "partly_removed"
 """In place of a file's options, once `remove` has taken some of its trips. The file can then be ingested again."""
-COLUMNS = _TRIP_COLUMNS | PROVENANCE
+# Only bundles with trips from the inbox have the last. `retries` says what it holds.
+COLUMNS = _TRIP_COLUMNS | PROVENANCE | {"feed_receipts": "VARCHAR"}
 SHAPE = ", ".join(f"{name} {type_}" for name, type_ in COLUMNS.items())
 
 _ROWS_AND_TIMES = """
@@ -108,9 +109,9 @@ ORDER BY ALL
 # The whole of each file that has a pickup or a request within a minute of one of the new file's.
 _HELD_NEARBY = """
 feed_rows
-WHERE {days} AND feed_digest IN (
+WHERE {held} AND feed_digest IN (
     SELECT feed_digest
-    FROM (SELECT feed_digest, unnest({minutes}) AS minute FROM feed_rows WHERE {days})
+    FROM (SELECT feed_digest, unnest({minutes}) AS minute FROM feed_rows WHERE {held})
     WHERE minute IN (
         SELECT unnest([minute - 1, minute, minute + 1])
         FROM (SELECT DISTINCT unnest({minutes}) AS minute FROM feed_incoming WHERE feed_file = {file})
@@ -123,7 +124,11 @@ _MINUTES = """[
 ]"""
 _INSERT = """
 INSERT INTO feed_rows BY NAME
-SELECT incoming.* REPLACE (earlier.replaced AS feed_replaced)
+SELECT incoming.* REPLACE (
+    nullif(concat_ws(' ', feed_replaced, earlier.replaced), '') AS feed_replaced,
+    coalesce(feed_receipts, earlier.receipts) AS feed_receipts,
+    coalesce(trip_id, earlier.received_id) AS trip_id
+)
 FROM feed_incoming AS incoming
 LEFT JOIN feed_pairs AS earlier ON earlier.new = incoming.rowid
 WHERE feed_file = {file} AND is_corrected IS NOT true
@@ -133,7 +138,8 @@ _PAIRS = f"""
 CREATE OR REPLACE TEMP TABLE feed_pairs AS
 SELECT
     new, held, concat_ws(' ', feed_replaced, feed_digest[:16] || nullif(feed_options, '{PARTLY_REMOVED}')) AS replaced,
-    coalesce(contains(feed_replaced, {{digest}}), false) AS is_corrected
+    coalesce(contains(feed_replaced, {{digest}}), false) AS is_corrected,
+    feed_receipts AS receipts, if(receipts IS NULL, NULL, trip_id) AS received_id
 FROM (SELECT unnest({{new}}::BIGINT[]) AS new, unnest({{held}}::BIGINT[]) AS held)
 JOIN feed_rows ON feed_rows.rowid = held
 """
@@ -221,7 +227,13 @@ def merge_feed_file(session: Session, staged: FeedFile) -> None:
         session.execute(f"DELETE FROM feed_rows WHERE {same_content}")
     if name_is_known:
         session.execute(f"DELETE FROM feed_rows WHERE rowid IN ({_EARLIER_VERSION.format(file=file)})")
-    if pairs := _sent_before(session, staged):
+    add_incoming(session, staged)
+
+
+def add_incoming(session: Session, staged: FeedFile, among: str = "true") -> None:
+    """`among` is the condition for the held rows that the file's may replace."""
+    file = literal(staged.path)
+    if pairs := _sent_before(session, staged, among):
         log.info("%s repeats %d trips of other files, which count once, as it has them.", staged.path, len(pairs))
         new, held = literal(list(pairs)), literal(list(pairs.values()))
         session.execute(_PAIRS.format(new=new, held=held, digest=literal(staged.digest[:16])))
@@ -237,15 +249,15 @@ def merge_feed_file(session: Session, staged: FeedFile) -> None:
         session.execute(f"INSERT INTO feed_rows BY NAME FROM feed_incoming WHERE feed_file = {file}")
 
 
-def _sent_before(session: Session, staged: FeedFile) -> dict[int, int]:
+def _sent_before(session: Session, staged: FeedFile, among: str) -> dict[int, int]:
     """Row ids of feed_incoming, and those of the rows of feed_rows that they replace."""
     file = literal(staged.path)
     own = f"feed_incoming WHERE feed_file = {file}"
     # Only these days are sure to be in feed_rows, however many files the ingest has.
     [(first_day, last_day)] = session.rows(f"SELECT min(feed_day) - {DAY}, max(feed_day) + {DAY} FROM {own}")
-    days = f"feed_day BETWEEN {first_day} AND {last_day}"
-    by_id = pairs_by_id(session, staged.path, days) if "trip_id" in staged.columns else {}
-    nearby = _HELD_NEARBY.format(file=file, minutes=_MINUTES, days=days)
+    is_held = f"feed_day BETWEEN {first_day} AND {last_day} AND {among}"
+    by_id = pairs_by_id(session, staged.path, is_held) if "trip_id" in staged.columns else {}
+    nearby = _HELD_NEARBY.format(file=file, minutes=_MINUTES, held=is_held)
     if not (held := [Trip(*row) for row in session.rows(_TRIPS.format(rows=nearby))]):
         return by_id
     matches = match_trips(held, [Trip(*row) for row in session.rows(_TRIPS.format(rows=own))], by_id)

@@ -38,10 +38,10 @@ def trip_id_of(table: Table) -> str | None:
     return None if table.session.value(is_row_number) else id_
 
 
-def pairs_by_id(session: Session, path: Path, days: str) -> dict[int, int]:
-    """Row ids of feed_incoming, and those of the rows of feed_rows, on these days, that are the same trips."""
+def pairs_by_id(session: Session, path: Path, is_held: str) -> dict[int, int]:
+    """Row ids of feed_incoming, and those of the rows of feed_rows with `is_held` that are the same trips."""
     new = _ROWS.format(rows=f"feed_incoming WHERE feed_file = {literal(path)}")
-    found = session.rows(_SAME_ID.format(new=new, held=_ROWS.format(rows=f"feed_rows WHERE {days}")))
+    found = session.rows(_SAME_ID.format(new=new, held=_ROWS.format(rows=f"feed_rows WHERE {is_held}")))
     pairs = {new_id: held_id for new_id, held_id, _, starts_alike in found if starts_alike}
     shared = len({new_id for new_id, *_ in found})
     if len(pairs) < shared / 2:  # the ids agree by chance, as where each taxi numbers its own trips

@@ -23,6 +23,9 @@ class Columns:
     def find(self, field: str) -> str | None:
         return self.table.find(*self._names[field])
 
+    def names(self, field: str) -> Sequence[str]:
+        return self._names.get(field, ())
+
     def is_mapped(self, field: str) -> bool:
         return field in self.table.options.get("map", {}).values()
 

@@ -6,7 +6,7 @@ from taxiduck.areas import AreaScheme
 from taxiduck.errors import TaxiduckError
 from taxiduck.ingest.layouts.columns import Columns
 from taxiduck.ingest.layouts.publishers import Publisher, publisher_of
-from taxiduck.ingest.layouts.trip_columns import names_for
+from taxiduck.ingest.layouts.trip_columns import NAMES, names_for
 from taxiduck.ingest.layouts.trip_status import is_known_status, unserved
 from taxiduck.ingest.layouts.trip_times import as_written, check_rounding, has_false_utc, time_fields
 from taxiduck.ingest.reading import Reading, service_in_name
@@ -26,11 +26,14 @@ _POINT = r"[\[(,]\s*(-?\d{1,3}\.\d+)(?:\s*,\s*|\s+)(-?\d{1,2}\.\d+)"
 Fields = dict[str, str | None]
 
 
+def columns_of(table: Table, scheme: AreaScheme | None = None) -> Columns:
+    own = publisher.names if (publisher := publisher_of(table)) else {}
+    usual = names_for(scheme) if scheme else NAMES
+    return Columns(table, {field: [field, *own.get(field, ()), *names] for field, names in usual.items()})
+
+
 def recognise(table: Table, scheme: AreaScheme) -> Reading | None:
-    publisher = publisher_of(table)
-    own = publisher.names if publisher else {}
-    usual = names_for(scheme)
-    columns = Columns(table, {field: [field, *own.get(field, ()), *names] for field, names in usual.items()})
+    publisher, columns = publisher_of(table), columns_of(table, scheme)
     has_point = bool(columns.find("pickup_lat") and columns.find("pickup_lon"))
     has_route = not has_point and mostly(columns.sample("route")[:50], f"(?s).*?{_POINT}.*")
     has_time = columns.find("pickup_at") or columns.find("requested_at")

@@ -76,6 +76,7 @@ def _require_own_ids(transaction: Transaction, source: Source, scheme: AreaSchem
     """
     [(some_are_ours, are_numbers)] = session.rows(query)
     is_stated = any(field in ("pickup_id", "pickup_area", "origin", "area") for field in _mapped_fields(source))
+    is_stated |= "feed_receipts" in source.fields  # the inbox has checked each id
     are_zones = session.value("SELECT bool_and(is_tlc_zone) FROM stored.area_shapes")
     if not some_are_ours or (are_numbers and not is_stated and not are_zones):
         advice = " If its ids are those areas' own, say so with --map COLUMN=pickup_area." if some_are_ours else ""
