@@ -1,5 +1,6 @@
 """The manual: its generated pages are current, and its links lead somewhere."""
 
+import json
 import re
 from collections import Counter
 from urllib.parse import unquote
@@ -35,6 +36,27 @@ def test_every_table_of_figures_is_the_one_that_its_benchmark_wrote():
     assert shown == {
         path.relative_to(tables.RESULTS).with_suffix("").as_posix() for path in tables.RESULTS.rglob("*.json")
     }
+
+
+def test_the_readmes_headlines_are_what_the_benchmarks_measured():
+    def column(table, name, containing):
+        rows = json.loads((tables.RESULTS / f"{table}.json").read_text(encoding="utf-8"))["rows"]
+        return [row[name] for row in rows if containing in str(row.values())]
+
+    def savings(ratios):
+        return f"{1 - max(ratios):.0%} to {1 - min(ratios):.0%}"
+
+    [forecasts] = column("accuracy/rmse", "Ours against LightGBM", "did not shape")
+    [seconds], [memory] = (column("ingest/year", name, "taxiduck ingest") for name in ("Time", "Peak memory"))
+    headlines = [
+        f"RMSE is {1 - forecasts:.0%} below",
+        f"driving by {savings(column('dispatch/policies', 'Ratio', 'All-day taxis'))} against",
+        f"{savings(column('planning/hours', 'Against a constant fleet', 'mean'))} fewer driver hours",
+        f"{savings(column('planning/hours', 'Against proportional staffing', 'mean'))} fewer than",
+        f"in {seconds:.0f} seconds, with {memory:.1f} GB",
+    ]
+    readme = " ".join(PAGES[0].read_text(encoding="utf-8").split())
+    assert [headline for headline in headlines if headline not in readme] == []
 
 
 def test_a_saved_table_replaces_whatever_was_typed(tmp_path, monkeypatch):
