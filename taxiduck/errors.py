@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
@@ -10,6 +12,8 @@ if TYPE_CHECKING:
 
 class TaxiduckError(Exception):
     exit_code = 1
+    argument: str | None = None
+    """The argument that is at fault, where a caller may need to know that it is not the workspace."""
 
 
 class UsageError(TaxiduckError):
@@ -32,3 +36,13 @@ class IngestError(TaxiduckError):
         super().__init__("\n  ".join([*heading, *problems]))
         self.problems = problems
         self.ingested = ingested
+
+
+@contextmanager
+def about(argument: str) -> Iterator[None]:
+    """A failure within the block is the fault of this argument."""
+    try:
+        yield
+    except TaxiduckError as error:
+        error.argument = argument
+        raise

@@ -14,6 +14,7 @@ from taxiduck.api.methods.forecasting import Forecasting
 from taxiduck.api.methods.ingesting import Ingesting
 from taxiduck.api.methods.modelling import Modelling
 from taxiduck.ingest.configuration import create_workspace, follow_settings
+from taxiduck.ingest.feeds.inbox import ingest_unless_served
 from taxiduck.workspace import Store
 from taxiduck.workspace.countries import check_country
 from taxiduck.workspace.settings import Settings, check_step, check_timezone
@@ -89,6 +90,7 @@ def open(folder: str | Path | None = None) -> Workspace:
     """The workspace in `folder`, else in $TAXIDUCK_WORKSPACE, else in the current folder."""
     store = locate(folder)
     follow_settings(store)
+    ingest_unless_served(store)
     store.update_catalog()
     return Workspace(store)
 

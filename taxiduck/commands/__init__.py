@@ -38,6 +38,7 @@ JOBS = {
         "dispatching.dispatch": "Replay days, size a fleet, or say where taxis go now.",
         "planning.plan": "Plan next week's drivers, by hour and by shift.",
         "pages.map_": "Write the drivers' map of the pickups expected.",
+        "serving.serve": "Give advice, take trips and show the pages over HTTP.",
     },
     "Upkeep": {
         "refreshing.refresh": "Bring everything up to date: the one line for cron.",

@@ -14,6 +14,7 @@ from taxiduck.api.arguments import (
     as_path,
     as_time,
     as_written,
+    check_names,
     checked,
     file_or_frame,
     local_time,
@@ -26,6 +27,8 @@ from taxiduck.workspace.times import parse_day
 
 if TYPE_CHECKING:
     import polars as pl
+
+    from taxiduck.api.live.workspace import Live
 
 
 class Dispatching(Querying):
@@ -108,6 +111,30 @@ class Dispatching(Querying):
             from taxiduck.dispatch.sizing import size_fleet
 
             return replay_days(job, options) if target_wait is None else size_fleet(job, options, target_wait)
+
+    def live(
+        self,
+        *,
+        policy: str | None = None,
+        model: str | None = None,
+        km_cost: float | None = None,
+        max_move_minutes: float | None = None,
+    ) -> Live:
+        """For a `with` block that gives advice and takes trips again and again, as `taxiduck serve` does.
+
+        It keeps the forecast and the solver loaded. The options are those of `dispatch`.
+        """
+        from taxiduck.api.live.workspace import Live
+        from taxiduck.dispatch.options import Options
+
+        check_names(policy=policy, model=model)
+        options = Options(
+            policies=several(policy),
+            models=several(model),
+            km_costs=several(km_cost),
+            max_move_minutes=max_move_minutes,
+        )
+        return Live(self.path, options)
 
     def plan(
         self,

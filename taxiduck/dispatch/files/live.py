@@ -17,12 +17,18 @@ from taxiduck.dispatch.files.rows import (
 )
 from taxiduck.errors import TaxiduckError
 
+REQUEST = ("request", "request_id", "rider", "id")
+FREE_AT, UNTIL, REQUESTED_AT = (
+    ("free_at", "free_time"),
+    ("available_until", "shift_end"),
+    ("requested_at", "at", "time"),
+)
 NO_REQUESTS = pl.DataFrame(schema={"request": pl.String, "area": pl.String, "requested_at": pl.Datetime("us")})
 
 
 def read_fleet(places: Places, source: FileOrFrame) -> pl.DataFrame:
     """Columns: taxi, area, free_at and available_until."""
-    fleet = _read(places, source, "taxi", TAXI, {"free_at": ("free_time",), "available_until": ("shift_end",)})
+    fleet = _read(places, source, TAXI, FREE_AT, UNTIL)
     if fleet.is_empty():
         raise TaxiduckError(f"{source}: it lists no taxis.")
     return fleet
@@ -30,12 +36,12 @@ def read_fleet(places: Places, source: FileOrFrame) -> pl.DataFrame:
 
 def read_requests(places: Places, source: FileOrFrame) -> pl.DataFrame:
     """Columns: request, area and requested_at."""
-    return _read(places, source, "request", ("request", "request_id", "rider", "id"), {"requested_at": ("at", "time")})
+    return _read(places, source, REQUEST, REQUESTED_AT)
 
 
-def _read(
-    places: Places, source: FileOrFrame, key: str, keys: tuple[str, ...], times: dict[str, tuple[str, ...]]
-) -> pl.DataFrame:
+def _read(places: Places, source: FileOrFrame, keys: tuple[str, ...], *time_columns: tuple[str, ...]) -> pl.DataFrame:
+    """Each column is given by its names, with our own first."""
+    key, times = keys[0], {name: others for name, *others in time_columns}
     with naming(source):
         with opened(places.session, source, key) as table:
             has_key = bool(table.find(*keys))
@@ -47,7 +53,7 @@ def _read(
             for name, others in times.items():
                 fields[name] = f"({time_of(table, name, *others) or 'NULL'})::TIMESTAMP"
                 fields[f"{name}_text"] = f"{table.text(name, *others) or 'NULL'}::VARCHAR"
-            rows = read_rows(table, fields, [keys, *((name, *others) for name, others in times.items())])
+            rows = read_rows(table, fields, [keys, *time_columns])
         check_rows(rows, key)
         _check(rows, key, list(times))
         return places.with_areas(rows, key, source).select(key, "area", *times)

@@ -2,6 +2,7 @@
 
 import logging
 import time
+from contextlib import nullcontext
 from datetime import datetime, timedelta
 from functools import cached_property
 from pathlib import Path
@@ -14,13 +15,14 @@ from taxiduck.dispatch.files.places import Places
 from taxiduck.dispatch.files.rows import FileOrFrame
 from taxiduck.dispatch.live.advice import Advice, stored_files
 from taxiduck.dispatch.live.conditions import Conditions
+from taxiduck.dispatch.live.deciding import rehearse
 from taxiduck.dispatch.live.fleet import advise_fleet
 from taxiduck.dispatch.options import Options
 from taxiduck.dispatch.policies import AS_DRIVEN
 from taxiduck.dispatch.policies.base import Variant
 from taxiduck.dispatch.roads import Roads
 from taxiduck.dispatch.state import MINUTE
-from taxiduck.errors import TaxiduckError, UsageError
+from taxiduck.errors import TaxiduckError, UsageError, about
 from taxiduck.forecasting.data.history import History, when
 from taxiduck.models import ORACLE
 from taxiduck.workspace import Session, Transaction
@@ -40,9 +42,17 @@ def advise(
 ) -> pl.DataFrame:
     """Returns the rows of `live_moves`, which replace the last advice."""
     session = transaction.session()
-    began_with = stored_files(session)
     advice = Adviser(session, options).advise(state, requests, at, Advice.stored(session))
-    advice.store(transaction, began_with)
+    began_with = stored_files(session.manifest)
+
+    def unless_overtaken(latest: Transaction) -> None:
+        other = stored_files(latest.manifest) != began_with and Advice.stored(latest.session())
+        if other and other.at > advice.at:
+            log.info("Later advice was given meanwhile, and stays in `live_moves`.")
+        else:
+            advice.put(latest)
+
+    transaction.on_commit(unless_overtaken)
     return advice.moves
 
 
@@ -62,17 +72,24 @@ class Adviser:
         self, state: FileOrFrame, requests: FileOrFrame | None, at: datetime | None, earlier: Advice | None
     ) -> Advice:
         _ = self._data_end  # with no data at all, that is the thing to say
-        fleet = read_fleet(self._places, state)
-        riders = NO_REQUESTS if requests is None else read_requests(self._places, requests)
-        at = self._moment(at)
+        with about("state"):
+            fleet = read_fleet(self._places, state)
+        with about("requests"):
+            riders = NO_REQUESTS if requests is None else read_requests(self._places, requests)
+        with about("at") if at else nullcontext():
+            at = self._moment(at)
         self._warn_of_old_files(at, state, requests)
         conditions = self.conditions(at, pl.concat([fleet["area"], riders["area"]]))
         return advise_fleet(conditions, self.variant, self._settings.patience, at, fleet, riders, earlier, str(state))
 
     def prepare(self, at: datetime | None) -> None:
         """Load what advice for this moment will need."""
-        _ = self.conditions(self._moment(at), NO_REQUESTS["area"]).nearby
+        at = at or (self._data_end if self._is_stale() else self._now())
+        self._known_until(at)
+        conditions = self.conditions(at, NO_REQUESTS["area"])
         self._places.prepare()
+        if not conditions.areas.is_empty():
+            rehearse(conditions, self.variant, conditions.seconds(at))
 
     def conditions(self, at: datetime, occupied: pl.Series) -> Conditions:
         slot, kept = floor_to(at, self._history.step), self._conditions
@@ -89,17 +106,22 @@ class Adviser:
     def _data_end(self) -> datetime:
         return self._history.span()[1]
 
+    def _is_stale(self) -> bool:
+        return abs(self._now() - self._data_end) >= ONE_DAY
+
+    def _now(self) -> datetime:
+        return wall_clock(self._session.layout.timezone)
+
     def _moment(self, at: datetime | None) -> datetime:
         """The time asked for; else now, if the data is live; else the data's end."""
-        now = wall_clock(self._session.layout.timezone)
-        if at is None and abs(now - self._data_end) >= ONE_DAY:
+        if at is None and self._is_stale():
             log.warning(
                 "The data is stale: it ends at %s, so these are the moves for that moment, not for now. "
                 "Ingest newer data, or choose the moment with --at.",
                 when(self._data_end),
             )
             return self._data_end
-        at = (at or now).replace(microsecond=0)
+        at = (at or self._now()).replace(microsecond=0)
         if at - (known := self._known_until(at)) > self._live_age:
             log.warning("The data is stale: it stops at %s, so the plan knows nothing of demand since.", when(known))
         return at
@@ -107,7 +129,7 @@ class Adviser:
     def _known_until(self, at: datetime) -> datetime:
         history, slot = self._history, floor_to(at, self._history.step)
         if not self._known or self._known[0] != slot:
-            recent = history.slots(max(slot, datetime.min + _STALEST_DATA) - _STALEST_DATA, slot)
+            recent = history.slots(slot - _STALEST_DATA, slot)
             if recent.is_empty():
                 raise TaxiduckError(
                     f"The data is too stale to dispatch at {when(at)}: there is none in the {_STALEST_DATA.days} days "
@@ -117,7 +139,7 @@ class Adviser:
         return self._known[1]
 
     def _warn_of_old_files(self, at: datetime, *sources: FileOrFrame | None) -> None:
-        if abs(wall_clock(self._session.layout.timezone) - at) >= _STALEST_FILE:
+        if abs(self._now() - at) >= _STALEST_FILE:
             return
         for path in (source for source in sources if isinstance(source, Path)):
             if (age := time.time() - path.stat().st_mtime) > _STALEST_FILE.total_seconds():

@@ -10,12 +10,15 @@ from taxiduck.dispatch.live.advice import PICKUP, REBALANCE, STAY
 from taxiduck.dispatch.live.conditions import Conditions
 from taxiduck.dispatch.live.estimates import Estimates
 from taxiduck.dispatch.live.moves import LiveCity
+from taxiduck.dispatch.live.standing import EARLIER, with_standing_advice
 from taxiduck.dispatch.policies.base import Variant
+from taxiduck.dispatch.state import NEVER
 
 log = logging.getLogger(__name__)
 
 LEAST_GAIN_MINUTES = 1.0
 
+_RIDERS = {"request": pl.String, "area": pl.Int64, "at": pl.Int64}
 _ADVICE = pl.col("advice")
 _IS_NEW = pl.col("is_new")
 
@@ -72,6 +75,13 @@ def decide(
             pl.when(~stays).then(pl.col("destination", "due_at")),
             advice=pl.when(stays).then(pl.lit(STAY)).otherwise(_ADVICE),
         )
+
+
+def rehearse(conditions: Conditions, variant: Variant, now: int) -> None:
+    """Decide for one made-up taxi, so that the solver is loaded and the simulation compiled before anybody waits."""
+    taxi, riders = pl.DataFrame({"taxi": "", "area": 0, "free_at": now, "until": NEVER}), pl.DataFrame(schema=_RIDERS)
+    taxi = with_standing_advice(taxi, riders, pl.DataFrame(schema=EARLIER), 0, now, conditions.travel)
+    decide(conditions, variant, LiveCity(now, taxi, riders, conditions.travel), None)
 
 
 def _from_back_of_queue(moves: pl.DataFrame, taxis: pl.DataFrame) -> pl.DataFrame:

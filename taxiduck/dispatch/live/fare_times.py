@@ -10,7 +10,6 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from taxiduck.dispatch.live.advice import LONGEST_WAIT_MINUTES
 from taxiduck.dispatch.outlook import Destinations
 from taxiduck.dispatch.state import MINUTE, Floats, Ints
 from taxiduck.dispatch.travel import Travel

@@ -13,7 +13,7 @@ from taxiduck.dispatch.live.standing import EARLIER, with_standing_advice
 from taxiduck.dispatch.policies.base import Variant
 from taxiduck.dispatch.roads import area_indexes
 from taxiduck.dispatch.state import HOUR, MINUTE, NEVER
-from taxiduck.errors import TaxiduckError
+from taxiduck.errors import TaxiduckError, about
 from taxiduck.forecasting.data.history import when
 from taxiduck.listing import some_of
 from taxiduck.workspace.times import midnight
@@ -38,7 +38,8 @@ def advise_fleet(
 ) -> Advice:
     """`fleet` and `riders` are as their files are read. `source` names the fleet's in messages."""
     now, options = conditions.seconds(at), f"{variant.policy} {variant.lookahead} {variant.tuning} {patience}"
-    on_duty, waiting = _on_duty(conditions, at, fleet, source), _waiting(conditions, at, riders)
+    with about("state"):
+        on_duty, waiting = _on_duty(conditions, at, fleet, source), _waiting(conditions, at, riders)
     told = _as_told(conditions, options, earlier) if earlier and at - _FORGET_AFTER <= earlier.at <= at else None
     elapsed = now - conditions.seconds(earlier.at) if earlier else 0
     told = pl.DataFrame(schema=EARLIER) if told is None else told

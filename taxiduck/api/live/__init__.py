@@ -1,0 +1,1 @@
+"""A workspace that is kept open for a running fleet. The HTTP server is a skin over it."""

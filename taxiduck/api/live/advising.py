@@ -1,0 +1,108 @@
+"""Advice that stays loaded between calls, and the latest of it, which is stored in the workspace a little later."""
+
+import threading
+from datetime import datetime
+
+from taxiduck.api.live.changes import Changes
+from taxiduck.dispatch.files.rows import FileOrFrame
+from taxiduck.dispatch.live.advice import Advice, stored_files
+from taxiduck.dispatch.live.adviser import Adviser, one_variant
+from taxiduck.dispatch.options import Options
+from taxiduck.forecasting.lookup import find_demand_model
+from taxiduck.models import LATEST_RATE
+from taxiduck.workspace import Session, Store
+from taxiduck.workspace.job import GENERATION
+from taxiduck.workspace.times import floor_to, wall_clock
+
+
+class LatestAdvice:
+    """Ours, or what `dispatch --state` or `refresh` has stored since."""
+
+    def __init__(self, store: Store, changes: Changes) -> None:
+        self._store, self._changes, self._lock = store, changes, threading.Lock()
+        self._advice: Advice | None = None
+        self._files: tuple[str, ...] | None = None
+        self._generation: int | None = None
+        self._seen: object = None
+        self.is_stored = True
+
+    def get(self) -> Advice | None:
+        if (state := self._changes.state()) != self._seen:
+            with self._lock:
+                if state != self._seen:
+                    with self._store.session() as session:
+                        self._follow(session)
+                    self._seen = state
+        return self._advice
+
+    def set(self, advice: Advice, made_in: Session) -> None:
+        with self._lock:
+            if made_in.manifest.counters.get(GENERATION) == self._generation:
+                self._advice, self.is_stored = advice, False
+
+    def store(self) -> None:
+        """Raises a LockedError if another writer is at work."""
+        with self._lock:
+            with self._store.write(wait_seconds=0) as transaction:
+                self._follow(transaction.session())
+                if self._advice and not self.is_stored:
+                    self._advice.put(transaction)
+            self._files, self.is_stored = stored_files(transaction.manifest), True
+
+    def _follow(self, session: Session) -> None:
+        files, generation = stored_files(session.manifest), session.manifest.counters.get(GENERATION)
+        is_rebuilt = generation != self._generation
+        if files != self._files or is_rebuilt:
+            stored, ours = Advice.stored(session), None if self.is_stored or is_rebuilt else self._advice
+            if not ours or (stored and stored.at >= ours.at):
+                self._advice, self.is_stored = stored, True
+        self._files, self._generation = files, generation
+
+
+class WarmAdviser:
+    """An Adviser for the workspace's latest state. It gives one advice at a time, since each builds on the last."""
+
+    def __init__(self, store: Store, changes: Changes, options: Options) -> None:
+        # A wrong option is refused at once.
+        if (model := one_variant(options).model) not in (None, LATEST_RATE):
+            with store.session() as session:
+                find_demand_model(session, str(model))
+        self._store, self._changes, self._options, self._lock = store, changes, options, threading.Lock()
+        self._loaded: tuple[str, Session, Adviser] | None = None
+        self._asked_for: datetime | None = None
+        self._prepared_for: object = None
+        self.latest = LatestAdvice(store, changes)
+
+    def advise(self, taxis: FileOrFrame, requests: FileOrFrame | None, at: datetime | None) -> Advice:
+        with self._lock:
+            session, adviser = self._current()
+            advice = adviser.advise(taxis, requests, at, self.latest.get())
+            self.latest.set(advice, session)
+            self._asked_for = at
+            return advice
+
+    def prepare(self) -> None:
+        """After a commit, and as each slot starts, load what the next call will need."""
+        data, _, layout = self._changes.state()
+        due = data, floor_to(wall_clock(layout.timezone), layout.step)
+        if due != self._prepared_for:
+            self._prepared_for = due
+            with self._lock:
+                self._current()[1].prepare(self._asked_for)
+
+    def close(self) -> None:
+        with self._lock:
+            self._unload()
+
+    def _current(self) -> tuple[Session, Adviser]:
+        data = self._changes.state().data
+        if not self._loaded or self._loaded[0] != data:
+            self._unload()
+            session = self._store.session()
+            self._loaded = data, session, Adviser(session, self._options)
+        return self._loaded[1:]
+
+    def _unload(self) -> None:
+        if self._loaded:
+            self._loaded[1].close()
+        self._loaded = None

@@ -1,0 +1,1 @@
+"""The HTTP interface: FastAPI routes over `Workspace.live`, run by uvicorn."""
