@@ -8,7 +8,6 @@ from taxiduck.workspace import Session
 
 _QUESTION = "Which days were unusual?"
 _MOST_ROWS = 50
-_CHANGE = "actual, round(expected)::BIGINT AS expected, 100 * (actual / anomalies.expected - 1) AS change_pct"
 
 
 def anomalies_section(session: Session) -> Section:
@@ -24,11 +23,12 @@ def anomalies_section(session: Session) -> Section:
         )
         if lacking := [table for table in ("weather", "events") if not session.value(f"SELECT count(*) FROM {table}")]:
             section.intro += f" The workspace has no {' and no '.join(lacking)}: `taxiduck ingest` adds them."
-        section.finding = _finding(_panels(section), days, first)
+        _panels(section)
+        section.finding = _finding(session, days, first)
     return section
 
 
-def _panels(section: Section) -> Result:
+def _panels(section: Section) -> None:
     section.add(
         "unusual-chart",
         "The city, day by day",
@@ -40,12 +40,13 @@ def _panels(section: Section) -> Result:
         wide=True,
         period="month",
     )
-    city = section.add(
+    section.add(
         "unusual-city",
         "Unusual days in the whole city",
         "table",
-        f"""
-        SELECT day, {_CHANGE}, holiday, weather, event
+        """
+        SELECT day, actual, round(expected)::BIGINT AS expected, 100 * (actual / anomalies.expected - 1) AS change_pct,
+            holiday, weather, event
         FROM anomalies WHERE area IS NULL AND is_unusual ORDER BY day DESC
         """,
         "The latest first.",
@@ -57,8 +58,7 @@ def _panels(section: Section) -> Result:
         "Unusual days in one area",
         "table",
         f"""
-        SELECT area, place, day, {_CHANGE},
-            holiday, weather, event
+        SELECT area, place, day, actual, expected, event, holiday, weather
         FROM anomalies JOIN staging.places USING (area)
         WHERE is_unusual AND day NOT IN (SELECT day FROM anomalies WHERE area IS NULL AND is_unusual)
         ORDER BY abs(score) DESC, day, area LIMIT {_MOST_ROWS}
@@ -67,10 +67,17 @@ def _panels(section: Section) -> Result:
         "There were none.",
         wide=True,
     )
-    return city
 
 
-def _finding(city: Result, days: int, first: date) -> Finding:
+def _finding(session: Session, days: int, first: date) -> Finding:
+    city = Result.of(
+        session,
+        """
+        SELECT day, 100 * (actual / expected - 1) AS change_pct, holiday,
+            if(precipitation_mm >= 10 OR contains(weather, 'snow'), weather, NULL) AS bad_weather
+        FROM anomalies WHERE area IS NULL AND is_unusual ORDER BY day DESC
+        """,
+    )
     unit = f"of {counted(days, 'day')} since {first:%B %Y}"
     if not city.rows:
         text = "No day stood out for the city as a whole."
@@ -78,9 +85,9 @@ def _finding(city: Result, days: int, first: date) -> Finding:
     latest = city.records[0]
     change = f"{abs(latest['change_pct']):.0f}% {'more' if latest['change_pct'] > 0 else 'fewer'}"
     text = f"The latest was {day_in_words(latest['day'])}, with {change} pickups than expected"
-    reason = latest["holiday"] or latest["weather"] or latest["event"]
+    reason = latest["holiday"] or latest["bad_weather"]
     text += f" ({reason})." if reason else "."
     if holidays := sum(record["holiday"] is not None for record in city.records):
-        text += f" Public holidays account for {holidays}."
-    caveat = "For the whole city. A gap in the log would look like a quiet day too."
+        text += f" Of them all, {holidays:,} fell on a public holiday."
+    caveat = "For the whole city. What else happened on a day need not be the cause."
     return Finding("unusual", _QUESTION, text, f"{len(city.rows):,}", unit, caveat, results=(city,))

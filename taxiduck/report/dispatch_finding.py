@@ -3,10 +3,11 @@
 import shlex
 from datetime import timedelta
 
-from taxiduck.dispatch.comparison import SIMPLE_RULES, comparison_query, is_weak, verdict
+from taxiduck.dispatch.comparison import SIMPLE_RULES, comparison_query, is_weak
 from taxiduck.dispatch.options import names_plan
 from taxiduck.dispatch.travel import PICKUP_KM, PICKUP_MINUTES
 from taxiduck.report.parts import Finding, Record, Result
+from taxiduck.report.wording import counted, interval_in_words
 from taxiduck.workspace import Session
 from taxiduck.workspace.frames import frame_name
 from taxiduck.workspace.settings import read_settings
@@ -35,15 +36,26 @@ def dispatch_finding(session: Session, run: Record | None) -> Finding:
         """,
     )
     # Where nobody is lost, every policy takes the same fares.
-    text = verdict(row) + "".join(_money(one) for one in money.records if abs(one["difference"]) >= 1)
+    text = _against_the_rule(row) + "".join(_money(one) for one in money.records if abs(one["difference"]) >= 1)
     command = week if row["days"] < _WEEK and ".." in week else ""
     figure, unit = "No", "gain to be had over the best simple rule"
     if row["rule_value"] > 0:
         change = row["difference"] / row["rule_value"]
-        is_share = row["measure"] == "lost_share"
-        words = ("fewer riders lost", "more riders lost") if is_share else ("lower cost", "higher cost")
-        figure, unit = f"{abs(change):.0%}", f"{words[change > 0]} than the best simple rule"
+        if row["measure"] == "lost_share":
+            words = f"{'more' if change > 0 else 'fewer'} riders lost"
+        else:
+            words = f"{'more' if change > 0 else 'less'} avoidable waiting and empty driving"
+        figure, unit = f"{abs(change):.0%}", f"{words} than the best simple rule"
     return Finding("gain", _QUESTION, text, figure, unit, _caveat(run, row), command, (result, money))
+
+
+def _against_the_rule(row: Record) -> str:
+    if row["measure"] == "lost_share":
+        figures = f"loses {row['value']:.1%} of its riders, against {row['rule_value']:.1%}"
+    else:
+        figures = f"has an avoidable cost of {row['value']:.2f} minutes a ride, against {row['rule_value']:.2f}"
+    fleet = f" with {row['fleet']:,} taxis" if row["fleet"] else ""
+    return f"{row['policy']}{fleet} {figures} for the best simple rule, {row['rule']}."
 
 
 def _money(row: Record) -> str:
@@ -51,13 +63,15 @@ def _money(row: Record) -> str:
     text = (
         f" {what} {abs(row['difference']):,.0f} a day {'above' if row['difference'] > 0 else 'below'} {row['rule']}'s"
     )
-    return text + ("." if row["low"] is None else f" ({row['low']:+,.0f} to {row['high']:+,.0f}).")
+    return text + ", which may be chance" * (row["low"] is None or row["low"] <= 0 <= row["high"]) + "."
 
 
 def _caveat(run: Record, row: Record) -> str:
-    text = "Simulated, not tried on the road." + compliance_in_words(run)
-    if row["measure"] != "lost_share":
-        text += " The cost is the wait, plus 0.7 minutes for each empty km, less what no policy avoids."
+    days = counted(row["days"], "synthetic day" if row["is_synthetic"] else "day")
+    text = f"Simulated over {days}, and not tried on the road."
+    if row["low"] is not None and row["rule_value"] > 0:
+        text += " " + interval_in_words(row["low"] / row["rule_value"], row["high"] / row["rule_value"])
+    text += compliance_in_words(run)
     if run["fleet"] < run["fleet_floor"]:
         text += f" This fleet is too small: the peak of {run['day']} keeps {run['fleet_floor']:,} taxis busy."
     return text + " Days differ, so replay a week before you rely on it." * (row["days"] < _WEEK)

@@ -1,6 +1,6 @@
 """The report's part on dispatch: policies that were replayed under the same conditions, and whom they serve badly."""
 
-from taxiduck.dispatch.comparison import SIMPLE_RULES, comparison_query
+from taxiduck.dispatch.comparison import SIMPLE_RULES, comparison_query, verdict
 from taxiduck.dispatch.scenario import SYNTHETIC
 from taxiduck.report.dispatch_finding import compliance_in_words, dispatch_finding
 from taxiduck.report.dispatch_sweeps import add_sweeps
@@ -55,6 +55,7 @@ def dispatch_section(session: Session, runs: list[Record]) -> Section:
     if run:
         section.intro = _conditions(run)
         alike = literal([one["run"] for one in runs if one["fleet"] == run["fleet"]])
+        section.points = [verdict(row) for row in Result.of(session, comparison_query([run["run"]])).records]
         _against_the_rules(section, run, alike)
         _by_area(section, run, alike)
         _through_the_day(section, run, _best_rule(session, runs, run))
@@ -86,9 +87,9 @@ def _against_the_rules(section: Section, run: Record, alike: str) -> None:
         "Riders and money, on an average day",
         "table",
         f"""
-        SELECT label AS policy, count(*) AS days, round(avg(requests))::BIGINT AS riders, avg(lost) AS lost,
-            100 * avg(1 - served_share) AS lost_pct, avg(mean_wait_min) AS mean_wait_min, avg(revenue) AS fares,
-            avg(coalesce(lost_fares, 0)) AS fares_lost,
+        SELECT label AS policy, count(*) AS days, round(avg(requests))::BIGINT AS riders,
+            round(avg(lost))::BIGINT AS lost, 100 * avg(1 - served_share) AS lost_pct,
+            avg(mean_wait_min) AS mean_wait_min, avg(revenue) AS fares, avg(coalesce(lost_fares, 0)) AS fares_lost,
             if(bool_and([coalesce(cost_per_km, 0), coalesce(cost_per_hour, 0)] = {prices}), avg(cost), NULL) AS costs,
             avg(revenue) - costs AS profit
         FROM (
@@ -112,7 +113,7 @@ def _against_the_rules(section: Section, run: Record, alike: str) -> None:
         "interval",
         f"""
         SELECT {_LABEL} AS series,
-            scale * difference AS difference_from_the_best_rule, scale * low AS low, scale * high AS high,
+            scale * difference AS difference, scale * low AS low, scale * high AS high,
             'against ' || rule || ', ' || days || if(days = 1, ' day', ' days') AS detail, choice
         FROM dispatch_comparison JOIN (VALUES
             ('lost_share', 100, 'Riders lost in 100'), ('avoidable_cost_min', 1, 'Avoidable cost, in minutes a ride'),
@@ -123,7 +124,8 @@ def _against_the_rules(section: Section, run: Record, alike: str) -> None:
         ORDER BY is_headline DESC, choice, difference
         """,
         "Paired day by day, against the simple rule that is best by the measure chosen. The line is the 95% interval: "
-        "if it crosses zero, chance may explain the difference. One day gives none.",
+        "if it crosses zero, chance may explain the difference. One day gives none. Avoidable cost is the wait, plus "
+        "0.7 minutes for each empty km, less what no policy avoids.",
         wide=True,
         of="policy",
         choose="Measure",

@@ -3,7 +3,7 @@
 from taxiduck.models import HISTORICAL_AVERAGE
 from taxiduck.report.forecast_sections import Evaluation
 from taxiduck.report.parts import Finding, Record, Result, Section
-from taxiduck.report.wording import counted, day_in_words
+from taxiduck.report.wording import counted
 from taxiduck.workspace import Session, literal
 
 _QUESTION = "Where and when does it fail?"
@@ -14,34 +14,34 @@ def failures_section(session: Session, evaluation: Evaluation | None) -> Section
     section = Section("failures", "Where it fails", session, "taxiduck evaluate")
     if evaluation is None:
         return section
-    has_spread = session.value(f"SELECT count(dispersion) > 0 FROM backtests WHERE {evaluation.own}")
-    chance = f"{evaluation.model}'s own spread" if has_spread else "the noise of counting"
-    section.intro = (
-        "Busy places always have the largest errors. A failure is a miss that chance cannot explain, where chance is "
-        f"{chance}. Every area, day and hour is tested, and the bar rises with their number: a right forecast would "
-        "have anything named here in under one report in twenty."
-    )
     failures = section.add(
         "beyond-chance",
         "Misses beyond chance",
         "table",
         f"""
-        SELECT area, coalesce(place, 'The whole city') AS place, day,
-            format('{{:02d}}:00', hour) AS every_day_at,
-            fault || coalesce(format(', by {{:.1f}} times chance', times_chance), '') AS the_forecast_was,
+        SELECT area, coalesce(day, worst_slot::DATE) AS area_day, coalesce(place, 'The whole city') AS place,
+            fault AS the_forecast_was,
+            coalesce(
+                strftime(worst_slot, 'at worst on %a %-d %b at %H:%M'), strftime(day, 'on %a %-d %b'),
+                format('in the hours from {{:02d}}:00', hour), 'over the whole period'
+            ) AS time,
             forecast, actual
         FROM staging.forecast_failures({literal(evaluation.model)}, {evaluation.horizon})
         LEFT JOIN staging.places USING (area)
         QUALIFY area IS NULL OR row_number() OVER (PARTITION BY area ORDER BY evidence DESC, fault, day, hour) = 1
         ORDER BY evidence DESC, area, day, hour
         """,
-        "The surest first, and only each area's surest. Pickups are totals, over the whole period unless a day or "
-        "an hour is named. Choose an area to see its series.",
-        "There are none.",
+        "The surest first, with one row for an area. Erratic means wide misses from slot to slot, even if the total "
+        "is right. Choose an area to see its series.",
         wide=True,
         opens=True,
     )
-    section.finding = _finding(session, evaluation, failures, chance)
+    section.intro = (
+        "Busy places always have the largest errors, so a failure here is a miss that chance cannot explain. Chance is "
+        "the noise of counting, plus a share of demand that is the same for all areas. Every area, day and hour is "
+        "tested, and the bar rises with their number: noise alone would name anything in under one report in twenty."
+    ) + f" {evaluation.model} has no such miss." * (not failures.rows)
+    section.finding = _finding(session, evaluation, failures)
     section.add(
         "error-map",
         "Errors against the noise of counting",
@@ -51,7 +51,8 @@ def failures_section(session: Session, evaluation: Evaluation | None) -> Section
             if(pickups >= {_FEWEST_PICKUPS}, rmse / poisson_floor, NULL) AS times_the_noise_floor
         FROM scores_by_area WHERE {evaluation.own} AND n > 0
         """,
-        "RMSE over that of a forecaster who knew every true rate. At 1, nothing is left to gain.",
+        "RMSE over that of a forecaster who knew every true rate. At 1, nothing is left to gain. This is not a test: "
+        "few pickups make it noisy.",
         wide=True,
         fewest=_FEWEST_PICKUPS,
         decimals=2,
@@ -62,8 +63,8 @@ def failures_section(session: Session, evaluation: Evaluation | None) -> Section
     return section
 
 
-def _finding(session: Session, evaluation: Evaluation, failures: Result, chance: str) -> Finding:
-    caveat = f"Chance is {chance}, with allowance for looking at every area, day and hour."
+def _finding(session: Session, evaluation: Evaluation, failures: Result) -> Finding:
+    caveat = "That allows for how busy each area is, and for looking at every area, day and hour."
     if not failures.rows:
         text = "No area, day or hour was missed by more than chance allows."
         caveat += " A small fault in a quiet area can hide in that noise."
@@ -79,11 +80,9 @@ def _finding(session: Session, evaluation: Evaluation, failures: Result, chance:
 
 
 def _in_words(failure: Record) -> str:
-    if failure["the_forecast_was"].startswith("erratic"):
-        return f"{failure['place']}: {failure['the_forecast_was']}."
-    when = f" on {day_in_words(failure['day'])}" if failure["day"] else ""
-    when += f", every day at {failure['every_day_at']}" if failure["every_day_at"] else ""
-    return f"{failure['place']}{when}: {counted(failure['actual'], 'pickup')}, not {failure['forecast']:,.0f}."
+    fault, forecast = failure["the_forecast_was"], failure["forecast"]
+    counts = f"{counted(failure['actual'], 'pickup')} against {forecast:,.{int(forecast < 10)}f} forecast"
+    return f"{failure['place']}: {fault}{',' * (fault == 'erratic')} {failure['time']} ({counts})."
 
 
 def _average_wins(section: Section, evaluation: Evaluation) -> None:

@@ -6,8 +6,9 @@ from datetime import datetime
 from taxiduck.models import BASELINES, HISTORICAL_AVERAGE, OBSERVED_WEATHER
 from taxiduck.report.pages import readable
 from taxiduck.report.parts import Finding, Result, Section
-from taxiduck.report.wording import counted, days_in_words
+from taxiduck.report.wording import days_in_words, interval_in_words
 from taxiduck.workspace import Session, literal
+from taxiduck.workspace.times import format_duration
 
 _TRAIN = "taxiduck train && taxiduck evaluate"
 
@@ -98,7 +99,7 @@ def _accuracy(session: Session, evaluation: Evaluation | None) -> Finding:
     result = Result.of(
         session,
         f"""
-        SELECT rmse, skill, days, -high / average_rmse AS least_skill, -low / average_rmse AS most_skill,
+        SELECT rmse, skill, low / average_rmse AS low, high / average_rmse AS high,
             1 - poisson_floor / average_rmse AS skill_of_a_perfect_forecast
         FROM (FROM scores WHERE {evaluation.own})
         LEFT JOIN (
@@ -107,26 +108,18 @@ def _accuracy(session: Session, evaluation: Evaluation | None) -> Finding:
         LEFT JOIN (FROM score_differences WHERE other = '{HISTORICAL_AVERAGE}') USING (evaluation, horizon, model)
         """,
     )
-    rmse, skill, days, least, most, perfect = result.rows[0]
+    rmse, skill, low, high, perfect = result.rows[0]
     period = days_in_words(evaluation.first_slot, evaluation.last_slot)
     if evaluation.model == HISTORICAL_AVERAGE or skill is None:
         text = f"On {period}, {evaluation.model} was off by {readable(rmse)} pickups in an area and slot (RMSE)."
         return Finding("accuracy", question, f"{text} No model is set against it.", command=_TRAIN, results=(result,))
-    text = f"That is {evaluation.model}'s RMSE, {counted(evaluation.horizon, 'step')} ahead, on {period}."
+    ahead = format_duration(evaluation.horizon * session.layout.step)
+    text = f"That is {evaluation.model}, forecasting {ahead} ahead for {period}, by RMSE."
     if perfect is not None and perfect > max(skill, 0):
-        text += f" Even a perfect forecast would have only about {perfect:.0%} less, since the rest is chance."
-    caveat = _doubt(days, least, most) + _version_scored(session, evaluation)
+        text += f" A perfect forecast would have about {perfect:.0%} less: the rest is chance."
+    caveat = f"{interval_in_words(low, high)} Other weeks may differ.{_version_scored(session, evaluation)}"
     unit = f"{'less' if skill >= 0 else 'more'} error than the five-week average"
     return Finding("accuracy", question, text, f"{abs(skill):.0%}", unit, caveat, results=(result,))
-
-
-def _doubt(days: int | None, least: float | None, most: float | None) -> str:
-    if least is None or most is None:
-        return "It has no interval, so chance may explain it."
-    if least <= 0 <= most:
-        return f"Chance may explain it: over {days} days, the 95% interval is {-least:.0%} more to {most:.0%} less."
-    low, high = sorted((abs(least), abs(most)))
-    return f"Over those {days} days, the 95% interval is {low:.0%} to {high:.0%}. Other seasons may differ."
 
 
 def _version_scored(session: Session, evaluation: Evaluation) -> str:
@@ -180,10 +173,10 @@ def _rank(section: Section, evaluation: Evaluation) -> None:
         "Is the difference real?",
         "interval",
         f"""
-        SELECT model AS series, difference AS difference_in_rmse, low, high
+        SELECT model AS series, difference, low, high
         FROM score_differences WHERE {rows} AND other = '{HISTORICAL_AVERAGE}' ORDER BY difference
         """,
-        "Each model against the five-week average, with its 95% interval. It is better if all of that is under zero.",
+        "RMSE less the five-week average's, with its 95% interval. A model is better if all of that is under zero.",
         of="model",
     )
     section.add(

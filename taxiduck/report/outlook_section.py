@@ -34,7 +34,7 @@ def outlook_section(session: Session) -> Section:
         "table",
         f"""
         SELECT part, amount AS adds, detail, summary AS caption,
-            format('{{}}, {{}} ({{}})', place, strftime(slot, '%a %-d %b %H:%M'), explanation) AS choice
+            format('{{}}. {{}}, {{}}', explanation, place, strftime(slot, '%a %-d %b %H:%M')) AS choice
         FROM explanations JOIN staging.places USING (area)
         QUALIFY dense_rank() OVER (ORDER BY explanation DESC) <= {_MOST_EXPLANATIONS}
         ORDER BY explanation DESC, position

@@ -106,7 +106,7 @@ def _finding(session: Session, own: str) -> Finding:
         f"{plan['within_min']:g} minutes"
     )
     if (profit := plan["profit"]) is not None:
-        text += f", for a {'profit' if profit >= 0 else 'loss'} of about {abs(profit):,.0f}"
+        text += f", for a {'profit' if profit >= 0 else 'loss'} of about {float(f'{abs(profit):.2g}'):,.0f}"
     text += "." + " The limits set keep it from its target." * bool(plan["shortfall"])
     caveat = (
         f"Simulated, with an 80% interval of {plan['served_share_p10']:.0%} to {plan['served_share_p90']:.0%}, "

@@ -60,5 +60,6 @@ def predictability_section(session: Session) -> Section:
         """,
         empty="Run `taxiduck predictability --predictors`.",
         wide=True,
+        of="model",
     )
     return section

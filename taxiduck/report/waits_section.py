@@ -9,12 +9,12 @@ WAIT_CUTS = [3, 4, 6, 10, 20]
 
 _QUESTION = "How long do riders really wait?"
 # Requests may be logged over fewer days than rides, and a share must set like against like.
-_REQUESTS = """WITH unserved AS (
+_REQUESTS = """WITH lost AS (
             SELECT service, pickup_area AS area, requested_at::DATE AS day, count(*) AS unserved, 0 AS rides
             FROM unserved_requests GROUP BY ALL
-        ), requests AS (
-            FROM unserved UNION ALL
-            SELECT service, area, day, 0, trips FROM trip_stats SEMI JOIN unserved USING (service, day)
+        ), asked AS (
+            FROM lost UNION ALL
+            SELECT service, area, day, 0, trips FROM trip_stats SEMI JOIN lost USING (service, day)
         )"""
 
 
@@ -52,6 +52,7 @@ def _waits(section: Section) -> Result | None:
         FROM observed_waits GROUP BY service ORDER BY rides DESC, service
         """,
         "Reservations and requests that were never served are not in these.",
+        wide=True,
     )
     section.add(
         "waits-by-hour",
@@ -62,6 +63,7 @@ def _waits(section: Section) -> Result | None:
         FROM observed_waits GROUP BY service, hour HAVING sum(trips) >= {FEWEST_RIDERS} ORDER BY service, hour
         """,
         f"Hours with under {FEWEST_RIDERS} rides are left out.",
+        wide=True,
     )
     section.add(
         "waits-by-area",
@@ -91,7 +93,7 @@ def _unserved(section: Section) -> Result | None:
         {_REQUESTS}
         SELECT service, count(DISTINCT day) AS days, sum(unserved + rides)::BIGINT AS requests,
             sum(unserved)::BIGINT AS never_served, 100 * never_served / requests AS never_served_pct
-        FROM requests GROUP BY service ORDER BY requests DESC, service
+        FROM asked GROUP BY service ORDER BY requests DESC, service
         """,
         "Over the days on which any were logged. A rider who asks again is counted again.",
     )
@@ -112,7 +114,7 @@ def _unserved(section: Section) -> Result | None:
         {_REQUESTS}
         SELECT area, sum(unserved + rides)::BIGINT AS requests,
             if(requests >= {FEWEST_RIDERS}, 100 * sum(unserved) / requests, NULL) AS never_served_pct, service AS choice
-        FROM requests GROUP BY service, area ORDER BY sum(requests) OVER (PARTITION BY service) DESC, service, area
+        FROM asked GROUP BY service, area ORDER BY sum(requests) OVER (PARTITION BY service) DESC, service, area
         """,
         wide=True,
         choose="Service",
@@ -130,9 +132,10 @@ def _finding(waits: Result | None, unserved: Result | None) -> Finding | None:
         text = f" {lost['never_served_pct']:.1f}% of {lost['requests']:,} {lost['service']} requests were never served."
     if waits:
         own = waits.records[0]
-        text = f"{own['over_ten_minutes_pct']:.0f}% of {own['rides']:,} {own['service']} riders waited over ten.{text}"
-        figure, caveat = f"{own['mean_wait_min']:.1f}", "Riders who gave up are not in the waits, which flatters them."
+        riders = f"{own['over_ten_minutes_pct']:.0f}% of {own['rides']:,} {own['service']} riders"
+        text = f"{riders} waited over ten minutes.{text}"
+        figure, caveat = f"{own['mean_wait_min']:.1f}", "Riders who gave up are not in the waits, so they run low."
         return Finding("waits", _QUESTION, text, figure, "minutes on average", caveat, results=results)
     if unserved:
-        return Finding("waits", _QUESTION, text, caveat="The log has no waits.", results=results)
+        return Finding("waits", _QUESTION, text.strip(), caveat="The log has no waits.", results=results)
     return None

@@ -3,6 +3,11 @@
 const DASHES = ["solid", "dash", "dashdot", "longdash"];
 const SYMBOLS = ["circle", "diamond", "square", "triangle-up", "x", "star"];
 const REFERENCES = /^(historical-average|nearest|noise floor|one number all day|Πmax, the bound)$/;
+// With weekdays, which matter to demand. The ranges are of the milliseconds between ticks.
+const DATE_TICKS = [
+  { dtickrange: [null, 86_399_999], value: "%H:%M\n%a %-d %b" },
+  { dtickrange: [86_400_000, 1_209_600_000], value: "%a %-d\n%b %Y" },
+];
 const POLICIES = ["mpc", "refill", "reactive", "lookahead"];
 
 /** Plotly reads some tags in text. */
@@ -138,7 +143,7 @@ function drawChart(container, panel, looks) {
   if (["Day", "Time"].includes(across)) across = "";
   if (horizontal) [across, up] = [up, ""];
   const axis = (text) => ({
-    title: { text, standoff: 8 }, fixedrange: true, automargin: true, hoverformat: text ? ",.4~r" : undefined,
+    title: text ? { text, standoff: 8 } : {}, fixedrange: true, automargin: true, hoverformat: text ? ",.4~r" : undefined,
     gridcolor: theme("line"), zerolinecolor: theme("line"), linecolor: theme("line"),
   });
   const layout = {
@@ -154,8 +159,9 @@ function drawChart(container, panel, looks) {
     paper_bgcolor: "transparent",
     plot_bgcolor: "transparent",
   };
+  if (!across) layout.xaxis.tickformatstops = DATE_TICKS;
   if (kind === "bar") layout[horizontal ? "yaxis" : "xaxis"].type = "category";
-  if (kind === "line" && traces[0].x.every(Number.isInteger) && Math.max(...traces[0].x) <= 12) layout.xaxis.dtick = 1;
+  if (kind === "line" && traces[0].x.every(Number.isInteger) && Math.max(...traces[0].x) - Math.min(...traces[0].x) <= 12) layout.xaxis.dtick = 1;
   if (panel.breaks && traces[0].x.length < 8) layout.xaxis.type = "category";
   if (kind === "scatter") layout.xaxis.rangemode = "tozero";
   if (kind === "interval") {

@@ -69,7 +69,8 @@ function drawAreas(figure, panel, { geography }) {
       })),
     );
     const thin = counts.filter((size, area) => size > 0 && values[area] == null);
-    const rest = `Not ranked: ${thin.length} with under ${panel.fewest} ${counted} to measure, and ${thin.reduce((a, b) => a + b, 0).toLocaleString("en")} in all.`;
+    const [areas, total] = [thin.length, thin.reduce((a, b) => a + b, 0)].map((size) => size.toLocaleString("en"));
+    const rest = `Areas with under ${panel.fewest} ${counted} to measure are not ranked. That leaves out ${areas}, with ${total} ${counted}.`;
     figure.querySelector(".ranking").replaceChildren(
       element("p", { className: "muted heading" }, element("span", { textContent: "Area" }), title),
       list,
@@ -79,6 +80,7 @@ function drawAreas(figure, panel, { geography }) {
     if (!map.view) map.frame(counts);
     map.show(values, scale);
     showKey(figure, scale, title);
+    figure.querySelector(".legend .none").textContent = "not ranked";
     mark(map.chosen ?? ranked[0]);
   }
 

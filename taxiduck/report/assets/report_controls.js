@@ -1,6 +1,5 @@
 // The report's plain controls: lists to choose from, long tables, and buttons that copy.
 
-const FIRST_ROWS = 8;
 const isNarrow = () => matchMedia("(max-width: 700px)").matches;
 
 /** Adds a labelled list of [value, text] pairs to the figure's controls. With one pair, it only names it. */
@@ -34,7 +33,7 @@ function addPeriodSelect(figure, period, times, onchange) {
   const group = element("span", { className: "period" });
   select.parentNode.replaceWith(group);
   group.append(select.parentNode, stepper("‹", `Earlier ${period}`, -1), stepper("›", `Later ${period}`, 1));
-  if (period === "day" && isNarrow() && periods.length > 2) select.value = periods[0];
+  if (period === "day" && isNarrow()) select.value = periods[0];
   return select;
 }
 
@@ -45,10 +44,11 @@ function rowsWhere(columns, test) {
 
 /** Shows the first rows, and returns a button for the rest. */
 function foldRows(rows) {
-  const button = element("button", { className: "more", hidden: rows.length <= FIRST_ROWS + 2 });
+  const first = isNarrow() ? 5 : 8;
+  const button = element("button", { className: "more", hidden: rows.length <= first + 2 });
   const show = (all) => {
-    rows.forEach((row, position) => (row.hidden = !all && position >= FIRST_ROWS));
-    Object.assign(button, { textContent: all ? "Show fewer" : `Show all ${rows.length}`, onclick: () => show(!all) });
+    rows.forEach((row, position) => (row.hidden = !all && position >= first));
+    Object.assign(button, { textContent: all ? "Show fewer" : `Show ${rows.length - first} more`, onclick: () => show(!all) });
   };
   show(button.hidden);
   return button;
