@@ -252,6 +252,9 @@ def test_the_draft_of_a_killed_output_is_deleted_a_day_later(busy, launcher, cli
 
 @pytest.mark.parametrize("name", REFRESHES if KILLS > 1 else ["folder"])
 def test_the_next_refresh_finishes_what_a_killed_one_began(busy, launcher, tmp_path, name):
+    if name == "every step":  # retraining needs three weeks
+        earlier = write(tmp_path / "earlier.parquet", steady_trips("2023-12-25", "2024-01-01", per_hour=6))
+        assert launcher.run(["-w", busy.path, "ingest", earlier])[0].code == 0
     old, words, exports = state(busy), command(busy, "refresh"), KILLS > 1
     if name == "table":  # since its first sync, the table has gained late rows and lost those of another day
         with sqlite_database(folders(busy)["given"] / "fleet.db") as database:
