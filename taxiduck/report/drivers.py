@@ -124,7 +124,7 @@ def _forecast(session: Session, geography: Geography, windows: pl.DataFrame) -> 
         "stale_seconds": live_age(session.layout.step, read_settings(session.root).settle).total_seconds(),
         "step": session.layout.step.total_seconds(),
         "slots": slots["slot"].dt.epoch("s").to_list(),
-        "pickups": cells["forecast"].round_sig_figs(7).reshape((slots.height, -1)).to_list(),  # all that a model gives
+        "pickups": cells["forecast"].round(6).reshape((slots.height, -1)).to_list(),  # far below what is shown
         "kmh": [kmh.get(hour) or DEFAULT_KMH for hour in range(24)],
     }
 
@@ -140,12 +140,11 @@ def _advice_json(advice: Advice) -> str:
     best_areas = advice.best_areas.select("origin", "destination", "minutes", "minutes_to_fare", "idle_taxis")
     # Cut short, not rounded, so that the page's rounding gives what it would from the whole number.
     shortened = (pl.col(pl.Float64) * 100).floor() / 100
-    columns = {
-        name: rows.with_columns(shortened).select(pl.all().implode())
+    tables = [
+        rows.with_columns(shortened).select(pl.all().implode()).to_struct(name)
         for name, rows in {"taxis": taxis, "moves": moves, "best_areas": best_areas}.items()
-    }
-    whole = pl.select(at=pl.lit(advice.at).dt.epoch("s"), **{name: one.to_struct() for name, one in columns.items()})
-    return whole.write_ndjson().strip()
+    ]
+    return pl.select(tables, at=pl.lit(advice.at).dt.epoch("s")).write_ndjson().strip()
 
 
 def _features(geography: Geography, windows: pl.DataFrame) -> list[dict[str, Any]]:

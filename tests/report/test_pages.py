@@ -20,7 +20,8 @@ def test_the_map_of_ten_minute_slots_agrees_with_the_view_of_windows(town, visit
     for ahead in (0, 4):
         page.fill("#slider", str(ahead))
         query = f"SELECT forecast FROM forecast_windows WHERE starts_at = '2024-01-22 00:{ahead}0' ORDER BY area"
-        assert page.evaluate("document.getElementById('map').areaMap.values") == pytest.approx(column(town, query))
+        shown = page.evaluate("document.getElementById('map').areaMap.values")
+        assert shown == pytest.approx(column(town, query), abs=2e-6)
     assert (page.locator("#moves li").count(), "Synthetic data" in page.inner_text("#stage")) == (2, True)
 
 

@@ -38,8 +38,8 @@ function isDark(colour) {
 class AreaMap {
   /**
    * Options: onChoose(area, point), onMove(view), format(value) for an area's number, label(value) for numbers on the
-   * map itself, and freeZoom for a bare wheel. `arrows` are { from, to, width }, between points. The areas `chosen`
-   * and `target` are outlined.
+   * map itself, and freeZoom for a bare wheel. `arrows` are { from, to, width }, between points. The area `chosen`
+   * is outlined, and so is the `target` of an arrow from the `pin`.
    */
   constructor(container, geography, options = {}) {
     Object.assign(this, { container, geography, values: [], chosen: null, target: null, view: null, pin: null, arrows: [] });
@@ -151,8 +151,8 @@ class AreaMap {
   /** The marked area first, then the busiest. A text that would cover another waits for a closer zoom. */
   #drawLabels(pen, visible) {
     const taken = [];
-    const write = (text, font, height, [x, y], colour) => {
-      pen.font = `${font} ${height}px Inter, system-ui, sans-serif`;
+    const write = (text, weight, height, [x, y], colour) => {
+      pen.font = `${weight} ${height}px Inter, system-ui, sans-serif`;
       const width = pen.measureText(text).width + 5;
       if (taken.some(([ox, oy, ow, oh]) => 2 * Math.abs(x - ox) < width + ow && 2 * Math.abs(y - oy) < height + oh)) return;
       taken.push([x, y, width, height]);
@@ -160,7 +160,7 @@ class AreaMap {
       pen.strokeText(text, x, y);
       pen.fillText(text, x, y);
     };
-    Object.assign(pen, { textAlign: "center", textBaseline: "middle", lineWidth: 3 });
+    Object.assign(pen, { textAlign: "center", textBaseline: "middle", lineWidth: 3, lineJoin: "round" });
     if (this.pin) taken.push([...this.toScreen(this.pin).map((px, axis) => px - 14 * axis), 18, 26]);
     const isMarked = ({ area }) => area === (this.target ?? this.chosen);
     const labelled = visible.filter(({ area }) => this.geography.centres[area]);
@@ -168,7 +168,9 @@ class AreaMap {
     const heightOf = ({ value, room }) => 11.5 + 1.4 * this.scale.classOf(value) + (room > 80 ? 5 : 0);
     const writeName = (one) => {
       const [[x, y], name] = [this.toScreen(this.geography.centres[one.area]), this.geography.names[one.area]];
-      if (name) write(name, isMarked(one) ? 600 : 400, 12, [x, y + heightOf(one) / 2 + 7], one.colour);
+      const side = one.area === this.target && this.toScreen(this.pin)[1] > y ? -1 : 1; // clear of the arrow's head
+      const [weight, halo] = isMarked(one) ? [600, "#10151b"] : [400, one.colour];
+      if (name) write(name, weight, 12, [x, y + side * (heightOf(one) / 2 + 7)], halo);
     };
     labelled.filter(isMarked).forEach(writeName);
     for (const one of labelled) {

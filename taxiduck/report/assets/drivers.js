@@ -1,9 +1,7 @@
 // The drivers' map: what the driver has chosen, and how each part of the page is painted from it.
 
-const BEST_ROWS = 6;
 const MOVE_ROWS = 20;
 const MOST_MATCHES = 5;
-const MOST_ARROWS = 30;
 const TAXI_KEY = "taxiduck-taxi";
 
 const byId = (id) => document.getElementById(id);
@@ -30,22 +28,12 @@ function say(id, text) {
 }
 
 (async () => {
-  const [{ geography, ...data }, updates] = [JSON.parse(await unpack("packed")), await unpack("updates")];
+  const [data, updates] = [JSON.parse(await unpack("packed")), await unpack("updates")];
   const now = cityClock(data.timezone);
   const forecast = data.forecast && new Forecast(data.forecast);
   const windows = forecast?.starts.map((start) => forecast.window(start)) ?? [];
-  geography.names = geography.ids.map((id, area) => geography.names[area] ?? (/^\d{1,4}$/.test(id) ? `Area ${id}` : null));
-  const indexOf = new Map(geography.ids.map((id, area) => [id, area]));
-  const places = {
-    name: (id) => (indexOf.has(id) ? areaName(geography, indexOf.get(id)) : id),
-    centre: (id) => geography.centres?.[indexOf.get(id)],
-    /** A cell's id says nothing of where it is, so one with no name has its latitude and longitude. */
-    position(id) {
-      if (geography.names[indexOf.get(id)] || !places.centre(id)) return "";
-      const [lon, lat] = places.centre(id).map((metres, axis) => geography.origin[axis] + metres / geography.scale[axis]);
-      return `${lat.toFixed(3)}, ${lon.toFixed(3)}`;
-    },
-  };
+  const places = new Places(data.geography);
+  const { geography, indexes: indexOf } = places;
   const toFare = (minutes) => roughly(minutes, data.longest_wait);
   const choices = savedChoices();
   let [advice, scale, saving, paintedMinute] = [null, Scale.doubling([])];
@@ -109,18 +97,7 @@ function say(id, text) {
     }));
     byId("moves").replaceChildren(rankedList(rows));
     const which = advice.moves.length > rows.length ? ` These are the first ${rows.length} of ${counted(advice.moves.length, "move")}.` : "";
-    say("moves-hint", rows.length ? `Time to a fare if the taxi goes.${which}` : "No taxi needs to move.");
-  }
-
-  /** Arrows for the pairs of areas with the most moves. */
-  function arrowsOf(moves) {
-    const arrows = new Map();
-    for (const { origin, destination } of moves) {
-      const [from, to, pair] = [places.centre(origin), places.centre(destination), JSON.stringify([origin, destination])];
-      if (from && to && from !== to) arrows.set(pair, { from, to, taxis: (arrows.get(pair)?.taxis ?? 0) + 1 });
-    }
-    const most = [...arrows.values()].sort((a, b) => b.taxis - a.taxis).slice(0, MOST_ARROWS);
-    return most.map((arrow) => ({ ...arrow, width: 1.5 + (2.5 * (arrow.taxis - 1)) / most[0].taxis }));
+    say("moves-hint", rows.length ? `${advice.listsAll ? "Time to a fare if the taxi goes." : ""}${which}` : "No taxi needs to move.");
   }
 
   /** Areas by their time to a fare from a place: the advice's where it holds, and otherwise the forecast's alone. */
@@ -129,10 +106,7 @@ function say(id, text) {
     const advised = holds ? advice.bestFrom(id, taxi).filter(({ destination }) => indexOf.has(destination)) : [];
     let areas = advised.map((row) => ({ ...row, area: indexOf.get(row.destination) }));
     if (!areas.length && forecast && point) areas = forecast.bestAreas(geography.centres, point, indexOf.get(id), start);
-    areas.sort((a, b) => a.minutes_to_fare - b.minutes_to_fare || a.minutes - b.minutes || 0);
-    // A long drive to a long wait is no use. The driver's own area is always there to compare with.
-    const isWorthIt = ({ minutes_to_fare }, rank) => rank < BEST_ROWS - 1 && (!rank || minutes_to_fare < data.longest_wait);
-    return { areas: areas.filter((row, rank) => isWorthIt(row, rank) || row.isAdvised || row.area === indexOf.get(id)), countsFleet: advised.length > 0 };
+    return { areas: soonestFares(areas, indexOf.get(id), data.longest_wait), countsFleet: advised.length > 0 };
   }
 
   /** Returns the area to point to, if any. */
@@ -141,9 +115,10 @@ function say(id, text) {
     const target = areas.find(({ area }) => geography.ids[area] === choices.target) ?? areas[0];
     const rows = areas.map((row) => {
       const drive = row.area === indexOf.get(id) ? "Stay here" : driveInWords(row.minutes, point, geography.centres?.[row.area]);
+      const rivals = row.idle_taxis && `${counted(row.idle_taxis, "taxi")} there`.replaceAll(" ", "\u00a0");
       return {
         ...areaRow(row.area, values),
-        detail: [drive, row.isAdvised && "advised", row.idle_taxis && `${counted(row.idle_taxis, "taxi")} there`.replaceAll(" ", "\u00a0")].filter(Boolean).join(", "),
+        detail: [drive, row.isAdvised && "advised", rivals].filter(Boolean).join(", "),
         value: toFare(row.minutes_to_fare),
         current: geography.ids[row.area] === choices.target,
         choose: () => showOnMap({ target: geography.ids[row.area] }),
@@ -181,7 +156,7 @@ function say(id, text) {
   /** Returns the start of the window that the slider is on. */
   function paintTime() {
     const starts = forecast.startsFrom(now(), advice?.at);
-    const ahead = Math.min(choices.ahead, starts.length - 1);
+    const ahead = (choices.ahead = Math.min(choices.ahead, starts.length - 1));
     Object.assign(byId("slider"), { max: starts.length - 1, value: ahead });
     say("window", (byId("slider").ariaValueText = `${dayAndTime(starts[ahead])} – ${timeOfDay(starts[ahead] + WINDOW_SECONDS)}`));
     say("stale", forecast.warning(now()));
@@ -203,8 +178,8 @@ function say(id, text) {
     byId("own").hidden = !advice;
     byId("moves-part").hidden = !advice || Boolean(taxi);
     byId("clear").hidden = !isPlaceChosen;
-    // Without outlines, the list in the map's place already ranks the areas.
     const ranksByFare = isPlaceChosen || isLookingForFare(taxi);
+    // Without outlines, the list in the map's place already ranks the areas by their pickups.
     byId("best-part").hidden = !ranksByFare && !(map.canvas && forecast);
     if (advice) paintOwn(found);
     if (advice && !taxi) paintMoves();
@@ -213,7 +188,7 @@ function say(id, text) {
     const area = isPlaceChosen || (ranksByFare && choices.target) ? best : indexOf.get(taxi?.move?.destination);
     const to = area !== map.chosen && geography.centres?.[area];
     if (point && to) Object.assign(map, { target: area, arrows: [{ from: point, to, width: 4 }] });
-    else if (advice && !taxi && !isPlaceChosen && !choices.ahead) map.arrows = arrowsOf(advice.moves);
+    else if (advice && !taxi && !isPlaceChosen && !choices.ahead) map.arrows = places.arrowsOf(advice.moves);
     map.show(values, scale);
 
     const followed = taxi && !isPlaceChosen ? JSON.stringify([taxi.taxi, taxi.area, taxi.move?.destination]) : null;
@@ -223,7 +198,7 @@ function say(id, text) {
   }
 
   function locate({ coords }) {
-    const point = [coords.longitude, coords.latitude].map((degrees, axis) => (degrees - geography.origin[axis]) * geography.scale[axis]);
+    const point = places.pointAt(coords);
     choosePlace(map.areaAt(point), point);
     follow();
   }
@@ -232,7 +207,7 @@ function say(id, text) {
   function onConnection(state) {
     if (state === "good") heardAt = now();
     const warnings = {
-      lost: `No connection. This is the map of ${timeOfDay(heardAt)}, and it will update when the connection is back.`,
+      lost: `No connection since ${timeOfDay(heardAt)}. Still trying.`,
       refused: "The server refuses this link's token, so the map is not updating. Ask for a new link.",
     };
     say("connection", warnings[state] ?? "");
