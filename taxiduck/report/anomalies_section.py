@@ -4,15 +4,18 @@ from datetime import date
 
 from taxiduck.report.parts import Finding, Result, Section, computed_once
 from taxiduck.report.wording import counted, day_in_words
-from taxiduck.workspace import Session
+from taxiduck.workspace import Session, literal
 
 _QUESTION = "Which days were unusual?"
 _MOST_ROWS = 50
+_MOST_AREAS = 500  # scoring the days of thousands would take longer than the rest of the report
+_BUSIEST = f"SELECT area FROM demand GROUP BY area ORDER BY sum(pickups) DESC, area LIMIT {_MOST_AREAS}"
 
 
 def anomalies_section(session: Session) -> Section:
     section = Section("unusual-days", "Unusual days", session, "taxiduck ingest FILES")
-    with computed_once(session, "anomalies", needed="area IS NULL OR is_unusual"):
+    busiest = [area for (area,) in session.rows(_BUSIEST)]
+    with computed_once(session, "anomalies", needed=f"area IS NULL OR list_contains({literal(busiest)}, area)"):
         days, first = session.rows("SELECT count(*), min(day) FROM anomalies WHERE area IS NULL")[0]
         if not days:
             section.intro = "A day is compared with the same weekday in other weeks, so this needs three weeks of data."
@@ -23,12 +26,12 @@ def anomalies_section(session: Session) -> Section:
         )
         if lacking := [table for table in ("weather", "events") if not session.value(f"SELECT count(*) FROM {table}")]:
             section.intro += f" The workspace has no {' and no '.join(lacking)}: `taxiduck ingest` adds them."
-        _panels(section)
+        _panels(section, is_large=len(busiest) == _MOST_AREAS)
         section.finding = _finding(session, days, first)
     return section
 
 
-def _panels(section: Section) -> None:
+def _panels(section: Section, is_large: bool) -> None:
     section.add(
         "unusual-chart",
         "The city, day by day",
@@ -61,9 +64,11 @@ def _panels(section: Section) -> None:
         SELECT area, place, day, actual, expected, event, holiday, weather
         FROM anomalies JOIN staging.places USING (area)
         WHERE is_unusual AND day NOT IN (SELECT day FROM anomalies WHERE area IS NULL AND is_unusual)
+            AND area IN ({_BUSIEST})
         ORDER BY abs(score) DESC, day, area LIMIT {_MOST_ROWS}
         """,
-        f"On days that were ordinary for the city. The most unusual first, and at most {_MOST_ROWS}.",
+        f"On days that were ordinary for the city. The most unusual first, and at most {_MOST_ROWS}."
+        + f" Only the {_MOST_AREAS} busiest areas were searched: the view `anomalies` has them all." * is_large,
         "There were none.",
         wide=True,
     )

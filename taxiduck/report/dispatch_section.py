@@ -15,9 +15,9 @@ _SETTING = (
 )
 _LABEL = """concat_ws(
                 ', ', policy, model, 'corrected: ' || mends,
-                if(count(*) OVER (PARTITION BY policy, model, mends, measure) > 1, 'from run ' || runs[1], NULL)
+                if(count(*) OVER (PARTITION BY policy, model, mends, measure) > 1, 'as in run ' || runs[-1], NULL)
             )"""
-"""Of a row of dispatch_comparison. Its first run tells apart policies that differ only in a setting."""
+"""Of a row of dispatch_comparison. Its last run tells apart policies that differ only in a setting."""
 _MOST_AREA_ROWS = 100_000  # runs times areas, which keeps a large city's report small
 
 

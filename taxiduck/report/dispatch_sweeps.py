@@ -55,13 +55,19 @@ def add_sweeps(section: Section, runs: list[Record], run: Record) -> None:
     )
     prices = literal([run["cost_per_km"] or 0.0, run["cost_per_hour"] or 0.0])
     same_costs = f"[coalesce(cost_per_km, 0), coalesce(cost_per_hour, 0)] = {prices}"
+    # Settings are shown where they tell one policy's runs apart.
+    varied = "".join(
+        f", {setting}"
+        for setting in ("lookahead", "km_cost")
+        if len({(one["policy"], one[setting]) for one in runs}) > len({one["policy"] for one in runs})
+    )
     money = "" if run["profit"] is None else f", overtime_hours, if({same_costs}, profit, NULL) AS profit"
     section.add(
         "runs",
         f"The runs of {day_in_words(run['day'])}",
         "table",
         f"""
-        SELECT run, {_SERIES} AS policy, fleet, mean_wait_min, p95_wait_min, empty_km_per_taxi,
+        SELECT run, {_SERIES} AS policy{varied}, fleet, mean_wait_min, p95_wait_min, empty_km_per_taxi,
             lost AS riders_lost, 100 * utilisation AS occupied_pct{money}
         FROM {rows} OR run = (
             SELECT max(run) FROM dispatch_runs

@@ -6,7 +6,7 @@ from taxiduck.report.parts import Finding, Record, Result, Section
 from taxiduck.report.wording import counted
 from taxiduck.workspace import Session, literal
 
-_QUESTION = "Where and when does it fail?"
+_QUESTION = "Where and when does the forecast fail?"
 _FEWEST_PICKUPS = 20
 
 
@@ -28,11 +28,11 @@ def failures_section(session: Session, evaluation: Evaluation | None) -> Section
             forecast, actual
         FROM staging.forecast_failures({literal(evaluation.model)}, {evaluation.horizon})
         LEFT JOIN staging.places USING (area)
-        QUALIFY area IS NULL OR row_number() OVER (PARTITION BY area ORDER BY evidence DESC, fault, day, hour) = 1
+        QUALIFY row_number() OVER (PARTITION BY area ORDER BY evidence DESC, fault, day, hour) <= if(area IS NULL, 3, 1)
         ORDER BY evidence DESC, area, day, hour
         """,
-        "The surest first, with one row for an area. Erratic means wide misses from slot to slot, even if the total "
-        "is right. Choose an area to see its series.",
+        "The surest first, with one row for an area and up to three for the city. Erratic means wide misses from slot "
+        "to slot, even if the total is right. Choose an area to see its series.",
         wide=True,
         opens=True,
     )
@@ -69,13 +69,13 @@ def _finding(session: Session, evaluation: Evaluation, failures: Result) -> Find
         text = "No area, day or hour was missed by more than chance allows."
         caveat += " A small fault in a quiet area can hide in that noise."
         return Finding("failure", _QUESTION, text, "Nowhere", "beyond chance", caveat, results=(failures,))
-    records = failures.records
-    if areas := sum(record["area"] is not None for record in records):
+    areas = [record for record in failures.records if record["area"] is not None]
+    city = [record for record in failures.records if record["area"] is None]
+    figure, unit = "Citywide", "on some days or hours, but in no single area"
+    if areas:
         scored = session.value(f"SELECT count(*) FROM scores_by_area WHERE {evaluation.own} AND n > 0")
-        figure, unit = f"{areas:,} of {scored:,}", "areas had a miss beyond chance"
-    else:
-        figure, unit = f"{len(records):,}", "of the city's days and hours missed beyond chance"
-    text = " ".join(map(_in_words, records[:2]))
+        figure, unit = f"{len(areas):,} of {scored:,}", "areas had a miss beyond chance"
+    text = " ".join(map(_in_words, [*areas[:1], *city, *areas[1:]][:2]))
     return Finding("failure", _QUESTION, text, figure, unit, caveat, results=(failures,))
 
 

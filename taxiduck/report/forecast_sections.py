@@ -77,7 +77,7 @@ def forecast_section(session: Session, evaluation: Evaluation | None) -> Section
             period="day",
             model=evaluation.model,
         )
-    if session.manifest.tables.get("forecasts"):
+    if session.value("SELECT (SELECT min(slot) FROM forecasts) <= max(slot) FROM slots"):
         section.add(
             "issued",
             "Forecasts that were issued, against what then happened",
@@ -111,7 +111,7 @@ def _accuracy(session: Session, evaluation: Evaluation | None) -> Finding:
     rmse, skill, low, high, perfect = result.rows[0]
     period = days_in_words(evaluation.first_slot, evaluation.last_slot)
     if evaluation.model == HISTORICAL_AVERAGE or skill is None:
-        text = f"On {period}, {evaluation.model} was off by {readable(rmse)} pickups in an area and slot (RMSE)."
+        text = f"For {period}, {evaluation.model} was off by {readable(rmse)} pickups in an area and slot (RMSE)."
         return Finding("accuracy", question, f"{text} No model is set against it.", command=_TRAIN, results=(result,))
     ahead = format_duration(evaluation.horizon * session.layout.step)
     text = f"That is {evaluation.model}, forecasting {ahead} ahead for {period}, by RMSE."

@@ -22,7 +22,7 @@ def cell(column: str, value: Any) -> str:
         return day_in_words(value)
     if column.endswith("_pct"):
         text = f"{value:,.1f}"
-    elif abs(value) >= 100:
+    elif abs(value) >= 100 or value == 0:
         text = f"{value:,.0f}"
     else:
         text = f"{value:.2f}" if column in _SIGNED else readable(value)

@@ -37,6 +37,12 @@ def test_the_report_shows_the_views_figures_and_its_controls_work(town, report, 
     assert "<i>trees" in page.text_content("#by-hour .legend")
     waits = column(town, "SELECT mean_wait_min FROM dispatch_runs WHERE policy = 'nearest' ORDER BY fleet")
     assert traces(page, "#wait-fleet .plot")["nearest"] == pytest.approx(waits)
+    *_, fares = column(town, "SELECT revenue FROM dispatch_runs WHERE fleet = 12 ORDER BY run")
+    assert f"\t{fares:,.0f}\t" in page.locator("#riders-and-money tr", has_text="lookahead").inner_text()
+    page.select_option("#comparison select", "Mean wait, in minutes")
+    *rules, own = column(town, "SELECT mean_wait_min FROM dispatch_runs WHERE fleet = 12 ORDER BY run")
+    drawn = page.locator("#comparison .plot").evaluate("plot => plot.data.find(one => /^lookahead/.test(one.name)).x")
+    assert drawn == [pytest.approx(own - min(rules))]
     assert "taxiduck study factors" in page.inner_text("#studies") and traces(page, "#study-steps .plot")
     assert "destination-average" in page.inner_text("#destinations")
     right = column(town, "SELECT right_levels FROM predictability_deciles WHERE predictor = 'lzw' ORDER BY decile")

@@ -70,6 +70,8 @@ const TRACES = {
   line: (panel, looks) =>
     splitSeries(panel, looks).map(({ x, y, name, color, dash, symbol }) => {
       if (panel.breaks) [x, y] = withBreaks(x, y);
+      // The last hour needs an end, or its step has no width.
+      if (panel.steps) [x, y] = [[...x, x.at(-1).replace(/00$/, "59")], [...y, y.at(-1)]];
       const mode = x.length > 31 || panel.steps ? "lines" : "lines+markers";
       return { x, y, name, mode, line: { color, dash, width: 2, shape: panel.steps ? "hv" : "linear" }, marker: { symbol, size: 6 } };
     }),
