@@ -15,6 +15,7 @@ from taxiduck.ingest.checks.clock import check_clock_of_short_files
 from taxiduck.ingest.configuration import create_default_workspace, follow_settings, make_layout
 from taxiduck.ingest.coverage.gaps import new_gaps, undeclared_gaps, warn_of_gaps
 from taxiduck.ingest.feeds.bundles import Feed
+from taxiduck.ingest.feeds.inbox import ingest_unless_served
 from taxiduck.ingest.fileless import Fileless
 from taxiduck.ingest.kept_warnings import WarningLog, keep_warnings
 from taxiduck.ingest.layouts import shapes
@@ -150,6 +151,7 @@ def _writing(store: Store, files: list[Input], options: dict[str, Any]) -> Abstr
         require_tlc_zone_files(store, files, options)
         create_default_workspace(store)
     follow_settings(store, strict=True)
+    ingest_unless_served(store)
     return store.write()
 
 

@@ -118,6 +118,12 @@ WHERE {held} AND feed_digest IN (
     )
 )
 """
+# All received trips are as one file, of which only some hours can matter.
+_IF_RECEIVED_NEAR = """(
+    feed_receipts IS NULL OR pickup_at BETWEEN
+        (SELECT min(pickup_at) - INTERVAL 4 HOURS FROM {own} AND staging.is_time(pickup_at))
+        AND (SELECT max(pickup_at) + INTERVAL 4 HOURS FROM {own} AND staging.is_time(pickup_at))
+)"""
 _MINUTES = """[
     epoch_us(pickup_at) // 60000000,
     coalesce(epoch_us(requested_at), epoch_us(pickup_at) - try_cast(wait_seconds * 1e6 AS BIGINT)) // 60000000
@@ -257,7 +263,7 @@ def _sent_before(session: Session, staged: FeedFile, among: str) -> dict[int, in
     [(first_day, last_day)] = session.rows(f"SELECT min(feed_day) - {DAY}, max(feed_day) + {DAY} FROM {own}")
     is_held = f"feed_day BETWEEN {first_day} AND {last_day} AND {among}"
     by_id = pairs_by_id(session, staged.path, is_held) if "trip_id" in staged.columns else {}
-    nearby = _HELD_NEARBY.format(file=file, minutes=_MINUTES, held=is_held)
+    nearby = _HELD_NEARBY.format(file=file, minutes=_MINUTES, held=f"{is_held} AND {_IF_RECEIVED_NEAR.format(own=own)}")
     if not (held := [Trip(*row) for row in session.rows(_TRIPS.format(rows=nearby))]):
         return by_id
     matches = match_trips(held, [Trip(*row) for row in session.rows(_TRIPS.format(rows=own))], by_id)

@@ -23,6 +23,7 @@ from taxiduck.workspace import Manifest, Session, Store, literal
 log = logging.getLogger(__name__)
 
 _LONGEST_OPTION = 64
+_MOST_STARTS_OF_A_TRIP = 3  # its request, its ride and a correction
 
 
 def write_to_inbox(store: Store, trips: Sequence[Mapping[str, object]], given: dict[str, str | None]) -> str:
@@ -88,13 +89,27 @@ def _default_service(manifest: Manifest, services: set[str], reading: Reading) -
     raise UsageError(f"service: this workspace has several, so name one of {', '.join(sorted(services))}.")
 
 
+def _check_ids(records: Records, reading: Reading, trip_ids: list[str | None], pickups: list[str]) -> None:
+    """The trips that share a placeholder, such as 0, would all correct one another."""
+    taxis = records.values(reading.columns["taxi"]) if "taxi" in reading.columns else [""] * len(pickups)
+    starts: dict[tuple[str, str, str], set[str]] = {}
+    for position, (id_, pickup, taxi) in enumerate(zip(trip_ids, pickups, taxis, strict=True)):
+        if id_:
+            (own := starts.setdefault((id_, pickup[:10], taxi), set())).add(pickup)
+            if len(own) > _MOST_STARTS_OF_A_TRIP:
+                cure = "Give each trip an id of its own, or leave the field out."
+                raise records.refusal(position, reading.columns["trip_id"], cure, "is the id of several other trips")
+
+
 def _rows(session: Session, records: Records, reading: Reading, columns: frozenset[str]) -> list[str]:
     """As JSON, each with its id and its digest."""
     ids = records.values(reading.columns["trip_id"]) if "trip_id" in reading.columns else [""] * len(records.cells)
     trip_ids = [id_ if id_ and id_.lower() not in PLACEHOLDERS else None for id_ in ids]
-    km = "km" if "km" in columns else "NULL"
-    read = session.rows(f"SELECT pickup_at::VARCHAR, {km} FROM {ROWS} ORDER BY position")
-    digests = digests_of(records.cells, [(*row, id_) for row, id_ in zip(read, trip_ids, strict=True)])
+    distance = "km" if "km" in columns else "NULL"
+    read = session.rows(f"SELECT pickup_at::VARCHAR, {distance} FROM {ROWS} ORDER BY position")
+    if "trip_id" in reading.columns:
+        _check_ids(records, reading, trip_ids, [pickup for pickup, _ in read])
+    digests = digests_of(records.cells, [(pickup, km, id_) for (pickup, km), id_ in zip(read, trip_ids, strict=True)])
     packed = ", ".join(f"{name} := {name}" for name in sorted(columns))
     query = f"SELECT to_json(struct_pack({packed})) FROM {ROWS} ORDER BY position"
     return [

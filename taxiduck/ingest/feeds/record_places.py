@@ -15,10 +15,11 @@ log = logging.getLogger(__name__)
 
 _ENDS = ("pickup", "dropoff")
 _POINTS = [f"{end}_{part}" for end in _ENDS for part in ("lat", "lon")]
+_POINT_CURE = "Send 0 for a point that is not known."
 _IS_POINT = "({0}_lat * {0}_lon <> 0 AND greatest(abs({0}_lat), abs({0}_lon)) > 0.5)"
 
 
-def is_by_point(columns: Collection[str], scheme: AreaScheme) -> bool:
+def _is_by_point(columns: Collection[str], scheme: AreaScheme) -> bool:
     """Whether a bundle with these columns takes its areas from coordinates."""
     return "pickup_lat" in columns and (scheme.is_drawn or "pickup_id" not in columns)
 
@@ -28,13 +29,14 @@ def check_places(
 ) -> frozenset[str]:
     """Returns the columns of ROWS to keep. `feed` has the columns of what the service's feed holds."""
     fields = {name for name, sql in reading.fields.items() if sql}
-    for end in _ENDS:
-        if not {f"{end}_lat", f"{end}_lon"} <= fields:
-            fields -= {f"{end}_lat", f"{end}_lon"}
+    # A bundle's columns say what its trips have, so an empty one would turn missing drop-offs into none.
     counts = session.rows(f"SELECT {', '.join(f'count({name})' for name in sorted(fields))} FROM {ROWS}")[0]
-    empty = {name for name, count in zip(sorted(fields), counts, strict=True) if not count}
-    by_point = is_by_point(fields - empty, scheme)
-    ways = {is_by_point(columns, scheme) for columns in feed}
+    fields = {name for name, count in zip(sorted(fields), counts, strict=True) if count}
+    by_point = _is_by_point(fields, scheme) or (scheme.is_drawn and "pickup_id" not in fields)
+    for end in _ENDS:
+        if not {f"{end}_lat", f"{end}_lon"} <= fields and (end == "dropoff" or not by_point):
+            fields -= {f"{end}_lat", f"{end}_lon"}
+    ways = {_is_by_point(columns, scheme) for columns in feed}
     reason = ""
     if ways == {not by_point}:
         by_point, reason = not by_point, " The feed's other trips have their places so, and a feed keeps to one way."
@@ -44,9 +46,6 @@ def check_places(
     else:
         _require_ids(session, records, reading, scheme, fields, reason)
         fields -= set(_POINTS) if scheme.is_drawn else set()
-    # A bundle with this column would not look at drop-offs' ids, or at their coordinates.
-    fields -= empty & {"dropoff_id"}
-    fields -= {"dropoff_lat", "dropoff_lon"} if "dropoff_lat" in empty else set()
     if by_point or scheme.centre:
         _keep_to_the_city(session, reading, scheme, [end for end in _ENDS if f"{end}_lat" in fields])
     return frozenset(fields)
@@ -63,11 +62,11 @@ def _require_points(
     for name in ("pickup_lat", "pickup_lon"):
         if (position := _first(session, f"{name} IS NULL") if name in fields else 0) is not None:
             column = reading.columns.get(name) or reading.columns.get("route", name)
-            raise records.refusal(position, column, f"gives no place. Send pickup_lat and pickup_lon.{reason}")
+            raise records.refusal(position, column, f"Send pickup_lat and pickup_lon.{reason}")
     if not scheme.bins_points and not session.manifest.tables.get("area_shapes"):
         cure = (
-            "this workspace has no shapes of its areas, in which to find coordinates. Send pickup_area, or first "
-            f"{scheme.shapes_advice}."
+            "This workspace has no shapes of its areas in which to find coordinates. Send pickup_area, or add the "
+            f"shapes: {scheme.shapes_advice}."
         )
         raise records.refusal(0, "pickup_area", cure)
 
@@ -76,60 +75,58 @@ def _require_ids(
     session: Session, records: Records, reading: Reading, scheme: AreaScheme, fields: set[str], reason: str
 ) -> None:
     column, is_unread = reading.columns.get("pickup_area", "pickup_area"), "pickup_id IS NULL"
-    cure = f"names no area. Send the area's id.{reason}"
+    cure = f"Send the area's id.{reason}"
     if scheme.has_tlc_ids:
         is_unread = r"NOT coalesce(regexp_full_match(pickup_id, '-?\d+'), false)"
-        cure = f"names no zone. Send the number of TLC's zone, or 264 if it is not known.{reason}"
+        cure = f"Send the number of TLC's zone, or 264 if it is not known.{reason}"
     elif scheme.is_drawn:
         is_unread = f"({scheme.code(Place('pickup_id'))}) IS NULL"
         # Bare numbers may well be some other areas'.
         is_stated = column == "pickup_area" and not scheme.bins_points
         if not is_stated and not session.value("SELECT bool_and(is_tlc_zone) FROM stored.area_shapes"):
             is_unread += " OR try_cast(pickup_id AS INTEGER) IS NOT NULL"
-        cure = f"names none of this workspace's areas ({scheme.label}). Send one of their ids as pickup_area" + (
+        cure = f"Send the id of one of this workspace's areas ({scheme.label}) as pickup_area" + (
             f".{reason}" if reason else ", or send pickup_lat and pickup_lon."
         )
     if (position := _first(session, is_unread) if "pickup_id" in fields else 0) is not None:
-        raise records.refusal(position, column, cure)
+        raise records.refusal(position, column, cure, "names no area")
 
 
 def _keep_to_the_city(session: Session, reading: Reading, scheme: AreaScheme, ends: list[str]) -> None:
     """A bundle is refused if most of its points are far away, and a day's first may be one bad fix. So those go."""
     if not ends:
         return
-    cities, end = _cities(session, scheme), ends[0]
+    city, end = _city(session, scheme), ends[0]
     [(position, lat, lon)] = session.rows(f"""
         SELECT min(position), quantile_disc({end}_lat, 0.5), quantile_disc({end}_lon, 0.5)
         FROM {ROWS} WHERE {_IS_POINT.format(end)}
     """)
     if position is not None and end == "pickup":
         try:
-            for city in cities or [None]:
-                check_position(Point(lat, lon), city, session.layout.timezone)
+            check_position(Point(lat, lon), city, session.layout.timezone)
         except TaxiduckError as error:
-            outside = " OR ".join(f"NOT {city.holds_sql(_place(end))}" for city in cities) or "true"
-            position = _first(session, f"{_IS_POINT.format(end)} AND ({outside})") or position
+            position = _first(session, _is_outside(end, city))
             column = reading.columns.get("pickup_lat") or reading.columns["route"]
-            raise UsageError(f"trips[{position}].{column}: {for_records(str(error))}") from None
-        cities = cities or [Box.around(Point(lat, lon))]
+            raise UsageError(f"trips[{position}].{column}: {for_records(str(error))} {_POINT_CURE}") from None
+        city = city or Box.around(Point(lat, lon))
     for end in ends:
-        inside = " AND ".join(city.holds_sql(_place(end)) for city in cities) or "false"
         [(far,)] = session.execute(
-            f"UPDATE {ROWS} SET {end}_lat = NULL, {end}_lon = NULL WHERE {_IS_POINT.format(end)} AND NOT ({inside})"
+            f"UPDATE {ROWS} SET {end}_lat = NULL, {end}_lon = NULL WHERE {_is_outside(end, city)}"
         ).fetchall()
         if far:
-            log.warning("trips: %d %ss are over %d km from the city, so their points are left out.", far, end, CITY_KM)
+            log.warning("trips: %s points over %d km from the city are left out, of %d trips.", end, CITY_KM, far)
 
 
-def _place(end: str) -> Place:
-    return Place(None, f"{end}_lat", f"{end}_lon")
+def _is_outside(end: str, city: Box | None) -> str:
+    is_inside = city.holds_sql(Place(None, f"{end}_lat", f"{end}_lon")) if city else "false"
+    return f"{_IS_POINT.format(end)} AND NOT {is_inside}"
 
 
-def _cities(session: Session, scheme: AreaScheme) -> list[Box]:
-    """Each is within a box to which ingest holds a bundle. A workspace of cells has none before its first points."""
+def _city(session: Session, scheme: AreaScheme) -> Box | None:
+    """No wider than the box to which ingest holds a bundle. A workspace of cells has none before its first points."""
     if scheme.centre:
-        return [Box.around(Point(*scheme.centre))]
+        return Box.around(Point(*scheme.centre))
     if scheme.bins_points:
-        return [Box.around(Point(*source.city)) for source in session.manifest.sources if source.city][:1]
+        return next((Box.around(Point(*source.city)) for source in session.manifest.sources if source.city), None)
     [edges] = session.rows("SELECT min(lon), min(lat), max(lon), max(lat) FROM stored.area_shapes")
-    return [Box(*edges).widened()]
+    return Box(*edges).widened()

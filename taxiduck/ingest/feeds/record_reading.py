@@ -54,7 +54,6 @@ _TIME_CURE = "Write times like 2024-03-14 08:30:00, or 2024-03-14T08:30:00-04:00
 _AHEAD_TO_WARN, _AHEAD_TO_REFUSE = timedelta(hours=1), timedelta(days=1)
 # Not those that tell trips from measurements and GPS points, since the caller has said that these are trips.
 _CHECKS = [
-    statuses.requests_as_rides,
     statuses.rows_without_a_ride,
     rides.ends_before_start,
     rides.times_on_two_clocks,
@@ -62,7 +61,6 @@ _CHECKS = [
     rides.distance_unit,
     places.dropoff_points,
     places.dropoff_ids,
-    places.rounded_ids,
     places.foreign_ids,
 ]
 _FEWEST_TO_CHECK = 10
@@ -136,7 +134,7 @@ def refusing(table: Table, records: Records) -> Iterator[None]:
 
 def _lack_of_fields(table: Table, records: Records) -> UsageError:
     columns = trips.columns_of(table)
-    cure = "a trip needs pickup_at, and either pickup_area or pickup_lat and pickup_lon."
+    cure = "A trip needs pickup_at, and either pickup_area or pickup_lat and pickup_lon."
     if not (columns.find("pickup_at") or columns.find("requested_at")):
         return records.refusal(0, "pickup_at", cure)
     missing = "pickup_lon" if columns.find("pickup_lat") else "pickup_lat" if columns.find("pickup_lon") else None
@@ -151,8 +149,8 @@ def _check_statuses(table: Table, records: Records) -> None:
     values = records.values(column)
     for value in dict.fromkeys(values):
         if _is_given(value) and not is_known_status(value):
-            cure = 'does not say whether it was a ride. Write "completed", "cancelled" or "no car".'
-            raise records.refusal(values.index(value), column, cure)
+            cure = 'Write "completed", "cancelled" or "no car".'
+            raise records.refusal(values.index(value), column, cure, "does not say whether it was a ride")
 
 
 def _check_names(table: Table, records: Records, reading: Reading, scheme: AreaScheme) -> None:
@@ -169,7 +167,7 @@ def _check_names(table: Table, records: Records, reading: Reading, scheme: AreaS
             for position, (own, value) in enumerate(zip(values, records.values(other), strict=True)):
                 # An unserved request has no pickup, whatever its field `date` says.
                 if _is_given(value) and not own and (field not in _TIMES or has_time_of_day([value])):
-                    raise records.refusal(position, other, f"is not read, since {column} is. Use one name in a call.")
+                    raise records.refusal(position, other, "Use one name in a call.", f"is not read, since {column} is")
 
 
 def _check_numbers(table: Table, records: Records, reading: Reading) -> None:
@@ -184,7 +182,7 @@ def _check_numbers(table: Table, records: Records, reading: Reading) -> None:
         bad = {text for (text,) in table.session.rows(query)} | set(filter(_EITHER_MARK.fullmatch, odd))
         if bad:
             position = next(position for position, value in enumerate(values) if value in bad)
-            cure = "cannot be read as a trip's number. Write it like 12.5, with no thousands mark, or leave it out."
+            cure = "Write a number such as 12.5, under a billion and with no thousands mark, or leave it out."
             raise records.refusal(position, column, cure)
 
 
@@ -201,39 +199,40 @@ def _check_times(table: Table, records: Records, reading: Reading) -> None:
         FROM {ROWS}
     """)
     if unlikely is not None:
-        raise records.refusal(unlikely, start, f"cannot be read as a trip's time. {_TIME_CURE}")
+        raise records.refusal(unlikely, start, _TIME_CURE, "cannot be read as a trip's time")
     for field, positions in zip(times, unread, strict=True):
         values = records.values(column) if (column := reading.columns.get(field)) else []
         for position in sorted(positions or ()) if values else ():
             if _is_given(values[position]):
-                raise records.refusal(position, str(column), f"cannot be read as a time. {_TIME_CURE}")
+                raise records.refusal(position, str(column), _TIME_CURE)
         # One unit is taken for all numbers, so seconds among milliseconds would be in 1970.
         numbers = [
             (position, len(value.partition(".")[0])) for position, value in enumerate(values) if _is_epoch(value)
         ]
         if odd := [position for position, digits in numbers if abs(digits - numbers[0][1]) > 1]:
-            raise records.refusal(odd[0], str(column), f"has another unit than the times before it. {_TIME_CURE}")
+            raise records.refusal(odd[0], str(column), _TIME_CURE, "has another unit than the times before it")
     if "pickup_hour" not in reading.columns and session.layout.step < timedelta(days=1):
         for position, value in enumerate(records.values(start)):
             if value and ":" not in value and not has_time_of_day([value]):
-                raise records.refusal(position, start, f"has no time of day. {_TIME_CURE}")
+                raise records.refusal(position, start, _TIME_CURE, "has no time of day")
+    is_future = f"is in the future, since it is now {now} in {table.timezone}"
     if far_ahead is not None:
-        cure = f"is in the future: it is now {now} in {table.timezone}. Check the clock that logged it."
-        raise records.refusal(far_ahead, start, cure)
+        raise records.refusal(far_ahead, start, "Check the clock that logged it.", is_future)
     if ahead is not None:
-        cure = f"is later than now, {now} in {table.timezone}. If it is in another zone, give timezone or its offset."
-        log.warning("%s", records.refusal(ahead, start, cure))
+        log.warning("%s", records.refusal(ahead, start, "If it is in another zone, give its offset.", is_future))
     for field in times[1:]:  # as the rules would, but before any sum can overflow
         session.execute(f"UPDATE {ROWS} SET {field} = NULL WHERE NOT staging.is_time({field})")
 
 
 def _check_values(table: Table, records: Records, reading: Reading, scheme: AreaScheme) -> None:
-    """Few of the checks can say anything of a few trips, and none doubts a publisher's layout much."""
-    checks = _CHECKS if len(records.cells) >= _FEWEST_TO_CHECK else []
-    if any(map(is_count_name, unread_columns(table, reading))):
-        checks = [row_kind.counts_as_trips, *checks]
-    if not checks and (scheme.takes_any_id or (unread_columns(table, reading) and not reading.publisher)):
-        checks = [statuses.requests_as_rides, places.rounded_ids]
+    """Most of the checks need more than a few trips, and a small call should be cheap."""
+    unread = unread_columns(table, reading)
+    checks = [
+        *[row_kind.counts_as_trips] * any(map(is_count_name, unread)),
+        *[statuses.requests_as_rides] * bool(unread and not reading.publisher),
+        *[places.rounded_ids] * scheme.takes_any_id,
+        *_CHECKS * (len(records.cells) >= _FEWEST_TO_CHECK),
+    ]
     if checks:
         with samples(table, reading, scheme) as (sample, *_):
             reading.warnings += filter(None, (check(sample) for check in checks))

@@ -34,17 +34,18 @@ class Records:
         name = plain_name(column)
         return [cells.get(name, "") for cells in self.cells]
 
-    def refusal(self, position: int, column: str, cause: str) -> UsageError:
-        """`cause` follows the value, or else the words that there is none."""
+    def refusal(self, position: int, column: str, cure: str, cause: str = "cannot be read") -> UsageError:
+        """`cause` follows the value, if the trip has one."""
         value = self.cells[position].get(plain_name(column))
-        return UsageError(f"trips[{position}].{column}: {repr(value[:60]) if value else 'it is missing, and'} {cause}")
+        fault = f"{value[:60]!r} {cause}" if value else "it is missing"
+        return UsageError(f"trips[{position}].{column}: {fault}. {cure}")
 
     def check_lengths(self, columns: Sequence[str]) -> None:
         """Of those that are read, since the table has only the start of a long value."""
         for column in columns:
             for position, value in enumerate(self.values(column) if plain_name(column) not in _ROUTES else ()):
                 if len(value) > _LONGEST_VALUE:
-                    raise self.refusal(position, column, f"is too long. Keep it within {_LONGEST_VALUE} characters.")
+                    raise self.refusal(position, column, f"Keep it within {_LONGEST_VALUE} characters.", "is too long")
 
 
 def as_records(trips: object) -> list[Any]:

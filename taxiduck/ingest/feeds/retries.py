@@ -27,7 +27,7 @@ WHERE rowid NOT IN (SELECT min(rowid) FROM feed_incoming GROUP BY feed_receipts)
 _SHARED_IDS = """
 SELECT
     trip_id || ((total < 0) IS true), is_new, id, epoch(pickup_at),
-    coalesce(pickup_id, round(pickup_lat, 3) || ' ' || round(pickup_lon, 3)), if(unserved IS NULL, taxi, NULL),
+    coalesce(pickup_id, round(pickup_lat, 3) || ' ' || round(pickup_lon, 3)), taxi, unserved IS NULL,
     feed_receipts, feed_replaced
 FROM (
     SELECT false AS is_new, rowid AS id, * FROM feed_rows WHERE feed_receipts IS NOT NULL
@@ -51,6 +51,7 @@ class _Row(NamedTuple):
     pickup: float
     origin: str | None
     taxi: str | None
+    is_ride: bool
     receipts: str
     replaced: str | None
 
@@ -78,13 +79,14 @@ def merge_received(session: Session, staged: FeedFile) -> None:
 def _apply_corrections(session: Session) -> None:
     trips: dict[str, list[_Row]] = {}
     corrected: list[_Row] = []
-    reused = 0
+    reused = moved = 0
     for key, *values in session.rows(_SHARED_IDS):
         row, others = _Row(*values), trips.setdefault(key, [])
         near = [other for other in others if abs(other.pickup - row.pickup) < _SAME_PLACE_SECONDS] if row.is_new else []
         if alike := [other for other in near if _is_same_trip(other, row)]:
             corrected.append(earlier := min(alike, key=lambda other: abs(other.pickup - row.pickup)))
             others.remove(earlier)
+            moved += row.is_ride and earlier.is_ride and _starts_elsewhere(earlier, row)
             row = row._replace(receipts=f"{earlier.receipts} {row.receipts}", replaced=earlier.replaced)
         reused += bool(near and not alike)
         others.append(row)
@@ -92,6 +94,12 @@ def _apply_corrections(session: Session) -> None:
         log.warning(
             "%s: %d have the trip_id of another, but another taxi, or another time and place. Both count.",
             RECEIVED, reused,
+        )  # fmt: skip
+    if moved:
+        log.warning(
+            "%s: %d replace a ride with the same trip_id that had quite another start. If they are other rides, send "
+            "both again with ids of their own.",
+            RECEIVED, moved,
         )  # fmt: skip
     if not corrected:
         return
@@ -106,4 +114,8 @@ def _apply_corrections(session: Session) -> None:
 def _is_same_trip(one: _Row, other: _Row) -> bool:
     """Of two with one id. Two taxis can be sent for one booking, and a program that restarts may reuse its ids."""
     starts_alike = abs(one.pickup - other.pickup) <= _SAME_START_SECONDS or one.origin == other.origin
-    return starts_alike and (one.taxi == other.taxi or not (one.taxi and other.taxi))
+    return starts_alike and (one.taxi == other.taxi or not (one.taxi and other.taxi and one.is_ride and other.is_ride))
+
+
+def _starts_elsewhere(one: _Row, other: _Row) -> bool:
+    return abs(one.pickup - other.pickup) > (_SAME_START_SECONDS if one.origin == other.origin else 60)
