@@ -48,6 +48,7 @@ bench: $(INSTALLED) .venv/ridepy/.installed
 	$(BIN)/python -m benchmarks.large_city.predictability
 	$(BIN)/python -m benchmarks.dispatch.speed "$(DATA)"
 	$(BIN)/python -m benchmarks.planning "$(DATA)"
+	$(BIN)/python -m benchmarks.live "$(DATA)" advice tablets memory
 
 # RidePy is compiled against Boost, which Debian has as libboost-graph-dev.
 .venv/ridepy/.installed: | $(INSTALLED)

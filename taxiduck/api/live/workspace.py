@@ -6,6 +6,7 @@ import logging
 import threading
 from collections.abc import Callable, Iterable, Mapping
 from contextlib import ExitStack, suppress
+from functools import partial
 from pathlib import Path
 from typing import Self
 
@@ -39,7 +40,8 @@ class Live:
         self._advice_commits = TokenBucket(1 / COMMIT_SECONDS, COMMIT_BURST)
         self._trip_commits = TokenBucket(1 / COMMIT_SECONDS, COMMIT_BURST)
         self._has_committed, self._is_closing, self._wake = False, False, threading.Event()
-        self._writing = threading.Lock()  # so that a call waits for our own commit, and gives way only to others'
+        self._writing = threading.Lock()
+        self._caller_waits = threading.Lock()
         self._problems: dict[str, str] = {}
 
     def __enter__(self) -> Self:
@@ -86,7 +88,7 @@ class Live:
     ) -> tuple[Receipt, bool]:
         """The trips are on disk when it returns. Also returns whether they are in the views already."""
         receipt = receive(self.store, as_records(trips), service, distance_unit, timezone)
-        return receipt, not receipt.trips or self._ingest()
+        return receipt, not receipt.trips or self._ingest_for_caller()
 
     def problems(self) -> list[str]:
         """What the background work last failed at, and has not done since."""
@@ -110,33 +112,43 @@ class Live:
             self._adviser.prepare()
 
     def _commit_what_waits(self) -> None:
-        if not self._adviser.latest.is_stored:
-            self._commit("Storing the advice", self._advice_commits, self._adviser.latest.store)
-        if has_received(self.store):
+        with self._writing:
+            if not self._adviser.latest.is_stored:
+                self._commit("Storing the advice", self._advice_commits, self._adviser.latest.store)
             self._ingest()
-        if self._has_committed:
-            self._has_committed = False
-            self._attempt("Updating the catalog", Store(self.store.root, is_server=True).update_catalog)
+            if self._has_committed:
+                self._has_committed = False
+                self._attempt("Updating the catalog", Store(self.store.root, is_server=True).update_catalog)
+
+    def _ingest_for_caller(self) -> bool:
+        """One caller at a time waits for the views, and only if a commit is due. A stream of calls is not held up."""
+        if not (self._trip_commits.has_token() and self._caller_waits.acquire(blocking=False)):
+            return False
+        try:
+            with self._writing:
+                return self._ingest()
+        finally:
+            self._caller_waits.release()
 
     def _ingest(self) -> bool:
-        return self._commit("Ingesting the trips", self._trip_commits, lambda: ingest_received(self.store, 0))
+        ingest = partial(ingest_received, self.store, wait_seconds=0)
+        return not has_received(self.store) or self._commit("Ingesting the trips", self._trip_commits, ingest)
 
     def _commit(self, what: str, pace: TokenBucket, work: Callable[[], object]) -> bool:
         """Returns whether it was done. If not, it is tried again later."""
-        if not (pace.take() or self._is_closing):
+        if not (pace.has_token() or self._is_closing):
             return False
         try:
             is_done = self._attempt(what, work)
         except LockedError:
-            pace.give_back()
             return False
+        pace.take()
         self._has_committed |= is_done
         return is_done
 
     def _attempt(self, what: str, work: Callable[[], object]) -> bool:
         try:
-            with self._writing:
-                work()
+            work()
         except LockedError:
             raise
         except Exception as error:  # whatever it is, the fleet's calls must go on being answered

@@ -8,19 +8,19 @@ import polars as pl
 
 from taxiduck.dispatch.live.advice import PICKUP, REBALANCE, STAY
 from taxiduck.dispatch.live.conditions import Conditions
-from taxiduck.dispatch.live.estimates import Estimates
+from taxiduck.dispatch.live.estimates import Estimator
 from taxiduck.dispatch.live.moves import LiveCity
 from taxiduck.dispatch.live.standing import EARLIER, with_standing_advice
 from taxiduck.dispatch.policies.base import Variant
-from taxiduck.dispatch.state import NEVER
+from taxiduck.dispatch.state import MINUTE, NEVER
 
 log = logging.getLogger(__name__)
 
-LEAST_GAIN_MINUTES = 1.0
+# A move must bring the next fare nearer by so many minutes, and by this share of its drive.
+LEAST_GAIN_MINUTES, LEAST_GAIN_SHARE = 2.0, 0.5
 
 _RIDERS = {"request": pl.String, "area": pl.Int64, "at": pl.Int64}
 _ADVICE = pl.col("advice")
-_IS_NEW = pl.col("is_new")
 
 
 def decide(
@@ -29,7 +29,7 @@ def decide(
     city: LiveCity,
     patience: timedelta | None,
 ) -> tuple[pl.DataFrame, pl.DataFrame]:
-    """The city's taxis are from `with_standing_advice`. Returns them as `Estimates.of` does, with the best areas."""
+    """The city's taxis are from `with_standing_advice`. Returns them with `go` and `stay`, and the best areas."""
     now, travel = city.now, city.travel
     # The engine gives a rider to the first taxi of an area, which should be the one that has waited longest.
     taxis = city.taxis.sort(_ADVICE.eq_missing(REBALANCE), "free_at", maintain_order=True).with_columns(is_new=False)
@@ -62,19 +62,8 @@ def decide(
         ),
     ).with_columns(_ADVICE.fill_null(STAY))
 
-    estimates = Estimates(conditions, now, city.riders.join(taxis, on="request", how="anti")["area"].to_numpy())
-    # A taxi that stays after all changes the others' waits a little, so from then on a move need only not lose.
-    least_gain = LEAST_GAIN_MINUTES
-    while True:
-        estimated, best_areas = estimates.of(taxis)
-        gains_little = _IS_NEW & is_on_its_way & (pl.col("stay") - pl.col("go") < least_gain)
-        if not (stays := estimated.select(gains_little).to_series()).any():
-            return estimated, best_areas
-        least_gain = min(least_gain, 0)
-        taxis = taxis.with_columns(
-            pl.when(~stays).then(pl.col("destination", "due_at")),
-            advice=pl.when(stays).then(pl.lit(STAY)).otherwise(_ADVICE),
-        )
+    unserved = city.riders.join(taxis, on="request", how="anti")["area"].to_numpy()
+    return _without_poor_moves(taxis, Estimator(conditions, now, unserved))
 
 
 def rehearse(conditions: Conditions, variant: Variant, now: int) -> None:
@@ -82,6 +71,24 @@ def rehearse(conditions: Conditions, variant: Variant, now: int) -> None:
     taxi, riders = pl.DataFrame({"taxi": "", "area": 0, "free_at": now, "until": NEVER}), pl.DataFrame(schema=_RIDERS)
     taxi = with_standing_advice(taxi, riders, pl.DataFrame(schema=EARLIER), 0, now, conditions.travel)
     decide(conditions, variant, LiveCity(now, taxi, riders, conditions.travel), None)
+
+
+def _without_poor_moves(taxis: pl.DataFrame, estimator: Estimator) -> tuple[pl.DataFrame, pl.DataFrame]:
+    """A new move that gains its driver too little is not made."""
+    is_new_move = pl.col("is_new") & (_ADVICE == REBALANCE)
+    least_gain = pl.max_horizontal(LEAST_GAIN_MINUTES, LEAST_GAIN_SHARE * pl.col("seconds") / MINUTE)
+    # Each driver who stays lengthens the queue for the next, so an area's moves are weighed from the slowest on.
+    slower = (pl.when(is_new_move).then("go").rank("ordinal", descending=True).over("area") - 1).fill_null(0)
+    while True:
+        estimates = estimator.estimate(taxis)
+        is_poor = is_new_move & (estimates.stay(slower.cast(pl.Int64)) - pl.col("go") < least_gain)
+        if not (stays := estimates.taxis.select(is_poor).to_series()).any():
+            return estimates.taxis.with_columns(stay=estimates.stay()), estimates.best_areas
+        taxis = taxis.with_columns(
+            pl.when(~stays).then(pl.col("destination", "due_at")),
+            advice=pl.when(stays).then(pl.lit(STAY)).otherwise(_ADVICE),
+        )
+        least_gain = pl.lit(0.05)  # the others' waits have changed a little, and from now on a move need only gain
 
 
 def _from_back_of_queue(moves: pl.DataFrame, taxis: pl.DataFrame) -> pl.DataFrame:

@@ -16,6 +16,7 @@ from taxiduck.dispatch.travel import Travel
 from taxiduck.models.compiled import compiled
 
 NEAREST_AREAS = 40
+REACH_MINUTES = 10.0
 FEWEST_SIMULATIONS, MOST_SIMULATIONS = 6, 100
 _BUDGET = 60_000  # riders in all the simulations together
 _CELLS_PER_RIDER = 100  # so many areas and minutes cost about as much as one rider
@@ -23,19 +24,20 @@ _CELLS_PER_RIDER = 100  # so many areas and minutes cost about as much as one ri
 
 @dataclass(frozen=True)
 class Nearby:
-    """For each area, itself and then the others from which a taxi comes soonest."""
+    """For each area, itself and then the others from which a taxi comes soonest. Beyond reach, it takes for ever."""
 
     areas: Ints
     minutes: Floats
 
     @classmethod
-    def at(cls, travel: Travel, now: int) -> "Nearby":
+    def at(cls, travel: Travel, now: int, reach_minutes: float = REACH_MINUTES) -> "Nearby":
         km, everywhere = travel.empty_km.T.copy(), np.arange(travel.areas)
         np.fill_diagonal(km, -1)
         count = min(NEAREST_AREAS, travel.areas)
         areas = np.argpartition(km, count - 1, axis=1)[:, :count]
         areas = np.take_along_axis(areas, np.lexsort((areas, np.take_along_axis(km, areas, axis=1))), axis=1)
-        return cls(areas, travel.empty_seconds(areas, everywhere[:, None], now) / MINUTE)
+        minutes = travel.empty_seconds(areas, everywhere[:, None], now) / MINUTE
+        return cls(areas, np.where((minutes <= reach_minutes) | (areas == everywhere[:, None]), minutes, np.inf))
 
 
 class FareTimes:
@@ -109,6 +111,8 @@ def _simulate(
                 ride = first + np.searchsorted(shares[first + 1 : last], share, side="right")
                 for rank in range(near_area.shape[1]):
                     area, boards = near_area[origin, rank], minute + 1 + near_minutes[origin, rank]
+                    if boards == np.inf:
+                        break
                     called[count], boards_at[count] = area, boards
                     calls[area] += 1
                     count += 1

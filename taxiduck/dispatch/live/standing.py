@@ -58,7 +58,7 @@ def with_standing_advice(
         .then(pl.lit(BUSY))
         .when((advice == PICKUP) & keeps_up & waits & is_soon_enough)
         .then(pl.lit(PICKUP))
-        .when(has_arrived)
+        .when(has_arrived & is_same_taxi)
         .then(pl.lit(STAY))
         .when((advice == REBALANCE) & keeps_up)
         .then(pl.lit(REBALANCE))
