@@ -3,7 +3,6 @@
 from collections.abc import Iterator
 from datetime import timedelta
 from pathlib import Path
-from unittest.mock import patch
 
 import numpy as np
 import polars as pl
@@ -18,8 +17,10 @@ from taxiduck.dispatch.options import Options
 DAYS = {"Green": (1, 3, 5), "Manhattan": (1,), "Chicago": (1,)}  # of the week, from Monday. Green has few rides a day
 
 
-def _replays(case: Case, data: Path, remembers: bool, has_trials: bool) -> Iterator[Outcome]:
-    options = Options(models=(case.model,), time_limit=TIME_LIMIT_SECONDS)
+def _replays(case: Case, data: Path, remembers: bool, has_trials: bool, must_pay: bool = True) -> Iterator[Outcome]:
+    options = Options(
+        models=(case.model,), time_limit=TIME_LIMIT_SECONDS, fleet_settings={"only_moves_that_pay": must_pay}
+    )
     for day in DAYS[case.name]:
         scenario, simulation = simulation_of(case, data, monday_of(case.day) + timedelta(days=day), "mpc")
         with ingested(case, data).store.session() as session:
@@ -29,7 +30,9 @@ def _replays(case: Case, data: Path, remembers: bool, has_trials: bool) -> Itera
 def estimates(data: Path) -> None:
     rows = []
     for case in HELD_OUT:
-        trials = [trial for outcome in _replays(case, data, True, True) for trial in outcome.trials]
+        trials = [
+            trial for outcome in _replays(case, data, remembers=True, has_trials=True) for trial in outcome.trials
+        ]
         for choice in ("go", "stay"):
             chosen = pl.DataFrame(trials, infer_schema_length=None).filter(choice=choice)
             error, rival = (chosen[column] - chosen["actual"] for column in ("estimate", "own_area"))
@@ -53,10 +56,12 @@ def estimates(data: Path) -> None:
 def steadiness(data: Path) -> None:
     rows = []
     for case in HELD_OUT:
-        with patch.multiple("taxiduck.dispatch.live.deciding", LEAST_GAIN_MINUTES=-np.inf, LEAST_GAIN_SHARE=-np.inf):
-            afresh = list(_replays(case, data, remembers=False, has_trials=False))
-        ours = list(_replays(case, data, remembers=True, has_trials=False))
-        for name, outcomes in (("`mpc` afresh at each call", afresh), ("As advised", ours)):
+        for name, remembers, must_pay in (
+            ("`mpc` afresh at each call", False, False),
+            ("Steady, with every move", True, False),
+            ("Steady, with moves that pay", True, True),
+        ):
+            outcomes = list(_replays(case, data, remembers, has_trials=False, must_pay=must_pay))
             waits = np.concatenate([outcome.waits for outcome in outcomes])
             told = sum(outcome.told for outcome in outcomes)
             rows.append(

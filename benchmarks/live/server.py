@@ -1,4 +1,4 @@
-"""`taxiduck serve` on loopback: the time of advice, a crowd of tablets while trips arrive, and memory over many calls."""
+"""`taxiduck serve` on loopback: the time of advice, many tablets while trips arrive, and memory over many calls."""
 
 import json
 import re

@@ -59,3 +59,4 @@ def demo(context: click.Context, folder: Path | None) -> None:
         click.echo(f"\nThe synthetic workspace is in {folder}. Explore it with `{command_prefix()} status`, or open:")
         click.echo(f"  the report   {folder / 'report.html'}\n  the map      {folder / 'map' / 'index.html'}")
         click.echo(f"  the roster   {folder / ROSTER_FILE}")
+        click.echo(f"`{command_prefix()} serve` gives the advice and both pages over HTTP.")

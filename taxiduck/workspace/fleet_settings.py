@@ -54,6 +54,8 @@ class FleetSettings:
     travel: Annotated[str, Written(Literal["observed", "calibrated", "paper"], "observed, calibrated or paper")] = (
         "observed"
     )
+    only_moves_that_pay: Annotated[bool, Written(bool, "true or false")] = True
+    """Live advice leaves out a move that would gain its driver too little."""
     cost_per_km: Money = None
     cost_per_hour: Money = None
     base_fare: Money = None

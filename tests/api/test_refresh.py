@@ -55,7 +55,7 @@ def test_with_no_saved_model_pretrained_forecasts_from_the_third_day(city):
 
 def test_the_fleet_is_advised_by_pretrained_too(city, monkeypatch):
     asked = []
-    monkeypatch.setattr("taxiduck.dispatch.live.advice.advise", lambda _, options, *rest: asked.extend(options.models))
+    monkeypatch.setattr("taxiduck.dispatch.live.adviser.advise", lambda _, options, *rest: asked.extend(options.models))
     configure(city, 'map = ""\nreport = ""\nfleet = "incoming/fleet.csv"\n')
     (city.path / "incoming" / "fleet.csv").write_text("taxi,area\na,1")
     land(city, 0, 72)

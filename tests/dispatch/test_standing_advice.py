@@ -1,5 +1,6 @@
 """Advice from one call to the next, on zones 1 to 4, which lie 5 minutes apart on a line. Most riders are in zone 1."""
 
+import shutil
 from datetime import timedelta
 
 import numpy as np
@@ -55,16 +56,20 @@ def test_every_move_pays_its_driver_and_every_taxi_is_told_something(ask, live):
 
     assert 0 < len(sent) < len(FAR)
     assert (moves["minutes"] < moves["minutes_to_fare_go"]).all()
-    assert (moves["minutes_to_fare_stay"] - moves["minutes_to_fare_go"] >= 2).all()
+    assert (moves["minutes_to_fare_stay"] - moves["minutes_to_fare_go"] > 0).all()
     expected = {taxi: "rebalance" if taxi in sent else "stay" for taxi in FAR} | {"busy": "busy", "off": "off duty"}
     assert dict(taxis.select("taxi", "advice").rows()) == expected
     assert taxis.filter(pl.col("minutes_to_fare").is_null())["taxi"].to_list() == ["busy", "off"]
 
 
-def test_a_move_that_gains_the_driver_nothing_is_not_advised(ask, monkeypatch):
-    """The plan wants taxis in zone 1, but the last of so many would wait there for hours too."""
-    monkeypatch.setattr("taxiduck.dispatch.live.deciding.LEAST_GAIN_MINUTES", 120)
-    assert ask(0, FAR) == {}
+def test_a_move_that_costs_its_driver_time_is_advised_only_if_the_settings_ask_for_it(town, tmp_path):
+    """A lone taxi in zone 4 is sent for by every rider in town, so it gains nothing by driving towards them first."""
+    copy, alone = taxiduck.open(shutil.copytree(town.path, tmp_path / "copy")), pl.DataFrame({"taxi": "a", "area": "4"})
+    assert copy.dispatch(state=alone, at=AT).is_empty()
+    with (copy.path / "taxiduck.toml").open("a") as settings:
+        settings.write("[fleet]\nonly_moves_that_pay = false\n")
+    [(destination, go, stay)] = copy.dispatch(state=alone, at=AT).select("destination", "^minutes_to_fare.*$").rows()
+    assert destination == "1" and go > stay
 
 
 @pytest.mark.parametrize("seed", range(6))
@@ -107,7 +112,9 @@ def test_a_move_lapses_when_its_driver_falls_ten_minutes_behind_or_the_shift_nea
 
 
 def test_a_rider_comes_before_a_move_and_keeps_their_taxi_unless_another_is_far_sooner(ask):
-    assert ask(0, {"a": "4"}) == {"a": "1"}
+    taxi = next(iter(ask(0, FAR)))
+    assert ask(1, {taxi: "4"}, {"q": "3"}) == {taxi: "q"}
+
     assert ask(1, {"a": "4"}, {"r": "3"}) == {"a": "r"}
     assert ask(2, {"b": "3", "a": "4"}, {"r": "3"})["a"] == "r"  # 2 minutes against 5
 

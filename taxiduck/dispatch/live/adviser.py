@@ -16,7 +16,7 @@ from taxiduck.dispatch.files.rows import FileOrFrame
 from taxiduck.dispatch.live.advice import Advice, stored_files
 from taxiduck.dispatch.live.conditions import Conditions
 from taxiduck.dispatch.live.deciding import rehearse
-from taxiduck.dispatch.live.fleet import advise_fleet
+from taxiduck.dispatch.live.fleet import SETTINGS, advise_fleet
 from taxiduck.dispatch.options import Options
 from taxiduck.dispatch.policies import AS_DRIVEN
 from taxiduck.dispatch.policies.base import Variant
@@ -80,7 +80,7 @@ class Adviser:
             at = self._moment(at)
         self._warn_of_old_files(at, state, requests)
         conditions = self.conditions(at, pl.concat([fleet["area"], riders["area"]]))
-        return advise_fleet(conditions, self.variant, self._settings.patience, at, fleet, riders, earlier, str(state))
+        return advise_fleet(conditions, self.variant, self._settings, at, fleet, riders, earlier, str(state))
 
     def prepare(self, at: datetime | None) -> None:
         """Load what advice for this moment will need."""
@@ -99,7 +99,9 @@ class Adviser:
             occupied = pl.concat([occupied, kept.areas])
         if len(self._places.known) <= _FEW_AREAS:
             occupied = self._places.known
-        self._conditions = Conditions.load(self._session, self._roads, self._options, self.variant, slot, occupied)
+        self._conditions = Conditions.load(
+            self._session, self._roads, self._options, self.variant, slot, occupied, self._settings.patience
+        )
         return self._conditions
 
     @cached_property
@@ -152,7 +154,7 @@ def one_variant(options: Options) -> Variant:
         "--fleet": options.fleets,
         "--target-wait": options.target_wait,
     }
-    for name in options.fleet_settings.keys() - {"travel", "patience"}:
+    for name in options.fleet_settings.keys() - set(SETTINGS):
         for_replays[f"--{name.replace('_', '-')}"] = name
     for_replays[f"--policy {AS_DRIVEN}"] = AS_DRIVEN in options.policies or None
     for option, given in for_replays.items():

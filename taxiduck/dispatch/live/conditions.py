@@ -1,7 +1,7 @@
 """What advice needs to know of a slot: the areas, the roads and the forecast. It is slow to load, so it can be kept."""
 
 from dataclasses import dataclass
-from datetime import datetime
+from datetime import datetime, timedelta
 from functools import cached_property
 
 import polars as pl
@@ -27,10 +27,18 @@ class Conditions:
     outlook: Outlook
     model: str
     version: int | None
+    patience: timedelta | None = None
 
     @classmethod
     def load(
-        cls, session: Session, roads: Roads, options: Options, variant: Variant, slot: datetime, occupied: pl.Series
+        cls,
+        session: Session,
+        roads: Roads,
+        options: Options,
+        variant: Variant,
+        slot: datetime,
+        occupied: pl.Series,
+        patience: timedelta | None,
     ) -> "Conditions":
         for name in options.models:
             check_model(session, name, slot)
@@ -39,7 +47,7 @@ class Conditions:
             scenario = live_scenario(session, roads, slot, occupied)
         reach = max(variant.lookahead or 0, LONGEST_WAIT_MINUTES) + 1
         model, outlook = load_outlook(session, scenario, variant.model, reach, options.destinations, slot)
-        return cls(slot, scenario.areas, scenario.travel, outlook, model, version_of(session, model))
+        return cls(slot, scenario.areas, scenario.travel, outlook, model, version_of(session, model), patience)
 
     def seconds(self, moment: datetime) -> int:
         """On the engine's clock."""
@@ -47,4 +55,4 @@ class Conditions:
 
     @cached_property
     def nearby(self) -> Nearby:
-        return Nearby.at(self.travel, self.seconds(self.slot))
+        return Nearby.at(self.travel, self.seconds(self.slot), self.patience)

@@ -2,22 +2,22 @@
 
 import logging
 from dataclasses import replace
-from datetime import timedelta
 
 import polars as pl
 
 from taxiduck.dispatch.live.advice import PICKUP, REBALANCE, STAY
 from taxiduck.dispatch.live.conditions import Conditions
-from taxiduck.dispatch.live.estimates import Estimator
+from taxiduck.dispatch.live.estimates import Estimates, Estimator
 from taxiduck.dispatch.live.moves import LiveCity
 from taxiduck.dispatch.live.standing import EARLIER, with_standing_advice
 from taxiduck.dispatch.policies.base import Variant
 from taxiduck.dispatch.state import MINUTE, NEVER
+from taxiduck.workspace.fleet_settings import FleetSettings
 
 log = logging.getLogger(__name__)
 
-# A move must bring the next fare nearer by so many minutes, and by this share of its drive.
-LEAST_GAIN_MINUTES, LEAST_GAIN_SHARE = 2.0, 0.5
+# A move must bring the next fare nearer by a minute, and by half a minute more for each minute of a long drive.
+LEAST_GAIN_MINUTES, LONG_DRIVE_MINUTES, GAIN_PER_LONG_MINUTE = 1.0, 15.0, 0.5
 
 _RIDERS = {"request": pl.String, "area": pl.Int64, "at": pl.Int64}
 _ADVICE = pl.col("advice")
@@ -27,7 +27,7 @@ def decide(
     conditions: Conditions,
     variant: Variant,
     city: LiveCity,
-    patience: timedelta | None,
+    settings: FleetSettings,
 ) -> tuple[pl.DataFrame, pl.DataFrame]:
     """The city's taxis are from `with_standing_advice`. Returns them with `go` and `stay`, and the best areas."""
     now, travel = city.now, city.travel
@@ -45,7 +45,9 @@ def decide(
         seen, policy = seen.filter(_ADVICE.ne_missing(PICKUP)), variant.build(travel, conditions.outlook)
         if seen.is_empty():
             return taxis
-        moves = replace(city, taxis=seen, riders=riders).moves(policy, patience, seen["advice"].is_null().to_numpy())
+        moves = replace(city, taxis=seen, riders=riders).moves(
+            policy, settings.patience, seen["advice"].is_null().to_numpy()
+        )
         if policy.fallbacks:
             log.warning("The solve failed or ran out of time, so a safe rule stood in. --time-limit gives it longer.")
         return _with_moves(taxis, _from_back_of_queue(moves, seen), now)
@@ -63,27 +65,29 @@ def decide(
     ).with_columns(_ADVICE.fill_null(STAY))
 
     unserved = city.riders.join(taxis, on="request", how="anti")["area"].to_numpy()
-    return _without_poor_moves(taxis, Estimator(conditions, now, unserved))
+    estimator = Estimator(conditions, now, unserved)
+    estimates = _without_poor_moves(taxis, estimator) if settings.only_moves_that_pay else estimator.estimate(taxis)
+    return estimates.taxis.with_columns(stay=estimates.stay()), estimates.best_areas
 
 
 def rehearse(conditions: Conditions, variant: Variant, now: int) -> None:
     """Decide for one made-up taxi, so that the solver is loaded and the simulation compiled before anybody waits."""
     taxi, riders = pl.DataFrame({"taxi": "", "area": 0, "free_at": now, "until": NEVER}), pl.DataFrame(schema=_RIDERS)
     taxi = with_standing_advice(taxi, riders, pl.DataFrame(schema=EARLIER), 0, now, conditions.travel)
-    decide(conditions, variant, LiveCity(now, taxi, riders, conditions.travel), None)
+    decide(conditions, variant, LiveCity(now, taxi, riders, conditions.travel), FleetSettings())
 
 
-def _without_poor_moves(taxis: pl.DataFrame, estimator: Estimator) -> tuple[pl.DataFrame, pl.DataFrame]:
+def _without_poor_moves(taxis: pl.DataFrame, estimator: Estimator) -> Estimates:
     """A new move that gains its driver too little is not made."""
     is_new_move = pl.col("is_new") & (_ADVICE == REBALANCE)
-    least_gain = pl.max_horizontal(LEAST_GAIN_MINUTES, LEAST_GAIN_SHARE * pl.col("seconds") / MINUTE)
+    least_gain = LEAST_GAIN_MINUTES + GAIN_PER_LONG_MINUTE * (pl.col("seconds") / MINUTE - LONG_DRIVE_MINUTES).clip(0)
     # Each driver who stays lengthens the queue for the next, so an area's moves are weighed from the slowest on.
     slower = (pl.when(is_new_move).then("go").rank("ordinal", descending=True).over("area") - 1).fill_null(0)
     while True:
         estimates = estimator.estimate(taxis)
         is_poor = is_new_move & (estimates.stay(slower.cast(pl.Int64)) - pl.col("go") < least_gain)
         if not (stays := estimates.taxis.select(is_poor).to_series()).any():
-            return estimates.taxis.with_columns(stay=estimates.stay()), estimates.best_areas
+            return estimates
         taxis = taxis.with_columns(
             pl.when(~stays).then(pl.col("destination", "due_at")),
             advice=pl.when(stays).then(pl.lit(STAY)).otherwise(_ADVICE),

@@ -1,12 +1,13 @@
 """How long a taxi waits for a fare, by simulating the next two hours many times from the forecast.
 
-Each area's idle taxis form a queue. A rider takes the first taxi of the nearest area that has one, and that taxi joins
-the queue where the ride ends. Every area that a rider tries on the way is *called*. A taxi that joins a queue behind
-n others gets the call after the nth. So one simulation gives the wait of any taxi in any area, even of one that is not
-there.
+Each area's idle taxis form a queue. A rider takes the first taxi of the nearest area in reach that has one. That taxi
+joins the queue where the ride ends. Every area that a rider tries on the way is *called*. A taxi that joins a queue
+behind n others gets the call after the nth. So one simulation gives the wait of any taxi in any area, even of one that
+is not there.
 """
 
 from dataclasses import dataclass
+from datetime import timedelta
 
 import numpy as np
 
@@ -16,7 +17,7 @@ from taxiduck.dispatch.travel import Travel
 from taxiduck.models.compiled import compiled
 
 NEAREST_AREAS = 40
-REACH_MINUTES = 10.0
+REACH = timedelta(minutes=15)  # from farther, a taxi that has been rebalanced meanwhile tends to come first
 FEWEST_SIMULATIONS, MOST_SIMULATIONS = 6, 100
 _BUDGET = 60_000  # riders in all the simulations together
 _CELLS_PER_RIDER = 100  # so many areas and minutes cost about as much as one rider
@@ -30,14 +31,15 @@ class Nearby:
     minutes: Floats
 
     @classmethod
-    def at(cls, travel: Travel, now: int, reach_minutes: float = REACH_MINUTES) -> "Nearby":
+    def at(cls, travel: Travel, now: int, patience: timedelta | None) -> "Nearby":
         km, everywhere = travel.empty_km.T.copy(), np.arange(travel.areas)
         np.fill_diagonal(km, -1)
         count = min(NEAREST_AREAS, travel.areas)
         areas = np.argpartition(km, count - 1, axis=1)[:, :count]
         areas = np.take_along_axis(areas, np.lexsort((areas, np.take_along_axis(km, areas, axis=1))), axis=1)
         minutes = travel.empty_seconds(areas, everywhere[:, None], now) / MINUTE
-        return cls(areas, np.where((minutes <= reach_minutes) | (areas == everywhere[:, None]), minutes, np.inf))
+        reach = min(patience or REACH, REACH) / timedelta(minutes=1)
+        return cls(areas, np.where((minutes <= reach) | (areas == everywhere[:, None]), minutes, np.inf))
 
 
 class FareTimes:

@@ -16,11 +16,14 @@ from taxiduck.dispatch.state import HOUR, MINUTE, NEVER
 from taxiduck.errors import TaxiduckError, about
 from taxiduck.forecasting.data.history import when
 from taxiduck.listing import some_of
+from taxiduck.workspace.fleet_settings import FleetSettings
 from taxiduck.workspace.times import midnight
 
 log = logging.getLogger(__name__)
 
 EXPECTED_MINUTES = 30
+SETTINGS = ("travel", "patience", "only_moves_that_pay")
+"""Those of the [fleet] table that bear on live advice."""
 _SOON = 10 * MINUTE
 _FORGET_AFTER = timedelta(minutes=30)
 _TIMES = ("free_at", "advised_at", "due_at")
@@ -29,7 +32,7 @@ _TIMES = ("free_at", "advised_at", "due_at")
 def advise_fleet(
     conditions: Conditions,
     variant: Variant,
-    patience: timedelta | None,
+    settings: FleetSettings,
     at: datetime,
     fleet: pl.DataFrame,
     riders: pl.DataFrame,
@@ -37,14 +40,15 @@ def advise_fleet(
     source: str,
 ) -> Advice:
     """`fleet` and `riders` are as their files are read. `source` names the fleet's in messages."""
-    now, options = conditions.seconds(at), f"{variant.policy} {variant.lookahead} {variant.tuning} {patience}"
+    now = conditions.seconds(at)
+    options = repr((variant.policy, variant.lookahead, variant.tuning, [getattr(settings, name) for name in SETTINGS]))
     with about("state"):
         on_duty, waiting = _on_duty(conditions, at, fleet, source), _waiting(conditions, at, riders)
     told = _as_told(conditions, options, earlier) if earlier and at - _FORGET_AFTER <= earlier.at <= at else None
     elapsed = now - conditions.seconds(earlier.at) if earlier else 0
     told = pl.DataFrame(schema=EARLIER) if told is None else told
     taxis = with_standing_advice(on_duty, waiting, told, elapsed, now, conditions.travel)
-    taxis, best_areas = decide(conditions, variant, LiveCity(now, taxis, waiting, conditions.travel), patience)
+    taxis, best_areas = decide(conditions, variant, LiveCity(now, taxis, waiting, conditions.travel), settings)
     _summarise(taxis, waiting, at, now)
 
     def named(column: str) -> pl.Expr:
