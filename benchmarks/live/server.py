@@ -23,7 +23,7 @@ from benchmarks.dispatch.cases import GREEN, MANHATTAN, YELLOW, Case, ingested
 from benchmarks.measure import SCRATCH, TAXIDUCK, environment, invocation, run_in
 from benchmarks.tables import save
 
-MORNING = datetime(2023, 11, 1, 8)  # just after the data of GREEN and MANHATTAN
+MORNING = datetime(2023, 11, 1, 8)  # just after the data of GREEN
 TABLETS, POLL_SECONDS, LOAD_SECONDS = 500, 10, 300
 ADVICE_SECONDS, TRIPS_PER_SECOND = 2, 5
 MEMORY_CALLS = 10_000
@@ -124,7 +124,7 @@ def advice(data: Path) -> None:
     rows = []
     for case, size, busy_share, calls, at in (
         (GREEN, 150, 0, 300, MORNING),
-        (MANHATTAN, 10_000, 0.5, 100, MORNING),
+        (MANHATTAN, 10_000, 0.5, 100, MORNING.replace(year=2019)),
         (YELLOW, 10_000, 0.5, 100, datetime(2015, 12, 1, 18)),
     ):
         with _serving(case, data) as server:

@@ -55,7 +55,7 @@ class Workspace(Ingesting, Modelling, Forecasting, Explaining, Dispatching):
         return path
 
     def map(self, output: str | Path | None = None, *, model: str | None = None) -> Path:
-        """Write index.html and forecast.geojson to a folder, by default `map`. Returns the page's path."""
+        """Write the drivers' map and forecast.geojson to a folder, by default `map`. Returns the page's path."""
         from taxiduck.report.drivers import PAGE, write_map
 
         folder = _output(output, self.path / "map")

@@ -30,8 +30,8 @@ def report(output: str | None) -> None:
 def map_(output: str | None, model: str | None) -> None:
     """Write the drivers' map of the pickups expected.
 
-    DIR/index.html opens as a file, or from any static web server, and reloads by itself. DIR/forecast.geojson has the
-    same forecast for QGIS or kepler.gl.
+    DIR/index.html opens as a file, or from any static web server, and keeps itself current. DIR/forecast.geojson has
+    the same forecast for QGIS or kepler.gl.
 
     Example: taxiduck map --output /var/www/taxis
     """

@@ -1,9 +1,12 @@
 """Simulations that need no workspace, and running many of them on all cores."""
 
+import os
+import threading
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import BrokenExecutor, Future
 from dataclasses import dataclass
+from multiprocessing.connection import Connection, Pipe
 from typing import Self, TypeVar
 
 from taxiduck.dispatch.engine import Riders, Shifts
@@ -16,8 +19,6 @@ from taxiduck.dispatch.travel import Travel
 from taxiduck.errors import TaxiduckError
 
 Label = TypeVar("Label")
-
-_IDLE_SECONDS = 30  # after which a worker exits, as it must if the command was killed
 
 
 @dataclass(frozen=True)
@@ -61,7 +62,10 @@ class Workers:
         import loky
 
         self._count = min(cores or loky.cpu_count(), loky.cpu_count())
-        self._pool = loky.ProcessPoolExecutor(self._count, timeout=_IDLE_SECONDS, env={"OMP_NUM_THREADS": "1"})
+        self._pipe = Pipe(duplex=False)
+        self._pool = loky.ProcessPoolExecutor(
+            self._count, initializer=_exit_with_parent, initargs=self._pipe[:1], env={"OMP_NUM_THREADS": "1"}
+        )
 
     def __enter__(self) -> Self:
         for _ in range(self._count):
@@ -89,6 +93,18 @@ class Workers:
                 yield pending[0][0], pending.popleft()[1].result()
         while pending:
             yield pending[0][0], pending.popleft()[1].result()
+
+
+def _exit_with_parent(pipe: Connection) -> None:
+    """If the command is killed, a worker would wait for ever to hand over its result. The kill closes the pipe."""
+
+    def watch() -> None:
+        try:
+            pipe.recv_bytes()
+        finally:
+            os._exit(1)
+
+    threading.Thread(target=watch, daemon=True).start()
 
 
 def _import_solver() -> None:

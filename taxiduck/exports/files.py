@@ -4,9 +4,8 @@ import glob
 import os
 import re
 import shutil
-import time
 from collections.abc import Callable, Iterable, Iterator
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from pathlib import Path
 from typing import TextIO
 
@@ -17,7 +16,7 @@ from taxiduck.errors import TaxiduckError, UsageError
 from taxiduck.exports.text import projected, write_csv, write_json
 from taxiduck.workspace import Store, identifier
 from taxiduck.workspace.catalog import CATALOG_FILE
-from taxiduck.workspace.cleanup import STORE_FOLDER
+from taxiduck.workspace.cleanup import STORE_FOLDER, delete_abandoned
 from taxiduck.workspace.database_urls import database_file
 from taxiduck.workspace.files import replacing, unique_token
 from taxiduck.workspace.frames import to_polars
@@ -25,7 +24,6 @@ from taxiduck.workspace.manifest import MANIFEST_FILE, Manifest
 from taxiduck.workspace.session import VIEWS_FOLDER
 from taxiduck.workspace.settings import SETTINGS_FILE
 
-_ABANDONED_SECONDS = 86_400
 ENDINGS = (".csv", ".parquet", ".json", ".xlsx", ".geojson")
 _OWN_NAMES = (SETTINGS_FILE, MANIFEST_FILE, CATALOG_FILE, f"{CATALOG_FILE}.wal", STORE_FOLDER)
 _OWN_HIDDEN = (".lock", ".jobs", ".catalog", ".settings-follow")
@@ -108,10 +106,8 @@ def writing(path: Path) -> Iterator[Path]:
 
 def _delete_abandoned_drafts(path: Path) -> None:
     """A kill leaves its draft. Nothing locks the user's folder, so only age tells that one from a draft in use."""
-    for draft in path.parent.glob(f".{glob.escape(path.name)}.{'[0-9a-f]' * len(unique_token())}"):
-        with suppress(OSError):
-            if time.time() - draft.stat().st_mtime > _ABANDONED_SECONDS:
-                draft.unlink()
+    drafts = path.parent.glob(f".{glob.escape(path.name)}.{'[0-9a-f]' * len(unique_token())}")
+    delete_abandoned(draft for draft in drafts if draft.is_file())
 
 
 def write_text(path: Path, write: Callable[[TextIO], None]) -> None:

@@ -16,7 +16,6 @@ from starlette.responses import Response
 from taxiduck.api.live.changes import Cached
 from taxiduck.api.live.workspace import Live
 from taxiduck.api.workspace import Workspace
-from taxiduck.dispatch.live.advice import Advice
 from taxiduck.exports import text
 from taxiduck.report.drivers import DriversMap, newest_issue
 from taxiduck.report.planners import report_page
@@ -84,9 +83,9 @@ class Documents:
     def _drivers_map(self, accepts_last: bool = False) -> DriversMap:
         def load() -> DriversMap:
             with self._live.store.session() as session:
-                if not (Advice.stored(session) or newest_issue(session)):
+                if not (self._live.advice or newest_issue(session)):
                     raise HTTPException(404, _NO_FORECAST)
-                return DriversMap.load(session)
+                return DriversMap.load(session, has_advice=True)
 
         return self._map.get(self._live.changes.state().data, load, accepts_last)
 

@@ -36,11 +36,16 @@ def sweep(root: Path, manifest: Manifest, own_job: Path | None = None) -> None:
     for name in (".manifest.json.draft", ".taxiduck.toml.draft", "..catalog.json.draft"):
         _delete(root / name)
     _delete(spill_folder(root))
-    # Readers take no lock, so only its age shows that a reader's folder is abandoned.
-    for folder in Path(tempfile.gettempdir()).glob(f"{_SPILL}*"):
+    delete_abandoned(Path(tempfile.gettempdir()).glob(f"{_SPILL}*"))
+
+
+def delete_abandoned(paths: Iterable[Path]) -> None:
+    """Those of these files and folders that nothing has written to for a day. For where no lock can tell."""
+    for path in paths:
         with suppress(OSError):
-            if time.time() - max(path.lstat().st_mtime for path in [folder, *folder.iterdir()]) > _ABANDONED_SECONDS:
-                _delete(folder)
+            inside = path.iterdir() if path.is_dir() else ()
+            if time.time() - max(one.lstat().st_mtime for one in [path, *inside]) > _ABANDONED_SECONDS:
+                _delete(path)
 
 
 def _delete(path: Path) -> None:

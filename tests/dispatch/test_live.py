@@ -74,6 +74,15 @@ def test_idle_taxis_given_by_coordinates_move_towards_demand_and_new_advice_repl
     assert town.sql("FROM live_moves").is_empty()
 
 
+def test_the_header_is_found_above_rows_that_have_no_number(tmp_path):
+    (tmp_path / "trips.csv").write_text("pickup_at,pickup_area\n2024-01-01 08:00,north\n2024-01-01 09:00,south\n")
+    (named := taxiduck.init(tmp_path / "named", areas="given")).ingest(tmp_path / "trips.csv")
+    rows = ["a,north,", "b,south,", "c,north,", "d,south,2024-01-01 10:00", "e,north,2024-01-01 10:00"]
+    with named.store.session() as session:
+        fleet = read_fleet(Places(session), written(tmp_path / "fleet.csv", "\n".join(["taxi,area,free_at", *rows])))
+    assert fleet["taxi"].to_list() == list("abcde")
+
+
 def test_what_is_passed_over_or_left_waiting_is_named(town, tmp_path, cli):
     fleet = "taxi,lat,lon,free_at,colour\na,40.71,-73.97,2023-10-17 09:11,red\nb,40.71,-73.97,,red\nlost,0,0,,red\n"
     riders = "request,area,requested_at\nr1,1,2023-10-10 09:00\nr2,1,2023-10-17 09:10\nr3,4,2023-10-17 09:10\n"

@@ -14,6 +14,7 @@ import pytest
 from playwright.sync_api import expect
 
 import taxiduck
+from support.server import serving
 from taxiduck.dispatch.live.advice import Advice
 from taxiduck.report.drivers import DriversMap
 
@@ -377,3 +378,28 @@ def test_advice_of_an_earlier_release_shows_its_moves(open_map):
     assert lines(page, "#move") == ["Go to Market | 7 min drive west, 2.2 km. cab-29 is in Quay."]
     page.fill("#taxi", "129")
     assert page.inner_text("#move") == "No taxi with a move has the id “129”."
+
+
+def test_the_served_map_follows_the_advice_and_no_other_site_can_call_its_server(tmp_path, visit, browser, site):
+    city, tokens = new_city(tmp_path), {"TAXIDUCK_TOKEN": "f" * 16, "TAXIDUCK_MAP_TOKEN": "m" * 16}
+    city.forecast("historical-average", horizon=3)
+    body = {"taxis": [{"taxi": "cab-29", "area": 4}], "at": "2024-01-22 06:01"}
+    with serving(city, **tokens) as client:
+        page = visit(f"{client.base_url}/?token={'m' * 16}&taxi=29", at=FRESH, **PHONE)
+        answer = client.post("/v1/advice", json=body, headers={"Authorization": f"Bearer {'f' * 16}"})
+        [move] = answer.json()["moves"]
+        poll(page)
+        expect(page.locator("#move h2")).to_contain_text(list(WEST_EDGES)[int(move["destination"]) - 1])
+        expect(page.locator("#move h2")).to_be_in_viewport()
+        page.close()
+
+    with serving(city) as client, browser.new_page() as other_site:
+        other_site.goto(f"{site.address}missing")
+        attempts = """async ([address, body]) => {
+            const post = (options) => fetch(`${address}/v1/advice`, { method: "POST", body, ...options });
+            const calls = [post({ mode: "no-cors" }), post({ headers: { "Content-Type": "application/json" } })];
+            return (await Promise.allSettled([...calls, fetch(`${address}/v1/forecast`)])).map(({ status }) => status);
+        }"""
+        forged = json.dumps(body | {"taxis": [{"taxi": "forged", "area": 1}]})
+        assert other_site.evaluate(attempts, [str(client.base_url), forged]) == ["rejected"] * 3
+        assert client.get("/updates.json").json()["advice"]["taxis"]["taxi"] == ["cab-29"]

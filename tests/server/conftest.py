@@ -2,21 +2,16 @@
 
 import json
 import shutil
-import socket
-import threading
 import time
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack
 from datetime import timedelta
 
-import httpx
 import numpy as np
 import polars as pl
 import pytest
-import uvicorn
 
 import taxiduck
-from taxiduck.server.app import make_app
-from taxiduck.server.tokens import Tokens
+from support.server import serving
 from taxiduck.workspace.times import wall_clock
 
 ZONES = {"74": -73.96, "75": -73.94, "7": -73.92}
@@ -68,24 +63,6 @@ def _original(tmp_path_factory):
 @pytest.fixture
 def town(_original, tmp_path):
     return taxiduck.open(shutil.copytree(_original, tmp_path / "town"))
-
-
-@contextmanager
-def serving(workspace, **environment):
-    with workspace.live() as live, socket.create_server(("127.0.0.1", 0)) as listener:
-        listener.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
-        address = f"http://127.0.0.1:{listener.getsockname()[1]}"
-        server = uvicorn.Server(
-            uvicorn.Config(make_app(live, Tokens(environment)), log_level="warning", proxy_headers=False)
-        )
-        thread = threading.Thread(target=server.run, args=([listener],))
-        thread.start()
-        try:
-            with httpx.Client(base_url=address, timeout=120, trust_env=False) as client:
-                yield client
-        finally:
-            server.should_exit = True
-            thread.join()
 
 
 @pytest.fixture

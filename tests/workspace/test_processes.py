@@ -237,6 +237,19 @@ def test_a_kill_at_any_moment_leaves_the_old_state_or_the_new(busy, launcher, tm
             assert launcher.run(words)[0].code == 0 and (state(busy), outputs(busy)) == (new, new_files)
 
 
+def test_the_workers_of_a_killed_command_end_too():
+    code = """
+import os
+from taxiduck.dispatch.workers import Workers
+
+with Workers(1) as workers:
+    workers._pool.submit(int).result()
+    os.kill(os.getpid(), 9)
+"""
+    # It returns once no process holds the output open, which is also what cron waits for.
+    assert subprocess.run([sys.executable, "-c", code], capture_output=True, timeout=25).returncode == -signal.SIGKILL
+
+
 def test_the_draft_of_a_killed_output_is_deleted_a_day_later(busy, launcher, cli, tmp_path):
     words = ["-w", busy.path, "sql", "FROM demand", "--output", tmp_path / "a[1].csv"]
     for _ in range(2):

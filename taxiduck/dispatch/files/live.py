@@ -43,7 +43,7 @@ def _read(places: Places, source: FileOrFrame, keys: tuple[str, ...], *time_colu
     """Each column is given by its names, with our own first."""
     key, times = keys[0], {name: others for name, *others in time_columns}
     with naming(source):
-        with opened(places.session, source, key) as table:
+        with opened(places.session, source, key, (*keys, *AREA, *LAT)) as table:
             has_key = bool(table.find(*keys))
             if not (table.find(*AREA) or (table.find(*LAT) and table.find(*LON))) or (key == "taxi" and not has_key):
                 needed = "the columns taxi and area" if key == "taxi" else "the column area"

@@ -34,7 +34,7 @@ log = logging.getLogger(__name__)
 
 _STALEST_DATA = timedelta(days=3)
 _STALEST_FILE = timedelta(minutes=15)
-_FEW_AREAS = 1000  # up to so many, all are loaded, and a taxi that strays into a quiet one loads nothing anew
+_FEW_AREAS = 4000  # up to so many, all are loaded, and a taxi that strays into a quiet one loads nothing anew
 
 
 def advise(

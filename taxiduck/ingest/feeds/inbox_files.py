@@ -2,11 +2,11 @@
 
 import time
 from collections.abc import Collection, Iterable, Iterator
-from contextlib import suppress
 from pathlib import Path
 
 import msgspec
 
+from taxiduck.workspace.cleanup import delete_abandoned
 from taxiduck.workspace.files import flush_to_disk, replace_file, unique_token
 
 INBOX_FOLDER = "inbox"
@@ -14,7 +14,6 @@ RECEIVED = "received trips"
 """In place of a file's name, for all the rows of a bundle that came through the inbox."""
 _REFUSED_FOLDER = "refused"
 _SUFFIX, _CAUSE_SUFFIX = ".jsonl", ".txt"
-_ABANDONED_SECONDS = 86_400
 
 
 class Header(msgspec.Struct, frozen=True):
@@ -70,10 +69,7 @@ def delete_files(root: Path, files: Iterable[Path]) -> None:
     folder = root / INBOX_FOLDER
     for file in files:
         file.unlink(missing_ok=True)
-    for draft in folder.glob(".*.draft"):
-        with suppress(OSError):
-            if time.time() - draft.stat().st_mtime > _ABANDONED_SECONDS:
-                draft.unlink()
+    delete_abandoned(folder.glob(".*.draft"))
     flush_to_disk(folder)  # or a power cut could bring back trips that were removed since
 
 
