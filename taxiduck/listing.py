@@ -1,4 +1,4 @@
-"""A list in a message."""
+"""Lists and counts in a message."""
 
 from collections.abc import Iterable
 
@@ -7,3 +7,7 @@ def some_of(names: Iterable[object], most: int = 10) -> str:
     """The first few, and how many more there are."""
     texts = list(map(str, names))
     return ", ".join(texts[:most]) + f" and {len(texts) - most:,} more" * (len(texts) > most)
+
+
+def counted(number: int, noun: str) -> str:
+    return f"{number:,} {noun}{'s' * (number != 1)}"

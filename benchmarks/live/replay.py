@@ -27,8 +27,6 @@ TRIAL_SHARE = 0.15  # of the moves, for each of going and staying
 class Outcome:
     trials: list[dict[str, object]] = field(default_factory=list)
     waits: list[float] = field(default_factory=list)
-    drives: list[float] = field(default_factory=list)
-    """The minutes of each rebalancing drive that was made."""
     empty_km: float = 0.0
     told: int = 0
     """Moves towards demand whose taxi was still there, and not needed for a rider, at the next call."""
@@ -112,7 +110,6 @@ class LiveReplay:
                     continue
             self._area[taxi], self._free_at[taxi] = move["destination"], now + round(move["minutes"] * MINUTE)
             if is_counted:
-                outcome.drives.append(move["minutes"])
                 outcome.empty_km += move["km"]
         self._told = moves
 

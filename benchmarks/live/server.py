@@ -1,5 +1,6 @@
 """`taxiduck serve` on loopback: the time of advice, many tablets while trips arrive, and memory over many calls."""
 
+import gzip
 import json
 import re
 import shutil
@@ -10,9 +11,10 @@ from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing, contextmanager
 from dataclasses import dataclass
 from datetime import datetime, timedelta
-from functools import cache
+from functools import cache, partial
 from http.client import HTTPConnection
 from pathlib import Path
+from threading import Event
 from typing import Any
 
 import numpy as np
@@ -24,7 +26,7 @@ from benchmarks.measure import SCRATCH, TAXIDUCK, environment, invocation, run_i
 from benchmarks.tables import save
 
 MORNING = datetime(2023, 11, 1, 8)  # just after the data of GREEN
-TABLETS, POLL_SECONDS, LOAD_SECONDS = 500, 10, 300
+TABLETS, POLL_SECONDS, LOAD_SECONDS = 500, 10, 360
 ADVICE_SECONDS, TRIPS_PER_SECOND = 2, 5
 MEMORY_CALLS = 10_000
 _TIMES = {"Median": "{:.0f} ms", "95th percentile": "{:.0f} ms", "Slowest": "{:,.0f} ms"}
@@ -155,54 +157,68 @@ def _november(data: Path) -> list[dict[str, Any]]:
     return trips.filter(pl.col("lpep_pickup_datetime").dt.month() == 11).fill_nan(None).to_dicts()
 
 
+class _Tablet:
+    """Asks as the map's page does: for the page at first, and again whenever a poll names a new edition."""
+
+    def __init__(self, server: Server) -> None:
+        self._server, self._etag, self._edition = server, "", b""
+
+    def poll(self) -> str:
+        answer, self._etag = self._server.call("/updates.json", etag=self._etag)
+        edition = gzip.decompress(answer).partition(b",")[0] if answer else self._edition
+        if edition == self._edition:
+            return "A tablet's poll"
+        self._server.call("/")
+        self._edition = edition
+        return "A poll, and then the whole map"
+
+
 def tablets(data: Path) -> None:
     """Calls start on a fixed schedule, and are timed from when they were due."""
-    trips = _november(data)
+    trips, seconds = _november(data), range(LOAD_SECONDS)
     with _serving(GREEN, data) as server:
-        fleet, etags = Fleet(server.workspace, 150, 0.3), [""] * TABLETS
-        bodies = {
-            second: fleet.body(MORNING + timedelta(seconds=second), 0.1)
-            for second in range(0, LOAD_SECONDS, ADVICE_SECONDS)
-        }
+        fleet, crowd, is_training = (
+            Fleet(server.workspace, 150, 0.3),
+            [_Tablet(server) for _ in range(TABLETS)],
+            Event(),
+        )
 
-        def poll(tablet: int) -> None:
-            etags[tablet] = server.call("/updates.json", etag=etags[tablet])[1]
+        def post(path: str, body: object) -> str:
+            server.call(path, body)
+            return f"`POST {path}`"
 
-        def post_trips(second: int) -> None:
-            server.call("/v1/trips", {"trips": trips[second * TRIPS_PER_SECOND : (second + 1) * TRIPS_PER_SECOND]})
+        def cron() -> None:
+            is_training.set()
+            run_in(server.workspace, "train", "--name", "next")
+            run_in(server.workspace, "forecast", "next")
+            is_training.clear()
 
-        schedule: list[tuple[float, str, Callable[[Any], object], object]] = [
-            *((second + 0.5, "POST /v1/trips", post_trips, second) for second in range(LOAD_SECONDS)),
-            *(
-                (second, "POST /v1/advice", lambda body: server.call("/v1/advice", body), body)
-                for second, body in bodies.items()
-            ),
-            *(
-                (
-                    start + POLL_SECONDS * tablet / TABLETS,
-                    *(("A tablet's poll", poll, tablet) if start else ("A tablet opens the map", server.call, "/")),
-                )
-                for start in range(0, LOAD_SECONDS, POLL_SECONDS)
-                for tablet in range(TABLETS)
-            ),
-        ]
+        schedule: list[tuple[float, Callable[[], str | None]]] = [(LOAD_SECONDS / 2, cron)]
+        for second in seconds:
+            batch = trips[second * TRIPS_PER_SECOND : (second + 1) * TRIPS_PER_SECOND]
+            schedule.append((second + 0.5, partial(post, "/v1/trips", {"trips": batch})))
+        for second in seconds[::ADVICE_SECONDS]:
+            schedule.append((second, partial(post, "/v1/advice", fleet.body(MORNING + timedelta(seconds=second), 0.1))))
+        for second in seconds[::POLL_SECONDS]:
+            schedule += [(second + POLL_SECONDS * number / TABLETS, one.poll) for number, one in enumerate(crowd)]
         started = time.perf_counter()
 
-        def timed(due: float, kind: str, call: Callable[[Any], object], argument: object) -> tuple[str, float]:
-            call(argument)
-            return kind, time.perf_counter() - started - due
+        def timed(due: float, call: Callable[[], str | None]) -> tuple[bool, str | None, float]:
+            return is_training.is_set(), call(), time.perf_counter() - started - due
 
         with ThreadPoolExecutor(TABLETS) as pool:
             calls = []
-            for entry in sorted(schedule, key=lambda entry: entry[0]):
-                time.sleep(max(started + entry[0] - time.perf_counter(), 0))
-                calls.append(pool.submit(timed, *entry))
-            done = pl.DataFrame([call.result() for call in calls], ["kind", "seconds"], orient="row")
+            for due, call in sorted(schedule, key=lambda entry: entry[0]):
+                time.sleep(max(started + due - time.perf_counter(), 0))
+                calls.append(pool.submit(timed, due, call))
+            done = pl.DataFrame([call.result() for call in calls], ["training", "kind", "seconds"], orient="row")
     stored = taxiduck.open(server.workspace).sql("SELECT sum(rows_read) FROM sources WHERE source LIKE '%feed%'").item()
     if stored != LOAD_SECONDS * TRIPS_PER_SECOND:
         raise SystemExit(f"{LOAD_SECONDS * TRIPS_PER_SECOND} trips were sent, and {stored} are stored.")
+    groups = done.drop_nulls().group_by("training", "kind").agg("seconds").sort("training", "kind")
     rows = [
-        {"Call": kind, **_times(seconds)} for kind, seconds in done.group_by("kind").agg("seconds").sort("kind").rows()
+        {"Call": kind, "Beside it": "`train` and `forecast`" if training else "", **_times(times)}
+        for training, kind, times in groups.rows()
     ]
     save("live/tablets", invocation(), rows, _TIMES)
 

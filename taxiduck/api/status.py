@@ -13,6 +13,7 @@ from taxiduck.ingest.coverage.watermarks import watermark_notes
 from taxiduck.ingest.feeds.inbox_files import headers_of, refusals, waiting_files
 from taxiduck.ingest.kept_warnings import standing_warnings
 from taxiduck.ingest.unknown_counts import unknown_count_notes
+from taxiduck.listing import counted
 from taxiduck.models import DESTINATION_KINDS, OBSERVED_WEATHER, PICKUPS, PRETRAINED
 from taxiduck.workspace import Session, literal
 from taxiduck.workspace.faults import model_problems, table_problems
@@ -59,7 +60,7 @@ def findings(session: Session, settings: Settings) -> Iterator[Finding]:
         return
     yield from _sources(session)
     if waiting := sum(header.trips for _, header in headers_of(waiting_files(session.root)) if header):
-        yield Finding("inbox", f"{_count(waiting, 'trip')} received, and waiting to be ingested")
+        yield Finding("inbox", f"{counted(waiting, 'trip')} received, and waiting to be ingested")
     yield from (Finding("problem", problem) for problem in refusals(session.root))
     yield from (Finding("warning", warning.message) for warning in standing_warnings(manifest))
     yield from _coverage(session)
@@ -108,7 +109,7 @@ def _sources(session: Session) -> Iterator[Finding]:
     query = "SELECT kind, service, count(*), sum(rows_kept), sum(rows_rejected) FROM sources GROUP BY ALL ORDER BY ALL"
     for kind, service, files, kept, rejected in session.rows(query):
         what = f"{service} {kind}" if service else kind
-        yield Finding("sources", f"{what}: {_count(files, 'file')}, {kept:,} rows kept, {rejected:,} rejected")
+        yield Finding("sources", f"{what}: {counted(files, 'file')}, {kept:,} rows kept, {rejected:,} rejected")
     reasons = session.rows("SELECT reason, sum(rows_rejected) FROM rejections GROUP BY 1 ORDER BY 2 DESC")
     if reasons:
         # `rejections` counts the rows of every kind, and `rejected_trips` lists those of some.
@@ -123,11 +124,11 @@ def _sources(session: Session) -> Iterator[Finding]:
 def _known_ahead(session: Session) -> Iterator[Finding]:
     if "events" in session.manifest.tables:
         [(events, first, last)] = session.rows("SELECT count(*), min(start)::DATE, max(start)::DATE FROM events")
-        yield Finding("events", _count(events, "event") + f", from {first} to {last}" * bool(events))
+        yield Finding("events", counted(events, "event") + f", from {first} to {last}" * bool(events))
     if "weather_forecasts" in session.manifest.tables:
         query = "SELECT issued_at, max(slot) + step() FROM stored.weather_forecasts GROUP BY 1 ORDER BY 1"
         *_, (latest, until) = issues = session.rows(query)
-        yield Finding("weather", f"{_count(len(issues), 'forecast')}, the latest issued at {latest} and until {until}")
+        yield Finding("weather", f"{counted(len(issues), 'forecast')}, the latest issued at {latest} and until {until}")
 
 
 def _coverage(session: Session) -> Iterator[Finding]:
@@ -144,7 +145,7 @@ def _coverage(session: Session) -> Iterator[Finding]:
         latest = [[*map(from_seconds, gap.span)] for gap in found if gap.service == service][-1:]
         ending = [(start, stop) for start, stop in latest if covered and start >= covered[-1][1]]
         extent = period_text(covered[0][0], covered[-1][1]) if covered else "no whole slot"
-        yield Finding("covers", f"{service}: {extent}" + f", less {_count(len(gaps), 'gap')}" * bool(gaps))
+        yield Finding("covers", f"{service}: {extent}" + f", less {counted(len(gaps), 'gap')}" * bool(gaps))
         for gap in [*gaps[-_MOST_GAPS:], *ending]:
             yield Finding("gap", f"{service}: {period_text(*gap)}")
         if len(gaps) > _MOST_GAPS:
@@ -157,7 +158,7 @@ def _coverage(session: Session) -> Iterator[Finding]:
     if demand:
         areas = session.value("SELECT count(*) FROM staging.demand_area_codes")
         slots = session.value("SELECT count(*) FROM slots")
-        size = f"{_count(areas, 'area')} by {_count(slots, 'slot')}"
+        size = f"{counted(areas, 'area')} by {counted(slots, 'slot')}"
         yield Finding("demand", f"{' + '.join(services)}: {size}, from {demand[0][0]} until {demand[-1][1]}")
     if any(periods.get(service, []) != demand for service in services):
         yield Finding(
@@ -198,7 +199,3 @@ def _next_step(session: Session, results: dict[str, int]) -> str:
         (results["plans"], "taxiduck plan, for next week's drivers and shifts"),
     ]
     return next((step for done, step in steps if not done), 'taxiduck sql "show tables", to explore the results')
-
-
-def _count(number: int, noun: str) -> str:
-    return f"{number:,} {noun}{'s' * (number != 1)}"

@@ -73,7 +73,7 @@ class _ListsPolicies(Command):
     type=int,
     multiple=True,
     metavar="N",
-    help="Minutes to plan ahead; repeatable. Default: the policy's.",
+    help="Minutes to plan ahead, from 0 to 240; repeatable. Default: the policy's.",
 )
 @click.option(
     "--km-cost",

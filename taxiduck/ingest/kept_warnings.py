@@ -2,12 +2,12 @@
 
 import logging
 import re
-import threading
 import time
 from collections import Counter
 from collections.abc import Iterable
 from pathlib import Path
 
+from taxiduck.heard_warnings import HeardWarnings
 from taxiduck.tables.messages import NotOfCounts, Particular
 from taxiduck.workspace import Manifest
 from taxiduck.workspace.manifest import KeptWarning
@@ -18,31 +18,18 @@ _MOST_ALIKE = 20
 _DETAILS = re.compile(r"'[^']*'|\"[^\"]*\"|\S*[\d/]\S*")
 
 
-class WarningLog(logging.Handler):
-    """Hears the warnings about counts that its own thread logs within a `with` block."""
-
-    def __init__(self) -> None:
-        super().__init__(logging.WARNING)
-        self._records: list[logging.LogRecord] = []
-        thread = threading.get_ident()
-        self.addFilter(lambda record: record.thread == thread)
-
-    def __enter__(self) -> "WarningLog":
-        logging.getLogger("taxiduck").addHandler(self)
-        return self
-
-    def __exit__(self, *_: object) -> None:
-        logging.getLogger("taxiduck").removeHandler(self)
+class WarningLog(HeardWarnings):
+    """Hears only the warnings about counts."""
 
     def emit(self, record: logging.LogRecord) -> None:
         if not any(isinstance(part, NotOfCounts) for part in (record.msg, *(record.args or ()))):
-            self._records.append(record)
+            self.records.append(record)
 
     def take(self, files: Iterable[Path]) -> list[KeptWarning]:
         """Those heard since the last call. Each is of the only file, or else of the one that it starts with."""
         by_name = {name: file for file in files for name in (file.name, str(file))}
         only = next(iter(by_name.values()), None) if len(by_name) <= 2 else None
-        records, self._records, warnings = self._records, [], []
+        records, self.records, warnings = self.records, [], []
         for record in records:
             message = record.getMessage()
             file = only or by_name.get(str(next(iter(record.args or ()), "")))

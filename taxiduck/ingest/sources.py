@@ -164,14 +164,14 @@ def _keep_copy(transaction: Transaction, source: Source, file: Path) -> None:
 
 
 @contextmanager
-def as_bad_file(path: str | Path) -> Iterator[None]:
+def as_bad_file(path: str | Path, but_for: tuple[type[Exception], ...] = ()) -> Iterator[None]:
     """Turn an error into a BadFile, unless it is the machine's and not the file's."""
     try:
         yield
     except BadFile:
         raise
     except READ_ERRORS as error:
-        if isinstance(error, duckdb.InterruptException | duckdb.OutOfMemoryException) or no_space(error):
+        if isinstance(error, (duckdb.InterruptException, duckdb.OutOfMemoryException, *but_for)) or no_space(error):
             raise
         raise BadFile(f"{path}: {cause_of(error)}") from None
 

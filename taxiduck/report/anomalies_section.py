@@ -2,8 +2,9 @@
 
 from datetime import date
 
+from taxiduck.listing import counted
 from taxiduck.report.parts import Finding, Result, Section, computed_once
-from taxiduck.report.wording import counted, day_in_words
+from taxiduck.report.wording import day_in_words
 from taxiduck.workspace import Session, literal
 
 _QUESTION = "Which days were unusual?"

@@ -6,8 +6,9 @@ from datetime import timedelta
 from taxiduck.dispatch.comparison import SIMPLE_RULES, comparison_query, is_weak
 from taxiduck.dispatch.options import names_plan
 from taxiduck.dispatch.travel import PICKUP_KM, PICKUP_MINUTES
+from taxiduck.listing import counted
 from taxiduck.report.parts import Finding, Record, Result
-from taxiduck.report.wording import counted, interval_in_words
+from taxiduck.report.wording import interval_in_words
 from taxiduck.workspace import Session
 from taxiduck.workspace.frames import frame_name
 from taxiduck.workspace.settings import read_settings

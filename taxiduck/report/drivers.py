@@ -12,8 +12,7 @@ from taxiduck.dispatch.live.advice import LONGEST_WAIT_MINUTES, Advice
 from taxiduck.dispatch.roads import HISTORY
 from taxiduck.dispatch.travel import DEFAULT_KMH
 from taxiduck.errors import TaxiduckError
-from taxiduck.forecasting.data.history import summed_services
-from taxiduck.models import BASELINES, DEFAULT_MODEL
+from taxiduck.report.current import newest_issue
 from taxiduck.report.geography import Geography
 from taxiduck.report.pages import as_json, packed, render, write_page
 from taxiduck.workspace import Session, literal
@@ -81,19 +80,6 @@ def write_map(session: Session, folder: Path, model: str | None) -> None:
     write_page(session, folder / GEOJSON, drivers_map.geojson())
     write_page(session, folder / PAGE, drivers_map.page(advice))
     write_page(session, folder / UPDATES, drivers_map.updates(advice))  # last, since it sends tablets for the page
-
-
-def newest_issue(session: Session, model: str | None = None) -> tuple[str, str] | None:
-    """The model named, else the newest issue's, and its service. Of several, one for all of `demand` comes first."""
-    issued = session.rows(f"""
-        SELECT model, service FROM latest_forecasts
-        WHERE target = 'pickups' AND model = coalesce({literal(model)}, model)
-        GROUP BY model, service
-        ORDER BY
-            max(issued_at) DESC, service <> {literal("+".join(summed_services(session)))},
-            list_contains({literal(BASELINES)}, model), model <> '{DEFAULT_MODEL}', model, service
-    """)
-    return issued[0] if issued else None
 
 
 def _windows(session: Session, model: str, service: str) -> pl.DataFrame:

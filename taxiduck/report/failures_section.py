@@ -1,9 +1,9 @@
 """The report's part on where and when the forecast misses by more than chance allows."""
 
+from taxiduck.listing import counted
 from taxiduck.models import HISTORICAL_AVERAGE
 from taxiduck.report.forecast_sections import Evaluation
 from taxiduck.report.parts import Finding, Record, Result, Section
-from taxiduck.report.wording import counted
 from taxiduck.workspace import Session, literal
 
 _QUESTION = "Where and when does the forecast fail?"

@@ -3,6 +3,7 @@
 import shlex
 from datetime import timedelta
 
+from taxiduck.report.current import newest_issue
 from taxiduck.report.parts import Record, Result, Section
 from taxiduck.workspace import Session, literal
 
@@ -12,10 +13,11 @@ _MOST_AREAS = 8
 
 def outlook_section(session: Session) -> Section:
     section = Section("outlook", "What is coming, and why", session, "taxiduck forecast")
-    latest = """
+    model, service = newest_issue(session) or (None, None)
+    latest = f"""
         SELECT model, service, issued_at, min(slot) AS starts_at, max(slot) + step() AS ends_at
-        FROM latest_forecasts WHERE target = 'pickups' GROUP BY model, service, issued_at
-        ORDER BY issued_at DESC, count(p90) = 0, length(service) DESC, service, model LIMIT 1
+        FROM latest_forecasts WHERE target = 'pickups' AND model = {literal(model)} AND service = {literal(service)}
+        GROUP BY model, service, issued_at
     """
     command = "taxiduck explain AREA"
     for issue in Result.of(session, latest).records:

@@ -1,19 +1,19 @@
 """The report's part on the plan for the days ahead, and on how earlier ones did."""
 
 from taxiduck.dispatch.days import ONE_DAY
+from taxiduck.listing import counted
 from taxiduck.planning.summary import Summary
+from taxiduck.report.current import PLAN_IS_OVER, current_plan
 from taxiduck.report.parts import Finding, Result, Section
-from taxiduck.report.wording import counted, days_in_words
+from taxiduck.report.wording import days_in_words
 from taxiduck.workspace import Session
 
 _QUESTION = "How many drivers are needed?"
-_IS_OVER = "ends_at <= (SELECT max(ends_at) FROM coverage)"
 
 
 def plan_section(session: Session) -> Section:
     section = Section("plan", "The plan", session, "taxiduck plan")
-    # A later backtest or what-if does not displace the plan that the fleet is about to work.
-    number = session.value(f"SELECT plan FROM plans ORDER BY {_IS_OVER}, demand_factor <> 1, plan DESC")
+    number = current_plan(session)
     if number is None:
         section.finding = Finding("drivers", _QUESTION, "No week has been planned yet.", command=section.command)
         return section
@@ -99,7 +99,7 @@ def plan_section(session: Session) -> Section:
 
 
 def _finding(session: Session, own: str) -> Finding:
-    result = Result.of(session, f"SELECT *, {_IS_OVER} AS is_over\nFROM plans WHERE {own}")
+    result = Result.of(session, f"SELECT *, {PLAN_IS_OVER} AS is_over\nFROM plans WHERE {own}")
     [plan] = result.records
     text = (
         f"{counted(plan['people'], 'driver')} should reach {plan['expected_served_share']:.0%} of riders within "

@@ -55,7 +55,3 @@ def interval_in_words(low: float | None, high: float | None) -> str:
     if low <= 0 <= high:
         return f"Chance may explain it: the 95% interval runs from {min(abs(low), 1):.0%} less to {high:.0%} more."
     return "The 95% interval is {:.0%} to {:.0%}.".format(*sorted((abs(max(low, -1)), abs(high))))
-
-
-def counted(number: int, noun: str) -> str:
-    return f"{number:,} {noun}{'s' * (number != 1)}"

@@ -3,6 +3,7 @@
 import json
 from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager
+from dataclasses import asdict
 from importlib.metadata import version
 from typing import Any, Literal
 
@@ -13,15 +14,15 @@ from fastapi.security import HTTPBearer
 from starlette.middleware.body_limit import RequestBodyLimitMiddleware
 
 from taxiduck.api.live.workspace import Live
+from taxiduck.heard_warnings import HeardWarnings
 from taxiduck.report.drivers import GEOJSON as GEOJSON_FILE
 from taxiduck.report.drivers import UPDATES
 from taxiduck.server import answers
 from taxiduck.server.bodies import Fleet, Trips, as_frame
 from taxiduck.server.documents import GEOJSON, JSON, Documents, json_object
-from taxiduck.server.failures import explain_failures, warnings_heard
+from taxiduck.server.failures import explain_failures, reworded
 from taxiduck.server.guard import SLOW, Guard
 from taxiduck.server.limits import MOST_BYTES, MOST_WAITING
-from taxiduck.server.reference import reference_page
 from taxiduck.server.tokens import Tokens
 
 _REFUSALS = {
@@ -29,6 +30,7 @@ _REFUSALS = {
     401: "The token is missing or wrong.",
     403: "The token does not allow it, or the call came from another site's page.",
     404: "There is no such result yet.",
+    408: "The body did not arrive in time.",
     409: "The workspace cannot answer as it is, as when it has no data.",
     413: "The body is too large.",
     415: "The body is not sent as JSON.",
@@ -66,32 +68,32 @@ def make_app(live: Live, tokens: Tokens) -> FastAPI:
     app.add_middleware(RequestBodyLimitMiddleware, max_body_size=MOST_BYTES)  # for a body of unstated length
     app.add_middleware(Guard, tokens=tokens)
     explain_failures(app)
-    documents, of_posts = Documents(live), _refusals(400, 413, 415, 422)
+    documents, of_posts = Documents(live), _refusals(400, 408, 413, 415, 422)
     of_reads = _refusals(404) | {304: {"description": "It has not changed since the ETag in If-None-Match."}}
 
     @app.post("/v1/advice", response_model=answers.Moves, responses=of_posts)
     def advice(fleet: Fleet) -> Response:
         """Say which idle taxis should move now, and what each driver gains. The same as `dispatch --state`."""
-        with warnings_heard() as warnings:
+        with HeardWarnings() as heard:
             riders = as_frame("requests", fleet.requests, live.timezone) if fleet.requests else None
-            given = live.advise(as_frame("taxis", fleet.taxis, live.timezone), riders, fleet.at)
+            given = live.advise(as_frame("taxis", fleet.taxis, live.timezone), riders, fleet.at, dry_run=fleet.dry_run)
+        warnings = [*map(reworded, heard.messages)]
         body = json_object(at=f'"{given.at}"', moves=given.moves.write_json(), warnings=json.dumps(warnings))
         return Response(body, media_type=JSON)
 
     @app.post("/v1/trips", responses=of_posts)
     def trips(body: Trips) -> answers.Accepted:
         """Add finished trips to the feed. They are on disk before the answer, and a retry counts once."""
-        with warnings_heard() as warnings:
-            receipt, is_ingested = live.add_trips(body.trips, **body.model_dump(exclude={"trips"}))
-        return answers.Accepted(service=receipt.service, trips=receipt.trips, ingested=is_ingested, warnings=warnings)
+        with HeardWarnings() as heard:
+            receipt = live.add_trips(body.trips, **body.model_dump(exclude={"trips"}))
+        return answers.Accepted(**asdict(receipt), warnings=[*map(reworded, heard.messages)])
 
     as_geojson = {200: {"content": {GEOJSON: {"schema": {"type": "object"}}}}}
 
     @app.get("/v1/forecast", response_model=answers.Forecast, responses=of_reads | _refusals(422) | as_geojson)
     def forecast(request: Request, format: Literal["json", "geojson"] = "json") -> Response:
         """The newest forecast of pickups. With `?format=geojson`, a feature for each area."""
-        is_geojson = format == "geojson" or request.headers.get("accept") == GEOJSON
-        return (documents.forecast_geojson() if is_geojson else documents.forecast()).answer(request)
+        return (documents.forecast_geojson() if format == "geojson" else documents.forecast()).answer(request)
 
     @app.get("/v1/plan", response_model=answers.Plan, responses=of_reads)
     def plan(request: Request) -> Response:
@@ -128,7 +130,6 @@ def make_app(live: Live, tokens: Tokens) -> FastAPI:
     @app.get("/docs", include_in_schema=False)
     def docs(request: Request) -> Response:
         address = f"{request.headers.get('x-forwarded-proto', 'http')}://{request.headers.get('host')}"
-        with live.store.session() as session:
-            return HTMLResponse(reference_page(session, app.openapi(), address, needs_token=bool(tokens)))
+        return documents.reference(app.openapi(), address, needs_token=bool(tokens)).answer(request)
 
     return app

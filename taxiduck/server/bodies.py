@@ -2,16 +2,18 @@
 
 import logging
 from collections.abc import Sequence
-from typing import Annotated, Any, Literal
+from functools import lru_cache
+from typing import Annotated, Any, ClassVar, Literal
 
 import polars as pl
-from pydantic import AliasChoices, BaseModel, BeforeValidator, ConfigDict, Field, WithJsonSchema
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, WithJsonSchema, model_validator
 
 from taxiduck.dispatch.files.live import FREE_AT, REQUEST, REQUESTED_AT, UNTIL
 from taxiduck.dispatch.files.rows import AREA, LAT, LON, TAXI
 from taxiduck.errors import UsageError
 from taxiduck.listing import some_of
 from taxiduck.server.limits import LONGEST_TEXT, MOST_REQUESTS, MOST_TAXIS, MOST_TRIPS
+from taxiduck.tables.table import Table, plain_name
 from taxiduck.workspace.times import parse_time
 
 log = logging.getLogger(__name__)
@@ -45,36 +47,53 @@ Name = Annotated[str, Field(min_length=1, max_length=LONGEST_TEXT)]
 _TIME = "ISO 8601, on the workspace's clock unless it has an offset."
 
 
-def _named(names: tuple[str, ...], description: str, **options: Any) -> Any:
-    """A field that also goes by the other names that a file's column may have."""
-    return Field(validation_alias=AliasChoices(*names), description=description, **options)
+@lru_cache(1024)
+def _field_of(key: str, fields: tuple[tuple[str, ...], ...]) -> str:
+    field = next((names[0] for names in fields if Table.is_called(key, *names)), key)
+    if field != key and plain_name(key).endswith(("_utc", "_gmt")):
+        raise ValueError(f"call the field {key!r} {field}, and end its times with Z")
+    return field
 
 
 class _Placed(BaseModel):
     model_config = ConfigDict(extra="allow")
+    columns: ClassVar[tuple[tuple[str, ...], ...]]
 
-    area: Id | None = _named(AREA, "The area's id. Or give lat and lon.", default=None)
-    lat: float | None = _named(LAT, "Degrees north.", default=None, ge=-90, le=90, strict=True)
-    lon: float | None = _named(LON, "Degrees east.", default=None, ge=-180, le=180, strict=True)
+    @model_validator(mode="before")
+    @classmethod
+    def _with_our_names(cls, given: object) -> object:
+        """A field may be spelt in any way that a file's column may, such as freeAt or vehicle_id."""
+        if not isinstance(given, dict):
+            return given
+        named: dict[str, object] = {}
+        for key, value in given.items():
+            field = _field_of(key, cls.columns) if len(key) <= LONGEST_TEXT else key
+            # Of two names for one field, ours wins, or else the first. The other is reported as not read.
+            named[field if key == field or (field not in given and field not in named) else key] = value
+        return named
+
+    area: Id | None = Field(None, description="The area's id. Or give lat and lon.")
+    lat: float | None = Field(None, description="Degrees north.", ge=-90, le=90, strict=True)
+    lon: float | None = Field(None, description="Degrees east.", ge=-180, le=180, strict=True)
 
 
 class Taxi(_Placed):
     """A taxi on duty. For a busy one, give the place where it will be free."""
 
-    taxi: Id = _named(TAXI, "The taxi's id.")
-    free_at: Time = _named(
-        FREE_AT, f"When it will be free, or since when it has been. Null is now. {_TIME}", default=None
-    )
-    available_until: Time = _named(UNTIL, "The end of its shift.", default=None)
+    columns = (TAXI, AREA, LAT, LON, FREE_AT, UNTIL)
+
+    taxi: Id = Field(description="The taxi's id.")
+    free_at: Time = Field(None, description=f"When it will be free, or since when it has been. Null is now. {_TIME}")
+    available_until: Time = Field(None, description="The end of its shift.")
 
 
 class Rider(_Placed):
     """A rider who is waiting for a taxi."""
 
-    request: Id | None = _named(
-        REQUEST, "The request's id. Give all or none. Default: its place, from 1.", default=None
-    )
-    requested_at: Time = _named(REQUESTED_AT, "When the rider began to wait.", default=None)
+    columns = (REQUEST, AREA, LAT, LON, REQUESTED_AT)
+
+    request: Id | None = Field(None, description="The request's id. Give all or none. Default: its place, from 1.")
+    requested_at: Time = Field(None, description="When the rider began to wait.")
 
 
 class Fleet(BaseModel):
@@ -85,6 +104,7 @@ class Fleet(BaseModel):
         None, description="The riders who wait."
     )
     at: Time = Field(None, description=f"The moment to advise for. Default: now. {_TIME}")
+    dry_run: bool = Field(False, strict=True, description="For trying a call: the fleet's advice stays as it is.")
 
 
 class Trips(BaseModel):

@@ -5,20 +5,24 @@ import hashlib
 import io
 import json
 import time
+from collections import defaultdict
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
+from typing import Any
 
 from starlette.exceptions import HTTPException
 from starlette.requests import Request
 from starlette.responses import Response
 
-from taxiduck.api.live.changes import Cached
+from taxiduck.api.live.changes import Cached, Value
 from taxiduck.api.live.workspace import Live
 from taxiduck.api.workspace import Workspace
 from taxiduck.exports import text
-from taxiduck.report.drivers import DriversMap, newest_issue
+from taxiduck.report.current import current_plan, newest_issue
+from taxiduck.report.drivers import DriversMap
 from taxiduck.report.planners import report_page
+from taxiduck.server.reference import reference_page
 from taxiduck.workspace import Session, literal
 
 HTML, JSON, GEOJSON = "text/html", "application/json", "application/geo+json"
@@ -49,8 +53,9 @@ class Document:
 
 class Documents:
     def __init__(self, live: Live) -> None:
-        self._live, self._map, self._problems = live, Cached[DriversMap](), Cached[list[str]]()
-        self._kept = {name: Cached[Document]() for name in ("page", "updates", "geojson", "forecast", "plan", "report")}
+        self._live, self._map, self._problems = live, Cached[DriversMap | None](), Cached[list[str]]()
+        self._kept = defaultdict[str, Cached[Document]](Cached)
+        self._results = defaultdict[str, Cached[Document | None]](Cached)
 
     def map_page(self) -> Document:
         drivers_map, advice = self._drivers_map(), self._live.advice
@@ -68,39 +73,50 @@ class Documents:
         return self._kept["geojson"].get(drivers_map.edition, lambda: Document(drivers_map.geojson(), GEOJSON))
 
     def forecast(self) -> Document:
-        return self._from_session("forecast", _forecast, JSON)
+        return _found(self._from_session("forecast", _forecast, JSON), _NO_FORECAST)
 
     def plan(self) -> Document:
-        return self._from_session("plan", _plan, JSON)
+        return _found(self._from_session("plan", _plan, JSON), "There is no plan yet. Run `taxiduck plan`.")
 
     def report(self) -> Document:
-        return self._from_session("report", report_page, HTML)
+        return _found(self._from_session("report", report_page, HTML))
+
+    def reference(self, description: dict[str, Any], address: str, needs_token: bool) -> Document:
+        make = partial(reference_page, description=description, address=address, needs_token=needs_token)
+        return _found(self._from_session("reference", make, HTML, address))
 
     def problems(self) -> list[str]:
         key = self._live.changes.state().data, int(time.time())
         return self._problems.get(key, Workspace(self._live.store).check) + self._live.problems()
 
     def _drivers_map(self, accepts_last: bool = False) -> DriversMap:
-        def load() -> DriversMap:
+        def load() -> DriversMap | None:
             with self._live.store.session() as session:
-                if not (self._live.advice or newest_issue(session)):
-                    raise HTTPException(404, _NO_FORECAST)
-                return DriversMap.load(session, has_advice=True)
+                return DriversMap.load(session, has_advice=True) if has_advice or newest_issue(session) else None
 
-        return self._map.get(self._live.changes.state().data, load, accepts_last)
+        has_advice = self._live.advice is not None
+        return _found(self._map.get((self._live.changes.state().data, has_advice), load, accepts_last), _NO_FORECAST)
 
-    def _from_session(self, name: str, make: Callable[[Session], bytes], media_type: str) -> Document:
-        def document() -> Document:
+    def _from_session(
+        self, name: str, make: Callable[[Session], bytes | None], media_type: str, key: object = None
+    ) -> Document | None:
+        def document() -> Document | None:
             with self._live.store.session() as session:
-                return Document(make(session), media_type)
+                return None if (body := make(session)) is None else Document(body, media_type)
 
-        return self._kept[name].get(self._live.changes.state().data, document)
+        return self._results[name].get((self._live.changes.state().data, key), document)
 
 
-def _forecast(session: Session) -> bytes:
+def _found(value: Value | None, otherwise: str = "") -> Value:
+    if value is None:
+        raise HTTPException(404, otherwise)
+    return value
+
+
+def _forecast(session: Session) -> bytes | None:
     """The issue that the map shows."""
     if not (issue := newest_issue(session)):
-        raise HTTPException(404, _NO_FORECAST)
+        return None
     model, service = issue
     rows = f"FROM staging.running_forecasts WHERE model = {literal(model)} AND service = {literal(service)}"
     issued_at = session.value(f"SELECT max(issued_at)::VARCHAR {rows}")
@@ -110,9 +126,9 @@ def _forecast(session: Session) -> bytes:
     )
 
 
-def _plan(session: Session) -> bytes:
-    if (plan := session.value("SELECT max(plan) FROM plans")) is None:
-        raise HTTPException(404, "There is no plan yet. Run `taxiduck plan`.")
+def _plan(session: Session) -> bytes | None:
+    if (plan := current_plan(session)) is None:
+        return None
     [row] = json.loads(_rows(session, f"FROM plans WHERE plan = {plan}"))
     parts = {
         name: _rows(session, f"FROM plan_{name} WHERE plan = {plan} ORDER BY ALL")

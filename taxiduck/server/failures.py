@@ -2,9 +2,6 @@
 
 import logging
 import re
-import threading
-from collections.abc import Iterator
-from contextlib import contextmanager
 from typing import Any
 
 import duckdb
@@ -44,24 +41,6 @@ def reworded(message: str) -> str:
     message = re.sub(r"\bthe (taxis|requests) frame\b", r"\1", message)
     message = re.sub(r"^(taxis|requests): (?:in )?row (\d+),?", lambda row: f"{row[1]}[{int(row[2]) - 1}]:", message)
     return _writable(re.sub(r"--at\b", "`at`", message))
-
-
-@contextmanager
-def warnings_heard() -> Iterator[list[str]]:
-    """Those that this thread logs within the block."""
-    heard: list[str] = []
-    thread, logger = threading.get_ident(), logging.getLogger("taxiduck")
-
-    class Listener(logging.Handler):
-        def emit(self, record: logging.LogRecord) -> None:
-            if record.thread == thread:
-                heard.append(reworded(record.getMessage()))
-
-    logger.addHandler(listener := Listener(logging.WARNING))
-    try:
-        yield heard
-    finally:
-        logger.removeHandler(listener)
 
 
 def _fault(error: dict[str, Any]) -> str:

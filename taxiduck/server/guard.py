@@ -4,13 +4,14 @@ from collections import Counter
 from ipaddress import ip_address
 from urllib.parse import urlsplit
 
+import anyio
 from starlette.exceptions import HTTPException
 from starlette.requests import Request
 from starlette.responses import JSONResponse
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
 from taxiduck.api.live.pacing import TokenBucket
-from taxiduck.server.limits import MOST_BYTES, MOST_WAITING, POSTS_PER_SECOND, READS_PER_SECOND
+from taxiduck.server.limits import BODY_SECONDS, MOST_BYTES, MOST_WAITING, POSTS_PER_SECOND, READS_PER_SECOND
 from taxiduck.server.tokens import FULL, Tokens, may_call
 
 _POSTED = ("/v1/advice", "/v1/trips")
@@ -41,6 +42,13 @@ class Guard:
                 message["headers"] = [*message.get("headers", []), *_HEADERS]
             await send(message)
 
+        async def receive_in_time() -> Message:
+            """A link that dies part-way through a body must not keep its place among the waiting calls."""
+            with anyio.move_on_after(deadline - anyio.current_time()):
+                return await receive()
+            raise HTTPException(408, f"The body did not arrive within {BODY_SECONDS} seconds.")
+
+        deadline = anyio.current_time() + BODY_SECONDS
         # Monitors ask with HEAD, for which uvicorn leaves the body out.
         request = Request({**scope, "method": "GET"} if scope["method"] == "HEAD" else scope)
         try:
@@ -53,7 +61,7 @@ class Guard:
         slow = [scope["path"]] if scope["path"] in SLOW else []
         self._waiting.update(slow)
         try:
-            return await self._app(request.scope, receive, send_with_headers)
+            return await self._app(request.scope, receive_in_time, send_with_headers)
         finally:
             self._waiting.subtract(slow)
 

@@ -1,6 +1,7 @@
 """The most that the server takes. docs/guides/server.md states them, and a test keeps the two alike."""
 
 MOST_BYTES = 16_000_000
+BODY_SECONDS = 30
 MOST_TAXIS = MOST_REQUESTS = 50_000
 MOST_TRIPS = 10_000
 LONGEST_TEXT = 200

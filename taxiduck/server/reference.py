@@ -17,7 +17,7 @@ from taxiduck.workspace import Session
 from taxiduck.workspace.times import wall_clock
 
 
-def reference_page(session: Session, description: dict[str, Any], address: str, needs_token: bool) -> str:
+def reference_page(session: Session, description: dict[str, Any], address: str, needs_token: bool) -> bytes:
     bodies, schemas = _example_bodies(session), description["components"]["schemas"]
     routes = []
     for path, operations in description["paths"].items():
@@ -32,13 +32,15 @@ def reference_page(session: Session, description: dict[str, Any], address: str, 
             )
     refusals = description["paths"]["/v1/advice"]["post"]["responses"]
     template = (files("taxiduck.server") / "assets" / "reference.html").read_text(encoding="utf-8")
-    return jinja2.Template(template, autoescape=True, trim_blocks=True).render(
-        info=description["info"], routes=routes, refusals=refusals, limits=limits, styles=asset("base.css")
+    return (
+        jinja2.Template(template, autoescape=True, trim_blocks=True)
+        .render(info=description["info"], routes=routes, refusals=refusals, limits=limits, styles=asset("base.css"))
+        .encode()
     )
 
 
 def _example_bodies(session: Session) -> dict[str, object]:
-    """With this workspace's areas, so that they work as they stand. The example adds no trip to real data."""
+    """With this workspace's areas, so that they work as they stand. They change nothing."""
     end = data_end(session) or wall_clock(session.layout.timezone)
     busiest = session.rows(f"""
         SELECT area FROM demand WHERE slot >= '{end - timedelta(days=7)}'
@@ -46,7 +48,10 @@ def _example_bodies(session: Session) -> dict[str, object]:
     """)
     first, second, *_ = [*(area for (area,) in busiest), "1", "2"]
     taxis = [{"taxi": "cab-1", "area": first}, {"taxi": "cab-2", "area": second}]
-    return {"/v1/advice": {"taxis": taxis, "requests": [{"request": "r-1", "area": first}]}, "/v1/trips": {"trips": []}}
+    return {
+        "/v1/advice": {"taxis": taxis, "requests": [{"request": "r-1", "area": first}], "dry_run": True},
+        "/v1/trips": {"trips": []},
+    }
 
 
 def _fields(part: object, schemas: dict[str, Any], prefix: str = "") -> Iterator[tuple[str, str]]:

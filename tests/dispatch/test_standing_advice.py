@@ -78,7 +78,7 @@ def test_advice_stands_whatever_the_order_and_whichever_taxis_come_and_go(ask, s
     fleet = {f"t{number}": str(area) for number, area in enumerate(rng.choice([2, 3, 4, 4], 12))}
     first, steady = ask(0, fleet), set(fleet)
     assert first
-    for minute in (0, 0.5, 1, 2, 4):
+    for minute in (0, 1, 0.5, 2, 4):
         steady.remove(gone := rng.choice(sorted(steady)))
         del fleet[gone]
         fleet[f"new at {minute}"] = str(rng.integers(1, 5))

@@ -252,7 +252,7 @@ def test_the_service_is_the_workspaces_or_the_one_named(city, caplog):
 def test_add_trips_takes_records_or_a_frame(city):
     trips = steady_trips("2024-03-01 08:00", "2024-03-01 09:00", per_hour=4)
     late = trips[0] | {"tpep_dropoff_datetime": trips[0]["tpep_dropoff_datetime"] + timedelta(hours=1)}
-    assert city.add_trips(pl.DataFrame(trips)) == Receipt("yellow", 4)
+    assert city.add_trips(pl.DataFrame(trips)) == Receipt("yellow", 4, ingested=True)
     city.add_trips(iter([*as_json(trips), late]))
     assert value(city, "SELECT count(*) FROM trips") == 5
     with pytest.raises(UsageError, match="list of dicts"):

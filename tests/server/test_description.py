@@ -5,6 +5,8 @@ import os
 import re
 import shutil
 import subprocess
+from copy import deepcopy
+from datetime import timedelta
 
 import pytest
 import schemathesis
@@ -24,6 +26,7 @@ from .conftest import NOW, ZONES, trip
 
 EXAMPLES = int(os.environ.get("TAXIDUCK_EXAMPLES", "25"))
 CHECKS = [not_a_server_error, status_code_conformance, content_type_conformance, response_schema_conformance]
+TIMES = {"free_at": 1, "available_until": 9, "requested_at": -1}
 ROUTES = {"/v1/advice": "POST", "/v1/trips": "POST"} | dict.fromkeys(
     ("/v1/forecast", "/v1/plan", "/health", "/", "/report"), "GET"
 )
@@ -39,12 +42,12 @@ def test_the_description_is_valid_and_has_every_route(schema):
     assert set(schema.raw_schema["paths"]) == set(ROUTES)
 
 
-def made_plausible(body, data):
-    """Bodies that are drawn at random name no real area or time, and so would all be refused early."""
-    for key, real in (("taxis", {}), ("requests", {}), ("trips", trip(1))):
-        for row in body.get(key) or ():
-            times = {name: str(NOW) for name in ("free_at", "available_until", "requested_at") if row.get(name)}
-            row.update(real or times | {"area": data.draw(st.sampled_from(sorted(ZONES)))})
+def made_plausible(body):
+    """Bodies that are drawn at random have no real id, area or time, and so are nearly all refused early."""
+    for key, name in (("taxis", "taxi"), ("requests", "request"), ("trips", None)):
+        for number, row in enumerate(body.get(key) or ()):
+            times = {time: str(NOW + timedelta(hours=hours)) for time, hours in TIMES.items() if row.get(time)}
+            row.update(times | {name: number, "area": sorted(ZONES)[number % 3]} if name else trip(number))
     return {key: value for key, value in body.items() if key not in ("at", "timezone", "service")}
 
 
@@ -56,13 +59,11 @@ def test_any_call_gets_an_answer_that_the_description_has(client, schema, path):
     @settings(max_examples=EXAMPLES if is_post else 3, suppress_health_check=list(HealthCheck))
     @given(st.data())
     def call(data):
-        for mode in modes:
-            case = data.draw(operation.as_strategy(generation_mode=mode))
-            if is_post and mode == GenerationMode.POSITIVE and data.draw(st.booleans()):
-                case.body = made_plausible(case.body, data)
-            statuses.add(
-                case.call_and_validate(base_url=str(client.base_url), checks=CHECKS, excluded_checks=[]).status_code
-            )
+        cases = [data.draw(operation.as_strategy(generation_mode=mode)) for mode in modes]
+        if is_post:
+            cases.append(operation.Case(body=made_plausible(deepcopy(cases[0].body)), media_type="application/json"))
+        for case in cases:
+            statuses.add(case.call_and_validate(base_url=str(client.base_url), checks=CHECKS).status_code)
 
     call()
     assert statuses >= ({200, 422} if is_post else {404} if path == "/v1/plan" else {200})

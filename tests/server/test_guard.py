@@ -1,6 +1,7 @@
 """Tokens, other sites' pages and limits. Every server here is our own, on loopback."""
 
 import re
+import socket
 import threading
 from concurrent.futures import ThreadPoolExecutor
 
@@ -114,7 +115,7 @@ def test_too_many_calls_are_refused_and_do_not_hold_up_other_routes(town, serve,
     monkeypatch.setattr(guard, "MOST_WAITING", 2)
     client, release, entered = serve(town), threading.Event(), []
 
-    def slow_advice(*_):
+    def slow_advice(*_, **__):
         entered.append(release.is_set())
         release.wait()
         raise TaxiduckError("Released.")
@@ -135,6 +136,16 @@ def test_too_many_calls_are_refused_and_do_not_hold_up_other_routes(town, serve,
     )
 
 
+def test_a_body_that_stops_part_way_is_given_up(client, monkeypatch):
+    monkeypatch.setattr(guard, "BODY_SECONDS", 0.2)
+    head = (
+        "POST /v1/advice HTTP/1.1\r\nHost: localhost\r\nContent-Type: application/json\r\nContent-Length: 99\r\n\r\n{"
+    )
+    with socket.create_connection(("127.0.0.1", client.base_url.port), timeout=60) as connection:
+        connection.sendall(head.encode())
+        assert connection.recv(100).startswith(b"HTTP/1.1 408")
+
+
 def test_a_bucket_lets_a_burst_through_and_then_its_rate(monkeypatch):
     clock = iter([0, 0, 0, 0, 0.4, 0.5, 99, 99, 99])
     monkeypatch.setattr("taxiduck.api.live.pacing.monotonic", lambda: next(clock))
@@ -145,5 +156,11 @@ def test_a_bucket_lets_a_burst_through_and_then_its_rate(monkeypatch):
 def test_the_guide_states_the_limits():
     section = (ROOT / "docs/guides/server.md").read_text().partition("## Limits")[2].partition("The limits are")[0]
     stated = [int(number.replace(",", "")) for number in re.findall(r"([\d,]*\d) [a-zM]", section)]
-    sizes = [limits.MOST_BYTES // 10**6, limits.MOST_TAXIS, limits.MOST_REQUESTS, limits.MOST_TRIPS]
+    sizes = [
+        limits.MOST_BYTES // 10**6,
+        limits.BODY_SECONDS,
+        limits.MOST_TAXIS,
+        limits.MOST_REQUESTS,
+        limits.MOST_TRIPS,
+    ]
     assert stated == [*sizes, limits.POSTS_PER_SECOND, limits.READS_PER_SECOND, limits.MOST_WAITING]

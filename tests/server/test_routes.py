@@ -1,5 +1,6 @@
 """What each route answers, against the commands and the views."""
 
+import errno
 import json
 import shutil
 from datetime import timedelta
@@ -69,7 +70,7 @@ def test_each_commit_is_picked_up_and_calls_are_answered_while_another_command_w
 def test_trips_count_once_and_a_stream_of_them_is_committed_in_batches(town, serve, monkeypatch):
     monkeypatch.setattr(live_workspace, "COMMIT_BURST", 2)
     with town.live() as live:
-        assert [live.add_trips([trip(number)])[1] for number in range(4)] == [True, True, False, False]
+        assert [live.add_trips([trip(number)]).ingested for number in range(4)] == [True, True, False, False]
         assert posted(town) == 2
     assert posted(town) == 4
 
@@ -78,12 +79,19 @@ def test_trips_count_once_and_a_stream_of_them_is_committed_in_batches(town, ser
     assert posted(town) == 5
 
 
-def test_a_commit_that_fails_is_tried_again_and_fails_the_health_check_meanwhile(town, serve, monkeypatch):
+@pytest.mark.parametrize(
+    "step", ["taxiduck.ingest.feeds.inbox_ingest._stage", "taxiduck.api.live.workspace.has_received"]
+)
+def test_a_commit_that_fails_is_tried_again_and_fails_the_health_check_meanwhile(town, serve, monkeypatch, step):
+    def out_of_files(*_):
+        raise OSError(errno.EMFILE, "Too many open files")
+
+    monkeypatch.setattr(live_workspace, "COMMIT_SECONDS", 0.1)
     client = serve(town)
     with monkeypatch.context() as patch:
-        patch.setattr(live_workspace, "ingest_received", lambda *_: open("/dev/null/full"))  # noqa: PTH123, SIM115
-        assert client.post("/v1/trips", json={"trips": [trip(1)]}).json()["ingested"] is False
-        assert "Ingesting the trips failed" in client.get("/health").json()["problems"][0]
+        patch.setattr(step, out_of_files)
+        assert client.post("/v1/trips", json={"trips": [trip(1)]}).status_code in (200, 503)
+        eventually(lambda: "will be tried again: [Errno 24]" in client.get("/health").text)
     eventually(lambda: client.get("/health").status_code == 200)
     assert posted(town) == 1
 
@@ -135,6 +143,27 @@ def test_what_is_not_read_is_said(client):
     ]
 
 
+def test_fields_are_spelt_as_a_files_columns_may_be_and_one_lost_rider_stops_nothing(client):
+    taxis = [{"Taxi ID": "near", "zoneId": 74, "freeAt": str(NOW)}, {"id": 1, "taxi": "far", "Area": 7}]
+    requests = [{"request": "lost", "lat": 0, "lon": 0}, {"requestId": "r", "area": 74}]
+    answer = client.post("/v1/advice", json={"taxis": taxis, "requests": requests, "at": AT, "dry_run": True}).json()
+    assert [(move["taxi"], move["request"]) for move in answer["moves"]] == [("far", "r")]
+    assert answer["warnings"] == [
+        "taxis: these fields are not read: 'id'.",
+        "requests: left out, being far from every known area: lost.",
+    ]
+    assert '"far"' not in client.get("/updates.json").text
+
+    warnings = client.post("/v1/trips", json={"trips": [trip(1) | {"fair": 3}]}).json()["warnings"]
+    assert warnings == ["trips: these fields are not read: fair."]
+
+
+def test_a_warning_about_the_forecast_reaches_every_caller(town, serve):
+    town.train("markov", use_all=True)
+    client, body = serve(town), BODY | {"at": str(NOW - timedelta(days=1))}
+    assert ["'markov' is passed over" in client.post("/v1/advice", json=body).text for _ in range(2)] == [True, True]
+
+
 CAB = {"taxi": "a", "area": "74"}
 
 
@@ -154,6 +183,7 @@ CAB = {"taxi": "a", "area": "74"}
         ("advice", {"taxis": [{"taxi": "a"}]}, "taxis[0]: the taxi 'a' has neither an area nor coordinates"),
         ("advice", {"taxis": [{"taxi": "a", "lat": float("nan"), "lon": 0}]}, "taxis[0].lat: "),
         ("advice", {"taxis": [{"taxi": "a", "lat": -73.94, "lon": 40.77}]}, "lat and lon swapped"),
+        ("advice", {"taxis": [CAB | {"free_at_utc": AT}]}, "taxis[0]: call the field 'free_at_utc' free_at"),
         ("advice", {"taxis": [CAB | {"free_at": 5}]}, "taxis[0].free_at: it must be a time"),
         ("advice", {"taxis": [CAB | {"free_at": "03/04/2024"}]}, "taxis[0].free_at: '03/04/2024' is not a date"),
         ("advice", {"taxis": [CAB | {"available_until": "2020-01-01"}]}, "by its available_until, no taxi is on duty"),
@@ -164,6 +194,7 @@ CAB = {"taxi": "a", "area": "74"}
         ("trips", {"trips": [1]}, "trips[0]: "),
         ("trips", {"trips": [trip(1), trip(2) | {"pickup_at": "soon"}]}, "trips[1].pickup_at"),
         ("trips", {"trips": [trip(1)], "timezone": "Mars"}, "timezone: "),
+        ("trips", {"trips": [trip(1)], "service": "cab"}, "service: 'cab' is new, but very like 'cabs'"),
         ("trips", {"trips": [trip(1)], "where": "1 = 1"}, "where: Extra inputs"),
     ],
 )

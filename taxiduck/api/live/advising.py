@@ -1,7 +1,7 @@
 """Advice that stays loaded between calls, and the latest of it, which is stored in the workspace a little later."""
 
 import threading
-from datetime import datetime
+from datetime import datetime, timedelta
 
 from taxiduck.api.live.changes import Changes
 from taxiduck.dispatch.files.rows import FileOrFrame
@@ -14,6 +14,8 @@ from taxiduck.workspace import Session, Store
 from taxiduck.workspace.job import GENERATION
 from taxiduck.workspace.times import floor_to, wall_clock
 
+_ABOUT_NOW = timedelta(minutes=10)
+
 
 class LatestAdvice:
     """Ours, or what `dispatch --state` or `refresh` has stored since."""
@@ -22,6 +24,7 @@ class LatestAdvice:
         self._store, self._changes, self._lock = store, changes, threading.Lock()
         self._advice: Advice | None = None
         self._files: tuple[str, ...] | None = None
+        self._own_files: tuple[str, ...] | None = None
         self._generation: int | None = None
         self._seen: object = None
         self.is_stored = True
@@ -42,17 +45,20 @@ class LatestAdvice:
 
     def store(self) -> None:
         """Raises a LockedError if another writer is at work."""
-        with self._lock:
-            with self._store.write(wait_seconds=0) as transaction:
+        with self._store.write(wait_seconds=0) as transaction:
+            with self._lock:  # but not throughout, or calls would wait for the commit
                 self._follow(transaction.session())
-                if self._advice and not self.is_stored:
-                    self._advice.put(transaction)
-            self._files, self.is_stored = stored_files(transaction.manifest), True
+                advice = None if self.is_stored else self._advice
+            if advice:
+                advice.put(transaction)
+                self._own_files = stored_files(transaction.manifest)
+        with self._lock:
+            self.is_stored |= self._advice is advice
 
     def _follow(self, session: Session) -> None:
         files, generation = stored_files(session.manifest), session.manifest.counters.get(GENERATION)
         is_rebuilt = generation != self._generation
-        if files != self._files or is_rebuilt:
+        if files not in (self._files, self._own_files) or is_rebuilt:
             stored, ours = Advice.stored(session), None if self.is_stored or is_rebuilt else self._advice
             if not ours or (stored and stored.at >= ours.at):
                 self._advice, self.is_stored = stored, True
@@ -73,12 +79,13 @@ class WarmAdviser:
         self._prepared_for: object = None
         self.latest = LatestAdvice(store, changes)
 
-    def advise(self, taxis: FileOrFrame, requests: FileOrFrame | None, at: datetime | None) -> Advice:
+    def advise(self, taxis: FileOrFrame, requests: FileOrFrame | None, at: datetime | None, dry_run: bool) -> Advice:
         with self._lock:
             session, adviser = self._current()
             advice = adviser.advise(taxis, requests, at, self.latest.get())
-            self.latest.set(advice, session)
-            self._asked_for = at
+            if not dry_run:
+                self.latest.set(advice, session)
+                self._asked_for = at if at and abs(at - wall_clock(session.layout.timezone)) > _ABOUT_NOW else None
             return advice
 
     def prepare(self) -> None:

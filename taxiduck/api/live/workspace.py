@@ -6,6 +6,7 @@ import logging
 import threading
 from collections.abc import Callable, Iterable, Mapping
 from contextlib import ExitStack, suppress
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import Self
@@ -59,13 +60,21 @@ class Live:
         self._open.close()
 
     def advise(
-        self, taxis: str | Path | Frame, requests: str | Path | Frame | None = None, at: Time | None = None
+        self,
+        taxis: str | Path | Frame,
+        requests: str | Path | Frame | None = None,
+        at: Time | None = None,
+        *,
+        dry_run: bool = False,
     ) -> Advice:
-        """As `dispatch(state=taxis, ...)`. The result's `moves`, `taxis` and `best_areas` are the live views' rows."""
+        """As `dispatch(state=taxis, ...)`. The result's `moves`, `taxis` and `best_areas` are the live views' rows.
+
+        A `dry_run` leaves the fleet's latest advice as it is.
+        """
         riders = None if requests is None else file_or_frame(requests, "requests")
         with about("at"):
             moment = None if at is None else parse_time(as_time(at), self.timezone)
-        advice = self._adviser.advise(file_or_frame(taxis, "taxis"), riders, moment)
+        advice = self._adviser.advise(file_or_frame(taxis, "taxis"), riders, moment, dry_run)
         self._wake.set()
         return advice
 
@@ -85,10 +94,10 @@ class Live:
         service: str | None = None,
         distance_unit: str | None = None,
         timezone: str | None = None,
-    ) -> tuple[Receipt, bool]:
-        """The trips are on disk when it returns. Also returns whether they are in the views already."""
+    ) -> Receipt:
+        """As `Workspace.add_trips`, except that a stream of calls is committed about once a minute."""
         receipt = receive(self.store, as_records(trips), service, distance_unit, timezone)
-        return receipt, not receipt.trips or self._ingest_for_caller()
+        return replace(receipt, ingested=not receipt.trips or self._ingest_for_caller())
 
     def problems(self) -> list[str]:
         """What the background work last failed at, and has not done since."""
@@ -107,7 +116,7 @@ class Live:
         self._commit_what_waits()
 
     def _keep_up(self) -> None:
-        self._commit_what_waits()
+        self._attempt("Looking for what waits to be stored", self._commit_what_waits)
         with suppress(Exception):  # the next call for advice meets the same fault, and says what it is
             self._adviser.prepare()
 

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Mapping
 from contextlib import suppress
+from dataclasses import replace
 from datetime import timedelta
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -115,7 +116,7 @@ class Ingesting(Methods):
         distance_unit: str | None = None,
         timezone: str | None = None,
     ) -> Receipt:
-        """Add finished trips, as records or a frame, to a service's feed. Returns the `service` and number of `trips`.
+        """Add finished trips, as records or a frame, to a service's feed. Returns a `Receipt`.
 
         They have the fields that `ingest` knows. They are on disk when this returns, and sending them again counts them
         once. If another command is writing, they wait in the workspace's inbox for the server or the next command.
@@ -126,6 +127,7 @@ class Ingesting(Methods):
         receipt = receive(self.store, as_records(trips), service, distance_unit, timezone)
         with suppress(LockedError):
             ingest_received(self.store)
+            return replace(receipt, ingested=True)
         return receipt
 
     def remove(self, *names: str | Path) -> None:

@@ -23,6 +23,7 @@ if TYPE_CHECKING:
 log = logging.getLogger(__name__)
 
 _REACH_DEGREES = 0.02  # about 2 km: a taxi may be on a bridge, or in a cell that no trip has touched
+_FEW_RIDERS = 2
 
 
 class Places:
@@ -54,7 +55,9 @@ class Places:
         _refuse(points.filter(~is_placed), key, "has neither an area nor coordinates", "Correct or remove its row.")
         points = points.with_columns(area=self._areas_at(points["lon"].to_numpy(), points["lat"].to_numpy()))
         far = points.filter(pl.col("area").is_null())
-        if 2 * far.height >= rows.height or not may_leave_out:
+        # One rider's bad fix may be half of a short list, and must not cost the whole fleet its advice.
+        is_misread = 2 * far.height >= rows.height and (key != "request" or far.height > _FEW_RIDERS)
+        if is_misread or not may_leave_out:
             _refuse(far, key, "is at lat {lat}, lon {lon}, far from every known area", "Are lat and lon swapped?")
         if not far.is_empty():
             log.warning("%s: left out, being far from every known area: %s.", source, some_of(far[key]))

@@ -24,6 +24,7 @@ from taxiduck.dispatch.roads import Roads
 from taxiduck.dispatch.state import MINUTE
 from taxiduck.errors import TaxiduckError, UsageError, about
 from taxiduck.forecasting.data.history import History, when
+from taxiduck.heard_warnings import HeardWarnings
 from taxiduck.models import ORACLE
 from taxiduck.workspace import Session, Transaction
 from taxiduck.workspace.refresh_settings import live_age
@@ -66,6 +67,7 @@ class Adviser:
         self._history, self._places = History.of(session), Places(session)
         self._roads = Roads(session, self._settings.travel, options.pickup)
         self._conditions: Conditions | None = None
+        self._warnings: list[str] = []
         self._known: tuple[datetime, datetime] | None = None
 
     def advise(
@@ -95,13 +97,17 @@ class Adviser:
         slot, kept = floor_to(at, self._history.step), self._conditions
         if kept and kept.slot == slot:
             if occupied.is_in(kept.areas.implode()).all():
+                for warning in self._warnings:  # they bear on this advice too
+                    log.warning("%s", warning)
                 return kept
             occupied = pl.concat([occupied, kept.areas])
         if len(self._places.known) <= _FEW_AREAS:
             occupied = self._places.known
-        self._conditions = Conditions.load(
-            self._session, self._roads, self._options, self.variant, slot, occupied, self._settings.patience
-        )
+        with HeardWarnings() as heard:
+            self._conditions = Conditions.load(
+                self._session, self._roads, self._options, self.variant, slot, occupied, self._settings.patience
+            )
+        self._warnings = heard.messages
         return self._conditions
 
     @cached_property

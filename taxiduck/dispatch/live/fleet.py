@@ -26,6 +26,7 @@ SETTINGS = ("travel", "patience", "only_moves_that_pay")
 """Those of the [fleet] table that bear on live advice."""
 _SOON = 10 * MINUTE
 _FORGET_AFTER = timedelta(minutes=30)
+_CLOCKS_DIFFER = timedelta(minutes=2)  # and a call that is sent again may come after a later one
 _TIMES = ("free_at", "advised_at", "due_at")
 
 
@@ -44,8 +45,12 @@ def advise_fleet(
     options = repr((variant.policy, variant.lookahead, variant.tuning, [getattr(settings, name) for name in SETTINGS]))
     with about("state"):
         on_duty, waiting = _on_duty(conditions, at, fleet, source), _waiting(conditions, at, riders)
-    told = _as_told(conditions, options, earlier) if earlier and at - _FORGET_AFTER <= earlier.at <= at else None
-    elapsed = now - conditions.seconds(earlier.at) if earlier else 0
+    told = (
+        _as_told(conditions, options, earlier)
+        if earlier and at - _FORGET_AFTER <= earlier.at <= at + _CLOCKS_DIFFER
+        else None
+    )
+    elapsed = abs(now - conditions.seconds(earlier.at)) if earlier else 0
     told = pl.DataFrame(schema=EARLIER) if told is None else told
     taxis = with_standing_advice(on_duty, waiting, told, elapsed, now, conditions.travel)
     taxis, best_areas = decide(conditions, variant, LiveCity(now, taxis, waiting, conditions.travel), settings)

@@ -22,6 +22,8 @@ class Receipt:
     service: str
     trips: int
     """How many were taken, including any that were sent before or that ingest's rules will reject."""
+    ingested: bool = False
+    """Whether they are known to be in the views already. If not, they wait in the inbox."""
 
 
 def receive(

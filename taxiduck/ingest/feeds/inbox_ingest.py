@@ -81,7 +81,7 @@ def ingest_inbox_if_intact(transaction: Transaction) -> None:
 def _add_calls(transaction: Transaction, calls: list[Call], refused: dict[Path, str]) -> list[Source]:
     """If they fail together, they are halved until the call at fault stands alone."""
     try:
-        with as_bad_file(RECEIVED):
+        with as_bad_file(RECEIVED, but_for=(OSError, duckdb.IOException)):  # which may pass, so the trips wait
             check_same_places(transaction.session(), [header.columns for _, header in calls])
             return add_to_bundles(transaction, [_stage(transaction, calls)], {}, merge_received)
     except BadFile as error:

@@ -2,6 +2,7 @@
 
 import logging
 from collections.abc import Collection, Mapping, Sequence
+from difflib import get_close_matches
 from typing import Any
 
 import duckdb
@@ -23,6 +24,7 @@ from taxiduck.workspace import Manifest, Session, Store, literal
 log = logging.getLogger(__name__)
 
 _LONGEST_OPTION = 64
+_ALIKE = 0.8  # a slip in a name would make a new service, and `demand` would shrink to the slots that it covers
 _MOST_STARTS_OF_A_TRIP = 3  # its request, its ride and a correction
 
 
@@ -39,6 +41,11 @@ def write_to_inbox(store: Store, trips: Sequence[Mapping[str, object]], given: d
         _check_zone_is_known(session, options.get("timezone"))
         reading = read_records(table_of(session, records, options | NO_GUESSES), records, scheme)
         service = str(options.get("service") or _default_service(manifest, services, reading))
+        if service not in services and (alike := get_close_matches(service.lower(), services, 1, _ALIKE)):
+            raise UsageError(
+                f"service: {service!r} is new, but very like {alike[0]!r}. If it is another service, ingest a file "
+                "of its trips first."
+            )
         feed: list[Collection[str]] = [bundle.fields for bundle in bundles_of(manifest, service)]
         feed += [header.columns for header in waiting if header.service == service]
         columns = check_places(session, records, reading, scheme, feed)
@@ -47,7 +54,8 @@ def write_to_inbox(store: Store, trips: Sequence[Mapping[str, object]], given: d
         write_file(store.root, Header(service, session.layout.timezone, columns, len(rows)), rows)
     if services and service not in services and not manifest.layout.services:
         log.warning(
-            "service: %r is new, beside %s. `demand` has only the slots that all of its services cover.",
+            "service: %r is new, beside %s. `demand` has only the slots that all of its services cover. "
+            "To keep the others, list the services that it should sum under `services` in taxiduck.toml.",
             service, ", ".join(sorted(services)),
         )  # fmt: skip
     return service

@@ -23,6 +23,7 @@ from taxiduck.ingest.layouts import trips
 from taxiduck.ingest.layouts.column_names import is_count_name
 from taxiduck.ingest.layouts.trip_status import is_known_status
 from taxiduck.ingest.reading import Reading
+from taxiduck.listing import some_of
 from taxiduck.tables.cells import PLACEHOLDERS
 from taxiduck.tables.dates import has_time_of_day
 from taxiduck.tables.errors import cause_of
@@ -227,6 +228,8 @@ def _check_times(table: Table, records: Records, reading: Reading) -> None:
 def _check_values(table: Table, records: Records, reading: Reading, scheme: AreaScheme) -> None:
     """Most of the checks need more than a few trips, and a small call should be cheap."""
     unread = unread_columns(table, reading)
+    if unread and not reading.publisher:  # a file could be read again with --map, but these fields are not kept
+        log.warning("trips: these fields are not read: %s.", some_of(unread))
     checks = [
         *[row_kind.counts_as_trips] * any(map(is_count_name, unread)),
         *[statuses.requests_as_rides] * bool(unread and not reading.publisher),

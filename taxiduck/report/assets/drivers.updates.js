@@ -40,7 +40,9 @@ function keepCurrent({ known, onAdvice, onConnection }) {
       await reloading;
       onConnection("good");
     } catch (failure) {
-      onConnection([401, 403].includes(failure.status) ? "refused" : "lost");
+      // A folder that was copied without updates.json still gets each new forecast.
+      const hasPage = failure.status === 404 && (await reloadIfNewer().then(() => true, () => false));
+      onConnection(hasPage ? "good" : [401, 403].includes(failure.status) ? "refused" : "lost");
     }
     polling = false;
     schedule();
