@@ -89,7 +89,7 @@ def live_scenario(session: Session, roads: Roads, slot: datetime, occupied: pl.S
     """)
     usual, none = _earlier_demand(session, slot), np.zeros(0)
     areas = pl.concat([usual["area"], reached.to_series(), occupied]).unique().sort()
-    travel = roads.travel(slot.date(), areas, _by_area(usual, "hourly", areas), knows_day=False)
+    travel = roads.travel(slot.date(), areas, _by_area(usual, "hourly", areas), knows_day=False).without_detours()
     riders = Riders.patient(Requests(*np.zeros((4, 0), np.int64)))
     fares = known_fares(session, slot, areas, none)
     demand = _by_area(usual, "pickups", areas)

@@ -1,6 +1,6 @@
 """How far and how long a drive is."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Self
 
@@ -12,6 +12,8 @@ PAPER_KMH = 64.0
 DEFAULT_KMH = 18.0
 PICKUP_MINUTES = 2.0
 PICKUP_KM = 0.6
+DETOUR, DETOUR_KM = 1.5, 1.0  # a distance over so many times another way's, plus so much, is not believed
+_NEIGHBOURS = 6
 
 
 @dataclass(frozen=True)
@@ -42,6 +44,20 @@ class Travel:
         km = np.maximum(self.trip_km, self.pickup_km)
         np.fill_diagonal(km, self.pickup_km)
         return km
+
+    def without_detours(self) -> Self:
+        """A pair with few trips or none can be given a way that nobody would drive, such as out to an airport and back.
+
+        Such a distance gives way to that of the way back, or of the way through a neighbour of either end.
+        """
+        either_way = np.minimum(self.trip_km, self.trip_km.T)
+        np.fill_diagonal(either_way, 0)
+        shortest, origins = either_way.copy(), np.arange(self.areas)
+        for neighbour in np.argsort(either_way, axis=1, kind="stable")[:, 1 : _NEIGHBOURS + 1].T:
+            np.minimum(shortest, either_way[origins, neighbour, None] + either_way[neighbour], out=shortest)
+        shortest = np.minimum(shortest, shortest.T)
+        np.fill_diagonal(shortest, np.inf)
+        return replace(self, trip_km=np.where(self.trip_km > DETOUR * shortest + DETOUR_KM, shortest, self.trip_km))
 
     def empty_seconds(self, origin: Ints, destination: Ints, at: int | Ints) -> Ints:
         """The time of empty drives that start at `at`."""

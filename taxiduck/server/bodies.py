@@ -73,8 +73,8 @@ class _Placed(BaseModel):
         return named
 
     area: Id | None = Field(None, description="The area's id. Or give lat and lon.")
-    lat: float | None = Field(None, description="Degrees north.", ge=-90, le=90, strict=True)
-    lon: float | None = Field(None, description="Degrees east.", ge=-180, le=180, strict=True)
+    lat: float | None = Field(None, description="Degrees north.", ge=-90, le=90, allow_inf_nan=False)
+    lon: float | None = Field(None, description="Degrees east.", ge=-180, le=180, allow_inf_nan=False)
 
 
 class Taxi(_Placed):
@@ -107,14 +107,37 @@ class Fleet(BaseModel):
     dry_run: bool = Field(False, strict=True, description="For trying a call: the fleet's advice stays as it is.")
 
 
+_TRIP_FIELDS = {
+    "trip_id": ("string", "Its id. With one, a trip can be corrected, and alike trips are told apart."),
+    "pickup_at": ("string", f"Needed. {_TIME}"),
+    "pickup_area": ("string", "Needed, or else pickup_lat and pickup_lon."),
+    "dropoff_at": ("string", "When it ended."),
+    "dropoff_area": ("string", "Or dropoff_lat and dropoff_lon."),
+    "requested_at": ("string", "When the rider asked."),
+    "taxi": ("string", "The taxi's id."),
+    "distance_km": ("number", "Its length."),
+    "fare": ("number", "Without the tip."),
+}
+# Ingest's own reader checks them, since it knows many more names and ways of writing them.
+Trip = Annotated[
+    dict[str, Any],
+    WithJsonSchema(
+        {
+            "type": "object",
+            "properties": {name: {"type": kind, "description": text} for name, (kind, text) in _TRIP_FIELDS.items()},
+            "additionalProperties": True,
+        }
+    ),
+]
+
+
 class Trips(BaseModel):
     model_config = ConfigDict(extra="forbid")
 
-    trips: list[dict[str, Any]] = Field(
+    trips: list[Trip] = Field(
         max_length=MOST_TRIPS,
         fail_fast=True,
-        description="Finished trips, with any fields that `taxiduck ingest` knows, such as trip_id, pickup_at, "
-        "pickup_area, dropoff_at, dropoff_area, distance_km and fare.",
+        description="Finished trips, with these fields or any others that `taxiduck ingest` knows.",
     )
     service: Name | None = Field(None, description="Whose trips they are. Default: the workspace's one service.")
     distance_unit: Literal["km", "mi", "m"] | None = Field(None, description="Where a field's name does not say.")

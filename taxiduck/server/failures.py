@@ -15,6 +15,7 @@ from taxiduck.errors import TaxiduckError, UsageError
 log = logging.getLogger(__name__)
 
 _MOST_NAMED = 5
+_NOT_AN_OBJECT = ("model_attributes_type", "model_type", "dict_type")
 
 
 def explain_failures(app: FastAPI) -> None:
@@ -22,6 +23,10 @@ def explain_failures(app: FastAPI) -> None:
     async def bad_body(_request: Request, error: RequestValidationError) -> JSONResponse:
         # FastAPI's own answer repeats the input, which may be huge, or may not be writable as JSON.
         return _refusal(422, " ".join(map(_fault, error.errors()[:_MOST_NAMED])))
+
+    @app.exception_handler(400)
+    async def unreadable(_request: Request, _error: Exception) -> JSONResponse:
+        return _refusal(400, "body: it cannot be read. Send JSON in UTF-8, not compressed.")
 
     @app.exception_handler(TaxiduckError)
     async def refused(_request: Request, error: TaxiduckError) -> JSONResponse:
@@ -46,8 +51,9 @@ def reworded(message: str) -> str:
 def _fault(error: dict[str, Any]) -> str:
     if error["type"] == "json_invalid":
         return f"body: it is not valid JSON. {error['ctx']['error']}, at character {error['loc'][1]}."
+    message = "it must be a JSON object" if error["type"] in _NOT_AN_OBJECT else error["msg"]
     path = "".join(f"[{part}]" if isinstance(part, int) else f".{part[:40]}" for part in error["loc"][1:])
-    return f"{path.removeprefix('.') or 'body'}: {error['msg'].removeprefix('Value error, ').rstrip('.')}."
+    return f"{path.removeprefix('.') or 'body'}: {message.removeprefix('Value error, ').rstrip('.')}."
 
 
 def _refusal(status: int, message: str) -> JSONResponse:

@@ -57,7 +57,9 @@ def _example_bodies(session: Session) -> dict[str, object]:
 def _fields(part: object, schemas: dict[str, Any], prefix: str = "") -> Iterator[tuple[str, str]]:
     """The name and description of each field of the schemas that this part refers to, and of theirs."""
     if isinstance(part, dict) and "$ref" in part:
-        for name, field in schemas[part["$ref"].rpartition("/")[2]]["properties"].items():
+        yield from _fields(schemas[part["$ref"].rpartition("/")[2]], schemas, prefix)
+    elif isinstance(part, dict) and "properties" in part:
+        for name, field in part["properties"].items():
             yield prefix + name, field.get("description", "")
             yield from _fields(field, schemas, f"{prefix}{name}[].")
     elif isinstance(part, dict | list):

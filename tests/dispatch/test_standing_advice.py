@@ -8,7 +8,9 @@ import polars as pl
 import pytest
 
 import taxiduck
+from taxiduck.dispatch.travel import Travel
 
+from .cities import street
 from .files import DAY, steady_trips, write_trips
 
 AT = DAY + timedelta(hours=9)
@@ -100,15 +102,32 @@ def test_a_taxi_on_its_way_keeps_its_destination_and_stays_once_there(ask, live)
     )
 
 
-def test_a_move_lapses_when_its_driver_falls_ten_minutes_behind_or_the_shift_nears_its_end(ask, live):
-    taxi = next(iter(ask(0, FAR)))
-    ask(10, FAR)
+def test_a_move_lapses_when_its_driver_falls_well_behind_or_the_shift_nears_its_end(ask, live):
+    """The drive takes 15 minutes. At twice the speed, a taxi that left after 17.5 would be 10 minutes late."""
+    taxi = next(taxi for taxi, area in ask(0, FAR).items() if area == "1")
+    ask(17, FAR)
     assert told(live, taxi)["advised_at"] == AT
-    ask(11, FAR)
-    assert told(live, taxi)["advised_at"] == AT + timedelta(minutes=11)
+    ask(18, FAR)
+    assert told(live, taxi)["advised_at"] == AT + timedelta(minutes=18)
 
-    taxi = next(iter(sent := ask(12, FAR)))
-    assert taxi in sent and taxi not in ask(13, FAR, available_until={taxi: 25})
+    taxi = next(iter(ask(19, FAR)))
+    assert taxi not in ask(20, FAR, available_until={taxi: 32})
+
+
+def test_a_move_is_called_off_only_in_a_far_better_area_on_the_way(ask):
+    taxi = next(taxi for taxi, area in ask(0, FAR).items() if area == "1")
+    crowd = {f"crowd {number}": "1" for number in range(30)}
+    going_home = dict.fromkeys(crowd, 20)  # so that none of them is moved
+    assert ask(1, {taxi: "4"} | crowd, available_until=going_home)[taxi] == "1"
+    assert taxi not in ask(5, {taxi: "3"} | crowd, available_until=going_home)
+
+
+def test_a_distance_that_nobody_would_drive_gives_way_to_the_way_back_or_round_by_a_neighbour():
+    km = street(0, 2, 5, 9).trip_km + np.eye(4)
+    odd = km.copy()
+    odd[0, 1], odd[0, 3], odd[3, 0], odd[1, 2] = 22, 40, 31, 5.4  # the last may be a one-way system
+    km[1, 2] = 5.4
+    assert Travel(odd, np.ones(24)).without_detours().trip_km.tolist() == km.tolist()
 
 
 def test_a_rider_comes_before_a_move_and_keeps_their_taxi_unless_another_is_far_sooner(ask):

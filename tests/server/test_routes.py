@@ -164,6 +164,12 @@ def test_a_warning_about_the_forecast_reaches_every_caller(town, serve):
     assert ["'markov' is passed over" in client.post("/v1/advice", json=body).text for _ in range(2)] == [True, True]
 
 
+def test_a_few_taxis_with_no_position_are_left_out_and_named(client):
+    taxis = [*TAXIS, {"taxi": "no fix", "lat": None, "lon": None}, {"taxi": "text", "lat": "40.77", "lon": "-73.94"}]
+    answer = client.post("/v1/advice", json={"taxis": taxis, "at": AT, "dry_run": True})
+    assert answer.json()["warnings"] == ["taxis: left out, having no position: no fix."]
+
+
 CAB = {"taxi": "a", "area": "74"}
 
 
@@ -171,7 +177,7 @@ CAB = {"taxi": "a", "area": "74"}
     ("path", "body", "message"),
     [
         ("advice", {}, "taxis: Field required"),
-        ("advice", [], "body: "),
+        ("advice", [], "body: it must be a JSON object"),
         ("advice", {"taxis": []}, "taxis: List should have at least 1"),
         ("advice", {"taxis": [CAB], "riders": []}, "riders: Extra inputs"),
         ("advice", {"taxis": [CAB, {"area": "74"}]}, "taxis[1].taxi: Field required"),

@@ -24,6 +24,7 @@ log = logging.getLogger(__name__)
 
 _REACH_DEGREES = 0.02  # about 2 km: a taxi may be on a bridge, or in a cell that no trip has touched
 _FEW_RIDERS = 2
+_MOST_UNPLACED = 0.1  # of the rows, as when a few taxis have no GPS fix
 
 
 class Places:
@@ -47,12 +48,17 @@ class Places:
         """Every row gets a known area. An id wins over coordinates, and a few bad GPS fixes may be left out."""
         unknown = rows.filter(~pl.col("area").is_in(self.known.implode()))
         _refuse(unknown, key, "is in the unknown area {area!r}", "`taxiduck sql 'from areas'` lists the areas.")
+        has_point = (pl.col("lat").is_finite() & pl.col("lon").is_finite()).fill_null(False)
+        is_placed = pl.col("area").is_not_null() | has_point
+        if not (unplaced := rows.filter(~is_placed)).is_empty():
+            if unplaced.height > _MOST_UNPLACED * rows.height or not may_leave_out:
+                _refuse(unplaced, key, "has neither an area nor coordinates", "Correct or remove its row.")
+            log.warning("%s: left out, having no position: %s.", source, some_of(unplaced[key]))
+            rows = rows.filter(is_placed)
         by_point = rows["area"].is_null()
         if not by_point.any():
             return rows
         points = rows.filter(by_point)
-        is_placed = (pl.col("lat").is_finite() & pl.col("lon").is_finite()).fill_null(False)
-        _refuse(points.filter(~is_placed), key, "has neither an area nor coordinates", "Correct or remove its row.")
         points = points.with_columns(area=self._areas_at(points["lon"].to_numpy(), points["lat"].to_numpy()))
         far = points.filter(pl.col("area").is_null())
         # One rider's bad fix may be half of a short list, and must not cost the whole fleet its advice.

@@ -18,6 +18,7 @@ log = logging.getLogger(__name__)
 
 # A move must bring the next fare nearer by a minute, and by half a minute more for each minute of a long drive.
 LEAST_GAIN_MINUTES, LONG_DRIVE_MINUTES, GAIN_PER_LONG_MINUTE = 1.0, 15.0, 0.5
+MOST_LOSS_MINUTES = 10.0  # that a move may come to cost before it is called off
 
 _RIDERS = {"request": pl.String, "area": pl.Int64, "at": pl.Int64}
 _ADVICE = pl.col("advice")
@@ -66,7 +67,9 @@ def decide(
 
     unserved = city.riders.join(taxis, on="request", how="anti")["area"].to_numpy()
     estimator = Estimator(conditions, now, unserved)
-    estimates = _without_poor_moves(taxis, estimator) if settings.only_moves_that_pay else estimator.estimate(taxis)
+    estimates = (
+        _without_poor_moves(taxis, estimator, now) if settings.only_moves_that_pay else estimator.estimate(taxis)
+    )
     return estimates.taxis.with_columns(stay=estimates.stay()), estimates.best_areas
 
 
@@ -77,8 +80,8 @@ def rehearse(conditions: Conditions, variant: Variant, now: int) -> None:
     decide(conditions, variant, LiveCity(now, taxi, riders, conditions.travel), FleetSettings())
 
 
-def _without_poor_moves(taxis: pl.DataFrame, estimator: Estimator) -> Estimates:
-    """A new move that gains its driver too little is not made."""
+def _without_poor_moves(taxis: pl.DataFrame, estimator: Estimator, now: int) -> Estimates:
+    """A new move that gains too little is not made, and an earlier one ends in a far better area on the way."""
     is_new_move = pl.col("is_new") & (_ADVICE == REBALANCE)
     least_gain = LEAST_GAIN_MINUTES + GAIN_PER_LONG_MINUTE * (pl.col("seconds") / MINUTE - LONG_DRIVE_MINUTES).clip(0)
     # Each driver who stays lengthens the queue for the next, so an area's moves are weighed from the slowest on.
@@ -86,10 +89,12 @@ def _without_poor_moves(taxis: pl.DataFrame, estimator: Estimator) -> Estimates:
     while True:
         estimates = estimator.estimate(taxis)
         is_poor = is_new_move & (estimates.stay(slower.cast(pl.Int64)) - pl.col("go") < least_gain)
+        is_poor |= pl.col("has_moved") & (_ADVICE == REBALANCE) & (pl.col("go") > estimates.stay() + MOST_LOSS_MINUTES)
         if not (stays := estimates.taxis.select(is_poor).to_series()).any():
             return estimates
         taxis = taxis.with_columns(
             pl.when(~stays).then(pl.col("destination", "due_at")),
+            advised_at=pl.when(stays).then(now).otherwise("advised_at"),
             advice=pl.when(stays).then(pl.lit(STAY)).otherwise(_ADVICE),
         )
         least_gain = pl.lit(0.05)  # the others' waits have changed a little, and from now on a move need only gain

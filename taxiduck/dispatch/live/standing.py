@@ -8,7 +8,8 @@ from taxiduck.dispatch.state import MINUTE, NEVER
 from taxiduck.dispatch.travel import Travel
 
 STAY_SECONDS = 5 * MINUTE  # for which a taxi that is told to stay is not sent towards demand
-LATE_SECONDS = 10 * MINUTE  # by which a taxi may fall behind on its drive, before it is planned for again
+# Times between areas are rough for a taxi in their corners. It is late only if at twice their pace it would be so late.
+LATE_SECONDS, PACE_ALLOWED = 10 * MINUTE, 2
 SOONER_SECONDS = 5 * MINUTE  # that another taxi must save, to take a rider over
 
 EARLIER = {
@@ -23,7 +24,7 @@ EARLIER = {
 def with_standing_advice(
     taxis: pl.DataFrame, riders: pl.DataFrame, earlier: pl.DataFrame, elapsed: int, now: int, travel: Travel
 ) -> pl.DataFrame:
-    """Adds advice, destination, request, advised_at and due_at. The advice is null where it is to be decided.
+    """Adds has_moved, advice, destination, request, advised_at and due_at. Advice that is to be decided is null.
 
     A null `free_at` becomes the time since which the taxi is known to have waited in its area.
     """
@@ -40,9 +41,9 @@ def with_standing_advice(
     taxis = taxis.with_columns(remaining=remaining, driven=drive(pl.col("last_area"), area))
     is_idle = pl.col("free_at").fill_null(now) <= now
     # A taxi that could not have got here since is another taxi, as when someone tries one fleet after another.
-    is_same_taxi = has_stayed | (pl.lit(elapsed > 0) & (pl.col("driven") <= elapsed + LATE_SECONDS))
-    arrives_at = now + pl.col("remaining")
-    has_time = arrives_at + SHORTEST_SHIFT <= pl.col("until")
+    is_same_taxi = has_stayed | (pl.lit(elapsed > 0) & (pl.col("driven") / PACE_ALLOWED <= elapsed + LATE_SECONDS))
+    arrives_at = now + pl.col("remaining") / PACE_ALLOWED
+    has_time = now + pl.col("remaining") + SHORTEST_SHIFT <= pl.col("until")
     keeps_up = is_same_taxi & (arrives_at <= pl.col("due_at") + LATE_SECONDS) & has_time
     has_arrived = advice.is_in([REBALANCE, BUSY]) & (area == destination)
 
@@ -74,6 +75,7 @@ def with_standing_advice(
         "area",
         "until",
         free_at=pl.coalesce("free_at", pl.when(has_waited).then(pl.col("last_free_at").clip(None, now)), now),
+        has_moved=~has_stayed.fill_null(True),
         advice=stands,
         destination=pl.when(is_on_its_way).then(destination),
         request=pl.when(stands == PICKUP).then("request"),
