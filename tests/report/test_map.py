@@ -166,9 +166,9 @@ def test_a_driver_finds_their_taxi_and_is_told_what_to_do(open_map):
     for typed, card, offered in [
         ("29", go, ["cab-129"]),
         ("CAB 29 ", go, []),
-        ("129", f"Stay in {NASTY} | cab-129 has no need to move. | If you stay | 3 min", []),
-        ("5", "Stay in Market | 5 has no need to move. | If you stay | 1 min", []),
-        ("cab5", f"Stay in {NASTY} | cab-5 has no need to move. | If you stay | 1 h 20 min", []),
+        ("129", f"Stay in {NASTY} | The fleet is not sending cab-129 elsewhere. | If you stay | 3 min", []),
+        ("5", "Stay in Market | The fleet is not sending 5 elsewhere. | If you stay | 1 min", []),
+        ("cab5", f"Stay in {NASTY} | The fleet is not sending cab-5 elsewhere. | If you stay | 1 h 20 min", []),
         ("cab-7", "Busy until about 06:12 | cab-07 gets advice once it is free in Market.", []),
         ("12", "", ["cab-129"]),
         ("30", "No taxi in the fleet has the id “30”.", []),
@@ -188,7 +188,7 @@ def test_areas_are_ranked_by_time_to_a_fare_with_the_fleet_where_it_is_known(ope
     tap(page.locator("#map"), "3")
     assert "the other idle taxis" in page.inner_text("#hint")
     assert [line.replace("\xa0", " ") for line in lines(page, "#best li")] == [
-        "Market | 7 min drive west, 1 taxi there | 18 min",
+        "Market | 7 min drive west, 1 taxi there, 1 on the way | 18 min",
         f"{NASTY} | 15 min drive west, 9 taxis there | 50 min",
         "Quay | Stay here | 2 h or more",
     ]
@@ -206,6 +206,78 @@ def test_areas_are_ranked_by_time_to_a_fare_with_the_fleet_where_it_is_known(ope
     expect(page.locator("#best li").first).to_contain_text("16 min")
     assert (lines(page, "#best li")[0], page.input_value("#taxi")) == (f"{alone}16 min", "cab-29")
     assert "not other taxis" in page.inner_text("#hint")
+
+
+def with_times(go, stay):
+    """The advice, with other minutes to a fare for cab-29, which is in Quay. With no `go`, it is told to stay."""
+    given = advice()
+    moves = given.moves.head(0 if go is None else 1)
+    moves = moves.with_columns(minutes_to_fare_go=pl.lit(go, pl.Float64), minutes_to_fare_stay=float(stay))
+    taxis = given.taxis.head(1).with_columns(advice=pl.lit("stay"), minutes_to_fare=float(stay))
+    return Advice(given.at, moves, taxis, given.best_areas)
+
+
+def test_the_card_shows_a_small_gain_and_owns_up_to_none_or_to_a_sooner_area(open_map):
+    fleet = " The advice spreads the whole fleet so that riders wait least."
+    no_gain = f"Going is no quicker for you than staying.{fleet}"
+    sooner = "One more taxi in {} would have a fare in {}, or later if others go too." + fleet
+    for go, stay, times, gains, why in [
+        (28.6, 31.2, ["29 min", "31 min"], 1, []),
+        (29.8, 30.2, ["30 min", "30 min"], 0, [no_gain]),
+        (44, 23, ["45 min", "25 min"], 0, [no_gain]),
+        (54, 120, ["55 min", "2 h or more"], 1, []),
+        (90, 110, ["1 h 30 min", "1 h 50 min"], 1, [sooner.format(NASTY, "50 min")]),
+        (None, 117, ["2 h"], 0, [sooner.format("Market", "18 min")]),
+        (None, 21, ["20 min"], 0, []),
+    ]:
+        page = open_map("?taxi=cab-29", given=with_times(go, stay))
+        assert (lines(page, "#move dd"), page.locator(".gain").count(), lines(page, "#why")) == (times, gains, why)
+        assert lines(page, "#best li:has-text('advised') b") == times[:1]
+        if go == 28.6:  # the rest of the list is as exact
+            assert lines(page, "#best li b") == [*times, "52 min"]
+        page.close()
+
+
+def test_a_later_window_is_marked_and_ends_a_minute_after_the_last_touch(site, visit):
+    page = visit(f"{site.address}?taxi=cab-29", at=FRESH)
+    page.fill("#slider", "2")
+    page.clock.fast_forward(40_000)
+    page.click("#hint")
+    page.clock.fast_forward(40_000)
+    left_open = page.url
+    page.reload()
+    expect(page.locator("#best-part #later")).to_have_text("For Mon 08:00 – 08:30, not for now.")
+    page.clock.fast_forward(25_000)
+    for one in (page, visit(left_open, at="2024-01-22T06:10:00-05:00")):
+        assert (one.input_value("#slider"), one.is_hidden("#later")) == ("0", True)
+        assert "advised" in one.inner_text("#best")
+
+
+def test_no_control_covers_the_pin_or_the_destinations_name(open_map):
+    script = """(name) => {
+        const map = document.getElementById("map").areaMap, frame = map.canvas.getBoundingClientRect();
+        const controls = [...document.querySelectorAll(".zoom,.tip,#locate")].map((el) => el.getBoundingClientRect());
+        map.geography.names[0] = name;
+        const pen = Object.assign(map.canvas.getContext("2d"), { font: "600 12px Inter, system-ui, sans-serif" });
+        const half = pen.measureText(name).width / 2, faults = [];
+        for (let degrees = 0; degrees < 360; degrees += 15) {
+            const to = map.geography.centres[(map.target = 0)], angle = (degrees * Math.PI) / 180;
+            const from = [to[0] + 9000 * Math.cos(angle), to[1] + 9000 * Math.sin(angle)];
+            map.include([from, to]);
+            for (const [point, wide] of [[from, 10], [to, half]]) {
+                const [x, y] = map.toScreen(point).map((px, axis) => px + [frame.x, frame.y][axis]);
+                const isCovered = controls.some((box) =>
+                    x + wide > box.left && x - wide < box.right && y + 26 > box.top && y - 26 < box.bottom);
+                const isOut = x - wide < frame.left || x + wide > frame.right || y < frame.top || y > frame.bottom;
+                if (isCovered || isOut) faults.push(degrees);
+            }
+        }
+        return faults;
+    }"""
+    page = open_map("?taxi=cab-29", **PHONE)
+    for width, height in [(360, 640), (320, 568), (740, 360), (1180, 820)]:
+        page.set_viewport_size({"width": width, "height": height})
+        assert page.evaluate(script, "Queensbridge/Ravenswood") == [], (width, height)
 
 
 @pytest.mark.parametrize(("longitude", "place"), [(-73.85, "Airport"), (-73.8, "the pin")])
@@ -346,6 +418,20 @@ def test_a_new_edition_is_loaded_once_it_is_whole_and_the_taxi_is_remembered(dri
     expect(page.locator("#taxi")).to_have_value("cab-129")
 
 
+def test_a_folder_without_updates_still_gets_each_new_edition(drivers_map, site, visit, tmp_path):
+    (tmp_path / "updates.json").unlink()
+    page = visit(site.address, at=FRESH, expected=["Failed to load resource"])
+    poll(page)
+    assert (site.asked[1:], page.is_hidden("#connection")) == ([("/updates.json", 404), ("/", 304)], True)
+    (tmp_path / "index.html").unlink()  # the server now lists the folder, which is no map
+    poll(page)
+    assert "No connection" in page.inner_text("#connection")
+    site.publish("index.html", drivers_map.page(advice()).replace(drivers_map.edition.encode(), b"newer"))
+    with page.expect_navigation():
+        page.clock.fast_forward(11_000)
+    page.wait_for_selector("body[data-ready][data-edition=newer]")
+
+
 def test_real_advice_shows_with_or_without_a_forecast_and_only_a_new_forecast_is_a_new_edition(visit, tmp_path):
     city = new_city(tmp_path)
 
@@ -361,6 +447,8 @@ def test_real_advice_shows_with_or_without_a_forecast_and_only_a_new_forecast_is
         "Pick up a rider in Market",
     )
     assert lines(page, "#move dd")[0] == f"{moves['minutes_to_fare_go']:.0f} min"
+    page = visit(f"{city.map().as_uri()}?taxi=cab-1", at="2024-01-22T07:00:00-05:00")
+    assert page.inner_text("#hint") == "Areas will be ranked again when there is new advice."
 
     blank = edition()
     city.forecast(at=ISSUED - timedelta(hours=1))

@@ -2,6 +2,10 @@
 
 const LIST_ROWS = 100;
 const CLOSEST_METRES = 5500;
+const FILLED = 0.94; // the share of the canvas that a view takes
+const NAME_HEIGHT = 12;
+const MARK_PIXELS = 30; // around a point, for a pin, or for a number and a name
+const TIP_PIXELS = 36; // from the top
 const outlineCache = new WeakMap();
 
 function outlinesOf(geography) {
@@ -30,6 +34,17 @@ function viewOfBox([left, top, right, bottom]) {
   return { x: (left + right) / 2, y: (top + bottom) / 2, width: right - left, height: bottom - top };
 }
 
+const fontOf = (weight, height) => `${weight} ${height}px Inter, system-ui, sans-serif`;
+
+/** The closest zoom at which marks fit a frame. A mark has a `point`, and `room` in pixels on each axis. */
+function closestZoom(marks, frame) {
+  const limits = [0, 1].flatMap((axis) => {
+    const free = (a, b) => Math.max(frame[axis + 2] - frame[axis] - a.room[axis] - b.room[axis], MARK_PIXELS);
+    return marks.flatMap((a) => marks.map((b) => free(a, b) / Math.abs(a.point[axis] - b.point[axis])));
+  });
+  return Math.min(...limits);
+}
+
 function isDark(colour) {
   const [red, green, blue] = [1, 3, 5].map((at) => parseInt(colour.slice(at, at + 2), 16));
   return 0.299 * red + 0.587 * green + 0.114 * blue < 135;
@@ -38,8 +53,8 @@ function isDark(colour) {
 class AreaMap {
   /**
    * Options: onChoose(area, point), onMove(view), format(value) for an area's number, label(value) for numbers on the
-   * map itself, and freeZoom for a bare wheel. `arrows` are { from, to, width }, between points. The area `chosen`
-   * is outlined, and so is the `target` of an arrow from the `pin`.
+   * map itself, freeZoom for a bare wheel, and a cornerButton that lies over the bottom left. `arrows` are
+   * { from, to, width }, between points. The area `chosen` is outlined, and so is the `target` of an arrow from the `pin`.
    */
   constructor(container, geography, options = {}) {
     Object.assign(this, { container, geography, values: [], chosen: null, target: null, view: null, pin: null, arrows: [] });
@@ -55,14 +70,14 @@ class AreaMap {
     this.canvas = element("canvas", { role: "img", ariaLabel: "A map of the areas" });
     this.tip = element("div", { className: "tip", hidden: true });
     const button = (textContent, ariaLabel, onclick) => element("button", { textContent, ariaLabel, onclick });
-    const zoom = element(
+    this.buttons = element(
       "div",
       { className: "zoom" },
       button("+", "Zoom in", () => this.#zoom(1.6)),
       button("−", "Zoom out", () => this.#zoom(1 / 1.6)),
       button("⌂", "Show the city", () => this.#moveTo(this.home)),
     );
-    container.append(this.canvas, this.tip, zoom);
+    container.append(this.canvas, this.tip, this.buttons);
     this.#listen();
     new ResizeObserver(() => this.draw()).observe(container);
   }
@@ -84,13 +99,31 @@ class AreaMap {
     this.view = this.home;
   }
 
-  /** Bring these points into view, with a few streets around them. */
+  /** Bring these points and the marked area's name into view, clear of the controls, with a few streets around them. */
   include(points) {
-    const box = [Infinity, Infinity, -Infinity, -Infinity];
-    points.forEach((point) => stretch(box, ...point));
-    const { x, y, width, height } = viewOfBox(box);
-    const roomy = (metres) => Math.max(1.5 * metres, CLOSEST_METRES);
-    this.#moveTo({ x, y, width: roomy(width), height: roomy(height) });
+    const { clientWidth: width, clientHeight: height } = this.container;
+    const marks = points.map((point) => ({ point, room: [MARK_PIXELS, MARK_PIXELS] }));
+    const [centre, name] = ["centres", "names"].map((list) => this.geography[list][this.target ?? this.chosen]);
+    if (centre && name) {
+      const pen = Object.assign(this.canvas.getContext("2d"), { font: fontOf(600, NAME_HEIGHT) });
+      marks.push({ point: centre, room: [pen.measureText(name).width / 2 + 6, MARK_PIXELS] });
+    }
+    const [right] = this.#boxOf(this.buttons);
+    const [, cornerTop, cornerRight] = this.#boxOf(this.options.cornerButton) ?? [0, height, 0];
+    const frame = width > 1.5 * height ? [cornerRight, TIP_PIXELS, right, height] : [0, TIP_PIXELS, right, cornerTop];
+    const zoom = Math.min(closestZoom(marks, frame), Math.min(width, height) / CLOSEST_METRES);
+    const [x, y] = [width, height].map((size, axis) => {
+      const edges = marks.flatMap(({ point, room }) => [-1, 1].map((side) => point[axis] * zoom + side * room[axis]));
+      return (Math.min(...edges) + Math.max(...edges) + size - frame[axis] - frame[axis + 2]) / 2 / zoom;
+    });
+    this.#moveTo({ x, y, width: (FILLED * width) / zoom, height: (FILLED * height) / zoom });
+  }
+
+  /** Where a control lies over the canvas, if it is shown. */
+  #boxOf(control) {
+    if (!control || control.hidden) return null;
+    const [{ x, y }, { left, top, right, bottom }] = [this.container, control].map((one) => one.getBoundingClientRect());
+    return [left - x, top - y, right - x, bottom - y];
   }
 
   #viewOf(areas) {
@@ -103,7 +136,7 @@ class AreaMap {
 
   get pixelsPerMetre() {
     const { clientWidth, clientHeight } = this.container;
-    return 0.94 * Math.min(clientWidth / this.view.width, clientHeight / this.view.height);
+    return FILLED * Math.min(clientWidth / this.view.width, clientHeight / this.view.height);
   }
 
   toScreen([x, y]) {
@@ -148,11 +181,11 @@ class AreaMap {
     if (this.pin) this.#drawPin(pen);
   }
 
-  /** The marked area first, then the busiest. A text that would cover another waits for a closer zoom. */
+  /** The marked area first, then the busiest. A text that would cover another, or lie under a control, waits for a closer zoom. */
   #drawLabels(pen, visible) {
     const taken = [];
     const write = (text, weight, height, [x, y], colour) => {
-      pen.font = `${weight} ${height}px Inter, system-ui, sans-serif`;
+      pen.font = fontOf(weight, height);
       const width = pen.measureText(text).width + 5;
       if (taken.some(([ox, oy, ow, oh]) => 2 * Math.abs(x - ox) < width + ow && 2 * Math.abs(y - oy) < height + oh)) return;
       taken.push([x, y, width, height]);
@@ -170,9 +203,11 @@ class AreaMap {
       const [[x, y], name] = [this.toScreen(this.geography.centres[one.area]), this.geography.names[one.area]];
       const side = one.area === this.target && this.toScreen(this.pin)[1] > y ? -1 : 1; // clear of the arrow's head
       const [weight, halo] = isMarked(one) ? [600, "#10151b"] : [400, one.colour];
-      if (name) write(name, weight, 12, [x, y + side * (heightOf(one) / 2 + 7)], halo);
+      if (name) write(name, weight, NAME_HEIGHT, [x, y + side * (heightOf(one) / 2 + 7)], halo);
     };
     labelled.filter(isMarked).forEach(writeName);
+    const covered = [this.buttons, this.tip, this.options.cornerButton].map((control) => this.#boxOf(control)).filter(Boolean);
+    taken.push(...covered.map(viewOfBox).map(({ x, y, width, height }) => [x, y, width, height]));
     for (const one of labelled) {
       const text = one.value == null ? "" : this.options.label(one.value);
       if (text) write(text, 600, heightOf(one), this.toScreen(this.geography.centres[one.area]), one.colour);

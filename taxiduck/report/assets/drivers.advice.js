@@ -1,6 +1,7 @@
 // The advice to the fleet: finding a taxi by its id, and telling its driver what to do.
 
 const FRESH_SECONDS = 900;
+const CLEARLY_SOONER = { minutes: 5, share: 0.15 };
 
 function records(columns) {
   const names = Object.keys(columns);
@@ -35,14 +36,23 @@ class Advice {
    * in: otherwise the page would give two times for the same move.
    */
   bestFrom(origin, taxi) {
-    const rows = new Map(this.bestAreas.filter((row) => row.origin === origin).map((row) => [row.destination, row]));
+    const rows = new Map(this.bestAreas.filter((row) => row.origin === origin).map((row) => [row.destination, { ...row, coming: 0 }]));
+    for (const { purpose, destination } of this.moves) if (purpose === "rebalance" && rows.has(destination)) rows.get(destination).coming += 1;
     if (rows.size && taxi?.area === origin && isLookingForFare(taxi)) {
       const { move } = taxi;
-      const own = (destination, minutes, minutes_to_fare, isAdvised) => rows.set(destination, { destination, minutes, minutes_to_fare, isAdvised });
-      own(origin, 0, move ? move.minutes_to_fare_stay : taxi.minutes_to_fare, !move);
-      if (move) own(move.destination, move.minutes, move.minutes_to_fare_go, true);
+      const own = (row) => rows.set(row.destination, row);
+      own({ destination: origin, minutes: 0, minutes_to_fare: move ? move.minutes_to_fare_stay : taxi.minutes_to_fare, isAdvised: !move });
+      if (move) own({ ...move, minutes_to_fare: move.minutes_to_fare_go, isAdvised: true });
     }
     return [...rows.values()];
+  }
+
+  /** The area with the soonest fare for this taxi, if it is a third one and clearly beats the advice. */
+  soonerFor(taxi) {
+    const rows = this.bestFrom(taxi.area, taxi).sort(bySoonestFare);
+    const advised = rows.find((row) => row.isAdvised)?.minutes_to_fare;
+    if (advised == null || rows[0].destination === taxi.area) return null;
+    return advised - rows[0].minutes_to_fare >= Math.max(CLEARLY_SOONER.minutes, CLEARLY_SOONER.share * advised) ? rows[0] : null;
   }
 
   /**
@@ -67,26 +77,43 @@ class Advice {
   }
 }
 
-/** A heading, a line of detail, and the minutes to a fare under each choice. `places` knows areas by their ids. */
-function instruction({ taxi, area, advice, move, minutes_to_fare, free_at }, places) {
+/** A heading, a line of detail, and the time to a fare under each choice. `places` knows areas by their ids. */
+function instruction({ taxi, area, advice, move, minutes_to_fare, free_at }, places, longestWait) {
   const here = places.name(area);
-  if (advice === "busy") return [`Busy until about ${timeOfDay(free_at)}`, `${taxi} gets advice once it is free in ${here}.`, {}];
-  if (advice === "off duty") return ["Off duty", `The shift of ${taxi} is over, or nearly.`, {}];
-  if (!move) return [`Stay in ${here}`, `${taxi} has no need to move.`, { "If you stay": minutes_to_fare }];
+  if (advice === "busy") return { heading: `Busy until about ${timeOfDay(free_at)}`, detail: `${taxi} gets advice once it is free in ${here}.` };
+  if (advice === "off duty") return { heading: "Off duty", detail: `The shift of ${taxi} is over, or nearly.` };
+  if (!move) {
+    const stay = minutes_to_fare == null ? null : roughly(minutes_to_fare, longestWait);
+    return { heading: `Stay in ${here}`, detail: `The fleet is not sending ${taxi} elsewhere.`, stay };
+  }
   const there = places.name(move.destination);
   const way = driveInWords(move.minutes, places.centre(area), places.centre(move.destination));
   const position = places.position(move.destination);
   const drive = `${way}, ${kilometres(move.km)}${position && `, to ${position}`}. ${taxi} is in ${here}.`;
-  const minutes = { "If you go": move.minutes_to_fare_go, "If you stay": move.minutes_to_fare_stay };
-  if (advice === "pickup") return [`Pick up a rider in ${there}`, `${drive} Request ${move.request}.`, minutes];
-  return [`Go to ${there}`, drive, minutes];
+  const times = goAndStay(move, longestWait);
+  if (advice === "pickup") return { heading: `Pick up a rider in ${there}`, detail: `${drive} Request ${move.request}.`, ...times };
+  return { heading: `Go to ${there}`, detail: drive, ...times };
 }
 
-function instructionElements(taxi, places, longestWait) {
-  const [heading, detail, choices] = instruction(taxi, places);
+/** Why the advice is not what would suit this driver best, where it is not. */
+function reservation(taxi, isQuicker, sooner, places, toFare) {
+  const sentences = [];
+  if (isQuicker === false) sentences.push("Going is no quicker for you than staying.");
+  if (sooner) sentences.push(`One more taxi in ${places.name(sooner.destination)} would have a fare in ${toFare(sooner.minutes_to_fare)}, or later if others go too.`);
+  const reason = taxi.advice === "pickup" ? "But this rider is waiting." : "The advice spreads the whole fleet so that riders wait least.";
+  return sentences.length ? [...sentences, reason].join(" ") : "";
+}
+
+function instructionElements(taxi, sooner, places, longestWait) {
+  const { heading, detail, go, stay, unit, isQuicker } = instruction(taxi, places, longestWait);
   const said = element("div", {}, element("h2", { textContent: heading }), element("p", { className: "muted", textContent: detail }));
-  const tile = ([choice, minutes]) =>
-    element("div", {}, element("dt", { textContent: choice }), element("dd", { textContent: roughly(minutes, longestWait) }));
-  const tiles = Object.entries(choices).filter(([, minutes]) => minutes != null).map(tile);
-  return tiles.length ? [said, element("dl", { ariaLabel: "Time to your next fare" }, ...tiles)] : [said];
+  const tile = (choice, time, className = "") =>
+    time && element("div", { className }, element("dt", { textContent: choice }), element("dd", { textContent: time }));
+  const tiles = [tile("If you go", go, isQuicker ? "gain" : ""), tile("If you stay", stay)].filter(Boolean);
+  const why = reservation(taxi, isQuicker, sooner, places, (minutes) => roughly(minutes, longestWait, unit));
+  return [
+    said,
+    tiles.length && element("dl", { ariaLabel: "Time to your next fare" }, ...tiles),
+    why && element("p", { id: "why", textContent: why }),
+  ].filter(Boolean);
 }

@@ -2,6 +2,7 @@
 
 const MOVE_ROWS = 20;
 const MOST_MATCHES = 5;
+const LATER_SECONDS = 60; // without a touch, after which the slider returns to now
 const TAXI_KEY = "taxiduck-taxi";
 
 const byId = (id) => document.getElementById(id);
@@ -19,7 +20,7 @@ function attempt(action) {
 function savedChoices() {
   const taxi = new URLSearchParams(location.search).get("taxi") ?? attempt(() => localStorage.getItem(TAXI_KEY)) ?? "";
   const inAddress = attempt(() => JSON.parse(decodeURIComponent(location.hash.slice(1))));
-  return { taxi, ahead: 0, pin: null, area: null, target: null, view: null, followed: null, ...inAddress };
+  return { taxi, ahead: 0, touched: 0, pin: null, area: null, target: null, view: null, followed: null, ...inAddress };
 }
 
 function say(id, text) {
@@ -34,11 +35,11 @@ function say(id, text) {
   const windows = forecast?.starts.map((start) => forecast.window(start)) ?? [];
   const places = new Places(data.geography);
   const { geography, indexes: indexOf } = places;
-  const toFare = (minutes) => roughly(minutes, data.longest_wait);
   const choices = savedChoices();
   let [advice, scale, saving, paintedMinute] = [null, Scale.doubling([])];
   const map = new AreaMap(byId("map"), geography, {
     freeZoom: true,
+    cornerButton: byId("locate"),
     format: pickups,
     label: (value) => (value >= 0.05 ? pickups(value) : ""),
     onChoose: (area, point) => choosePlace(area, point),
@@ -55,6 +56,9 @@ function say(id, text) {
     keep(changes);
     paint();
   }
+
+  /** The last touch is kept with the choices, so that a reload does not prolong a later window. */
+  const isLeftOnLater = () => choices.ahead > 0 && Math.abs(now() - choices.touched) >= LATER_SECONDS;
 
   function choosePlace(area, point) {
     change({ area: geography.ids[area] ?? null, pin: point?.map(Math.round) ?? null, target: null });
@@ -74,7 +78,8 @@ function say(id, text) {
   function paintOwn({ taxi, others }) {
     say("advised", `Advised ${advice.isFreshAt(now()) ? timeOfDay(advice.at) : dayAndTime(advice.at)}`);
     say("moves-stale", advice.warning(now()));
-    const card = element("div", {}, ...(taxi ? instructionElements(taxi, places, data.longest_wait) : []));
+    const sooner = taxi && advice.isFreshAt(now()) && advice.soonerFor(taxi);
+    const card = element("div", {}, ...(taxi ? instructionElements(taxi, sooner, places, data.longest_wait) : []));
     if (!taxi && !others.length && choices.taxi.trim()) {
       card.append(`No ${advice.listsAll ? "taxi in the fleet" : "taxi with a move"} has the id “${choices.taxi.trim()}”.`);
     }
@@ -89,15 +94,18 @@ function say(id, text) {
   }
 
   function paintMoves() {
-    const rows = advice.moves.slice(0, MOVE_ROWS).map((move) => ({
-      title: `${move.taxi} → ${move.purpose === "pickup" ? "a rider in " : ""}${places.name(move.destination)}`,
-      detail: `${move.minutes_to_fare_stay == null ? "from" : `${toFare(move.minutes_to_fare_stay)} if it stays in`} ${places.name(move.origin)}`,
-      value: move.minutes_to_fare_go == null ? kilometres(move.km) : toFare(move.minutes_to_fare_go),
-      choose: () => (chooseTaxi(move.taxi), scrollTo(0, 0)),
-    }));
+    const rows = advice.moves.slice(0, MOVE_ROWS).map((move) => {
+      const { go, stay } = goAndStay(move, data.longest_wait);
+      return {
+        title: `${move.taxi} → ${move.purpose === "pickup" ? "a rider in " : ""}${places.name(move.destination)}`,
+        detail: `${stay ? `${stay} if it stays in` : "from"} ${places.name(move.origin)}`,
+        value: go ?? kilometres(move.km),
+        choose: () => (chooseTaxi(move.taxi), scrollTo(0, 0)),
+      };
+    });
     byId("moves").replaceChildren(rankedList(rows));
     const which = advice.moves.length > rows.length ? ` These are the first ${rows.length} of ${counted(advice.moves.length, "move")}.` : "";
-    say("moves-hint", rows.length ? `${advice.listsAll ? "Time to a fare if the taxi goes." : ""}${which}` : "No taxi needs to move.");
+    say("moves-hint", rows.length ? `${advice.listsAll ? "Time to a fare if the taxi goes." : ""}${which}` : "The advice moves no taxi.");
   }
 
   /** Areas by their time to a fare from a place: the advice's where it holds, and otherwise the forecast's alone. */
@@ -106,27 +114,36 @@ function say(id, text) {
     const advised = holds ? advice.bestFrom(id, taxi).filter(({ destination }) => indexOf.has(destination)) : [];
     let areas = advised.map((row) => ({ ...row, area: indexOf.get(row.destination) }));
     if (!areas.length && forecast && point) areas = forecast.bestAreas(geography.centres, point, indexOf.get(id), start);
-    return { areas: soonestFares(areas, indexOf.get(id), data.longest_wait), countsFleet: advised.length > 0 };
+    return { areas: soonestFares(areas, indexOf.get(id), data.longest_wait), countsFleet: advised.length > 0, holds };
   }
 
   /** Returns the area to point to, if any. */
   function paintBest(id, point, start, values, taxi) {
-    const { areas, countsFleet } = bestFrom(id, point, start, taxi);
+    const { areas, countsFleet, holds } = bestFrom(id, point, start, taxi);
     const target = areas.find(({ area }) => geography.ids[area] === choices.target) ?? areas[0];
+    // The whole list is rounded as the driver's card is, or it would seem out of order.
+    const { unit } = taxi?.move && areas.some((row) => row.isAdvised) ? goAndStay(taxi.move) : {};
     const rows = areas.map((row) => {
       const drive = row.area === indexOf.get(id) ? "Stay here" : driveInWords(row.minutes, point, geography.centres?.[row.area]);
-      const rivals = row.idle_taxis && `${counted(row.idle_taxis, "taxi")} there`.replaceAll(" ", "\u00a0");
+      const rivals = [
+        row.idle_taxis && `${counted(row.idle_taxis, "taxi")} there`,
+        row.coming && `${row.idle_taxis ? row.coming : counted(row.coming, "taxi")} on the way`,
+      ].map((words) => words && words.replaceAll(" ", "\u00a0"));
       return {
         ...areaRow(row.area, values),
-        detail: [drive, row.isAdvised && "advised", rivals].filter(Boolean).join(", "),
-        value: toFare(row.minutes_to_fare),
+        detail: [drive, row.isAdvised && "advised", ...rivals].filter(Boolean).join(", "),
+        value: roughly(row.minutes_to_fare, data.longest_wait, unit),
         current: geography.ids[row.area] === choices.target,
         choose: () => showOnMap({ target: geography.ids[row.area] }),
       };
     });
     say("best-title", `Soonest fare from ${id == null ? "the pin" : places.name(id)}`);
-    const basis = countsFleet ? "Counts the drive and the other idle taxis." : "Counts the drive, but not other taxis. With them, the wait is longer.";
-    say("hint", rows.length ? basis : "Nothing is known of the drives from here.");
+    const basis = countsFleet
+      ? "For one more taxi, with the drive and the other idle taxis. If several go, each waits longer."
+      : "Counts the drive, but not other taxis. With them, the wait is longer.";
+    const awaitsAdvice = advice && !holds && !choices.ahead;
+    const lack = awaitsAdvice ? "Areas will be ranked again when there is new advice." : "There is no ranking from here for this time.";
+    say("hint", rows.length ? basis : lack);
     byId("best").replaceChildren(rankedList(rows));
     return target?.area;
   }
@@ -156,9 +173,11 @@ function say(id, text) {
   /** Returns the start of the window that the slider is on. */
   function paintTime() {
     const starts = forecast.startsFrom(now(), advice?.at);
-    const ahead = (choices.ahead = Math.min(choices.ahead, starts.length - 1));
+    const ahead = (choices.ahead = isLeftOnLater() ? 0 : Math.min(choices.ahead, starts.length - 1));
     Object.assign(byId("slider"), { max: starts.length - 1, value: ahead });
     say("window", (byId("slider").ariaValueText = `${dayAndTime(starts[ahead])} – ${timeOfDay(starts[ahead] + WINDOW_SECONDS)}`));
+    say("later", ahead ? `For ${byId("window").textContent}, not for now.` : "");
+    byId("window").classList.toggle("warning", ahead > 0);
     say("stale", forecast.warning(now()));
     scale = Scale.doubling(forecast.window(starts[0])); // suits the present, day or night, and holds as the slider moves
     byId("key").replaceChildren(scale.legend());
@@ -167,6 +186,7 @@ function say(id, text) {
 
   function paint() {
     paintedMinute = Math.floor(now() / 60);
+    if (!forecast) choices.ahead = 0;
     const start = forecast ? paintTime() : now();
     const values = forecast?.window(start) ?? geography.ids.map(() => null);
     const found = advice?.find(choices.taxi);
@@ -228,7 +248,8 @@ function say(id, text) {
     target.blur(); // which puts the keyboard away
     chooseTaxi(taxi.taxi);
   };
-  byId("slider").oninput = ({ target }) => change({ ahead: Number(target.value) });
+  byId("slider").oninput = ({ target }) => change({ ahead: Number(target.value), touched: now() });
+  for (const type of ["pointerdown", "keydown"]) addEventListener(type, () => choices.ahead && !isLeftOnLater() && keep({ touched: now() }));
   byId("now").onclick = () => change({ ahead: 0 });
   byId("clear").onclick = () => choosePlace(null, null);
   byId("locate").hidden = !(isSecureContext && map.canvas);
@@ -238,7 +259,7 @@ function say(id, text) {
     );
   onThemeChange(paint);
   onAdvice(JSON.parse(updates).advice);
-  setInterval(() => Math.floor(now() / 60) === paintedMinute || paint(), 1000);
+  setInterval(() => (Math.floor(now() / 60) !== paintedMinute || isLeftOnLater()) && paint(), 1000);
   keepCurrent({ known: updates, onAdvice, onConnection });
   document.body.dataset.ready = "true";
 })();

@@ -44,9 +44,11 @@ class Places {
   }
 }
 
+const bySoonestFare = (a, b) => a.minutes_to_fare - b.minutes_to_fare || a.minutes - b.minutes;
+
 /** Soonest first, without long drives to long waits. The area `here`, and the one advised, stay to compare with. */
 function soonestFares(rows, here, longestWait) {
-  const inOrder = [...rows].sort((a, b) => a.minutes_to_fare - b.minutes_to_fare || a.minutes - b.minutes);
+  const inOrder = [...rows].sort(bySoonestFare);
   const isWorthIt = ({ minutes_to_fare }, rank) => !rank || (rank < BEST_ROWS - 1 && minutes_to_fare < longestWait);
   return inOrder.filter((row, rank) => isWorthIt(row, rank) || row.isAdvised || row.area === here);
 }

@@ -19,12 +19,13 @@ function keepCurrent({ known, onAdvice, onConnection }) {
     return response.text();
   }
 
-  /** Only once the new page has arrived whole: a reload with no signal would lose the map. */
+  /** Only once the new page has arrived whole: a reload with no signal would lose the map. Says if it was a map. */
   async function reloadIfNewer() {
     const page = await download(location.href);
     const edition = page.match(/<body data-edition="(\w+)"/)?.[1];
     const isWhole = page.trimEnd().endsWith("</html>");
     if (edition && edition !== document.body.dataset.edition && isWhole && !isInUse()) location.reload();
+    return Boolean(edition);
   }
 
   async function poll() {
@@ -41,7 +42,7 @@ function keepCurrent({ known, onAdvice, onConnection }) {
       onConnection("good");
     } catch (failure) {
       // A folder that was copied without updates.json still gets each new forecast.
-      const hasPage = failure.status === 404 && (await reloadIfNewer().then(() => true, () => false));
+      const hasPage = failure.status === 404 && (await reloadIfNewer().catch(() => false));
       onConnection(hasPage ? "good" : [401, 403].includes(failure.status) ? "refused" : "lost");
     }
     polling = false;

@@ -26,12 +26,19 @@ function timeSpan(seconds) {
 }
 
 /** An estimate. The longer it is, the less is known of it, so the coarser it is shown. */
-function roughly(minutes, longest = Infinity) {
+function roughly(minutes, longest = Infinity, unit = minutes < 20 ? 1 : minutes < 60 ? 5 : 10) {
   if (minutes >= longest) return `${roughly(longest)} or more`;
-  const unit = minutes < 20 ? 1 : minutes < 60 ? 5 : 10;
   const rounded = Math.max(Math.round(minutes / unit) * unit, 1);
   const [hours, rest] = [Math.floor(rounded / 60), rounded % 60];
   return [hours && `${hours} h`, rest && `${rest} min`].filter(Boolean).join(" ");
+}
+
+/** A move's two times to a fare. Close ones get a `unit` of a minute, or rounding would hide the gap or enlarge it. */
+function goAndStay({ minutes_to_fare_go: go, minutes_to_fare_stay: stay }, longest) {
+  const areKnown = go != null && stay != null;
+  const unit = areKnown && Math.abs(go - stay) < 10 ? 1 : undefined;
+  const [ifGo, ifStay] = [go, stay].map((minutes) => (minutes == null ? null : roughly(minutes, longest, unit)));
+  return { go: ifGo, stay: ifStay, unit, isQuicker: areKnown ? go < stay && ifGo !== ifStay : null };
 }
 
 /** Such as "9 min drive north-east". Without points on the map, it has no heading. */
