@@ -2,7 +2,7 @@
 
 from taxiduck.dispatch.comparison import SIMPLE_RULES, comparison_query, verdict
 from taxiduck.dispatch.scenario import SYNTHETIC
-from taxiduck.report.dispatch_finding import compliance_in_words, dispatch_finding
+from taxiduck.report.dispatch_finding import dispatch_finding
 from taxiduck.report.dispatch_sweeps import add_sweeps
 from taxiduck.report.parts import Record, Result, Section
 from taxiduck.report.waits_section import FEWEST_RIDERS, WAIT_CUTS
@@ -70,7 +70,10 @@ def _conditions(run: Record) -> str:
         f"Replays with {run['travel']} travel. These taxis {taxis}, and their riders {riders}. "
         "Trip files hold only the demand that was met, so compare policies with each other."
     )
-    text += compliance_in_words(run)
+    text += " Optimised dispatch is the policy `mpc`." * (run["policy"] == "mpc")
+    text += " Live advice gives every move, as a replay does, only with `only_moves_that_pay = false` under `[fleet]`."
+    if run["compliance"] not in (None, 1):
+        text += f" {run['compliance']:.0%} of the drivers follow advice."
     if run["demand_factor"] not in (None, 1):
         text += f" The requests are resampled to {run['demand_factor']:g} times the real ones."
     if run["request_times"] == SYNTHETIC:
@@ -88,7 +91,7 @@ def _against_the_rules(section: Section, run: Record, alike: str) -> None:
         "table",
         f"""
         SELECT label AS policy, count(*) AS days, round(avg(requests))::BIGINT AS riders,
-            round(avg(lost))::BIGINT AS lost, 100 * avg(1 - served_share) AS lost_pct,
+            round(avg(lost))::BIGINT AS lost, 100 * avg(1 - served_share) AS mean_of_daily_shares_lost_pct,
             avg(mean_wait_min) AS mean_wait_min, avg(revenue) AS fares, avg(coalesce(lost_fares, 0)) AS fares_lost,
             if(bool_and([coalesce(cost_per_km, 0), coalesce(cost_per_hour, 0)] = {prices}), avg(cost), NULL) AS costs,
             avg(revenue) - costs AS profit
@@ -100,9 +103,10 @@ def _against_the_rules(section: Section, run: Record, alike: str) -> None:
         LEFT JOIN (
             SELECT run, sum(fare) AS lost_fares FROM dispatch_requests WHERE status = 'lost' GROUP BY run
         ) USING (run)
-        GROUP BY label, runs ORDER BY lost_pct, mean_wait_min
+        GROUP BY label, runs ORDER BY mean_of_daily_shares_lost_pct, mean_wait_min
         """,
-        "Waits are those of the riders served, so losing riders shortens them. Money is in the data's currency. "
+        "Each day counts equally in the share lost, so it can differ a little from lost divided by riders. Waits are "
+        "those of the riders served, so losing riders shortens them. Money is in the fares' currency. "
         + "For costs and profit, set `cost_per_hour` and `cost_per_km` under `[fleet]` in taxiduck.toml, and replay."
         * (run["cost"] is None),
         wide=True,

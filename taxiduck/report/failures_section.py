@@ -19,20 +19,26 @@ def failures_section(session: Session, evaluation: Evaluation | None) -> Section
         "Misses beyond chance",
         "table",
         f"""
-        SELECT area, coalesce(day, worst_slot::DATE) AS area_day, coalesce(place, 'The whole city') AS place,
+        SELECT area, area_day, coalesce(place, 'The whole city') AS place,
             fault AS the_forecast_was,
             coalesce(
                 strftime(worst_slot, 'at worst on %a %-d %b at %H:%M'), strftime(day, 'on %a %-d %b'),
                 format('in the hours from {{:02d}}:00', hour), 'over the whole period'
             ) AS time,
-            forecast, actual
-        FROM staging.forecast_failures({literal(evaluation.model)}, {evaluation.horizon})
+            forecast, actual, nullif(concat_ws('; ', event, holiday), '') AS also_that_day
+        FROM (
+            SELECT *, coalesce(day, worst_slot::DATE) AS area_day
+            FROM staging.forecast_failures({literal(evaluation.model)}, {evaluation.horizon})
+        )
         LEFT JOIN staging.places USING (area)
+        LEFT JOIN (SELECT area, day AS area_day, event FROM staging.daily_events) USING (area, area_day)
+        LEFT JOIN (SELECT day AS area_day, name AS holiday FROM staging.public_holidays()) USING (area_day)
         QUALIFY row_number() OVER (PARTITION BY area ORDER BY evidence DESC, fault, day, hour) <= if(area IS NULL, 3, 1)
         ORDER BY evidence DESC, area, day, hour
         """,
         "The surest first, with one row for an area and up to three for the city. Erratic means wide misses from slot "
-        "to slot, even if the total is right. Choose an area to see its series.",
+        "to slot, even if the total is right. An event or holiday need not be the cause. "
+        "Choose an area to see its series.",
         wide=True,
         opens=True,
     )
@@ -82,7 +88,9 @@ def _finding(session: Session, evaluation: Evaluation, failures: Result) -> Find
 def _in_words(failure: Record) -> str:
     fault, forecast = failure["the_forecast_was"], failure["forecast"]
     counts = f"{counted(failure['actual'], 'pickup')} against {forecast:,.{int(forecast < 10)}f} forecast"
-    return f"{failure['place']}: {fault}{',' * (fault == 'erratic')} {failure['time']} ({counts})."
+    fault = "far off now and then," if fault == "erratic" else fault
+    also = f" Also that day: {failure['also_that_day']}." if failure["also_that_day"] else ""
+    return f"{failure['place']}: {fault} {failure['time']} ({counts}).{also}"
 
 
 def _average_wins(section: Section, evaluation: Evaluation) -> None:

@@ -52,6 +52,7 @@ def forecast_section(session: Session, evaluation: Evaluation | None) -> Section
         steps = "one step" if evaluation.horizon == 1 else f"{evaluation.horizon} steps"
         section.intro = (
             f"What {evaluation.model} would have forecast {steps} ahead, beside what happened. "
+            "The error in the answer at the top is its RMSE. "
             "A band runs from p10 to p90, and should hold at least 8 counts in 10."
         )
         section.add(
@@ -111,12 +112,13 @@ def _accuracy(session: Session, evaluation: Evaluation | None) -> Finding:
     rmse, skill, low, high, perfect = result.rows[0]
     period = days_in_words(evaluation.first_slot, evaluation.last_slot)
     if evaluation.model == HISTORICAL_AVERAGE or skill is None:
-        text = f"For {period}, {evaluation.model} was off by {readable(rmse)} pickups in an area and slot (RMSE)."
+        name = "the five-week average" if evaluation.model == HISTORICAL_AVERAGE else "the forecast"
+        text = f"For {period}, {name} was typically off by {readable(rmse)} pickups in an area and slot."
         return Finding("accuracy", question, f"{text} No model is set against it.", command=_TRAIN, results=(result,))
     ahead = format_duration(evaluation.horizon * session.layout.step)
-    text = f"That is {evaluation.model}, forecasting {ahead} ahead for {period}, by RMSE."
+    text = f"That is for forecasts made {ahead} ahead, for {period}."
     if perfect is not None and perfect > max(skill, 0):
-        text += f" A perfect forecast would have about {perfect:.0%} less: the rest is chance."
+        text += f" A perfect forecast would beat that average by about {perfect:.0%}: the rest is chance."
     caveat = f"{interval_in_words(low, high)} Other weeks may differ.{_version_scored(session, evaluation)}"
     unit = f"{'less' if skill >= 0 else 'more'} error than the five-week average"
     return Finding("accuracy", question, text, f"{abs(skill):.0%}", unit, caveat, results=(result,))

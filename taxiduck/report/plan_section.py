@@ -4,6 +4,7 @@ from taxiduck.dispatch.days import ONE_DAY
 from taxiduck.listing import counted
 from taxiduck.planning.summary import Summary
 from taxiduck.report.current import PLAN_IS_OVER, current_plan
+from taxiduck.report.dispatch_finding import moves_caveat
 from taxiduck.report.parts import Finding, Result, Section
 from taxiduck.report.wording import days_in_words
 from taxiduck.workspace import Session
@@ -20,7 +21,10 @@ def plan_section(session: Session) -> Section:
     summary = Summary.of(session, number)
     own = f"plan = {number}"
     section.finding = _finding(session, own)
-    section.intro = f"{summary.title}."
+    section.intro = (
+        f"{summary.title}. Its demand comes from trip files, which hold only the demand that was met, unless the log "
+        "has its unserved requests."
+    )
     section.points = [*summary.shortfall(), *summary.sentences()]
     section.add(
         "plan-drivers",
@@ -70,7 +74,7 @@ def plan_section(session: Session) -> Section:
             ) ON COLUMNS(* EXCLUDE hour) INTO NAME series VALUE served_pct
         ) ORDER BY series, hour
         """,
-        "Trip files hold only the demand that was met, unless the log has its unserved requests.",
+        "The share of riders reached in time, by the hour of their request, over all of the plan's days.",
     )
     section.add(
         "plan-prices",
@@ -102,18 +106,19 @@ def _finding(session: Session, own: str) -> Finding:
     result = Result.of(session, f"SELECT *, {PLAN_IS_OVER} AS is_over\nFROM plans WHERE {own}")
     [plan] = result.records
     text = (
-        f"{counted(plan['people'], 'driver')} should reach {plan['expected_served_share']:.0%} of riders within "
-        f"{plan['within_min']:g} minutes"
+        f"In {plan['driver_hours']:,.0f} hours of work, they should reach {plan['expected_served_share']:.0%} of "
+        f"riders within {plan['within_min']:g} minutes"
     )
     if (profit := plan["profit"]) is not None:
-        text += f", for a {'profit' if profit >= 0 else 'loss'} of about {float(f'{abs(profit):.2g}'):,.0f}"
+        text += (
+            f", for a {'profit' if profit >= 0 else 'loss'} of about {float(f'{abs(profit):.2g}'):,.0f} over "
+            f"{counted((plan['ends_at'] - plan['starts_at']).days, 'day')}, in the fares' currency"
+        )
     text += "." + " The limits set keep it from its target." * bool(plan["shortfall"])
-    caveat = (
-        f"Simulated, with an 80% interval of {plan['served_share_p10']:.0%} to {plan['served_share_p90']:.0%}, "
-        f"if taxis are dispatched by {plan['policy']}."
-    )
+    caveat = f"Simulated, with an 80% interval of {plan['served_share_p10']:.0%} to {plan['served_share_p90']:.0%}."
+    caveat += moves_caveat(session, plan)
     caveat += f" It is for {plan['demand_factor']:g} times the forecast demand." * (plan["demand_factor"] != 1)
     caveat += " Those days are over." * bool(plan["is_over"])
-    unit = f"driver hours for {days_in_words(plan['starts_at'], plan['ends_at'] - ONE_DAY)}"
+    unit = f"driver{'s' * (plan['people'] != 1)} for {days_in_words(plan['starts_at'], plan['ends_at'] - ONE_DAY)}"
     command = "taxiduck plan" if plan["is_over"] else ""
-    return Finding("drivers", _QUESTION, text, f"{plan['driver_hours']:,.0f}", unit, caveat, command, (result,))
+    return Finding("drivers", _QUESTION, text, f"{plan['people']:,}", unit, caveat, command, (result,))

@@ -67,6 +67,17 @@ def write_town(path):
     return path
 
 
+@pytest.fixture(params=[("given", [NASTY, "b"]), ("geohash:6", ["dr5ru7", "dr5ruk"])], ids=["given", "cells"])
+def two_areas(request, tmp_path):
+    """A city with 9 and 2 pickups an hour, and its kind of area: one without outlines, and one with."""
+    areas, ids = request.param
+    slots = pl.datetime_range(pl.datetime(2024, 1, 1), pl.datetime(2024, 1, 10), "1h", eager=True).to_frame("slot")
+    pl.DataFrame({"area": ids, "pickups": [9, 2]}).join(slots, how="cross").write_parquet(tmp_path / "counts.parquet")
+    city = taxiduck.init(tmp_path / "city", areas=areas, step="1h")
+    city.ingest(tmp_path / "counts.parquet")
+    return city, areas
+
+
 @pytest.fixture(scope="session")
 def browser():
     if not (chromium := shutil.which("chromium") or shutil.which("chromium-browser")):

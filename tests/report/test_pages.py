@@ -2,11 +2,8 @@
 
 import json
 
-import polars as pl
 import pytest
 import shapely
-
-import taxiduck
 
 NASTY = "</script><b>"
 
@@ -41,12 +38,8 @@ def test_the_geojson_has_each_areas_outline_and_forecast(new_town, tmp_path):
     assert (features[0]["properties"]["name"], "forecast_in_60m" in features[0]["properties"]) == (NASTY, True)
 
 
-@pytest.mark.parametrize(("areas", "ids"), [("given", [NASTY, "b"]), ("geohash:6", ["dr5ru7", "dr5ruk"])])
-def test_cells_are_drawn_and_areas_without_outlines_are_ranked(tmp_path, visit, areas, ids):
-    slots = pl.datetime_range(pl.datetime(2024, 1, 1), pl.datetime(2024, 1, 10), "1h", eager=True).to_frame("slot")
-    pl.DataFrame({"area": ids, "pickups": [9, 2]}).join(slots, how="cross").write_parquet(tmp_path / "counts.parquet")
-    city = taxiduck.init(tmp_path / "city", areas=areas, step="1h")
-    city.ingest(tmp_path / "counts.parquet")
+def test_cells_are_drawn_and_areas_without_outlines_are_ranked(two_areas, visit):
+    city, areas = two_areas
     city.forecast()
     page = visit(city.map())
     assert (page.inner_text("#window"), page.is_visible("#stale")) == ("Wed 01:00 – 01:30", True)

@@ -1,3 +1,4 @@
+import re
 import shlex
 
 import polars as pl
@@ -28,7 +29,9 @@ def test_the_report_shows_the_views_figures_and_its_controls_work(town, report, 
     rmse = dict(town.sql("SELECT model, rmse FROM scores WHERE horizon = 1").iter_rows())
     assert page.inner_text("#accuracy b") == f"{1 - rmse['<i>trees'] / rmse['historical-average']:.0%}"
     *rules, own = column(town, "SELECT avoidable_cost_min FROM dispatch_runs WHERE fleet = 12 ORDER BY run")
-    assert f"{own:.2f} minutes a ride, against {min(rules):.2f} for the best simple rule" in page.inner_text("#gain")
+    gain = page.inner_text("#gain")
+    assert f"With 12 taxis, those come to {own:.2f} minutes a ride" in gain and f"against {min(rules):.2f}." in gain
+    assert not re.search("refill|nearest|trees|RMSE", "".join(page.locator("article").all_inner_texts()))
     assert page.inner_text("#gain b") == f"{abs(own / min(rules) - 1):.0%}"
     assert NASTY in page.inner_text("#error-map") and "Synthetic data" in page.inner_text("h1")
     assert f"unknown_area\t{town.sql('FROM rejected_trips').height}" in page.inner_text("#rejected")
@@ -138,12 +141,8 @@ def test_a_search_prefers_the_exact_name_and_says_when_it_misses(tmp_path, visit
     assert (page.inner_text("#chosen"), traces(page, "#series")["actual"]) == ("Coronation Park (3)", [51] * 24)
 
 
-@pytest.mark.parametrize(("areas", "ids"), [("given", [NASTY, "b"]), ("geohash:6", ["dr5ru7", "dr5ruk"])])
-def test_cells_are_drawn_and_areas_without_outlines_are_ranked(tmp_path, visit, areas, ids):
-    slots = pl.datetime_range(pl.datetime(2024, 1, 1), pl.datetime(2024, 1, 10), "1h", eager=True).to_frame("slot")
-    pl.DataFrame({"area": ids, "pickups": [9, 2]}).join(slots, how="cross").write_parquet(tmp_path / "counts.parquet")
-    city = taxiduck.init(tmp_path / "city", areas=areas, step="1h")
-    city.ingest(tmp_path / "counts.parquet")
+def test_cells_are_drawn_and_areas_without_outlines_are_ranked(two_areas, visit):
+    city, areas = two_areas
     city.evaluate()
     report = visit(city.report())
     plot = report.locator("#explorer .side .plot").first

@@ -12,8 +12,12 @@ import pytest
 import taxiduck
 from taxiduck.report.anomalies_section import anomalies_section
 from taxiduck.report.area_series import _shortened
+from taxiduck.report.dispatch_section import comparable_runs, dispatch_section
+from taxiduck.report.failures_section import failures_section
+from taxiduck.report.forecast_sections import Evaluation
 from taxiduck.report.outlook_section import outlook_section
 from taxiduck.report.parts import for_shell
+from taxiduck.report.plan_section import plan_section
 from taxiduck.report.waits_section import waits_section
 from taxiduck.report.wording import cell, interval_in_words
 from taxiduck.workspace import literal
@@ -79,6 +83,32 @@ def test_unusual_days_come_with_their_holidays_and_events(summer):
         192,
         "The fair",
     )
+
+
+def test_a_failure_comes_with_its_days_event_or_holiday(summer):
+    summer.evaluate("historical-average", start="2024-07-01")
+    section, panels = built(summer, lambda session: failures_section(session, Evaluation.latest(session)))
+    also = {row["place"]: row["also_that_day"] for row in panels["beyond-chance"].result.records if row["area"]}
+    assert also == {"centre": "Independence Day", "park": "The fair"}
+    assert "Also that day: Independence Day." in section.finding.text
+
+
+def test_the_plan_answers_in_drivers_and_both_answers_say_what_they_rest_on(new_town, tmp_path):
+    town = new_town(tmp_path)
+    town.plan(days=1, simulations=2, policy="reactive", serve=0.6, time_limit=2)
+    town.dispatch(fleet=6, policy=["nearest", "reactive", "mpc"], model="historical-average")
+
+    def findings():
+        gain, _ = built(town, lambda session: dispatch_section(session, comparable_runs(session)))
+        return built(town, plan_section)[0].finding, gain.finding
+
+    (plan, gain), [(people, hours)] = findings(), town.sql("SELECT people, driver_hours FROM plans").rows()
+    assert (plan.figure, plan.unit.split()[0], f"In {hours:.0f} hours" in plan.text) == (str(people), "drivers", True)
+    assert gain.text.startswith("With 6 taxis (not the plan's fleet)") and "not tuned" in gain.caveat
+    assert all("live advice skips" in one.caveat for one in (plan, gain))
+
+    (town.path / "taxiduck.toml").write_text("[fleet]\nonly_moves_that_pay = false\n")
+    assert all("every move" in one.caveat and "live advice" not in one.caveat for one in findings())
 
 
 def test_a_forecast_that_nobody_explained_is_set_against_the_usual_with_a_command_that_works(summer, cli):
