@@ -55,9 +55,15 @@ def test_retries_regrouping_and_ingests_at_any_moment_end_like_one_file(city, tm
     trips = steady_trips("2024-01-30", "2024-02-04", per_hour=5, seed=seed)
     trips += [trip("2024-02-02 09:00", origin=264), trip("2024-02-01 12:00", total_amount=-13.5)]
     trips.sort(key=lambda one: one["tpep_dropoff_datetime"])
+    # Strays, of which two come before any other trip.
+    far = [trip(trips[0]["tpep_pickup_datetime"] + timedelta(days)) for days in (-400, 300, -12, 45)]
+    for position, stray in zip([0, 0, *draw.sample(range(len(trips)), 2)], far, strict=True):
+        trips.insert(position, stray)
     if with_ids:
         trips = [one | {"trip_id": number} for number, one in enumerate(trips, 1)]
-    body, sent = as_json(trips), 0
+    body, sent = as_json(trips), 2
+    send(city, body[:sent])
+    assert rows(city, "FROM demand") == []
     while sent < len(body):
         call = body[sent : sent + draw.choice([1, 2, 30, 90])]
         sent += len(call)

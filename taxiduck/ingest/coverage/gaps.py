@@ -46,10 +46,15 @@ def undeclared_gaps(session: Session) -> list[Gap]:
 
 
 def new_gaps(gaps: list[Gap], known: list[Gap]) -> list[Gap]:
-    """A gap that has only grown, shrunk or split is not new."""
+    """A gap that has only shrunk, split or grown is not new, unless it has doubled and grown by over a day."""
     services = {gap.service for gap in gaps}
     spans = {service: union(gap.span for gap in known if gap.service == service) for service in services}
-    return [gap for gap in gaps if not overlap(gap.span, spans[gap.service])]
+
+    def is_new(gap: Gap) -> bool:
+        seconds_known = overlap(gap.span, spans[gap.service])
+        return not seconds_known or gap.span.stop - gap.span.start - seconds_known > max(seconds_known, DAY)
+
+    return [gap for gap in gaps if is_new(gap)]
 
 
 def warn_of_gaps(gaps: list[Gap]) -> None:

@@ -10,7 +10,7 @@ from taxiduck.ingest.coverage.spans import DAY, HOUR, ceiling, floor, joined, ov
 from taxiduck.ingest.coverage.volume import Burst, Volume, disjoint
 from taxiduck.workspace import Span
 
-_FILLED_SHARE = 0.03  # of a usual day. TLC's strays reach about 1%, and midnight to 6:00 is about 6%
+FILLED_SHARE = 0.03  # of a usual day. TLC's strays reach about 1%, and midnight to 6:00 is about 6%
 _MORNING_SHARE = 0.2
 NEVER_STRAY = 2_000  # trips in one day
 
@@ -27,7 +27,7 @@ class Tick(NamedTuple):
 def trip_runs(ticks: list[Tick], resolution: int) -> list[Span]:
     """From the first pickup to just past the last, for each stretch that a trip file fills. It may have gaps."""
     daily = _daily(ticks)
-    usual = _weighted_quantile(Counter({trips: trips * days for trips, days in Counter(daily.values()).items()}), 0.5)
+    usual = weighted_quantile(Counter({trips: trips * days for trips, days in Counter(daily.values()).items()}), 0.5)
     rate = _daily_rate(daily, usual)
     groups = _groups_of_days(sorted(_filled_days(daily, usual)), daily, rate)
     total = sum(daily.values())
@@ -81,7 +81,7 @@ def _daily(ticks: list[Tick]) -> dict[int, int]:
     return daily
 
 
-def _weighted_quantile(weights: dict[int, int], share: float) -> int:
+def weighted_quantile(weights: dict[int, int], share: float) -> int:
     values = sorted(weights)
     running = list(accumulate(weights[value] for value in values))
     return next(value for value, so_far in zip(values, running, strict=True) if so_far >= share * running[-1])
@@ -91,17 +91,17 @@ def _daily_rate(daily: dict[int, int], usual: float) -> float:
     """Trips a day, counting the empty days too where the file is sparse enough to have them."""
     if usual >= 5:
         return usual
-    middle_days = _weighted_quantile(daily, 0.75) - _weighted_quantile(daily, 0.25) + 1
+    middle_days = weighted_quantile(daily, 0.75) - weighted_quantile(daily, 0.25) + 1
     return min(usual, sum(daily.values()) / 2 / middle_days)
 
 
 def _filled_days(daily: dict[int, int], usual: int) -> set[int]:
-    filled = {day for day, trips in daily.items() if trips >= min(_FILLED_SHARE * usual, NEVER_STRAY)}
+    filled = {day for day, trips in daily.items() if trips >= min(FILLED_SHARE * usual, NEVER_STRAY)}
     # Each day is also judged against the three beside it, so that a slow rise or collapse is followed to its end.
     for direction in (1, -1):
         for day in sorted(daily)[::direction]:
             beside = [daily[day - direction * back] for back in (1, 2, 3) if day - direction * back in filled]
-            if len(beside) == 3 and daily[day] >= max(_FILLED_SHARE * median(beside), GAP_TRIPS):
+            if len(beside) == 3 and daily[day] >= max(FILLED_SHARE * median(beside), GAP_TRIPS):
                 filled.add(day)
     return filled
 
@@ -127,7 +127,7 @@ def _without_late_strays(run: list[Tick], resolution: int) -> list[Tick]:
     for position, (tick, following) in enumerate(pairwise(run), start=1):
         if tick.first >= last_day and volume.usual(Span(end_of(tick, resolution), following.first)) >= GAP_TRIPS:
             late, rest_of_day = run[position:], volume.usual(Span(tick.last, ceiling(tick.last + 1, DAY)))
-            if sum(later.trips for later in late) < _FILLED_SHARE * rest_of_day and not _is_resumption(late, volume):
+            if sum(later.trips for later in late) < FILLED_SHARE * rest_of_day and not _is_resumption(late, volume):
                 return run[:position]
     return run
 

@@ -8,6 +8,7 @@ from dataclasses import dataclass
 from datetime import datetime
 from itertools import chain
 
+from taxiduck.ingest.coverage.idle_feeds import idle_times, least_daily_trips
 from taxiduck.ingest.coverage.silences import LONGEST_SILENCE, find_gaps
 from taxiduck.ingest.coverage.spans import (
     DAY,
@@ -24,7 +25,7 @@ from taxiduck.ingest.coverage.spans import (
 )
 from taxiduck.ingest.coverage.volume import WEEK, Burst, Volume, bursts_of_tick, disjoint
 from taxiduck.workspace import Layout, Manifest, Session, Source, Span, literal
-from taxiduck.workspace.times import from_seconds
+from taxiduck.workspace.times import from_seconds, to_seconds, wall_clock
 
 _CONTEXT = LONGEST_SILENCE + DAY
 
@@ -109,11 +110,21 @@ class _Judge:
         self._step = int(self.session.layout.step.total_seconds())
         runs = [(source, run) for source, _ in self.counted for run in covering_runs(source)]
         # A feed has no bundle for a day without trips.
-        feed = joined((run for source, run in runs if source.is_bundle), LONGEST_SILENCE)
-        self._runs = union([*feed, *(run for _, run in runs)])
-        self._starts = {run.start: source.kind for source, run in runs}
-        self._stops = {run.stop: source.kind for source, run in runs}
-        self._closed = intersect(self.closed, [Span(self._runs[0].start, self._runs[-1].stop)])
+        self._feed = joined((run for source, run in runs if source.is_bundle), LONGEST_SILENCE)
+        self._files = union(run for source, run in runs if not source.is_bundle)
+        self._runs = union([*self._feed, *self._files])
+        self._starts = {run.start: source.kind for source, run in runs if not source.is_bundle}
+        self._stops = {run.stop: source.kind for source, run in runs if not source.is_bundle}
+        self._extent = Span(self._runs[0].start, self._runs[-1].stop)
+        self._closed = intersect(self.closed, [self._extent])
+        self._least_trips = least_daily_trips(source for source, _ in self.counted)
+        self._unfinished = self._unfinished_end()
+
+    def _unfinished_end(self) -> list[Span]:
+        """The rest of a feed's last day, if that is not over by the clock, however few trips are expected in it."""
+        now = floor(to_seconds(wall_clock(self.session.layout.timezone)), self._step)
+        ends = [Span(min(run.stop, now), ceiling(run.stop, DAY)) for run in self._feed if ceiling(run.stop, DAY) > now]
+        return subtract(ends, outward(self._files, self._step))
 
     def months(self) -> list[Span]:
         spans = joined([*self._runs, *self._closed], LONGEST_SILENCE)
@@ -127,7 +138,10 @@ class _Judge:
         window = [_window(month)]
         sources = [(source.id, intersect(spans, window)) for source, spans in self.near([month])]
         periods = [intersect(spans, window) for spans in (self._runs, self.gaps, self._closed)]
-        return f"{from_seconds(month.start):%Y-%m}-{hashlib.sha256(repr((sources, periods)).encode()).hexdigest()[:12]}"
+        inputs: tuple[object, ...] = (sources, periods)
+        if intersect(self._feed, window):
+            inputs += (self._least_trips, intersect([self._extent], window), intersect(self._unfinished, window))
+        return f"{from_seconds(month.start):%Y-%m}-{hashlib.sha256(repr(inputs).encode()).hexdigest()[:12]}"
 
     def covered(self, some_months: list[Span]) -> Iterator[list[Span]]:
         if not some_months:
@@ -145,25 +159,37 @@ class _Judge:
             yield self._covered_in(month, own, no_trips, intersect(repeated, [window]))
 
     def _covered_in(self, month: Span, bursts: list[Burst], no_trips: list[Span], repeated: list[Span]) -> list[Span]:
-        runs = intersect(self._runs, [_window(month)])
+        window = [_window(month)]
+        runs = intersect(self._runs, window)
+        if intersect(self._feed, window):
+            idle = idle_times(intersect([self._extent], window), bursts, self._files, self._least_trips)
+            runs = subtract(runs, idle)
+            bursts = [burst for burst in bursts if not overlap(Span(burst.start, burst.stop), idle)]
         volume = Volume(bursts, joined(runs, WEEK), no_trips)
         edges = [run.stop for run in runs[:-1]], [run.start for run in runs[1:]]
         between = [hole for hole in map(Span, *edges) if self._may_be_quiet(hole, volume)]
         spans = []
         for rows in union([*runs, *between]):
-            # A file of trips covers whole days, and a table its first slot to its last.
-            period = Span(
-                floor(rows.start, DAY) if self._starts.get(rows.start) == "trips" else rows.start,
-                ceiling(rows.stop, DAY) if self._stops.get(rows.stop) == "trips" else rows.stop,
-            )
+            period = self._period(rows, volume)
             if not overlap(period, [month]):
                 continue
             gaps = find_gaps(volume, period, month, self._step, subtract([period], [rows]))
             # The wall clock does not say which of the two hours the data stopped or started in.
             ends = [*rows, *(edge for gap in gaps for edge in gap)]
             unsure = [hour for hour in repeated if any(hour.start < end < hour.stop for end in ends)]
-            spans += subtract([period], [*gaps, *unsure])
+            spans += subtract([period], [*gaps, *unsure, *self._unfinished])
         return intersect(inward(subtract([*spans, *self._closed], self.gaps), self._step), [month])
+
+    def _period(self, rows: Span, volume: Volume) -> Span:
+        """A file of trips covers whole days, and a table its first slot to its last.
+
+        A feed may start and stop at any hour, so it covers whole days only if it has the trips to judge their ends by.
+        """
+        feed = None if volume.is_handful else "trips"
+        return Span(
+            floor(rows.start, DAY) if self._starts.get(rows.start, feed) == "trips" else rows.start,
+            ceiling(rows.stop, DAY) if self._stops.get(rows.stop, feed) == "trips" else rows.stop,
+        )
 
     def _may_be_quiet(self, hole: Span, volume: Volume) -> bool:
         """Whether the time between two files is judged like a silence within one, or else has no data at all."""

@@ -15,7 +15,7 @@ WEEK = 7 * DAY
 
 _WITHOUT_SILENCE = re.compile(f"1(?:0{{0,{SHORTEST_SILENCE // 60 - 1}}}1)*")
 _WEEKS_COMPARED = (-1, 1, -2, 2, -3, 3, -4, 4)
-_ENOUGH_TO_GUESS = 50
+ENOUGH_TO_GUESS = 50
 _UNSEEN_HOUR_SHARE = 0.25
 
 
@@ -63,7 +63,8 @@ class Volume:
         # An hour never seen may be a quiet one, and a handful of trips says nothing about the rest of the day.
         total, seen = self._totals[-1], length(self._observed)
         self.mean_per_second = total / seen if seen else 0
-        self._guess_per_second = _UNSEEN_HOUR_SHARE * self.mean_per_second * (total >= _ENOUGH_TO_GUESS)
+        self.is_handful = total < ENOUGH_TO_GUESS
+        self._guess_per_second = 0 if self.is_handful else _UNSEEN_HOUR_SHARE * self.mean_per_second
 
     def count(self, start: int, stop: int) -> float:
         return self._until(stop) - self._until(start)

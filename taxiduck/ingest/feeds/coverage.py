@@ -157,4 +157,6 @@ def _feed_runs(ticks: list[Tick], resolution: int, files: list[Source]) -> list[
         for tick in ticks
         if any(span.start <= tick.first < span.stop for span in days_before)
     ]
-    return union([*runs, *late])
+    # A few trips far apart look like a sparse file, whose one run would reach over all the time between them.
+    near_trips = joined((Span(tick.first, end_of(tick, resolution)) for tick in ticks), LONGEST_SILENCE)
+    return intersect(union([*runs, *late]), near_trips)

@@ -44,14 +44,14 @@ def has_received(store: Store) -> bool:
     return bool(waiting_files(store.root))
 
 
-def ingest_received(store: Store, wait_seconds: float = LOCK_WAIT_SECONDS) -> int:
+def ingest_received(store: Store, wait_seconds: float = LOCK_WAIT_SECONDS, warns_of_gaps: bool = True) -> int:
     """Put all that waits into the feeds, in one commit. Returns the number of trips, including retries."""
     if not has_received(store):
         return 0
     with store.write(wait_seconds) as transaction:
         from taxiduck.ingest.feeds.inbox_ingest import ingest_inbox
 
-        return ingest_inbox(transaction)
+        return ingest_inbox(transaction, warns_of_gaps)
 
 
 def ingest_unless_served(store: Store) -> None:

@@ -8,6 +8,7 @@ import duckdb
 
 from taxiduck.errors import TaxiduckError
 from taxiduck.ingest.checks.clock import check_clock_of_short_files
+from taxiduck.ingest.coverage.gaps import new_gaps, undeclared_gaps, warn_of_gaps
 from taxiduck.ingest.feeds.bundles import MIN_ROWS_TO_START_A_DAY, add_to_bundles, check_same_places
 from taxiduck.ingest.feeds.files import COLUMNS, SHAPE, FeedFile
 from taxiduck.ingest.feeds.inbox_files import RECEIVED, Header, delete_files, headers_of, set_aside, waiting_files
@@ -39,7 +40,7 @@ FROM read_json({{file}}, format = 'newline_delimited', columns = {{columns}}, hi
 Call = tuple[Path, Header]
 
 
-def ingest_inbox(transaction: Transaction) -> int:
+def ingest_inbox(transaction: Transaction, warns_of_gaps: bool) -> int:
     """Commits, and deletes the files under the same lock. Returns the number of trips in them, retries too."""
     manifest, files = transaction.manifest, waiting_files(transaction.root)
     if not files:
@@ -56,6 +57,7 @@ def ingest_inbox(transaction: Transaction) -> int:
         else:
             by_service.setdefault(header.service, []).append((file, header))
     before, covered_before = source_spans(manifest), coverage_by_service(manifest)
+    gaps_before = undeclared_gaps(transaction.session())
     with WarningLog() as logged:
         written = [bundle for calls in by_service.values() for bundle in _add_calls(transaction, calls, refused)]
         if written:
@@ -63,6 +65,8 @@ def ingest_inbox(transaction: Transaction) -> int:
             publish(transaction, before)
             warn_if_demand_shrank(manifest, covered_before)
             keep_warnings(manifest, set(), logged.take([]))
+    if written and warns_of_gaps:
+        warn_of_gaps(new_gaps(undeclared_gaps(transaction.session()), gaps_before))
     transaction.commit()
     for file, cause in refused.items():
         set_aside(file, cause)
@@ -75,7 +79,7 @@ def ingest_inbox(transaction: Transaction) -> int:
 def ingest_inbox_if_intact(transaction: Transaction) -> None:
     """For `remove` and `rebuild`, which must take in what waits, and are also the cures for a damaged workspace."""
     if waiting_files(transaction.root) and not table_problems(transaction.root, transaction.manifest):
-        ingest_inbox(transaction)
+        ingest_inbox(transaction, warns_of_gaps=False)
 
 
 def _add_calls(transaction: Transaction, calls: list[Call], refused: dict[Path, str]) -> list[Source]:

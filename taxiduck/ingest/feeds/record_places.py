@@ -78,7 +78,7 @@ def _require_ids(
     cure = f"Send the area's id.{reason}"
     if scheme.has_tlc_ids:
         is_unread = r"NOT coalesce(regexp_full_match(pickup_id, '-?\d+'), false)"
-        cure = f"Send the number of TLC's zone, or 264 if it is not known.{reason}"
+        cure = f"Send the number of TLC's zone, or 264 if it is not known, which leaves the trip out of demand.{reason}"
     elif scheme.is_drawn:
         is_unread = f"({scheme.code(Place('pickup_id'))}) IS NULL"
         # Bare numbers may well be some other areas'.
