@@ -81,7 +81,7 @@ class Store:
             yield transaction
 
     @contextmanager
-    def job(self, wait_seconds: float | None = None) -> Iterator[Job]:
+    def job(self) -> Iterator[Job]:
         """As `write`, but the block computes on a snapshot, and others can write meanwhile."""
         self.manifest()  # a folder that is no workspace is left untouched
         started = time.monotonic()
@@ -93,7 +93,6 @@ class Store:
                     return
                 job.flush()
                 wait = max(LOCK_WAIT_SECONDS, _JOB_PATIENCE * (time.monotonic() - started))
-                wait = wait if wait_seconds is None else wait_seconds
                 with self._lock(wait), self._transaction(self._recovered(), folder) as transaction:
                     job.replay(transaction)
 

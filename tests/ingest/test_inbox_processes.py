@@ -129,5 +129,5 @@ def test_no_wait_means_no_wait_and_the_wait_for_a_server_has_an_end(city, monkey
         with pytest.raises(LockedError), city.store.write(wait_seconds=0.05):
             pass
         monkeypatch.setattr("taxiduck.workspace.store.time.sleep", pytest.fail)
-        with pytest.raises(LockedError), city.store.job(wait_seconds=0) as job:
-            job.next_number("plan")
+        with pytest.raises(LockedError), city.store.write(wait_seconds=0):
+            pass

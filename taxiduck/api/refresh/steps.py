@@ -217,7 +217,7 @@ class Refresh:
 
     def _ingest_received(self) -> None:
         before = self.store.manifest().commit
-        if ingest_received(self.store) and self.store.manifest().commit != before:
+        if ingest_received(self.store, warns_of_gaps=False) and self.store.manifest().commit != before:
             self.outcome.did.append("ingest")
 
     def _ingest(self, watch: Watch) -> None:
