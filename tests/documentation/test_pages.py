@@ -48,7 +48,10 @@ def test_the_readmes_headlines_are_what_the_benchmarks_measured():
 
     [forecasts] = column("accuracy/rmse", "Ours against LightGBM", "did not shape")
     [seconds], [memory] = (column("ingest/year", name, "taxiduck ingest") for name in ("Time", "Peak memory"))
+    told, happened = (column("live/estimates", f"{name}, mean", "") for name in ("Told", "Happened"))
     headlines = [
+        f"150 taxis in {column('live/advice', '95th percentile', 'Green')[0]:.0f} ms",
+        f"up to {max(real - promised for real, promised in zip(happened, told, strict=True)):.0f} minutes longer",
         f"RMSE is {1 - forecasts:.0%} below",
         f"driving by {savings(column('dispatch/policies', 'Ratio', 'All-day taxis'))} against",
         f"{savings(column('planning/hours', 'Against a constant fleet', 'mean'))} fewer driver hours",

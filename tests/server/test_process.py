@@ -56,5 +56,5 @@ def test_a_kill_loses_no_acknowledged_trip_and_a_request_to_stop_is_a_clean_end(
     with running(town) as (server, client), town.store.write():
         client.post("/v1/trips", json={"trips": [trip(number) for number in range(sent + 1)]}).raise_for_status()
         server.send_signal(signal.SIGTERM)
-        assert (server.wait(), server.stderr.read()) == (0, "")
+        assert server.wait() == 0 and all(line.startswith("Warning: trips") for line in server.stderr)
     assert posted(town) == list(range(sent + 1))

@@ -11,6 +11,7 @@ import pytest
 import taxiduck
 from support import value
 from taxiduck.api.live import workspace as live_workspace
+from taxiduck.ingest.feeds.inbox import ingest_received
 
 from .conftest import NOW, eventually, trip
 
@@ -77,6 +78,24 @@ def test_trips_count_once_and_a_stream_of_them_is_committed_in_batches(town, ser
     answer = serve(town).post("/v1/trips", json={"trips": [trip(3), trip(4)]})
     assert answer.json() == {"service": "cabs", "trips": 2, "ingested": True, "warnings": []}
     assert posted(town) == 5
+
+
+def test_advice_does_not_wait_for_a_commit_of_trips_and_knows_them_once_they_are_ingested(town, monkeypatch):
+    fleet, rider = pl.DataFrame({"taxi": "a", "area": "74"}), pl.DataFrame({"area": "74"})
+    rush = [trip(number) for number in range(600)]
+    with town.live(model="last-slot") as live:
+
+        def expected_pickups():
+            return live.advise(fleet, rider, NOW).moves["expected_pickups"].item()
+
+        def ingest(*arguments, **options):
+            ingest_received(*arguments, **options)
+            meanwhile.append(expected_pickups())
+
+        before, meanwhile = expected_pickups(), []
+        monkeypatch.setattr(live_workspace, "ingest_received", ingest)
+        assert live.add_trips(rush).ingested
+        assert (meanwhile, expected_pickups()) == ([before], pytest.approx(before + len(rush) / 2))
 
 
 @pytest.mark.parametrize(

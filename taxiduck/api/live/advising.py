@@ -1,7 +1,10 @@
 """Advice that stays loaded between calls, and the latest of it, which is stored in the workspace a little later."""
 
 import threading
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from datetime import datetime, timedelta
+from typing import NamedTuple
 
 from taxiduck.api.live.changes import Changes
 from taxiduck.dispatch.files.rows import FileOrFrame
@@ -65,6 +68,12 @@ class LatestAdvice:
         self._files, self._generation = files, generation
 
 
+class _Loaded(NamedTuple):
+    data: str  # as in `State`
+    session: Session
+    adviser: Adviser
+
+
 class WarmAdviser:
     """An Adviser for the workspace's latest state. It gives one advice at a time, since each builds on the last."""
 
@@ -74,14 +83,15 @@ class WarmAdviser:
             with store.session() as session:
                 find_demand_model(session, str(model))
         self._store, self._changes, self._options, self._lock = store, changes, options, threading.Lock()
-        self._loaded: tuple[str, Session, Adviser] | None = None
+        self._loaded: _Loaded | None = None
+        self._awaits_trips = False
         self._asked_for: datetime | None = None
         self._prepared_for: object = None
         self.latest = LatestAdvice(store, changes)
 
     def advise(self, taxis: FileOrFrame, requests: FileOrFrame | None, at: datetime | None, dry_run: bool) -> Advice:
         with self._lock:
-            session, adviser = self._current()
+            _, session, adviser = self._current()
             advice = adviser.advise(taxis, requests, at, self.latest.get())
             if not dry_run:
                 self.latest.set(advice, session)
@@ -92,24 +102,40 @@ class WarmAdviser:
         """After a commit, and as each slot starts, load what the next call will need."""
         data, _, layout = self._changes.state()
         due = data, floor_to(wall_clock(layout.timezone), layout.step)
-        if due != self._prepared_for:
+        if due != self._prepared_for and not self._awaits_trips:
             self._prepared_for = due
             with self._lock:
-                self._current()[1].prepare(self._asked_for)
+                self._current().adviser.prepare(self._asked_for)
+
+    @contextmanager
+    def through_own_trips(self) -> Iterator[None]:
+        """For a block that commits posted trips. That is so frequent that calls do not wait for the new forecast."""
+        self._awaits_trips = bool(self._loaded and self._loaded.data == self._changes.state().data)
+        try:
+            yield
+            with suppress(Exception):  # the next call for advice meets the same fault, and says what it is
+                loaded = self._load()
+                loaded.adviser.prepare(self._asked_for)
+                with self._lock:
+                    self._replace(loaded)
+        finally:
+            self._awaits_trips = False
 
     def close(self) -> None:
         with self._lock:
-            self._unload()
+            self._replace(None)
 
-    def _current(self) -> tuple[Session, Adviser]:
-        data = self._changes.state().data
-        if not self._loaded or self._loaded[0] != data:
-            self._unload()
-            session = self._store.session()
-            self._loaded = data, session, Adviser(session, self._options)
-        return self._loaded[1:]
+    def _current(self) -> _Loaded:
+        loaded = self._loaded
+        if not loaded or (loaded.data != self._changes.state().data and not self._awaits_trips):
+            self._replace(loaded := self._load())
+        return loaded
 
-    def _unload(self) -> None:
+    def _load(self) -> _Loaded:
+        data, session = self._changes.state().data, self._store.session()
+        return _Loaded(data, session, Adviser(session, self._options))
+
+    def _replace(self, loaded: _Loaded | None) -> None:
         if self._loaded:
-            self._loaded[1].close()
-        self._loaded = None
+            self._loaded.session.close()
+        self._loaded = loaded

@@ -5,9 +5,8 @@ from __future__ import annotations
 import logging
 import threading
 from collections.abc import Callable, Iterable, Mapping
-from contextlib import ExitStack, suppress
+from contextlib import ExitStack, nullcontext, suppress
 from dataclasses import replace
-from functools import partial
 from pathlib import Path
 from typing import Self
 
@@ -140,7 +139,10 @@ class Live:
             self._caller_waits.release()
 
     def _ingest(self) -> bool:
-        ingest = partial(ingest_received, self.store, wait_seconds=0)
+        def ingest() -> None:
+            with nullcontext() if self._is_closing else self._adviser.through_own_trips():
+                ingest_received(self.store, wait_seconds=0)
+
         return not has_received(self.store) or self._commit("Ingesting the trips", self._trip_commits, ingest)
 
     def _commit(self, what: str, pace: TokenBucket, work: Callable[[], object]) -> bool:

@@ -36,6 +36,7 @@ log = logging.getLogger(__name__)
 _STALEST_DATA = timedelta(days=3)
 _STALEST_FILE = timedelta(minutes=15)
 _FEW_AREAS = 4000  # up to so many, all are loaded, and a taxi that strays into a quiet one loads nothing anew
+_rehearsed: set[type] = set()  # the policies whose libraries this process has loaded
 
 
 def advise(
@@ -90,8 +91,10 @@ class Adviser:
         self._known_until(at)
         conditions = self.conditions(at, NO_REQUESTS["area"])
         self._places.prepare()
-        if not conditions.areas.is_empty():
+        _ = conditions.nearby
+        if self.variant.kind not in _rehearsed:
             rehearse(conditions, self.variant, conditions.seconds(at))
+            _rehearsed.add(self.variant.kind)
 
     def conditions(self, at: datetime, occupied: pl.Series) -> Conditions:
         slot, kept = floor_to(at, self._history.step), self._conditions
