@@ -21,6 +21,7 @@ from taxiduck.areas import parse_scheme
 from taxiduck.commands.sources import _parse_map
 from taxiduck.commands.training import parse_settings
 from taxiduck.dispatch.files.live import read_fleet
+from taxiduck.dispatch.files.places import Places
 from taxiduck.forecasting.settings import build_settings, default_settings
 from taxiduck.ingest.downloads.remote_files import parse_request
 from taxiduck.ingest.options import FIELDS, checked_options
@@ -194,4 +195,4 @@ def test_fleet_files(small, data, more, as_json):
     path = small.path.parent / "fleet"
     path.write_text(json.dumps(records) if as_json else "\n".join(map(",".join, [names, *table])), encoding="utf-8")
     with refusal, small.store.session() as session:
-        assert read_fleet(session, path)["taxi"].is_unique().all()
+        assert read_fleet(Places(session), path)["taxi"].is_unique().all()

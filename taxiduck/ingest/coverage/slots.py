@@ -9,7 +9,7 @@ from datetime import datetime
 from itertools import chain
 
 from taxiduck.ingest.coverage.idle_feeds import idle_times, least_daily_trips
-from taxiduck.ingest.coverage.silences import LONGEST_SILENCE, find_gaps
+from taxiduck.ingest.coverage.silences import GAP_TRIPS, LONGEST_SILENCE, find_gaps
 from taxiduck.ingest.coverage.spans import (
     DAY,
     calendar_months,
@@ -183,9 +183,9 @@ class _Judge:
     def _period(self, rows: Span, volume: Volume) -> Span:
         """A file of trips covers whole days, and a table its first slot to its last.
 
-        A feed may start and stop at any hour, so it covers whole days only if it has the trips to judge their ends by.
+        A feed may start and stop at any hour, so it covers whole days only if it has more than a handful of trips.
         """
-        feed = None if volume.is_handful else "trips"
+        feed = None if volume.trips < GAP_TRIPS else "trips"
         return Span(
             floor(rows.start, DAY) if self._starts.get(rows.start, feed) == "trips" else rows.start,
             ceiling(rows.stop, DAY) if self._stops.get(rows.stop, feed) == "trips" else rows.stop,

@@ -63,8 +63,8 @@ class Volume:
         # An hour never seen may be a quiet one, and a handful of trips says nothing about the rest of the day.
         total, seen = self._totals[-1], length(self._observed)
         self.mean_per_second = total / seen if seen else 0
-        self.is_handful = total < ENOUGH_TO_GUESS
-        self._guess_per_second = 0 if self.is_handful else _UNSEEN_HOUR_SHARE * self.mean_per_second
+        self.trips = total
+        self._guess_per_second = _UNSEEN_HOUR_SHARE * self.mean_per_second * (total >= ENOUGH_TO_GUESS)
 
     def count(self, start: int, stop: int) -> float:
         return self._until(stop) - self._until(start)
