@@ -56,7 +56,7 @@ def demo(context: click.Context, folder: Path | None) -> None:
         with step.make_context(step.name, arguments, parent=context) as inner:
             step.invoke(inner)
     if not invocation().quiet:
-        click.echo(f"\nThe synthetic workspace is in {folder}. Explore it with `{command_prefix()} status`, or open:")
+        click.echo(f"\n`{command_prefix()} serve` would now give the advice and both pages over HTTP.")
+        click.echo(f"The synthetic workspace is in {folder}. Explore it with `{command_prefix()} status`, or open:")
         click.echo(f"  the report   {folder / 'report.html'}\n  the map      {folder / 'map' / 'index.html'}")
         click.echo(f"  the roster   {folder / ROSTER_FILE}")
-        click.echo(f"`{command_prefix()} serve` gives the advice and both pages over HTTP.")
