@@ -33,7 +33,8 @@ def reference_page(session: Session, description: dict[str, Any], address: str, 
     refusals = description["paths"]["/v1/advice"]["post"]["responses"]
     template = (files("taxiduck.server") / "assets" / "reference.html").read_text(encoding="utf-8")
     return (
-        jinja2.Template(template, autoescape=True, trim_blocks=True)
+        jinja2.Environment(loader=jinja2.FunctionLoader(asset), autoescape=True, trim_blocks=True)
+        .from_string(template)
         .render(info=description["info"], routes=routes, refusals=refusals, limits=limits, styles=asset("base.css"))
         .encode()
     )

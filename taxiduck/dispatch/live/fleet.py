@@ -45,13 +45,9 @@ def advise_fleet(
     options = repr((variant.policy, variant.lookahead, variant.tuning, [getattr(settings, name) for name in SETTINGS]))
     with about("state"):
         on_duty, waiting = _on_duty(conditions, at, fleet, source), _waiting(conditions, at, riders)
-    told = (
-        _as_told(conditions, options, earlier)
-        if earlier and at - _FORGET_AFTER <= earlier.at <= at + _CLOCKS_DIFFER
-        else None
-    )
-    elapsed = abs(now - conditions.seconds(earlier.at)) if earlier else 0
-    told = pl.DataFrame(schema=EARLIER) if told is None else told
+    told, elapsed = pl.DataFrame(schema=EARLIER), 0
+    if earlier and at - _FORGET_AFTER <= earlier.at <= at + _CLOCKS_DIFFER:
+        told, elapsed = _as_told(conditions, options, earlier), abs(now - conditions.seconds(earlier.at))
     taxis = with_standing_advice(on_duty, waiting, told, elapsed, now, conditions.travel)
     taxis, best_areas = decide(conditions, variant, LiveCity(now, taxis, waiting, conditions.travel), settings)
     _summarise(taxis, waiting, at, now)
